@@ -1,0 +1,32 @@
+"""Find the broken part of a rig from its bond graph and a log."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bgdiag.diagnosis.result import Diagnosis
+    from bgdiag.errors import BgdiagError
+    from bgdiag.loading import load
+
+# Names are imported on first use, so that `bgdiag --help` needs no heavy library.
+_HOMES = {
+    "BgdiagError": "bgdiag.errors",
+    "Diagnosis": "bgdiag.diagnosis.result",
+    "load": "bgdiag.loading",
+}
+
+__all__ = [
+    "BgdiagError",
+    "Diagnosis",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bgdiag' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""Bond graphs: elements as data, causality, and lowering to a network."""

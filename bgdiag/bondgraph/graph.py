@@ -1,0 +1,53 @@
+"""A bond graph as data: flat, with names resolved, dimensions checked and every number in SI.
+
+Laws are SymPy trees over `symbol(name)`, where a name is a parameter (`rho`, `valve.a`, `rotor.value`), an input,
+a signal or integrator (its bare name), or an element's variable (`tank.q`, `valve.e`, `gear.f2`); and over `TIME`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import sympy
+
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import DEFAULT_PRIOR, Input, Parameter, Sensor
+
+Kind = Literal["Se", "Sf", "R", "C", "I", "TF", "GY", "0", "1", "signal", "integrator"]
+
+
+@dataclass(frozen=True)
+class Element:
+    name: str
+    kind: Kind
+    given: Literal["value", "effort", "flow", "rate"] | None = None  # the key that holds the law; a junction has none
+    law: sympy.Expr | None = None  # a plain `value` is the parameter `name.value`
+    parameters: tuple[str, ...] = ()  # its own, by their full names
+    initial: tuple[str, float] | None = None  # a variable's full name, and its value
+    suspect: bool = True
+    prior: float = DEFAULT_PRIOR
+    file: str | None = None
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class Bond:
+    """Positive power flows from `tail` to `head`."""
+
+    tail: str
+    head: str
+    line: int | None = None
+
+
+@dataclass(frozen=True)
+class BondGraph:
+    name: str
+    elements: Mapping[str, Element]
+    bonds: tuple[Bond, ...]
+    parameters: Mapping[str, Parameter]  # the shared ones and the elements' own
+    inputs: Mapping[str, Input]
+    sensors: Mapping[str, Sensor]  # probes too
+    units: Mapping[str, Unit] = field(default_factory=dict)  # the SI unit of each variable whose dimension is known
+    time_column: str | None = None
+    time_unit: Unit | None = None
+    file: str | None = None

@@ -1,0 +1,1 @@
+"""Logic circuits: gates, and lowering to a network."""

@@ -1,0 +1,41 @@
+"""The `bgdiag` command. Each module here handles the arguments of the command of its name."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from bgdiag.errors import BgdiagError
+
+ERROR_STATUS = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BgdiagError as error:
+            click.echo(str(error), err=True)
+            sys.exit(ERROR_STATUS)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="bgdiag")
+def main() -> None:
+    """Find the broken part of a rig from its bond graph and a log.
+
+    \b
+    Example:
+      bgdiag diagnose rig.yaml monday.csv
+    """

@@ -1,0 +1,111 @@
+"""What a diagnosis returns, for a rig or a circuit."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from bgdiag.arrays import Floats
+
+Course = Literal["abrupt", "gradual", "intermittent", "constant"]
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Size:
+    """How far a parameter has moved, in `unit`. The uncertainty is one standard deviation."""
+
+    before: float
+    after: float
+    uncertainty: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Amount:
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Suspect:
+    component: str
+    parameter: str
+    factor: float | None
+    probability: float
+    size: Size | None = None
+    effect: Amount | None = None  # a leak's mean flow, or the mean effort that an added resistance takes
+
+
+@dataclass(frozen=True)
+class Fault:
+    onset: float | None
+    course: Course
+    suspects: tuple[Suspect, ...]
+    episodes: tuple[Span, ...] = ()  # of an intermittent fault
+    reasons: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The test of one integrator. Rates are errors of what it integrates, in `unit`; None where the log cannot say."""
+
+    integrator: str
+    drifts: bool
+    unit: str
+    error: float | None  # the constant error that would explain the offset
+    allowed: float  # what the stated accuracies and noise allow
+    numerical: float  # what the solver's error contributes
+    smallest_leak: float | None  # the smallest constant loss that this log would have shown
+
+
+@dataclass(frozen=True)
+class Check:
+    """One prediction held against one measurement: where it conflicts, and what it depends on."""
+
+    sensor: str
+    parts: tuple[str, ...]
+    conflicts: tuple[Span, ...] = ()
+    confirmations: tuple[Span, ...] = ()
+    clears: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A sensor as measured, as a healthy rig would have shown it, and as the faults explain it, in `unit`."""
+
+    sensor: str
+    unit: str
+    time: Floats
+    measured: Floats
+    healthy: Floats
+    explained: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    verdict: Literal["healthy", "drift", "fault"]
+    focuses: tuple[tuple[str, ...], ...] = ()
+    faults: tuple[Fault, ...] = ()
+    drift: tuple[Drift, ...] = ()
+    next_probe: str | None = None
+    assumptions: tuple[str, ...] = ()  # those in focus
+    cleared: tuple[str, ...] = ()
+    checks: tuple[Check, ...] = ()
+    model_fits: bool = True  # False if a mismatch is left that no listed way to fail explains
+    next_input: str | None = None  # the input to move, where no probe would help
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    log: str = ""
+    start: datetime | None = None  # the date at time 0, if the log has dates
+    traces: tuple[Trace, ...] = field(default=(), repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        from bgdiag.report.json import diagnosis_dict
+
+        return diagnosis_dict(self)
+
+    def __str__(self) -> str:
+        from bgdiag.report.text import diagnosis_text
+
+        return diagnosis_text(self)

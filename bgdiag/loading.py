@@ -1,0 +1,20 @@
+"""Opening a model of either kind."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bgdiag.logic import System
+    from bgdiag.rig import Rig
+
+
+def load(path: str | os.PathLike[str]) -> "Rig | System":
+    """Read a rig from a model file, or a circuit from a `.bench` netlist."""
+    if Path(path).suffix.lower() == ".bench":
+        from bgdiag.logic import System
+
+        return System.load(path)
+    from bgdiag.rig import Rig
+
+    return Rig.load(path)

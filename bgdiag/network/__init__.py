@@ -1,0 +1,1 @@
+"""Causal networks: one-output components, each owned by a part."""

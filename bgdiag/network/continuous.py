@@ -1,0 +1,136 @@
+"""The causal network of a rig: all that simulation and diagnosis know of it. Every number is SI.
+
+Laws are SymPy trees over `formula.functions.symbol(name)`, where a name is that of a component's output, an
+integrator's state, a parameter, or an input's `logged` value or `slope`; and over `TIME`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import sympy
+
+from bgdiag.measure import Unit
+
+DEFAULT_PRIOR = 1e-3
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str  # `rho`, `valve12.a`, `rotor.value`
+    value: float
+    tolerance: float = 0.0  # a healthy part lies within value ± tolerance
+    unit: Unit = field(default_factory=Unit)
+
+
+@dataclass(frozen=True)
+class Component:
+    """`output = law`, or `0 = law` if it is implicit. Components may form algebraic loops."""
+
+    output: str
+    law: sympy.Expr
+    owner: str | None = None
+    implicit: bool = False
+
+    @cached_property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(sorted(s.name for s in self.law.free_symbols))
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """d(state)/dt = rate. The state is continuous when a parameter or an input jumps."""
+
+    state: str
+    rate: str  # a component's output
+    owner: str
+    initial: float | None = None
+    unit: Unit = field(default_factory=Unit)
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A bound on a meter's constant error: a share of the reading if it is relative."""
+
+    bound: float
+    relative: bool
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    column: str
+    unit: Unit = field(default_factory=Unit)
+    noise: float = 0.0
+    accuracy: Accuracy | None = None
+    linear: bool = False  # else a value holds until the next row
+
+    @property
+    def logged(self) -> str:
+        """The variable that holds the log's value. The variable `name` holds the true one."""
+        return f"{self.name}:logged"
+
+    @property
+    def slope(self) -> str:
+        """The variable that holds the logged value's rate of change."""
+        return f"{self.name}:slope"
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A sensor, or a probe: a trusted measurement that could be taken."""
+
+    name: str
+    column: str
+    measures: sympy.Expr
+    unit: Unit = field(default_factory=Unit)
+    noise: float = 0.0
+    accuracy: Accuracy | None = None
+    suspect: bool = True
+    prior: float = DEFAULT_PRIOR
+    probe: bool = False
+    cost: float = 1.0
+
+    @property
+    def reading(self) -> str:
+        """The variable that holds what it shows, without noise."""
+        return f"{self.name}:reading"
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A way to fail: `parameter` leaves its healthy value.
+
+    `scale`: it keeps its sign, and the result has a factor. `offset`: it moves either way. `added`: it rises from
+    zero, as a leak does. `stuck`: it moves either way while `switch` goes from 0 to 1.
+    """
+
+    name: str  # as a result shows it: `a`, `value`, `gain`, `leak`, `bias`
+    parameter: str
+    kind: Literal["scale", "offset", "added", "stuck"]
+    switch: str | None = None
+    effect: str | None = None  # the variable that shows the size best: a leak's flow
+    effect_unit: Unit = field(default_factory=Unit)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A suspect."""
+
+    name: str
+    modes: tuple[Mode, ...]
+    prior: float = DEFAULT_PRIOR
+
+
+@dataclass(frozen=True)
+class Network:
+    name: str
+    components: Mapping[str, Component]  # by output
+    integrators: Mapping[str, Integrator]  # by state
+    parameters: Mapping[str, Parameter]
+    inputs: Mapping[str, Input]
+    sensors: Mapping[str, Sensor]  # probes too
+    parts: Mapping[str, Part]
+    time_column: str | None = None
+    time_unit: Unit | None = None

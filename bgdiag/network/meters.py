@@ -1,0 +1,66 @@
+"""The laws of meters: how a logged value follows from the true one."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy
+
+from bgdiag.formula.functions import symbol
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Component, Input, Mode, Network, Parameter, Part, Sensor
+
+
+def with_meters(network: Network) -> Network:
+    """Add the components, parameters and suspects of the network's inputs and sensors."""
+    components, parameters, parts = dict(network.components), dict(network.parameters), dict(network.parts)
+    for signal in network.inputs.values():
+        components[signal.name] = Component(signal.name, _with_error(signal, symbol(signal.logged)))
+        parameters.update((p.name, p) for p in _parameters(signal))
+    for sensor in network.sensors.values():
+        components[sensor.reading] = Component(sensor.reading, reading_law(sensor, sensor.measures), sensor.name)
+        parameters.update((p.name, p) for p in _parameters(sensor))
+        if _can_fail(sensor):
+            bias, gain, stuck = _fault_parameters(sensor)
+            modes = Mode("bias", bias, "offset"), Mode("gain", gain, "scale"), Mode("stuck", bias, "stuck", stuck)
+            parts[sensor.name] = Part(sensor.name, modes, sensor.prior)
+    return replace(network, components=components, parameters=parameters, parts=parts)
+
+
+def reading_law(sensor: Sensor, true: sympy.Expr) -> sympy.Expr:
+    """What a sensor shows of a true value. Its gain acts in its own unit: on degC, not on kelvin."""
+    shown = _with_error(sensor, true)
+    if not _can_fail(sensor):
+        return shown
+    bias, gain, stuck = map(symbol, _fault_parameters(sensor))
+    zero = sensor.unit.offset or 0
+    return (1 - stuck) * gain * (shown - zero) + zero + bias
+
+
+def error_parameter(meter: Input | Sensor) -> str:
+    """The parameter that holds a meter's constant error, if it states an accuracy."""
+    return f"{meter.name}:{'input_' if isinstance(meter, Input) else ''}error"
+
+
+def _can_fail(sensor: Sensor) -> bool:
+    return sensor.suspect and not sensor.probe
+
+
+def _fault_parameters(sensor: Sensor) -> tuple[str, str, str]:
+    return f"{sensor.name}:bias", f"{sensor.name}:gain", f"{sensor.name}:stuck"
+
+
+def _with_error(meter: Input | Sensor, value: sympy.Expr) -> sympy.Expr:
+    if meter.accuracy is None:
+        return value
+    error = symbol(error_parameter(meter))
+    return value + (error * (value - (meter.unit.offset or 0)) if meter.accuracy.relative else error)
+
+
+def _parameters(meter: Input | Sensor) -> Iterable[Parameter]:
+    difference = replace(meter.unit, offset=0.0)
+    if meter.accuracy is not None:
+        unit = Unit("%", 0.01) if meter.accuracy.relative else difference
+        yield Parameter(error_parameter(meter), 0.0, meter.accuracy.bound, unit)
+    if isinstance(meter, Sensor) and _can_fail(meter):
+        bias, gain, stuck = _fault_parameters(meter)
+        yield from (Parameter(bias, 0.0, unit=difference), Parameter(gain, 1.0), Parameter(stuck, 0.0))

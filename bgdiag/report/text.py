@@ -1,0 +1,75 @@
+"""A diagnosis as an engineer reads it."""
+
+import math
+from datetime import datetime, timedelta
+
+from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
+from bgdiag.wording import listing
+
+_MARGIN = 8
+
+
+def diagnosis_text(result: Diagnosis) -> str:
+    sections: list[tuple[str, list[str]]] = []
+    for fault in result.faults:
+        others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
+        if fault.suspects[6:]:
+            others.append(f"or {listing([s.component for s in fault.suspects[6:]], 'or')}")
+        sections.append(("FAULT", [fault_text(fault, result.start), *others, *fault.reasons]))
+    sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
+    sections.append(("Focus", [listing(focus) for focus in result.focuses]))
+    sections.append(("Assumed", [listing(result.assumptions)] if result.assumptions else []))
+    sections.append(("Cleared", [listing(result.cleared)] if result.cleared else []))
+    if result.next_probe:
+        sections.append(("Next", [f"measure {result.next_probe}"]))
+    elif result.next_input:
+        sections.append(("Next", [f"no probe would help: log a run in which {result.next_input} moves"]))
+    sections.append(("Note", list(result.warnings)))
+    lines = [f"{'' if i else title:<{_MARGIN}}{line}" for title, body in sections for i, line in enumerate(body)]
+    return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
+
+
+def fault_text(fault: Fault, start: datetime | None = None) -> str:
+    """The best suspect, and since when."""
+    text = suspect_text(fault.suspects[0])
+    if fault.onset is None:
+        text += ", from the start"
+    else:
+        how = {"abrupt": "abruptly, at", "gradual": "gradually, from", "intermittent": "on and off, from"}
+        text += f", {how.get(fault.course, 'from')} {time_text(fault.onset, start)}"
+    return text + (_chance(fault.suspects[0]) if fault.suspects[1:] else "")
+
+
+def suspect_text(suspect: Suspect) -> str:
+    size, name = suspect.size, suspect.component
+    if size is None:
+        return f"{name} does not follow its law"
+    digits = _digits(size.after, size.uncertainty)
+    unit = f" {size.unit}" if size.unit else ""
+    after = f"{size.after:.{digits}g}{unit}, ± {size.uncertainty:.2g}"
+    if suspect.effect is not None:
+        verb = "leaks" if suspect.parameter == "leak" else "has an added resistance that takes"
+        return f"{name} {verb} {suspect.effect.value:.3g} {suspect.effect.unit} on average"
+    if suspect.parameter == "stuck":
+        return f"{name} is stuck at {size.after:.{digits}g}{unit}"
+    if suspect.factor is None:
+        return f"{name}: {suspect.parameter} went from {size.before:.{digits}g} to {after}"
+    verb = "fell" if suspect.factor < 1 else "rose"
+    return f"{name}: {suspect.parameter} {verb} to {100 * suspect.factor:.0f} % ({size.before:.{digits}g} -> {after})"
+
+
+def time_text(seconds: float, start: datetime | None = None) -> str:
+    if start is not None:
+        return (start + timedelta(seconds=seconds)).isoformat(" ", "seconds")
+    return f"{seconds:.10g} s"
+
+
+def _chance(suspect: Suspect) -> str:
+    return f" [{100 * suspect.probability:.0f} %]" if suspect.probability >= 0.01 else " [under 1 %]"
+
+
+def _digits(value: float, uncertainty: float) -> int:
+    """Enough significant digits to show the uncertainty."""
+    if not (value and 0 < uncertainty < math.inf):
+        return 3
+    return min(max(math.ceil(math.log10(abs(value) / uncertainty)) + 1, 3), 6)

@@ -1,0 +1,1 @@
+"""Running a network: SciPy as the reference, and the compiled kernel."""
