@@ -6,19 +6,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bgdiag.diagnosis.result import Diagnosis
     from bgdiag.errors import BgdiagError
+    from bgdiag.files.logs import Log, read_log
+    from bgdiag.fleet import Outcome, diagnose_many
     from bgdiag.loading import load
 
 # Names are imported on first use, so that `bgdiag --help` needs no heavy library.
 _HOMES = {
     "BgdiagError": "bgdiag.errors",
     "Diagnosis": "bgdiag.diagnosis.result",
+    "Log": "bgdiag.files.logs",
+    "Outcome": "bgdiag.fleet",
+    "diagnose_many": "bgdiag.fleet",
     "load": "bgdiag.loading",
+    "read_log": "bgdiag.files.logs",
 }
 
 __all__ = [
     "BgdiagError",
     "Diagnosis",
+    "Log",
+    "Outcome",
+    "diagnose_many",
     "load",
+    "read_log",
 ]
 
 

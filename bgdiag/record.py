@@ -18,3 +18,4 @@ class Record:
     breaks: tuple[int, ...] = ()  # rows that follow a gap in which the inputs are not known
     noise: Mapping[str, float] = field(default_factory=dict)  # by sensor, where the log shows more than is stated
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by sensor, where readings saturate
+    unused: tuple[str, ...] = ()  # the log's other columns, to offer where an input is missing

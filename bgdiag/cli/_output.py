@@ -1,0 +1,29 @@
+"""Printing that survives any terminal, and a reader that has gone."""
+
+import os
+import re
+import sys
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_PLAIN = {"±": "+-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "°": "deg", "·": "*", "×": "x", "−": "-", "Ω": "ohm"}
+
+
+def say(text: str = "", *, err: bool = False) -> None:
+    """Print a line at once. If the pipe is closed, go on in silence, so that the exit status stays true."""
+    stream = sys.stderr if err else sys.stdout
+    if stream is None:
+        return
+    try:
+        stream.write(printable(text, stream.encoding or "utf-8") + "\n")
+        stream.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def printable(text: str, encoding: str) -> str:
+    """Text from a user's file must not steer the terminal, nor hold what the terminal cannot show."""
+    text = _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+    for sign, plain in _PLAIN.items():
+        if sign in text and not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text.encode(encoding, "backslashreplace").decode(encoding)

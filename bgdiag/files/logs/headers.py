@@ -1,0 +1,150 @@
+"""A column's header: its name, its unit, and whether it names the time."""
+
+import re
+import unicodedata
+
+from bgdiag.errors import BgdiagError
+from bgdiag.measure import Unit
+
+_SQUARE = re.compile(r"(.*\S)(\s*)\[([^\[\]]*)\]", re.DOTALL)
+_ROUND = re.compile(r"([^(]*[^(\s])\s*\((.+)\)", re.DOTALL)
+_NO_UNIT = {"", "-", "–", "--", "none", "(none)", "n/a", "na", "unitless", "bool", "boolean"}
+
+_SECONDS = {
+    spelling: seconds
+    for seconds, spellings in {
+        1e-9: "ns nanosecond nanoseconds",
+        1e-6: "us μs usec micros microsecond microseconds",
+        1e-3: "ms msec millis millisecond milliseconds",
+        1.0: "s sec secs second seconds sek sekunden",
+        60.0: "min mins minute minutes minuten",
+        3600.0: "h hr hrs hour hours std stunden",
+        86400.0: "d day days",
+    }.items()
+    for spelling in spellings.split()
+}
+_TIME_WORDS = {"time", "timestamp", "datetime", "timestring", "elapsed", "epoch", "date", "uptime", "runtime"}
+_TIME_WORDS |= {
+    "zeit",
+    "uhrzeit",
+    "zeitstempel",
+    "datum",
+    "temps",
+    "heure",
+    "tiempo",
+    "hora",
+    "fecha",
+    "tempo",
+    "tijd",
+    "tid",
+}
+_TIME_WORDS |= {"czas", "время", "时间", "時間", "時刻"}
+_TIME_FILLERS = {
+    "stamp",
+    "stamps",
+    "timestamps",
+    "session",
+    "relative",
+    "rel",
+    "abs",
+    "absolute",
+    "local",
+    "utc",
+    "unix",
+}
+_TIME_FILLERS |= {
+    "test",
+    "sample",
+    "log",
+    "sim",
+    "simulation",
+    "in",
+    "of",
+    "and",
+    "since",
+    "start",
+    "day",
+    "total",
+    "run",
+}
+
+
+def folded(name: str) -> str:
+    """What two spellings of one name have in common: no letter case, and one kind of space."""
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def split_header(header: str) -> tuple[str, str]:
+    """`h1 [cm]` and `h1 (cm)` are a name and a unit; `x[3]` and `force (left)` are names."""
+    if header.endswith("]") and (square := _SQUARE.fullmatch(header)):
+        name, space, unit = square.groups()
+        if not unit.isdigit() or (space and unit == "1"):
+            return name, unit_text(unit)
+    name, remark = split_remark(header)
+    if remark and not remark.isdigit() and (not unit_text(remark) or is_unit(remark)):
+        return name, unit_text(remark)
+    return header, ""
+
+
+def split_remark(header: str) -> tuple[str, str]:
+    """The name, and what follows it in round brackets."""
+    found = _ROUND.fullmatch(header) if header.endswith(")") else None
+    return (found[1], found[2].strip()) if found else (header, "")
+
+
+def unit_text(cell: str) -> str:
+    """A cell from a row of units, without its brackets. Empty if it says that there is no unit."""
+    cell = cell.strip()
+    if cell[:1] + cell[-1:] in ("[]", "()") and cell.count(cell[0]) == 1:
+        cell = cell[1:-1].strip()
+    return "" if cell.casefold() in _NO_UNIT else cell
+
+
+def is_unit(text: str) -> bool:
+    if folded(text) in _SECONDS:
+        return True
+    from bgdiag.units import parse_unit
+
+    try:
+        parse_unit(text)
+    except BgdiagError:
+        return False
+    return True
+
+
+def seconds_in(unit: str) -> float | None:
+    """The length of a unit of time, or None if it is not one."""
+    if folded(unit) in _SECONDS:
+        return _SECONDS[folded(unit)]
+    change = unit_change(unit, "s")
+    return None if change is None else change.scale
+
+
+def unit_change(source: str, target: str) -> Unit | None:
+    """What turns values in one unit into the other, or None if nothing does."""
+    from bgdiag.units import conversion
+
+    try:
+        return conversion(source, target)
+    except BgdiagError:
+        return None
+
+
+def time_rank(name: str) -> int:
+    """How plainly a name means the time: 3 for `time` and `Time_ms`, 2 for `t`, 1 for `cycle time`, else 0."""
+    words = _words(name)
+    rest = [word for word in words if word not in _TIME_FILLERS and word not in _SECONDS]
+    if rest and _TIME_WORDS.issuperset(rest):
+        return 3
+    if rest == ["t"] or (not rest and any(len(word) > 2 and word in _SECONDS for word in words)):
+        return 2
+    return int(not _TIME_WORDS.isdisjoint(rest) or "timestamps" in words or words == ["ts"])
+
+
+def unit_in_time_name(name: str) -> str:
+    """The `ms` of `time_ms`."""
+    return next((word for word in reversed(_words(name)) if word in _SECONDS and word != "day"), "")
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
