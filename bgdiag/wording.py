@@ -8,3 +8,9 @@ def listing(names: Sequence[str], conjunction: str = "and", most: int = 12) -> s
     if len(names) > most:
         return f"{', '.join(names[: most - 1])} {conjunction} {len(names) - most + 1} more"
     return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def quoted(text: str, most: int = 60) -> str:
+    """A user's text in quotes, cut short, with what a terminal would act on spelled out."""
+    shown = text if len(text) <= most else text[: most - 3] + "..."
+    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown) + "'"

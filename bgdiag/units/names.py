@@ -1,0 +1,130 @@
+"""What the name of one unit means.
+
+Pint is the authority, but takes most of a second to start. So the everyday units are listed here, where a test holds
+each against Pint, and Pint is started only for the rest.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from typing import Any
+
+from bgdiag.units.dimension import BASE, DERIVED, KELVIN, PLAIN, SECOND, Dimension
+
+PINT_BASE = ("kilogram", "meter", "second", "ampere", "kelvin", "mole", "candela")
+_PINT_DIMENSIONS = ("[mass]", "[length]", "[time]", "[current]", "[temperature]", "[substance]", "[luminosity]")
+
+
+@dataclass(frozen=True)
+class Named:
+    name: str  # Pint's
+    scale: float
+    dimension: Dimension
+    offset: float = 0.0
+
+
+_of = Dimension.of
+_PREFIXES = {
+    "p": ("pico", 1e-12),
+    "n": ("nano", 1e-9),
+    "u": ("micro", 1e-6),
+    "m": ("milli", 1e-3),
+    "c": ("centi", 1e-2),
+    "k": ("kilo", 1e3),
+    "M": ("mega", 1e6),
+    "G": ("giga", 1e9),
+}
+_METRIC = {
+    "m": Named("meter", 1, _of(m=1)),
+    "g": Named("gram", 1e-3, _of(kg=1)),
+    "s": Named("second", 1, SECOND),
+    "A": Named("ampere", 1, _of(A=1)),
+    "K": Named("kelvin", 1, KELVIN),
+    "L": Named("liter", 1e-3, _of(m=3)),
+    "l": Named("liter", 1e-3, _of(m=3)),
+    "N": Named("newton", 1, DERIVED["N"]),
+    "Pa": Named("pascal", 1, DERIVED["Pa"]),
+    "bar": Named("bar", 1e5, DERIVED["Pa"]),
+    "J": Named("joule", 1, DERIVED["W"] * SECOND),
+    "W": Named("watt", 1, DERIVED["W"]),
+    "V": Named("volt", 1, DERIVED["V"]),
+    "ohm": Named("ohm", 1, DERIVED["ohm"]),
+    "F": Named("farad", 1, DERIVED["F"]),
+    "H": Named("henry", 1, DERIVED["H"]),
+    "Hz": Named("hertz", 1, _of(s=-1)),
+    "rad": Named("radian", 1, PLAIN),
+}
+EVERYDAY = {
+    **{
+        prefix + symbol: replace(unit, name=word + unit.name, scale=factor * unit.scale)
+        for prefix, (word, factor) in _PREFIXES.items()
+        for symbol, unit in _METRIC.items()
+    },
+    **_METRIC,
+    "C": Named("coulomb", 1, _of(A=1, s=1)),
+    "min": Named("minute", 60, SECOND),
+    "h": Named("hour", 3600, SECOND),
+    "day": Named("day", 86400, SECOND),
+    "cc": Named("cubic_centimeter", 1e-6, _of(m=3)),
+    "psi": Named("pound_force_per_square_inch", 0.45359237 * 9.80665 / 0.0254**2, DERIVED["Pa"]),
+    "%": Named("percent", 0.01, PLAIN),
+    "deg": Named("degree", math.pi / 180, PLAIN),
+    "rev": Named("turn", math.tau, PLAIN),
+    "rpm": Named("revolutions_per_minute", math.tau / 60, _of(s=-1)),
+    "degC": Named("degree_Celsius", 1, KELVIN, 273.15),
+}
+
+# Spellings that Pint lacks, or reads as something else: to it `Nm` is a yarn count, and `Pas` several pascals.
+SPELLINGS = {
+    **{f"{prefix}Nm": f"{prefix}N*m" for prefix in ("", "u", "m", "k", "M")},
+    **{f"{first}s": f"{first}*s" for first in ("N", "kN", "V", "mV", "A", "mA", "W", "Pa", "mPa")},
+    **{"Nms": "N*m*s", "Ncm": "N*cm", "Nmm": "N*mm", "kgm": "kg*m", "kgcm": "kg*cm", "gcm": "g*cm"},
+    **{"lpm": "L/min", "gpm": "gallon/min", "cfm": "foot^3/min", "ccm": "cc", "kph": "km/h"},
+    **{"barg": "bar", "bara": "bar", "mbarg": "mbar", "psig": "psi", "psia": "psi", "kPag": "kPa"},
+    **{"°": "deg", "°C": "degC", "°F": "degF", "°K": "K", "Vdc": "V", "Adc": "A", "r": "rev", "U": "rev"},
+}
+# Words that mean the same in any letter case.
+WORDS = {
+    **{word: word for word in ("rpm", "bar", "psi", "ohm", "rev", "deg", "lpm", "gpm", "cfm", "barg", "psig", "min")},
+    **{"volt": "V", "volts": "V", "vdc": "V", "amp": "A", "amps": "A", "ohms": "ohm", "kohm": "kohm", "hz": "Hz"},
+    **{"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "mins": "min", "minutes": "min"},
+    **{"hr": "h", "hrs": "h", "hours": "h", "degc": "degC", "degf": "degF", "celsius": "degC", "percent": "%"},
+    **{"kpa": "kPa", "revs": "rev"},
+}
+
+
+@cache
+def registry() -> Any:
+    """The package's own Pint registry."""
+    import pint
+
+    made: Any = pint.UnitRegistry(autoconvert_offset_to_baseunit=True)
+    made.define("@alias turn = rev")
+    return made
+
+
+@lru_cache(maxsize=1024)
+def look_up(name: str) -> Named | None:
+    return EVERYDAY.get(name) or ask_pint(name)
+
+
+def ask_pint(name: str) -> Named | None:
+    import pint
+
+    try:
+        full = registry().get_name(name)
+        zero, one, two = (registry().Quantity(x, full).to_base_units() for x in (0.0, 1.0, 2.0))
+    except (pint.PintError, ValueError, KeyError, AttributeError):
+        return None
+    dimension = dimension_of_quantity(one)
+    scale = one.magnitude - zero.magnitude
+    if dimension is None or not math.isclose(two.magnitude - one.magnitude, scale):  # decibels have no scale
+        return None
+    return Named(full, float(scale), dimension, float(zero.magnitude))
+
+
+def dimension_of_quantity(quantity: Any) -> Dimension | None:
+    """None if the quantity's registry has a dimension of its own."""
+    powers = dict(quantity.dimensionality)
+    found = {base: powers.pop(name, 0) for base, name in zip(BASE, _PINT_DIMENSIONS, strict=True)}
+    return None if powers else Dimension.of(**found)

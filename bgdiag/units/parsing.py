@@ -1,0 +1,226 @@
+"""Units and quantities as people type them. Pint sees single names only: its own parser does arithmetic, and guesses."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.measure import Unit
+from bgdiag.units.dimension import PLAIN, Dimension
+from bgdiag.units.names import EVERYDAY, SPELLINGS, WORDS, Named, look_up
+from bgdiag.wording import quoted
+
+LONGEST_UNIT = 100
+HIGHEST_POWER = 20
+_ANGLES = ("radian", "degree", "turn", "revolutions_per_minute", "revolutions_per_second")
+
+_SIGNS = str.maketrans(
+    {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·⋅×∙•", "*"), **dict.fromkeys("\u200b\u2060\ufeff\xad", "")}
+    | {"÷": "/", "⁄": "/", "∕": "/", "≤": "<=", "≥": ">=", "≠": "!=", "º": "°", "˚": "°"}
+)
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_POWER = r"[-+]?\d+(?:\.\d+)?"
+_NAME = re.compile(r"[^\W\d]*H2O|°[CFK]?|%|[^\W\d]+")
+_EXPONENT = re.compile(rf"\s*(?:\^|\*\*)\s*(?:({_POWER})|\(\s*({_POWER})\s*(?:/\s*([1-9]\d*)\s*)?\))|(-?\d+)")
+_OPERATOR = re.compile(r"\s*([*/.-]|per\b|)\s*")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_PLUS_MINUS = re.compile(r"±|\+/-|\+-(?=\s*[\d.])")
+
+Factors = list[tuple[Named, float]]
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """All that is known of a unit."""
+
+    unit: Unit
+    dimension: Dimension
+    factors: tuple[tuple[Named, float], ...] = ()
+
+    @property
+    def has_angle(self) -> bool:
+        return any(named.name.endswith(_ANGLES) for named, _ in self.factors)
+
+    @property
+    def counts_cycles(self) -> bool:
+        """Whether it is a frequency, which is 2π from the angular speed of the same dimension."""
+        names = [(named.name, power) for named, power in self.factors]
+        return names == [("minute", -1)] or (len(names) == 1 and names[0][0].endswith("hertz") and names[0][1] == 1)
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A quantity as it was written: `number` is in `written`'s unit, and `tolerance` in SI."""
+
+    number: float
+    written: Parsed
+    tolerance: float = 0.0
+
+    @property
+    def si(self) -> float:
+        return self.difference + self.written.unit.offset
+
+    @property
+    def difference(self) -> float:
+        return self.number * self.written.unit.scale
+
+    @property
+    def is_bare_zero(self) -> bool:
+        """A zero without a unit fits any dimension."""
+        return self.number == 0 and self.tolerance == 0 and not self.written.factors
+
+
+def plain_signs(text: str) -> str:
+    """The text with the signs of word processors (−, ×, ², wide spaces) as a keyboard has them."""
+    if text.isascii():
+        return text
+    raised = _SUPERSCRIPT.sub(lambda match: "^" + match[0], text.translate(_SIGNS))
+    return unicodedata.normalize("NFKC", raised).translate(_SIGNS)
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Parsed:
+    text = text.strip().replace("％", "%")
+    if len(text) > LONGEST_UNIT:
+        raise BgdiagError(f"the unit {quoted(text)} is longer than {LONGEST_UNIT} characters. Shorten it.")
+    if plain_signs(text) in ("", "-", "1", "dimensionless"):
+        return Parsed(Unit(), PLAIN)
+    factors = _UnitReader(text).read()
+    dimension = PLAIN
+    for named, power in factors:
+        dimension *= named.dimension**power
+    if any(abs(power) > HIGHEST_POWER or abs(power * math.log10(named.scale)) > 100 for named, power in factors):
+        raise BgdiagError(f"the unit {quoted(text)} has too high a power. Check the number after ^.")
+    scale = math.prod(named.scale**power for named, power in factors)
+    if not 0 < scale < math.inf:
+        raise BgdiagError(f"the unit {quoted(text)} is too large or small to compute with. Choose another.")
+    alone = len(factors) == 1 and factors[0][1] == 1  # in W/degC a degree is a difference
+    return Parsed(Unit(text, scale, factors[0][0].offset if alone else 0.0), dimension, tuple(factors))
+
+
+class _UnitReader:
+    def __init__(self, text: str) -> None:
+        self.original = text
+        plain = plain_signs(text).replace("μ", "u").replace("Ω", "ohm")
+        self.text = re.sub(r"(?:°|\b(?i:deg(?:rees?)?)\.?)[ _]?([CF])\b", r"deg\1", plain)
+        self.at = 0
+
+    def read(self) -> Factors:
+        factors = self._product()
+        if self.at < len(self.text):
+            raise self._unreadable()
+        return factors
+
+    def _product(self) -> Factors:
+        factors = [] if self.text.startswith("/", self.at) else self._factor()
+        divided = False
+        while self.text[self.at :].lstrip()[:1] not in ("", ")"):
+            operator = self._take(_OPERATOR)
+            divides = operator is not None and operator[1] in ("/", "per")
+            if divided and not divides and (operator is None or operator[1] != "*"):
+                raise BgdiagError(
+                    f"in the unit {quoted(self.original)} it is unclear how much lies under the /. "
+                    "Use brackets, as in W/(m*K)."
+                )
+            factors += [(named, -power if divides else power) for named, power in self._factor()]
+            divided = divides
+        return factors
+
+    def _factor(self) -> Factors:
+        if self._take(re.compile(r"\(\s*")):
+            factors = self._product()
+            if not self._take(re.compile(r"\s*\)")):
+                raise self._unreadable()
+        elif self._take(re.compile(r"1(?=\s*/)")):
+            return []
+        elif self._take(re.compile(r"sqrt(?=\()")):
+            return [(named, power / 2) for named, power in self._factor()]
+        elif name := self._take(_NAME):
+            return self._named(name[0], self._exponent())
+        else:
+            raise self._unreadable()
+        exponent = self._exponent()
+        return [(named, power * exponent) for named, power in factors]
+
+    def _exponent(self) -> float:
+        found = self._take(_EXPONENT)
+        return float(found[1] or found[2] or found[4]) / float(found[3] or 1) if found else 1.0
+
+    def _named(self, name: str, exponent: float) -> Factors:
+        if name == "Nm" and exponent == 3:
+            raise BgdiagError("a normal cubic metre (Nm3) depends on the gas. Write m^3, or use a mass in kg.")
+        name = WORDS.get(name.lower(), re.sub("(?<=^[umkMG])Ohms?$", "ohm", name))
+        if spelling := SPELLINGS.get(name):
+            factors = _UnitReader(spelling).read()
+            kept = len(factors) - 1 if "*" in spelling else 0  # kgm2 is kg*m^2
+            return factors[:kept] + [(named, power * exponent) for named, power in factors[kept:]]
+        named = look_up(name)
+        if named is None:
+            hint = did_you_mean(name, EVERYDAY) or " Write units as in bar, L/min or N*m."
+            raise BgdiagError(f"there is no unit {quoted(name)}.{hint}")
+        return [(named, exponent)]
+
+    def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        found = pattern.match(self.text, self.at)
+        self.at = found.end() if found else self.at
+        return found
+
+    def _unreadable(self) -> BgdiagError:
+        return BgdiagError(f"{quoted(self.original)} is not a unit. Write units as in bar, m^3/h or N*m/(rad/s).")
+
+
+def is_amount(text: str) -> bool:
+    """Whether the text is meant as a quantity, and not as a formula: a number, and then no operator."""
+    text = plain_signs(text).strip()
+    number = _NUMBER.match(text)
+    rest = text[number.end() :].lstrip() if number else "*"
+    return not rest or rest[0] not in "+-*/^<>=!)" or bool(re.match(r"\+/-|\+-\s*[\d.]", rest))
+
+
+@lru_cache(maxsize=4096)
+def parse_amount(text: str) -> Amount:
+    """Read `154 cm^2`, `154 cm^2 ± 1 %`, `0 N ± 2 N` or `12 ± 0.5 V`."""
+    value, *tolerances = _PLUS_MINUS.split(text.replace("−", "-").replace("–", "-"))
+    number, written = _number_and_unit(value)
+    if not tolerances:
+        return Amount(number, written)
+    if len(tolerances) > 1:
+        raise BgdiagError(f"{quoted(text)} has more than one tolerance. Keep one.")
+    width, width_unit = _number_and_unit(tolerances[0])
+    if width < 0:
+        raise BgdiagError(f"the tolerance of {quoted(text)} is negative. Take its sign away.")
+    if width_unit.unit.text == "%" and (number != 0 or written.dimension != PLAIN):
+        return Amount(number, written, abs(number) * written.unit.scale * width / 100)
+    if not written.factors and width_unit.unit.text != "%":
+        written = width_unit
+    if not width_unit.dimension.matches(written.dimension) or (written.factors and not width_unit.factors and width):
+        raise BgdiagError(f"the tolerance of {quoted(text)} does not fit it. Give it in % or in {written.unit.text}.")
+    return Amount(number, written, width * width_unit.unit.scale * cycle_factor(width_unit, written))
+
+
+def _number_and_unit(text: str) -> tuple[float, Parsed]:
+    text = text.strip()
+    found = _NUMBER.match(text)
+    if found is None:
+        raise BgdiagError(f"{quoted(text)} does not start with a number. Write a quantity as in '2.5 bar'.")
+    rest = text[found.end() :]
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", found[0]):
+        raise BgdiagError(
+            f"the comma in {quoted(text)} may be a decimal comma or may mark thousands. "
+            f"Write {found[0].replace(',', '.')} or {found[0].replace(',', '')}."
+        )
+    if re.match(r"[.,'’_\s]\d(?!\s*/)", rest):
+        raise BgdiagError(f"{quoted(text)} is not one number. Write it with a decimal point and no other separator.")
+    number, written = float(found[0].replace(",", ".")), parse(rest)
+    if not math.isfinite(number * written.unit.scale):
+        raise BgdiagError(f"{quoted(text)} is too large to compute with. Check its exponent.")
+    return number, written
+
+
+def cycle_factor(given: Parsed, wanted: Parsed) -> float:
+    """2π where a frequency (Hz, 1/min) stands for a speed of rotation, its inverse the other way round, and else 1."""
+    if given.counts_cycles and wanted.has_angle:
+        return math.tau
+    return 1 / math.tau if given.has_angle and wanted.counts_cycles else 1.0
