@@ -1,0 +1,68 @@
+"""The starting state, from the `initial` of stores, which may be a state, an effort or a flow."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import sympy
+
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.bondgraph.inversion import invert
+from bgdiag.bondgraph.laws import PortLaw
+from bgdiag.bondgraph.reduction import total_of
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.formula.functions import symbol
+from bgdiag.network.continuous import Component, Network
+from bgdiag.network.loops import without_losses
+from bgdiag.network.program import FAILURES, Program
+from bgdiag.network.schedule import needed
+
+
+def starting_components(network: Network, graph: BondGraph, laws: Mapping[str, PortLaw]) -> dict[str, Component]:
+    """What takes the place of the network's components and states at the start. Tied stores pool their contents."""
+    start = {}
+    for name, element in graph.elements.items():
+        if element.initial is None:
+            continue
+        variable, value = element.initial
+        stored = laws[name].argument if name in laws else name
+        if variable == stored:
+            start[stored] = Component(stored, sympy.Float(value, 17), name)
+        else:
+            start[stored] = _holding(name, laws[name], sympy.Float(value, 17), network)
+        if (total := total_of(stored)) in network.integrators:
+            carried = network.components[stored].law - symbol(total)
+            start[total] = Component(total, symbol(stored) - carried, name)
+    return start
+
+
+def _holding(name: str, law: PortLaw, value: sympy.Expr, network: Network) -> Component:
+    inverse = invert(law.law, symbol(law.argument), value, network.parameters)
+    if inverse is not None and inverse.total:
+        return Component(law.argument, inverse.law, name)
+    return Component(law.argument, law.law - value, name, implicit=True)
+
+
+def with_initial_states(network: Network, graph: BondGraph, start: Mapping[str, Component]) -> Network:
+    """Fill in `Integrator.initial`, for stated parameters. A state that depends on an input's value is left open."""
+    integrators = dict(network.integrators)
+    given = [state for state in integrators if state in start]
+    if not given:
+        return network
+    signals = [name for signal in network.inputs.values() for name in (signal.logged, signal.slope)]
+    leaves = [*signals, *(state for state in integrators if state not in start)]
+    components = without_losses(network) | dict(start)
+    known = [state for state in given if not _reads_any(components, state, set(signals))]
+    program = Program(components, known, leaves, network.parameters)
+    try:
+        values = program.bind({n: p.value for n, p in network.parameters.items()}).evaluate(0.0, [0.0] * len(leaves))
+    except FAILURES as error:
+        owners, problem = program.explain(error)
+        element = graph.elements[owners[0] if owners else integrators[given[0]].owner]
+        message = f"{element.name} cannot start at its 'initial': there, {problem}. Give a value that it can have."
+        raise BgdiagError(Mistake(message, element.file or graph.file, element.line)) from None
+    integrators |= {state: replace(integrators[state], initial=v) for state, v in zip(known, values, strict=True)}
+    return replace(network, integrators=integrators)
+
+
+def _reads_any(components: Mapping[str, Component], name: str, leaves: set[str]) -> bool:
+    return any(not leaves.isdisjoint(c.reads) for c in needed(components, [name]))
