@@ -15,6 +15,27 @@ from bgdiag.network.continuous import DEFAULT_PRIOR, Input, Parameter, Sensor
 
 Kind = Literal["Se", "Sf", "R", "C", "I", "TF", "GY", "0", "1", "signal", "integrator"]
 
+# What a formula may ask of an element of each kind.
+VARIABLES: Mapping[str, tuple[str, ...]] = {
+    **dict.fromkeys(("Se", "Sf", "R"), ("e", "f")),
+    "C": ("e", "f", "q"),
+    "I": ("e", "f", "p"),
+    **dict.fromkeys(("TF", "GY"), ("e1", "f1", "e2", "f2")),
+    "0": ("e",),
+    "1": ("f",),
+    **dict.fromkeys(("signal", "integrator"), ()),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a value was written: `text[start:end]` of its file, with its quotes if it has any."""
+
+    file: str | None
+    line: int
+    start: int = 0
+    end: int = 0
+
 
 @dataclass(frozen=True)
 class Element:
@@ -51,3 +72,5 @@ class BondGraph:
     time_column: str | None = None
     time_unit: Unit | None = None
     file: str | None = None
+    sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
+    outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`

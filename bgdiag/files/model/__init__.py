@@ -1,0 +1,46 @@
+"""Model files: text to a bond graph, with all the mistakes reported at once.
+
+A new section needs its key in `submodels.SECTIONS` and a reader in `parse_model`.
+"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.files.model.assembly import assemble
+from bgdiag.files.model.draft import Draft
+from bgdiag.files.model.finish import finish
+from bgdiag.files.model.meters import read_inputs, read_sensors, read_time
+from bgdiag.files.model.scope import Scope, Value
+from bgdiag.files.model.submodels import Includer, read_sections
+from bgdiag.files.model.tree import LARGEST_FILE, Text
+from bgdiag.files.model.writing import model_text
+from bgdiag.files.text import read_text
+
+__all__ = ["LARGEST_FILE", "model_text", "parse_model", "read_model"]
+
+
+def read_model(path: str | os.PathLike[str]) -> BondGraph:
+    return parse_model(read_text(path, LARGEST_FILE), os.fspath(path))
+
+
+def parse_model(text: str, file: str | None = None) -> BondGraph:
+    """`file` names the text in errors, and its folder is where included files are looked for."""
+    draft = Draft()
+    mistakes = draft.mistakes
+    model = read_sections(mistakes, text, file)
+    sections = model.values
+    catalogue = Includer(mistakes).catalogue(model, file)
+    scope = Scope(draft, tables=catalogue.tables)
+    for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
+        scope.define(name, Value(name, mistakes.text(node, name), scope), source)
+    inputs = read_inputs(scope, sections.get("inputs"))
+    assemble(scope, model, catalogue)
+    if not scope.members:
+        mistakes.refuse(model.source, "the model has no elements. List them under `elements`.")
+    column, unit = read_time(mistakes, sections.get("time"))
+    title = sections.get("name")
+    name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
+    graph = finish(draft, read_sensors(scope, model, inputs))
+    return replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)

@@ -1,0 +1,178 @@
+"""From a draft to a bond graph: formulas are resolved, dimensions checked and trees built."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, cast
+
+import sympy
+
+from bgdiag.bondgraph.dimensions import Claim, bond_forms, law_forms, solve
+from bgdiag.bondgraph.graph import VARIABLES, BondGraph, Element, Kind
+from bgdiag.errors import BgdiagError
+from bgdiag.files.model.bonds import check_structure
+from bgdiag.files.model.draft import Draft, Sketch, named
+from bgdiag.files.model.elements import check_unused
+from bgdiag.files.model.meters import Reading
+from bgdiag.files.model.mistakes import Reported
+from bgdiag.files.model.scope import Value
+from bgdiag.files.model.submodels import DOMAINS
+from bgdiag.files.model.traps import check_traps
+from bgdiag.files.model.tree import Text
+from bgdiag.formula.dimensions import Form, Solver, in_words
+from bgdiag.formula.functions import TIME
+from bgdiag.formula.syntax import Term
+from bgdiag.formula.trees import constant, to_sympy
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Sensor
+from bgdiag.units import si_unit
+from bgdiag.units.dimension import SECOND
+from bgdiag.units.parsing import is_amount, parse, parse_amount
+from bgdiag.wording import listing
+
+
+def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
+    """The graph, still without its name, inputs and time. It is sound only if the draft then has no mistakes."""
+    laws = {name: law for name, element in draft.elements.items() if (law := _law(element))}
+    for value in draft.values:
+        if value.name not in draft.outputs:
+            with suppress(Reported):
+                value.resolve()
+    outputs = {name: term for name, value in draft.outputs.items() if (term := _output(value))}
+    neighbours = check_structure(draft)
+    constants = {name: parameter.value for name, parameter in draft.parameters.items()}
+    draft.forms |= bond_forms({name: element.kind for name, element in draft.elements.items()}, draft.bonds)
+    draft.forms[TIME.name] = Form(SECOND)
+    claims = [*_node_claims(draft), *draft.claims, *_law_claims(draft, laws, neighbours), *map(_sensor_claim, readings)]
+    solver, mistakes = solve(claims, draft.forms, constants)
+    draft.mistakes.extend(mistakes)
+    check_traps(draft, laws, readings, solver)
+    elements = {name: _element(sketch, laws.get(name), solver, constants) for name, sketch in draft.elements.items()}
+    sensors = {reading.sensor.name: _sensor(draft, reading) for reading in readings}
+    draft.mistakes.raise_any()
+    trees = {name: tree for name, term in outputs.items() if (tree := _output_tree(term)) is not None}
+    units = _units(draft, solver, outputs)
+    graph = BondGraph("", elements, tuple(draft.bonds), draft.parameters, {}, sensors, units)
+    return replace(graph, sources=draft.sources, outputs=trees)
+
+
+def _law(element: Sketch) -> Term | None:
+    if element.law:
+        with element.scope.draft.mistakes.at(element.law.source, f"{element.name}.{element.given}"):
+            return element.scope.read(element.law, element)
+    return None
+
+
+def _output(value: Value) -> Term | None:
+    """None for an output of something that the part does without."""
+    if value.text and value.term is None and value.scope.omitted:
+        try:
+            value.scope.read(value.text)
+        except BgdiagError:
+            return None
+    with suppress(Reported):
+        return value.resolve()
+    return None
+
+
+def _output_tree(term: Term) -> sympy.Expr | None:
+    with suppress(BgdiagError):
+        return to_sympy(term)
+    return None
+
+
+def _node_claims(draft: Draft) -> list[Claim]:
+    claims = []
+    for name, node in draft.elements.items():
+        for word, unit in zip(("effort", "flow"), DOMAINS[node.domain or "0"][1:], strict=True):
+            if unit:
+                term, form = named(f"{name}.{word[0]}"), Form(parse(unit).dimension)
+                label, remedy = f"that of a {node.domain} node", "Join two domains by a TF or a GY."
+                claims.append(Claim(f"the {word} at {name}", term, label, form, node.source, remedy))
+    return claims
+
+
+def _law_claims(draft: Draft, laws: dict[str, Term], neighbours: dict[str, list[str]]) -> list[Claim]:
+    """Signals and sources come first: what they say of a dimension is the likeliest to be meant."""
+    claims = []
+    for name in sorted(laws, key=lambda name: {"signal": 0, "Se": 1, "Sf": 1}.get(draft.elements[name].kind, 2)):
+        element = draft.elements[name]
+        assert element.law and element.given
+        at = neighbours[name][0] if len(neighbours[name]) == 1 else "its bonds"
+        written = [n for n in dict.fromkeys(laws[name].names()) if n in draft.written]
+        remedy = f"Check the unit of {listing(written, 'or', most=6)}." if written else "Check the formula."
+        part = element.scope.name.partition(".")[0] or None
+        source = element.source if part else element.law.source
+        for words, form in law_forms(name, element.kind, element.given, draft.forms):
+            label = f"{name}.{element.given}"
+            claims.append(Claim(label, laws[name], words.replace("{at}", at), form, source, remedy, part))
+    return claims
+
+
+def _sensor_claim(reading: Reading) -> Claim:
+    label, form = f"what {reading.sensor.name} measures", Form(reading.unit.dimension)
+    return Claim(label, reading.measures, "its reading", form, reading.source, "Check its `unit` and its formula.")
+
+
+def _element(sketch: Sketch, law: Term | None, solver: Solver, constants: dict[str, float]) -> Element:
+    draft, tree, initial = sketch.scope.draft, None, None
+    check_unused(sketch, draft.used)
+    if law and sketch.law:
+        with draft.mistakes.at(sketch.law.source, f"{sketch.name}.{sketch.given}"):
+            tree = to_sympy(law)
+    if sketch.initial:
+        place = sketch.source if sketch.scope.name else sketch.initial.source
+        with draft.mistakes.at(place, f"{sketch.name}.initial"):
+            initial = _initial(sketch, sketch.initial, solver, constants)
+    own = tuple(v.name for v in sketch.values.values() if v.name in draft.parameters and v.name in draft.used)
+    if _is_empty_store(sketch, law, constants):
+        draft.mistakes.add(sketch.source, f"{sketch.name} is a store of size 0. Give it a size, or remove it.")
+    return Element(
+        sketch.name,
+        cast(Kind, sketch.kind),
+        cast(Any, sketch.given),
+        tree,
+        own,
+        initial,
+        sketch.suspect,
+        sketch.prior,
+        sketch.source.file,
+        sketch.source.line,
+    )
+
+
+def _is_empty_store(sketch: Sketch, law: Term | None, constants: dict[str, float]) -> bool:
+    return sketch.kind in ("C", "I") and sketch.given == "value" and law is not None and constants.get(law.text) == 0
+
+
+def _initial(sketch: Sketch, text: Text, solver: Solver, constants: dict[str, float]) -> tuple[str, float]:
+    """The variable that has the dimension of `initial`: the state, where that fits."""
+    value: float | None
+    if is_amount(text.text):
+        amount = parse_amount(text.text)
+        value, form = amount.si, None if amount.is_bare_zero else Form(amount.written.dimension)
+    else:
+        term = sketch.scope.read(text, sketch)
+        value, form = constant(term, constants), solver.of_term(term)
+    if value is None:
+        raise BgdiagError("it depends on more than parameters. Give a quantity, or a formula of parameters.")
+    suffixes = {"C": (".q", ".e"), "I": (".p", ".f")}.get(sketch.kind, ("",))
+    options = {sketch.name + suffix: solver.known(solver.of_name(sketch.name + suffix)) for suffix in suffixes}
+    given = solver.known(form) if form else None
+    for name in sorted(options, key=lambda name: not (given and (known := options[name]) and known.matches(given))):
+        if solver.equate(form, solver.of_name(name)):
+            return name, value
+    wanted = listing([f"{name} {in_words(known)}" for name, known in options.items() if known], "or")
+    raise BgdiagError(f"it is {in_words(given) if given else 'in another unit'}, which does not fit. Give {wanted}.")
+
+
+def _sensor(draft: Draft, reading: Reading) -> Sensor:
+    with draft.mistakes.at(reading.source, f"{reading.sensor.name}.measures"):
+        return replace(reading.sensor, measures=to_sympy(reading.measures))
+    return reading.sensor
+
+
+def _units(draft: Draft, solver: Solver, outputs: dict[str, Term]) -> dict[str, Unit]:
+    signals = [name for name, element in draft.elements.items() if not VARIABLES[element.kind]]
+    forms = {name: solver.of_name(name) for name in [*draft.forms, *signals] if name != TIME.name}
+    forms |= {name: form for name, term in outputs.items() if (form := solver.of_term(term))}
+    return {name: si_unit(known) for name, form in forms.items() if (known := solver.known(form))}
