@@ -50,11 +50,19 @@ DERIVED = {
     "F": Dimension.of(kg=-1, m=-2, s=4, A=2),
     "H": Dimension.of(kg=1, m=2, s=-2, A=-2),
 }
+_CUSTOMARY = {
+    Dimension.of(m=1, s=-2): "m/s^2",
+    Dimension.of(s=1, A=1): "A*s",
+    Dimension.of(kg=1, m=2, s=-1): "N*m*s",
+    Dimension.of(kg=1, m=2, s=-2, K=-1): "J/K",
+}
 
 
 @lru_cache(maxsize=1024)
 def _readable(dimension: Dimension) -> str:
     """The shortest spelling in base units and at most one derived unit."""
+    if dimension in _CUSTOMARY:
+        return _CUSTOMARY[dimension]
     spellings = [_in_base(dimension)]
     for name, derived in DERIVED.items():
         powers = (1.0, -1.0, 0.5, -0.5) if name in ("Pa", "V", "N", "W") else (1.0,)

@@ -14,7 +14,8 @@ from bgdiag.wording import quoted
 
 LONGEST_UNIT = 100
 HIGHEST_POWER = 20
-_ANGLES = ("radian", "degree", "turn", "revolutions_per_minute", "revolutions_per_second")
+_TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second")
+_ANGLES = ("radian", "degree", *_TURNS)
 
 _SIGNS = str.maketrans(
     {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·⋅×∙•", "*"), **dict.fromkeys("\u200b\u2060\ufeff\xad", "")}
@@ -42,6 +43,10 @@ class Parsed:
     @property
     def has_angle(self) -> bool:
         return any(named.name.endswith(_ANGLES) for named, _ in self.factors)
+
+    @property
+    def counts_turns(self) -> bool:
+        return any(named.name.endswith(_TURNS) for named, _ in self.factors)
 
     @property
     def counts_cycles(self) -> bool:

@@ -29,6 +29,8 @@ from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import is_amount, parse, parse_amount
 from bgdiag.wording import listing
 
+_IN_DOMAIN = {("N*m", "1/s"): {"f": "rad/s", "q": "rad"}, ("K", "W"): {"q": "J"}}
+
 
 def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     """The graph, still without its name, inputs and time. It is sound only if the draft then has no mistakes."""
@@ -175,4 +177,11 @@ def _units(draft: Draft, solver: Solver, outputs: dict[str, Term]) -> dict[str, 
     signals = [name for name, element in draft.elements.items() if not VARIABLES[element.kind]]
     forms = {name: solver.of_name(name) for name in [*draft.forms, *signals] if name != TIME.name}
     forms |= {name: form for name, term in outputs.items() if (form := solver.of_term(term))}
-    return {name: si_unit(known) for name, form in forms.items() if (known := solver.known(form))}
+    units = {name: si_unit(known) for name, form in forms.items() if (known := solver.known(form))}
+    for name, element in draft.elements.items():  # the dimension alone does not tell a torque from an energy
+        for port in ("1", "2") if element.kind in ("TF", "GY") else ("",):
+            found = (units.get(f"{name}.e{port}", Unit()).text, units.get(f"{name}.f{port}", Unit()).text)
+            for variable, text in _IN_DOMAIN.get(found, {}).items():
+                if variable in "ef" or variable in VARIABLES[element.kind]:
+                    units[f"{name}.{variable}{port}"] = Unit(text)
+    return units

@@ -68,6 +68,9 @@ class Value:
             if self.unit and not self.unit.dimension.matches(amount.written.dimension):
                 example = f"{amount.number:g} {self.unit.unit.text}".strip()
                 raise BgdiagError(f"{quoted(text.text)} has the wrong dimension. Give it as in '{example}'.")
+            if self.unit and self.unit.counts_turns and not amount.written.has_angle:
+                example = f"{amount.number:g} {self.unit.unit.text}"
+                raise BgdiagError(f"{quoted(text.text)} may count turns or radians. Say which, as in '{example}'.")
             draft.declare(self.name, amount.written)
         draft.parameters[self.name] = Parameter(self.name, amount.si, amount.tolerance, amount.written.unit)
         draft.sources[self.name] = text.source

@@ -1,0 +1,106 @@
+# An electrical node is a voltage against `ground`.
+format: 1
+
+submodels:
+  resistor:
+    about: A resistor
+    ports: &wire {from: electrical, to: {domain: electrical, default: ground}}
+    parameters:
+      R: {unit: ohm}
+    elements:
+      self: {kind: R, value: R}
+      path: {kind: 1}
+    bonds: &series
+      - from -> path -> to, self
+
+  capacitor:
+    about: A capacitor
+    ports: *wire
+    parameters:
+      C: {unit: uF}
+      initial: {unit: V, optional: true, about: voltage at the start}
+    elements:
+      self: {kind: C, value: C, initial: initial}
+      path: {kind: 1}
+    bonds: *series
+
+  inductor:
+    about: An inductor
+    ports: *wire
+    parameters:
+      L: {unit: mH}
+      initial: {unit: A, optional: true, about: current at the start}
+    elements:
+      self: {kind: I, value: L, initial: initial}
+      path: {kind: 1}
+    bonds: *series
+
+  diode:
+    about: A diode, as two straight lines. It conducts from `from` to `to`
+    ports: *wire
+    parameters:
+      drop: {unit: V, default: 0.7 V, about: forward voltage}
+      R: {unit: ohm, about: slope resistance when it conducts}
+      R_off: {unit: Mohm, default: 10 Mohm, about: resistance when it blocks}
+    elements:
+      self: {kind: R, flow: "max(e - drop, 0)/R + e/R_off", drop: drop, R: R, R_off: R_off}
+      path: {kind: 1}
+    bonds: *series
+
+  battery:
+    about: A voltage behind a resistance, which may fall with the charge drawn
+    ports: &terminals {plus: electrical, minus: {domain: electrical, default: ground}}
+    parameters:
+      emf: {unit: V, about: open-circuit voltage when full}
+      R: {unit: ohm, about: internal resistance}
+      droop: {unit: V/(A*h), optional: true, about: fall of the voltage with the charge drawn}
+    elements:
+      cell: {kind: Se, effort: emf}
+      resistance: {kind: R, value: R}
+      charge: {kind: C, effort: droop*q, droop: droop}
+      path: {kind: 1}
+    bonds:
+      - cell, minus -> path -> plus, resistance, charge
+    outputs: {current: path.f}
+
+  dc_motor:
+    about: A permanent-magnet DC motor
+    ports: {<<: *terminals, shaft: rotation}
+    parameters:
+      R: {unit: ohm, about: winding resistance}
+      k: {unit: N*m/A, about: torque constant}
+      J: {unit: kg*m^2, about: rotor inertia}
+      L: {unit: mH, optional: true, about: winding inductance}
+      b: {unit: N*m*s/rad, optional: true, about: viscous friction}
+    elements:
+      winding: {kind: R, value: R}
+      inductance: {kind: I, value: L}
+      magnet: {kind: GY, value: k}
+      rotor: {kind: I, value: J}
+      bearing: {kind: R, value: b}
+      armature: {kind: 1}
+    bonds:
+      - plus -> armature -> minus, winding, inductance, magnet
+      - magnet -> shaft -> rotor, bearing
+    outputs: {current: armature.f, speed: shaft.f, torque: magnet.e2}
+
+  voltage_source:
+    about: Holds a given voltage
+    ports: *terminals
+    parameters:
+      voltage: {unit: V}
+    elements:
+      self: {kind: Se, effort: voltage}
+      path: {kind: 1}
+    bonds: &source
+      - self, minus -> path -> plus
+
+  current_source:
+    about: Drives a given current out of `plus`
+    ports: *terminals
+    parameters:
+      current: {unit: A}
+    elements:
+      self: {kind: Sf, flow: current}
+      path: {kind: 1}
+    bonds: *source

@@ -1,0 +1,240 @@
+# A hydraulic node is a gauge pressure, and `ground` is the reservoir.
+format: 1
+
+submodels:
+  tank:
+    about: An open tank with upright walls
+    ports: {at: hydraulic}
+    parameters:
+      A: {unit: m^2, about: cross-section}
+      initial: {unit: m, optional: true, about: level at the start}
+      rho: &rho {unit: kg/m^3, inherit: true, about: density of the liquid}
+      g: {unit: m/s^2, inherit: true, default: 9.80665 m/s^2, about: gravity}
+    elements:
+      self: {kind: C, effort: rho*g*q/A, A: A, initial: A*initial}
+    bonds: [at -> self]
+    outputs: {level: self.e/(rho*g), volume: self.q}
+
+  oil_volume:
+    about: A closed volume of liquid, such as a manifold or a hose
+    ports: {at: hydraulic}
+    parameters:
+      V: {unit: L, about: volume}
+      beta: &beta {unit: GPa, inherit: true, about: bulk modulus of the liquid}
+      initial: {unit: bar, optional: true, about: pressure at the start}
+    elements:
+      self: {kind: C, value: V/stiffness, stiffness: beta, initial: initial}
+    bonds: [at -> self]
+
+  pipe:
+    about: A round pipe in laminar flow
+    ports: &line {from: hydraulic, to: {domain: hydraulic, default: ground}}
+    parameters:
+      length: {unit: m}
+      d: {unit: mm, about: bore}
+      mu: {unit: Pa*s, inherit: true, about: dynamic viscosity of the liquid}
+      inertance: {unit: kg/m^4, optional: true, about: density times length over cross-section}
+    elements:
+      self: {kind: R, value: 128*mu*length/(pi*d^4), d: d}
+      column: {kind: I, value: inertance, suspect: false}
+      path: {kind: 1}
+    bonds:
+      - from -> path -> to, self, column
+
+  orifice:
+    about: A fixed restriction in turbulent flow
+    ports: *line
+    parameters:
+      a: {unit: mm^2, about: area times discharge coefficient}
+      rho: *rho
+    elements:
+      self: {kind: R, flow: a*signed_sqrt(2*e/rho), a: a}
+      path: {kind: 1}
+    bonds: &series
+      - from -> path -> to, self
+
+  proportional_valve:
+    about: An orifice whose area follows a command
+    ports: *line
+    parameters:
+      opening: {unit: "", about: "0 is shut and 1 is open"}
+      a: {unit: mm^2, about: full area times discharge coefficient}
+      rho: *rho
+    elements:
+      self: {kind: R, flow: "min(max(opening, 0), 1)*a*signed_sqrt(2*e/rho)", a: a}
+      path: {kind: 1}
+    bonds: *series
+
+  check_valve:
+    about: Lets flow pass one way only
+    ports: *line
+    parameters:
+      k: {unit: L/min/bar, about: flow for each pressure above cracking}
+      cracking: {unit: bar, default: 0 bar, about: pressure at which it opens}
+    elements:
+      self: {kind: R, flow: "k*max(e - cracking, 0)", k: k, cracking: cracking}
+      path: {kind: 1}
+    bonds: *series
+
+  relief_valve:
+    about: Opens above a set pressure
+    ports: *line
+    parameters:
+      setting: {unit: bar, about: pressure at which it opens}
+      k: {unit: L/min/bar, about: flow for each pressure above the setting}
+    elements:
+      self: {kind: R, flow: "k*max(e - setting, 0)", k: k, setting: setting}
+      path: {kind: 1}
+    bonds: *series
+
+  directional_valve:
+    about: A proportional 4/3 valve with a closed centre. A positive command opens P to A and B to T
+    ports: {P: hydraulic, A: hydraulic, B: hydraulic, T: {domain: hydraulic, default: ground}}
+    parameters:
+      command: {unit: "", about: "from -1 to 1"}
+      a: {unit: mm^2, about: full area of one edge times discharge coefficient}
+      gap: {unit: mm^2, default: 0 mm^2, about: "area of a shut edge, which grows with wear"}
+      rho: *rho
+    elements:
+      spool: {kind: signal, value: "a*min(max(command, -1), 1)", a: a}
+      lands: {kind: signal, value: gap, gap: gap}
+      PA: &forward {kind: R, flow: "(max(spool, 0) + lands)*signed_sqrt(2*e/rho)", suspect: false}
+      BT: *forward
+      PB: &backward {kind: R, flow: "(max(-spool, 0) + lands)*signed_sqrt(2*e/rho)", suspect: false}
+      AT: *backward
+      path_PA: {kind: 1}
+      path_BT: {kind: 1}
+      path_PB: {kind: 1}
+      path_AT: {kind: 1}
+    bonds:
+      - P -> path_PA -> A, PA
+      - B -> path_BT -> T, BT
+      - P -> path_PB -> B, PB
+      - A -> path_AT -> T, AT
+    outputs: {supply_flow: PA.f + PB.f, flow_A: PA.f - AT.f, flow_B: PB.f - BT.f}
+
+  displacement_pump:
+    about: Moves a fixed volume with each turn of its shaft
+    ports: {shaft: rotation, from: {domain: hydraulic, default: ground}, to: hydraulic}
+    parameters: &machine
+      D: {unit: cc/rev, about: displacement}
+      leak: {unit: L/min/bar, optional: true, about: "internal leakage, which grows with wear"}
+      b: {unit: N*m*s/rad, optional: true, about: viscous friction}
+    elements:
+      displacement: {kind: TF, value: D, D: D}
+      leakage: &leakage {kind: R, flow: leak*e, leak: leak}
+      friction: &friction {kind: R, value: b}
+      path: {kind: 1}
+      bypass: {kind: 1, needs: leak}
+    bonds:
+      - shaft -> displacement -> path
+      - from -> path -> to -> bypass -> from, leakage
+      - shaft -> friction
+
+  hydraulic_motor:
+    about: Turns its shaft once for a fixed volume
+    ports: {<<: *line, shaft: rotation}
+    parameters: *machine
+    elements:
+      displacement: {kind: TF, value: 1/D, D: D}
+      leakage: *leakage
+      friction: *friction
+      path: {kind: 1}
+      bypass: {kind: 1, needs: leak}
+    bonds:
+      - from -> path -> to, displacement
+      - from -> bypass -> to, leakage
+      - displacement -> shaft -> friction
+
+  centrifugal_pump:
+    about: A pump whose pressure falls with the square of its flow, and follows the affinity laws
+    ports: &feed {from: {domain: hydraulic, default: ground}, to: hydraulic}
+    parameters:
+      p0: {unit: bar, about: pressure at no flow and rated speed}
+      q0: {unit: L/min, about: flow at no pressure and rated speed}
+      speed: {unit: "", default: "1", about: share of the rated speed}
+    elements:
+      self: {kind: R, effort: p0*(f*abs(f)/q0^2 - speed^2), p0: p0, q0: q0}
+      path: {kind: 1}
+    bonds: *series
+    outputs: {rise: -self.e}
+
+  cylinder:
+    about: A double-acting cylinder with compressible chambers and end stops. Flow into A extends the rod
+    ports: {A: hydraulic, B: hydraulic, rod: translation}
+    parameters:
+      area_A: {unit: cm^2, about: piston area on the side of A}
+      area_B: {unit: cm^2, default: area_A, about: piston area on the side of B}
+      stroke: {unit: mm}
+      dead: {unit: L, default: 0.1*area_A*stroke, about: "volume of a chamber at its end, with its line"}
+      leak: {unit: L/min/bar, optional: true, about: leakage past the piston}
+      beta: *beta
+      k_stop: {unit: kN/mm, default: 100 kN/mm, about: stiffness of the end stops}
+      c_stop: {unit: s/m, default: 5 s/m, about: "damping of the end stops, for each force on them"}
+      initial: {unit: mm, optional: true, about: position at the start}
+      initial_A: {unit: bar, optional: true, about: pressure at the start}
+      initial_B: {unit: bar, optional: true, about: pressure at the start}
+    elements:
+      face_A: {kind: TF, value: 1/area_A, suspect: false}
+      face_B: {kind: TF, value: area_B, suspect: false}
+      oil_A: {kind: C, value: (dead + area_A*stops.q)/beta, initial: initial_A, suspect: false}
+      oil_B: {kind: C, value: (dead + area_B*(stroke - stops.q))/beta, initial: initial_B, suspect: false}
+      stops: {kind: C, effort: "k_stop*(min(q, 0) + max(q - stroke, 0))", initial: initial, suspect: false}
+      cushion: {kind: R, effort: c_stop*abs(stops.e)*f, suspect: false}
+      seal: *leakage
+      bypass: {kind: 1, needs: leak}
+    bonds:
+      - A -> face_A -> rod -> face_B -> B -> oil_B
+      - A -> oil_A
+      - rod -> stops, cushion
+      - A -> bypass -> B, seal
+    outputs: {position: stops.q, force: face_A.e2 - face_B.e1}
+
+  accumulator:
+    about: A gas accumulator, which is stiff once it is empty
+    ports: {at: hydraulic}
+    parameters:
+      V: {unit: L, about: gas volume when empty}
+      precharge: {unit: bar, about: gas pressure when empty}
+      n: {unit: "", default: "1.4", about: polytropic exponent}
+      atmosphere: {unit: bar, inherit: true, default: 1.01325 bar}
+      k_empty: {unit: GPa, default: 1 GPa, about: bulk modulus when empty}
+      initial: {unit: L, optional: true, about: liquid volume at the start}
+    elements:
+      self:
+        kind: C
+        effort: (precharge + atmosphere)/max(1 - max(q, 0)/V, 0.001)^n - atmosphere + k_empty*min(q, 0)/V
+        precharge: precharge
+        initial: initial
+    bonds: [at -> self]
+    outputs: {volume: self.q}
+
+  filter:
+    about: A filter, whose resistance rises as it clogs
+    ports: *line
+    parameters:
+      R: {unit: bar/(L/min), about: pressure drop for each flow}
+    elements:
+      self: {kind: R, value: R}
+      path: {kind: 1}
+    bonds: *series
+
+  flow_source:
+    about: Delivers a given flow
+    ports: *feed
+    parameters:
+      flow: {unit: L/min}
+    elements:
+      self: {kind: Sf, flow: flow}
+      path: {kind: 1}
+    bonds:
+      - self, from -> path -> to
+
+  pressure_source:
+    about: Holds a node at a given pressure
+    ports: {at: hydraulic}
+    parameters:
+      pressure: {unit: bar}
+    elements:
+      self: {kind: Se, effort: pressure}
+    bonds: [self -> at]

@@ -1,0 +1,54 @@
+# A thermal node is a temperature, and its flows are heat flows. The surroundings are a temperature_source.
+format: 1
+
+submodels:
+  thermal_mass:
+    about: A body at one temperature
+    ports: {at: thermal}
+    parameters:
+      C: {unit: J/K, about: heat capacity}
+      initial: {unit: degC, optional: true, about: temperature at the start}
+    elements:
+      self: {kind: C, value: C, initial: initial}
+    bonds: [at -> self]
+
+  conduction:
+    about: Heat flow through a solid
+    ports: &wall {from: thermal, to: thermal}
+    parameters:
+      G: {unit: W/K, about: conductance}
+    elements:
+      self: {kind: R, flow: G*e, G: G}
+      path: {kind: 1}
+    bonds: &series
+      - from -> path -> to, self
+
+  convection:
+    about: Heat flow between a surface and a fluid
+    ports: *wall
+    parameters:
+      h: {unit: W/(m^2*K), about: heat transfer coefficient}
+      A: {unit: m^2, about: surface}
+    elements:
+      self: {kind: R, flow: h*A*e, h: h}
+      path: {kind: 1}
+    bonds: *series
+
+  heater:
+    about: Delivers a share of its rated power
+    ports: {at: thermal}
+    parameters:
+      power: {unit: W, about: rated power}
+      duty: {unit: "", default: "1", about: "0 is off and 1 is full power"}
+    elements:
+      self: {kind: Sf, flow: power*duty, power: power}
+    bonds: [self -> at]
+
+  temperature_source:
+    about: Holds a node at a given temperature
+    ports: {at: thermal}
+    parameters:
+      temperature: {unit: degC}
+    elements:
+      self: {kind: Se, effort: temperature}
+    bonds: [self -> at]
