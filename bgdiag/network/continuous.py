@@ -123,7 +123,7 @@ class Part:
     prior: float = DEFAULT_PRIOR
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Network:
     name: str
     components: Mapping[str, Component]  # by output

@@ -36,6 +36,18 @@ def reading_law(sensor: Sensor, true: sympy.Expr) -> sympy.Expr:
     return (1 - stuck) * gain * (shown - zero) + zero + bias
 
 
+def true_value(sensor: Sensor, reading: sympy.Expr) -> sympy.Expr:
+    """The inverse of `reading_law`, for a sensor that is not stuck."""
+    zero = sensor.unit.offset or 0
+    if _can_fail(sensor):
+        bias, gain, _ = map(symbol, _fault_parameters(sensor))
+        reading = (reading - zero - bias) / gain + zero
+    if sensor.accuracy is None:
+        return reading
+    error = symbol(error_parameter(sensor))
+    return (reading - zero) / (1 + error) + zero if sensor.accuracy.relative else reading - error
+
+
 def error_parameter(meter: Input | Sensor) -> str:
     """The parameter that holds a meter's constant error, if it states an accuracy."""
     return f"{meter.name}:{'input_' if isinstance(meter, Input) else ''}error"

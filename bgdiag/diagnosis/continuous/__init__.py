@@ -1,0 +1,1 @@
+"""Diagnosis of rigs, whose values are continuous and noisy."""

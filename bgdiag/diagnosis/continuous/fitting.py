@@ -1,0 +1,77 @@
+"""Gauss-Newton on the full rig: the assumptions, sizes and shapes with which a set of faults fits best."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
+from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.scanning import Scan
+from bgdiag.diagnosis.continuous.trial import Trial
+
+_MOST_STEPS = 25
+_ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
+
+
+def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) -> Trial:
+    """Gives up as soon as the cost plainly will not come below `to_beat`."""
+    trial = Trial.of(problem, hypothesis)
+    for _ in range(_MOST_STEPS if math.isfinite(trial.cost) else 0):
+        reshaped = _reshaped(trial)
+        pairs = zip(trial.hypothesis.changes, reshaped, strict=True)
+        kept = tuple(new if new.shape.course == old.shape.course else old for old, new in pairs)
+        trial = _with_surprises(trial, kept)
+        quadratic = Quadratic(trial, reshaped)
+        step, expected = quadratic.solve()
+        before = _merit(trial)
+        gain = before - expected - sum(change.surprise for change in reshaped)
+        if gain < _ENOUGH * trial.inflation or expected - gain > to_beat:
+            break
+        attempts = (Trial.of(problem, attempt) for attempt in _attempts(trial, quadratic.moved(step)))
+        trial = next((attempt for attempt in attempts if _merit(attempt) < before), trial)
+        if before - _merit(trial) < _ENOUGH * trial.inflation:
+            break
+    return trial
+
+
+def _merit(trial: Trial) -> float:
+    return trial.cost + sum(change.surprise for change in trial.hypothesis.changes)
+
+
+def _with_surprises(trial: Trial, changes: tuple[Change, ...]) -> Trial:
+    """A finer grid tells better how sharply a shape is known."""
+    pairs = zip(trial.hypothesis.changes, changes, strict=True)
+    renewed = tuple(replace(old, surprise=new.surprise) for old, new in pairs)
+    return replace(trial, hypothesis=replace(trial.hypothesis, changes=renewed))
+
+
+def _reshaped(trial: Trial) -> tuple[Change, ...]:
+    """Each fault in turn with the shape that suits it best, given the others."""
+    changes = list(trial.hypothesis.changes)
+    for i, change in enumerate(changes):
+        if change.mode.kind != "stuck":
+            scan = Scan(Quadratic(trial, changes[:i] + changes[i + 1 :]), [(change.part, change.mode)])
+            proposals = scan.proposals(start=change.shape)
+            best = min(proposals, key=lambda proposal: proposal.cost + proposal.change.surprise).change
+            if best.shape.course == change.shape.course:
+                best = replace(best, size=change.size, shape=change.shape if _alike(best, change) else best.shape)
+            changes[i] = best
+    return tuple(changes)
+
+
+def _alike(new: Change, old: Change) -> bool:
+    """Whether two shapes differ only in where between the same two rows they jump."""
+    rows = ([math.ceil(edge / 2) for edge in change.shape.edges] for change in (new, old))
+    return new.shape.course == old.shape.course and next(rows) == next(rows)
+
+
+def _attempts(trial: Trial, bold: Hypothesis) -> Iterator[Hypothesis]:
+    """The whole step first, then ever shorter ones with the shapes as they were."""
+    yield bold
+    quadratic = Quadratic(trial)
+    step, expected = quadratic.solve()
+    if trial.cost - expected > _ENOUGH * trial.inflation:
+        same = all(_alike(*pair) for pair in zip(bold.changes, trial.hypothesis.changes, strict=True))
+        for share in (1.0, 0.3, 0.08, 0.02)[same:]:
+            yield quadratic.moved(share * step)

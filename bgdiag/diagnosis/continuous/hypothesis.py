@@ -1,0 +1,63 @@
+"""What might be so of a rig during one log: its assumptions, and its faults.
+
+Time is in the kernel's ticks: tick 2k is the reading of row k, and tick 2k + 1 the stretch to the next row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.diagnosis.result import Course
+from bgdiag.network.continuous import Mode
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a fault comes and goes, between 0 and 1.
+
+    A gradual one rises from its first edge to its second. Any other switches on and off at its edges, in turn.
+    """
+
+    course: Course = "constant"
+    edges: tuple[float, ...] = (0.0,)
+
+    def over(self, grid: Ints, clock: Floats) -> Floats:
+        """The mean in each block of a grid of ticks. `clock` has the time at which each tick begins."""
+        begins, ends = grid[:-1], grid[1:]
+        if self.course == "gradual":
+            start, end = (clock[int(edge)] for edge in self.edges)
+            return np.clip(((clock[begins] + clock[ends]) / 2 - start) / (end - start), 0, 1)
+        total = np.zeros(len(begins))
+        for i, edge in enumerate(self.edges):
+            total += (-1) ** i * np.clip((ends - edge) / (ends - begins), 0, 1)
+        return total
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return () if self.course in ("constant", "gradual") else self.edges
+
+
+@dataclass(frozen=True)
+class Change:
+    """One fault: a mode's parameter is moved by `size` times the shape."""
+
+    part: str
+    mode: Mode
+    shape: Shape
+    size: float
+    surprise: float = 0.0  # -2 log of the prior probability of such a shape and size, as closely as they are known
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The starting state and the healthy parameters are assumptions: unknown, but within bounds."""
+
+    state: Floats
+    parameters: Floats
+    changes: tuple[Change, ...] = ()
+
+
+def stretch_of(jump: float) -> int:
+    """The odd tick in which a jump falls. Between two rows it may lie anywhere."""
+    return 2 * int((jump - 1) // 2) + 1

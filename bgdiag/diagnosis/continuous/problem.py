@@ -1,0 +1,143 @@
+"""A region of a rig together with its log: all that is needed to try a hypothesis."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, stretch_of
+from bgdiag.network.continuous import Network
+from bgdiag.record import Record
+from bgdiag.simulation.kernel.filtering import Signals
+from bgdiag.simulation.kernel.program import Program
+from bgdiag.simulation.kernel.runs import Precision, Sweep, Variant, simulate, sweep
+
+WINDOWS = 48  # the log is first looked at in this many stretches of equal length
+_UNSTATED_NOISE = 1e-5  # of a reading's size
+_UNKNOWN_INPUT_SLACK = 0.5
+_PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
+
+
+class Problem:
+    """Predicts all of the network's sensors that the record has. `also_varied` asks for further sensitivities."""
+
+    def __init__(self, network: Network, record: Record, also_varied: Sequence[str] = ()) -> None:
+        self.network, self.record = network, record
+        self.sensors = [name for name in network.sensors if name in record.readings]
+        self.modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
+        self.assumed = [name for name, parameter in network.parameters.items() if parameter.tolerance > 0]
+        varied = tuple(dict.fromkeys([*self.assumed, *(mode.parameter for _, mode in self.modes), *also_varied]))
+        self.signals, noisy = _signals(network, record, self.sensors)
+        self.program = _program(network, tuple(network.sensors[name].reading for name in self.sensors), varied, noisy)
+        self.column = {name: column for column, name in enumerate(varied)}
+        self.index = {name: index for index, name in enumerate(network.parameters)}
+        self.nominal = np.array([parameter.value for parameter in network.parameters.values()], float)
+        self.tolerances = np.array([network.parameters[name].tolerance for name in self.assumed], float)
+        self.assumed_at = np.array([self.index[name] for name in self.assumed], int)
+        self.rows = len(record.time)
+        self.clock = np.append(np.repeat(record.time, 2), record.time[-1])
+        self.windows = 2 * np.unique(np.linspace(0, self.rows, WINDOWS + 1).round().astype(np.int64))
+        self.hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
+        self.precision = self.precision_of(1e-4, np.zeros(len(network.integrators)))
+
+    def precision_of(self, share: float, reach: Floats, slack: float | None = None) -> Precision:
+        """The filter allows for the solver's own error, which also keeps an unstable rig on track."""
+        unknown = np.array([state in self.record.unknown_inputs for state in self.network.integrators], bool)
+        return Precision(share, reach, np.where(unknown, _UNKNOWN_INPUT_SLACK, 0.1 * share if slack is None else slack))
+
+    def grid(self, changes: Iterable[Change]) -> Ints:
+        """The windows, with blocks that shrink to single ticks around every edge of a fault."""
+        edges = [self.windows, np.array(self.hints, int)]
+        steps = 2 ** np.arange(int(self.windows[1]).bit_length())
+        around = np.concatenate([[-3, 0, 3], -steps, steps])
+        for change in changes:
+            shape = change.shape
+            edges += [stretch_of(jump) + around for jump in shape.jumps]
+            edges += [int(edge) + 2 * around for edge in shape.edges if shape.course == "gradual"]
+        return np.unique(np.clip(np.concatenate(edges), 0, 2 * self.rows))
+
+    def variant(self, hypothesis: Hypothesis) -> Variant:
+        changes: dict[str, Floats] = {}
+        for change in hypothesis.changes:
+            mode, shape = change.mode, change.shape.over(np.arange(2 * self.rows + 1), self.clock)
+            healthy = hypothesis.parameters[self.index[mode.parameter]]
+            values = changes.get(mode.parameter, healthy) + change.size * shape
+            if mode.kind == "scale" and healthy:
+                values = healthy * np.maximum(values / healthy, 1e-9)
+            changes[mode.parameter] = values
+            if mode.switch:
+                changes[mode.switch] = np.maximum(changes.get(mode.switch, 0.0), shape)
+        return Variant(hypothesis.state, hypothesis.parameters, changes)
+
+    def sweep(self, hypothesis: Hypothesis, grid: Ints, *, keep: bool = False) -> Sweep:
+        """Filter the rows that the grid covers."""
+        signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
+        return sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
+
+    def simulate(
+        self, hypotheses: Iterable[Hypothesis], outputs: Sequence[str], drive: Floats | None = None
+    ) -> list[Floats]:
+        """Any variables of the network at every row, from the inputs alone, or from another `drive`."""
+        program = self.program
+        if tuple(outputs) != program.outputs:
+            program = _program(self.network, tuple(outputs), (), ())
+        signals = self.signals if drive is None else self.signals._replace(drive=drive)
+        return list(simulate(program, signals, map(self.variant, hypotheses), self.precision))
+
+    def nominal_hypothesis(self) -> Hypothesis:
+        state = np.array([integrator.initial or 0.0 for integrator in self.network.integrators.values()], float)
+        return Hypothesis(state, self.nominal)
+
+    def like(self, other: "Problem", hypothesis: Hypothesis) -> Hypothesis:
+        """A hypothesis of another problem, in this one's terms. This one takes over the other's precision too."""
+        places = [other.program.states.index(state) for state in self.program.states]
+        self.precision = self.precision_of(other.precision.share, other.precision.reach[places])
+        shared = [name for name in self.assumed if name in other.index]
+        parameters = self.nominal.copy()
+        parameters[[self.index[name] for name in shared]] = hypothesis.parameters[[other.index[n] for n in shared]]
+        return replace(hypothesis, state=hypothesis.state[places], parameters=parameters)
+
+
+def _program(network: Network, outputs: tuple[str, ...], varied: tuple[str, ...], noisy: tuple[str, ...]) -> Program:
+    programs = _PROGRAMS.setdefault(network, {})
+    if (outputs, varied, noisy) not in programs:
+        programs[outputs, varied, noisy] = Program(network, outputs, varied, noisy)
+    return programs[outputs, varied, noisy]
+
+
+def _signals(network: Network, record: Record, sensors: Sequence[str]) -> tuple[Signals, tuple[str, ...]]:
+    """The record as the kernel reads it, and the names of the noisy columns of its drive."""
+    rows, inputs = len(record.time), list(network.inputs.values())
+    spans = np.append(np.diff(record.time), np.inf)
+    drive, noisy = np.zeros((rows, 2 * len(inputs))), {}
+    read = {name for component in network.components.values() for name in component.reads}
+    for i, signal in enumerate(inputs):
+        drive[:, i] = values = record.inputs[signal.name]
+        noise = np.broadcast_to(record.input_noise.get(signal.name, signal.noise), rows)
+        if noise.any():
+            noisy[signal.logged] = noise
+        if signal.linear:
+            drive[:-1, len(inputs) + i] = np.diff(values) / spans[:-1]
+            if noise.any() and signal.slope in read:
+                noisy[signal.slope] = np.sqrt(2) * noise / spans
+    readings = np.column_stack([record.readings[name] for name in sensors]).astype(float, order="C")
+    breaks = np.zeros(rows, bool)
+    breaks[list(record.breaks)] = True
+    signals = Signals(
+        time=np.array(record.time, float),
+        drive=drive,
+        drive_noise=np.array(list(noisy.values()), float).reshape(len(noisy), rows).T.copy(),
+        readings=readings,
+        noise=np.array([reading_noise(network, record, name) for name in sensors]),
+        limits=np.array([record.limits.get(name, (-np.inf, np.inf)) for name in sensors], float),
+        breaks=breaks,
+    )
+    return signals, tuple(noisy)
+
+
+def reading_noise(network: Network, record: Record, name: str) -> float:
+    """As stated, or as the log shows it. No reading is taken to be exact."""
+    stated, size = max(network.sensors[name].noise, record.noise.get(name, 0.0)), np.nanmax(abs(record.readings[name]))
+    return float(max(stated, 1e-9 * size) if stated else _UNSTATED_NOISE * (size or network.sensors[name].unit.scale))

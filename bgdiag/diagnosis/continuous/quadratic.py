@@ -1,0 +1,126 @@
+"""The cost of every hypothesis near a trial, from that trial's block sums alone: no further simulation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous.bounded import best_step
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, stretch_of
+from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.diagnosis.continuous.responses import backward, forward, pulse_products
+from bgdiag.diagnosis.continuous.trial import Trial, deviations
+
+_TRUST = 30  # one step moves a starting state by about this many times its reach at most
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """The same terms as a quadratic's, for parameters that move in each block on their own."""
+
+    hessian: Floats  # by parameter, block and block
+    cross: Floats  # by parameter, block and unknown
+    descent: Floats  # by parameter and block
+
+
+class Quadratic:
+    """cost(x) = cost - 2 descent·x + x·hessian·x, with the trial's faults replaced by `changes`.
+
+    The unknowns x are steps of the starting state, the assumed parameters, the faults' sizes, and each jump's
+    place between its two rows.
+    """
+
+    def __init__(self, trial: Trial, changes: Sequence[Change] | None = None) -> None:
+        problem, hypothesis, sums = trial.problem, trial.hypothesis, trial.sums
+        self.trial, self.changes = trial, hypothesis.changes if changes is None else tuple(changes)
+        states, assumed = len(hypothesis.state), len(problem.assumed)
+        self._jumps = [(i, j) for i, c in enumerate(self.changes) for j in range(len(c.shape.jumps)) if states]
+        self.assumed = slice(states, states + assumed)
+        self.sizes = slice(states + assumed, states + assumed + len(self.changes))
+        count = self.sizes.stop + len(self._jumps)
+        self.lower, self.upper = np.full(count, -np.inf), np.full(count, np.inf)
+
+        # The last column is the innovation: the trial's, as the difference in faults would change it.
+        self._size = size = sums.transition.shape[1]
+        self._columns = columns = np.zeros((*sums.gram.shape[:2], count + 1))
+        columns[0, range(states), range(states)] = 1
+        columns[:, range(size, size + assumed), range(states, states + assumed)] = 1
+        columns[:, -1, -1] = 1
+        for change in hypothesis.changes:
+            columns[:, size + problem.column[change.mode.parameter], -1] += change.size * self.shape_of(change)
+        self._add_changes()
+        forward(sums.transition, columns)
+        self._weighted = sums.gram @ columns
+        products = columns.reshape(-1, count + 1).T @ self._weighted.reshape(-1, count + 1)
+        self.hessian, self.descent = products[:-1, :-1], products[:-1, -1]
+        self.cost = float(trial.cost + products[-1, -1] - sums.gram[:, -1, -1].sum())
+        self._add_priors()
+
+    def shape_of(self, change: Change) -> Floats:
+        return change.shape.over(self.trial.sums.edges, self.trial.problem.clock)
+
+    def solve(self) -> tuple[Floats, float]:
+        """The best step that the bounds allow, and the cost that it should give."""
+        step, gain = best_step(self.hessian, self.descent, self.lower, self.upper)
+        return step, self.cost - gain
+
+    def moved(self, step: Floats) -> Hypothesis:
+        hypothesis = self.trial.hypothesis
+        parameters = hypothesis.parameters.copy()
+        parameters[self.trial.problem.assumed_at] += step[self.assumed]
+        edges = [list(change.shape.edges) for change in self.changes]
+        for (i, j), shift in zip(self._jumps, step[self.sizes.stop :], strict=True):
+            edges[i][j] += float(shift)
+        changes = tuple(
+            replace(change, size=change.size + float(more), shape=replace(change.shape, edges=tuple(moved)))
+            for change, more, moved in zip(self.changes, step[self.sizes], edges, strict=True)
+        )
+        return Hypothesis(hypothesis.state + step[: self.assumed.start], parameters, changes)
+
+    def pulses(self, parameters: Sequence[str]) -> Pulses:
+        sums, size = self.trial.sums, self._size
+        places = size + np.array([self.trial.problem.column[name] for name in parameters], int)
+        adjoint = self._weighted.copy()
+        backward(sums.transition, adjoint)
+        blocks, width = len(adjoint), sums.transition.shape[2]
+        hessian = np.zeros((len(places), blocks, blocks))
+        scratch = np.zeros((blocks + 1, size, width)), np.zeros((2, size, blocks))
+        pulse_products(sums.gram, sums.transition, places, hessian, *scratch)
+        terms = adjoint[:, places].transpose(1, 0, 2)
+        return Pulses(hessian, terms[..., :-1], terms[..., -1])
+
+    def _add_changes(self) -> None:
+        problem, columns, edges = self.trial.problem, self._columns, self.trial.sums.edges
+        rows = [self._size + problem.column[change.mode.parameter] for change in self.changes]
+        for unknown, (row, change) in enumerate(zip(rows, self.changes, strict=True), self.sizes.start):
+            columns[:, row, unknown] = shape = self.shape_of(change)
+            columns[:, row, -1] -= change.size * shape
+            self.lower[unknown], self.upper[unknown] = size_bounds(problem, self.trial.hypothesis, change)
+        for unknown, (i, j) in enumerate(self._jumps, self.sizes.stop):
+            change = self.changes[i]
+            jump, tick = change.shape.edges[j], stretch_of(change.shape.edges[j])
+            block = min(int(np.searchsorted(edges, tick, "right")) - 1, len(edges) - 2)
+            exact = tick > 0 and edges[block + 1] - edges[block] == 1 and not change.mode.switch
+            columns[block, rows[i], unknown] = -((-1) ** j) * change.size if exact else 0
+            self.lower[unknown], self.upper[unknown] = (tick - jump, tick + 1 - jump) if exact else (0, 0)
+
+    def _add_priors(self) -> None:
+        """A tolerance is a hard bound, and within it as loose a prior as can be called one: one standard deviation."""
+        problem = self.trial.problem
+        off, tolerances, reach = deviations(problem, self.trial.hypothesis), problem.tolerances, problem.precision.reach
+        self.lower[self.assumed], self.upper[self.assumed] = (-1 - off) * tolerances, (1 - off) * tolerances
+        self.descent[self.assumed] -= off / tolerances
+        trust = np.divide(1, (_TRUST * reach) ** 2, out=np.zeros(len(reach)), where=reach > 1e-100)
+        self.hessian += np.diag(np.concatenate([trust, tolerances**-2, np.zeros(len(self.changes)), np.ones(len(self._jumps))]))
+
+
+def size_bounds(problem: Problem, hypothesis: Hypothesis, change: Change) -> tuple[float, float]:
+    """How far a fault's size may move in one step: a leak stays outwards, and a factor nears zero by tenths."""
+    if change.mode.kind == "added":
+        return -change.size, np.inf
+    if change.mode.kind != "scale":
+        return -np.inf, np.inf
+    healthy = hypothesis.parameters[problem.index[change.mode.parameter]]
+    room = 0.9 * max(abs(healthy) + np.sign(healthy) * change.size, 0.0)
+    return (-room, np.inf) if healthy > 0 else (-np.inf, room)

@@ -1,0 +1,111 @@
+"""Every way to fail, with every onset, tried at once on the linearised rig."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous import courses
+from bgdiag.diagnosis.continuous.bounded import best_step, inverse
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
+from bgdiag.diagnosis.continuous.quadratic import Quadratic, size_bounds
+from bgdiag.diagnosis.result import Course
+from bgdiag.network.continuous import Mode
+
+COURSE_PRIORS: dict[Course, float] = {"constant": 0.3, "abrupt": 0.4, "gradual": 0.15, "intermittent": 0.15}
+MOST_EDGES = 40
+_SIZE_RANGE = 1000  # a fault's size is as likely in any decade, from the least that shows to this many times that
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A further fault, with the assumptions that suit it and the cost that linearisation expects."""
+
+    hypothesis: Hypothesis
+    cost: float
+
+    @property
+    def change(self) -> Change:
+        return self.hypothesis.changes[-1]
+
+
+class Scan:
+    def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
+        self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if mode.kind != "stuck"]
+        self._pulses = pulses = quadratic.pulses([mode.parameter for _, mode in self.modes])
+        covariance = inverse(quadratic.hessian)
+        explained = pulses.cross @ covariance
+        # What is left of each pulse when the assumptions, unbounded, have taken their share of it.
+        self.hessians: Floats = pulses.hessian - explained @ pulses.cross.transpose(0, 2, 1)
+        self._descents = pulses.descent - explained @ quadratic.descent
+        self._relaxed = quadratic.cost - quadratic.descent @ covariance @ quadratic.descent
+
+    def proposals(self, limit: float = math.inf, start: Shape | None = None) -> list[Proposal]:
+        """Each mode's best shapes. Those that cannot bring cost and surprise below `limit` are left out."""
+        found = []
+        for i in range(len(self.modes)):
+            for shape, gain, surprise in self._shapes(i, start):
+                if self._relaxed - gain + surprise < limit:
+                    found.append(self.propose(i, shape, surprise))
+        return found
+
+    def propose(self, i: int, shape: Shape, surprise: float) -> Proposal:
+        quadratic, pulses, trial = self.quadratic, self._pulses, self.quadratic.trial
+        change = Change(*self.modes[i], shape, 0.0)
+        profile = quadratic.shape_of(change)
+        cross = profile @ pulses.cross[i]
+        hessian = np.empty((len(cross) + 1,) * 2)
+        hessian[:-1, :-1], hessian[-1, :-1], hessian[:-1, -1] = quadratic.hessian, cross, cross
+        hessian[-1, -1] = profile @ pulses.hessian[i] @ profile
+        lower, upper = size_bounds(trial.problem, trial.hypothesis, change)
+        # A factor may enter a law inverted, so a size that linearisation puts out of bounds can still be right.
+        reach = (lower, upper) if change.mode.kind == "added" else (-np.inf, np.inf)
+        descent = np.append(quadratic.descent, profile @ pulses.descent[i])
+        step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
+        clarity = abs(step[-1]) * math.sqrt(max(profile @ self.hessians[i] @ profile, 0.0))
+        change = replace(change, size=float(min(max(step[-1], lower), upper)), surprise=surprise + size_surprise(clarity))
+        hypothesis = quadratic.moved(step[:-1])
+        return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
+
+    def _shapes(self, i: int, start: Shape | None) -> list[tuple[Shape, float, float]]:
+        """The best shape that changes in time, and the constant one: there the bounds decide, which are not seen here."""
+        trial = self.quadratic.trial
+        grid, clock = trial.sums.edges, trial.problem.clock
+        blocks, floor = len(grid) - 1, 1e-10 * abs(self._pulses.hessian[i]).sum()
+        on = start.over(grid, clock) > 0.5 if start and start.course == "intermittent" else np.zeros(blocks, bool)
+        found = np.zeros((4, 5))
+        courses.search(
+            self.hessians[i],
+            self._descents[i],
+            clock[grid] - clock[0],
+            np.diff(grid) / grid[-1],
+            floor,
+            self.modes[i][1].kind == "added",
+            self._relaxed - trial.cost + max(trial.excess),
+            edge_surprise(trial.problem.rows),
+            MOST_EDGES,
+            np.zeros((2, blocks + 1, blocks + 1)),
+            np.zeros((3, blocks + 1)),
+            on,
+            found,
+        )
+        gains, worths, spreads = found[:, :3].T
+        surprises = spreads - 2 * np.log(list(COURSE_PRIORS.values()))
+        switches = tuple(map(float, grid[:-1][np.diff(on, prepend=False)]))
+        onset, _, *ramp = map(float, grid[found[1:3, 3:].astype(int).ravel()])
+        shapes = [Shape(), Shape("abrupt", (onset,)), Shape("gradual", tuple(ramp)), Shape("intermittent", switches)]
+        possible = [course for course in (1, 2, 3) if gains[course] > 0 and (course < 3 or len(switches) > 1)]
+        best = sorted(possible, key=lambda course: surprises[course] - worths[course])[:1]
+        return [(shapes[course], gains[course], surprises[course]) for course in (0, *best)]
+
+
+def edge_surprise(rows: int) -> float:
+    """Of one edge of an episode, which could have been at any row."""
+    return 2 * math.log(max(rows / 2, 3))
+
+
+def size_surprise(clarity: float) -> float:
+    """Of a size that is `clarity` standard deviations from zero: Laplace's approximation, for a log-uniform prior."""
+    return 2 * math.log(2 * math.log(_SIZE_RANGE) * max(clarity, 1.0) / math.sqrt(2 * math.pi))

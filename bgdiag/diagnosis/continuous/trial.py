@@ -1,0 +1,72 @@
+"""A hypothesis held against the log, and how well it fits."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
+from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Sums
+
+# A model's own error is not white: a slow misfit acts like this many independent errors, and a quick one like that many.
+_SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
+_CHANCE = 3  # standard deviations of a statistic that are put down to noise
+
+
+@dataclass(frozen=True)
+class Trial:
+    problem: Problem
+    hypothesis: Hypothesis
+    sums: Sums
+    cost: float  # -2 log likelihood, with the assumptions' prior; infinite if the rig cannot be simulated
+    rough_steps: int = 0
+
+    @classmethod
+    def of(cls, problem: Problem, hypothesis: Hypothesis) -> "Trial":
+        run = problem.sweep(hypothesis, problem.grid(hypothesis.changes))
+        cost = run.sums.misfit[..., [SQUARES, LOG_VARIANCE]].sum() + (deviations(problem, hypothesis) ** 2).sum()
+        sound = run.rows == problem.rows and math.isfinite(cost + run.sums.gram.sum() + run.sums.transition.sum())
+        return cls(problem, hypothesis, run.sums, float(cost) if sound else math.inf, run.rough_steps)
+
+    @cached_property
+    def by_window(self) -> Floats:
+        """The sums over innovations, by window and sensor."""
+        return np.add.reduceat(self.sums.misfit, np.searchsorted(self.sums.edges, self.problem.windows[:-1]))
+
+    @cached_property
+    def excess(self) -> tuple[float, float]:
+        """How much of the misfit is not white noise: as window means, and as correlation from row to row."""
+        sums = self.by_window[self.by_window[..., COUNT] > 0]
+        slow = (sums[:, SUM] ** 2 / sums[:, COUNT]).sum() - len(sums) - _CHANCE * math.sqrt(2 * len(sums))
+        quick = sums[:, PRODUCTS].sum() - _CHANCE * math.sqrt(sums[:, COUNT].sum())
+        return max(float(slow), 0.0), max(float(quick), 0.0)
+
+    @cached_property
+    def inflation(self) -> float:
+        """What differences of cost are to be divided by, given the misfit that is left. 1 for a model that is right."""
+        slow, quick = self.excess
+        variance = self.by_window[..., SQUARES].sum() / max(self.by_window[..., COUNT].sum(), 1)
+        return float(max(1 + slow / _SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
+
+    def misfits(self, rate: float) -> dict[str, tuple[int, int]]:
+        """The sensors that stray further than their noise allows, each with the windows where it does so most."""
+        totals = np.concatenate([np.zeros((1, *self.by_window.shape[1:])), self.by_window.cumsum(0)])
+        first, last = np.triu_indices(len(totals), 1)
+        spans = totals[last] - totals[first]
+        count = np.maximum(spans[..., COUNT], 1)
+        ratio = np.maximum(spans[..., SQUARES] / count, 1)
+        surprise = count * (ratio - 1 - np.log(ratio))  # Chernoff's bound on a chi-square, as -2 log p
+        limit = 2 * math.log(surprise.size / rate)
+        return {
+            name: (int(first[worst]), int(last[worst]))
+            for i, (name, worst) in enumerate(zip(self.problem.sensors, surprise.argmax(0), strict=True))
+            if surprise[worst, i] > limit
+        }
+
+
+def deviations(problem: Problem, hypothesis: Hypothesis) -> Floats:
+    """How far each assumed parameter is from its stated value, in tolerances."""
+    return (hypothesis.parameters - problem.nominal)[problem.assumed_at] / problem.tolerances

@@ -1,0 +1,90 @@
+"""Numba's compiler, with a disk cache that cannot go stale and whose damage is harmless."""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import caching, compiler, serialize
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without reference counts a call costs next to nothing; the price is that compiled code allocates no arrays.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "fastmath": {"contract", "reassoc"}}
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only compiled code calls."""
+    compiled: Function = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return compiled
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk."""
+    compiled: Function = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled._cache = _Cache(function.__name__, Path(function.__code__.co_filename))  # type: ignore[attr-defined]
+    return compiled
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call(_: Any, address: Any, values: Any, results: Any) -> Any:
+    """Call the machine code at an address on the data of two arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2)]
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in data])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), data)
+
+    return numba.void(address, values, results), generate
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("BGDIAG_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache") / "bgdiag"
+
+
+@cache
+def _version(source: Path) -> bytes:
+    """Numba's own cache misses a change in a callee's file, so every source here is part of the key."""
+    sources = b"".join(path.read_bytes() for path in [source, *sorted(Path(__file__).parent.glob("*.py"))])
+    return hashlib.sha256(sources + repr((sys.version, numba.__version__, np.__version__)).encode()).digest()
+
+
+class _Cache(caching.NullCache):  # type: ignore[misc]
+    """One checksummed file for each function. Whatever goes wrong with it, the function is compiled anew."""
+
+    def __init__(self, name: str, source: Path) -> None:
+        self._name, self._source = name, source
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(OSError, RuntimeError):
+            path = self._path(signature, context.codegen())
+            content = path.read_bytes()
+            if _checksum(path, content[32:]) == content[:32]:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError, RuntimeError):
+            path, payload = self._path(signature, result.codegen), serialize.dumps(result._reduce())
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.write_bytes(_checksum(path, payload) + payload)  # a torn write fails its checksum
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        key = hashlib.sha256(_version(self._source) + repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+        return cache_folder() / f"{self._name}-{key[:24]}"
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()
