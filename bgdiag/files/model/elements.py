@@ -33,7 +33,9 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
     element.suspect = mistakes.flag(entries.get("suspect"), f"{full}.suspect", bool(LAWS[kind])) and scope.suspect
     element.prior = mistakes.positive(entries.get("prior"), f"{full}.prior", scope.prior, below=1)
     if not LAWS[kind]:
-        mistakes.fields(fields, f"the junction {full}", ("kind", "suspect", "prior", *(["needs"] if scope.name else [])))
+        mistakes.fields(
+            fields, f"the junction {full}", ("kind", "suspect", "prior", *(["needs"] if scope.name else []))
+        )
         return
     if not VARIABLES[kind] and name in scope.values:
         mistakes.add(source, f"'{name}' already names a parameter or an input. Rename one.")

@@ -1,0 +1,78 @@
+"""`bgdiag parts`"""
+
+import json
+from itertools import groupby
+from typing import Any
+
+import click
+
+from bgdiag.cli._options import json_option
+from bgdiag.cli._output import say
+
+
+@click.command()
+@click.argument("name", required=False)
+@json_option
+def command(name: str | None, as_json: bool) -> None:
+    """List the parts that a model can be built from.
+
+    With the NAME of a part, or of a group such as hydraulic, show all about it.
+
+    \b
+    Examples:
+      bgdiag parts
+      bgdiag parts cylinder
+    """
+    from bgdiag.files.model.manual import describe_parts
+
+    parts = describe_parts(name)
+    if as_json:
+        say("\n".join(map(json.dumps, parts)))
+    elif name:
+        say("\n\n".join(map(_page, parts)))
+    else:
+        say(_overview(parts))
+
+
+def _overview(parts: list[dict[str, Any]]) -> str:
+    lines = []
+    for group, members in groupby(parts, key=lambda part: part["group"]):
+        rows = [[part["name"], _ports(part), _parameters(part)] for part in members]
+        lines += [f"{group}", *_columns(rows), ""]
+    return "\n".join([*lines, "Ports, then parameters; those in [] may be left out. For more: bgdiag parts NAME"])
+
+
+def _ports(part: dict[str, Any]) -> str:
+    return " ".join(f"[{name}]" if port["default"] else name for name, port in part["ports"].items())
+
+
+def _parameters(part: dict[str, Any]) -> str:
+    return " ".join(name if entry["required"] else f"[{name}]" for name, entry in part["parameters"].items())
+
+
+def _page(part: dict[str, Any]) -> str:
+    sections = {
+        "ports": [[n, p["domain"], "by default ground" if p["default"] else ""] for n, p in part["ports"].items()],
+        "parameters": [[name, _unit(entry["unit"]), _notes(entry)] for name, entry in part["parameters"].items()],
+        "outputs": [[f"NAME.{output}"] for output in part["outputs"]],
+        "ways to fail": [[suspect, ", ".join(ways)] for suspect, ways in part["suspects"].items()],
+    }
+    lines = [f"{part['name']}: {part['about']}."]
+    for title, rows in sections.items():
+        lines += [title, *_columns(rows)] if rows else []
+    return "\n".join(lines)
+
+
+def _unit(unit: str | None) -> str:
+    return "any unit" if unit is None else unit or "number"
+
+
+def _notes(entry: dict[str, Any]) -> str:
+    inherited = "taken from the model's `parameters` if it is there" if entry["inherit"] else ""
+    default = f"by default {entry['default']}" if entry["default"] else "" if entry["required"] else "optional"
+    return "; ".join(filter(None, (entry["about"], inherited, default)))
+
+
+def _columns(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
