@@ -4,18 +4,29 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bgdiag.bondgraph.equations import Equations
     from bgdiag.diagnosis.result import Diagnosis
     from bgdiag.errors import BgdiagError
     from bgdiag.files.logs import Log, read_log
     from bgdiag.fleet import Outcome, diagnose_many
     from bgdiag.loading import load
+    from bgdiag.logic import System
+    from bgdiag.rig import Rig
+    from bgdiag.simulation.injection import Injection
+    from bgdiag.simulation.run import Run, SteadyState
 
 # Names are imported on first use, so that `bgdiag --help` needs no heavy library.
 _HOMES = {
     "BgdiagError": "bgdiag.errors",
     "Diagnosis": "bgdiag.diagnosis.result",
+    "Equations": "bgdiag.bondgraph.equations",
+    "Injection": "bgdiag.simulation.injection",
     "Log": "bgdiag.files.logs",
     "Outcome": "bgdiag.fleet",
+    "Rig": "bgdiag.rig",
+    "Run": "bgdiag.simulation.run",
+    "SteadyState": "bgdiag.simulation.run",
+    "System": "bgdiag.logic",
     "diagnose_many": "bgdiag.fleet",
     "load": "bgdiag.loading",
     "read_log": "bgdiag.files.logs",
@@ -24,8 +35,14 @@ _HOMES = {
 __all__ = [
     "BgdiagError",
     "Diagnosis",
+    "Equations",
+    "Injection",
     "Log",
     "Outcome",
+    "Rig",
+    "Run",
+    "SteadyState",
+    "System",
     "diagnose_many",
     "load",
     "read_log",

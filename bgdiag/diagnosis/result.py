@@ -43,6 +43,7 @@ class Fault:
     suspects: tuple[Suspect, ...]
     episodes: tuple[Span, ...] = ()  # of an intermittent fault
     reasons: tuple[str, ...] = ()
+    row: int | None = None  # the first that shows it, from 1, in a log without time; the onset then counts rows from 0
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Diagnosis:
     warnings: tuple[str, ...] = ()
     log: str = ""
     start: datetime | None = None  # the date at time 0, if the log has dates
+    probe_row: int | None = None  # in a circuit's log of several rows, where `next_probe` tells most, from 1
     traces: tuple[Trace, ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:

@@ -21,12 +21,16 @@ def diagnosis_text(result: Diagnosis) -> str:
     sections.append(("Assumed", [listing(result.assumptions)] if result.assumptions else []))
     sections.append(("Cleared", [listing(result.cleared)] if result.cleared else []))
     if result.next_probe:
-        sections.append(("Next", [f"measure {result.next_probe}"]))
+        sections.append(("Next", [f"measure {probe_text(result)}"]))
     elif result.next_input:
         sections.append(("Next", [f"no probe would help: log a run in which {result.next_input} moves"]))
     sections.append(("Note", list(result.warnings)))
     lines = [f"{'' if i else title:<{_MARGIN}}{line}" for title, body in sections for i, line in enumerate(body)]
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
+
+
+def probe_text(result: Diagnosis) -> str:
+    return f"{result.next_probe} in row {result.probe_row}" if result.probe_row else f"{result.next_probe}"
 
 
 def fault_text(fault: Fault, start: datetime | None = None) -> str:
@@ -36,7 +40,8 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
         text += ", from the start"
     else:
         how = {"abrupt": "abruptly, at", "gradual": "gradually, from", "intermittent": "on and off, from"}
-        text += f", {how.get(fault.course, 'from')} {time_text(fault.onset, start)}"
+        when = f"row {fault.row}" if fault.row else time_text(fault.onset, start)
+        text += f", {how.get(fault.course, 'from')} {when}"
     return text + (_chance(fault.suspects[0]) if fault.suspects[1:] else "")
 
 
