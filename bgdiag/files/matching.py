@@ -12,6 +12,7 @@ from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.files.aligning import Samples, common_time, coverage, input_at, readings_at
 from bgdiag.files.logs import Channel, Log, LogSource, read_log
 from bgdiag.files.logs.headers import folded, is_unit, split_remark, unit_change
+from bgdiag.measure import Unit
 from bgdiag.record import Record
 from bgdiag.wording import listing
 
@@ -123,7 +124,7 @@ class _Finder:
             for name in {channel.name, channel.header}:
                 self._exact[name].append(channel)
             if self._claimed.isdisjoint((channel.name, channel.header)):  # `P` is not `p` if the model has both
-                for name in {folded(channel.name), folded(channel.header)}:
+                for name in {folded(channel.name), folded(channel.header), folded(channel.name.partition("/")[2])}:
                     self._loose[name].append(channel)
 
     @property
@@ -145,7 +146,7 @@ class _Finder:
         elif any(not np.array_equal(other.values, channel.values, equal_nan=True) for other, _ in found[1:]):
             names = listing([f"'{other.header}'" for other, _ in found])
             self._refuse(
-                f"{names} could each be {meter.name}. Rename all but one, or choose with `column:` in the model."
+                f"{names} could each be {meter.name}. Choose with `column:` in the model. If they are separate runs, give each as a log of its own."
             )
         elif np.isfinite(channel.values).any():
             self.notes += [channel.note] if channel.note else []
@@ -175,17 +176,27 @@ class _Finder:
 
     def _in_si(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Floats:
         scale, offset = meter.unit.scale, meter.unit.offset
-        if unit and unit != meter.unit.text:
-            if change := unit_change(unit, meter.unit.text):
-                scale, offset = scale * change.scale, scale * change.offset + offset
-            else:
-                wanted = f"in {meter.unit.text}" if meter.unit.text else "a plain number"
-                why = "" if is_unit(unit) else ", which is not a known unit"
-                self._refuse(
-                    f"the column '{channel.name}' is in {unit}{why}, but the model's {meter.name} is {wanted}. "
-                    "Correct the unit in the log or in the model."
-                )
+        if unit and unit != meter.unit.text and (change := self._change(channel, unit, meter)):
+            scale, offset = scale * change.scale, scale * change.offset + offset
         return channel.values * scale + offset
+
+    def _change(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Unit | None:
+        """Headers that were put in one letter case have lost the difference between milli and mega."""
+        wanted, headers = meter.unit.text, "".join(other.header for other in self.log.channels)
+        shouted, change = headers.isupper() and channel.name != meter.column, unit_change(unit, wanted)
+        if unit.replace(" ", "").casefold() == wanted.replace(" ", "").casefold() and (shouted or not change):
+            return None
+        milli = unit_change(f"m{unit[1:]}", wanted) if shouted and unit[0] == "M" else None
+        if change and milli and change != milli:
+            self._refuse(f"the M of '{channel.header}' could be milli or mega. Write the header in its true case.")
+        change = change or (unit_change(unit.lower(), wanted) if unit.isupper() and len(unit) > 1 else None)
+        if change is None:
+            why = "" if is_unit(unit) else ", which is not a known unit"
+            self._refuse(
+                f"the column '{channel.name}' is in {unit}{why}, but the model's {meter.name} is "
+                f"{f'in {wanted}' if wanted else 'a plain number'}. Correct the unit in the log or in the model."
+            )
+        return change
 
     def _refuse(self, message: str) -> None:
         self.mistakes.append(Mistake(message, self.log.source))

@@ -1,32 +1,83 @@
-"""Logs as people have them."""
+"""Logs as people have them.
 
-from typing import Any
+A format's reader gives tables as they were saved (`formats`, `frames`). A `Log` holds them, finds their time and
+puts their channels on one clock (`clock`, `shapes`, `ordering`, `channels`). Text is read in steps that also serve
+lines that arrive one by one: `layout.find_layout` on the first lines, then `body.Body` for the rows.
+"""
 
-import numpy as np
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.errors import BgdiagError
+from bgdiag.files.logs import limits
 from bgdiag.files.logs.channels import Channel
+from bgdiag.files.logs.formats import read_file, read_folder
+from bgdiag.files.logs.frames import table_of_frame
 from bgdiag.files.logs.log import Log
-from bgdiag.files.logs.table import Column, Options, Table
+from bgdiag.files.logs.options import checked_options
+from bgdiag.files.logs.table import Options, Table
 
-__all__ = ["Channel", "Log", "LogSource", "read_log"]
+__all__ = ["Channel", "Log", "LogSource", "read_log", "source_name"]
 
-LogSource = Any
+_IN_MEMORY = "the table"
 
 
-def read_log(source: LogSource, **options: Any) -> Log:
+class _Frame(Protocol):
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+class _HasFrame(Protocol):
+    def to_dataframe(self) -> Any: ...
+
+
+_Path = str | os.PathLike[str]
+LogSource = Log | _Path | Sequence[_Path] | Mapping[str, Any] | _Frame | _HasFrame
+
+
+def read_log(
+    source: LogSource,
+    *,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    time_zone: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing: Iterable[float | str] = (),
+) -> Log:
+    """Read a file, several files or a folder (one log between them), a DataFrame or a mapping of columns.
+
+    The options are those of the command, and are needed only where a file is ambiguous. A `Log` is returned as it is.
+    """
     if isinstance(source, Log):
         return source
+    stated = Options(time_column, time_unit, time_zone, date_order, decimal, separator, encoding, sheet)
+    options = checked_options(stated, missing)
+    return Log(source_name(source), tuple(_tables(source, options)), options)
+
+
+def source_name(source: LogSource) -> str:
+    """What results and errors call a log."""
+    if isinstance(source, Log):
+        return source.source
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return " + ".join(map(source_name, source)) if isinstance(source, list | tuple) else _IN_MEMORY
+
+
+def _tables(source: Any, options: Options) -> list[Table]:
+    if isinstance(source, str | os.PathLike):
+        return (read_folder if os.path.isdir(source) else read_file)(os.fspath(source), options)
+    if isinstance(source, list | tuple) and source:
+        limits.check(len(source), limits.FILES, "files", source_name(source[0]))
+        return [table for part in source for table in _tables(part, options)]
     if hasattr(source, "to_dataframe"):
         source = source.to_dataframe()
-    name = "the table"
+    if not hasattr(source, "items") and hasattr(source, "columns"):  # Polars
+        source = {name: source[name] for name in source.columns}
     if not hasattr(source, "items"):
-        import pandas as pd
-
-        name = str(source)
-        try:
-            source = pd.read_csv(source).select_dtypes("number")
-        except (OSError, ValueError) as error:
-            raise BgdiagError(Mistake(str(error), name)) from error
-    columns = tuple(Column(str(key), np.atleast_1d(np.asarray(values, float))) for key, values in source.items())
-    return Log(name, (Table(name, columns),), Options(**options))
+        raise BgdiagError(f"{source!r:.60} is not a log. Give a path, a DataFrame or a mapping of columns.")
+    return [table_of_frame(source, _IN_MEMORY, options)]

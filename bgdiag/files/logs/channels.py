@@ -1,26 +1,36 @@
-"""From tables to channels on one clock."""
+"""From tables, of one file or of many, to channels on one clock."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from itertools import pairwise
+from pathlib import PurePath
 
 import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import Mistake
-from bgdiag.files.logs.headers import folded, seconds_in, split_header, time_rank
-from bgdiag.files.logs.table import Options, Table
+from bgdiag.files.logs.clock import find_time
+from bgdiag.files.logs.ordering import Series, in_order
+from bgdiag.files.logs.shapes import by_tag, by_time_column, is_anonymous, without_bad
+from bgdiag.files.logs.table import Column, Options, Table
+
+_OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
+_SENTINELS = (-999.0, -999.25, -999.9, -999.99, -6999.0, -7999.0, -9999.0, -9999.9, -32768.0, -99999.0, -999999.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """One logged signal. A name that several files or groups share has the form `file/name`."""
+
     name: str
     unit: str  # as the log writes it; empty if it gives none
-    time: Floats | None  # seconds, strictly increasing; None if the log has no time column
-    values: Floats  # in `unit`; NaN where a row has no value
-    header: str = ""
-    note: str = ""
-    doubt: Mistake | None = None
+    time: Floats | None = field(repr=False)  # seconds, strictly increasing; None if the log has no time column
+    values: Floats = field(repr=False)  # in `unit`; NaN where a row has no value
+    header: str = field(default="", repr=False)  # as saved
+    note: str = ""  # on the cells that hold no number
+    doubt: Mistake | None = None  # why the values may be misread
 
 
 @dataclass(frozen=True)
@@ -32,17 +42,107 @@ class Timeline:
 
 
 def timeline(tables: Sequence[Table], options: Options) -> Timeline:
-    channels = []
-    for table in tables:
-        names = [split_header(c.header) for c in table.columns]
-        wanted = options.time_column
-        at = next(
-            (i for i, (n, _) in enumerate(names) if (folded(n) == folded(wanted) if wanted else time_rank(n))), None
-        )
-        time = None
-        if at is not None:
-            time = table.columns[at].values * (seconds_in(names[at][1] or options.time_unit or "s") or 1.0)
-            if (back := np.flatnonzero(np.diff(time) <= 0)).size:
-                raise table.error("time runs backwards here. Sort the rows by time.", int(back[0]) + 1)
-        channels += [Channel(*names[i], time, c.values, c.header) for i, c in enumerate(table.columns) if i != at]
-    return Timeline(tuple(channels), time, None, ())
+    series = [found for table in tables for part in by_time_column(table) for found in _series(part, options)]
+    series = [found for found in series if len(found.table) or not found.table.columns]
+    if not series:
+        raise tables[0].error("the log has no row with both a time and a value. Export it again.")
+    start = _put_on_one_clock(series)
+    several = len({found.table.source for found in series}) > 1
+    channels: dict[str, list[tuple[Table, Channel]]] = defaultdict(list)
+    notes = []
+    for found in series:
+        file = PurePath(found.table.source)
+        notes += [f"{file.name}: {note}" if several else note for note in (*found.table.notes, *found.notes)]
+        for column in found.table.columns:
+            channel = _channel(column, found, options)
+            if several and is_anonymous(channel.name):
+                channel = replace(channel, name=file.stem, header=file.stem)
+            channels[channel.name].append((found.table, channel))
+    joined = tuple(channel for namesakes in channels.values() for channel in _joined(namesakes))
+    return Timeline(joined, series[0].time, start, tuple(dict.fromkeys(notes)))
+
+
+def _series(table: Table, options: Options) -> Iterator[Series]:
+    found = find_time(table, options)
+    if found is None:
+        yield Series(replace(table, columns=_of_numbers(table.columns)), None)
+        return
+    stamps, used = found
+    others = [column for column in table.columns if column not in used]
+    tags = by_tag(table, others, repeats=bool((np.diff(stamps.seconds) <= 0).any()))
+    if tags is None:
+        channels = _of_numbers(without_bad(others, len(table)))
+        yield in_order(replace(table, columns=channels or (Column("", np.zeros(len(table))),)), stamps, used[-1])
+        return
+    for rows, column in tags:
+        part = replace(table, columns=(column,), lines=None if table.lines is None else table.lines[rows])
+        yield in_order(part, replace(stamps, seconds=stamps.seconds[rows]), used[-1].take(rows))
+
+
+def _of_numbers(columns: Sequence[Column]) -> tuple[Column, ...]:
+    return tuple(
+        replace(column, texts=None)
+        for column in columns
+        if column.header and column.origin is None and np.isfinite(column.values).any()
+    )
+
+
+def _put_on_one_clock(series: list[Series]) -> datetime | None:
+    """Dated rows count from the earliest of them all, whose date is returned."""
+    kinds = {(s.time is None, s.origin is None, s.origin is not None and s.origin.tzinfo is None): s for s in series}
+    if len(kinds) > 1:
+        one, other = list(kinds.values())[:2]
+        remedy = "Set --time-zone." if one.origin and other.origin else "Give all a time column: dates, or seconds."
+        raise other.table.error(f"its time cannot be matched with that of {one.table.source}. {remedy}")
+    first = series[0].origin
+    timed = [(s, s.time) for s in series if s.time is not None and s.relative]
+    shifts = [(s.origin - first).total_seconds() if s.origin and first else 0.0 for s, _ in timed]
+    zero = min((shift + float(time[0]) for shift, (_, time) in zip(shifts, timed, strict=True)), default=0.0)
+    for shift, (found, time) in zip(shifts, timed, strict=True):
+        found.time = np.round(time + (shift - zero), 9)
+    return first + timedelta(seconds=zero) if first else None
+
+
+def _channel(column: Column, series: Series, options: Options) -> Channel:
+    values = column.values
+    absent = ~(np.abs(values) < _OVERLOAD)
+    markers = [float(marker) for marker in options.missing]
+    if not absent.all() and np.nanmin(values) <= _SENTINELS[0]:
+        markers += _far_sentinels(values[~absent])
+    if markers:
+        absent |= np.isin(values, markers)
+    note = ""
+    if absent.any():
+        first = int(np.argmax(absent))
+        example = f"{'' if np.isnan(values[first]) else f'{values[first]:g} at '}{series.table.place(first)}"
+        values = np.where(absent, np.nan, values)
+        note = f"'{column.name}' has no value in {absent.sum()} of {len(values)} rows, such as {column.example or example}."
+    return Channel(column.name, column.full_unit, series.time, values, column.header, note, column.doubt)
+
+
+def _far_sentinels(values: Floats) -> list[float]:
+    """-9999 and its like mean no reading, where the signal has a range of its own far from them."""
+    rest = values[~np.isin(values, _SENTINELS)]
+    if len(rest) == len(values) or len(np.unique(rest[:1000])) < 5:
+        return []
+    low = float(rest.min())
+    return [sentinel for sentinel in _SENTINELS if sentinel < 2 * min(low, 0)]
+
+
+def _joined(namesakes: list[tuple[Table, Channel]]) -> list[Channel]:
+    """Pieces that follow each other are one channel. Pieces that overlap are told apart by their file or group."""
+    pieces = [channel for _, channel in namesakes if channel.name]
+    if len(pieces) < 2:
+        return pieces
+    timed = sorted(((c.time, c) for c in pieces if c.time is not None), key=lambda pair: pair[0][0])
+    in_turn = all(a[-1] <= b[0] and b[-1] > a[-1] for (a, _), (b, _) in pairwise(timed))
+    if timed and in_turn and len({channel.unit for channel in pieces}) == 1:
+        time, values = np.concatenate([t for t, _ in timed]), np.concatenate([c.values for _, c in timed])
+        kept = np.diff(time, append=np.inf) > 0
+        note = " ".join(channel.note for channel in pieces if channel.note)
+        doubt = next((channel.doubt for channel in pieces if channel.doubt), None)
+        return [replace(pieces[0], time=time[kept], values=values[kept], note=note, doubt=doubt)]
+    places = [table.group or PurePath(table.source).stem for table, _ in namesakes]
+    if len(set(places)) == 1:
+        return pieces
+    return [replace(channel, name=f"{place}/{channel.name}") for place, channel in zip(places, pieces, strict=True)]

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
 
 _SQUARE = re.compile(r"(.*\S)(\s*)\[([^\[\]]*)\]", re.DOTALL)
 _ROUND = re.compile(r"([^(]*[^(\s])\s*\((.+)\)", re.DOTALL)
+_SPELLING = re.compile(r"UTC.*|GMT.*|[ymdhs]+(?:[-/.: ][ymdhsf0]+){2,}|hh?:mm|mm?:ss", re.IGNORECASE)  # of dates
 _NO_UNIT = {"", "-", "–", "--", "none", "(none)", "n/a", "na", "unitless", "bool", "boolean"}
 
 _SECONDS = {
@@ -74,6 +76,7 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
+@lru_cache(maxsize=1024)
 def split_header(header: str) -> tuple[str, str]:
     """`h1 [cm]` and `h1 (cm)` are a name and a unit; `x[3]` and `force (left)` are names."""
     if header.endswith("]") and (square := _SQUARE.fullmatch(header)):
@@ -81,7 +84,7 @@ def split_header(header: str) -> tuple[str, str]:
         if not unit.isdigit() or (space and unit == "1"):
             return name, unit_text(unit)
     name, remark = split_remark(header)
-    if remark and not remark.isdigit() and (not unit_text(remark) or is_unit(remark)):
+    if remark and not remark.isdigit() and (not unit_text(remark) or _SPELLING.fullmatch(remark) or is_unit(remark)):
         return name, unit_text(remark)
     return header, ""
 
@@ -100,6 +103,7 @@ def unit_text(cell: str) -> str:
     return "" if cell.casefold() in _NO_UNIT else cell
 
 
+@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     if folded(text) in _SECONDS:
         return True
@@ -112,31 +116,35 @@ def is_unit(text: str) -> bool:
     return True
 
 
-def seconds_in(unit: str) -> float | None:
-    """The length of a unit of time, or None if it is not one."""
-    if folded(unit) in _SECONDS:
-        return _SECONDS[folded(unit)]
+def seconds_in(unit: str, *, quick: bool = False) -> float | None:
+    """The length of a unit of time, or None if it is not one. `quick` knows only the usual ones, spelled right."""
+    if quick or folded(unit) in _SECONDS:
+        return _SECONDS.get(unit if quick else folded(unit))
     change = unit_change(unit, "s")
     return None if change is None else change.scale
 
 
 def unit_change(source: str, target: str) -> Unit | None:
     """What turns values in one unit into the other, or None if nothing does."""
-    from bgdiag.units import conversion
+    from bgdiag.units import conversion, parse_unit
 
     try:
-        return conversion(source, target)
+        given, wanted = conversion(source, target), parse_unit(target)
     except BgdiagError:
         return None
+    return Unit(target, given.scale / wanted.scale, (given.offset - wanted.offset) / wanted.scale)
 
 
+@lru_cache(maxsize=1024)
 def time_rank(name: str) -> int:
-    """How plainly a name means the time: 3 for `time` and `Time_ms`, 2 for `t`, 1 for `cycle time`, else 0."""
-    words = _words(name)
+    """How plainly a name means the time: 4 for `Time_ms`, 3 for `t`, 2 for `seconds`, 1 for `cycle time`, else 0."""
+    words = _words(name[:80])
     rest = [word for word in words if word not in _TIME_FILLERS and word not in _SECONDS]
     if rest and _TIME_WORDS.issuperset(rest):
+        return 4
+    if rest in (["t"], ["x", "axis"]) and not re.search(r"\d", name):
         return 3
-    if rest == ["t"] or (not rest and any(len(word) > 2 and word in _SECONDS for word in words)):
+    if not rest and any(len(word) > 2 and word in _SECONDS for word in words):
         return 2
     return int(not _TIME_WORDS.isdisjoint(rest) or "timestamps" in words or words == ["ts"])
 

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.logs.channels import Channel, Timeline, timeline
+from bgdiag.files.logs.summary import log_dict, log_text
 from bgdiag.files.logs.table import Options, Table
 from bgdiag.wording import listing
 
@@ -50,10 +52,15 @@ class Log:
 
     def with_time(self, column: str | None, unit: str | None) -> "Log":
         """The log with a model's word on the time, where the reading options had none."""
-        options = replace(
-            self.options, time_column=self.options.time_column or column, time_unit=self.options.time_unit or unit
-        )
+        options = replace(self.options, model_time_column=column, model_time_unit=unit)
         return self if options == self.options else replace(self, options=options)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `bgdiag log --json` prints."""
+        return log_dict(self)
+
+    def __str__(self) -> str:
+        return log_text(self)
 
     @cached_property
     def _timeline(self) -> Timeline:

@@ -1,0 +1,86 @@
+"""One cell of text: a number however it is spelled, a date, a marker for no value, or a word."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+_LONGEST = 64
+_PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)\s*(?P<digits>(?:\d{1,3}(?:[ '’.,]\d{3})+(?!\d)|\d+)(?:[.,]\d+|\.)?|[.,]\d+)"
+    r"(?:[eEdD](?P<power>[-+]?\d+))?(?P<minus>-?)\s*(?P<unit>(?:[^\W\d]|[%°‰]|1/)[^:]*)?"
+)
+_GROUPABLE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DATE = re.compile(
+    r"\d:\d\d|\d{1,4}([-/])\s?\d\d?\1\s?\d{1,4}|\d{1,4}\.\s?\d\d?\.\s?\d{2,4}|\d{8}[T_]\d{6}|\d{4}年"
+    r"|\d\.?[-/ ]?[^\W\d_]{3,9}\.?[-/, ]+\d\d|[^\W\d_]{3,9}\.? \d\d?,? \d{4}"
+)
+_MARKERS = re.compile(
+    r"[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|-+|\?+|\*+|#[a-z/0]+[!?]?|#+|n\.?/?a\.?|nat|null|nil|none|bad.*|err(?:or)?"
+    r"|invalid|missing|no ?data|over(?:flow|load|range)?|under(?:flow|range)?|[–—.]"
+)
+_TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
+_SWITCH = {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0, "ein": 1.0, "aus": 0.0}
+SWITCH = "on or off"  # stands for the unit of such a word
+
+
+class Number(NamedTuple):
+    value: float
+    decimal: str = ""  # the decimal mark that the cell shows
+    groupable: bool = False  # as in `1,234`, that mark could instead part the thousands
+    unit: str = ""
+
+
+@lru_cache(maxsize=4096)
+def number(cell: str) -> Number | None:
+    """The number in a cell, or None."""
+    if len(cell) > _LONGEST:
+        return None
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell.replace("²", "^2").replace("³", "^3"))
+    text = text.partition(" #")[0].strip(" \t\"'=\u200b\u200e\ufeff").replace("−", "-").replace("–", "-")
+    word = text.casefold()
+    if word in _TRUTH:
+        return Number(_TRUTH[word])
+    if word in _SWITCH:
+        return Number(_SWITCH[word], unit=SWITCH)
+    if re.fullmatch(r"0x[0-9a-f]{1,16}", word):
+        return Number(float(int(word, 16)))
+    if text[:1] == "(" and text[-1:] == ")":
+        text = f"-{text[1:-1]}"
+    found = _NUMBER.fullmatch(text)
+    if not found or (found["sign"] and found["minus"]):
+        return None
+    digits = found["digits"]
+    decimal = _decimal_mark(digits)
+    plain = re.sub(rf"[^\d{decimal}]", "", digits).replace(",", ".")
+    if plain.count(".") > 1:
+        return None
+    value = float(f"{found['sign']}{found['minus']}{plain}e{found['power'] or 0}")
+    return Number(value, decimal, not found["power"] and bool(_GROUPABLE.fullmatch(digits)), found["unit"] or "")
+
+
+def is_date(cell: str) -> bool:
+    """Whether it has the look of a date or a time of day."""
+    return len(cell) <= _LONGEST and bool(_DATE.search(cell)) and sum(map(str.isdigit, cell)) * 4 > len(cell)
+
+
+def is_marker(cell: str) -> bool:
+    return len(cell) <= _LONGEST and bool(_MARKERS.fullmatch(cell.strip().casefold()))
+
+
+def is_value(cell: str) -> bool:
+    """Whether it is what rows of data hold, and headers do not."""
+    if len(cell) <= _LONGEST and _PLAIN.fullmatch(cell):
+        return True
+    found = number(cell)
+    return is_date(cell) if found is None else not found.unit or is_date(cell) or " " in cell or cell[-1] == "%"
+
+
+def _decimal_mark(digits: str) -> str:
+    marks = [sign for sign in digits if sign in ".,"]
+    if not marks:
+        return ""
+    if len(marks) > 1 and len(set(marks)) == 1:  # 1,234,567
+        return "," if marks[0] == "." else "."
+    return marks[-1]
