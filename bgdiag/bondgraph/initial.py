@@ -12,9 +12,8 @@ from bgdiag.bondgraph.reduction import total_of
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
-from bgdiag.network.loops import without_losses
+from bgdiag.network.loops import leaves_behind, without_losses
 from bgdiag.network.program import FAILURES, Program
-from bgdiag.network.schedule import needed
 
 
 def starting_components(network: Network, graph: BondGraph, laws: Mapping[str, PortLaw]) -> dict[str, Component]:
@@ -51,7 +50,8 @@ def with_initial_states(network: Network, graph: BondGraph, start: Mapping[str, 
     signals = [name for signal in network.inputs.values() for name in (signal.logged, signal.slope)]
     leaves = [*signals, *(state for state in integrators if state not in start)]
     components = without_losses(network) | dict(start)
-    known = [state for state in given if not _reads_any(components, state, set(signals))]
+    driven = leaves_behind(components, given, set(signals))
+    known = [state for state, inputs in zip(given, driven, strict=True) if not inputs]
     program = Program(components, known, leaves, network.parameters)
     try:
         values = program.bind({n: p.value for n, p in network.parameters.items()}).evaluate(0.0, [0.0] * len(leaves))
@@ -62,7 +62,3 @@ def with_initial_states(network: Network, graph: BondGraph, start: Mapping[str, 
         raise BgdiagError(Mistake(message, element.file or graph.file, element.line)) from None
     integrators |= {state: replace(integrators[state], initial=v) for state, v in zip(known, values, strict=True)}
     return replace(network, integrators=integrators)
-
-
-def _reads_any(components: Mapping[str, Component], name: str, leaves: set[str]) -> bool:
-    return any(not leaves.isdisjoint(c.reads) for c in needed(components, [name]))

@@ -102,7 +102,7 @@ class _Lowering:
         return Component(law.argument, law.law - symbol(law.output), name, implicit=True)
 
     def _components(self, causality: Causality) -> list[Component]:
-        components = list(self.failures.losses.values())
+        components = [*self.failures.losses.values(), *(Component(*named) for named in self.graph.outputs.items())]
         for name, law in self.laws.items():
             if name not in causality.overruled:
                 components.append(Component(law.output, law.law, name))

@@ -1,5 +1,7 @@
 """Derivatives of laws, in the same few functions that laws are made of. A jump has the derivative zero."""
 
+from collections.abc import Container
+
 import sympy
 
 from bgdiag.formula.functions import TIME
@@ -25,7 +27,7 @@ def derivative(law: sympy.Expr, rates: dict[sympy.Symbol, sympy.Expr]) -> sympy.
     return sympy.Add(*(_slope(law, i) * change for i, change in enumerate(changes) if change != 0))
 
 
-def moving_symbols(law: sympy.Expr, constants: "frozenset[str] | set[str]") -> list[sympy.Symbol]:
+def moving_symbols(law: sympy.Expr, constants: Container[str]) -> list[sympy.Symbol]:
     """The variables of a law, without its constants and the time, in a fixed order."""
     return sorted((s for s in law.free_symbols if s.name not in constants and s != TIME), key=lambda s: s.name)
 

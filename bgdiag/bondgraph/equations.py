@@ -1,0 +1,172 @@
+"""A healthy rig's state equations, for people to read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.bondgraph.laws import STATE_LETTER
+from bgdiag.bondgraph.lowering import Lowered
+from bgdiag.formula.functions import TIME, symbol
+from bgdiag.network.continuous import Component
+from bgdiag.network.derivatives import partial
+from bgdiag.network.loops import healthy_loops, without_losses
+from bgdiag.network.schedule import Loop, needed, schedule
+
+_LARGEST_TERM = 300  # leaves; a longer formula keeps its name, so that no equation grows without bound
+_LARGEST_LOOP = 3  # unknowns of a linear loop that is solved in symbols
+
+
+@dataclass(frozen=True)
+class Equations:
+    """In SymPy. Each symbol has the name that a formula would use; `u'` is the rate of the input `u`."""
+
+    rates: Mapping[sympy.Symbol, sympy.Expr]  # of each state
+    algebraic: tuple[sympy.Eq, ...]  # one for each further variable in the rates: loops, and very long terms
+    sensors: Mapping[sympy.Symbol, sympy.Expr]
+    parameters: Mapping[sympy.Symbol, float]  # in SI
+
+    def lines(self) -> list[str]:
+        text = _Formulas().doprint
+        rates = [f"d({state})/dt = {text(rate)}" for state, rate in self.rates.items()]
+        return rates + [f"{text(left)} = {text(right)}" for left, right in self._rest()]
+
+    def latex(self) -> str:
+        pairs = [*self.rates.items(), *self._rest()]
+        names = {s: _typeset(s.name) for pair in pairs for side in pair for s in side.free_symbols}
+        rows = [[sympy.latex(side, symbol_names=names, mul_symbol="dot") for side in pair] for pair in pairs]
+        for row in rows[: len(self.rates)]:
+            row[0] = rf"\frac{{d}}{{dt}} {row[0]}"
+        return "\\begin{aligned}\n" + " \\\\\n".join(" &= ".join(row) for row in rows) + "\n\\end{aligned}"
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+    def _rest(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+        return [*((equation.lhs, equation.rhs) for equation in self.algebraic), *self.sensors.items()]
+
+
+def state_equations(lowered: Lowered, graph: BondGraph) -> Equations:
+    """In terms of the stores' own q and p, also where totals are what is integrated."""
+    network = lowered.network
+    rates = {}
+    for integrator in network.integrators.values():
+        kind = graph.elements[integrator.owner].kind
+        if kind in STATE_LETTER:
+            rates[f"{integrator.owner}.{STATE_LETTER[kind]}"] = f"{integrator.owner}.{'f' if kind == 'C' else 'e'}"
+        else:
+            rates[integrator.state] = integrator.rate
+    components = {n: c for n, c in without_losses(network).items() if n not in rates and n not in network.inputs}
+    # Tear a loop at a tied store's rate, so that it comes out as a force over a total inertia.
+    for name in (c.output for loop in healthy_loops(network) for c in loop if c.output in rates.values()):
+        if not components[name].implicit and name.rpartition(".")[0] in lowered.causality.tied:
+            components[name] = replace(components[name], law=symbol(name) - components[name].law, implicit=True)
+    known = {symbol(n): sympy.Integer(int(p.value)) for n, p in network.parameters.items() if n not in graph.parameters}
+    known |= {symbol(signal.slope): symbol(f"{name}'") for name, signal in network.inputs.items()}
+    known |= {symbol(signal.logged): symbol(name) for name, signal in network.inputs.items()}
+    sensors = [sensor for sensor in network.sensors.values() if not sensor.probe]
+    read = [*rates.values(), *(name for sensor in sensors for name in Component("", sensor.measures).reads)]
+    expansion = _Expansion(known | {TIME: symbol("t")})
+    for step in schedule(needed(components, read)):
+        expansion.add_loop(step) if isinstance(step, Loop) else expansion.add(step)
+    return Equations(
+        {symbol(state): expansion.of(symbol(rate)) for state, rate in rates.items()},
+        tuple(expansion.algebraic),
+        {symbol(sensor.name): expansion.of(sensor.measures) for sensor in sensors},
+        {symbol(name): parameter.value for name, parameter in graph.parameters.items()},
+    )
+
+
+class _Expansion:
+    """Puts each variable's formula in its place."""
+
+    def __init__(self, known: dict[sympy.Symbol, sympy.Expr]) -> None:
+        self.known = known
+        self.algebraic: list[sympy.Eq] = []
+
+    def of(self, law: sympy.Expr) -> sympy.Expr:
+        return law.xreplace(self.known)
+
+    def add(self, component: Component) -> None:
+        self._define(symbol(component.output), self.of(component.law))
+
+    def add_loop(self, loop: Loop) -> None:
+        unknowns = [symbol(c.output) for c in loop.torn]
+        for component in loop.inner:
+            self.add(component)
+        residuals = [self.of(residual) for residual in loop.residuals]
+        inner = [symbol(c.output) for c in loop.inner]
+        solvable = len(unknowns) <= _LARGEST_LOOP and all(name in self.known for name in inner)
+        solution = _linear_solution(residuals, unknowns) if solvable else None
+        if solution is None:
+            for component, unknown, residual in zip(loop.torn, unknowns, residuals, strict=True):
+                sides = (sympy.S.Zero, residual) if component.implicit else (unknown, residual + unknown)
+                self.algebraic.append(sympy.Eq(*sides, evaluate=False))
+            return
+        for unknown, value in zip(unknowns, solution, strict=True):
+            self._define(unknown, value)
+        for name in inner:
+            self._define(name, self.of(self.known.pop(name)))
+
+    def _define(self, name: sympy.Symbol, value: sympy.Expr) -> None:
+        if _size(value) > _LARGEST_TERM:
+            self.algebraic.append(sympy.Eq(name, value, evaluate=False))
+        else:
+            self.known[name] = value
+
+
+def _linear_solution(residuals: list[sympy.Expr], unknowns: list[sympy.Symbol]) -> list[sympy.Expr] | None:
+    """By Cramer's rule. None unless the loop is linear."""
+    slopes = [[partial(residual, unknown) for unknown in unknowns] for residual in residuals]
+    jumps = [jump for residual in residuals for jump in residual.atoms(sympy.sign, sympy.Piecewise)]
+    if any(term.has(*unknowns) for term in (*jumps, *(slope for row in slopes for slope in row))):
+        return None
+    right = [-residual.xreplace(dict.fromkeys(unknowns, sympy.S.Zero)) for residual in residuals]
+    replaced = ([[*row[:i], r, *row[i + 1 :]] for row, r in zip(slopes, right, strict=True)] for i in range(len(right)))
+    return [_determinant(matrix) / _determinant(slopes) for matrix in replaced]
+
+
+def _determinant(rows: list[list[sympy.Expr]]) -> sympy.Expr:
+    if len(rows) == 1:
+        return rows[0][0]
+    minors = ([row[:i] + row[i + 1 :] for row in rows[1:]] for i in range(len(rows)))
+    return sympy.Add(*((-1) ** i * rows[0][i] * _determinant(minor) for i, minor in enumerate(minors)))
+
+
+def _size(law: sympy.Expr) -> int:
+    return sum(map(_size, law.args)) or 1
+
+
+def _typeset(name: str) -> str:
+    """`tank1.q` as q with the subscript tank1."""
+    owner, _, last = name.replace("_", r"\_").rpartition(".")
+    head = last if len(last.rstrip("'")) == 1 else rf"\mathrm{{{last}}}"
+    return rf"{{{head}}}_{{\mathrm{{{owner}}}}}" if owner else head
+
+
+class _Formulas(StrPrinter):  # type: ignore[misc]
+    """As a model file would have it."""
+
+    def doprint(self, law: sympy.Expr) -> str:
+        return str(super().doprint(law)).replace("**", "^")
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return f"{float(number):.12g}"
+
+    def _print_Function(self, call: Any) -> str:
+        name = {"SignedSqrt": "signed_sqrt", "Abs": "abs"}.get(type(call).__name__, type(call).__name__)
+        return f"{name}({self.stringify(call.args, ', ')})"
+
+    def _print_LatticeOp(self, call: Any) -> str:
+        return f"{type(call).__name__.lower()}({self.stringify(call.args, ', ')})"
+
+    def _print_Piecewise(self, law: sympy.Piecewise) -> str:
+        *branches, last = law.args
+        opened = "".join(f"if({self._print(condition)}, {self._print(value)}, " for value, condition in branches)
+        return f"{opened}{self._print(last.expr)}{')' * len(branches)}"

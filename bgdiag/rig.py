@@ -1,0 +1,139 @@
+"""A rig: the model, and all that a script can do with it."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from bgdiag.bondgraph.lowering import lower_in_full
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.files.atomic import write_atomically
+from bgdiag.files.model import LARGEST_FILE, model_text, parse_model
+from bgdiag.files.text import read_text
+
+if TYPE_CHECKING:
+    from bgdiag.bondgraph.equations import Equations
+    from bgdiag.bondgraph.summary import Summary
+    from bgdiag.running import Runner
+    from bgdiag.simulation.injection import Injection
+    from bgdiag.simulation.run import Run, SteadyState
+
+
+class Rig:
+    """A bond graph with its inputs and sensors. Make one with `bgdiag.load`, `Rig.from_dict` or `Rig.from_text`.
+
+    Wherever a value has a unit, give a Pint quantity of any registry, or a text such as `"20 mL/s"`.
+    """
+
+    def __init__(self, text: str, file: str | None = None) -> None:
+        self.text = text
+        self.graph = parse_model(text, file)
+        self._lowered = lower_in_full(self.graph)
+        self.network = self._lowered.network
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        return cls(read_text(path, LARGEST_FILE), os.fspath(path))
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        """The rig that a model file with this text would hold."""
+        return cls(text)
+
+    @classmethod
+    def from_dict(cls, model: Mapping[str, Any]) -> Self:
+        """Build a rig in code: `model` has the keys of a model file."""
+        return cls(model_text({"format": 1, **model}))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file, with the comments and layout that it was loaded with."""
+        try:
+            parse_model(self.text, os.fspath(path))
+        except BgdiagError as error:
+            problem = "is not written: the files that the model includes are not beside it. Copy them there first."
+            raise BgdiagError(Mistake(problem, os.fspath(path))) from error
+        write_atomically(path, self.text)
+
+    @property
+    def name(self) -> str:
+        return self.graph.name
+
+    def __repr__(self) -> str:
+        return f"<Rig {self.name!r}: {len(self.graph.elements)} elements>"
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str | None]]:
+        return type(self), (self.text, self.graph.file)
+
+    def check(self) -> "Summary":
+        """The causality, states, dependent stores, algebraic loops and equations."""
+        from bgdiag.bondgraph.summary import summarise
+
+        return summarise(self._lowered, self.graph)
+
+    def equations(self) -> "Equations":
+        """The state equations in SymPy. `print` shows them, and `.latex()` typesets them."""
+        from bgdiag.bondgraph.equations import state_equations
+
+        return state_equations(self._lowered, self.graph)
+
+    def simulate(
+        self,
+        inputs: Any = None,
+        *,
+        until: Any = None,
+        step: Any = None,
+        time: Any = None,
+        initial: Mapping[str, Any] | Literal["steady"] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        faults: "Iterable[Injection | str] | Injection | str" = (),
+        noise: bool = False,
+        vary: bool = False,
+        seed: int | None = None,
+    ) -> "Run":
+        """Simulate the rig.
+
+        `inputs` is a log (a path or a DataFrame), or gives each input by name: a constant, a function of the time in
+        seconds, an array with a value for each row, or `(times, values)`. The rows are those of the log, or `time`, or
+        from 0 to `until` by `step`. `initial` gives any variables' starting values, or is `"steady"`. `parameters`
+        replaces values of the model. `noise` adds each meter's stated noise, and `vary` draws every parameter and
+        meter error within its tolerance; `seed` makes both repeatable.
+        """
+        from bgdiag.driving import drive
+
+        times, courses = drive(self.network, inputs, time, until, step)
+        return self._runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed)
+
+    def sweep(self, parameter: str, values: Iterable[Any], inputs: Any = None, **options: Any) -> list["Run"]:
+        """A run for each value of one parameter. The options are those of `simulate`."""
+        others = options.pop("parameters", None) or {}
+        return [self.simulate(inputs, parameters={**others, parameter: value}, **options) for value in values]
+
+    def steady_state(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        initial: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> "SteadyState":
+        """Where the rig comes to rest under constant inputs. `initial` matters if it has several such states."""
+        return self._runner.steady_state(inputs, initial, parameters)
+
+    def linearize(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        outputs: Sequence[str] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """A `scipy.signal.StateSpace` in SI units, around the steady state or the state `at`.
+
+        Its states, inputs and outputs (by default the sensors) are in the model's order.
+        """
+        return self._runner.linearize(inputs, at, outputs, parameters)
+
+    @cached_property
+    def _runner(self) -> "Runner":
+        from bgdiag.running import Runner
+
+        return Runner(self.graph, self._lowered)

@@ -1,0 +1,146 @@
+"""Setting up a simulation from a script's arguments, which have units."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.bondgraph.lowering import Lowered
+from bgdiag.driving import constants
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Component
+from bgdiag.simulation.courses import Course
+from bgdiag.simulation.injection import Injection, Injector, finite
+from bgdiag.simulation.linear import state_space
+from bgdiag.simulation.run import Run, SteadyState, variable_of
+from bgdiag.simulation.simulator import Experiment, Simulator, Trajectory
+from bgdiag.simulation.start import conditions, starting_state, steady_state
+from bgdiag.wording import listing, quoted
+
+Settings = Mapping[str, Any] | None
+
+
+class Runner:
+    """All the simulations of one rig, which share its compiled laws."""
+
+    def __init__(self, graph: BondGraph, lowered: Lowered) -> None:
+        self.graph, self.network, self._stated = graph, lowered.network, lowered.start
+        self._simulator = cache(lambda moving: Simulator(self.network, moving, graph.file))
+        self._healthy: Simulator = self._simulator(())
+        self._units = {**graph.units, **{name: parameter.unit for name, parameter in graph.parameters.items()}}
+
+    def simulate(
+        self,
+        times: Floats,
+        courses: Mapping[str, Course],
+        initial: Settings | str,
+        parameters: Settings,
+        faults: Iterable[Injection | str] | Injection | str,
+        noise: bool,
+        vary: bool,
+        seed: int | None,
+    ) -> Run:
+        if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+            raise BgdiagError(f"the seed {quoted(str(seed))} is not a whole number from 0 up. Choose one that is.")
+        # A stream for each purpose, so that one seed gives the same unit and noise with a fault as without.
+        drawing, noises, wandering = np.random.default_rng(seed).spawn(3)
+        experiment = Experiment(times, self._parameters(parameters, drawing if vary else None), courses)
+        experiment = self._started(experiment, initial)
+        healthy = cache(lambda: self._healthy.solve(experiment))
+
+        def unharmed(name: str) -> Floats:
+            return self._healthy.evaluate(healthy(), [name])[:, 0]
+
+        injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
+        for fault in [faults] if isinstance(faults, Injection | str) else faults:
+            injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
+        simulator = self._simulator(tuple(sorted(injector.courses)))
+        trajectory = simulator.solve(replace(experiment, courses={**courses, **injector.courses}))
+        meters = [*self.network.inputs.values(), *self.network.sensors.values()] if noise else []
+        seeds = {variable_of(meter): int(noises.integers(2**63)) for meter in meters}
+        return Run(simulator, trajectory, self._units, seeds, injector.freezes)
+
+    def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:
+        experiment = self._at_rest(inputs, initial, parameters)
+        return SteadyState(Run(self._healthy, Trajectory(experiment, experiment.start[None], {}), self._units))
+
+    def linearize(self, inputs: Settings, at: Settings, outputs: Sequence[str] | None, parameters: Settings) -> Any:
+        from scipy.signal import StateSpace
+
+        if at is None:
+            experiment = self._at_rest(inputs, None, parameters)
+        else:
+            experiment = self._started(self._held(inputs, parameters), at)
+        if outputs is None:
+            outputs = [name for name, sensor in self.network.sensors.items() if not sensor.probe]
+        variables = [self._variable(name)[0] for name in ([outputs] if isinstance(outputs, str) else outputs)]
+        return StateSpace(*state_space(self._healthy, experiment, variables))
+
+    def _held(self, inputs: Settings, parameters: Settings) -> Experiment:
+        return Experiment(np.zeros(1), self._parameters(parameters, None), constants(self.network, inputs))
+
+    def _at_rest(self, inputs: Settings, initial: Settings, parameters: Settings) -> Experiment:
+        experiment = self._held(inputs, parameters)
+        return self._settled(experiment, self._fixing(initial))
+
+    def _parameters(self, given: Settings, random: np.random.Generator | None) -> dict[str, float]:
+        known = self.network.parameters
+        shares = np.zeros(len(known)) if random is None else random.uniform(-1, 1, len(known))
+        values = {
+            name: p.value + share * p.tolerance for (name, p), share in zip(known.items(), shares.tolist(), strict=True)
+        }
+        for name, value in (given or {}).items():
+            full = name if name in self.graph.parameters else f"{name}.value"
+            if full not in self.graph.parameters:
+                hint = did_you_mean(name, self.graph.parameters) or f" It has {listing(list(self.graph.parameters))}."
+                raise BgdiagError(f"the rig has no parameter {quoted(name)}.{hint}")
+            values[full] = finite(value, known[full].unit, f"the parameter {name}")
+        return values
+
+    def _variable(self, name: str) -> tuple[str, Unit]:
+        network = self.network
+        if name in network.sensors:
+            return network.sensors[name].reading, network.sensors[name].unit
+        if name in network.components or name in network.integrators:
+            return name, self._units.get(name, Unit())
+        known = [n for n in (*network.sensors, *network.integrators, *network.components) if ":" not in n]
+        hint = did_you_mean(name, known) or " Name a sensor or an element's variable, such as 'tank.e'."
+        raise BgdiagError(f"the rig has no variable {quoted(name)}.{hint}")
+
+    def _fixing(self, initial: Settings) -> dict[str, Component]:
+        wanted = {}
+        for name, value in (initial or {}).items():
+            variable, unit = self._variable(name)
+            wanted[variable] = finite(value, unit, f"the starting value of {name}")
+        return conditions(self._healthy, self._stated, wanted)
+
+    def _started(self, experiment: Experiment, initial: Settings | str) -> Experiment:
+        if isinstance(initial, str):
+            if initial != "steady":
+                raise BgdiagError(f"cannot start from {quoted(initial)}. Give 'steady', or values by name.")
+            return self._settled(experiment, self._fixing(None))
+        fixing = self._fixing(initial)
+        self._warn_of_absolute_zero(fixing)
+        return replace(experiment, start=starting_state(self._healthy, experiment, fixing))
+
+    def _settled(self, experiment: Experiment, fixing: Mapping[str, Component]) -> Experiment:
+        experiment = replace(experiment, start=starting_state(self._healthy, experiment, fixing))
+        return replace(experiment, start=steady_state(self._healthy, experiment))
+
+    def _warn_of_absolute_zero(self, fixing: Mapping[str, Component]) -> None:
+        kinds = {i.owner: self.graph.elements[i.owner].kind for i in self.network.integrators.values()}
+        variables = {name: f"{name}.e" if kind == "C" else name for name, kind in kinds.items()}
+        cold = [
+            i.owner
+            for i in self.network.integrators.values()
+            if i.state not in fixing and self._units.get(variables[i.owner], Unit()).text == "K"
+        ]
+        if cold:
+            message = f"{listing(cold)} will start at absolute zero. Give each an 'initial', such as 20 degC."
+            warnings.warn(message, stacklevel=5)

@@ -1,0 +1,47 @@
+"""The linear model of a rig around one state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.formula.functions import symbol
+from bgdiag.network.continuous import Component
+from bgdiag.network.derivatives import derivative, moving_symbols
+from bgdiag.network.program import FAILURES, Program
+from bgdiag.network.schedule import needed
+from bgdiag.simulation.simulator import Experiment, Simulator
+
+
+def state_space(simulator: Simulator, experiment: Experiment, outputs: Sequence[str]) -> tuple[Floats, ...]:
+    """The matrices A, B, C and D at the experiment's start, by exact derivatives."""
+    inputs = simulator.network.inputs.values()
+    logged, slopes = [signal.logged for signal in inputs], [signal.slope for signal in inputs]
+    leaves, results = [*simulator.states, *logged, *slopes], [*simulator.rates, *outputs]
+    components = dict(simulator.components)
+    for component in needed(simulator.components, results):
+        changes = {s: symbol(_change(s.name)) for s in moving_symbols(component.law, experiment.parameters)}
+        name = _change(component.output)
+        components[name] = Component(name, derivative(component.law, changes), component.owner, component.implicit)
+    program = Program(components, [*map(_change, results)], [*leaves, *map(_change, leaves)], experiment.parameters)
+    evaluate = program.bind(experiment.parameters).evaluate
+    point = [*experiment.start.tolist(), *simulator.at_start(experiment, logged).tolist(), *[0.0] * len(slopes)]
+    try:
+        columns = [evaluate(float(experiment.times[0]), point + unit) for unit in np.eye(len(leaves)).tolist()]
+    except FAILURES as error:
+        owners = ", ".join(program.explain(error)[0])
+        message = f"there is no linear model at this state: the law of {owners} has no finite slope. Choose another."
+        raise BgdiagError(Mistake(message, simulator.file)) from None
+    jacobian = np.array(columns, float).reshape(len(leaves), len(results)).T
+    states, known = len(simulator.states), len(simulator.states) + len(logged)
+    if (rows := np.flatnonzero(jacobian[:, known:].any(axis=1))).size:
+        name = results[rows[0]].partition(":")[0]
+        message = f"{name} follows the rate of an input, which no state-space model can. Choose other outputs."
+        raise BgdiagError(Mistake(message, simulator.file))
+    top, bottom = jacobian[:states], jacobian[states:]
+    return top[:, :states], top[:, states:known], bottom[:, :states], bottom[:, states:known]
+
+
+def _change(name: str) -> str:
+    return f"{name}::small"

@@ -1,0 +1,213 @@
+"""The result of a simulation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgdiag import units
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.formula.functions import symbol
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Component, Input, Integrator, Sensor
+from bgdiag.simulation.injection import SECONDS, Freeze
+from bgdiag.simulation.simulator import Simulator, Trajectory
+from bgdiag.units.parsing import parse
+from bgdiag.wording import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class UnknownName(BgdiagError, KeyError):
+    pass
+
+
+class Run:
+    """Look up an input, a sensor, a probe or any element's variable by name: `run["h1"]`, `run["rotor.f"]`."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        trajectory: Trajectory,
+        variable_units: Mapping[str, Unit],
+        noise: Mapping[str, int] | None = None,
+        freezes: Sequence[Freeze] = (),
+    ) -> None:
+        self._simulator, self._trajectory, self._network = simulator, trajectory, simulator.network
+        self._noise, self._freezes = noise or {}, freezes  # the noise is a seed for each meter's variable
+        self._times = trajectory.experiment.times
+        self._meters: dict[str, Input | Sensor] = {**self._network.inputs, **self._network.sensors}
+        self._units = variable_units
+        self._values: dict[str, Floats] = {}
+        self._load([variable_of(meter) for meter in self._logged()])
+
+    @property
+    def time(self) -> Any:
+        return units.quantity(self._times, SECONDS)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The values that this run had, before any fault."""
+        values, known = self._trajectory.experiment.parameters, self._network.parameters
+        shown = [name for name in values if name in self._units or known[name].tolerance]
+        return {name: units.quantity(values[name], known[name].unit) for name in shown}
+
+    def __iter__(self) -> Iterator[str]:
+        variables = (name for name in (*self._network.integrators, *self._network.components) if ":" not in name)
+        return iter(dict.fromkeys((*self._meters, *variables)))
+
+    def __getitem__(self, name: str) -> Any:
+        variable, unit = self._find(name)
+        self._load([variable])
+        return units.quantity(self._values[variable], unit)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self._network.name!r}: {len(self._times)} rows, {self._times[0]:g} to {self._times[-1]:g} s>"
+
+    def power(self, element: str) -> Any:
+        """Effort times flow: into an R, C or I, along the bond of a source, and through a two-port."""
+        effort, flow = self._port(element)
+        self._load([effort, flow])
+        return units.quantity(self._values[effort] * self._values[flow], self._product(effort, flow))
+
+    def energy(self, element: str) -> Any:
+        """The integral of `power` since the start. It is solved for, so it is exact however far apart the rows are."""
+        effort, flow = self._port(element)
+        return units.quantity(self._energies[element], self._product(effort, flow, "s"))
+
+    def to_dataframe(self, *show: str) -> "pd.DataFrame":
+        """The time, inputs and sensors, headed as in a log (`h1 [cm]`), and any variables in `show`, in SI units."""
+        import pandas as pd
+
+        return pd.DataFrame(log_columns(self, show))
+
+    def plot(self, *names: str) -> "Figure":
+        """The named variables against time; by default the inputs and sensors. Those of one unit share a panel."""
+        from matplotlib import pyplot
+
+        chosen = [(name, *self._find(name)) for name in names]
+        chosen = chosen or [(meter.name, variable_of(meter), meter.unit) for meter in self._logged()]
+        if not chosen:
+            raise BgdiagError("the rig has no input or sensor. Name the variables to plot.")
+        self._load([variable for _, variable, _ in chosen])
+        texts = list(dict.fromkeys(unit.text for *_, unit in chosen))
+        size = (8, 1 + 1.8 * len(texts))
+        figure, axes = pyplot.subplots(len(texts), sharex=True, squeeze=False, figsize=size, layout="constrained")
+        for text, panel in zip(texts, axes[:, 0], strict=True):
+            shown = {name: self._in_unit(variable, unit) for name, variable, unit in chosen if unit.text == text}
+            lines = [panel.plot(self._times, values)[0] for values in shown.values()]
+            panel.legend(lines, list(shown), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+            panel.set_ylabel(text)
+        axes[-1, 0].set_xlabel("time [s]")
+        figure.suptitle(f"{self._network.name} (simulated)", parse_math=False)
+        return figure
+
+    def _logged(self) -> list[Input | Sensor]:
+        return [*self._network.inputs.values(), *(s for s in self._network.sensors.values() if not s.probe)]
+
+    def _in_unit(self, variable: str, unit: Unit) -> Floats:
+        return (self._values[variable] - unit.offset) / unit.scale
+
+    def _find(self, name: str) -> tuple[str, Unit]:
+        if name in self._meters:
+            return variable_of(self._meters[name]), self._meters[name].unit
+        if name in self._network.components or name in self._network.integrators:
+            return name, self._units.get(name, Unit())
+        hint = did_you_mean(str(name), self) or " Name an input, a sensor or an element's variable, such as 'tank.e'."
+        raise UnknownName(f"the rig has no variable {quoted(str(name))}.{hint}")
+
+    def _load(self, variables: Sequence[str]) -> None:
+        missing = [variable for variable in dict.fromkeys(variables) if variable not in self._values]
+        if not missing:
+            return
+        meters = {variable_of(meter): meter for meter in self._logged() + list(self._meters.values())}
+        for variable, values in zip(missing, self._simulator.evaluate(self._trajectory, missing).T, strict=True):
+            self._values[variable] = self._as_shown(meters[variable], values) if variable in meters else values
+
+    def _as_shown(self, meter: Input | Sensor, values: Floats) -> Floats:
+        noise = np.zeros(len(values))
+        if variable_of(meter) in self._noise:
+            noise = np.random.default_rng(self._noise[variable_of(meter)]).normal(0, meter.noise, len(values))
+        for freeze in self._freezes:
+            if isinstance(meter, Sensor) and freeze.sensor == meter.name:
+                values, noise = freeze.apply(self._times, values, noise)
+        return values + noise
+
+    @cached_property
+    def _ports(self) -> dict[str, tuple[str, str]]:
+        components = self._network.components
+        efforts = [name.rpartition(".") for name in components if name.endswith((".e", ".e1"))]
+        pairs = {element: (f"{element}.{last}", f"{element}.f{last[1:]}") for element, _, last in efforts}
+        return {element: pair for element, pair in pairs.items() if pair[1] in components}
+
+    def _port(self, element: str) -> tuple[str, str]:
+        if element not in self._ports:
+            hint = did_you_mean(element, self._ports) or " Name a source, R, C, I, TF or GY."
+            raise UnknownName(f"{quoted(element)} is no element that takes or gives power.{hint}")
+        return self._ports[element]
+
+    def _product(self, effort: str, flow: str, third: str = "") -> Unit:
+        first, second = (parse(self._units.get(name, Unit()).text).dimension for name in (effort, flow))
+        unit = units.si_unit(first * second * parse(third).dimension)
+        return Unit("J") if third and parse(unit.text).dimension == parse("J").dimension else unit
+
+    @cached_property
+    def _energies(self) -> dict[str, Floats]:
+        network, experiment = self._network, self._trajectory.experiment
+        powers = [Component(f"{name}:power", symbol(e) * symbol(f), name) for name, (e, f) in self._ports.items()]
+        meters = [Integrator(f"{c.owner}:energy", c.output, str(c.owner)) for c in powers]
+        metered = replace(
+            network,
+            components={**network.components, **{c.output: c for c in powers}},
+            integrators={**network.integrators, **{i.state: i for i in meters}},
+        )
+        start = np.append(experiment.start, np.zeros(len(meters)))
+        states = Simulator(metered, self._simulator.moving, self._simulator.file).solve(
+            replace(experiment, start=start)
+        )
+        return dict(zip(self._ports, states.states[:, len(experiment.start) :].T, strict=True))
+
+
+class SteadyState:
+    """The rig at rest. Look up any variable by name, as in a `Run`."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._run)
+
+    def __getitem__(self, name: str) -> Any:
+        return self._run[name][0]
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{meter.name} = {self[meter.name]:.5g~P}" for meter in self._run._logged())
+        return f"<SteadyState: {shown}>"
+
+    def power(self, element: str) -> Any:
+        return self._run.power(element)[0]
+
+
+def variable_of(meter: Input | Sensor) -> str:
+    """The variable that a log shows of a meter."""
+    return meter.logged if isinstance(meter, Input) else meter.reading
+
+
+def log_columns(run: Run, show: Sequence[str] = ()) -> dict[str, Floats]:
+    """The run as a log holds it, by header."""
+    found = {name: run._find(name) for name in show}
+    meters = run._logged() + [run._meters[name] for name in show if name in run._meters]
+    run._load([variable for variable, _ in found.values()])
+    columns = {_header(run._network.time_column or "time", "s"): run._times}
+    for meter in meters:
+        columns.setdefault(_header(meter.column, meter.unit.text), run._in_unit(variable_of(meter), meter.unit))
+    return columns | {name: run._values[variable] for name, (variable, _) in found.items() if name not in run._meters}
+
+
+def _header(column: str, unit: str) -> str:
+    return column if not unit or column.endswith(f"[{unit}]") else f"{column} [{unit}]"

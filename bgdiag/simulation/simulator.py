@@ -1,0 +1,150 @@
+"""Simulating a network: the states in time, and any variable at the rows. Every number is SI."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.sparse import csr_array
+
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.formula.functions import TIME
+from bgdiag.network.continuous import Network
+from bgdiag.network.derivatives import partial
+from bgdiag.network.loops import leaves_behind, without_losses
+from bgdiag.network.program import FAILURES, Program
+from bgdiag.network.schedule import needed
+from bgdiag.simulation.courses import Course, Curve, pieces
+
+_LEAST_SCALE = 1e-6  # in SI units; a run in which a state stays far below this is repeated with its true scale
+
+
+@dataclass(frozen=True)
+class Experiment:
+    times: Floats
+    parameters: Mapping[str, float]
+    courses: Mapping[str, Course]  # each input's logged value, and the parameters that move
+    start: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    experiment: Experiment
+    states: Floats  # a row for each time
+    widths: Mapping[sympy.Expr, float]  # the switches that the solver made ramps
+
+
+class Simulator:
+    """A network with some of its parameters moving. It keeps the programs that it compiles."""
+
+    def __init__(self, network: Network, moving: Sequence[str] = (), file: str | None = None) -> None:
+        self.network, self.file = network, file
+        self.components = without_losses(network, moving)
+        self.states = list(network.integrators)
+        self.rates = tuple(integrator.rate for integrator in network.integrators.values())
+        self.moving = list(moving)
+        self._programs: dict[tuple[str, ...], tuple[Program, list[str]]] = {}
+
+    def program(self, outputs: tuple[str, ...]) -> tuple[Program, list[str]]:
+        """A program whose leaves are the states, and then the signals that come with it."""
+        if outputs not in self._programs:
+            read = {*outputs, *(name for c in needed(self.components, outputs) for name in c.reads)}
+            signals = [name for signal in self.network.inputs.values() for name in (signal.logged, signal.slope)]
+            signals = [name for name in signals + self.moving if name in read]
+            program = Program(self.components, outputs, self.states + signals, self.network.parameters)
+            self._programs[outputs] = program, signals
+        return self._programs[outputs]
+
+    def courses(self, experiment: Experiment, signals: Sequence[str]) -> list[Course]:
+        slopes = {signal.slope: signal.logged for signal in self.network.inputs.values()}
+        return [experiment.courses[slopes[n]].slope() if n in slopes else experiment.courses[n] for n in signals]
+
+    def solve(self, experiment: Experiment) -> Trajectory:
+        if not self.states:
+            return Trajectory(experiment, np.empty((len(experiment.times), 0)), {})
+        floor = np.where(experiment.start != 0, np.minimum(abs(experiment.start), _LEAST_SCALE), _LEAST_SCALE)
+        trajectory, peak = self._solve(experiment, floor)
+        small = (peak < 1e-2 * floor) & (peak > 1e-12 * floor)
+        if small.any():
+            trajectory = self._solve(experiment, np.where(small, peak, np.maximum(peak, floor)))[0]
+        return trajectory
+
+    def _solve(self, experiment: Experiment, floor: Floats) -> tuple[Trajectory, Floats]:
+        from bgdiag.simulation.solver import Problem, Solver, Stuck
+
+        program, signals = self.program(self.rates)
+        courses, times = self.courses(experiment, signals), experiment.times
+        rates = program.bind(experiment.parameters)
+        # What is known only as a function of time may hide a pulse, which a long step would miss.
+        timed = self._reads_time or any(isinstance(course, Curve) for course in courses)
+        span = times[-1] - times[0]
+        longest = span / np.clip(len(times) - 1, 200, 20_000) if timed and span else math.inf
+        solver = Solver(Problem(rates, self._sparsity, floor, longest), times, experiment.start)
+        try:
+            states = solver.solve(pieces(courses, times[0], times[-1], _timed_jumps(program, experiment.parameters)))
+        except Stuck as stuck:
+            if stuck.cause is not None:
+                raise self.failure(program, stuck.cause, stuck.time) from None
+            owner = self.network.integrators[self.states[stuck.state]].owner
+            problem = "grows without bound" if stuck.diverges else "changes too fast to follow"
+            message = f"the simulation stopped at t = {stuck.time:.6g} s: the state of {owner} {problem}."
+            raise BgdiagError(
+                Mistake(f"{message} Check the signs and sizes in the laws around it.", self.file)
+            ) from None
+        widths = {switch: width for switch, width in zip(program.switches, rates.widths, strict=True) if width}
+        return Trajectory(experiment, states, widths), solver.peak
+
+    def evaluate(self, trajectory: Trajectory, outputs: Sequence[str]) -> Floats:
+        """The variables at each row, a column for each."""
+        experiment = trajectory.experiment
+        program, signals = self.program(tuple(outputs))
+        evaluate = program.bind(experiment.parameters, trajectory.widths).evaluate
+        columns = [course.at(experiment.times) for course in self.courses(experiment, signals)]
+        leaves = np.column_stack([trajectory.states, *columns])
+        values = np.empty((len(leaves), len(outputs)))
+        for row, time in enumerate(experiment.times.tolist()):
+            try:
+                values[row] = evaluate(time, leaves[row].tolist())
+            except FAILURES as error:
+                raise self.failure(program, error, time) from None
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            message = f"at t = {experiment.times[row]:.6g} s, {outputs[column].partition(':')[0]} is not finite."
+            raise BgdiagError(Mistake(f"{message} Check the laws that it depends on.", self.file))
+        return values
+
+    def at_start(self, experiment: Experiment, outputs: Sequence[str]) -> Floats:
+        first = replace(experiment, times=experiment.times[:1])
+        values: Floats = self.evaluate(Trajectory(first, experiment.start[None], {}), outputs)[0]
+        return values
+
+    def failure(self, program: Program, error: Exception, time: float) -> BgdiagError:
+        message = f"the simulation stopped at t = {time:.6g} s: {program.explain(error)[1]}."
+        return BgdiagError(Mistake(f"{message} Check that law, the inputs and the starting state.", self.file))
+
+    @cached_property
+    def _reads_time(self) -> bool:
+        return any(TIME.name in component.reads for component in needed(self.components, self.rates))
+
+    def _sparsity(self) -> Any:
+        index = {state: i for i, state in enumerate(self.states)}
+        behind = leaves_behind(self.components, self.rates, index)
+        pairs = [(i, j) for i, states in enumerate(behind) for j in (i, *map(index.__getitem__, states))]
+        return csr_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=(len(index), len(index)))
+
+
+def _timed_jumps(program: Program, parameters: Mapping[str, float]) -> list[float]:
+    """The times of conditions such as `t > delay`."""
+    jumps = []
+    for switch in program.switches:
+        constants = switch.free_symbols - {TIME}
+        if switch.has(TIME) and all(s.name in parameters for s in constants):
+            margin = switch.xreplace({s: sympy.Float(parameters[s.name], 17) for s in constants})
+            slope, first = partial(margin, TIME), margin.xreplace({TIME: sympy.S.Zero})
+            if slope.is_Number and slope != 0 and first.is_finite and first.is_Number:
+                jumps.append(float(-first / slope))
+    return jumps

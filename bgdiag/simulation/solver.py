@@ -1,0 +1,207 @@
+"""Integrating the states with SciPy's solvers, through jumps, stiffness and chatter."""
+
+import math
+import warnings
+from bisect import bisect_right
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import integrate
+
+from bgdiag.arrays import Floats
+from bgdiag.network.program import FAILURES, Bound
+from bgdiag.simulation.courses import Piece
+
+TOLERANCE = 1e-9  # of each state, relative to the largest value that it has had
+
+_DENSE_UP_TO = 120  # states; beyond, the Jacobian is sparse
+_WINDOW = 100  # steps between two looks at the progress
+_WATCHED = 20  # the steps at the end of a window in which the switches are watched
+_HOVERING = 1e3  # a switch that stays within this many tolerances of its zero is made a ramp of that width
+_SLOW, _HOPELESS = 1e5, 3e7  # the steps that the rest of the run would take at the window's pace
+_PATIENCE = 60  # hopeless windows, or failed starts, in a row
+
+
+class Stuck(Exception):
+    """The solver cannot go on. Either a law failed with `cause`, or else `state` is the one that runs away."""
+
+    def __init__(self, time: float, cause: Exception | None, state: int, *, diverges: bool = False) -> None:
+        super().__init__(time, cause, state)
+        self.time, self.cause, self.state, self.diverges = time, cause, state, diverges
+
+
+@dataclass(frozen=True)
+class Problem:
+    rates: Bound  # its leaves are the states, and then the values of a piece
+    sparsity: Callable[[], Any]
+    least_scale: Floats  # by state: errors are measured against this until the state has been larger
+    longest_step: float
+
+
+class Solver:
+    """LSODA, which finds stiffness by itself; BDF for a large rig; Radau where they fail; RK45 between close jumps."""
+
+    def __init__(self, problem: Problem, times: Floats, start: Floats) -> None:
+        self.problem = problem
+        self.rows = np.empty((len(times), len(start)))
+        self.peak = abs(start)
+        self.rows[0] = start
+        self._times, self._filled = times.tolist(), 1
+        self._state, self._floor = start, problem.least_scale
+        self._sparsity = problem.sparsity() if len(start) > _DENSE_UP_TO else None
+        self._robust = False
+        self._explicit_pause = 0  # pieces until RK45 is tried again
+        self._failures = self._hopeless = 0
+        self._cautious_step = math.inf
+        self._error: Exception | None = None
+
+    def solve(self, pieces: Iterable[Piece]) -> Floats:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", module="scipy")  # a failed step is seen by its status
+            for piece in pieces:
+                elapsed, short = 0.0, self._is_short(piece)
+                while elapsed < piece.end - piece.start:
+                    elapsed, short = self._stretch(piece, elapsed, short), False
+        return self.rows
+
+    def _is_short(self, piece: Piece) -> bool:
+        self._explicit_pause -= 1
+        rows = bisect_right(self._times, piece.end) - self._filled
+        return rows <= 2 and len(self._times) > 50 and self._explicit_pause <= 0
+
+    def _stretch(self, piece: Piece, origin: float, explicit: bool) -> float:
+        """Step on until the piece ends, or a fresh start is needed. Time counts from `origin`, to allow tiny steps."""
+        length = piece.end - piece.start
+        stepper = self._stepper(piece, origin, explicit)
+        now = window_start = 0.0
+        watched: list[tuple[float, Floats]] = []
+        count = 0
+        while True:
+            if self._error is None:
+                self._step(stepper)
+            if self._error is not None or stepper.status == "failed" or not math.isfinite(stepper.y.sum()):
+                self._recover(piece, origin + now, stepper.t - now, progressed=count > 10)
+                return origin + now
+            count, now, self._state = count + 1, stepper.t, stepper.y.copy()
+            finished = stepper.status == "finished"
+            self._fill(stepper, piece.start + origin, piece.end if finished else piece.start + origin + now)
+            if finished or count % 4 == 0:
+                self.peak = np.maximum(self.peak, abs(self._state))
+            if finished:
+                self._failures, self._cautious_step = 0, math.inf
+                return length
+            if explicit and count > 8:
+                self._explicit_pause = 30
+                return origin + now
+            if count > 20 and self._cautious_step < math.inf:
+                self._cautious_step = math.inf
+                return origin + now
+            if -count % _WINDOW < _WATCHED:
+                watched.append((origin + now, self._state))
+            if count % _WINDOW == 0:
+                if self._review(piece, watched, now - window_start):
+                    return origin + now
+                watched, window_start = [], now
+
+    def _step(self, stepper: Any) -> None:
+        try:
+            stepper.step()
+        except (ValueError, RuntimeError):  # a Jacobian that is singular, or not finite
+            stepper.status = "failed"
+
+    def _stepper(self, piece: Piece, origin: float, explicit: bool) -> Any:
+        evaluate, values_at = self.problem.rates.evaluate, piece.at
+        # Strictly inside the piece, so that a law that jumps at either end is not seen to.
+        first, last = math.nextafter(piece.start, math.inf), math.nextafter(piece.end, -math.inf)
+        base, idle = piece.start + origin, [0.0] * len(self._state)
+
+        def rates(t: float, state: Floats) -> list[float]:
+            time = base + t
+            try:
+                return evaluate(first if time < first else min(time, last), state.tolist() + values_at(origin + t))
+            except Exception as error:  # it must not be thrown through a compiled solver
+                self._error = self._error or error
+                return idle
+
+        span = piece.end - piece.start - origin
+        self._scale = np.maximum(self.peak, self._floor)
+        options = {"rtol": TOLERANCE, "atol": TOLERANCE * self._scale}
+        options["max_step"] = min(self.problem.longest_step, self._cautious_step)
+        if explicit:
+            return integrate.RK45(rates, 0.0, self._state, span, first_step=span, **options)
+        if self._sparsity is None and not self._robust:
+            return integrate.LSODA(rates, 0.0, self._state.copy(), span, **options)
+        method = integrate.Radau if self._robust else integrate.BDF
+        return method(rates, 0.0, self._state, span, jac_sparsity=self._sparsity, **options)
+
+    def _fill(self, stepper: Any, origin: float, reached: float) -> None:
+        first = self._filled
+        if first < len(self._times) and self._times[first] <= reached:
+            self._filled = last = bisect_right(self._times, reached, first)
+            if self._times[first] == reached:
+                self.rows[first] = self._state
+            else:
+                self.rows[first:last] = stepper.dense_output()(np.array(self._times[first:last]) - origin).T
+
+    def _recover(self, piece: Piece, elapsed: float, tried: float, *, progressed: bool) -> None:
+        """A step failed. If a law was not defined, perhaps the step only went too far."""
+        error, self._error = self._error, None
+        if error is not None and not isinstance(error, FAILURES):
+            raise error
+        self._failures += 1
+        if self._failures > _PATIENCE or np.max(abs(self._state)) > 1e100:
+            raise Stuck(piece.start + elapsed, error, self._fastest(piece, elapsed), diverges=error is None)
+        if error is not None:
+            limit = min(self._cautious_step, tried if tried > 0 else math.inf, piece.end - piece.start - elapsed)
+            self._cautious_step = limit / 4
+        elif not self._soften(piece, [(elapsed, self._state)], widen=not progressed) and not progressed:
+            self._robust = True
+
+    def _review(self, piece: Piece, watched: list[tuple[float, Floats]], advance: float) -> bool:
+        """Look at the last window of steps, and say whether to start afresh."""
+        time = piece.start + watched[-1][0]
+        ahead = _WINDOW * (self._times[-1] - time) / advance if advance > 0 else math.inf
+        self._hopeless = self._hopeless + 1 if ahead > _HOPELESS else 0
+        if self._hopeless > _PATIENCE or np.max(abs(self._state)) > 1e100:
+            raise Stuck(time, None, self._fastest(piece, watched[-1][0]), diverges=self._hopeless <= _PATIENCE)
+        if self._soften(piece, watched, widen=ahead > _SLOW):
+            return True
+        if self._hopeless and self._hopeless % 10 == 0:
+            self._robust = not self._robust
+            self._floor = self._floor * 30  # a state that is nothing but rounding cannot be followed
+            return True
+        return bool(np.any(self.peak > 100 * self._scale))
+
+    def _soften(self, piece: Piece, watched: list[tuple[float, Floats]], *, widen: bool) -> bool:
+        """Make a narrow ramp of each switch that the states sit on, as a mass does on dry friction."""
+        rates = self.problem.rates
+        if not rates.widths:
+            return False
+
+        def margins(elapsed: float, state: Floats) -> Floats:
+            return np.array(rates.margins(piece.start + elapsed, state.tolist() + piece.at(elapsed)))
+
+        elapsed, state = watched[-1]
+        errors = TOLERANCE * np.maximum(self.peak, self._floor) * np.random.default_rng(0).normal(size=(4, len(state)))
+        try:
+            here = margins(elapsed, state)
+            blur = np.max([abs(margins(elapsed, state + error) - here) for error in errors], axis=0)
+            reach = np.max([abs(margins(*point)) for point in watched[::-4]], axis=0)
+        except FAILURES:
+            return False
+        old, narrow = np.array(rates.widths), _HOVERING * blur
+        wanted = np.clip(10 * old, narrow, 100 * narrow) if widen else narrow
+        new = np.where((reach <= np.maximum(narrow, 2 * old)) & (wanted > 2 * old), wanted, old)
+        rates.widths[:] = new.tolist()
+        return bool(np.any(new != old))
+
+    def _fastest(self, piece: Piece, elapsed: float) -> int:
+        if np.max(abs(self._state)) > 1e100:
+            return int(np.argmax(abs(self._state)))
+        try:
+            rates = self.problem.rates.evaluate(piece.start + elapsed, self._state.tolist() + piece.at(elapsed))
+        except FAILURES:
+            return 0
+        return int(np.argmax(np.abs(rates) / np.maximum(self.peak, self._floor)))
