@@ -3,6 +3,7 @@
 The module can be called, and then gives a Pint unit or quantity: `30 * units("mL/s")`, `units("20 degC")`.
 """
 
+import re
 import sys
 from dataclasses import replace
 from types import ModuleType
@@ -10,7 +11,7 @@ from typing import Any
 
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
-from bgdiag.units.dimension import PLAIN, Dimension
+from bgdiag.units.dimension import KELVIN, PLAIN, Dimension
 from bgdiag.units.names import PINT_BASE, dimension_of_quantity, registry
 from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse, parse_amount
 from bgdiag.wording import quoted
@@ -23,7 +24,11 @@ def parse_unit(text: str) -> Unit:
 
 def conversion(from_text: str, to_text: str) -> Unit:
     """How to take values in `from_text` to SI, where the model expects `to_text`."""
-    given, wanted = parse(from_text), parse(to_text)
+    wanted = parse(to_text)
+    is_degrees = wanted.dimension == KELVIN and from_text.strip() in ("C", "F")  # no coulomb or farad, then
+    given = parse(f"deg{from_text.strip()}" if is_degrees else from_text)
+    if {_pressure_zero(given), _pressure_zero(wanted)} == {"a", "g"}:
+        raise BgdiagError(f"of {_described(given)} and {_described(wanted)}, one is a gauge pressure. Use one kind.")
     if not given.dimension.matches(wanted.dimension):
         expected = f"{quoted(to_text)} or another unit of its kind" if wanted.factors else "a plain number"
         raise BgdiagError(f"{_described(given)} cannot be converted to {_described(wanted)}. Use {expected}.")
@@ -99,6 +104,12 @@ def _floats(value: Any) -> Any:
     except (TypeError, ValueError, OverflowError):
         raise BgdiagError(f"{quoted(repr(value))} is not a quantity. Give one as in '2.5 bar'.") from None
     return numbers if numbers.ndim else float(numbers)
+
+
+def _pressure_zero(parsed: Parsed) -> str | None:
+    """`g` for a unit that says that it is a gauge pressure, `a` for an absolute one."""
+    found = re.fullmatch(r"(?:m?bar|psi|kpa)([ag])", parsed.unit.text.lower())
+    return found[1] if found else None
 
 
 def _described(parsed: Parsed) -> str:

@@ -67,7 +67,7 @@ def _readable(dimension: Dimension) -> str:
     for name, derived in DERIVED.items():
         powers = (1.0, -1.0, 0.5, -0.5) if name in ("Pa", "V", "N", "W") else (1.0,)
         spellings += [{name: power, **_in_base(dimension / derived**power)} for power in powers]
-    best = min(spellings, key=lambda spelling: sum(1 + abs(p) / 2 + (p % 1 != 0) for p in spelling.values()))
+    best = min(spellings, key=lambda spelling: sum(1 + abs(p) / 2 + 2 * (p % 1 != 0) for p in spelling.values()))
     above = [_power(name, power) for name, power in best.items() if power > 0]
     below = [_power(name, -power) for name, power in best.items() if power < 0]
     if not below:

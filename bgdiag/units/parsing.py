@@ -1,4 +1,4 @@
-"""Units and quantities as people type them. Pint sees single names only: its own parser does arithmetic, and guesses."""
+"""Units and quantities as people type them. Pint sees single names only: its parser does arithmetic, and guesses."""
 
 import math
 import re

@@ -36,9 +36,9 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
         scope.define(name, Value(name, mistakes.text(node, name), scope), source)
     inputs = read_inputs(scope, sections.get("inputs"))
-    assemble(scope, model, catalogue)
-    if not scope.members:
+    if not mistakes.fields(sections.get("elements"), "elements").values:
         mistakes.refuse(model.source, "the model has no elements. List them under `elements`.")
+    assemble(scope, model, catalogue)
     column, unit = read_time(mistakes, sections.get("time"))
     title = sections.get("name")
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem

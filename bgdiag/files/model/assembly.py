@@ -3,12 +3,11 @@
 import re
 
 from bgdiag.bondgraph.graph import VARIABLES, Source
-from bgdiag.errors import did_you_mean
 from bgdiag.files.model.bonds import read_bonds
 from bgdiag.files.model.draft import Sketch
-from bgdiag.files.model.elements import LAWS, read_element
-from bgdiag.files.model.mistakes import LONGEST_NAME
-from bgdiag.files.model.scope import SELF, Absent, Ground, Member, Scope, Value
+from bgdiag.files.model.elements import LAWS, needs_omitted, read_element
+from bgdiag.files.model.mistakes import LONGEST_NAME, nearest
+from bgdiag.files.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
 from bgdiag.files.model.submodels import DOMAINS, Catalogue, Port, Setting, Submodel, library
 from bgdiag.files.model.tree import Fields, Node, Text
 from bgdiag.formula.syntax import NAME
@@ -16,6 +15,8 @@ from bgdiag.wording import listing, quoted
 
 DEEPEST = 20
 GROUND = "ground"
+_KEYS = ("kind", "suspect", "prior")
+_ADDED_BY_FAULTS = {"0": ("leak", "root_leak"), "1": ("resistance",)}
 
 
 def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Submodel, ...] = ()) -> None:
@@ -24,8 +25,6 @@ def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Sub
         if name in scope.ports:
             mistakes.add(source, f"'{name}' is already a port. Rename the element.")
             continue
-        if scope.name and name in scope.values:
-            mistakes.add(source, f"'{name}' is already a parameter of the submodel. Rename the element.")
         scope.members[name] = Absent(broken=True)
         kind = _kind(scope, name, node, source, catalogue)
         if isinstance(kind, str) and isinstance(node, Fields):
@@ -38,6 +37,10 @@ def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Sub
             problem = "holds itself" if submodel in within else f"lies more than {DEEPEST} submodels deep"
             mistakes.refuse(source, f"the submodel {submodel.name} {problem}: {chain}. Take one of them out.")
         _instantiate(scope, name, submodel, fields, source, within)
+    for name in scope.values.keys() & scope.members.keys():
+        if signal_of(scope.members[name]):
+            place = mistakes.fields(body.values.get("elements"), "elements").keys[name]
+            mistakes.add(place, f"'{name}' already names a parameter or an input. Rename one.")
     read_bonds(scope, body.values.get("bonds"))
 
 
@@ -48,7 +51,7 @@ def _kind(scope: Scope, name: str, node: Node, source: Source, catalogue: Catalo
     elif text := mistakes.text(node.values["kind"], f"{name}.kind"):
         if kind := text.text if text.text in LAWS else catalogue.find(text.text):
             return kind
-        hint = did_you_mean(text.text, [*LAWS, *catalogue.submodels, *library()])
+        hint = nearest(text.text, [*LAWS, *catalogue.submodels, *library()])
         remedy = hint or f" Choose from {listing(list(VARIABLES))}, or see `bgdiag parts`."
         mistakes.add(text.source, f"there is no kind or part {quoted(text.text)}.{remedy}")
     return None
@@ -59,6 +62,9 @@ def _instantiate(
 ) -> None:
     draft, full, entries = outer.draft, outer.full(name), fields.values
     draft.spend("values", submodel.body.size, source)
+    if any(needs_omitted(outer, entries.get(k)) for k, s in submodel.settings.items() if not (s.default or s.optional)):
+        outer.members[name] = Absent(broken=False)
+        return
     draft.mistakes.fields(fields, f"{full} ({submodel.name})", [*submodel.ports, *submodel.settings, *_KEYS])
     scope = Scope(draft, full, outer.source or source, parent=outer, tables=submodel.tables)
     scope.suspect = draft.mistakes.flag(entries.get("suspect"), f"{full}.suspect", True) and outer.suspect
@@ -69,23 +75,26 @@ def _instantiate(
     for key, port in submodel.ports.items():
         scope.members[key] = _node(scope, outer, key, port, entries.get(key), outer.source or source)
     assemble(scope, submodel.body, submodel.catalogue, (*within, submodel))
-    whole = scope.members.get(SELF)
-    taken = {*VARIABLES.get(whole.kind, ()), *whole.values} if isinstance(whole, Sketch) else set()
-    for key in taken & {k for k, m in scope.members.items() if isinstance(m, Sketch) and m.scope is scope}:
-        draft.mistakes.add(source, f"{full}.{key} would name two things. Rename one in the submodel {submodel.name}.")
-    for key in taken & scope.values.keys():
-        if isinstance(whole, Sketch) and (key not in whole.values or not _passes(whole.values[key], scope.values[key])):
-            draft.mistakes.add(source, f"{full}.{key} would name two things. Rename one in {submodel.name}.")
     for key, node, place in draft.mistakes.named(submodel.body.values.get("outputs"), "outputs"):
         draft.outputs[scope.full(key)] = Value(scope.full(key), draft.mistakes.text(node, scope.full(key)), scope)
         scope.define(key, draft.outputs[scope.full(key)], place)
+    for key in _clashes(scope):
+        draft.mistakes.add(source, f"{full}.{key} would name two things. Rename one in the submodel {submodel.name}.")
 
 
-_KEYS = ("kind", "suspect", "prior")
-
-
-def _passes(own: Value, setting: Value) -> bool:
-    return own.origin() is setting.origin() or own.text is setting.origin().text
+def _clashes(scope: Scope) -> list[str]:
+    """The names of a part that its element `self` has too, for something else."""
+    whole = scope.members.get(SELF)
+    if not isinstance(whole, Sketch):
+        return []
+    added = _ADDED_BY_FAULTS.get(whole.kind, () if whole.values else ("gain",))
+    clashes = []
+    for key in (*VARIABLES.get(whole.kind, ()), *whole.values, *added):
+        own, setting = whole.values.get(key), scope.values.get(key)
+        passed_on = own and setting and (own.origin() is setting.origin() or own.text is setting.origin().text)
+        if signal_of(scope.members.get(key)) or (setting and not passed_on):
+            clashes.append(key)
+    return clashes
 
 
 def _settle(scope: Scope, outer: Scope, key: str, setting: Setting, given: Node | None, source: Source) -> None:
@@ -94,14 +103,14 @@ def _settle(scope: Scope, outer: Scope, key: str, setting: Setting, given: Node 
     home: Scope | None = outer
     while home and key not in home.values:
         home = home.parent
-    if isinstance(given, Text) and given.text in outer.omitted:
+    if needs_omitted(outer, given):
         given = None
     if given is not None:
         value = Value(name, mistakes.text(given, name), outer)
     elif setting.inherit and home:
         value = Value(name, Text(key, source), home)
     elif setting.default:
-        value = Value(name, setting.default, scope)
+        value = Value(name, setting.default, scope, is_default=True)
     elif setting.optional:
         scope.omitted.add(key)
         return

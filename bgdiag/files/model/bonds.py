@@ -5,10 +5,10 @@ from collections import defaultdict
 from itertools import pairwise, product
 
 from bgdiag.bondgraph.graph import Bond, Source
-from bgdiag.errors import did_you_mean
 from bgdiag.files.model.draft import Draft, Sketch
+from bgdiag.files.model.mistakes import nearest
 from bgdiag.files.model.scope import SELF, Absent, Ground, Member, Scope
-from bgdiag.files.model.tree import Items, Node, Text
+from bgdiag.files.model.tree import Node, Text
 from bgdiag.wording import listing, quoted
 
 _ARROW = re.compile(r"[-–—−]{1,2}>|[→⇀⟶➔]")
@@ -31,14 +31,13 @@ def read_bonds(scope: Scope, node: Node | None) -> None:
 
 def _lines(scope: Scope, node: Node | None) -> list[Text]:
     """Within square brackets YAML splits `a -> b, c` at the comma."""
-    lines: list[Text] = []
+    lines: list[list[Text]] = []
     for text in scope.draft.mistakes.texts(node, "bonds"):
-        if lines and isinstance(node, Items) and lines[-1].source.line == text.source.line:
-            if not _ARROW.search(text.text):
-                lines[-1] = Text(f"{lines[-1].text}, {text.text}", text.source)
-                continue
-        lines.append(text)
-    return lines
+        if lines and lines[-1][-1].source.line == text.source.line and not _ARROW.search(text.text):
+            lines[-1].append(text)
+        else:
+            lines.append([text])
+    return [Text(", ".join(text.text for text in line), line[0].source) for line in lines]
 
 
 def _member(scope: Scope, name: str) -> Member | None:
@@ -56,10 +55,10 @@ def _end(scope: Scope, name: str, source: Source) -> Sketch | Ground | Absent:
         ports = listing([f"{name}.{port}" for port in member.ports], "or")
         message = f"'{name}' is a part. {f'Bond one of its ports: {ports}' if ports else 'Give it ports'}."
     elif member is None:
-        hint = did_you_mean(name, scope.members) or " Define it under `elements`."
+        hint = nearest(name, scope.members) or " Define it under `elements`."
         message = f"there is no element {quoted(name)}.{hint}"
-        if isinstance(meant := scope.members.get(hint[15:-2]), Sketch):
-            scope.draft.excused.add(meant.name)
+        meant = [m.name for key, m in scope.members.items() if isinstance(m, Sketch) and f"'{key}'" in hint]
+        scope.draft.excused.update(meant)
     elif isinstance(member, Sketch) and member.kind in ("signal", "integrator"):
         message = f"'{name}' is a {member.kind} and takes no bond. Use it in the formula of a source."
     else:
@@ -137,6 +136,6 @@ def _check_lone_node(draft: Draft, name: str, neighbours: list[str]) -> None:
             message = f"the port {port} is left open. Name its node, as in `{port.rpartition('.')[2]}: node1`."
             draft.mistakes.add(draft.elements[name].source, message)
     elif not {f"{name}.e", f"{name}.f"} & draft.used:
-        hint = did_you_mean(name, [other for other in draft.elements if other != name and draft.elements[other].domain])
+        hint = nearest(name, [other for other, node in draft.elements.items() if other != name and node.domain])
         remedy = hint or f" Join another part to it, or declare a free end with `{name}: {{kind: node}}`."
         draft.mistakes.add(draft.elements[name].source, f"only {port} is joined to the node '{name}'.{remedy}")

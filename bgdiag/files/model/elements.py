@@ -26,7 +26,7 @@ _SETTINGS = ("kind", "suspect", "prior", "initial")
 
 def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Source) -> None:
     full, mistakes, entries = scope.full(name), scope.draft.mistakes, fields.values
-    if any(_needs_omitted(scope, node) for key, node in entries.items() if key not in _SETTINGS):
+    if any(needs_omitted(scope, node) for key, node in entries.items() if key not in _SETTINGS):
         scope.members[name] = Absent(broken=False)
         return
     element = scope.members[name] = scope.draft.add(Sketch(full, kind, source, scope))
@@ -37,16 +37,16 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
             fields, f"the junction {full}", ("kind", "suspect", "prior", *(["needs"] if scope.name else []))
         )
         return
-    if not VARIABLES[kind] and name in scope.values:
-        mistakes.add(source, f"'{name}' already names a parameter or an input. Rename one.")
     if "initial" in entries and kind not in ("C", "I", "integrator"):
         mistakes.add(fields.keys["initial"], f"{full} stores nothing, so it takes no `initial`. Remove it.")
-    elif "initial" in entries and not _needs_omitted(scope, entries["initial"]):
+    elif "initial" in entries and not needs_omitted(scope, entries["initial"]):
         element.initial = mistakes.text(entries["initial"], f"{full}.initial")
     _read_law(element, fields)
     for key, node, place in mistakes.named(fields, full):
         if key in VARIABLES[kind]:
             mistakes.add(place, f"'{key}' is a variable of {full}, and cannot be its parameter too. Rename it.")
+        elif key != "suspect" and isinstance(node, Text) and _is_flag(node) and did_you_mean(key, ["suspect"]):
+            mistakes.add(place, f"{full} takes no '{key}'. Did you mean 'suspect'?")
         elif key not in _SETTINGS and key not in LAWS[kind] and (key not in _LAW_KEYS or element.given):
             _own(element, key, mistakes.text(node, f"{full}.{key}"))
 
@@ -90,7 +90,12 @@ def _own(element: Sketch, key: str, text: Text | None) -> None:
         origin.moved = origin.moved or value
 
 
-def _needs_omitted(scope: Scope, node: Node) -> bool:
+def _is_flag(node: Text) -> bool:
+    return node.text.lower() in ("true", "false", "yes", "no")
+
+
+def needs_omitted(scope: Scope, node: Node | None) -> bool:
+    """Whether this is a formula with an optional parameter that was not given."""
     if not scope.omitted or not isinstance(node, Text) or is_amount(node.text):
         return False
     try:

@@ -48,13 +48,17 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     solver, mistakes = solve(claims, draft.forms, constants)
     draft.mistakes.extend(mistakes)
     check_traps(draft, laws, readings, solver)
+    # A parameter that only gives an `initial` is spent once that is known, and changing it would do nothing.
+    draft.parameters = {name: p for name, p in draft.parameters.items() if name in draft.used or "." not in name}
     elements = {name: _element(sketch, laws.get(name), solver, constants) for name, sketch in draft.elements.items()}
+    for element in draft.elements.values():
+        check_unused(element, draft.used)
     sensors = {reading.sensor.name: _sensor(draft, reading) for reading in readings}
     draft.mistakes.raise_any()
     trees = {name: tree for name, term in outputs.items() if (tree := _output_tree(term)) is not None}
     units = _units(draft, solver, outputs)
     graph = BondGraph("", elements, tuple(draft.bonds), draft.parameters, {}, sensors, units)
-    return replace(graph, sources=draft.sources, outputs=trees)
+    return replace(graph, sources={name: draft.sources[name] for name in draft.parameters}, outputs=trees)
 
 
 def _law(element: Sketch) -> Term | None:
@@ -101,7 +105,9 @@ def _law_claims(draft: Draft, laws: dict[str, Term], neighbours: dict[str, list[
         assert element.law and element.given
         at = neighbours[name][0] if len(neighbours[name]) == 1 else "its bonds"
         written = [n for n in dict.fromkeys(laws[name].names()) if n in draft.written]
-        remedy = f"Check the unit of {listing(written, 'or', most=6)}." if written else "Check the formula."
+        remedy = f"Check the formula{f', and the unit of {listing(written, most=6)}' if written else ''}."
+        if laws[name].text == f"{name}.value":
+            remedy = "Check its unit."
         part = element.scope.name.partition(".")[0] or None
         source = element.source if part else element.law.source
         for words, form in law_forms(name, element.kind, element.given, draft.forms):
@@ -117,7 +123,6 @@ def _sensor_claim(reading: Reading) -> Claim:
 
 def _element(sketch: Sketch, law: Term | None, solver: Solver, constants: dict[str, float]) -> Element:
     draft, tree, initial = sketch.scope.draft, None, None
-    check_unused(sketch, draft.used)
     if law and sketch.law:
         with draft.mistakes.at(sketch.law.source, f"{sketch.name}.{sketch.given}"):
             tree = to_sympy(law)
@@ -125,7 +130,7 @@ def _element(sketch: Sketch, law: Term | None, solver: Solver, constants: dict[s
         place = sketch.source if sketch.scope.name else sketch.initial.source
         with draft.mistakes.at(place, f"{sketch.name}.initial"):
             initial = _initial(sketch, sketch.initial, solver, constants)
-    own = tuple(v.name for v in sketch.values.values() if v.name in draft.parameters and v.name in draft.used)
+    own = tuple(v.name for v in sketch.values.values() if v.name in draft.parameters)
     if _is_empty_store(sketch, law, constants):
         draft.mistakes.add(sketch.source, f"{sketch.name} is a store of size 0. Give it a size, or remove it.")
     return Element(

@@ -116,8 +116,8 @@ def _spread(mistakes: Mistakes, node: Node | None, label: str, unit: Parsed | No
     elif fits or (relative and amount.written.unit.text == "%"):
         return amount
     elif unit.factors:
-        example = f"'{amount.number:g} {unit.unit.text}'{' or in %' * relative}"
-        mistakes.add(node.source, f"{label} does not fit the unit {unit.unit.text}. Give it as in {example}.")
+        remedy = f"Give it with a unit of that kind{', or in %' * relative}."
+        mistakes.add(node.source, f"{label} does not fit the unit {unit.unit.text}. {remedy}")
     else:
         mistakes.add(
             node.source, f"{label} has a unit, but the meter has none. Add `unit: {amount.written.unit.text}`."

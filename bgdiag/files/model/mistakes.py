@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import NoReturn
 
 from bgdiag.bondgraph.graph import Source
@@ -15,6 +16,8 @@ from bgdiag.wording import listing, quoted
 
 MOST_MISTAKES = 50
 LONGEST_NAME = 100
+_MOST_COMPARED = 500
+_SPACE = "Put a space after the colon."
 _NAME = re.compile(NAME)
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -32,14 +35,16 @@ class Mistakes:
 
     def __init__(self) -> None:
         self._found: dict[Mistake, None] = {}
+        self._repeats = 0
 
     def add(self, source: Source, message: str) -> None:
         self.extend([mistake_at(source, message)])
 
     def extend(self, mistakes: Iterable[Mistake]) -> None:
         for mistake in mistakes:
-            if len(self._found) >= MOST_MISTAKES and mistake not in self._found:
-                more = Mistake(f"there are more than these {MOST_MISTAKES} mistakes. Mend them first.", mistake.file)
+            self._repeats += mistake in self._found
+            if len(self._found) >= MOST_MISTAKES or self._repeats > 4 * MOST_MISTAKES:
+                more = Mistake("there may be more mistakes than these. Mend them first.", mistake.file)
                 raise Refusal(*self._sorted(), more)
             self._found[mistake] = None
 
@@ -67,7 +72,8 @@ class Mistakes:
         """A mapping, which may be left empty. Keys that are not `known` are mistakes."""
         if not isinstance(node, Fields):
             if node is not None and not is_empty(node):
-                self.add(node.source, f"{label} must hold `key: value` entries. Put a space after each colon.")
+                example = f"{{{next(iter(known))}: ...}}" if known else "`name: ...`, each on a line of its own"
+                self.add(node.source, f"{label} must hold keys with values. Write them as in {example}.")
             return Fields(node.source if node else Source(None, 1))
         for key in node.values if known is not None else ():
             if known is not None and key not in known:
@@ -136,15 +142,20 @@ class Mistakes:
         return default
 
 
-_SPACE = "Put a space after the colon."
-
-
 def is_empty(node: Node) -> bool:
     return isinstance(node, Text) and node.text in ("", "~", "null")
+
+
+def nearest(name: str, known: Collection[str]) -> str:
+    """`did_you_mean`, kept quick in a large model by looking only at names of a like length and ending."""
+    if len(known) > _MOST_COMPARED:
+        alike = (other for other in known if abs(len(other) - len(name)) < 2 and other[-2:] == name[-2:])
+        known = list(islice(alike, _MOST_COMPARED))
+    return did_you_mean(name[: 2 * LONGEST_NAME], known)
 
 
 def offer(name: str, known: Collection[str]) -> str:
     """The remedy for a wrong key, with a space before it."""
     if ":" in name:
         return f" {_SPACE}"
-    return did_you_mean(name, known) or (f" Choose from {listing(list(known), most=20)}." if known else " Remove it.")
+    return nearest(name, known) or (f" Choose from {listing(list(known), most=20)}." if known else " Remove it.")

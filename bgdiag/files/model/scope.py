@@ -7,9 +7,9 @@ from typing import Union
 
 from bgdiag.bondgraph.dimensions import Claim
 from bgdiag.bondgraph.graph import VARIABLES, Source
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.errors import BgdiagError
 from bgdiag.files.model.draft import Draft, Sketch, named
-from bgdiag.files.model.mistakes import Reported
+from bgdiag.files.model.mistakes import Reported, nearest
 from bgdiag.files.model.tree import Text
 from bgdiag.formula.dimensions import Form, in_words
 from bgdiag.formula.functions import TIME
@@ -35,6 +35,7 @@ class Value:
     owner: Sketch | None = None
     unit: Parsed | None = None  # that a submodel asks for
     movable: bool = False  # a submodel's parameter, which an element may take as its own
+    is_default: bool = False
     moved: "Value | None" = None  # the element's parameter that it has become
     term: Term | None = None
     started: bool = False
@@ -43,7 +44,7 @@ class Value:
         """The submodel's parameter that this one only passes on, or else itself."""
         value, seen = self, {self}
         while value.text and (passed := value.scope.values.get(value.text.text)):
-            if not passed.movable or passed in seen:
+            if not passed.movable or passed in seen or value.is_default:
                 break
             seen.add(value := passed)
         return value
@@ -65,12 +66,8 @@ class Value:
     def _parameter(self, text: Text) -> Term:
         draft, amount = self.scope.draft, parse_amount(text.text)
         if not amount.is_bare_zero:
-            if self.unit and not self.unit.dimension.matches(amount.written.dimension):
-                example = f"{amount.number:g} {self.unit.unit.text}".strip()
-                raise BgdiagError(f"{quoted(text.text)} has the wrong dimension. Give it as in '{example}'.")
-            if self.unit and self.unit.counts_turns and not amount.written.has_angle:
-                example = f"{amount.number:g} {self.unit.unit.text}"
-                raise BgdiagError(f"{quoted(text.text)} may count turns or radians. Say which, as in '{example}'.")
+            if misfit := self._misfit(amount.written):
+                raise BgdiagError(f"{quoted(text.text)} {misfit}")
             draft.declare(self.name, amount.written)
         draft.parameters[self.name] = Parameter(self.name, amount.si, amount.tolerance, amount.written.unit)
         draft.sources[self.name] = text.source
@@ -86,10 +83,21 @@ class Value:
             term = self.scope.read(text, self.owner, self)
         finally:
             draft.resolving -= depth
+        if term.text in draft.sources and (misfit := self._misfit(draft.written.get(term.text))):
+            draft.mistakes.add(draft.sources[term.text], f"for a part that uses it, {term.text} {misfit}")
+            raise Reported
         form = Form(self.unit.dimension) if self.unit else Form.unknown(f"{self.name}:formula")
         remedy = f"Give a formula that is {in_words(form.known)}."
-        draft.claims.append(Claim(self.name, term, "what it stands for", form, text.source, remedy, _part(self.name)))
+        draft.claims.append(Claim(self.name, term, "what the part needs", form, text.source, remedy, _part(self.name)))
         return term
+
+    def _misfit(self, written: Parsed | None) -> str | None:
+        if self.unit is None or written is None:
+            return None
+        remedy = f"Use a unit such as {self.unit.unit.text}." if self.unit.factors else "Give a plain number."
+        if not self.unit.dimension.matches(written.dimension):
+            return f"has the wrong dimension. {remedy}"
+        return f"may count turns or radians. {remedy}" if self.unit.counts_turns and not written.has_angle else None
 
 
 @dataclass(frozen=True)
@@ -128,8 +136,7 @@ class Scope:
         return name if not self.name else self.name if name == SELF else f"{self.name}.{name}"
 
     def define(self, name: str, value: Value, source: Source) -> None:
-        member = self.members.get(name)
-        if name in self.values or (isinstance(member, Sketch) and not VARIABLES.get(member.kind, True)):
+        if name in self.values or signal_of(self.members.get(name)):
             self.draft.mistakes.add(source, f"'{name}' already names a parameter, input or signal. Rename one.")
         else:
             self.values[name] = value
@@ -171,9 +178,9 @@ class Scope:
             raise BgdiagError(f"it needs '{name}', which {self.name} was not given. Give it.")
         if isinstance(member := self.members.get(name), Sketch | Scope):
             raise BgdiagError(f"'{name}' is an element, not a value. Write {_offers(member, name)}.")
-        signals = [n for n, m in self.members.items() if isinstance(m, Sketch) and not VARIABLES.get(m.kind, True)]
+        signals = [key for key, other in self.members.items() if signal_of(other)]
         known = [*(owner.values if owner else ()), *self.values, *signals]
-        hint = did_you_mean(name, [k for k in known if k != name]) or " Define it as a parameter or an input."
+        hint = nearest(name, [k for k in known if k != name]) or " Define it as a parameter or an input."
         raise BgdiagError(f"there is no parameter, input or signal {quoted(name)}.{hint}")
 
     def _find(self, name: str) -> Term | None:
@@ -184,10 +191,9 @@ class Scope:
         if isinstance(member, Absent):
             raise Reported if member.broken else BgdiagError(f"{self.full(head)} is left out. Give its parameters.")
         if not rest:
-            whole = member.members.get(SELF) if isinstance(member, Scope) else member
-            return named(whole.name) if isinstance(whole, Sketch) and not VARIABLES.get(whole.kind, True) else None
+            return signal_of(member)
         if member is None:
-            hint = did_you_mean(head, self.members) or " Define it under `elements`."
+            hint = nearest(head, self.members) or " Define it under `elements`."
             raise BgdiagError(f"there is no element {quoted(head)}.{hint}")
         if term := _variable(member, rest):
             return term
@@ -196,7 +202,7 @@ class Scope:
     def _call(self, name: str, args: tuple[Term, ...]) -> Term:
         least, most = (1, 1) if name in self.tables else ARITY.get(name, (0, 0))
         if not most:
-            hint = did_you_mean({"ln": "log"}.get(name, name), [*ARITY, *self.tables]) or " For a product, write *."
+            hint = nearest({"ln": "log"}.get(name, name), [*ARITY, *self.tables]) or " For a product, write *."
             raise BgdiagError(f"there is no function or table {quoted(name)}.{hint}")
         if not least <= len(args) <= most:
             wanted = f"{least} to {most} arguments" if most > least else f"{least} argument{'s' * (least > 1)}"
@@ -206,6 +212,13 @@ class Scope:
         if self.tables[name] is None:
             raise Reported
         return Term("table", args, name, table=self.tables[name])
+
+
+def signal_of(member: Member | None) -> Term | None:
+    """The value of a signal or an integrator, or of a part that is one."""
+    if isinstance(member, Scope):
+        return signal_of(member.members.get(SELF))
+    return named(member.name) if isinstance(member, Sketch) and member.kind in ("signal", "integrator") else None
 
 
 def _variable(member: Sketch | Scope | Ground, name: str) -> Term | None:
@@ -227,14 +240,11 @@ def _offers(member: Sketch | Scope | Ground, name: str) -> str:
         whole = member.members.get(SELF)
         outputs = [key for key, value in member.values.items() if not value.movable]
         options = [*outputs, *(VARIABLES.get(whole.kind, ()) if isinstance(whole, Sketch) else ())]
-        options += [f"{key}.{VARIABLES[m.kind][0]}" for key, m in member.members.items() if _is_bonded(key, m)]
+        inner = {key: m for key, m in member.members.items() if isinstance(m, Sketch) and key != SELF}
+        options += [".".join((key, *VARIABLES.get(m.kind, ())[:1])) for key, m in inner.items()]
     else:
         options = [*VARIABLES.get(member.kind, ()), *(member.values if isinstance(member, Sketch) else ())]
     return listing([f"{name}.{option}" for option in options] or [name], "or", most=8)
-
-
-def _is_bonded(name: str, member: Member) -> bool:
-    return name != SELF and isinstance(member, Sketch) and bool(VARIABLES.get(member.kind))
 
 
 def _part(name: str) -> str | None:

@@ -24,9 +24,9 @@ def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], so
         drives = element.kind == "Sf" and is_shaft_speed(f"{name}.f")
         if (turns or drives) and not any(map(_is_turn, _numbers(law))):
             for frequency in sorted(frequencies.intersection(_factors(law))):
-                unit = draft.written[frequency].unit.text
+                text = draft.written[frequency].unit.text
                 draft.mistakes.add(
-                    element.source, f"{name} takes {frequency} for a speed, but it is in {unit}, {_SPEED}"
+                    element.source, f"{name} takes {frequency} for a speed, but it is in {text}, {_SPEED}"
                 )
     for reading in readings:
         name, unit = reading.sensor.name, reading.unit

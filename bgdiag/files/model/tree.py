@@ -19,6 +19,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _SPACES = str.maketrans(dict.fromkeys("\t\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000\ufeff\x1a", " "))
 _CURLY_QUOTES = re.compile(r"""(?<=[\s\[{,])[“”„‘’‚]([^“”„‘’"'\\\n]*)[“”‘’](?= *(?:[,:}\]#\r\n]|$))""")
 _BARE_PERCENT = re.compile(r"(?<=[:,\[{])( *)%")
+_FENCE = re.compile(r"^```\w*", re.MULTILINE)
 _LONG_DASH = re.compile(r"^( *)[–—−•](?= )", re.MULTILINE)
 
 
@@ -69,7 +70,8 @@ def parse_tree(text: str, file: str | None) -> tuple[Node, list[Mistake]]:
 
 
 def _mended(text: str) -> str:
-    text = _CURLY_QUOTES.sub(r'"\1"', text.translate(_SPACES))
+    text = _FENCE.sub(lambda fence: " " * len(fence[0]), text.translate(_SPACES))
+    text = _CURLY_QUOTES.sub(r'"\1"', text)
     return _BARE_PERCENT.sub(r"\1％", _LONG_DASH.sub(r"\1-", text))  # in YAML no value may start with %
 
 
@@ -102,9 +104,9 @@ class _Builder:
             raise BgdiagError(Mistake("is empty. Start from an example: see `bgdiag new`.", self.file))
         root = self._node(self._next(), 0)
         self._next()
-        if not isinstance(self._next(), yaml.StreamEndEvent) and (second := self._next()):
-            if getattr(second, "value", None) != "":
-                raise self._refusal(second, "a second document starts here. Take the --- before it away.")
+        while not isinstance(event := self._next(), yaml.StreamEndEvent):
+            if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
+                raise self._refusal(event, "a second document starts here. Take the --- before it away.")
         return root
 
     def _node(self, event: Any, depth: int) -> Node:
@@ -134,10 +136,12 @@ class _Builder:
         return node
 
     def _fields(self, event: Any, children: list[Node]) -> Fields:
-        fields, merged, last = Fields(self._source(event)), [], None
+        fields, merged, last = Fields(self._source(event)), list[Node](), ""
         for key, value in zip(children[::2], children[1::2], strict=True):
             if not isinstance(key, Text):
                 self.mistakes.append(mistake_at(key.source, "a key must be a name. Check the brackets."))
+            elif len(self.mistakes) > 1000:
+                raise BgdiagError(*self.mistakes[:10])
             elif event.flow_style and last and (whole := self._rejoined(fields.values[last], key, value)):
                 fields.values[last] = whole
             elif key.text == "<<":

@@ -8,6 +8,7 @@ import yaml
 
 from bgdiag.errors import BgdiagError
 from bgdiag.files.model.tree import DEEPEST
+from bgdiag.units.parsing import parse
 from bgdiag.wording import quoted
 
 
@@ -63,19 +64,16 @@ def _from_pint(value: Any, path: tuple[str, ...]) -> Any:
         return [_from_pint(item, path) for item in value]
     if path[-1] in ("unit", "from", "to") and value.magnitude == 1:
         return _unit_text(value.units)
-    for candidate in (value, value.to_base_units()):  # a unit of the user's own is written in base units
-        if _means_the_same(candidate):
-            break
-    return f"{float(candidate.magnitude)!r} {_unit_text(candidate.units)}".strip()
+    if not _is_known(value):  # a unit of the user's own
+        value = value.to_base_units()
+    return f"{float(value.magnitude)!r} {_unit_text(value.units)}".strip()
 
 
 def _unit_text(unit: Any) -> str:
     return format(unit, "C").replace("**", "^").replace("dimensionless", "")
 
 
-def _means_the_same(value: Any) -> bool:
-    from bgdiag.units.parsing import parse
-
+def _is_known(value: Any) -> bool:
     try:
         parse(_unit_text(value.units))
     except BgdiagError:

@@ -1,0 +1,49 @@
+import json
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from bgdiag.cli import main
+from bgdiag.files.model import read_model
+
+MODELS = Path(__file__).parents[2] / "models"
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)))
+
+
+def test_parts_are_listed_with_ports_and_parameters():
+    (line,) = [line for line in run("parts").output.splitlines() if line.split()[:1] == ["dc_motor"]]
+    assert line.split()[1:] == ["plus", "[minus]", "shaft", "R", "k", "J", "[L]", "[b]"]
+
+
+def test_one_part():
+    assert "NAME.seal  leak" in run("parts", "cylinder").output
+    wrong = run("parts", "cilinder")
+    assert (wrong.exit_code, "Did you mean 'cylinder'?" in wrong.output) == (2, True)
+
+
+def test_every_part_can_fail():
+    parts = [json.loads(line) for line in run("parts", "--json").output.splitlines()]
+    assert len(parts) > 40
+    assert all(part["suspects"] and part["about"] for part in parts)
+
+
+def test_new_lists_the_examples():
+    assert {path.stem for path in MODELS.glob("*.yaml")} <= set(run("new").output.split())
+
+
+@pytest.mark.parametrize("example", sorted(path.stem for path in MODELS.glob("*.yaml")))
+def test_each_example_stands_alone(tmp_path, example):
+    assert run("new", example, tmp_path).exit_code == 0
+    assert read_model(tmp_path / f"{example}.yaml").sensors
+
+
+def test_new_overwrites_only_when_asked(tmp_path):
+    mine = tmp_path / "mine.yaml"
+    mine.write_text("precious")
+    assert (run("new", "press", mine).exit_code, mine.read_text()) == (2, "precious")
+    assert run("new", "press", mine, "--force").exit_code == 0
+    assert mine.read_bytes() == (MODELS / "press.yaml").read_bytes()

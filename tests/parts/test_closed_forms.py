@@ -1,0 +1,192 @@
+"""Each part of the library in a small rig whose course is known."""
+
+import re
+from math import pi, sqrt, tanh
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy import cos, exp, sin
+
+from bgdiag.files.model.submodels import library
+from bgdiag.rig import Rig
+
+
+class Case(NamedTuple):
+    """`expected` is a function of the time, or the value at the end."""
+
+    elements: str
+    measures: str
+    unit: str
+    expected: object
+    seconds: float = 2
+
+
+CASES = {
+    "a tank drains": Case(
+        """x: {kind: tank, at: n, A: 0.1 m^2, initial: 1 m}
+           y: {kind: orifice, from: n, a: 100 cm^2}""",
+        "x.level", "m", lambda t: (1 - 0.05 * sqrt(2 * 9.80665) * t) ** 2,
+    ),
+    "a volume fills through a filter": Case(
+        """s: {kind: pressure_source, at: a, pressure: 10 bar}
+           x: {kind: filter, from: a, to: b, R: 1e12 Pa*s/m^3}
+           y: {kind: oil_volume, at: b, V: 1 L, initial: 2 bar}""",
+        "b.e", "bar", lambda t: 10 - 8 * exp(-t),
+    ),
+    "Poiseuille flow starts": Case(
+        """s: {kind: pressure_source, at: a, pressure: 1 bar}
+           x: {kind: pipe, from: a, length: 2 m, d: 1 cm, mu: 0.03 Pa*s, inertance: 2e8 kg/m^4}""",
+        "x.f", "m^3/s", lambda t: 1e5 / (7.68e8 / pi) * (1 - exp(-t * 7.68e8 / pi / 2e8)),
+    ),
+    "a valve opens": Case(
+        """s: {kind: pressure_source, at: a, pressure: 2 bar}
+           x: {kind: proportional_valve, from: a, opening: t/second - 0.5, a: 1 cm^2}""",
+        "x.f", "L/s", lambda t: 2 * np.clip(t - 0.5, 0, 1),
+    ),
+    "a check valve and a relief valve crack": Case(
+        """s: {kind: pressure_source, at: a, pressure: 10*bar*(t/second - 1)}
+           x: {kind: check_valve, from: a, k: 2 L/min/bar, cracking: 1 bar}
+           y: {kind: relief_valve, from: a, k: 5 L/min/bar, setting: 6 bar}""",
+        "s.f", "L/min", lambda t: 2 * np.maximum(10 * t - 11, 0) + 5 * np.maximum(10 * t - 16, 0),
+    ),
+    "a 4/3 valve reverses": Case(
+        """s: {kind: pressure_source, at: p, pressure: 6 bar}
+           x: {kind: directional_valve, P: p, A: a, B: b, command: t/second - 1, a: 1 cm^2}
+           sa: {kind: pressure_source, at: a, pressure: 4 bar}
+           sb: {kind: pressure_source, at: b, pressure: 0.5 bar}""",
+        "x.flow_A + x.flow_B", "L/s", lambda t: (t - 1) * np.where(t > 1, 2 - 1, sqrt(8) - sqrt(11)),
+    ),
+    "a pump leaks": Case(
+        """s: {kind: speed_source, at: w, speed: 1500 rpm}
+           x: {kind: displacement_pump, shaft: w, to: p, D: 10 cc/rev, leak: 0.05 L/min/bar, b: 0.01 N*m*s}
+           y: {kind: filter, from: p, R: 10 bar/(L/min)}""",
+        "s.e", "N*m", 100e5 * 10e-6 / (2 * pi) + 0.01 * 50 * pi,
+    ),
+    "a motor slips": Case(
+        """s: {kind: flow_source, to: p, flow: 1 L/s}
+           x: {kind: hydraulic_motor, from: p, shaft: w, D: 10 cc/rad, leak: 1e-10 m^3/(Pa*s), b: 0.25 N*m*s}""",
+        "w.f", "rad/s", 1e-3 / (1e-5 + 1e-10 * 0.25 / 1e-5),
+    ),
+    "a centrifugal pump meets its load": Case(
+        """x: {kind: centrifugal_pump, to: p, p0: 2 bar, q0: 2 L/s, speed: 0.5}
+           y: {kind: orifice, from: p, a: 1 cm^2}""",
+        "y.f", "L/s", 1 / sqrt(2),
+    ),
+    "a cylinder creeps": Case(
+        """s: {kind: flow_source, to: a, flow: 20 mL/s}
+           x: {kind: cylinder, A: a, B: ground, rod: r, area_A: 10 cm^2, area_B: 5 cm^2, stroke: 1 m, dead: 1 mL,
+               beta: 1e4 GPa, leak: 1 mL/s/bar, initial: 10 cm}
+           y: {kind: damper, from: r, b: 1e5 N*s/m}""",
+        "x.position", "cm", 10 + 2 * 1,
+    ),
+    "a cylinder meets its stop": Case(
+        """s: {kind: pressure_source, at: a, pressure: 30 bar}
+           back: {kind: pressure_source, at: b, pressure: 20 bar}
+           x: {kind: cylinder, A: a, B: b, rod: r, area_A: 10 cm^2, area_B: 5 cm^2, stroke: 10 cm, k_stop: 1 kN/mm}
+           y: {kind: damper, from: r, b: 1e4 N*s/m}""",
+        "x.position", "mm", 102,
+    ),
+    "an accumulator charges": Case(
+        """s: {kind: flow_source, to: a, flow: 0.25 L/s}
+           x: {kind: accumulator, at: a, V: 1 L, precharge: 49 bar, atmosphere: 1 bar}""",
+        "a.e", "bar", lambda t: 50 / (1 - t / 4) ** 1.4 - 1,
+    ),
+    "RLC": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 1 V}
+           x: {kind: resistor, from: a, to: b, R: 2 ohm}
+           y: {kind: inductor, from: b, to: c, L: 1 H}
+           z: {kind: capacitor, from: c, C: 0.2 F}""",
+        "c.e", "V", lambda t: 1 - exp(-t) * (cos(2 * t) + sin(2 * t) / 2),
+    ),
+    "a diode rectifies": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 5*volt*sin(5*t/second)}
+           x: {kind: diode, from: a, to: b, R: 1 ohm}
+           y: {kind: resistor, from: b, R: 9 ohm}""",
+        "y.f", "A", lambda t: np.maximum(5 * sin(5 * t) - 0.7, 0) / 10,
+    ),
+    "a battery runs down": Case(
+        """x: {kind: battery, plus: a, emf: 12 V, R: 0.1 ohm, droop: 0.5 V/(A*s)}
+           s: {kind: current_source, plus: ground, minus: a, current: 2 A}""",
+        "a.e", "V", lambda t: 11.8 - t,
+    ),
+    "a DC motor runs up": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 12 V}
+           x: {kind: dc_motor, plus: a, R: 2 ohm, k: 0.1 N*m/A, J: 0.01 kg*m^2, b: 0.005 N*m*s}""",
+        "x.speed", "rad/s", lambda t: 60 * (1 - exp(-t)),
+    ),
+    "a mass on a spring": Case(
+        """s: {kind: force_source, at: x, force: 5 N}
+           m: {kind: mass, at: x, m: 1 kg}
+           k: {kind: spring, from: x, k: 5 N/m}
+           b: {kind: damper, from: x, b: 2 N*s/m}""",
+        "k.q", "m", lambda t: 1 - exp(-t) * (cos(2 * t) + sin(2 * t) / 2),
+    ),
+    "friction between two bodies": Case(
+        """s: {kind: velocity_source, at: x, velocity: 3 m/s}
+           r: {kind: velocity_source, at: y, velocity: 1 m/s}
+           k: {kind: friction, from: x, to: y, drag: 10 N, b: 4 N*s/m, v0: 2 m/s}""",
+        "s.e", "N", 8 + 10 * tanh(1),
+    ),
+    "a shaft rings": Case(
+        """j: {kind: inertia, at: w, J: 1 kg*m^2, initial: 2 rad/s}
+           k: {kind: flexible_shaft, from: w, k: 5 N*m/rad, b: 2 N*m*s}""",
+        "k.q", "rad", lambda t: exp(-t) * sin(2 * t),
+    ),
+    "a geared load runs up": Case(
+        """s: {kind: torque_source, at: a, torque: 1 N*m}
+           x: {kind: gearbox, from: a, to: b, ratio: 4}
+           j: {kind: inertia, at: b, J: 2 kg*m^2}
+           y: {kind: rotary_damper, from: b, b: 2 N*m*s}""",
+        "a.f", "rad/s", lambda t: 8 * (1 - exp(-t)),
+    ),
+    "a screw pushes": Case(
+        """s: {kind: speed_source, at: w, speed: 600 rpm}
+           x: {kind: ball_screw, shaft: w, nut: v, lead: 5 mm/rev, b: 0.01 N*m*s}
+           y: {kind: damper, from: v, b: 2e4 N*s/m}
+           z: {kind: rotary_friction, from: w, drag: 0.5 N*m}""",
+        "s.e", "N*m", 1000 * 0.005 / (2 * pi) + 0.2 * pi + 0.5,
+    ),
+    "a block warms": Case(
+        """s: {kind: heater, at: a, power: 200 W, duty: 50 %}
+           x: {kind: thermal_mass, at: a, C: 10 J/K, initial: 20 degC}
+           y: {kind: conduction, from: a, to: air, G: 4 W/K}
+           z: {kind: convection, from: a, to: air, h: 12 W/(m^2*K), A: 0.5 m^2}
+           room: {kind: temperature_source, at: air, temperature: 20 degC}""",
+        "a.e", "degC", lambda t: 30 - 10 * exp(-t),
+    ),
+    "PI control cancels a lag": Case(
+        """c: {kind: pi_controller, error: volt - x, kp: 1, ki: 2 1/s, high: 10 V}
+           x: {kind: lag, input: c, tau: 0.5 s}""",
+        "x", "V", lambda t: 1 - exp(-2 * t),
+    ),
+    "PI control does not wind up": Case(
+        """c: {kind: pi_controller, error: "if(t < 20*second, 5, -0.5)", kp: 1, ki: 1 1/s, high: 1}""",
+        "c", "", 1 - 0.5 - 0.5 * 0.5, 20.5,  # the integral part waited at the limit
+    ),
+    "a limiter clips": Case(
+        """x: {kind: limiter, input: 3*volt*sin(4*t/second), high: 2 V}""",
+        "x", "V", lambda t: np.clip(3 * sin(4 * t), -2, 2),
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_closed_form(name):
+    case = CASES[name]
+    rig = Rig.from_text(f"""
+        parameters: {{rho: 1000 kg/m^3, beta: 1 GPa, second: 1 s, bar: 1 bar, volt: 1 V}}
+        elements:
+           {case.elements}
+        sensors: {{seen: {{measures: {case.measures}, unit: "{case.unit}"}}}}
+    """)
+    seen = rig.simulate(until=f"{case.seconds} s", step=f"{case.seconds / 40} s")["seen"].magnitude
+    if callable(case.expected):
+        expected = case.expected(np.linspace(0, case.seconds, 41))
+        assert seen == pytest.approx(expected, abs=1e-5 * abs(expected).max())
+    else:
+        assert seen[-1] == pytest.approx(case.expected, rel=1e-5, abs=1e-5)
+
+
+def test_no_part_is_left_out():
+    assert {kind for case in CASES.values() for kind in re.findall(r"kind: (\w+)", case.elements)} == set(library())
