@@ -1,7 +1,7 @@
 """A rig: the model, and all that a script can do with it."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -14,6 +14,8 @@ from bgdiag.files.text import read_text
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.bondgraph.summary import Summary
+    from bgdiag.diagnosing import Desk
+    from bgdiag.diagnosis.result import Diagnosis, Drift
     from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -131,6 +133,36 @@ class Rig:
         Its states, inputs and outputs (by default the sensors) are in the model's order.
         """
         return self._runner.linearize(inputs, at, outputs, parameters)
+
+    def diagnose(
+        self,
+        log: Any,
+        *,
+        false_alarm_rate: float = 1e-3,
+        rule: int | None = None,
+        intermittent: bool = False,
+        readings: Mapping[str, Any] | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> "Diagnosis":
+        """Say whether a log shows a fault, and if so in which part, since when and by how much.
+
+        `log` is a path, a DataFrame, a simulated run or what `read_log` returns. At most `false_alarm_rate` of healthy
+        logs raise an alarm. `rule` is Roos's focusing rule, by default 3; with `intermittent`, a confirmation clears a
+        part only for its own time. `readings` adds probes that were read once, at the log's last row. `progress` is
+        called with the stage and the share of it that is done.
+        """
+        diagnoser = self._desk.diagnoser(log, false_alarm_rate, readings, progress)
+        return diagnoser.diagnose(3 if rule is None else rule, intermittent)
+
+    def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> list["Drift"]:
+        """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
+        return self._desk.diagnoser(log, false_alarm_rate).drift()
+
+    @cached_property
+    def _desk(self) -> "Desk":
+        from bgdiag.diagnosing import Desk
+
+        return Desk(self.network)
 
     @cached_property
     def _runner(self) -> "Runner":

@@ -78,7 +78,9 @@ class Cutter:
         names = {name for name in (*owners, *(p.rpartition(".")[0] for p in parameters)) if name in known}
         parts = (known[name] for name in sorted(filter(None, names), key=self._order.__getitem__))
         return {
-            part.name: replace(part, modes=tuple(m for m in part.modes if {m.parameter, m.switch or m.parameter} <= present))
+            part.name: replace(
+                part, modes=tuple(m for m in part.modes if {m.parameter, m.switch or m.parameter} <= present)
+            )
             for part in parts
         }
 

@@ -23,7 +23,9 @@ _CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is no
 class Explanation:
     healthy: Trial
     best: Trial
-    rivals: tuple[tuple[Trial, ...], ...] = ()  # for each fault, the fits with another in its place, which is their last
+    rivals: tuple[
+        tuple[Trial, ...], ...
+    ] = ()  # for each fault, the fits with another in its place, which is their last
 
 
 def explain(healthy: Trial, scoring: Scoring) -> Explanation:
@@ -103,13 +105,13 @@ class _Search:
         if change.mode.kind != "stuck":
             quadratic = Quadratic(trial, others)
             scan = Scan(quadratic, trial.problem.modes)
-            limit = trial.cost + trial.inflation * (MARGIN + change.surprise)
             doubt = _DOUBT * max(quadratic.solve()[1] - trial.cost, 0)
             guesses = _GUESSES if trial.inflation > _CLEAN else 0
-            proposals = scan.proposals(math.inf if guesses else limit + doubt, change.shape)
-            for rank, proposal in enumerate(sorted(proposals, key=self._scoring.score)):
+            proposals = sorted(scan.proposals(start=change.shape), key=self._scoring.score)
+            runner_up = next((p for p in proposals if p.change.part != change.part), None)
+            for rank, proposal in enumerate(proposals):
                 near = self._scoring.cost_to_match(trial, proposal.hypothesis, MARGIN) + doubt
-                if proposal.cost < near or rank <= guesses:
+                if proposal.cost < near or rank <= guesses or proposal is runner_up:
                     found.setdefault(_key(proposal.change), proposal.hypothesis)
         for rival in filter(None, [stuck_instead(trial, change), *self._close.get(_key(change), ())]):
             found.setdefault(_key(rival), replace(trial.hypothesis, changes=(*others, rival)))

@@ -8,10 +8,26 @@ from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import Scan
+from bgdiag.diagnosis.continuous.starting import first_guess
 from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.errors import BgdiagError, Mistake
 
 _MOST_STEPS = 25
 _ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
+
+
+def fit_healthy(problem: Problem) -> Trial:
+    """The assumptions that fit best without any fault, from no guess at all."""
+    guess = first_guess(problem)
+    trial = fit(problem, guess)
+    if not math.isfinite(trial.cost):
+        row = min(problem.sweep(guess, problem.windows).rows, problem.rows - 1)
+        message = (
+            f"the model cannot be simulated beyond {problem.record.time[row]:.6g} s of this log: a law has no finite "
+            "value there. Check the inputs' units, and give `initial` to each store whose law fails at zero."
+        )
+        raise BgdiagError(Mistake(message, problem.record.source))
+    return trial
 
 
 def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) -> Trial:

@@ -77,14 +77,25 @@ class Problem:
         return sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
 
     def simulate(
-        self, hypotheses: Iterable[Hypothesis], outputs: Sequence[str], drive: Floats | None = None
+        self,
+        hypotheses: Iterable[Hypothesis],
+        outputs: Sequence[str],
+        *,
+        drive: Floats | None = None,
+        stride: int = 1,
+        network: Network | None = None,
     ) -> list[Floats]:
-        """Any variables of the network at every row, from the inputs alone, or from another `drive`."""
-        program = self.program
+        """Any variables at every `stride`-th row, from the inputs alone, or from another `drive`.
+
+        `network` may stand in for the problem's own, if it only adds components and parameters after the others.
+        """
+        program, network = self.program, network or self.network
         if tuple(outputs) != program.outputs:
-            program = _program(self.network, tuple(outputs), (), ())
+            program = _program(network, tuple(outputs), (), ())
+        added = [parameter.value for parameter in network.parameters.values()][len(self.nominal) :]
+        variants = (replace(v, parameters=np.append(v.parameters, added)) for v in map(self.variant, hypotheses))
         signals = self.signals if drive is None else self.signals._replace(drive=drive)
-        return list(simulate(program, signals, map(self.variant, hypotheses), self.precision))
+        return [run[::stride].copy() for run in simulate(program, signals, variants, self.precision)]
 
     def nominal_hypothesis(self) -> Hypothesis:
         state = np.array([integrator.initial or 0.0 for integrator in self.network.integrators.values()], float)

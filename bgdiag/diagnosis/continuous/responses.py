@@ -24,7 +24,9 @@ def backward(transition: Floats, adjoint: Floats) -> None:
 
 
 @entry
-def pulse_products(gram: Floats, transition: Floats, places: Ints, result: Floats, later: Floats, traces: Floats) -> None:
+def pulse_products(
+    gram: Floats, transition: Floats, places: Ints, result: Floats, later: Floats, traces: Floats
+) -> None:
     """result[p, a, b]: the product of the responses to a pulse of parameter p in block a, and to one in block b."""
     blocks, size, width = transition.shape
     carried = later[blocks]

@@ -51,6 +51,11 @@ class Scan:
                     found.append(self.propose(i, shape, surprise))
         return found
 
+    def relaxed_gain(self, change: Change) -> float:
+        """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
+        i, profile = self.modes.index((change.part, change.mode)), self.quadratic.shape_of(change)
+        return float((profile @ self._descents[i]) ** 2 / max(profile @ self.hessians[i] @ profile, 1e-300))
+
     def propose(self, i: int, shape: Shape, surprise: float) -> Proposal:
         quadratic, pulses, trial = self.quadratic, self._pulses, self.quadratic.trial
         change = Change(*self.modes[i], shape, 0.0)
@@ -65,7 +70,9 @@ class Scan:
         descent = np.append(quadratic.descent, profile @ pulses.descent[i])
         step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
         clarity = abs(step[-1]) * math.sqrt(max(profile @ self.hessians[i] @ profile, 0.0))
-        change = replace(change, size=float(min(max(step[-1], lower), upper)), surprise=surprise + size_surprise(clarity))
+        change = replace(
+            change, size=float(min(max(step[-1], lower), upper)), surprise=surprise + size_surprise(clarity)
+        )
         hypothesis = quadratic.moved(step[:-1])
         return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
 

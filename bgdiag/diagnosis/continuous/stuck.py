@@ -53,4 +53,6 @@ def stuck_instead(trial: Trial, change: Change) -> Change | None:
     during = during[np.isfinite(during)]
     if len(during) < _FEWEST_ROWS or np.median(abs(during - np.median(during))) > 2 * problem.signals.noise[i]:
         return None
-    return replace(change, mode=modes[0], size=float(np.median(during)) - problem.network.sensors[change.part].unit.offset)
+    return replace(
+        change, mode=modes[0], size=float(np.median(during)) - problem.network.sensors[change.part].unit.offset
+    )

@@ -47,8 +47,12 @@ class Trial:
     @cached_property
     def inflation(self) -> float:
         """What differences of cost are to be divided by, given the misfit that is left. 1 for a model that is right."""
-        slow, quick = self.excess
-        variance = self.by_window[..., SQUARES].sum() / max(self.by_window[..., COUNT].sum(), 1)
+        return self.inflation_after(0.0)
+
+    def inflation_after(self, gain: float) -> float:
+        """The same, once a further fault has lowered the cost by so much."""
+        slow, quick = (max(excess - gain, 0.0) for excess in self.excess)
+        variance = (self.by_window[..., SQUARES].sum() - gain) / max(self.by_window[..., COUNT].sum(), 1)
         return float(max(1 + slow / _SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
 
     def misfits(self, rate: float) -> dict[str, tuple[int, int]]:

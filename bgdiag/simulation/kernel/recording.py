@@ -59,7 +59,9 @@ class Recorder:
             return reduce(lambda a, b: tape.apply(name.lower(), a, b), arguments)
         if name == "ITE":
             condition, yes, no = arguments
-            return tape.apply("or", tape.apply("and", condition, yes), tape.apply("and", tape.apply("not", condition), no))
+            return tape.apply(
+                "or", tape.apply("and", condition, yes), tape.apply("and", tape.apply("not", condition), no)
+            )
         if name in _RECIPROCAL:
             return tape.div(tape.one, tape.apply(_RECIPROCAL[name], *arguments))
         if name in _PLAIN:

@@ -63,7 +63,12 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
     values[:n], values[len(slots) - len(variant.parameters) :] = variant.state, variant.parameters
 
     loops = Loops(
-        residuals, 2 * (n + inputs) + 1, zeros((torn, torn + 1)), zeros((torn, torn)), zeros(torn, int), zeros((3, torn))
+        residuals,
+        2 * (n + inputs) + 1,
+        zeros((torn, torn + 1)),
+        zeros((torn, torn)),
+        zeros(torn, int),
+        zeros((3, torn)),
     )
     solver = Solver(
         rates=rates,

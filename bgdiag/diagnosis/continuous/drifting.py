@@ -1,0 +1,143 @@
+"""Integrator drift: assume a small error in what each integrator sums up, and see whether that removes the conflict."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from bgdiag.arrays import Ints
+from bgdiag.diagnosis.continuous.bounded import best_step
+from bgdiag.diagnosis.continuous.checking import check
+from bgdiag.diagnosis.continuous.fitting import fit
+from bgdiag.diagnosis.continuous.hypothesis import Change, Shape
+from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.scanning import COURSE_PRIORS, size_surprise
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.continuous.units import familiar
+from bgdiag.diagnosis.result import Drift
+from bgdiag.formula.functions import symbol
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Component, Mode, Network, Parameter
+from bgdiag.network.meters import error_parameter
+
+_CHANCE = 3  # standard deviations of the noise's mean that are allowed
+_MEMORY = 0.25  # an integrator can walk away only if it keeps an error for this share of the log
+
+
+def can_drift(problem: Problem) -> bool:
+    """Whether any input is stated to be inexact, and anything sums it up."""
+    inexact = any(s.noise or s.accuracy for s in problem.network.inputs.values())
+    return inexact and bool(problem.network.integrators)
+
+
+def drift_tests(healthy: Trial, scoring: Scoring, *, faulty: bool) -> list[Drift]:
+    """`faulty` says that the assumptions could not remove the conflict, so that nothing is mere drift."""
+    problem = healthy.problem
+    states = [state for state in problem.network.integrators if state not in problem.record.unknown_inputs]
+    errors = [_error(state) for state in states]
+    loose = Problem(_with_rate_errors(problem.network), problem.record, errors)
+    trial = Trial.of(loose, loose.like(problem, healthy.hypothesis))
+    loose.precision = loose.precision_of(
+        problem.precision.share / 10, problem.precision.reach, problem.precision.share / 10
+    )
+    finer = Trial.of(loose, trial.hypothesis)
+    walking = [] if faulty else _walking(healthy, scoring)
+    tests = {state: _test(trial, finer, state, scoring) for state in states}
+    clarity = {state: tests[state][1] for state in walking if state in tests}
+    drifting = [state for state, value in clarity.items() if value > _CHANCE or value == max(clarity.values())]
+    return [replace(test, drifts=state in drifting) for state, (test, _) in tests.items()]
+
+
+def _error(state: str) -> str:
+    return f"{state}:rate_error"
+
+
+@lru_cache(maxsize=8)
+def _with_rate_errors(network: Network) -> Network:
+    components, integrators, parameters = dict(network.components), dict(network.integrators), dict(network.parameters)
+    for state, integrator in network.integrators.items():
+        rate = f"{state}:assumed_rate"
+        parameters[_error(state)] = Parameter(_error(state), 0.0)
+        components[rate] = Component(rate, symbol(integrator.rate) + symbol(_error(state)))
+        integrators[state] = replace(integrator, rate=rate)
+    return replace(network, components=components, integrators=integrators, parameters=parameters, parts={})
+
+
+@lru_cache(maxsize=8)
+def _with_exact_inputs(network: Network) -> Network:
+    errors = {error_parameter(signal) for signal in network.inputs.values()}
+    parameters = {name: replace(p, tolerance=0.0) if name in errors else p for name, p in network.parameters.items()}
+    inputs = {name: replace(signal, noise=0.0) for name, signal in network.inputs.items()}
+    return replace(network, parameters=parameters, inputs=inputs)
+
+
+def _walking(healthy: Trial, scoring: Scoring) -> list[str]:
+    """If the log conflicts with inputs that are taken as exact: the states that remember an error for long."""
+    problem = healthy.problem
+    strict = Problem(_with_exact_inputs(problem.network), problem.record)
+    trial = fit(strict, strict.like(problem, healthy.hypothesis))
+    if not math.isfinite(trial.cost) or not check(trial, scoring).conflict.any():
+        return []
+    strict.signals = strict.signals._replace(readings=np.full_like(strict.signals.readings, np.nan))
+    kept = strict.sweep(trial.hypothesis, np.array([0, 2 * math.ceil(_MEMORY * problem.rows)])).sums.transition[0]
+    reach = problem.precision.reach
+    return [s for i, s in enumerate(strict.program.states) if reach[i] and abs(kept[i, i]) > math.exp(-1) / len(reach)]
+
+
+def _test(trial: Trial, finer: Trial, state: str, scoring: Scoring) -> tuple[Drift, float]:
+    """Also how many standard deviations the error is from zero."""
+    problem = trial.problem
+    integrator = problem.network.integrators[state]
+    unit = familiar(Unit(f"{integrator.unit.text or 1}/s"), problem.network)
+    error, spread, quadratic = _estimate(trial, state)
+    weight = quadratic.hessian[-1, -1]
+    if not weight > 0:
+        return Drift(integrator.owner, False, unit.text, None, 0.0, 0.0, None), 0.0
+    meters = _meter_errors(quadratic)
+    bounds = problem.tolerances[meters - quadratic.assumed.start]
+    noise = _CHANCE / math.sqrt(weight) if problem.program.noisy else 0.0
+    allowed = float(abs(quadratic.hessian[-1, meters]) @ bounds / weight) + noise
+    numerical = abs(_estimate(finer, state)[0] - error)
+    leak = _smallest_loss(quadratic, scoring)
+    rates = (error / unit.scale, allowed / unit.scale, numerical / unit.scale, leak and leak / unit.scale)
+    return Drift(integrator.owner, False, unit.text, *rates), abs(error) / spread
+
+
+def _meter_errors(quadratic: Quadratic) -> Ints:
+    problem = quadratic.trial.problem
+    errors = {error_parameter(signal) for signal in problem.network.inputs.values()}
+    return quadratic.assumed.start + np.flatnonzero([name in errors for name in problem.assumed])
+
+
+def _estimate(trial: Trial, state: str) -> tuple[float, float, Quadratic]:
+    """The constant error of the rate that fits best with exact meters, and its standard deviation."""
+    quadratic = Quadratic(trial, [Change("", Mode("drift", _error(state), "offset"), Shape(), 0.0)])
+    lower, upper, meters = quadratic.lower.copy(), quadratic.upper.copy(), _meter_errors(quadratic)
+    lower[meters] = upper[meters] = (lower[meters] + upper[meters]) / 2
+    step, gain = best_step(quadratic.hessian, quadratic.descent, lower, upper)
+    lower[-1] = upper[-1] = 0
+    without = best_step(quadratic.hessian, quadratic.descent, lower, upper)[1]
+    return float(step[-1]), abs(step[-1]) / math.sqrt(max(gain - without, 1e-12)) or math.inf, quadratic
+
+
+def _smallest_loss(quadratic: Quadratic, scoring: Scoring) -> float | None:
+    """The constant loss that, added to this log, the assumptions could no longer hide. Found by bisection."""
+    hessian, bounds = quadratic.hessian, (quadratic.lower[:-1], quadratic.upper[:-1])
+    price = scoring.least_price - 2 * math.log(COURSE_PRIORS["constant"])
+    price += size_surprise(math.sqrt(price))
+
+    def shows(loss: float) -> bool:
+        hidden = best_step(hessian[:-1, :-1], -loss * hessian[:-1, -1], *bounds)[1]
+        return bool(loss**2 * hessian[-1, -1] - hidden > price)
+
+    low = math.sqrt(price / hessian[-1, -1])
+    high = 1e5 * low
+    if not shows(high):
+        return None
+    while high > 1.01 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if shows(middle) else (middle, high)
+    return high

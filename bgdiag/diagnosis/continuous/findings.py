@@ -1,0 +1,68 @@
+"""What is wrong in one region: named faults, a fault of no listed kind, or a model that does not fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bgdiag.diagnosis.continuous.explaining import Explanation
+from bgdiag.diagnosis.continuous.ranking import Ranking, rankings
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.continuous.suspending import parts_that_suffice
+from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.result import Check, Fault, Suspect
+from bgdiag.simulation.kernel.filtering import COUNT
+from bgdiag.wording import listing
+
+_MOSTLY = 0.9  # faults that explain this share of the misfit are named, though some of it is left
+_MOST_SUSPENDED = 24
+_CALIBRATE = "If this run is healthy, the model is too exact for the rig: fit it with `bgdiag calibrate`."
+
+
+@dataclass(frozen=True)
+class Finding:
+    rankings: tuple[Ranking, ...]
+    trial: Trial
+    fits: bool = True
+    reason: str | None = None
+
+
+def finding(explanation: Explanation, scoring: Scoring, focus: Sequence[str], checks: Sequence[Check]) -> Finding:
+    """`focus` holds the parts that the focusing rules leave in this region."""
+    healthy, best = explanation.healthy, explanation.best
+    named, misfits = tuple(rankings(explanation, scoring)), list(best.misfits(scoring.rate))
+    if not misfits and len(named) < 3:
+        return Finding(named, best)
+    blamed = [ranking.fault.suspects[0].component for ranking in named]
+    parts = list(dict.fromkeys([*blamed, *focus, *healthy.problem.network.parts]))
+    sufficient = parts_that_suffice(healthy, parts[:_MOST_SUSPENDED], scoring.rate)
+    noise = best.by_window[..., COUNT].sum()
+    mostly = bool(named) and best.cost - noise < (1 - _MOSTLY) * (healthy.cost - noise)
+    if not misfits and not set(sufficient) & set(blamed):
+        return Finding(named, best)
+    if mostly and (not sufficient or (len(blamed) == 1 and blamed[0] in sufficient)):
+        reason = f"{listing(misfits)} still cannot be fitted to the noise: something else differs from the model too."
+        return Finding(named, best, False, reason)
+    if sufficient:
+        reason = (
+            f"No listed way to fail fits, but the rest of the rig does if {listing(sufficient, 'or')} is left free."
+        )
+    else:
+        reason = f"The model does not fit {listing(misfits)}, and no part alone explains that."
+    suspects = [*(blamed[:1] if mostly else ()), *(sufficient or focus or parts)]
+    fault = _unknown(list(dict.fromkeys(suspects)), healthy, checks)
+    unknown = (Ranking(fault, math.inf, ()),) if fault.suspects else ()
+    return Finding(unknown, healthy, False, f"{reason} {_CALIBRATE}")
+
+
+def _unknown(parts: Sequence[str], healthy: Trial, checks: Sequence[Check]) -> Fault:
+    priors = {name: healthy.problem.network.parts[name].prior for name in parts}
+    total = sum(priors.values()) or 1.0
+    suspects = [Suspect(name, "unknown", None, prior / total) for name, prior in priors.items()]
+    spans = [span for check in checks if check.sensor in healthy.problem.sensors for span in check.conflicts]
+    onset = min((start for start, _ in spans), default=None)
+    ordered = tuple(sorted(suspects, key=lambda suspect: -suspect.probability))
+    return (
+        Fault(None, "constant", ordered)
+        if onset in (None, healthy.problem.clock[0])
+        else Fault(onset, "abrupt", ordered)
+    )

@@ -1,0 +1,139 @@
+"""Fitted hypotheses as faults that an engineer can read: suspects, probabilities, sizes and onsets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bgdiag.diagnosis.continuous.bounded import inverse
+from bgdiag.diagnosis.continuous.explaining import Explanation
+from bgdiag.diagnosis.continuous.hypothesis import Change
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.scoring import LISTED, Scoring
+from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.continuous.units import familiar
+from bgdiag.diagnosis.result import Amount, Fault, Size, Suspect
+from bgdiag.wording import listing
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A part that may be behind a fault, with its best fit. `position` is the fault's place in that hypothesis."""
+
+    trial: Trial
+    position: int
+    probability: float
+
+    @property
+    def change(self) -> Change:
+        return self.trial.hypothesis.changes[self.position]
+
+
+@dataclass(frozen=True)
+class Ranking:
+    fault: Fault
+    strength: float  # how much worse the fit would be without it
+    candidates: tuple[Candidate, ...]
+
+
+def rankings(explanation: Explanation, scoring: Scoring) -> list[Ranking]:
+    """One for each broken part, the strongest first. Several changes of one part are one fault."""
+    best, merged = explanation.best, dict[str, Ranking]()
+    found = [_ranking(best, i, rivals, scoring) for i, rivals in enumerate(explanation.rivals)]
+    for ranking in sorted(found, key=lambda r: -r.strength):
+        first = merged.setdefault(ranking.candidates[0].change.part, ranking)
+        if first is not ranking:
+            other = ranking.fault.suspects[0]
+            reason = f"Its {other.parameter} also changes in another way, so the size is that of the larger change."
+            onsets = first.fault.onset, ranking.fault.onset
+            earlier = (
+                first.fault
+                if onsets[0] is None or (onsets[1] is not None and onsets[0] <= onsets[1])
+                else ranking.fault
+            )
+            fault = replace(earlier, suspects=first.fault.suspects, reasons=(*first.fault.reasons, reason))
+            merged[other.component] = replace(first, fault=fault)
+    return list(merged.values())
+
+
+def _ranking(best: Trial, i: int, rivals: Sequence[Trial], scoring: Scoring) -> Ranking:
+    fits = [(best, i), *((rival, -1) for rival in rivals)]
+    scores = np.array([scoring.score(trial, best.inflation) for trial, _ in fits])
+    weights = np.exp((scores.min() - scores) / 2)
+    by_part: dict[str, Candidate] = {}
+    for j in np.argsort(scores, kind="stable"):
+        new = Candidate(*fits[j], float(weights[j] / weights.sum()))
+        old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
+        by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0))
+    ordered = sorted(by_part.values(), key=lambda candidate: -candidate.probability)
+    listed = [candidate for candidate in ordered if candidate.probability >= LISTED * ordered[0].probability]
+    changes, change = best.hypothesis.changes, listed[0].change
+    without = Trial.of(best.problem, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
+    strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
+    times = [_seconds(best, edge) for edge in change.shape.edges]
+    end = [float(best.problem.clock[-1])] * (len(times) % 2)
+    fault = Fault(
+        onset=None if change.shape.course == "constant" else times[0],
+        course=change.shape.course,
+        suspects=tuple(map(_suspect, listed)),
+        episodes=tuple(zip(times[::2], times[1::2] + end, strict=True))
+        if change.shape.course == "intermittent"
+        else (),
+        reasons=_reasons(listed, ordered[len(listed) :], strength, best.inflation),
+    )
+    return Ranking(fault, strength, tuple(listed))
+
+
+def _seconds(trial: Trial, edge: float) -> float:
+    """The time of the first row that shows it."""
+    return float(trial.problem.clock[min(2 * math.ceil(edge / 2), len(trial.problem.clock) - 1)])
+
+
+def _suspect(candidate: Candidate) -> Suspect:
+    trial, change = candidate.trial, candidate.change
+    problem, mode, quadratic = trial.problem, change.mode, Quadratic(trial)
+    parameter = problem.network.parameters[mode.parameter]
+    healthy = float(trial.hypothesis.parameters[problem.index[mode.parameter]])
+    before, after = parameter.value if change.shape.course == "constant" else healthy, healthy + change.size
+    moving = np.zeros(len(quadratic.descent))
+    moving[range(len(moving))[quadratic.sizes][candidate.position]] = 1
+    if change.shape.course == "constant" and mode.parameter in problem.assumed:  # only their sum is seen
+        moving[quadratic.assumed.start + problem.assumed.index(mode.parameter)] = 1
+    spread = math.sqrt(max(moving @ inverse(quadratic.hessian) @ moving, 0) * trial.inflation)
+    unit = parameter.unit
+    size = Size(*((value - unit.offset) / unit.scale for value in (before, after)), spread / abs(unit.scale), unit.text)
+    factor = max(after / before, 0.0) if mode.kind == "scale" and before else None
+    return Suspect(change.part, mode.name, factor, candidate.probability, size, _effect(trial, change))
+
+
+def _effect(trial: Trial, change: Change) -> Amount | None:
+    """A leak's mean flow, scaled to the fault's full size."""
+    problem, variable = trial.problem, change.mode.effect
+    if variable not in problem.network.components or variable is None:
+        return None
+    values = problem.simulate([trial.hypothesis], [variable])[0][:, 0]
+    shape = change.shape.over(np.arange(2 * problem.rows + 1), problem.clock)[::2]
+    unit = familiar(change.mode.effect_unit, problem.network)
+    return Amount(float(np.nansum(abs(values)) / max(shape.sum(), 1) / unit.scale), unit.text)
+
+
+def _reasons(
+    listed: Sequence[Candidate], ruled_out: Sequence[Candidate], strength: float, inflation: float
+) -> tuple[str, ...]:
+    best = listed[0].trial
+    reasons = [f"It lowers the chi-square by {_rough(strength)}."] if math.isfinite(strength) else []
+    if listed[1:]:
+        reasons.append(f"This log cannot tell {listing([candidate.change.part for candidate in listed])} apart.")
+    if ruled_out:
+        runner_up = ruled_out[0]
+        margin = min(runner_up.trial.cost, Quadratic(runner_up.trial).solve()[1]) - best.cost
+        verdict = f"fits worse by {_rough(margin)}" if margin > 1 else "needs a far less likely fault"
+        reasons.append(f"The next best part, {runner_up.change.part}, {verdict}.")
+    if inflation > 2:
+        reasons.append(f"The fit is not down to white noise, so differences count only 1/{inflation:.0f} in the odds.")
+    return (" ".join(reasons),) if reasons else ()
+
+
+def _rough(chi_square: float) -> str:
+    return f"{float(f'{chi_square:.2g}'):,.0f}"
