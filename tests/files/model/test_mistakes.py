@@ -102,8 +102,8 @@ def test_all_mistakes_come_at_once():
 def test_a_frequency_is_no_shaft_speed():
     model = """
         inputs: {n: {unit: Hz}}
-        elements: {drive: {kind: Sf, flow: SPEED}, load: {kind: I, value: 1 kg*m^2}, spring: {kind: C, value: 1 rad/(N*m)},
-                   link: {kind: 0}}
+        elements: {drive: {kind: Sf, flow: SPEED}, load: {kind: I, value: 1 kg*m^2},
+                   spring: {kind: C, value: 1 rad/(N*m)}, link: {kind: 0}}
         bonds: [drive -> link -> load, spring]
         sensors: {torque: {measures: link.e, unit: N*m}}
     """
