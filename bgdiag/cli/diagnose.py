@@ -9,11 +9,14 @@ import click
 from bgdiag.cli import ERROR_STATUS
 from bgdiag.cli._options import given, json_option, reading_options
 from bgdiag.cli._output import say
+from bgdiag.cli._progress import ProgressBar
+from bgdiag.errors import BgdiagError
 
 if TYPE_CHECKING:
     from bgdiag.fleet import Outcome
 
 FAULT_STATUS = 1
+INTERRUPTED_STATUS = 130
 
 
 @click.command()
@@ -29,10 +32,10 @@ FAULT_STATUS = 1
 @click.option("--rule", type=click.IntRange(1, 4), help="The focusing rule.")
 @click.option("--intermittent", is_flag=True, help="Allow that a broken part works at times.")
 @click.option("--ask", is_flag=True, help="Ask for the best probe's reading, until one suspect is left.")
+@click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help="Use N processes; 0 is one a core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
 @reading_options
-def command(
-    model: str, logs: tuple[str, ...], as_json: bool, ask: bool, reading: dict[str, Any], **options: Any
-) -> None:
+def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Say which part is broken, since when and by how much.
 
     MODEL is a model file or a .bench netlist. A LOG is a file, or a folder with a file for each channel.
@@ -43,25 +46,65 @@ def command(
       bgdiag diagnose rig.yaml monday.csv
       bgdiag diagnose rig.yaml logs/*.csv --jobs 4 --json
     """
-    from bgdiag.fleet import diagnose_many
+    from bgdiag.fleet import unexpected
 
-    options = given(**options)
-    outcomes = _asked(model, logs, reading, options) if ask else diagnose_many(model, logs, reading=reading, **options)
-    verdicts = set()
-    for outcome in outcomes:
-        _show(outcome, as_json, titled=len(logs) > 1)
-        verdicts.add(outcome.verdict)
+    bar = ProgressBar()
+    try:
+        verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, bar)
+    except (BgdiagError, click.ClickException):
+        raise
+    except KeyboardInterrupt:  # click would end with 1, which means a fault
+        sys.exit(INTERRUPTED_STATUS)
+    except Exception as error:
+        raise unexpected(error, model) from error
+    finally:
+        bar.hide()
     sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if "fault" in verdicts else 0)
 
 
-def _asked(model: str, logs: tuple[str, ...], reading: dict[str, Any], options: dict[str, Any]) -> Iterable["Outcome"]:
-    if len(logs) > 1:
-        raise click.UsageError("--ask takes one log.")
-    from bgdiag import load, read_log
-    from bgdiag.cli._ask import dialogue
-    from bgdiag.fleet import Outcome
+def _outcomes(
+    path: str,
+    logs: tuple[str, ...],
+    bar: ProgressBar,
+    *,
+    ask: bool,
+    jobs: int,
+    scheduler: str | None,
+    reading: dict[str, Any],
+    **options: Any,
+) -> Iterable["Outcome"]:
+    from inspect import signature
 
-    return [Outcome(logs[0], dialogue(load(model), read_log(logs[0], **reading), options))]
+    from bgdiag import Outcome, diagnose_many, load, read_log
+
+    if ask and len(logs) > 1:
+        raise click.UsageError("--ask takes one log.")
+    if scheduler is not None and jobs != 1:
+        raise click.UsageError("Give --jobs or --scheduler, not both.")
+    model, options = load(path), given(**options)
+    if ask:
+        from bgdiag.cli._ask import dialogue
+
+        return [Outcome(logs[0], dialogue(model, read_log(logs[0], **reading), options))]
+    if bar.enabled and len(logs) == 1 and not scheduler and "progress" in signature(model.diagnose).parameters:
+        options["progress"] = bar.show
+    return diagnose_many(model, logs, jobs=jobs, scheduler=scheduler, reading=reading, **options)
+
+
+def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:
+    """Print each outcome as it comes, and return the verdicts."""
+    from bgdiag.report.fleet import summary_row, summary_table
+
+    rows = []
+    for outcome in outcomes:
+        bar.hide()
+        _show(outcome, as_json, titled=count > 1)
+        rows.append(summary_row(outcome.log, outcome.diagnosis, outcome.error))
+        if len(rows) < count:
+            bar.show(f"{len(rows)} of {count} logs", len(rows) / count)
+    if count > 1 and (bar.enabled or not as_json):
+        say(summary_table(rows), err=as_json)
+    return {row.verdict for row in rows}
 
 
 def _show(outcome: "Outcome", as_json: bool, titled: bool) -> None:

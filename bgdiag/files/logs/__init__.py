@@ -54,8 +54,17 @@ def read_log(
     """
     if isinstance(source, Log):
         return source
-    stated = Options(time_column, time_unit, time_zone, date_order, decimal, separator, encoding, sheet)
-    options = checked_options(stated, missing)
+    options = checked_options(
+        time_column=time_column,
+        time_unit=time_unit,
+        time_zone=time_zone,
+        date_order=date_order,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+    )
     return Log(source_name(source), tuple(_tables(source, options)), options)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from bgdiag.errors import BgdiagError, did_you_mean
@@ -12,7 +13,8 @@ from bgdiag.files.logs.table import Options
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 
 
-def checked_options(options: Options, missing: Iterable[float | str]) -> Options:
+def checked_options(missing: Iterable[float | str] = (), **stated: Any) -> Options:
+    options = Options(**stated)
     separator = _SEPARATORS.get(options.separator or "", options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise BgdiagError(f"'{separator}' cannot be the separator. Give one character, or tab, or space.")

@@ -1,0 +1,37 @@
+"""A progress bar on standard error. It shows only on a terminal, and only once the work has taken a while."""
+
+import sys
+import time
+from typing import Any
+
+_DELAY = 1.0  # seconds
+
+
+class ProgressBar:
+    def __init__(self) -> None:
+        self.enabled = sys.stderr is not None and sys.stderr.isatty()
+        self._due = time.monotonic() + _DELAY
+        self._bar: Any = None
+
+    def show(self, stage: str, share: float) -> None:
+        if not self.enabled or time.monotonic() < self._due:
+            return
+        if self._bar is None:
+            self._bar = _rich_bar()
+        self._bar.update(self._bar.task_ids[0], description=stage, completed=share)
+        self._bar.start()
+
+    def hide(self) -> None:
+        """Clear the line, before anything else is printed."""
+        if self._bar is not None and self._bar.live.is_started:
+            self._bar.stop()
+
+
+def _rich_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+    bar.add_task("", total=1.0)
+    return bar

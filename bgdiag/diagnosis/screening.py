@@ -1,0 +1,191 @@
+"""What can be mended in a record with no simulation: lone spikes, coarse steps, saturation and understated noise.
+
+Each test errs towards leaving the readings as they are, since what it takes away could have shown a fault.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.diagnosis.signals import Scatter, bends, follows, lone_spikes, quantum, scatter
+from bgdiag.measure import Unit
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+if TYPE_CHECKING:
+    from bgdiag.network.continuous import Network, Sensor
+
+_FEWEST = 12  # readings, to say anything of them
+_JUMP = 0.05  # of an input's range: a change that sensors may answer within a row
+
+
+def screen(record: Record, network: "Network") -> Record:
+    """The record without lone spikes, with its `noise` and `limits`, and with a note on each."""
+    record = _without_input_spikes(record, network)
+    jumps = np.zeros(len(record.time), bool)
+    for name, values in record.inputs.items():
+        jumps[1:] |= _jumps(values, network.inputs[name].noise)
+    jumps[list(record.breaks)] = True
+    readings, noise, limits, notes = dict(record.readings), dict(record.noise), dict(record.limits), list(record.notes)
+    for name, values in record.readings.items():
+        if np.isfinite(values).sum() < _FEWEST:
+            continue
+        trace = _Trace(network.sensors[name], record.time, values, jumps)
+        if (spikes := trace.remove_spikes()).size:
+            readings[name] = values.copy()
+            readings[name][spikes] = np.nan
+        if bounds := trace.limits():
+            limits[name] = bounds
+        if level := trace.noise([record.inputs.get(name) for name in network.inputs]):
+            noise[name] = max(level, noise.get(name, 0.0))
+        notes += trace.notes
+    return replace(record, readings=readings, noise=noise, limits=limits, notes=tuple(dict.fromkeys(notes)))
+
+
+def _jumps(values: Floats, noise: float) -> Bools:
+    """Every change of an input that mostly holds still, and the large changes of one that does not."""
+    changes = np.abs(np.diff(values))
+    still = 2 * np.count_nonzero(changes) < len(changes)
+    return np.asarray(changes > max(0.0 if still else _JUMP * np.ptp(values), 7 * noise))
+
+
+def _without_input_spikes(record: Record, network: "Network") -> Record:
+    """A lone pulse may be a glitch or real. Either way it is right to skip its row, and to find the state anew."""
+    lost, notes = np.zeros(len(record.time), bool), list(record.notes)
+    for name, values in record.inputs.items() if len(record.time) >= _FEWEST else ():
+        noise = network.inputs[name].noise
+        rows = lone_spikes(record.time, values, max(noise, 0.01 * float(np.subtract(*np.percentile(values, (95, 5))))))
+        rest = np.delete(values, rows)
+        beyond = np.maximum(values[rows] - rest.max(), rest.min() - values[rows])
+        unlike_any = (beyond > 0.2 * np.ptp(rest)) & (np.ptp(rest) > 0)  # else a command is as it was given
+        rows = rows[unlike_any | ((noise > 0) & (rows > 0) & (rows < len(values) - 1))]
+        if 0 < len(rows) <= 1 + 0.01 * len(values):
+            lost[rows] = True
+            where = _instants(record.time[rows])
+            notes.append(f"The input {name} has a lone spike at {where}: the rig's state is found anew after it.")
+    if not lost.any():
+        return record
+    breaks = np.r_[False, lost[:-1]]
+    breaks[list(record.breaks)] = True
+    return replace(
+        record,
+        time=record.time[~lost],
+        inputs={name: values[~lost] for name, values in record.inputs.items()},
+        readings={name: values[~lost] for name, values in record.readings.items()},
+        breaks=tuple(row for row in np.flatnonzero(breaks[~lost]).tolist() if row),
+        notes=tuple(notes),
+    )
+
+
+class _Trace:
+    """One sensor's readings, without the rows that have none."""
+
+    def __init__(self, sensor: "Sensor", time: Floats, values: Floats, jumps: Bools) -> None:
+        self.sensor = sensor
+        self.notes: list[str] = []
+        self._rows = np.flatnonzero(np.isfinite(values))
+        self._time, self._values = time[self._rows], values[self._rows]
+        self._jumps = np.cumsum(jumps)[self._rows]  # how often the inputs have jumped by each reading
+        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        self._pinned = np.zeros(len(self._rows), bool)
+        self._scatter = self._measure(self._pinned)
+
+    def remove_spikes(self) -> Ints:
+        """Their rows in the record. Where an input jumps, a pulse must far outdo the rig's answers to other jumps."""
+        noise = max(self.sensor.noise, self._scatter.level, self._step / 3, 1e-9 * np.abs(self._values).max())
+        found = lone_spikes(self._time, self._values, noise)
+        if found.size and self._jumps[-1]:
+            near_jump = np.r_[self._jumps[1:], self._jumps[-1]] > np.r_[0, 0, 0, self._jumps[:-3]]
+            bend = bends(self._time, self._values)
+            found = found[~near_jump[found] | (bend[found] > 4 * np.quantile(bend[near_jump], 0.9))]
+        if not 0 < len(found) <= 1 + 0.1 * len(self._values):  # so many are not lone: the sensor has a loose contact
+            return found[:0]
+        count = "a lone spike, which is" if len(found) == 1 else f"{len(found)} lone spikes, which are"
+        self.notes.append(f"{self.sensor.name} has {count} skipped: at {_instants(self._time[found])}.")
+        rows = self._rows[found]
+        kept = (np.delete(array, found) for array in (self._rows, self._time, self._values, self._jumps, self._pinned))
+        self._rows, self._time, self._values, self._jumps, self._pinned = kept
+        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        return rows
+
+    def limits(self) -> tuple[float, float] | None:
+        low, high = -self._ceiling(-self._values), self._ceiling(self._values)
+        self._pinned = (self._values <= low) | (self._values >= high)
+        if not self._pinned.any():
+            return None
+        self._scatter = self._measure(self._pinned)
+        at = listing([_amount(limit, self.sensor.unit) for limit in (low, high) if math.isfinite(limit)])
+        self.notes.append(
+            f"{self.sensor.name} seems to saturate at {at} ({self._pinned.sum()} readings): "
+            "there the true value may lie further out."
+        )
+        return low, high
+
+    def noise(self, inputs: Sequence[Floats | None]) -> float | None:
+        """The noise that the log shows, if that is clearly more than the model states. None is an input not logged."""
+        stated, name, unit = self.sensor.noise, self.sensor.name, replace(self.sensor.unit, offset=0.0)
+        if self._step and (rounded := self._rounding()) > 1.1 * stated and rounded > 0.9 * self._scatter.level:
+            steps = f"{name} moves in steps of {_amount(self._step, unit)}"
+            self.notes.append(f"{steps}, so its noise is taken as {_amount(rounded, unit)}.")
+            return rounded
+        level = self._scatter.level
+        if not self._scatter.exceeds(stated):
+            return None
+        logged = [values[self._rows] for values in inputs if values is not None]
+        if len(logged) < len(inputs) or follows(self._values, logged):
+            return None
+        model = f"the model states {_amount(stated, unit)}" if stated else "the model states none"
+        self.notes.append(
+            f"{name} shows a noise of {_amount(level, unit)} all through the log, where {model}. It is used."
+        )
+        return level
+
+    def _rounding(self) -> float:
+        """An error of rounding lasts while the reading does, unless noise shakes it loose: so it counts for more."""
+        step, stated = self._step, self.sensor.noise
+        lasting = step**2 / 12 * math.exp(-((2 * math.pi * stated / step) ** 2))
+        rows = len(self._values) / (1 + np.count_nonzero(np.diff(self._values)))
+        return math.sqrt(stated**2 + min(step**2 / 12 + lasting * (rows - 1), step**2))
+
+    def _measure(self, left_out: Bools) -> Scatter:
+        return scatter(self._time[~left_out], self._values[~left_out], self._jumps[~left_out])
+
+    def _ceiling(self, values: Floats) -> float:
+        """The lowest of the readings that are pinned at the top, or infinity.
+
+        A true plateau keeps its noise. Without noise, it is reached gently, or at a jump of the inputs.
+        """
+        top, span = values.max(), np.ptp(values)
+        close = values >= top - 0.002 * span
+        if not span or not _lasts(close):
+            return math.inf
+        inside = np.abs(values - top + span / 2) < 0.48 * span
+        noise = self._measure(~inside).level
+        noisy = noise > max(self._step, 0.2 * self.sensor.noise, 1e-5 * span)
+        band = min(0.25 * noise, 0.002 * span) if noisy else 0.0
+        pinned = values >= top - band
+        if not _lasts(pinned):
+            return math.inf
+        if noisy:
+            below = (values >= top - max(3 * band, 2 * self._step)) & ~pinned
+            return float(values[pinned].min()) if pinned.sum() > below.sum() else math.inf
+        edges = np.flatnonzero(pinned[1:] != pinned[:-1])
+        calm = self._jumps[edges + 1] == self._jumps[np.maximum(edges - 2, 0)]
+        sharp = np.abs(values[edges + 1] - values[edges]) > max(1.5 * self._step, 0.1 * self.sensor.noise, 1e-5 * span)
+        return float(top) if (calm & sharp).any() else math.inf
+
+
+def _lasts(pinned: Bools) -> bool:
+    return bool(pinned.sum() >= 6 and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())
+
+
+def _instants(times: Floats) -> str:
+    return listing([f"{time:.10g} s" for time in times], most=4)
+
+
+def _amount(value: float, unit: Unit) -> str:
+    return f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip()

@@ -1,0 +1,45 @@
+"""The table that ends a run over several logs."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bgdiag.diagnosis.result import Diagnosis, Fault
+from bgdiag.report.text import time_text
+from bgdiag.wording import listing
+
+_WIDTH = 70
+
+
+class Row(NamedTuple):
+    log: str
+    verdict: str
+    finding: str
+
+
+def summary_row(log: str, result: Diagnosis | None, error: str | None = None) -> Row:
+    if result is None:
+        reason = (error or "").partition("\n")[0].removeprefix(log).lstrip(":0123456789 ").partition(". ")[0]
+        return Row(log, "error", reason if len(reason) <= _WIDTH else f"{reason[: _WIDTH - 3]}...")
+    findings = [_finding(fault, result) for fault in result.faults]
+    if result.verdict == "fault" and not findings:
+        findings = [listing(focus, "or", most=4) for focus in result.focuses[:2]]
+    if result.verdict == "drift":
+        findings = [drift.integrator for drift in result.drift if drift.drifts]
+    return Row(log, result.verdict, "; ".join(findings))
+
+
+def summary_table(rows: Sequence[Row]) -> str:
+    width = max(len(row.log) for row in rows)
+    lines = [
+        f"{row.log:<{max(width, 3)}}  {row.verdict:<7}  {row.finding}".rstrip() for row in (Row(*Row._fields), *rows)
+    ]
+    counts = Counter(row.verdict for row in rows)
+    kinds = {"healthy": "healthy", "drift": "with drift", "fault": "with a fault", "error": "with an error"}
+    totals = ", ".join(f"{counts[verdict]} {words}" for verdict, words in kinds.items() if counts[verdict])
+    return "\n".join([*lines, f"{len(rows)} logs: {totals}"])
+
+
+def _finding(fault: Fault, result: Diagnosis) -> str:
+    names = listing([suspect.component for suspect in fault.suspects], "or", most=4)
+    return names if fault.onset is None else f"{names}, from {time_text(fault.onset, result.start)}"
