@@ -1,13 +1,12 @@
 """Systems that are described by cause and effect alone: logic circuits, and any network of functions."""
 
-import math
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from bgdiag.circuit.building import Draft, checked_component, checked_domain, connect
 from bgdiag.circuit.gates import BINARY, FLIP_FLOP, GATES, gate_mistake
 from bgdiag.diagnosis.discrete.engine import diagnose
 from bgdiag.diagnosis.discrete.focuses import Options
@@ -19,7 +18,7 @@ from bgdiag.files.wires import observe
 from bgdiag.network.bits import union
 from bgdiag.network.dependency import Dependencies
 from bgdiag.network.discrete import Component, DiscreteNetwork, Domain
-from bgdiag.network.function_law import FunctionLaw, Switch
+from bgdiag.network.function_law import Switch
 from bgdiag.network.prediction import predict
 from bgdiag.wording import listing
 
@@ -65,16 +64,6 @@ class Structure:
         return "\n".join([f"{self.name}: {self.suspects} parts that can break", *lines])
 
 
-class _Draft(NamedTuple):
-    """A component whose inputs are still names, since they may be added later."""
-
-    component: Component
-    inputs: tuple[str, ...]
-    function: Callable[..., Any] | None = None
-    switch: Switch | None = None
-    masks: tuple[str, ...] = ()
-
-
 class System:
     """Components with one output each, which has the component's name. Add them in any order.
 
@@ -88,7 +77,7 @@ class System:
 
     def __init__(self, name: str = "system") -> None:
         self.name = name
-        self._drafts: dict[str, _Draft] = {}
+        self._drafts: dict[str, Draft] = {}
         self._outputs: tuple[str, ...] = ()
         self._has_gates = False
         self._built: DiscreteNetwork | None = None
@@ -98,7 +87,7 @@ class System:
         """Read a `.bench` netlist."""
         netlist, system = read_netlist(path), cls(Path(path).stem)
         for name in netlist.inputs:
-            system._add(_Draft(Component(name, None, (), BINARY, suspect=False), ()))
+            system._add(Draft(Component(name, None, (), BINARY, suspect=False), ()))
         for gate in netlist.gates:
             system.gate(gate.name, gate.kind, *gate.inputs)
         system._outputs = netlist.outputs
@@ -108,7 +97,7 @@ class System:
         self, name: str, *, values: Iterable[Hashable] = (), levels: Iterable[float] = (), cost: float | None = 1.0
     ) -> "System":
         """Add an input. Where a log lacks it, each of its `values` or `levels` is assumed in turn."""
-        return self._add(_Draft(_component(name, _domain(name, values, levels), False, _PRIOR, cost), ()))
+        return self._add(Draft(checked_component(name, checked_domain(name, values, levels), False, _PRIOR, cost), ()))
 
     def component(
         self,
@@ -139,8 +128,10 @@ class System:
             raise BgdiagError(f"'{name}' needs a function, not {function!r}. Give it before the inputs' names.")
         if strangers := [mask for mask in masks if mask not in inputs]:
             raise BgdiagError(f"'{name}' masks {listing(strangers)}, which it does not read. Name only its inputs.")
-        component = _component(name, _domain(name, values, levels, tolerance), suspect, prior, cost, initial)
-        return self._add(_Draft(component, inputs, function, switch, masks))
+        component = checked_component(
+            name, checked_domain(name, values, levels, tolerance), suspect, prior, cost, initial
+        )
+        return self._add(Draft(component, inputs, function, switch, masks))
 
     def gate(
         self,
@@ -155,10 +146,10 @@ class System:
         """Add a gate of a kind that a netlist may have, such as NAND or DFF."""
         if message := gate_mistake(name, kind.upper(), len(inputs)):
             raise BgdiagError(message)
-        component = _component(name, BINARY, suspect, prior, cost, initial)
+        component = checked_component(name, BINARY, suspect, prior, cost, initial)
         self._has_gates = True
         return self._add(
-            _Draft(component if kind.upper() == FLIP_FLOP else replace(component, law=GATES[kind.upper()]), inputs)
+            Draft(component if kind.upper() == FLIP_FLOP else replace(component, law=GATES[kind.upper()]), inputs)
         )
 
     def delay(
@@ -172,7 +163,7 @@ class System:
         cost: float | None = 1.0,
     ) -> "System":
         """Add a component that passes on what `source` was one row before. In the first row it gives `initial`."""
-        return self._add(_Draft(_component(name, Domain(), suspect, prior, cost, initial), (source,)))
+        return self._add(Draft(checked_component(name, Domain(), suspect, prior, cost, initial), (source,)))
 
     def diagnose(
         self,
@@ -243,7 +234,7 @@ class System:
             warnings=(f"No output depends on {listing(hidden)}.",) if hidden and self._outputs else (),
         )
 
-    def _add(self, draft: _Draft) -> "System":
+    def _add(self, draft: Draft) -> "System":
         if self._drafts.setdefault(draft.component.name, draft) is not draft:
             raise BgdiagError(f"there is already a component '{draft.component.name}'. Give each a name of its own.")
         self._built = None
@@ -257,74 +248,5 @@ class System:
 
     def _network(self) -> DiscreteNetwork:
         if self._built is None:
-            self._built = _wire(self._drafts)
+            self._built = connect(self._drafts)
         return self._built
-
-
-def _component(
-    name: str, domain: Domain, suspect: bool, prior: float, cost: float | None, initial: Hashable = None
-) -> Component:
-    if not isinstance(name, str) or not name:
-        raise BgdiagError(f"{name!r} cannot name a component. Give a string.")
-    if not 0 < prior < 1:
-        raise BgdiagError(f"the prior of '{name}' is {prior}. Give a probability between 0 and 1.")
-    if cost is not None and not cost > 0:
-        raise BgdiagError(f"the cost of '{name}' is {cost}. Give a positive number, or None if it cannot be probed.")
-    return Component(name, None, (), domain, suspect, prior, math.inf if cost is None else cost, initial)
-
-
-def _domain(name: str, values: Iterable[Hashable], levels: Iterable[float], tolerance: float = 0.0) -> Domain:
-    values, levels = tuple(dict.fromkeys(values)), tuple(dict.fromkeys(levels))
-    if (values and levels) or None in values:
-        raise BgdiagError(f"'{name}' may have values, other than None, or levels. Give one of the two.")
-    if not all(isinstance(level, Real) and math.isfinite(level) for level in levels) or not tolerance >= 0:
-        raise BgdiagError(f"'{name}' needs finite numbers as levels, and a tolerance of 0 or more. Correct them.")
-    return Domain(values or tuple(map(float, levels)), bool(levels), tolerance)
-
-
-def _wire(drafts: Mapping[str, _Draft]) -> DiscreteNetwork:
-    index = {name: part for part, name in enumerate(drafts)}
-    loose = [(name, wire) for name, draft in drafts.items() for wire in draft.inputs if wire not in index]
-    if loose or not drafts:
-        mistakes = [
-            f"'{a}' reads '{b}', which is not there.{did_you_mean(str(b), index) or ' Add it.'}" for a, b in loose[:20]
-        ]
-        raise BgdiagError(*mistakes or ["the system is empty. Add its inputs and components."])
-    domains = _domains(drafts)
-    components = []
-    for name, (component, inputs, function, switch, masks) in drafts.items():
-        law, domain = component.law, domains[name]
-        if function is not None:
-            law = FunctionLaw(name, function, [(wire, domains[wire]) for wire in inputs], domain, switch, masks)
-        try:
-            initial = domain.admit(component.initial)
-        except ValueError:
-            raise BgdiagError(f"'{name}' cannot start at {component.initial!r}. Give one of its values.") from None
-        reads = tuple([index[wire] for wire in inputs])
-        components.append(
-            Component(name, law, reads, domain, component.suspect, component.prior, component.cost, initial)
-        )
-    return DiscreteNetwork(components)
-
-
-def _domains(drafts: Mapping[str, _Draft]) -> dict[str, Domain]:
-    """A delay carries what its source does, and an input that feeds a gate is 0 or 1."""
-    domains = {name: draft.component.domain for name, draft in drafts.items()}
-    gated: Sequence[tuple[str, str]] = [
-        (n, wire) for n, d in drafts.items() if domains[n] is BINARY for wire in d.inputs
-    ]
-    domains |= {wire: BINARY for _, wire in gated if domains[wire] == Domain() and not drafts[wire].function}
-    for name in drafts:
-        source, seen = name, set()
-        while domains[source] == Domain() and _is_delay(drafts[source]) and source not in seen:
-            seen.add(source)
-            source = drafts[source].inputs[0]
-        domains[name] = domains[source]
-    for name, wire in gated:
-        if domains[wire].values != BINARY.values:
-            raise BgdiagError(f"the gate '{name}' reads '{wire}'. Give '{wire}' values=(0, 1).")
-    return domains
-
-
-def _is_delay(draft: _Draft) -> bool:
-    return bool(draft.inputs) and not (draft.function or draft.component.law)

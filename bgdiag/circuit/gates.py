@@ -23,11 +23,12 @@ class Gate:
         return _step(self, inputs)
 
     def apply_codes(self, inputs: Codes) -> Codes:
+        output: Codes
         if self.controlling is None:
-            output: Codes = np.multiply.reduce(inputs, dtype=inputs.dtype)
+            output = np.multiply.reduce(inputs, dtype=inputs.dtype)
             return output if len(inputs) % 2 != self.inverts else -output
         output = (np.maximum if self.controlling else np.minimum).reduce(inputs)
-        return -output if self.inverts else output
+        return np.negative(output, out=output) if self.inverts else output
 
 
 GATES = {

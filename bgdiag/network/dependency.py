@@ -73,7 +73,7 @@ class Dependencies:
         behind = ancestors([prediction])
         listed: dict[Prediction, list[int]] = {}
         for current in (p for p in self._predictions if p in behind):
-            found = []
+            found: list[int] = []
             for way in _ways(current):
                 partial = [self._own(current)]
                 for i in way:

@@ -82,7 +82,7 @@ class FunctionLaw:
         subsets = [{subset} if isinstance(subset, str) else set(subset) for subset in self._switch(*inputs)]
         if strangers := sorted(set().union(*subsets).difference(self._names)):
             raise BgdiagError(
-                f"the switch of '{self._name}' names {listing(strangers)}, which it does not read. Name only its inputs."
+                f"the switch of '{self._name}' names {listing(strangers)}. Name only the wires that it reads."
             )
         return tuple(tuple(i for i, name in enumerate(self._names) if name in subset) for subset in subsets)
 

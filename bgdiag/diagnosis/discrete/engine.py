@@ -1,13 +1,13 @@
 """One log in, one diagnosis out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.diagnosis.discrete.focuses import Focusing, Options
-from bgdiag.diagnosis.discrete.probes import Place, next_probe
-from bgdiag.diagnosis.discrete.ranking import Manner, rank
+from bgdiag.diagnosis.discrete.manners import Manner
+from bgdiag.diagnosis.discrete.probes import Place, is_proved, next_probe
+from bgdiag.diagnosis.discrete.ranking import rank
 from bgdiag.diagnosis.discrete.search import Search
 from bgdiag.diagnosis.discrete.trials import LATENCY, Case, OverBudgetError, Trials
 from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
@@ -21,8 +21,10 @@ _BUDGET = 3e9  # for the search, in wires times lanes: some seconds
 _BUDGET_IN_RUNS = 20  # and as much again as this many runs through the log
 
 _UNTRIED = "There were too many unknown states or inputs to try them all, so a fault could hide behind them."
+_NEEDLESS = "There were too many unknown states or inputs to try them all, so some suspects may be needless."
 _INCOMPLETE = "There are too many combinations of faults to try them all, so the suspects may be incomplete."
 _RULES_ONLY = "Exact simulation would take too long, so the suspects are those of the focusing rules, which can err."
+_BY_RULES = "Each focus probably holds a broken part; the odds are those of the priors within it."
 _NO_FIT = "No parts that may be suspected explain the log. Check the model, and the readings of the inputs."
 
 
@@ -79,7 +81,7 @@ def _by_rules(focusing: Focusing, *warnings: str, known_faulty: bool = False) ->
         chances = {part: priors[part] / total for part in sorted(priors, key=lambda part: -priors[part])}
         faults.append(_fault(focusing, chances, _manner(focusing, parts)))
     fits = all(conflict.full for conflict in focusing.conflicts.values()) and (known_faulty or bool(faults))
-    return _result(focusing, faults, focusing.next_probe(), warnings, fits=fits)
+    return _result(focusing, faults, focusing.next_probe(), warnings, _BY_RULES, fits=fits)
 
 
 def _manner(focusing: Focusing, parts: int) -> Manner:
@@ -94,16 +96,18 @@ def _manner(focusing: Focusing, parts: int) -> Manner:
 def _by_simulation(focusing: Focusing, search: Search, options: Options) -> Diagnosis:
     explanations = search.explain(() if options.broken is None else (options.broken,))
     if explanations is None:
-        return _result(focusing, [], None, [], fits=False)
+        return _result(focusing, [], None, [], "", fits=False)
     search.trials.budget = np.inf
     ranking = rank(search, explanations)
     faults = [_fault(focusing, chances, ranking.manners[next(iter(chances))]) for chances in ranking.faults()]
     assumed = focusing.parts(union(focusing.focuses) & focusing.sets.assumptions)
     place = next_probe(search, ranking, assumed)
-    warnings = [] if explanations.complete or place is None else [_INCOMPLETE]
-    result = _result(focusing, faults, place, warnings + [_UNTRIED] * (not search.trials.simulator.exact))
+    sure = explanations.complete or is_proved(search, ranking)
+    warnings = [] if sure else [_INCOMPLETE]
+    warnings += [] if search.trials.simulator.exact or len(ranking.chances) == 1 else [_NEEDLESS]
     count = "one broken part" if len(faults) == 1 else f"{len(faults)} broken parts"
-    return replace(result, reasons=(*result.reasons, f"It takes {count} to explain that; the odds assume no more."))
+    basis = f"It takes {count} to explain that" if sure else f"The simplest explanation found has {count}"
+    return _result(focusing, faults, place, warnings, f"{basis}; the odds assume no more.")
 
 
 def _fault(focusing: Focusing, chances: Mapping[int, float], manner: Manner) -> Fault:
@@ -118,7 +122,13 @@ def _fault(focusing: Focusing, chances: Mapping[int, float], manner: Manner) -> 
 
 
 def _result(
-    focusing: Focusing, faults: Sequence[Fault], place: Place | None, warnings: Iterable[str], *, fits: bool = True
+    focusing: Focusing,
+    faults: Sequence[Fault],
+    place: Place | None,
+    warnings: Iterable[str],
+    basis: str,
+    *,
+    fits: bool = True,
 ) -> Diagnosis:
     sets, names, observations = focusing.sets, focusing.network.names, focusing.observations
     listed = {suspect.component for fault in faults for suspect in fault.suspects}
@@ -133,7 +143,7 @@ def _result(
         assumptions=sets.names(union(focusing.focuses) & sets.assumptions),
         cleared=tuple(name for name in sets.names(focusing.cancelled) if name not in listed),
         model_fits=fits,
-        reasons=(f"{finding} with the model.",),
+        reasons=(f"{finding} with the model.", *([basis] if faults else [])),
         warnings=(*observations.notes, *warnings, *([] if fits else [_NO_FIT])),
         log=observations.source,
     )

@@ -57,8 +57,10 @@ class Focusing:
         return [self.sets.members[i].part for i in members(bits)]
 
     def behind(self, parts: int) -> list[Prediction]:
-        """The conflicts that a focus would explain."""
-        return [p for p, conflict in self.conflicts.items() if _full(conflict) & parts]
+        """The conflicts that these parts would explain: if there are any, those that no other focus does."""
+        others = union(other for other in self.focuses if not other & parts)
+        explained = [p for p, conflict in self.conflicts.items() if _full(conflict) & parts]
+        return [p for p in explained if not self.conflicts[p].parts & others] or explained
 
     def suspects(self) -> list[int]:
         """A set of parts for each fault. Where only assumptions are in focus, any part behind them may be broken."""

@@ -29,8 +29,14 @@ def next_probe(search: Search, ranking: Ranking, preferred: Collection[int]) -> 
         return place
     # Several faults can mimic fewer, so each is confirmed by measuring around it.
     if len(ranking.best) > 1 and not search.network.has_memory:
-        return next((place for part in ranking.best for place in _unproved(search, ranking, part)), None)
+        places = (place for part in ranking.best for place in _unproved(search, ranking, part))
+        return next((place for place in places if search.network.components[place.part].cost < math.inf), None)
     return None
+
+
+def is_proved(search: Search, ranking: Ranking) -> bool:
+    """Whether the readings around each part of the best explanation show it to be broken."""
+    return not search.network.has_memory and not any(_unproved(search, ranking, part) for part in ranking.best)
 
 
 def _telling(search: Search, ranking: Ranking, preferred: Collection[int]) -> Place | None:
@@ -41,7 +47,7 @@ def _telling(search: Search, ranking: Ranking, preferred: Collection[int]) -> Pl
     names = search.network.names
     for rows in _windows(search, ranking):
         places, probes = {}, []
-        for belief in search.trials.beliefs(search.cases(hypotheses), rows, others=search.output):
+        for belief in search.trials.beliefs(search.cases(hypotheses), rows):
             for part, outcomes, ambiguity in _forecasts(search, belief, chances / chances.sum()):
                 label = f"{names[part]} in row {belief.row}"
                 places[label] = Place(part, belief.row)
@@ -79,7 +85,7 @@ def _forecasts(search: Search, belief: Belief, chances: Floats) -> Iterator[tupl
     yield from zip(parts, np.transpose(outcomes).tolist(), ambiguity.tolist(), strict=True)
 
 
-def _unproved(search: Search, ranking: Ranking, part: int) -> Iterator[Place]:
+def _unproved(search: Search, ranking: Ranking, part: int) -> list[Place]:
     """The wires to measure for a part to contradict its own law: its output, and inputs enough to fix that."""
     components, observations, row = search.network.components, search.trials.observations, ranking.manners[part].row
     component = components[part]
@@ -87,8 +93,8 @@ def _unproved(search: Search, ranking: Ranking, part: int) -> Iterator[Place]:
     wires = [part]
     if observations.has(part, row):
         if all(observations.has(read, row) for read in component.reads):
-            return
-        belief = next(search.trials.beliefs(search.cases([ranking.best]), range(row, row + 1), others=search.output))
+            return []
+        belief = next(search.trials.beliefs(search.cases([ranking.best]), range(row, row + 1)))
         codes = belief.values[:, belief.chance.argmax()]
         step = component.law.apply(tuple(components[read].domain.value(int(codes[read])) for read in component.reads))
         ways = (
@@ -96,4 +102,4 @@ def _unproved(search: Search, ranking: Ranking, part: int) -> Iterator[Place]:
             for way in step.sufficient
         )
         wires = min(ways, key=lambda way: sum(components[wire].cost for wire in way), default=[])
-    yield from (Place(wire, row) for wire in wires if components[wire].cost < math.inf)
+    return [Place(wire, row) for wire in wires]

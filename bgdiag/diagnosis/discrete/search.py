@@ -8,8 +8,9 @@ parts that could stand in for each of theirs.
 import math
 import random
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from bgdiag.network.discrete import distinct_columns
 _GENERATION = 4000  # hypotheses; the first generation is always tried whole
 _BEAM = 8  # hypotheses that are followed once the search is no longer exhaustive
 _FAMILIES = 6  # explanations around which stand-ins are collected
+_PAIRS = 28  # of an explanation's parts, for which a single stand-in is sought
 _SAMPLE = 200  # combinations of stand-ins that are tried for each of them
 
 
@@ -28,6 +30,7 @@ _SAMPLE = 200  # combinations of stand-ins that are tried for each of them
 class Explanations:
     hypotheses: dict[Hypothesis, float]  # all of one size, each with the number of like ones that it stands for
     complete: bool  # whether no other of that size or smaller explains the log
+    families: Sequence[list[set[int]]] = ()  # if not: sets of parts that can stand in for one another
 
 
 class Search:
@@ -40,10 +43,10 @@ class Search:
         self._cones: dict[int, set[int]] = {}
 
     def cases(self, hypotheses: Iterable[Hypothesis]) -> list[Case]:
-        return [Case(parts, self.output) for parts in hypotheses]
+        return [Case(parts, self.output, others=(self.output,) * len(parts[1:])) for parts in hypotheses]
 
     def test(self, hypotheses: Sequence[Hypothesis]) -> Outcomes:
-        return self.trials.run(self.cases(hypotheses), self.rows, others=self.output)
+        return self.trials.run(self.cases(hypotheses), self.rows)
 
     def explain(self, given: Hypothesis = ()) -> Explanations | None:
         """None if no set of suspects explains the log. `given` are parts that are taken to be broken."""
@@ -58,13 +61,13 @@ class Search:
 
     def _fitting(self, hypotheses: Sequence[Hypothesis], outcomes: Outcomes) -> list[Hypothesis]:
         """Those that fit. Once others are gone there is more room for their unknowns, so they are tried again."""
-        found = [hypotheses[i] for i in np.flatnonzero(outcomes.fits)]
+        found = list(compress(hypotheses, outcomes.fits))
         if found and len(found) < len(hypotheses) and not self.trials.simulator.exact:
             again = self.test(found)
             failed = np.flatnonzero(outcomes.fits)[~again.fits]
             for name in ("failed_at", "misses", "missed"):
                 getattr(outcomes, name)[..., failed] = getattr(again, name)[..., ~again.fits]
-            return [found[i] for i in np.flatnonzero(again.fits)]
+            return list(compress(found, again.fits))
         return found
 
     def _next(self, generation: list[Hypothesis], outcomes: Outcomes, complete: bool) -> tuple[list[Hypothesis], bool]:
@@ -75,7 +78,8 @@ class Search:
             children = self._children(generation, outcomes, order, most)
             if len(children) <= most or len(generation) == 1:
                 return children, True
-        unlike = np.sort(distinct_columns(outcomes.missed[:, order].view(np.int8))[0])
+        symptoms = np.vstack([outcomes.failed_at, outcomes.missed])
+        unlike = np.sort(distinct_columns(symptoms[:, order])[0])
         return self._children(generation, outcomes, order[unlike[:_BEAM]], most), False
 
     def _children(
@@ -98,27 +102,31 @@ class Search:
         missed = (watched[outcomes.missed[:, i]].tolist() for i in chosen)
         if self.rows is None or not self.determinate:
             return (set().union(*map(self._cone, wires)) for wires in missed)
-        values, row = self.trials.values(self.cases(parents), int(self.rows[0]), others=self.output), int(self.rows[0])
-        readings = self.trials.observations.row(row).keys()
+        row = int(self.rows[0])
+        values = self.trials.values(self.cases(parents), row)
+        measured = frozenset(self.trials.observations.row(row))
         return (
-            min((self._dependency_set(wire, column, readings) for wire in wires), key=len)
-            for wires, column in zip(missed, map(np.ndarray.tolist, values.T), strict=True)
+            self._smallest_set(wires, codes.tolist(), measured) for wires, codes in zip(missed, values.T, strict=True)
         )
 
-    def _dependency_set(self, wire: int, codes: list[int], measured: Iterable[int]) -> set[int]:
-        """One of the dependency sets of a wire, where the wires carry these values."""
-        components, found, stack = self.network.components, {wire}, [wire]
-        while stack:
-            component = components[stack.pop()]
-            assert component.law
-            reads = component.reads
-            ways = component.law.apply(tuple([components[read].domain.value(codes[read]) for read in reads])).sufficient
-            new = min(
-                ({reads[i] for i in way if reads[i] not in measured and reads[i] not in found} for way in ways), key=len
-            )
-            found |= new
-            stack += new
-        return found
+    def _smallest_set(self, wires: list[int], codes: list[int], measured: frozenset[int]) -> set[int]:
+        """A small dependency set of one of the wires. They grow side by side, and the first to be whole is taken."""
+        walks = [({wire}, [wire]) for wire in wires]
+        while True:
+            for found, stack in walks:
+                if not stack:
+                    return found
+                new = self._needed(stack.pop(), codes, measured, found)
+                found |= new
+                stack += new
+
+    def _needed(self, part: int, codes: list[int], measured: frozenset[int], found: set[int]) -> set[int]:
+        """The fewest further parts whose outputs fix that of this one."""
+        components = self.network.components
+        law, reads = components[part].law, components[part].reads
+        assert law
+        step = law.apply(tuple([components[read].domain.value(codes[read]) for read in reads]))
+        return min([{reads[i] for i in way} - measured - found for way in step.sufficient], key=len)
 
     @cached_property
     def _cut(self) -> frozenset[int]:
@@ -138,12 +146,13 @@ class Search:
         for seed in found:
             if len(families) == _FAMILIES or any(_belongs(seed, family) for family in families):
                 continue
-            rests = [tuple(part for part in seed if part != left_out) for left_out in seed[len(given) :]]
+            rests = _without(seed, given, 1)
             outcomes = self.test(rests)
-            if smaller := self._fitting(rests, outcomes):
+            if smaller := self._fitting(rests, outcomes) or self._one_for_two(seed, given):
                 return self._around(smaller, given)
             family = [{part} for part in given] + self._stand_ins(seed[len(given) :], rests, outcomes)
-            tried, share = _combinations(seed, family)
+            tried, share = _combinations(family)
+            tried.insert(0, seed)
             for i in np.flatnonzero(self.test(tried).fits):
                 if not any(_belongs(tried[i], earlier) for earlier in families):
                     counts.setdefault(frozenset(tried[i]), (tried[i], share))
@@ -151,7 +160,26 @@ class Search:
         for seed in found:
             if not any(_belongs(seed, family) for family in families):
                 counts.setdefault(frozenset(seed), (seed, 1.0))
-        return Explanations(dict(counts.values()), complete=False)
+        return Explanations(dict(counts.values()), False, families)
+
+    def among(self, explanations: Explanations, likely: set[int]) -> Explanations:
+        """With a sample of their own for the likely parts, whose combinations an even sample would miss."""
+        hypotheses = explanations.hypotheses
+        for family in explanations.families:
+            narrow = [choices & likely or choices for choices in family]
+            tried, share = _combinations(narrow)
+            if narrow != family and tried and (found := self._fitting(tried, self.test(tried))):
+                kept = {parts: n for parts, n in hypotheses.items() if not _belongs(parts, narrow)}
+                lost = set().union(*hypotheses).difference(*kept, *found)
+                kept |= {parts: n for parts, n in hypotheses.items() if lost.intersection(parts)}
+                hypotheses = kept | dict.fromkeys(found, share)
+        return replace(explanations, hypotheses=hypotheses)
+
+    def _one_for_two(self, seed: Hypothesis, given: Hypothesis) -> list[Hypothesis]:
+        """The explanations in which one part does the work of two."""
+        rests = _without(seed, given, 2)[:_PAIRS] if len(seed) > len(given) + 2 else []
+        tried = self._children(rests, self.test(rests), np.arange(len(rests)), _GENERATION) if rests else []
+        return self._fitting(tried, self.test(tried)) if tried else []
 
     def _stand_ins(self, parts: Hypothesis, rests: list[Hypothesis], outcomes: Outcomes) -> list[set[int]]:
         mending = self._mending(rests, outcomes, np.arange(len(rests)))
@@ -165,12 +193,16 @@ class Search:
         return stand_ins
 
 
+def _without(seed: Hypothesis, given: Hypothesis, count: int) -> list[Hypothesis]:
+    return [tuple(p for p in seed if p not in left_out) for left_out in combinations(seed[len(given) :], count)]
+
+
 def _belongs(hypothesis: Hypothesis, family: list[set[int]]) -> bool:
     parts = set(hypothesis)
     return all(parts & choices for choices in family) and parts <= set().union(*family)
 
 
-def _combinations(seed: Hypothesis, family: list[set[int]]) -> tuple[list[Hypothesis], float]:
+def _combinations(family: list[set[int]]) -> tuple[list[Hypothesis], float]:
     """All ways to take one part from each set, or an even sample that has every part, and how many each stands for."""
     total = math.prod(map(len, family))
     size = min(total, max(_SAMPLE, *map(len, family)))
@@ -182,5 +214,5 @@ def _combinations(seed: Hypothesis, family: list[set[int]]) -> tuple[list[Hypoth
         else:
             shuffler.shuffle(column)
         columns.append(column)
-    rows = [seed, *(row for row in zip(*columns, strict=True) if len(set(row)) == len(row))]
-    return rows, total / size
+    rows = {frozenset(row): row for row in zip(*columns, strict=True) if len(set(row)) == len(row)}
+    return list(rows.values()), total / size

@@ -1,7 +1,7 @@
 """Holding hypotheses against a whole log: which of them it contradicts, where, and how likely it is under the rest."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +15,23 @@ Hypothesis = tuple[int, ...]  # the broken parts
 LATENCY = 16  # rows for which an error is expected to lie hidden in a network's memory, at most
 
 _CELLS = 1 << 24  # wires times lanes, in one step
-_MOST_LANES = 1 << 16
+_FEWEST_LANES, _MOST_LANES = 64, 1 << 16
 _LANES_A_CASE = 256  # that a case may count on for its unknowns
 _LATENT_ACTIVITY = 0.3
 
 
 class Case(NamedTuple):
-    """A hypothesis, and how its first part fails. The others may put out anything."""
+    """A hypothesis, and how its first part fails."""
 
     parts: Hypothesis
     output: int = ANYTHING
     rate: float = 1.0  # the share of the rows in which it does
     since: int = 0  # the row in which it first shows
+    others: tuple[int, ...] = ()  # what the other parts put out, if not anything
+
+    @property
+    def outputs(self) -> tuple[int, ...]:
+        return (self.output, *self.others, *(ANYTHING,) * len(self.parts))[: len(self.parts)]
 
 
 @dataclass(frozen=True)
@@ -61,33 +66,36 @@ class Trials:
     def __init__(self, network: DiscreteNetwork, observations: Observations) -> None:
         self.network, self.observations, self.rows = network, observations, observations.rows
         self.simulator = Simulator(network, observations)
-        self.room = int(np.clip(_CELLS // len(network.components), 64, _MOST_LANES))
+        self.room = int(np.clip(_CELLS // len(network.components), _FEWEST_LANES, _MOST_LANES))
         self.budget = float("inf")  # of the simulator's work
         unread = (self.simulator.readings[: len(network.inputs)] == 0).sum(axis=0).max()
         self.unknowns = int(unread) + len(self.simulator.initial)
 
-    def run(self, cases: Sequence[Case], rows: Ints | None = None, *, others: int = ANYTHING) -> Outcomes:
-        """`rows` picks some of the rows of a network without memory. `others` is what the other parts put out."""
+    def run(self, cases: Sequence[Case], rows: Ints | None = None) -> Outcomes:
+        """`rows` picks some of the rows: with memory, the first ones."""
         chosen = np.arange(self.rows) if rows is None else rows
-        size = self._batch(cases, others)
-        batches = [_Batch(cases[i : i + size], others) for i in range(0, len(cases), size)]
-        parts = [self._in_order(b) if self.network.has_memory else self._row_by_row(b, chosen, size) for b in batches]
+        size = self._batch(cases)
+        batches = [_Batch(cases[i : i + size]) for i in range(0, len(cases), size)]
+        parts = [
+            self._in_order(b, len(chosen)) if self.network.has_memory else self._row_by_row(b, chosen, size)
+            for b in batches
+        ]
         return Outcomes(*(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(Outcomes)))
 
     def conflicting_rows(self) -> Ints:
         """The rows that a healthy network without memory cannot explain."""
-        healthy, size = _Batch([Case(())], ANYTHING), self._batch([Case(())], ANYTHING)
+        healthy, size = _Batch([Case(())]), self._batch([Case(())])
         chunks = np.array_split(np.arange(self.rows), -(-self.rows // size))
         return np.concatenate([c[self._judge(healthy, np.zeros(1, np.int64), c)[0][0] > 0] for c in chunks])
 
-    def values(self, cases: Sequence[Case], row: int, *, others: int) -> Codes:
+    def values(self, cases: Sequence[Case], row: int) -> Codes:
         """The wires in one row without memory, for cases that leave nothing to choose."""
-        batch = _Batch(cases, others)
+        batch = _Batch(cases)
         return self._step(batch, self._start(batch, np.arange(len(cases)), np.full(len(cases), row)), self.room).values
 
-    def beliefs(self, cases: Sequence[Case], rows: range, *, others: int = ANYTHING) -> Iterator[Belief]:
+    def beliefs(self, cases: Sequence[Case], rows: range) -> Iterator[Belief]:
         """For each of the rows, last first. The cases must fit the log."""
-        batch, memory = _Batch(cases, others), self.network.has_memory
+        batch, memory = _Batch(cases), self.network.has_memory
         room = max(len(cases), min(self.room, 8 * _CELLS // (len(self.network.components) * len(rows))))
         lanes, history = self._start(batch, np.arange(len(cases)), np.zeros(len(cases), np.int64)), []
         for row in range(0 if memory else rows[0], min(self.rows, rows.stop + LATENCY * memory)):
@@ -108,8 +116,8 @@ class Trials:
                 yield Belief(row, values, case, chance)
             chance = np.bincount(origin, chance).astype(float)
 
-    def _batch(self, cases: Sequence[Case], others: int) -> int:
-        free = max(len(c.parts[1:]) * (others == ANYTHING) + (c.output == ANYTHING and bool(c.parts)) for c in cases)
+    def _batch(self, cases: Sequence[Case]) -> int:
+        free = max(case.outputs.count(ANYTHING) for case in cases)
         ways = int(self.simulator.sizes.max()) ** min(free + self.unknowns, 16) << any(c.rate < 1 for c in cases)
         return max(1, self.room // min(ways, _LANES_A_CASE))
 
@@ -156,10 +164,10 @@ class Trials:
             live = np.delete(live, failed)
         return outcomes
 
-    def _in_order(self, batch: "_Batch") -> Outcomes:
+    def _in_order(self, batch: "_Batch", rows: int) -> Outcomes:
         outcomes = self._blank(batch.size)
         lanes = self._start(batch, np.arange(batch.size), np.zeros(batch.size, np.int64))
-        for row in range(self.rows):
+        for row in range(rows):
             # The first rows may use all the room to try the first states; a long log cannot afford it throughout.
             room = self.room if row < LATENCY else max(self.room // 8, 4 * batch.size)
             lanes = self._step(batch, lanes, room, row)
@@ -188,18 +196,16 @@ class Trials:
             first, heirs, state = starts, np.searchsorted(lanes.case[starts], lanes.case), low * (low == high)
         else:
             state = state[:, first]
-        merged = Lanes(*(getattr(lanes, f.name)[..., first] if f.name != "values" else state for f in fields(Lanes)))
-        merged.weight, merged.missed = _by_case(lanes.weight, heirs, len(first)), merged.missed[:0]
+        merged = replace(lanes, values=lanes.values[:0], missed=lanes.missed[:0]).take(first)
+        merged.values, merged.weight = state, _by_case(lanes.weight, heirs, len(first))
         return merged, heirs
 
 
 class _Batch:
-    def __init__(self, cases: Sequence[Case], others: int) -> None:
+    def __init__(self, cases: Sequence[Case]) -> None:
         self.size, slots = len(cases), max(len(case.parts) for case in cases)
         self.parts = np.array([case.parts + (-1,) * (slots - len(case.parts)) for case in cases], np.int64).T
-        self.outputs = np.full(self.parts.shape, others)
-        self.outputs[:1] = [case.output for case in cases]
-        self.outputs[self.parts < 0] = SOUND
+        self.outputs = np.array([case.outputs + (SOUND,) * (slots - len(case.parts)) for case in cases], np.int64).T
         self.rate = np.array([case.rate for case in cases])
         self.since = np.array([case.since for case in cases])
 
