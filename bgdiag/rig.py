@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -15,10 +16,16 @@ if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.bondgraph.summary import Summary
     from bgdiag.diagnosing import Desk
+    from bgdiag.diagnosis.design.result import Design
     from bgdiag.diagnosis.result import Diagnosis, Drift
+    from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
+
+
+def _is_bondgraphtools(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith(".bg")
 
 
 class Rig:
@@ -35,6 +42,8 @@ class Rig:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        if _is_bondgraphtools(path):
+            return cls.from_bondgraphtools(path)
         return cls(read_text(path, LARGEST_FILE), os.fspath(path))
 
     @classmethod
@@ -45,10 +54,49 @@ class Rig:
     @classmethod
     def from_dict(cls, model: Mapping[str, Any]) -> Self:
         """Build a rig in code: `model` has the keys of a model file."""
-        return cls(model_text({"format": 1, **model}))
+        return cls._generated(model_text(model))
+
+    @classmethod
+    def _generated(cls, text: str, file: str | None = None) -> Self:
+        try:
+            return cls(text, file)
+        except BgdiagError as error:  # the user never sees this text, so its line numbers would only mislead
+            raise BgdiagError(*(replace(m, line=None) if m.file == file else m for m in error.mistakes)) from None
+
+    @classmethod
+    def from_bondgraphtools(
+        cls,
+        model: Any,
+        *,
+        sensors: Mapping[str, Mapping[str, Any]] | None = None,
+        inputs: Mapping[str, Mapping[str, Any]] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        tolerance: str | None = None,
+    ) -> Self:
+        """A rig from a BondGraphTools model, or from the path of a `.bg` file.
+
+        `sensors`, `inputs` and `parameters` are as in a model file. The units of the model's numbers follow from the
+        sensors, and from `units` (`{"C1.e": "V"}`). `tolerance` (`"5 %"`) is given to every number.
+        """
+        from bgdiag.files.bondgraphtools import read_netlist, to_model
+
+        netlist = read_netlist(model)
+        sections = to_model(netlist, sensors, inputs, parameters, units, tolerance)
+        return cls._generated(model_text(sections), netlist.file)
+
+    def to_bondgraphtools(self) -> Any:
+        """The bond graph as a BondGraphTools model, in SI numbers. Its laws must be linear and constant."""
+        from bgdiag.files.bondgraphtools import to_live, to_netlist
+
+        return to_live(to_netlist(self.graph))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, with the comments and layout that it was loaded with."""
+        """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`."""
+        if _is_bondgraphtools(path):
+            from bgdiag.files.bondgraphtools import saved_text, to_netlist
+
+            return write_atomically(path, saved_text(to_netlist(self.graph)))
         try:
             parse_model(self.text, os.fspath(path))
         except BgdiagError as error:
@@ -71,6 +119,49 @@ class Rig:
         from bgdiag.bondgraph.summary import summarise
 
         return summarise(self._lowered, self.graph)
+
+    def design(
+        self,
+        inputs: Any = None,
+        *,
+        until: Any = None,
+        step: Any = None,
+        time: Any = None,
+        initial: Mapping[str, Any] | Literal["steady"] | None = None,
+        probes: Iterable[str] = (),
+        false_alarm_rate: float = 1e-3,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> "Design":
+        """Which faults the sensors can detect and tell apart, and which probes are worth fitting.
+
+        Given a run, in the terms of `simulate`, also the smallest change of each part that `diagnose` would see in it.
+        `probes` count as fitted.
+        """
+        from bgdiag.bondgraph.acausal import incidence
+        from bgdiag.designing import fitted_sensors, from_run, from_structure
+
+        sensors, outlook = fitted_sensors(self.network, probes), None
+        if any(given is not None for given in (inputs, until, step, time, initial)):
+            run = self.simulate(inputs, until=until, step=step, time=time, initial=initial)
+            outlook = from_run(self.network, run, sensors, false_alarm_rate, progress)
+        return replace(from_structure(self.network, incidence(self._lowered, self.graph), sensors), run=outlook)
+
+    def draw(
+        self, result: "Diagnosis | None" = None, *, network: bool = False, around: str | Iterable[str] = ()
+    ) -> "Diagram":
+        """The bond graph, or the causal `network`, with the suspects and cleared parts of `result` marked.
+
+        `around` keeps only what is near the parts that it names. A large diagram is cut to the suspects by itself.
+        """
+        from bgdiag.report.diagrams.bonds import bond_sketch
+        from bgdiag.report.diagrams.diagram import diagram
+        from bgdiag.report.diagrams.networks import network_sketch
+
+        sketch = network_sketch(self.network) if network else bond_sketch(self.graph, self._lowered.causality)
+        return diagram(sketch, result, around)
+
+    def _repr_svg_(self) -> str | None:
+        return self.draw()._repr_svg_()
 
     def equations(self) -> "Equations":
         """The state equations in SymPy. `print` shows them, and `.latex()` typesets them."""

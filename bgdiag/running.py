@@ -31,7 +31,7 @@ class Runner:
 
     def __init__(self, graph: BondGraph, lowered: Lowered) -> None:
         self.graph, self.network, self._stated = graph, lowered.network, lowered.start
-        self._simulator = cache(lambda moving: Simulator(self.network, moving, graph.file))
+        self._simulator = cache(lambda moving: Simulator(self.network, moving, graph.file, lowered.steep))
         self._healthy: Simulator = self._simulator(())
         self._units = {**graph.units, **{name: parameter.unit for name, parameter in graph.parameters.items()}}
 

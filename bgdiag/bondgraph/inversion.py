@@ -19,7 +19,7 @@ _EVERYWHERE: dict[type, Callable[[sympy.Expr], sympy.Expr]] = {
     sympy.log: sympy.exp,
 }
 _IN_RANGE = {
-    sympy.exp: sympy.log,
+    sympy.exp: lambda y: sympy.log(sympy.Max(y, LEAKAGE)) + sympy.Min(y / LEAKAGE - 1, 0),  # a diode, driven backwards
     sympy.tanh: sympy.atanh,
     sympy.atanh: sympy.tanh,
     sympy.tan: sympy.atan,
@@ -45,6 +45,7 @@ def invert(law: sympy.Expr, unknown: sympy.Symbol, result: sympy.Expr, nonzero: 
 class _Peeler:
     def __init__(self, unknown: sympy.Symbol, nonzero: Container[str]) -> None:
         self.unknown, self.nonzero, self.total = unknown, nonzero, True
+        self.leakage = LEAKAGE
 
     def solve(self, law: sympy.Expr, result: sympy.Expr) -> sympy.Expr | None:
         if law == self.unknown:
@@ -61,6 +62,8 @@ class _Peeler:
             return self._product(moving, result / self._divisor(fixed))
         if len(moving) > 1:
             return None
+        if isinstance(law, SignedSqrt) or (law.is_Pow and law.exp == sympy.S.Half):
+            self.leakage = LEAKAGE**2  # what lies under a root
         if type(law) in _EVERYWHERE:
             return self.solve(moving[0], _EVERYWHERE[type(law)](result))
         if law.is_Pow and law.base == moving[0]:
@@ -72,7 +75,7 @@ class _Peeler:
         if isinstance(law, sympy.Max | sympy.Min):
             limit = law.func(*fixed)
             beyond = (sympy.Min if isinstance(law, sympy.Max) else sympy.Max)(result - limit, 0)
-            return self.solve(moving[0], result + beyond / LEAKAGE)
+            return self.solve(moving[0], result + beyond / self.leakage)
         return self.solve(moving[0], _IN_RANGE[type(law)](result)) if type(law) in _IN_RANGE else None
 
     def _sum(self, terms: list[sympy.Expr], result: sympy.Expr) -> sympy.Expr | None:

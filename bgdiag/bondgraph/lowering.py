@@ -27,6 +27,7 @@ class Lowered:
     causality: Causality
     laws: Mapping[str, PortLaw]
     start: Mapping[str, Component]  # these hold at the start, in place of the network's components and states
+    steep: bool  # some law is inverted through its leakage, and so has a nearly vertical branch
 
 
 def lower(graph: BondGraph) -> Network:
@@ -66,7 +67,8 @@ class _Lowering:
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
         start = starting_components(network, graph, self.laws)
-        return Lowered(with_initial_states(network, graph, start), causality, self.laws, start)
+        steep = any(not network.components[variable].implicit for variable in self._with_gaps(causality))
+        return Lowered(with_initial_states(network, graph, start), causality, self.laws, start, steep)
 
     def _causality(self) -> Causality:
         moduli = {name: self.failures.laws[name] for name, e in self.graph.elements.items() if e.kind in TWO_PORTS}
@@ -131,10 +133,14 @@ class _Lowering:
             integrators.append(Integrator(state, rate, name, unit=self.graph.units.get(state, Unit())))
         return integrators
 
+    def _with_gaps(self, causality: Causality) -> dict[str, str]:
+        """The resistors that are inverted, though their inverse is not exact everywhere; by the variable they set."""
+        resistors = (name for name in self.laws if name in causality.overruled and name not in causality.tied)
+        return {self.laws[n].argument: n for n in resistors if (inverse := self._inverse(n)) and not inverse.total}
+
     def _exact_in_loops(self, network: Network, causality: Causality) -> Network:
         """A loop is solved by iteration anyway, so there a resistor need not rely on an inverse that has gaps."""
-        resistors = (name for name in self.laws if name in causality.overruled and name not in causality.tied)
-        partial = {self.laws[n].argument: n for n in resistors if (inverse := self._inverse(n)) and not inverse.total}
+        partial = self._with_gaps(causality)
         if not partial:
             return network
         in_loops = [c.output for loop in healthy_loops(network) for c in loop if c.output in partial]

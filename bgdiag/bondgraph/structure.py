@@ -33,8 +33,31 @@ def check_ports(graph: BondGraph) -> None:
         for name, element in graph.elements.items()
         if (problem := _port_problem(element, inward[name], outward[name]))
     ]
-    if mistakes:
+    if mistakes := mistakes or _dead_ends(graph, inward + outward):
         raise BgdiagError(*mistakes)
+
+
+def _dead_ends(graph: BondGraph, counts: Counter[str]) -> list[Mistake]:
+    """A junction with one bond is an open end. That is meant if a formula reads it, or if it is a node of parts."""
+    ends = {
+        name: other
+        for bond in graph.bonds
+        for name, other in ((bond.tail, bond.head), (bond.head, bond.tail))
+        if counts[name] == 1 and graph.elements[name].kind in JUNCTIONS and "." not in name + other
+    }
+    if not ends:
+        return []
+    laws = [
+        *(e.law for e in graph.elements.values() if e.law is not None),
+        *(s.measures for s in graph.sensors.values()),
+    ]
+    read = {symbol.name.rpartition(".")[0] for law in laws for symbol in law.free_symbols}
+    remedy = "Add the bond that it lacks, or close it with a source of 0."
+    return [
+        Mistake(f"{e.name} is bonded only to {ends[e.name]}. {remedy}", e.file or graph.file, e.line)
+        for e in map(graph.elements.__getitem__, ends)
+        if e.name not in read and not e.suspect
+    ]
 
 
 def _port_problem(element: Element, inward: int, outward: int) -> str | None:

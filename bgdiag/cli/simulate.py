@@ -6,22 +6,10 @@ from typing import Any
 
 import click
 
+from bgdiag.cli._named import NAMED
 from bgdiag.cli._options import reading_options
 from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError, Mistake
-
-
-def _settings(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    settings = {}
-    for text in texts:
-        name, _, value = (piece.strip() for piece in text.partition("="))
-        if not name or not value or name in settings:
-            raise click.BadParameter(f"write each name once, as in 'NAME=1.5 bar', not {text!r}.")
-        settings[name] = value
-    return settings
-
-
-_NAMED: dict[str, Any] = {"metavar": "NAME=VALUE", "multiple": True, "callback": _settings}
 
 
 @click.command()
@@ -30,9 +18,9 @@ _NAMED: dict[str, Any] = {"metavar": "NAME=VALUE", "multiple": True, "callback":
 @click.option("--out", "-o", metavar="RUN.csv", help="The log to write.  [default: standard output]")
 @click.option("--until", metavar="TIME", help="The end, such as '10 min'. A bare number is in seconds.")
 @click.option("--step", metavar="TIME", help="The time between rows.  [default: those of INPUTS, or 1000 steps]")
-@click.option("--input", "inputs", help="A constant input, where there is no INPUTS.", **_NAMED)
-@click.option("--set", "parameters", help="Another value for a parameter.", **_NAMED)
-@click.option("--initial", help="The starting value of a variable or sensor.", **_NAMED)
+@click.option("--input", "inputs", help="A constant input, where there is no INPUTS.", **NAMED)
+@click.option("--set", "parameters", help="Another value for a parameter.", **NAMED)
+@click.option("--initial", help="The starting value of a variable or sensor.", **NAMED)
 @click.option("--steady", is_flag=True, help="Start from the steady state of the first inputs.")
 @click.option("--show", metavar="NAME", multiple=True, help="Add a probe, or a variable in SI units, as a column.")
 @click.option("--fault", "faults", metavar="FAULT", multiple=True, help="As in 'valve.a, factor=0.7, onset=20 s'.")

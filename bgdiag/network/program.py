@@ -9,6 +9,7 @@ import sympy
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import derivative
+from bgdiag.network.jumps import jumps_in, open_jumps
 from bgdiag.network.operations import FUNCTIONS, HELPERS
 from bgdiag.network.roots import LoopSolver, NoSolution, Shape
 from bgdiag.network.schedule import Loop, needed, schedule
@@ -19,6 +20,9 @@ from bgdiag.wording import listing
 Function = Callable[[float, list[float]], list[float]]
 
 _FILE = "<bgdiag laws>"
+_BY_ZERO = (ZeroDivisionError, NameError)
+# What a law can raise. A constant that could not be computed is missing.
+FAILURES = (ArithmeticError, ValueError, NameError)
 
 
 class Program:
@@ -36,7 +40,8 @@ class Program:
         self._loops: list[tuple[int, Shape]] = []
         self._write(0, "def evaluate(t, leaves, margins=False):")
         self._write(1, f"{self._listed(leaves)} = leaves")
-        for step in schedule(needed(components, outputs)):
+        steps = schedule(needed(components, outputs))
+        for step in [made for step in steps for made in (open_jumps(step) if isinstance(step, Loop) else [step])]:
             if isinstance(step, Loop):
                 self._write_loop(step)
             elif step.law.is_Symbol and step.law.name not in self._print.constants:
@@ -49,10 +54,10 @@ class Program:
         self._code = compile("\n".join(line for line, _ in self._lines), _FILE, "exec")
         self._constants = {name: compile(text, _FILE, "eval") for text, name in self._print.hoisted.items()}
 
-    def bind(self, parameters: Mapping[str, float], widths: Mapping[sympy.Expr, float] | None = None) -> "Bound":
+    def bind(self, parameters: Mapping[str, float]) -> "Bound":
         scope: dict[str, Any] = {"__builtins__": {}, **FUNCTIONS, **HELPERS}
         scope |= {variable: float(parameters[name]) for name, variable in self._print.used.items()}
-        scope["w"] = [(widths or {}).get(switch, 0.0) for switch in self.switches]
+        scope["w"] = [0.0] * len(self.switches)
         scope["loops"] = [LoopSolver(size, shape) for size, shape in self._loops]
         for name, code in self._constants.items():
             try:
@@ -108,15 +113,9 @@ class Program:
 
     def _shape(self, members: Sequence[Component], slopes: list[sympy.Expr], changes: Mapping[Any, Any]) -> Shape:
         read = set().union(*(slope.free_symbols for slope in slopes)).difference(changes.values())
-        jumps = (jump for c in members for jump in c.law.atoms(sympy.sign, sympy.core.relational.Relational))
-        if not read.isdisjoint(changes) or any(not jump.free_symbols.isdisjoint(changes) for jump in jumps):
+        if not read.isdisjoint(changes) or any(jumps_in(c, changes) for c in members):
             return "nonlinear"
         return "constant" if all(s.name in self._print.constants for s in read) else "linear"
-
-
-_BY_ZERO = (ZeroDivisionError, NameError)
-# What a law can raise. A constant that could not be computed is missing.
-FAILURES = (ArithmeticError, ValueError, NameError)
 
 
 class Bound:

@@ -106,17 +106,22 @@ class LoopSolver:
             scale = self._scale(np.maximum(abs(guess), abs(guess - step)))
             size = np.max(abs(step) / scale)
             if size <= 1e-10:
-                explained = np.all(abs(values) <= 1e-6 * (abs(jacobian) @ scale))  # not so if it is singular
-                return guess - step, bool(explained)
+                return guess - step, _is_rounding(residuals, guess, values, scale)
             for share in 0.5 ** np.arange(12):
                 with suppress(*_UNDEFINED):
                     left = inverse @ np.array(residuals((guess - share * step).tolist(), None))
                     if np.max(abs(left) / scale) <= (1 - share / 2) * size:
                         break
             else:
-                return guess, bool(size <= _CLOSE)
+                return guess, _is_rounding(residuals, guess, values, scale)
             guess = guess - share * step
         return guess, False
+
+
+def _is_rounding(residuals: Residuals, guess: Floats, values: Floats, scale: Floats) -> bool:
+    """A small step proves nothing where a slope is infinite or zero: a nudge must outweigh what is left."""
+    nudge = 1e-9 * scale * np.cos(np.arange(len(guess)) * 2.0)
+    return bool(np.all(abs(values) <= abs(np.array(residuals((guess + nudge).tolist(), None)) - values)))
 
 
 def _inverse(matrix: Floats) -> Floats:
@@ -151,7 +156,7 @@ def _bracketed(function: Callable[[float], float], start: float) -> float:
     if first == 0:
         return start
     sides = {1: (start, first), -1: (start, first)}
-    reach = 1e-6 * abs(start) or 1e-18
+    reach = max(1e-6 * abs(start), 1e-18)
     while reach < 1e30:
         for side, (near, before) in sides.items():
             far = start + side * reach
@@ -159,9 +164,9 @@ def _bracketed(function: Callable[[float], float], start: float) -> float:
             if math.isnan(value) and not math.isnan(before):
                 far, value = _last_defined(value_at, near, before, far)
             if value * math.copysign(1, before) <= 0 and not math.isnan(before):
-                return float(brentq(function, near, far, xtol=1e-30 * reach, rtol=1e-15, maxiter=300, disp=False))
+                return float(brentq(function, near, far, xtol=1e-18 * reach, rtol=1e-15, maxiter=300, disp=False))
             sides[side] = far, value
-        reach *= 4
+        reach *= 8
     raise NoSolution
 
 

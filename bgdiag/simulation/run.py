@@ -167,10 +167,9 @@ class Run:
             integrators={**network.integrators, **{i.state: i for i in meters}},
         )
         start = np.append(experiment.start, np.zeros(len(meters)))
-        states = Simulator(metered, self._simulator.moving, self._simulator.file).solve(
-            replace(experiment, start=start)
-        )
-        return dict(zip(self._ports, states.states[:, len(experiment.start) :].T, strict=True))
+        simulator = Simulator(metered, self._simulator.moving, self._simulator.file, self._simulator.steep)
+        states = simulator.solve(replace(experiment, start=start)).states
+        return dict(zip(self._ports, states[:, len(experiment.start) :].T, strict=True))
 
 
 class SteadyState:

@@ -35,14 +35,16 @@ class Experiment:
 class Trajectory:
     experiment: Experiment
     states: Floats  # a row for each time
-    widths: Mapping[sympy.Expr, float]  # the switches that the solver made ramps
+    softened: Mapping[int, Mapping[sympy.Expr, float]]  # from a row on, the widths of the switches that became ramps
 
 
 class Simulator:
     """A network with some of its parameters moving. It keeps the programs that it compiles."""
 
-    def __init__(self, network: Network, moving: Sequence[str] = (), file: str | None = None) -> None:
-        self.network, self.file = network, file
+    def __init__(
+        self, network: Network, moving: Sequence[str] = (), file: str | None = None, steep: bool = False
+    ) -> None:
+        self.network, self.file, self.steep = network, file, steep
         self.components = without_losses(network, moving)
         self.states = list(network.integrators)
         self.rates = tuple(integrator.rate for integrator in network.integrators.values())
@@ -83,7 +85,7 @@ class Simulator:
         timed = self._reads_time or any(isinstance(course, Curve) for course in courses)
         span = times[-1] - times[0]
         longest = span / np.clip(len(times) - 1, 200, 20_000) if timed and span else math.inf
-        solver = Solver(Problem(rates, self._sparsity, floor, longest), times, experiment.start)
+        solver = Solver(Problem(rates, self._sparsity, floor, longest, self.steep), times, experiment.start)
         try:
             states = solver.solve(pieces(courses, times[0], times[-1], _timed_jumps(program, experiment.parameters)))
         except Stuck as stuck:
@@ -95,20 +97,22 @@ class Simulator:
             raise BgdiagError(
                 Mistake(f"{message} Check the signs and sizes in the laws around it.", self.file)
             ) from None
-        widths = {switch: width for switch, width in zip(program.switches, rates.widths, strict=True) if width}
-        return Trajectory(experiment, states, widths), solver.peak
+        softened = {row: dict(zip(program.switches, widths, strict=True)) for row, widths in solver.softened.items()}
+        return Trajectory(experiment, states, softened), solver.peak
 
     def evaluate(self, trajectory: Trajectory, outputs: Sequence[str]) -> Floats:
         """The variables at each row, a column for each."""
         experiment = trajectory.experiment
         program, signals = self.program(tuple(outputs))
-        evaluate = program.bind(experiment.parameters, trajectory.widths).evaluate
+        bound = program.bind(experiment.parameters)
         columns = [course.at(experiment.times) for course in self.courses(experiment, signals)]
         leaves = np.column_stack([trajectory.states, *columns])
         values = np.empty((len(leaves), len(outputs)))
         for row, time in enumerate(experiment.times.tolist()):
+            if row in trajectory.softened:
+                bound.widths[:] = [trajectory.softened[row].get(switch, 0.0) for switch in program.switches]
             try:
-                values[row] = evaluate(time, leaves[row].tolist())
+                values[row] = bound.evaluate(time, leaves[row].tolist())
             except FAILURES as error:
                 raise self.failure(program, error, time) from None
         if not np.isfinite(values).all():

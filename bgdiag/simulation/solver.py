@@ -38,6 +38,7 @@ class Problem:
     sparsity: Callable[[], Any]
     least_scale: Floats  # by state: errors are measured against this until the state has been larger
     longest_step: float
+    steep: bool  # LSODA trusts an old Jacobian, and would be late to leave a nearly vertical branch
 
 
 class Solver:
@@ -48,10 +49,11 @@ class Solver:
         self.rows = np.empty((len(times), len(start)))
         self.peak = abs(start)
         self.rows[0] = start
+        self.softened: dict[int, list[float]] = {}  # the widths of the switches, from a row on
         self._times, self._filled = times.tolist(), 1
         self._state, self._floor = start, problem.least_scale
         self._sparsity = problem.sparsity() if len(start) > _DENSE_UP_TO else None
-        self._robust = False
+        self._robust = problem.steep
         self._explicit_pause = 0  # pieces until RK45 is tried again
         self._failures = self._hopeless = 0
         self._cautious_step = math.inf
@@ -169,7 +171,7 @@ class Solver:
         if self._soften(piece, watched, widen=ahead > _SLOW):
             return True
         if self._hopeless and self._hopeless % 10 == 0:
-            self._robust = not self._robust
+            self._robust = self.problem.steep or not self._robust
             self._floor = self._floor * 30  # a state that is nothing but rounding cannot be followed
             return True
         return bool(np.any(self.peak > 100 * self._scale))
@@ -194,8 +196,10 @@ class Solver:
         old, narrow = np.array(rates.widths), _HOVERING * blur
         wanted = np.clip(10 * old, narrow, 100 * narrow) if widen else narrow
         new = np.where((reach <= np.maximum(narrow, 2 * old)) & (wanted > 2 * old), wanted, old)
-        rates.widths[:] = new.tolist()
-        return bool(np.any(new != old))
+        if np.all(new == old):
+            return False
+        rates.widths[:] = self.softened[self._filled] = new.tolist()
+        return True
 
     def _fastest(self, piece: Piece, elapsed: float) -> int:
         if np.max(abs(self._state)) > 1e100:
