@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bgdiag.circuit.building import Draft, checked_component, checked_domain, connect
 from bgdiag.circuit.gates import BINARY, FLIP_FLOP, GATES, gate_mistake
@@ -21,6 +21,9 @@ from bgdiag.network.discrete import Component, DiscreteNetwork, Domain
 from bgdiag.network.function_law import Switch
 from bgdiag.network.prediction import predict
 from bgdiag.wording import listing
+
+if TYPE_CHECKING:
+    from bgdiag.report.diagrams.diagram import Diagram
 
 _PRIOR = 1e-4
 
@@ -233,6 +236,21 @@ class System:
             loops=tuple(tuple(names[part] for part in sorted(loop.parts)) for loop in network.loops),
             warnings=(f"No output depends on {listing(hidden)}.",) if hidden and self._outputs else (),
         )
+
+    def draw(
+        self, result: Diagnosis | None = None, *, network: bool = True, around: str | Iterable[str] = ()
+    ) -> "Diagram":
+        """The causal network, as `Rig.draw` draws a rig. There is no bond graph, so `network` has no effect."""
+        from bgdiag.report.diagrams.diagram import diagram
+        from bgdiag.report.diagrams.wiring import wiring_sketch
+
+        return diagram(wiring_sketch(self.name, self._network(), self.check().outputs), result, around)
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.draw()._repr_svg_()
+        except BgdiagError:  # it is still being built
+            return None
 
     def _add(self, draft: Draft) -> "System":
         if self._drafts.setdefault(draft.component.name, draft) is not draft:

@@ -86,3 +86,9 @@ def test_any_wiring_with_loops_is_healthy_just_in_its_stable_states(wiring, bits
 def test_circuits_need_no_heavy_library():
     code = "import sys, bgdiag.logic; sys.exit(bool({'sympy', 'pint', 'numba', 'pandas', 'scipy'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_probe_is_not_asked_for_in_a_row_that_is_confirmed():
+    system = base().component("gain", lambda u: 2 * u, "u").delay("before", "sum", initial=0)
+    system.component("sum", lambda before, gain: before + gain, "before", "gain").component("y", float, "sum")
+    assert system.diagnose({"u": [1] * 40, "y": [2 * (row + 1) + (row >= 30) for row in range(40)]}).probe_row == 31

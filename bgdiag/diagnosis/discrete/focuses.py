@@ -8,11 +8,11 @@ from bgdiag.diagnosis.discrete.probes import Place
 from bgdiag.diagnosis.focusing import Conflict, TimedSet, cancelled, focus, follow_up
 from bgdiag.diagnosis.probing import best_probe, splitting
 from bgdiag.network.bits import members, union
-from bgdiag.network.dependency import Dependencies, Member, ancestors
+from bgdiag.network.dependency import HORIZON, Dependencies, Member, ancestors
 from bgdiag.network.discrete import DiscreteNetwork, Observations
 from bgdiag.network.prediction import Findings, Prediction
 
-_CONFLICTS_PROBED = 8  # of each focus, before it is given up
+_CONFLICTS_PROBED = 8  # of each focus or conflict set, before it is given up
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Focusing:
         confirmations: list[TimedSet] = [
             sets.timed(bits, p.row) for p in findings.confirmations if (bits := sets[p].mask_free)
         ]
+        self._confirmations, self._intermittent = confirmations, options.intermittent
         conflicts, self.focuses = list(self.conflicts.values()), []
         self.cancelled = ~sets.assumptions & cancelled(
             _joined(conflicts), confirmations, intermittent=options.intermittent
@@ -81,7 +82,10 @@ class Focusing:
             for conflict in inside[:_CONFLICTS_PROBED]:
                 if place := self._split(conflict, parts):
                     return place
-        return next(filter(None, map(self._narrow, conflicts)), None)
+        alike: dict[int, list[Prediction]] = {}
+        for conflict in conflicts:
+            alike.setdefault(_full(self.conflicts[conflict]), []).append(conflict)
+        return next(filter(None, (self._narrow(p) for same in alike.values() for p in same[:_CONFLICTS_PROBED])), None)
 
     def _assumptions_in_focus(self) -> Iterator[Prediction]:
         wanted = {self.sets.members[i] for i in members(union(self.focuses) & self.sets.assumptions)}
@@ -94,7 +98,7 @@ class Focusing:
 
     def _split(self, conflict: Prediction, parts: int) -> Place | None:
         """A probe, inside the focus or not, that sees some of its parts at the times when they matter."""
-        times = self.conflicts[conflict].focused
+        times = self._uncancelled(conflict, parts)
         near = [p for p in self.findings.predictions if min(times) <= p.row <= conflict.row and self.sets[p].focused]
 
         def seen(bits: int, row: int) -> int:
@@ -102,6 +106,16 @@ class Focusing:
 
         views = ((p, seen(self.sets[p].focused, p.row), seen(self.sets[p].mask_free, p.row)) for p in near)
         return self._best(parts & self.conflicts[conflict].parts, views)
+
+    def _uncancelled(self, conflict: Prediction, parts: int) -> TimedSet:
+        """The rows in which the parts can have caused a conflict. A probe elsewhere would repeat what is known."""
+        times = self.conflicts[conflict].focused
+        near = [timed for timed in self._confirmations if min(times) <= max(timed) <= conflict.row + HORIZON]
+        left = {
+            row: bits & parts & ~cancelled(Conflict({row: bits}), near, intermittent=self._intermittent)
+            for row, bits in times.items()
+        }
+        return {row: bits for row, bits in left.items() if bits} if union(left.values()) == parts else times
 
     def _narrow(self, conflict: Prediction) -> Place | None:
         """A probe that cuts the full set of a conflict, as near the part in focus as can be."""
