@@ -62,7 +62,8 @@ def _without_input_spikes(record: Record, network: "Network") -> Record:
         rest = np.delete(values, rows)
         beyond = np.maximum(values[rows] - rest.max(), rest.min() - values[rows])
         unlike_any = (beyond > 0.2 * np.ptp(rest)) & (np.ptp(rest) > 0)  # else a command is as it was given
-        rows = rows[unlike_any | ((noise > 0) & (rows > 0) & (rows < len(values) - 1))]
+        measured_and_calm = noise > 0 and _jumps(values, noise).mean() < 0.1
+        rows = rows[unlike_any | (measured_and_calm & (rows > 0) & (rows < len(values) - 1))]
         if 0 < len(rows) <= 1 + 0.01 * len(values):
             lost[rows] = True
             where = _instants(record.time[rows])

@@ -105,9 +105,19 @@ def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
         windows = np.clip(rows - 3, 0, len(values) - 7)[:, None] + np.arange(7)
         times, near = time[windows] - time[rows, None], values[windows] - values[rows, None]
         slope = np.sort(np.diff(near) / np.diff(times))[:, 2:4].mean(axis=1, keepdims=True)
-        rows = rows[_stands_out(near, times, noise) | _stands_out(near - slope * times, times, noise)]
+        smooth_without = 5 * (_bend_without(time, values, rows) - 2.5 * noise) < bend[rows - 1]
+        rows = rows[smooth_without | _stands_out(near, times, noise) | _stands_out(near - slope * times, times, noise)]
     ends = [end for end, inward in ((0, values[:9]), (len(values) - 1, values[:-10:-1])) if _is_astray(inward, noise)]
     return np.union1d(rows, ends).astype(np.int64)
+
+
+def _bend_without(time: Floats, values: Floats, rows: Ints) -> Floats:
+    """The largest bend that the four rows around each would have, if it were gone."""
+    around = rows[:, None] + np.r_[-3:0, 1:4]
+    inside = (rows >= 3) & (rows < len(values) - 3)
+    largest = np.full(len(rows), np.inf)
+    largest[inside] = bends(time[around[inside]].T, values[around[inside]].T)[1:-1].max(axis=0)
+    return largest
 
 
 def _is_astray(inward: Floats, noise: float) -> bool:

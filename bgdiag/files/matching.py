@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from bgdiag.arrays import Bools, Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.files.aligning import Samples, common_time, coverage, input_at, readings_at
 from bgdiag.files.logs import Channel, Log, LogSource, read_log
-from bgdiag.files.logs.headers import folded, is_unit, split_remark, unit_change
+from bgdiag.files.logs.headers import folded, is_unit, spellings, split_remark, unit_change
 from bgdiag.measure import Unit
 from bgdiag.record import Record
 from bgdiag.wording import listing
@@ -44,10 +45,11 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
     notes = [*log.notes, *finder.notes, *([] if inputs_only else _absent_sensors(finder, network, readings))]
 
     time = common_time([samples.time for samples in (*inputs.values(), *readings.values())] or [log.time])
+    zero = float(time[0]) if log.start and len(log.tables) > 1 else 0.0  # another sheet or file may begin earlier
     known, follows_gap = np.ones(len(time), bool), np.zeros(len(time), bool)
     if not inputs_only:
         known, follows_gap = coverage(time, inputs)
-        notes += _gap_notes(time, known, follows_gap)
+        notes += _gap_notes(time - zero, known, follows_gap)
         if known.sum() < 2:
             raise BgdiagError(
                 Mistake("the log has fewer than two rows with every input. Log a longer run.", log.source)
@@ -55,11 +57,11 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
     rows = slice(None) if known.all() else known
     return Record(
         source=log.source,
-        time=time[rows],
+        time=time[rows] - zero,
         inputs={name: input_at(time, samples)[rows] for name, samples in inputs.items()},
         readings={name: readings_at(time, samples)[rows] for name, samples in readings.items()},
         notes=tuple(dict.fromkeys(notes)),
-        start=log.start,
+        start=log.start and log.start + timedelta(seconds=zero),
         breaks=tuple(np.flatnonzero(follows_gap[rows]).tolist()),
         unused=finder.unused,
     )
@@ -189,7 +191,7 @@ class _Finder:
         milli = unit_change(f"m{unit[1:]}", wanted) if shouted and unit[0] == "M" else None
         if change and milli and change != milli:
             self._refuse(f"the M of '{channel.header}' could be milli or mega. Write the header in its true case.")
-        change = change or (unit_change(unit.lower(), wanted) if unit.isupper() and len(unit) > 1 else None)
+        change = next(filter(None, (unit_change(spelling, wanted) for spelling in spellings(unit))), None)
         if change is None:
             why = "" if is_unit(unit) else ", which is not a known unit"
             self._refuse(

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _LONGEST = 64
-_PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)\s*(?P<digits>(?:\d{1,3}(?:[ '’.,]\d{3})+(?!\d)|\d+)(?:[.,]\d+|\.)?|[.,]\d+)"
     r"(?:[eEdD](?P<power>[-+]?\d+))?(?P<minus>-?)\s*(?P<unit>(?:[^\W\d]|[%°‰]|1/)[^:]*)?"

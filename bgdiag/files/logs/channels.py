@@ -11,10 +11,11 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import Mistake
-from bgdiag.files.logs.clock import find_time
-from bgdiag.files.logs.ordering import Series, in_order
+from bgdiag.files.logs.clock import NoSuchColumn, find_time
+from bgdiag.files.logs.ordering import Series, in_order, untimed
 from bgdiag.files.logs.shapes import by_tag, by_time_column, is_anonymous, without_bad
 from bgdiag.files.logs.table import Column, Options, Table
+from bgdiag.wording import listing
 
 _OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
 _SENTINELS = (-999.0, -999.25, -999.9, -999.99, -6999.0, -7999.0, -9999.0, -9999.9, -32768.0, -99999.0, -999999.0)
@@ -42,14 +43,10 @@ class Timeline:
 
 
 def timeline(tables: Sequence[Table], options: Options) -> Timeline:
-    series = [found for table in tables for part in by_time_column(table) for found in _series(part, options)]
-    series = [found for found in series if len(found.table) or not found.table.columns]
-    if not series:
-        raise tables[0].error("the log has no row with both a time and a value. Export it again.")
+    series, notes = _with_time(tables, options)
     start = _put_on_one_clock(series)
     several = len({found.table.source for found in series}) > 1
     channels: dict[str, list[tuple[Table, Channel]]] = defaultdict(list)
-    notes = []
     for found in series:
         file = PurePath(found.table.source)
         notes += [f"{file.name}: {note}" if several else note for note in (*found.table.notes, *found.notes)]
@@ -60,6 +57,28 @@ def timeline(tables: Sequence[Table], options: Options) -> Timeline:
             channels[channel.name].append((found.table, channel))
     joined = tuple(channel for namesakes in channels.values() for channel in _joined(namesakes))
     return Timeline(joined, series[0].time, start, tuple(dict.fromkeys(notes)))
+
+
+def _with_time(tables: Sequence[Table], options: Options) -> tuple[list[Series], list[str]]:
+    """A sheet or file of settings or remarks may lie beside those of the log."""
+    series: list[Series] = []
+    refusal, skipped = None, []
+    for table in tables:
+        try:
+            series += [found for part in by_time_column(table) for found in _series(part, options)]
+        except NoSuchColumn as error:
+            refusal = refusal or error
+            skipped.append(table)
+    if refusal and not series:
+        raise refusal
+    series = [found for found in series if len(found.table) or not found.table.columns]
+    if not series:
+        raise tables[0].error("the log has no row with both a time and a value. Export it again.")
+    if timed := [found for found in series if found.time is not None and found.table.columns[0].header]:
+        skipped += [found.table for found in series if found.time is None and found.table.columns]
+        series = timed
+    names = [f"'{column.name}'" for table in skipped for column in _of_numbers(table.columns)]
+    return series, [f"Skipped, since no time column goes with them: {listing(names)}."] if names else []
 
 
 def _series(table: Table, options: Options) -> Iterator[Series]:
@@ -74,7 +93,12 @@ def _series(table: Table, options: Options) -> Iterator[Series]:
         channels = _of_numbers(without_bad(others, len(table)))
         yield in_order(replace(table, columns=channels or (Column("", np.zeros(len(table))),)), stamps, used[-1])
         return
+    table = replace(
+        table, notes=(*table.notes, *untimed(replace(table, columns=tuple(others)), stamps.seconds, used[-1]))
+    )
     for rows, column in tags:
+        kept = np.isfinite(stamps.seconds[rows])
+        rows, column = rows[kept], column.take(kept)
         part = replace(table, columns=(column,), lines=None if table.lines is None else table.lines[rows])
         yield in_order(part, replace(stamps, seconds=stamps.seconds[rows]), used[-1].take(rows))
 
@@ -92,8 +116,12 @@ def _put_on_one_clock(series: list[Series]) -> datetime | None:
     kinds = {(s.time is None, s.origin is None, s.origin is not None and s.origin.tzinfo is None): s for s in series}
     if len(kinds) > 1:
         one, other = list(kinds.values())[:2]
-        remedy = "Set --time-zone." if one.origin and other.origin else "Give all a time column: dates, or seconds."
-        raise other.table.error(f"its time cannot be matched with that of {one.table.source}. {remedy}")
+        remedy = (
+            "Set --time-zone." if one.origin and other.origin else "Give all dates or all seconds, or choose a --sheet."
+        )
+        raise other.table.error(
+            f"its time cannot be matched with that of {one.table.group or one.table.source}. {remedy}"
+        )
     first = series[0].origin
     timed = [(s, s.time) for s in series if s.time is not None and s.relative]
     shifts = [(s.origin - first).total_seconds() if s.origin and first else 0.0 for s, _ in timed]
@@ -114,9 +142,10 @@ def _channel(column: Column, series: Series, options: Options) -> Channel:
     note = ""
     if absent.any():
         first = int(np.argmax(absent))
-        example = f"{'' if np.isnan(values[first]) else f'{values[first]:g} at '}{series.table.place(first)}"
+        cell = "" if np.isnan(values[first]) else f"{values[first]:g} "
+        example = column.example or f"{cell}at {series.table.place(first)}"
         values = np.where(absent, np.nan, values)
-        note = f"'{column.name}' has no value in {absent.sum()} of {len(values)} rows, such as {column.example or example}."
+        note = f"'{column.name}' has no value in {absent.sum()} of {len(values)} rows (first: {example})."
     return Channel(column.name, column.full_unit, series.time, values, column.header, note, column.doubt)
 
 

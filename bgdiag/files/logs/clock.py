@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.files.logs.cells import is_date
 from bgdiag.files.logs.dates import DAY, EPOCH, Stamps, in_zone, read_dates
 from bgdiag.files.logs.headers import folded, seconds_in, time_rank, unit_in_time_name
@@ -15,6 +15,10 @@ from bgdiag.files.logs.table import TEXT, Column, Options, Table
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 _UNIX_SECONDS = (6.3e8, 4.2e9)
+
+
+class NoSuchColumn(BgdiagError):
+    """The column that was named as the time is not in this table. Another table of the log may have it."""
 
 
 def find_time(table: Table, options: Options) -> tuple[Stamps, list[Column]] | None:
@@ -48,7 +52,7 @@ def _named(table: Table, options: Options) -> Column | None:
     names = [column.name for column in table.columns]
     if wanted and (options.time_column or not any(time_rank(name) == 4 for name in names)):
         hint = did_you_mean(wanted, names) or " Name it with --time-column, or with `time:` in the model."
-        raise table.error(f"there is no column '{wanted}' for the time.{hint}")
+        raise NoSuchColumn(Mistake(f"there is no column '{wanted}' for the time.{hint}", table.source))
     return None
 
 

@@ -103,6 +103,13 @@ def unit_text(cell: str) -> str:
     return "" if cell.casefold() in _NO_UNIT else cell
 
 
+def spellings(unit: str) -> list[str]:
+    """The unit as written, then what loggers may mean by it: `Newtons`, `CM`, `C`, `bar(g)`, a garbled `°C`."""
+    others = [unit.lower()] if (unit.isupper() and len(unit) > 1) or (unit.istitle() and len(unit) > 4) else []
+    others += [f"°{unit[-1]}"] if re.fullmatch(r"[Â\ufffd?ø¡]?°?[CF]", unit) else []
+    return list(dict.fromkeys([unit, *others, re.sub(r"^Â|\s*\([ag]\)$", "", unit)]))
+
+
 @lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
     if folded(text) in _SECONDS:

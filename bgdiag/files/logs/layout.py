@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from bgdiag.files.logs.cells import is_date, is_marker, is_value
+from bgdiag.files.logs.cells import is_date, is_marker, is_value, number
 from bgdiag.files.logs.headers import is_unit, split_remark, time_rank, unit_text
 from bgdiag.files.logs.rows import BLANKS, comment, split, width
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE = 6  # rows that show what data looks like
-_BITS = {"0", "1", "", "x", "X", "-"}
 
 Rows = Callable[[int], list[str]]
 
@@ -63,7 +62,7 @@ def layout_of_rows(row: Rows, count: int, comments: Rows = lambda _: []) -> Layo
     if (header := _header(comments, range(first), columns, wide)) is not None and width(comments(header)) >= wide:
         return _below_header(row, header, comments(header), count, columns)
     if first < count and _heads_bits(row, first, count):
-        return Layout(tuple(row(first)), ("",) * len(row(first)), first + 1)
+        return Layout(tuple(map(_whole, row(first))), ("",) * len(row(first)), first + 1)
     names = tuple(f"column {i + 1}" for i in range(wide))
     return Layout(names, ("",) * wide, first, notes=("There is no header: the names are 'column 1' and so on.",))
 
@@ -91,7 +90,8 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     cells = [cell.strip() for row in rows for cell in row]
     share = sum(len(cell) for cell in cells if is_value(cell) or is_marker(cell)) / (sum(map(len, cells)) or 1)
     named = not layout.headers[0].startswith("column ")
-    agrees = any(width(row) <= len(layout.headers) and width(layout.headers) <= len(row) for row in rows)
+    data = [row for row in rows if any(is_value(cell.strip()) for cell in row)]
+    agrees = any(width(row) <= len(layout.headers) and width(layout.headers) <= len(row) for row in data)
     return round(share + 0.5 * (named and agrees), 2)
 
 
@@ -106,7 +106,8 @@ def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:
     most = max((len(values) for values, _ in found), default=0)
     found = [(values, wide) for values, wide in found if 2 * len(values) > most]
     votes = Counter(column for values, _ in found for column in values)
-    columns = sorted(column for column, times in votes.items() if 2 * times >= max(votes.values()))
+    top = max(votes.values(), default=0)
+    columns = sorted(column for column, times in votes.items() if 2 * times >= top)
     return columns, min((wide for _, wide in found), default=0)
 
 
@@ -138,7 +139,8 @@ def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | Non
         names = [name for name in names if not is_value(name) or (timed and name.isdigit())]
         if 2 * len(names) > len(columns) or (names and len(columns) == 2 and not cells[0]):
             scores[i] = (timed and len(names) + 1 >= len(columns) > 2, len(names), timed)
-    best = [i for i in scores if scores[i] == max(scores.values())][-8:]
+    top = max(scores.values(), default=None)
+    best = [i for i in scores if scores[i] == top][-8:]
     if len(best) < 2 or scores[best[0]][2]:
         return best[-1] if best else None
     return next((i for i in reversed(best) if not _is_units(row(i))), best[0])
@@ -168,9 +170,15 @@ def _is_units(cells: list[str]) -> bool:
 
 def _heads_bits(row: Rows, first: int, count: int) -> bool:
     """A circuit's wires may have numbers for names."""
-    names = [cell for cell in row(first) if cell]
-    below = [cell for i in range(first + 1, min(first + 1 + _SAMPLE, count)) for cell in row(i)]
+    names = [_whole(cell) for cell in row(first) if cell]
+    below = [_whole(cell) for i in range(first + 1, min(first + 1 + _SAMPLE, count)) for cell in row(i)]
     if not all(map(is_value, names)):
         return not all(is_value(name) or is_marker(name) for name in names)
-    bits = 4 * sum(cell in _BITS for cell in below) >= 3 * len(below)
-    return bits and all(map(str.isdigit, names)) and (len(set(names)) == len(names) or not _BITS.issuperset(names))
+    bits = 4 * sum(cell in ("0", "1") or not is_value(cell) for cell in below) >= 3 * len(below)
+    return bits and all(map(str.isdigit, names)) and (len(set(names)) == len(names) or not {"0", "1"}.issuperset(names))
+
+
+def _whole(cell: str) -> str:
+    """`22` for a spreadsheet's `22.0`."""
+    found = None if (cell.isascii() and cell.isdigit()) or not cell[:1].isdigit() else number(cell)
+    return f"{found.value:.0f}" if found and not found.unit and found.value.is_integer() else cell

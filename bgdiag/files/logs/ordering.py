@@ -27,7 +27,7 @@ def in_order(table: Table, stamps: Stamps, clock: Column) -> Series:
     time, notes = stamps.seconds, [stamps.note] if stamps.note else []
     rows = np.flatnonzero(np.isfinite(time))
     if len(rows) < len(time):
-        notes += _untimed(table, time, clock)
+        notes += untimed(table, time, clock)
     steps = np.diff(time[rows])
     if stamps.origin is not None and (steps <= 0).all() and (steps < 0).any():
         rows, steps = rows[::-1], -steps[::-1]
@@ -47,13 +47,14 @@ def _is_text(clock: Column) -> bool:
     return bool(np.isnan(clock.values).all())
 
 
-def _untimed(table: Table, time: Floats, clock: Column) -> list[str]:
+def untimed(table: Table, time: Floats, clock: Column) -> list[str]:
+    """A note on the rows that have values but no time; an error if most are such."""
     held = np.any([np.isfinite(column.values) for column in table.columns], axis=0)
     lost = np.flatnonzero(np.isnan(time) & held)
     if not lost.size:
         return []
     if 2 * len(lost) > held.sum():
-        cell = "an empty cell" if clock.texts is None else f"'{clock.texts[lost[0]][:60]}'"
+        cell = f"'{clock.texts[lost[0]][:60]}'" if clock.texts is not None and clock.texts[lost[0]] else "this cell"
         remedy = "Write dates as 2026-03-04 13:30:00, or name another column with --time-column."
         raise table.error(f"{cell} in the column '{clock.header}' is not a time. {remedy}", int(lost[0]))
     return [f"Rows without a time are skipped ({len(lost)}, the first at {table.place(int(lost[0]))})."]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bgdiag.errors import BgdiagError
 from bgdiag.files.logs.channels import Channel
+from bgdiag.files.logs.headers import spellings
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
@@ -69,4 +70,4 @@ def _unit_name(text: str) -> str | None:
         return None
     from bgdiag.units import canonical_name
 
-    return canonical_name(text)
+    return next(filter(None, map(canonical_name, spellings(text))), None)

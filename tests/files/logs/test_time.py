@@ -1,0 +1,145 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from bgdiag import BgdiagError, read_log
+
+START = datetime(2026, 3, 24, 23, 59, 56)
+MOMENTS = [START + timedelta(seconds=2 * i) for i in range(5)]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(times, header="when", **options):
+        (tmp_path / "log.csv").write_text(f"{header};x\n" + "".join(f"{t};{i}\n" for i, t in enumerate(times)), "utf-8")
+        return read_log(tmp_path / "log.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S.%f", "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S+01:00"),
+        *("%Y-%m-%dT%H:%M:%S.%f000-0500", "%Y-%m-%d %H:%M:%S UTC", "%Y/%m/%d %H:%M:%S,%f", "%Y-%m-%d %H:%M:%S:000"),
+        *(
+            "%d.%m.%Y %H:%M:%S",
+            "%d.%m.%y %H:%M:%S",
+            "%d/%m/%Y %H:%M:%S",
+            "%m/%d/%Y %I:%M:%S %p",
+            "%m/%d/%y, %I:%M:%S%p",
+        ),
+        *(
+            "%d-%b-%Y %H:%M:%S",
+            "%d-%b-%y %H:%M:%S",
+            "%d. März %Y %H:%M:%S",
+            "%B %d, %Y %H:%M:%S",
+            "%a %b %d %H:%M:%S %Y",
+        ),
+        *("%a, %d %b %Y %H:%M:%S GMT", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S", "%Y-%m-%d_%H-%M-%S", "%d.%m.%Y %H.%M.%S"),
+        *("%H:%M:%S %d/%m/%Y", "%Y年%m月%d日 %H:%M:%S"),
+    ],
+)
+def test_dates_in_the_usual_spellings(read, spelling):
+    log = read([moment.strftime(spelling) for moment in MOMENTS], "timestamp")
+    assert log.time.tolist() == [0, 2, 4, 6, 8]
+    assert log.start.replace(tzinfo=None) == START
+
+
+def test_the_day_and_the_time_in_a_column_each(read):
+    log = read([moment.strftime("%d.%m.%Y;%H:%M:%S") for moment in MOMENTS], "Date;Time")
+    assert (log.time.tolist(), log.start) == ([0, 2, 4, 6, 8], START)
+
+
+def test_a_spreadsheet_leaves_out_midnight(read):
+    assert read(["24/03/2026 23:59", "25/03/2026", "25/03/2026 00:01"]).time.tolist() == [0, 60, 120]
+
+
+@pytest.mark.parametrize(
+    ("times", "options", "seconds"),
+    [
+        (["23:59:58", "00:00:00", "00:00:02.5"], {}, [0, 2, 4.5]),
+        (["23:00:00", "25:00:00"], {}, [0, 7200]),
+        (["0 days 23:59:59", "1 days 00:00:01"], {}, [0, 2]),
+        (["59:59.0", "00:00.5"], {}, [0, 1.5]),
+        (["10:00", "10:30"], {"time_unit": "hh:mm"}, [0, 1800]),
+        (["10:00", "10:30"], {"time_unit": "mm:ss"}, [0, 30]),
+        ([100, 102], {}, [100, 102]),
+        ([100, 102], {"time_unit": "min"}, [6000, 6120]),
+        ([46000, 46002], {}, [46000, 46002]),
+        ([46000.001, 46000.002], {}, [46000.001, 46000.002]),
+        ([46000.5, 46000.5000231481], {}, [0, 2]),
+    ],
+)
+def test_times_without_dates(read, times, options, seconds):
+    assert read(times, "time", **options).time.tolist() == seconds
+
+
+@pytest.mark.parametrize("factor", [1, 10**3, 10**6, 10**9])
+def test_unix_time_in_any_unit(read, factor):
+    log = read([1_800_000_000 * factor, 1_800_000_002 * factor], "timestamp")
+    assert (log.time.tolist(), log.start) == ([0, 2], datetime.fromtimestamp(1_800_000_000, UTC))
+
+
+@pytest.mark.parametrize(
+    ("times", "option"),
+    [
+        (["01/02/2026", "01/03/2026", "01/04/2026"], "--date-order"),
+        (["10:00", "10:30"], "--time-unit hh:mm"),
+        ([46000.1, 46000.1001237, 46000.1002474], "--time-unit day"),
+        (["2026-10-25 02:59:00", "2026-10-25 02:00:00", "2026-10-25 02:01:00"], "--time-zone"),
+    ],
+)
+def test_an_ambiguous_time_names_its_option(read, times, option):
+    with pytest.raises(BgdiagError, match=option):
+        read(times, "time").to_dict()
+
+
+def test_day_or_month_first_is_settled_by_the_option_or_by_continuity(read):
+    days = ["01/02/2026", "01/03/2026"]
+    assert read(days, date_order="mdy").time[1] == 86400
+    assert read(days, date_order="dmy").time[1] == 28 * 86400
+    log = read(["01/02/2026 23:59:59", "02/02/2026 00:00:01"])
+    assert log.time[1] == 2 and "2026-02-01" in log.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        (["2026-10-25 02:59:00", "2026-10-25 02:00:00", "2026-10-25 02:01:00"], {"time_zone": "Europe/Paris"}),
+        (["29.03.2026 01:59", "29.03.2026 03:00", "29.03.2026 03:01"], {"time_zone": "Europe/Paris"}),
+        (["2026-10-25T02:59:00+02:00", "2026-10-25T02:00:00+01:00", "2026-10-25T01:01:00Z"], {}),
+        (["25.10.2026 02:59 CEST", "25.10.2026 02:00 CET", "25.10.2026 02:01 CET"], {}),
+    ],
+)
+def test_a_change_of_summer_time_takes_no_time(read, times, options):
+    assert read(times, **options).time.tolist() == [0, 60, 120]
+
+
+def test_an_archive_may_put_the_newest_row_first(read):
+    log = read(MOMENTS[::-1])
+    assert log.channels[0].values.tolist() == [4, 3, 2, 1, 0] and log.start == START and log.notes
+
+
+def test_rows_under_a_coarse_clock_are_spread_evenly(read):
+    log = read([int(0.5 + i / 4) for i in range(13)], "t")
+    np.testing.assert_allclose(log.time, 0.5 + np.arange(13) / 4)
+
+
+def test_of_a_repeated_time_the_last_value_counts(read):
+    log = read([0, 1, 1, 2, 3], "t")
+    assert log.channels[0].values.tolist() == [0, 2, 3, 4] and "line 4" in log.notes[0]
+
+
+def test_the_finer_of_two_clocks_is_used_unless_one_is_named(read):
+    rows = [f"2026-03-24 12:00:0{i // 2};{10 + i / 2}" for i in range(6)]
+    assert read(rows, "date;time").time.tolist() == [10, 10.5, 11, 11.5, 12, 12.5]
+    assert read(rows, "date;time", time_column="DATE").start == datetime(2026, 3, 24, 12)
+    with pytest.raises(BgdiagError, match="Did you mean 'time'"):
+        read(rows, "date;time", time_column="tme").to_dict()
+
+
+def test_a_temperature_is_not_taken_for_the_time(read):
+    assert read([21, 20, 22], "T").channels[0].time is None
+    assert read(["20;0", "21;5"], "t [degC];elapsed").time.tolist() == [0, 5]
