@@ -62,8 +62,7 @@ def _without_input_spikes(record: Record, network: "Network") -> Record:
         rest = np.delete(values, rows)
         beyond = np.maximum(values[rows] - rest.max(), rest.min() - values[rows])
         unlike_any = (beyond > 0.2 * np.ptp(rest)) & (np.ptp(rest) > 0)  # else a command is as it was given
-        measured_and_calm = noise > 0 and _jumps(values, noise).mean() < 0.1
-        rows = rows[unlike_any | (measured_and_calm & (rows > 0) & (rows < len(values) - 1))]
+        rows = rows[unlike_any | ((noise > 0) & (values[rows] == 0))]  # a meter with noise reads 0 when it drops out
         if 0 < len(rows) <= 1 + 0.01 * len(values):
             lost[rows] = True
             where = _instants(record.time[rows])
@@ -90,10 +89,11 @@ class _Trace:
         self.notes: list[str] = []
         self._rows = np.flatnonzero(np.isfinite(values))
         self._time, self._values = time[self._rows], values[self._rows]
-        self._jumps = np.cumsum(jumps)[self._rows]  # how often the inputs have jumped by each reading
+        self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[
+            self._rows
+        ]  # how often the inputs have jumped by each reading
         self._step = quantum(self._values, np.diff(self._jumps) == 0)
-        self._pinned = np.zeros(len(self._rows), bool)
-        self._scatter = self._measure(self._pinned)
+        self._scatter = scatter(self._time, self._values, self._jumps)
 
     def remove_spikes(self) -> Ints:
         """Their rows in the record. Where an input jumps, a pulse must far outdo the rig's answers to other jumps."""
@@ -108,20 +108,20 @@ class _Trace:
         count = "a lone spike, which is" if len(found) == 1 else f"{len(found)} lone spikes, which are"
         self.notes.append(f"{self.sensor.name} has {count} skipped: at {_instants(self._time[found])}.")
         rows = self._rows[found]
-        kept = (np.delete(array, found) for array in (self._rows, self._time, self._values, self._jumps, self._pinned))
-        self._rows, self._time, self._values, self._jumps, self._pinned = kept
+        self._rows, self._jumps = np.delete(self._rows, found), np.delete(self._jumps, found)
+        self._time, self._values = np.delete(self._time, found), np.delete(self._values, found)
         self._step = quantum(self._values, np.diff(self._jumps) == 0)
         return rows
 
     def limits(self) -> tuple[float, float] | None:
         low, high = -self._ceiling(-self._values), self._ceiling(self._values)
-        self._pinned = (self._values <= low) | (self._values >= high)
-        if not self._pinned.any():
+        pinned = (self._values <= low) | (self._values >= high)
+        if not pinned.any():
             return None
-        self._scatter = self._measure(self._pinned)
+        self._scatter = self._measure(pinned)
         at = listing([_amount(limit, self.sensor.unit) for limit in (low, high) if math.isfinite(limit)])
         self.notes.append(
-            f"{self.sensor.name} seems to saturate at {at} ({self._pinned.sum()} readings): "
+            f"{self.sensor.name} seems to saturate at {at} ({pinned.sum()} readings): "
             "there the true value may lie further out."
         )
         return low, high

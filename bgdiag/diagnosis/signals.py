@@ -70,7 +70,7 @@ def _spread(sizes: Floats) -> float:
 
 
 def quantum(values: Floats, calm: Bools) -> float:
-    """The step of the grid that the values lie on, or 0. `calm` marks the changes with no jump of an input to cause them."""
+    """The step of the grid that the values lie on, or 0. `calm` marks the changes that no input's jump caused."""
     gaps = np.diff(np.unique(values))
     gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
     changes = np.abs(np.diff(values))[calm]
@@ -88,7 +88,7 @@ def bends(time: Floats, values: Floats) -> Floats:
     """How far each row is from the line between its neighbours; at either end, from its one neighbour."""
     share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
     inner = values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])
-    return np.abs(np.concatenate([values[:1] - values[1], inner, values[-1:] - values[-2]]))
+    return np.asarray(np.abs(np.concatenate([values[:1] - values[1], inner, values[-1:] - values[-2]])))
 
 
 def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
@@ -105,7 +105,7 @@ def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
         windows = np.clip(rows - 3, 0, len(values) - 7)[:, None] + np.arange(7)
         times, near = time[windows] - time[rows, None], values[windows] - values[rows, None]
         slope = np.sort(np.diff(near) / np.diff(times))[:, 2:4].mean(axis=1, keepdims=True)
-        smooth_without = 5 * (_bend_without(time, values, rows) - 2.5 * noise) < bend[rows - 1]
+        smooth_without = bend[rows - 1] > 3 * np.maximum(_bend_without(time, values, rows), 3 * noise)
         rows = rows[smooth_without | _stands_out(near, times, noise) | _stands_out(near - slope * times, times, noise)]
     ends = [end for end, inward in ((0, values[:9]), (len(values) - 1, values[:-10:-1])) if _is_astray(inward, noise)]
     return np.union1d(rows, ends).astype(np.int64)

@@ -93,7 +93,7 @@ def _hides_a_jump(steps: Floats, values: Floats) -> Bools:
     ticks = steps / np.median(steps)
     steady = np.mean(np.abs(ticks - np.round(ticks)) < 0.02) > 0.9
     changes = np.abs(np.diff(values))
-    return (ticks > 1.5) & (changes > _JUMP * np.median(changes)) & steady
+    return np.asarray((ticks > 1.5) & (changes > _JUMP * np.median(changes)) & steady)
 
 
 def _logged_on_change(samples: Samples, values: Floats, rows: int) -> bool:

@@ -88,12 +88,11 @@ def _absent_sensors(finder: "_Finder", network: "Network", readings: dict[str, S
     if not readings:
         wanted = listing([f"'{sensor.column}'" for sensor in absent], "or")
         has = listing([f"'{channel.name}'" for channel in finder.log.channels]) or "no column of numbers"
-        message = f"no column {wanted} with values for a sensor: the log has {has}. Name the columns with `column:` in the model."
-        raise BgdiagError(
-            Mistake(message if absent else "the model has no sensor. Add `sensors:` to it.", finder.log.source)
-        )
+        message = f"no column {wanted} with values: the log has {has}. Name a sensor's with `column:` in the model."
+        raise BgdiagError(Mistake(message if absent else "the model has no sensor. Add `sensors:`.", finder.log.source))
+    unused = finder.unused
     return [
-        f"The sensor {s.name} is left out: the log has no values for '{s.column}'.{did_you_mean(s.column, finder.unused)}"
+        f"The sensor {s.name} is left out: the log has no values for '{s.column}'.{did_you_mean(s.column, unused)}"
         for s in absent
     ]
 
@@ -148,7 +147,8 @@ class _Finder:
         elif any(not np.array_equal(other.values, channel.values, equal_nan=True) for other, _ in found[1:]):
             names = listing([f"'{other.header}'" for other, _ in found])
             self._refuse(
-                f"{names} could each be {meter.name}. Choose with `column:` in the model. If they are separate runs, give each as a log of its own."
+                f"{names} could each be {meter.name}. Choose with `column:` in the model. "
+                "If they are separate runs, give each as a log of its own."
             )
         elif np.isfinite(channel.values).any():
             self.notes += [channel.note] if channel.note else []

@@ -116,5 +116,5 @@ def test_clean_logs_of_fast_rigs_change_next_to_nothing(shared):
         rig = bgdiag.load(shared / "rigs" / name / "model.yaml").network
         for log in sorted((shared / "rigs" / name / "logs").iterdir())[::4]:
             found = screen(read_record(log, rig), rig)
-            assert not (found.noise or found.limits) and len(found.breaks) <= 1  # an input may hold for one row
+            assert not (found.noise or found.limits or found.breaks)
             assert sum(np.isnan(values).sum() for values in found.readings.values()) <= 4

@@ -32,7 +32,11 @@ codecs.register_error(_WESTERN, _as_western)
 def read_delimited(stream: BinaryIO, head: bytes, source: str, options: Options) -> list[Table]:
     """`head` is a look at the first bytes, which the stream still holds."""
     encoding = options.encoding or _encoding(head)
-    text = _Lines(io.TextIOWrapper(stream, encoding, _WESTERN if encoding == "utf-8" else "replace"), source)
+    with io.TextIOWrapper(stream, encoding, _WESTERN if encoding == "utf-8" else "replace") as text:
+        return _tables(_Lines(text, source), source, options)
+
+
+def _tables(text: "_Lines", source: str, options: Options) -> list[Table]:
     blocks = iter(text)
     lines: list[str] = []
     for block in blocks:

@@ -7,6 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.files.logs import limits
 from bgdiag.files.logs.delimited import read_delimited
@@ -42,7 +44,7 @@ def read_folder(folder: str, options: Options) -> list[Table]:
 
 def read_file(source: str, options: Options) -> list[Table]:
     try:
-        with open(source, "rb") as stream:
+        with open(source, "rb") as stream, np.errstate(all="ignore"):  # what overflows is no reading
             limits.check(os.fstat(stream.fileno()).st_size, limits.FILE_BYTES, "bytes", source)
             head = stream.peek(64)
             if head.startswith(_PACKED):

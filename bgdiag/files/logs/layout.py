@@ -29,7 +29,7 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
     """The layout of a text, from its first lines. None if they hold no rows of numbers."""
     if lines and (stated := re.fullmatch(r'"?sep=([^"\r\n])"?\W*', lines[0], re.IGNORECASE)):
         separator, lines = separator or stated[1], ["", *lines[1:]]
-    sample = []
+    sample: list[str] = []
     for line in reversed(lines):
         if len(sample) < _SAMPLE and re.search(r"\d", line) and comment(line, ",") is None:
             sample.append(line)

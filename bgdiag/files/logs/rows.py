@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from bgdiag.files.logs.cells import is_marker
 
@@ -36,7 +37,7 @@ def comment(line: str, separator: str) -> str | None:
 def without_breaks_in_cells(lines: list[str]) -> list[str]:
     """A quoted cell that runs over several lines is put on the first. The others stay, empty, for the count."""
     odd = [i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2]
-    for first, last in zip(odd, odd[1:], strict=False):
+    for first, last in pairwise(odd):
         if last - first < _LINES_IN_A_CELL and _OPEN_QUOTE.search(lines[first].replace('""', "")):
             closing = lines[last].replace('""', "").partition('"')[2]
             if closing[:1] in ("", ",", ";", "\t", "|"):
