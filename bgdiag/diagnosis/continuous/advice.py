@@ -14,6 +14,7 @@ from bgdiag.diagnosis.continuous.scoring import MARGIN
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.probing import Probe
 from bgdiag.network.continuous import Network, Sensor
+from bgdiag.network.disturbances import is_disturbance
 
 _MOST_ROWS = 2000  # predictions are compared at no more rows than these
 _NUDGE = 0.1  # of a standard deviation, to find how the assumptions' uncertainty moves a prediction
@@ -38,7 +39,7 @@ def inputs_to_move(candidates: Sequence[Candidate], names: Sequence[str]) -> lis
     sensors = [problem.network.sensors[name] for name in problem.sensors]
     high = np.arange(problem.rows) * _SWINGS // problem.rows % 2 == 1
     for column, name in enumerate(problem.network.inputs):
-        if name in names:
+        if name in names and not is_disturbance(name):
             drive = problem.signals.drive.copy()
             unit, least, most = problem.network.inputs[name].unit, drive[:, column].min(), drive[:, column].max()
             if least == most:  # it never moved: try half as much, or one of its units if it was off

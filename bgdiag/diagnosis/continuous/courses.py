@@ -9,7 +9,9 @@ import math
 from bgdiag.arrays import Bools, Floats
 from bgdiag.simulation.kernel.jit import entry, inner
 
-_FREEDOM = 100  # while much of the misfit is left, a gain counts only as a share of it
+# While much of the misfit is left, a gain counts only as a share of it, as if it had this many degrees of freedom.
+# Episodes are first gathered generously, since the first of many explains little, and then thinned out.
+_FREEDOMS = (1000, 200)
 
 
 @inner
@@ -18,9 +20,9 @@ def _gain(pull: float, weight: float, floor: float, outwards: bool) -> float:
 
 
 @inner
-def _worth(gain: float, misfit: float) -> float:
+def _worth(gain: float, misfit: float, freedom: int) -> float:
     left = misfit - gain
-    return -left if left < 0 else -_FREEDOM * math.log1p(left / _FREEDOM)
+    return -left if left < 0 else -freedom * math.log1p(left / freedom)
 
 
 @entry
@@ -41,7 +43,7 @@ def search(
 ) -> None:
     """Fill `on` with the episodes' blocks, and a row of `found` for constant, abrupt, gradual and intermittent.
 
-    A row holds the gain, its worth given the misfit, -2 log of the share of shapes that do as well, and two edges.
+    A row holds the gain, -2 log of the share of shapes that do as well, and two edges.
     """
     blocks = len(descent)
     steps, hinges, pull, hinge_pull = sums[0], sums[1], pulls[0], pulls[1]
@@ -54,9 +56,8 @@ def search(
     _abrupt(steps, pull, widths, floor, outwards, found[1])
     _integrate(steps, pull, times, hinges, hinge_pull, pulls[2])
     _gradual(hinges, hinge_pull, times, widths, floor, outwards, found[2])
-    _episodes(steps, pull, floor, outwards, misfit, edge_cost, most, pulls[2], on, found[3])
-    for course in range(4):
-        found[course, 1] = _worth(found[course, 0], misfit)
+    for freedom in _FREEDOMS:
+        _episodes(steps, pull, floor, outwards, misfit, freedom, edge_cost, most, pulls[2], on, found[3])
 
 
 @inner
@@ -64,7 +65,7 @@ def _abrupt(steps: Floats, pull: Floats, widths: Floats, floor: float, outwards:
     mass = 0.0
     for a in range(1, len(widths)):
         mass = _weigh(found, mass, _gain(pull[a], steps[a, a], floor, outwards), widths[a], a, a)
-    found[2] = -2 * math.log(mass) if mass else math.inf
+    found[1] = -2 * math.log(mass) if mass else math.inf
 
 
 @inner
@@ -72,7 +73,7 @@ def _weigh(found: Floats, mass: float, gain: float, prior: float, a: int, b: int
     """Keep the best shape, and the prior mass of all shapes weighted by their likelihood relative to it."""
     if gain > found[0]:
         mass *= math.exp((found[0] - gain) / 2)
-        found[0], found[3], found[4] = gain, a, b
+        found[0], found[2], found[3] = gain, a, b
     return mass + prior * math.exp((gain - found[0]) / 2) if gain > max(found[0] - 30, 0.0) else mass
 
 
@@ -103,7 +104,7 @@ def _gradual(
                 weight = (hinges[a, a] - 2 * hinges[a, b] + hinges[b, b]) / length**2
                 gain = _gain((pull[a] - pull[b]) / length, weight, floor, outwards)
                 mass = _weigh(found, mass, gain, widths[a] * (widths[b] if b < blocks else 0.5), a, b)
-    found[2] = -2 * math.log(mass) if mass else math.inf
+    found[1] = -2 * math.log(mass) if mass else math.inf
 
 
 @inner
@@ -113,6 +114,7 @@ def _episodes(
     floor: float,
     outwards: bool,
     misfit: float,
+    freedom: int,
     edge_cost: float,
     most: int,
     cross: Floats,
@@ -124,12 +126,12 @@ def _episodes(
     for _ in range(4 * most):
         weight, total, edges = _tally(steps, pull, on, cross)
         gain = _gain(total, weight, floor, outwards)
-        found[0], found[2] = gain, edge_cost * edges
-        best, first, last = (_worth(gain, misfit) - edge_cost * edges + 1e-6 if edges else -math.inf), -1, -1
+        found[0], found[1] = gain, edge_cost * edges
+        best, first, last = (_worth(gain, misfit, freedom) - edge_cost * edges + 1e-6 if edges else -math.inf), -1, -1
         for change in range(-2, 3):  # among moves that add as many edges, the gain alone decides
             if 0 < edges + change <= most:
                 gain, a, b = _best_flip(steps, pull, cross, on, weight, total, floor, outwards, change)
-                worth = _worth(gain, misfit) - edge_cost * (edges + change)
+                worth = _worth(gain, misfit, freedom) - edge_cost * (edges + change)
                 if a >= 0 and worth > best:
                     best, first, last = worth, a, b
         if first < 0:

@@ -15,12 +15,14 @@ from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import COURSE_PRIORS, size_surprise
 from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.continuous.showing import smallest_shown
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.continuous.units import familiar
 from bgdiag.diagnosis.result import Drift
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Mode, Network, Parameter
+from bgdiag.network.disturbances import is_disturbance
 from bgdiag.network.meters import error_parameter
 
 _CHANCE = 3  # standard deviations of the noise's mean that are allowed
@@ -37,6 +39,7 @@ def drift_tests(healthy: Trial, scoring: Scoring, *, faulty: bool) -> list[Drift
     """`faulty` says that the assumptions could not remove the conflict, so that nothing is mere drift."""
     problem = healthy.problem
     states = [state for state in problem.network.integrators if state not in problem.record.unknown_inputs]
+    states = [state for state in states if not is_disturbance(state)]
     errors = [_error(state) for state in states]
     loose = Problem(_with_rate_errors(problem.network), problem.record, errors)
     trial = Trial.of(loose, loose.like(problem, healthy.hypothesis))
@@ -124,20 +127,8 @@ def _estimate(trial: Trial, state: str) -> tuple[float, float, Quadratic]:
 
 
 def _smallest_loss(quadratic: Quadratic, scoring: Scoring) -> float | None:
-    """The constant loss that, added to this log, the assumptions could no longer hide. Found by bisection."""
-    hessian, bounds = quadratic.hessian, (quadratic.lower[:-1], quadratic.upper[:-1])
+    """The constant loss that, added to this log, the assumptions could no longer hide."""
     price = scoring.least_price - 2 * math.log(COURSE_PRIORS["constant"])
     price += size_surprise(math.sqrt(price))
-
-    def shows(loss: float) -> bool:
-        hidden = best_step(hessian[:-1, :-1], -loss * hessian[:-1, -1], *bounds)[1]
-        return bool(loss**2 * hessian[-1, -1] - hidden > price)
-
-    low = math.sqrt(price / hessian[-1, -1])
-    high = 1e5 * low
-    if not shows(high):
-        return None
-    while high > 1.01 * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if shows(middle) else (middle, high)
-    return high
+    loss = smallest_shown(quadratic, lambda size: price, -1)
+    return None if loss is None else -loss

@@ -2,19 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from bgdiag.diagnosis.continuous.fitting import fit
+from bgdiag.diagnosis.continuous.hinting import with_hints, with_jumps_moved
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
+from bgdiag.diagnosis.continuous.pairing import pairs
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import Proposal, Scan
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
-from bgdiag.diagnosis.continuous.stuck import stuck_instead, stuck_to_the_end
+from bgdiag.diagnosis.continuous.stuck import stuck_anew, stuck_instead, stuck_to_the_end
 from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.network.continuous import Mode
 
 MOST_FAULTS = 5
-_GUESSES = 4  # how many proposals are fitted, on top of the close ones, while none has explained the log
+_MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can be told apart
+_GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
 _CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 
@@ -30,17 +34,19 @@ class Explanation:
 
 def explain(healthy: Trial, scoring: Scoring) -> Explanation:
     search = _Search(scoring)
-    best = current = healthy
+    best = current = healthy = with_hints(healthy)
     # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
     for _ in range(MOST_FAULTS + 2):
         count = len(current.hypothesis.changes)
         if count >= min(MOST_FAULTS, len(best.hypothesis.changes) + 2) or (more := search.extended(current)) is None:
             break
         more = search.polished(more)
+        if count == 1 and more.inflation > _CLEAN and (pair := search.paired(current)):
+            more = search.polished(pair) if scoring.beats(pair, more) else more
         if scoring.score(more) >= scoring.score(current) - 1:
             break
-        current = more
-        best = current if scoring.beats(current, best) else best
+        best = more if scoring.beats(more, best) else best
+        current = with_hints(more) if more.inflation > _CLEAN else more
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
 
 
@@ -61,29 +67,59 @@ class _Search:
         self._rivals: dict[tuple[int, int], tuple[Trial, tuple[Trial, ...]]] = {}
 
     def extended(self, trial: Trial) -> Trial | None:
-        proposals, best = additions(trial, self._scoring), None
+        """The best fit with one more fault."""
+        proposals = additions(trial, self._scoring)
         stuck = sum(proposal.change.mode.kind == "stuck" for proposal in proposals)
-        for proposal in proposals[: stuck + _GUESSES]:
-            attempt = self._fit(trial, proposal.hypothesis, best.cost if best else math.inf)
-            if math.isfinite(attempt.cost) and (best is None or self._scoring.beats(attempt, best)):
-                best, chosen = attempt, proposal
-                if best.inflation < _CLEAN and self._scoring.beats(best, trial):
-                    break
-        if best is not None:
-            limit = chosen.cost + MARGIN + _DOUBT * (trial.cost - chosen.cost)
-            close = [p.change for p in proposals if p.cost < limit or p.change.mode.kind == "stuck"]
-            self._close.update((_key(change), close) for change in close)
+        found = self._best_of(trial, proposals[:stuck] + _varied(proposals[stuck:]))
+        if found is None:
+            return None
+        best, chosen = found
+        limit = chosen.cost + MARGIN + _DOUBT * (trial.cost - chosen.cost)
+        alike = [p for p in proposals if p.cost < limit and p.change.shape.course == chosen.change.shape.course]
+        close = [proposal.change for proposal in (*proposals[:stuck], *alike)]
+        self._close.update((_key(change), close) for change in close)
         return best
+
+    def paired(self, trial: Trial) -> Trial | None:
+        """The best fit with two faults in the place of the trial's one."""
+        if trial.hypothesis.changes[0].mode.kind == "stuck":
+            return None
+        quadratic = Quadratic(trial, ())
+        scan = Scan(quadratic, trial.problem.modes)
+        gains = [max(gain for _, gain, _ in scan.shapes(i)) for i in range(len(scan.modes))]
+        modes = [mode for _, mode in sorted(zip(gains, scan.modes, strict=True), key=lambda pair: -pair[0])]
+        found = self._best_of(trial, pairs(quadratic, modes, _GUESSES))
+        return found and found[0]
 
     def polished(self, trial: Trial) -> Trial:
         for _ in range(3 * MOST_FAULTS):
-            count = len(trial.hypothesis.changes)
-            options = (o for i in range(count) for o in (*self._without(trial, i), *self.rivals(trial, i)))
-            better = next((option for option in options if self._scoring.beats(option, trial)), None)
+            better = next((option for option in self._options(trial) if self._scoring.beats(option, trial)), None)
             if better is None:
                 break
             trial = better
         return trial
+
+    def _best_of(self, trial: Trial, proposals: Sequence[Proposal]) -> tuple[Trial, Proposal] | None:
+        """They are fitted in turn, until one explains the log."""
+        best = None
+        for proposal in proposals:
+            attempt = self._fit(trial, proposal.hypothesis, best[0].cost if best else math.inf)
+            if math.isfinite(attempt.cost) and (best is None or self._scoring.beats(attempt, best[0])):
+                best = attempt, proposal
+                if attempt.inflation < _CLEAN and self._scoring.beats(attempt, trial):
+                    break
+        return best
+
+    def _options(self, trial: Trial) -> Iterator[Trial]:
+        count = len(trial.hypothesis.changes)
+        for i in range(count):
+            if (anew := stuck_anew(trial, i)) is not None:
+                yield fit(trial.problem, anew)
+            yield from self._without(trial, i)
+        if trial.inflation > _CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
+            yield fit(trial.problem, moved.hypothesis)
+        for i in range(count):
+            yield from self.rivals(trial, i)
 
     def rivals(self, trial: Trial, i: int) -> tuple[Trial, ...]:
         """The best first."""
@@ -106,17 +142,29 @@ class _Search:
             quadratic = Quadratic(trial, others)
             scan = Scan(quadratic, trial.problem.modes)
             doubt = _DOUBT * max(quadratic.solve()[1] - trial.cost, 0)
-            guesses = _GUESSES if trial.inflation > _CLEAN else 0
-            proposals = sorted(scan.proposals(start=change.shape), key=self._scoring.score)
-            runner_up = next((p for p in proposals if p.change.part != change.part), None)
-            for rank, proposal in enumerate(proposals):
-                near = self._scoring.cost_to_match(trial, proposal.hypothesis, MARGIN) + doubt
-                if proposal.cost < near or rank <= guesses or proposal is runner_up:
-                    found.setdefault(_key(proposal.change), proposal.hypothesis)
+            limit = trial.cost + trial.inflation * (MARGIN + change.surprise) + doubt
+            proposals = scan.proposals(limit, change.shape, parts=2 if trial.inflation < _CLEAN else _GUESSES)
+            proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
+            for proposal in self._worth_fitting(trial, change, proposals, doubt):
+                found.setdefault(_key(proposal.change), proposal.hypothesis)
         for rival in filter(None, [stuck_instead(trial, change), *self._close.get(_key(change), ())]):
             found.setdefault(_key(rival), replace(trial.hypothesis, changes=(*others, rival)))
         found.pop(_key(change), None)
         return found.values()
+
+    def _worth_fitting(self, trial: Trial, change: Change, ranked: Sequence[Proposal], doubt: float) -> list[Proposal]:
+        """All that may be listed, and the best of another part. Of a mode, only the courses that may be its best."""
+        scoring, chosen, leaders = self._scoring, [], dict[Mode, float]()
+        runner_up = next((proposal for proposal in ranked if proposal.change.part != change.part), None)
+        for proposal in ranked:
+            score = scoring.score(proposal, trial.inflation)
+            lead = leaders.setdefault(proposal.change.mode, score)
+            near = proposal.cost < scoring.cost_to_match(trial, proposal.hypothesis, MARGIN) + doubt
+            if proposal is runner_up or (near and (score <= lead or (proposal.change.mode == change.mode))):
+                chosen.append(proposal)
+            elif near and proposal.change.shape.course == change.shape.course:
+                chosen.append(proposal)
+        return chosen if trial.inflation < _CLEAN else [*chosen[:_MOST_RIVALS], *_varied(ranked)]
 
     def _without(self, trial: Trial, i: int) -> list[Trial]:
         changes = trial.hypothesis.changes
@@ -137,7 +185,19 @@ class _Search:
 
 
 def _key(change: Change) -> object:
-    return change.mode, change.shape.course == "constant"
+    return change.mode, change.shape.course
+
+
+def _varied(ranked: Sequence[Proposal]) -> list[Proposal]:
+    """The best few, each mode in two courses at most: many episodes fit a linearised rig more easily than the real one."""
+    seen: Counter[Mode] = Counter()
+    chosen = []
+    for proposal in ranked:
+        mode = proposal.change.mode
+        if seen[mode] == 0 or (seen[mode] == 1 and proposal.change.shape.course == "abrupt"):
+            seen[mode] += 1 if proposal.change.shape.course != "abrupt" else 2
+            chosen.append(proposal)
+    return chosen[:_GUESSES]
 
 
 def _last(rival: Trial, changes: Sequence[Change], i: int) -> Trial:

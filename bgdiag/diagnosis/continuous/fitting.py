@@ -35,9 +35,7 @@ def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) 
     trial = Trial.of(problem, hypothesis)
     for _ in range(_MOST_STEPS if math.isfinite(trial.cost) else 0):
         reshaped = _reshaped(trial)
-        pairs = zip(trial.hypothesis.changes, reshaped, strict=True)
-        kept = tuple(new if new.shape.course == old.shape.course else old for old, new in pairs)
-        trial = _with_surprises(trial, kept)
+        trial = _with_surprises(trial, reshaped)
         quadratic = Quadratic(trial, reshaped)
         step, expected = quadratic.solve()
         before = _merit(trial)
@@ -58,21 +56,25 @@ def _merit(trial: Trial) -> float:
 def _with_surprises(trial: Trial, changes: tuple[Change, ...]) -> Trial:
     """A finer grid tells better how sharply a shape is known."""
     pairs = zip(trial.hypothesis.changes, changes, strict=True)
-    renewed = tuple(replace(old, surprise=new.surprise) for old, new in pairs)
+    renewed = tuple(
+        replace(old, surprise=new.surprise) if len(new.shape.edges) == len(old.shape.edges) else old
+        for old, new in pairs
+    )
     return replace(trial, hypothesis=replace(trial.hypothesis, changes=renewed))
 
 
 def _reshaped(trial: Trial) -> tuple[Change, ...]:
-    """Each fault in turn with the shape that suits it best, given the others."""
+    """Each fault in turn with the edges that suit it best, given the others. Its course stays as it is."""
     changes = list(trial.hypothesis.changes)
-    for i, change in enumerate(changes):
-        if change.mode.kind != "stuck":
-            scan = Scan(Quadratic(trial, changes[:i] + changes[i + 1 :]), [(change.part, change.mode)])
-            proposals = scan.proposals(start=change.shape)
-            best = min(proposals, key=lambda proposal: proposal.cost + proposal.change.surprise).change
-            if best.shape.course == change.shape.course:
-                best = replace(best, size=change.size, shape=change.shape if _alike(best, change) else best.shape)
-            changes[i] = best
+    for i, old in enumerate(changes):
+        others = changes[:i] + changes[i + 1 :]
+        if old.mode.kind == "stuck":
+            continue
+        scan = Scan(Quadratic(trial, others), [(old.part, old.mode)])
+        for shape, _, surprise in scan.shapes(0, old.shape):
+            if shape.course == old.shape.course:
+                new = replace(scan.propose(0, shape, surprise).change, size=old.size)
+                changes[i] = replace(new, shape=old.shape) if _alike(new, old) else new
     return tuple(changes)
 
 

@@ -10,7 +10,7 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, stretch_of
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
-from bgdiag.simulation.kernel.filtering import Signals
+from bgdiag.simulation.kernel.filtering import LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Signals
 from bgdiag.simulation.kernel.program import Program
 from bgdiag.simulation.kernel.runs import Precision, Sweep, Variant, simulate, sweep
 
@@ -36,7 +36,7 @@ class Problem:
         self.nominal = np.array([parameter.value for parameter in network.parameters.values()], float)
         self.tolerances = np.array([network.parameters[name].tolerance for name in self.assumed], float)
         self.assumed_at = np.array([self.index[name] for name in self.assumed], int)
-        self.rows = len(record.time)
+        self.rows, self.margin = len(record.time), network.leeway.margin
         self.clock = np.append(np.repeat(record.time, 2), record.time[-1])
         self.windows = 2 * np.unique(np.linspace(0, self.rows, WINDOWS + 1).round().astype(np.int64))
         self.hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
@@ -74,7 +74,13 @@ class Problem:
     def sweep(self, hypothesis: Hypothesis, grid: Ints, *, keep: bool = False) -> Sweep:
         """Filter the rows that the grid covers."""
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
-        return sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
+        run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
+        if self.margin != 1:  # as if every error were so many times as large
+            run.sums.gram[...] /= self.margin**2
+            run.sums.misfit[..., [SQUARES, PRODUCTS, LOG_VARIANCE]] /= self.margin**2
+            run.sums.misfit[..., SUM] /= self.margin
+            run.sums.innovations[...] /= self.margin
+        return run
 
     def simulate(
         self,

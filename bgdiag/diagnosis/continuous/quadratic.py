@@ -19,7 +19,7 @@ _TRUST = 30  # one step moves a starting state by about this many times its reac
 class Pulses:
     """The same terms as a quadratic's, for parameters that move in each block on their own."""
 
-    hessian: Floats  # by parameter, block and block
+    hessian: Floats  # by parameter, block and block; for pairs, by two parameters and two blocks
     cross: Floats  # by parameter, block and unknown
     descent: Floats  # by parameter and block
 
@@ -78,17 +78,17 @@ class Quadratic:
         )
         return Hypothesis(hypothesis.state + step[: self.assumed.start], parameters, changes)
 
-    def pulses(self, parameters: Sequence[str]) -> Pulses:
+    def pulses(self, parameters: Sequence[str], *, pairs: bool = False) -> Pulses:
         sums, size = self.trial.sums, self._size
         places = size + np.array([self.trial.problem.column[name] for name in parameters], int)
         adjoint = self._weighted.copy()
         backward(sums.transition, adjoint)
         blocks, width = len(adjoint), sums.transition.shape[2]
-        hessian = np.zeros((len(places), blocks, blocks))
-        scratch = np.zeros((blocks + 1, size, width)), np.zeros((2, size, blocks))
+        hessian = np.zeros((len(places), len(places) if pairs else 1, blocks, blocks))
+        scratch = np.zeros((blocks + 1, width, width)), np.zeros((2, size, blocks))
         pulse_products(sums.gram, sums.transition, places, hessian, *scratch)
         terms = adjoint[:, places].transpose(1, 0, 2)
-        return Pulses(hessian, terms[..., :-1], terms[..., -1])
+        return Pulses(hessian if pairs else hessian[:, 0], terms[..., :-1], terms[..., -1])
 
     def _add_changes(self) -> None:
         problem, columns, edges = self.trial.problem, self._columns, self.trial.sums.edges

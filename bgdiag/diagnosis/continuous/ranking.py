@@ -45,14 +45,16 @@ def rankings(explanation: Explanation, scoring: Scoring) -> list[Ranking]:
         first = merged.setdefault(ranking.candidates[0].change.part, ranking)
         if first is not ranking:
             other = ranking.fault.suspects[0]
-            reason = f"Its {other.parameter} also changes in another way, so the size is that of the larger change."
+            reason = (
+                f"It takes a second change of its {other.parameter} to fit the log; the size is that of the stronger."
+            )
             onsets = first.fault.onset, ranking.fault.onset
             earlier = (
                 first.fault
                 if onsets[0] is None or (onsets[1] is not None and onsets[0] <= onsets[1])
                 else ranking.fault
             )
-            fault = replace(earlier, suspects=first.fault.suspects, reasons=(*first.fault.reasons, reason))
+            fault = replace(earlier, suspects=first.fault.suspects, reasons=(reason,))
             merged[other.component] = replace(first, fault=fault)
     return list(merged.values())
 
@@ -104,10 +106,10 @@ def _suspect(candidate: Candidate) -> Suspect:
     unit = parameter.unit
     size = Size(*((value - unit.offset) / unit.scale for value in (before, after)), spread / abs(unit.scale), unit.text)
     factor = max(after / before, 0.0) if mode.kind == "scale" and before else None
-    return Suspect(change.part, mode.name, factor, candidate.probability, size, _effect(trial, change))
+    return Suspect(change.part, mode.name, factor, candidate.probability, size, mean_effect(trial, change))
 
 
-def _effect(trial: Trial, change: Change) -> Amount | None:
+def mean_effect(trial: Trial, change: Change) -> Amount | None:
     """A leak's mean flow, scaled to the fault's full size."""
     problem, variable = trial.problem, change.mode.effect
     if variable not in problem.network.components or variable is None:

@@ -42,14 +42,21 @@ class Scan:
         self._descents = pulses.descent - explained @ quadratic.descent
         self._relaxed = quadratic.cost - quadratic.descent @ covariance @ quadratic.descent
 
-    def proposals(self, limit: float = math.inf, start: Shape | None = None) -> list[Proposal]:
-        """Each mode's best shapes. Those that cannot bring cost and surprise below `limit` are left out."""
-        found = []
-        for i in range(len(self.modes)):
-            for shape, gain, surprise in self._shapes(i, start):
-                if self._relaxed - gain + surprise < limit:
-                    found.append(self.propose(i, shape, surprise))
-        return found
+    def proposals(self, limit: float = math.inf, start: Shape | None = None, *, parts: int = 0) -> list[Proposal]:
+        """Each mode's best shape of each course. The search for episodes begins from those of `start`.
+
+        Those that cannot bring cost and surprise below `limit` are left out, unless they are of the best few `parts`.
+        """
+        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, start)]
+        proposals, best = [], dict[str, float]()
+        for i, shape, gain, surprise in sorted(shapes, key=lambda found: found[3] - found[2]):
+            bound = self._relaxed - gain + surprise
+            if bound >= limit and sum(value <= bound for value in best.values()) >= parts:
+                break
+            proposals.append(proposal := self.propose(i, shape, surprise))
+            part = proposal.change.part
+            best[part] = min(best.get(part, math.inf), proposal.cost + surprise)
+        return proposals
 
     def relaxed_gain(self, change: Change) -> float:
         """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
@@ -76,13 +83,13 @@ class Scan:
         hypothesis = quadratic.moved(step[:-1])
         return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
 
-    def _shapes(self, i: int, start: Shape | None) -> list[tuple[Shape, float, float]]:
-        """The best shape that changes in time, and the constant one: there the bounds decide, which are not seen here."""
+    def shapes(self, i: int, start: Shape | None = None) -> list[tuple[Shape, float, float]]:
+        """One mode's best shape of each course, with its gain if the assumptions had no bounds, and its surprise."""
         trial = self.quadratic.trial
         grid, clock = trial.sums.edges, trial.problem.clock
         blocks, floor = len(grid) - 1, 1e-10 * abs(self._pulses.hessian[i]).sum()
         on = start.over(grid, clock) > 0.5 if start and start.course == "intermittent" else np.zeros(blocks, bool)
-        found = np.zeros((4, 5))
+        found = np.zeros((4, 4))
         courses.search(
             self.hessians[i],
             self._descents[i],
@@ -98,14 +105,14 @@ class Scan:
             on,
             found,
         )
-        gains, worths, spreads = found[:, :3].T
-        surprises = spreads - 2 * np.log(list(COURSE_PRIORS.values()))
         switches = tuple(map(float, grid[:-1][np.diff(on, prepend=False)]))
-        onset, _, *ramp = map(float, grid[found[1:3, 3:].astype(int).ravel()])
+        onset, _, *ramp = map(float, grid[found[1:3, 2:].astype(int).ravel()])
         shapes = [Shape(), Shape("abrupt", (onset,)), Shape("gradual", tuple(ramp)), Shape("intermittent", switches)]
-        possible = [course for course in (1, 2, 3) if gains[course] > 0 and (course < 3 or len(switches) > 1)]
-        best = sorted(possible, key=lambda course: surprises[course] - worths[course])[:1]
-        return [(shapes[course], gains[course], surprises[course]) for course in (0, *best)]
+        return [
+            (shape, gain, spread - 2 * math.log(COURSE_PRIORS[shape.course]))
+            for shape, (gain, spread) in zip(shapes[: 4 if switches[1:] else 3], found[:, :2].tolist(), strict=False)
+            if gain > 0 or shape.course == "constant"
+        ]
 
 
 def edge_surprise(rows: int) -> float:

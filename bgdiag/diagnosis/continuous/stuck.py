@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.diagnosis.continuous.hypothesis import Change, Shape
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
 from bgdiag.diagnosis.continuous.scanning import COURSE_PRIORS, Proposal, edge_surprise, size_surprise
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.simulation.kernel.filtering import SQUARES
@@ -40,6 +40,16 @@ def stuck_to_the_end(trial: Trial, limit: float) -> Iterator[Proposal]:
             change = Change(part, mode, shape, level, surprise + len(shape.jumps) * edge_surprise(problem.rows))
             hypothesis = replace(trial.hypothesis, changes=(*trial.hypothesis.changes, change))
             yield Proposal(hypothesis, trial.cost - gains[last])
+
+
+def stuck_anew(trial: Trial, i: int) -> Hypothesis | None:
+    """Another onset, if what the sensor would have shown suggests one now that its readings no longer bend the fit."""
+    changes = trial.hypothesis.changes
+    if changes[i].mode.kind != "stuck" or changes[i].shape.course != "abrupt":
+        return None
+    without = Trial.of(trial.problem, replace(trial.hypothesis, changes=changes[:i] + changes[i + 1 :]))
+    found = (p for p in stuck_to_the_end(without, without.cost) if p.change.mode == changes[i].mode)
+    return next((proposal.hypothesis for proposal in found if proposal.change.shape != changes[i].shape), None)
 
 
 def stuck_instead(trial: Trial, change: Change) -> Change | None:

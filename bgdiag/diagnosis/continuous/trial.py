@@ -39,9 +39,13 @@ class Trial:
     @cached_property
     def excess(self) -> tuple[float, float]:
         """How much of the misfit is not white noise: as window means, and as correlation from row to row."""
-        sums = self.by_window[self.by_window[..., COUNT] > 0]
-        slow = (sums[:, SUM] ** 2 / sums[:, COUNT]).sum() - len(sums) - _CHANCE * math.sqrt(2 * len(sums))
-        quick = sums[:, PRODUCTS].sum() - _CHANCE * math.sqrt(sums[:, COUNT].sum())
+        sums = self.by_window
+        counts, totals = np.maximum(sums[..., COUNT], 1), sums.sum(0)
+        # The noise may be stated too high, and must not hide a misfit then: its level is taken from the steps between rows.
+        white = np.clip((totals[:, SQUARES] - totals[:, PRODUCTS]) / np.maximum(totals[:, COUNT], 1), 0, 1)
+        windows = (sums[..., COUNT] > 0).sum(0)
+        slow = (sums[..., SUM] ** 2 / counts).sum() - windows @ white - _CHANCE * math.sqrt(2 * windows @ white**2)
+        quick = totals[:, PRODUCTS].sum() - _CHANCE * math.sqrt(totals[:, COUNT] @ white**2)
         return max(float(slow), 0.0), max(float(quick), 0.0)
 
     @cached_property

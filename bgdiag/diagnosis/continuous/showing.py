@@ -1,0 +1,34 @@
+"""How large a fault must be before the assumptions can no longer hide it, on the linearised rig."""
+
+import math
+from collections.abc import Callable
+
+from bgdiag.diagnosis.continuous.bounded import best_step
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+
+_REACH = 1e5  # times the size that would show if nothing had to be assumed
+
+
+def smallest_shown(quadratic: Quadratic, price: Callable[[float], float], sign: int = 1) -> float | None:
+    """The size of the quadratic's last fault that, added to the log, lowers the cost by its price. By bisection.
+
+    The size has the `sign`, and `price` gives the price of each size.
+    """
+    last = quadratic.sizes.stop - 1
+    hessian, bounds = quadratic.hessian, (quadratic.lower[:last], quadratic.upper[:last])
+    if not hessian[last, last] > 0:
+        return None
+
+    def shows(size: float) -> bool:
+        hidden = best_step(hessian[:last, :last], size * hessian[:last, last], *bounds)[1]
+        return bool(size**2 * hessian[last, last] - hidden > price(size))
+
+    low = high = sign * math.sqrt(max(price(0.0), 1e-6) / hessian[last, last])
+    most = _REACH * abs(low)
+    while not shows(high := 2 * high):
+        if abs(low := high) > most:
+            return None
+    while high / low > 1.01:
+        middle = sign * math.sqrt(low * high)
+        low, high = (low, middle) if shows(middle) else (middle, high)
+    return high
