@@ -3,7 +3,8 @@
     python benchmarks/ladder.py [SECONDS]
 
 The ladder grows by five stages until BondGraphTools needs more than SECONDS of CPU (by default 60). Both tools start
-from the same live model, with SymPy's cache empty; bgdiag's time includes converting that model. Their equations are compared.
+from the same live model, with SymPy's cache empty; bgdiag's time includes converting that model.
+Their equations are compared.
 """
 
 import sys

@@ -62,8 +62,8 @@ class Runner:
             injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
         simulator = self._simulator(tuple(sorted(injector.courses)))
         trajectory = simulator.solve(replace(experiment, courses={**courses, **injector.courses}))
-        meters = [*self.network.inputs.values(), *self.network.sensors.values()] if noise else []
-        seeds = {variable_of(meter): int(noises.integers(2**63)) for meter in meters}
+        shown = [*map(variable_of, self.network.inputs.values()), *map(variable_of, self.network.sensors.values())]
+        seeds = {variable: int(noises.integers(2**63)) for variable in shown if noise}
         return Run(simulator, trajectory, self._units, seeds, injector.freezes)
 
     def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:

@@ -46,19 +46,26 @@ def assign_causality(
 ) -> Causality:
     """`prefers` has the variable that each one-port would rather set. The lower its rank, the earlier it may choose."""
     port_of = {variable: name for name, variable in prefers.items()}
-    number = cache(lambda coefficient: residue(coefficient, graph.parameters))
-    system = Elimination(Row({v: number(c) for v, c in e.terms.items()}, e.owner) for e in equations)
-    system.eliminate_all([variable for variable in system.columns if variable not in port_of])
-    contested = sorted((name for name, variable in prefers.items() if system.columns[variable]), key=rank)
-    constraints = {name: row for name in reversed(contested) if (row := system.eliminate(prefers[name]))}
-
-    mistakes = [_undetermined(graph, row) for row in system.rows]
+    constraints, redundant = find_constraints(graph, equations, prefers, rank)
+    mistakes = [_undetermined(graph, row) for row in redundant]
     mistakes += [_conflict(graph, n, row) for n, row in constraints.items() if graph.elements[n].kind in ("Se", "Sf")]
     if mistakes:
         raise BgdiagError(*dict.fromkeys(mistakes))
     sets = {name: conjugate(variable) if name in constraints else variable for name, variable in prefers.items()}
     tied = {port_of[v] for name, row in constraints.items() if graph.elements[name].kind != "R" for v in row.terms}
     return Causality(sets, frozenset(constraints), frozenset(tied), _solve(equations, set(sets.values())))
+
+
+def find_constraints(
+    graph: BondGraph, equations: Sequence[Equation], prefers: Mapping[str, str], rank: Callable[[str], tuple[int, ...]]
+) -> tuple[dict[str, Row], list[Row]]:
+    """For each one-port that cannot have its way, the relation that fixes its variable; and any redundant equations."""
+    number = cache(lambda coefficient: residue(coefficient, graph.parameters))
+    system = Elimination(Row({v: number(c) for v, c in e.terms.items()}, e.owner) for e in equations)
+    system.eliminate_all(system.columns.keys() - prefers.values())
+    contested = sorted((name for name, variable in prefers.items() if system.columns[variable]), key=rank)
+    constraints = {name: row for name in reversed(contested) if (row := system.eliminate(prefers[name]))}
+    return constraints, list(system.rows)
 
 
 def _solve(equations: Sequence[Equation], known: set[str]) -> dict[str, Assignment]:

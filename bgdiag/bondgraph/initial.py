@@ -31,6 +31,17 @@ def starting_components(network: Network, graph: BondGraph, laws: Mapping[str, P
         if (total := total_of(stored)) in network.integrators:
             carried = network.components[stored].law - symbol(total)
             start[total] = Component(total, symbol(stored) - carried, name)
+    return _led_by_dependents(network, start)
+
+
+def _led_by_dependents(network: Network, start: dict[str, Component]) -> dict[str, Component]:
+    """Where a dependent store is given and the total that it is part of is not, the total follows from it."""
+    dependent = [name for name in start if name not in network.integrators and total_of(name) not in start]
+    totals = {state for state in network.integrators if state.endswith(total_of(""))}
+    for name, behind in zip(dependent, leaves_behind(network.components, dependent, totals), strict=True):
+        if total := min(behind - start.keys(), default=None):
+            given = start.pop(name)
+            start[total] = Component(total, given.law - (0 if given.implicit else symbol(name)), given.owner, True)
     return start
 
 

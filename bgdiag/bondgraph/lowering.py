@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from bgdiag.bondgraph.causality import Assignment, Causality, assign_causality, conjugate
+from bgdiag.bondgraph.causality import Assignment, Causality, assign_causality, conjugate, find_constraints
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.initial import starting_components, with_initial_states
 from bgdiag.bondgraph.inversion import Inverse, invert
 from bgdiag.bondgraph.laws import STATE_LETTER, PortLaw, port_law, ways_to_fail
 from bgdiag.bondgraph.reduction import reduce_dependent
-from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, check_ports, junction_structure
+from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, at_dead_centre, check_ports, junction_structure
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Integrator, Network
@@ -48,6 +48,7 @@ class _Lowering:
         elements = graph.elements.items()
         self.laws = {name: port_law(e, self.failures.laws[name]) for name, e in elements if e.kind in ONE_PORTS}
         self.inverses: dict[str, Inverse | None] = {}
+        self.stalled: set[str] = set()  # the one-ports that a modulus of zero would overrule
 
     def result(self) -> Lowered:
         causality = self._causality()
@@ -64,6 +65,7 @@ class _Lowering:
             self.failures.parts,
             graph.time_column,
             graph.time_unit,
+            graph.leeway,
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
         start = starting_components(network, graph, self.laws)
@@ -74,6 +76,8 @@ class _Lowering:
         moduli = {name: self.failures.laws[name] for name, e in self.graph.elements.items() if e.kind in TWO_PORTS}
         prefers = {name: law.output for name, law in self.laws.items()}
         equations = junction_structure(self.graph, moduli)
+        dead = at_dead_centre(equations, self.parameters)
+        self.stalled = set(find_constraints(self.graph, dead, prefers, self._rank)[0]) if dead != equations else set()
         causality = assign_causality(self.graph, equations, prefers, self._rank)
         # A loss is no part of the healthy rig, so it joins its junction's balance only now.
         balances = {e.owner: e.terms for e in equations if e.owner in self.failures.losses}
@@ -85,13 +89,16 @@ class _Lowering:
         return replace(causality, assignments=assignments)
 
     def _rank(self, name: str) -> tuple[int, ...]:
-        """Sources choose first, then stores, then resistors; among equals, the law that is hardest to invert."""
+        """Sources choose first, then stores, then resistors.
+
+        Among equals, those choose last that would have a varying modulus divided by, or whose law is easy to invert.
+        """
         element = self.graph.elements[name]
         if element.kind in ("Se", "Sf"):
             return (0,)
         inverse = self._inverse(name)
         ease = 0 if inverse is None or not inverse.total else 2 if element.given == "value" else 1
-        return (2, ease) if element.kind == "R" else (1, element.initial is None, ease)
+        return (2 if element.kind == "R" else 1, name in self.stalled, element.initial is None, ease)
 
     def _inverse(self, name: str) -> Inverse | None:
         if name not in self.inverses:

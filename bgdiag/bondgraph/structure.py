@@ -1,7 +1,7 @@
 """The junction structure: the linear equations of junctions, transformers and gyrators, before any causality."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -90,6 +90,22 @@ def junction_structure(graph: BondGraph, moduli: Mapping[str, sympy.Expr]) -> li
         pairs = (("e1", "e2"), ("f2", "f1")) if graph.elements[name].kind == "TF" else (("e1", "f2"), ("e2", "f1"))
         equations += [Equation({f"{name}.{left}": -_ONE, f"{name}.{right}": modulus}, name) for left, right in pairs]
     return equations
+
+
+def at_dead_centre(equations: Sequence[Equation], constants: Container[str]) -> list[Equation]:
+    """The equations at an instant when each varying modulus is zero, or infinite if only its denominator varies."""
+
+    def varies(law: sympy.Expr) -> bool:
+        return any(symbol.name not in constants for symbol in law.free_symbols)
+
+    def at_limit(equation: Equation) -> Equation:
+        varying = {variable: c for variable, c in equation.terms.items() if not c.is_Number and varies(c)}
+        if not varying:
+            return equation
+        vanishes = any(varies(sympy.numer(modulus)) for modulus in varying.values())
+        return Equation({v: _ONE for v in equation.terms if (v in varying) != vanishes}, equation.owner)
+
+    return list(map(at_limit, equations))
 
 
 def _summed(terms: Sequence[tuple[str, int]]) -> Terms:

@@ -31,7 +31,7 @@ def _torn(component: Component) -> Component:
 
 
 def _without_signs(component: Component, outputs: set[sympy.Symbol]) -> list[Component]:
-    """Walk along the graph of sign(x) by a new unknown s: the sign is s, clipped to ±1, and x is what was clipped off."""
+    """Walk along the graph of sign(x) by a new unknown s: the sign is s, clipped to ±1, and x is the rest of s."""
     law, walks = component.law, []
     for index, jump in enumerate(sorted(law.atoms(sympy.sign), key=sympy.default_sort_key)):
         walk = symbol(f"{component.output}::walk{index}")

@@ -41,7 +41,7 @@ class Program:
         self._write(0, "def evaluate(t, leaves, margins=False):")
         self._write(1, f"{self._listed(leaves)} = leaves")
         steps = schedule(needed(components, outputs))
-        for step in [made for step in steps for made in (open_jumps(step) if isinstance(step, Loop) else [step])]:
+        for step in [made for each in steps for made in (open_jumps(each) if isinstance(each, Loop) else [each])]:
             if isinstance(step, Loop):
                 self._write_loop(step)
             elif step.law.is_Symbol and step.law.name not in self._print.constants:

@@ -48,7 +48,7 @@ class LoopSolver:
                 (value,), (slope,) = residuals((guess,), (1.0,))
                 if value == 0:
                     return guess
-                step = value / slope
+                step: float = value / slope
                 guess -= step
                 if self.shape != "nonlinear" or abs(step) <= _ROUNDING * abs(guess):
                     return guess
@@ -62,10 +62,10 @@ class LoopSolver:
     def _direct(self, residuals: Residuals) -> Floats | None:
         zero = [0.0] * len(self.guess)
         if self._inverse is not None:
-            return -(self._inverse @ np.array(residuals(zero, None)))
+            return -(self._inverse @ np.array(residuals(zero, None), np.float64))
         values, jacobian = self._linearised(residuals, zero)
         try:
-            inverse = np.linalg.inv(jacobian)
+            inverse = np.asarray(np.linalg.inv(jacobian), float)
         except np.linalg.LinAlgError:
             return None
         self._inverse = inverse if self.shape == "constant" else None

@@ -219,7 +219,7 @@ class Injector:
             return Ramps.through([onset, onset + duration], [0, 1], linear=True)
         spells = math.ceil(rest / duration - 1e-9) if fault.course == "intermittent" else 1 + (duration < rest)
         knots = [self.times[0] - 1, onset, *(onset + duration * np.arange(1, spells))]
-        return Ramps.through(knots, np.arange(len(knots)) % 2.0, linear=False)
+        return Ramps.through(knots, [spell % 2 for spell in range(len(knots))], linear=False)
 
 
 def _names(mode: Mode) -> tuple[str, ...]:

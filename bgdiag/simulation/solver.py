@@ -77,7 +77,8 @@ class Solver:
         """Step on until the piece ends, or a fresh start is needed. Time counts from `origin`, to allow tiny steps."""
         length = piece.end - piece.start
         stepper = self._stepper(piece, origin, explicit)
-        now = window_start = 0.0
+        now: float = 0.0
+        window_start = 0.0
         watched: list[tuple[float, Floats]] = []
         count = 0
         while True:
@@ -86,7 +87,7 @@ class Solver:
             if self._error is not None or stepper.status == "failed" or not math.isfinite(stepper.y.sum()):
                 self._recover(piece, origin + now, stepper.t - now, progressed=count > 10)
                 return origin + now
-            count, now, self._state = count + 1, stepper.t, stepper.y.copy()
+            count, now, self._state = count + 1, float(stepper.t), stepper.y.copy()
             finished = stepper.status == "finished"
             self._fill(stepper, piece.start + origin, piece.end if finished else piece.start + origin + now)
             if finished or count % 4 == 0:

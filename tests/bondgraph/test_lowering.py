@@ -67,6 +67,13 @@ def test_a_law_without_a_closed_inverse_is_implicit():
     assert rig.steady_state()["r.f"].m_as("A") == pytest.approx(1)
 
 
+@pytest.mark.parametrize("kinds", ["a:Se r:R chopper:TF load:R s:1", "a:Se load:R chopper:TF r:R s:1"])
+def test_a_modulus_that_reaches_zero_is_not_divided_by(kinds):
+    modulus = {"value": "t/T", "T": "1 s"}
+    run = circuit(kinds, "a -> s -> r, chopper", "chopper -> load", chopper=modulus).simulate(until="1 s", step="1 s")
+    assert run["load.f"].m == pytest.approx([0, 0.25])
+
+
 def test_a_loop_through_a_leak_alone_is_not_reported():
     rig = circuit("a:Sf n:0 s:1 l:I r:R", "a -> n -> s -> l, r", n={"suspect": True})
     assert rig.check().loops == ()

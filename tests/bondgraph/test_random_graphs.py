@@ -1,6 +1,7 @@
 """Random bond graphs, held against a solution of their raw equations that knows no causality."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -26,7 +27,7 @@ def random_graph(seed):
     for pair in {frozenset(pair): pair for pair in pairs}.values():
         path = rng.sample(list(pair), 2)
         path[1:1] = [add(rng.choice(["TF", "GY"]))] if rng.random() < 0.4 else []
-        bonds += zip(path, path[1:], strict=False)
+        bonds += pairwise(path)
     bonds += [(add(rng.choice(["Se", "Sf"])), rng.choice(junctions)) for _ in range(rng.randint(1, 2))]
     bonds += [(name, add(rng.choice("RCI"))) for name in junctions for _ in range(rng.randint(1, 3))]
     values = {name: round(rng.uniform(0.5, 2), 3) for name, kind in kinds.items() if kind in UNITS}

@@ -189,7 +189,7 @@ def test_export_live_and_to_a_file(tmp_path):
 
 
 def test_what_cannot_be_carried_over_is_named():
-    with pytest.raises(BgdiagError, match="r cannot be exported.*nonlinear"):
+    with pytest.raises(BgdiagError, match=r"r cannot be exported.*nonlinear"):
         Rig.from_text(EXPORTED.replace("g*e, g: 250 mS", "g*e*abs(e), g: 1 A/V^2")).to_bondgraphtools()
     model = build("R1=1", "")
     model.add(bgt.new("BJT", library="elec", name="Q1"))
@@ -199,7 +199,17 @@ def test_what_cannot_be_carried_over_is_named():
         Rig.from_bondgraphtools(build("SS1 R1=1", "SS1>R1"))
 
 
-SAVED = "version: '0.1'\nroot: m\nmodels:\n  /:\n    components:\n    - R1 base/R r=2\n    - C1 base/C 3\n    netlist:\n    - C1 R1\n"
+SAVED = """\
+version: '0.1'
+root: m
+models:
+  /:
+    components:
+    - R1 base/R r=2
+    - C1 base/C 3
+    netlist:
+    - C1 R1
+"""
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import expm
 from scipy.special import lambertw
 
+from bgdiag import Rig
 from bgdiag import units as u
 
 
@@ -217,6 +218,22 @@ class TestDependentStores:
         """).simulate(until="5 s")
         agrees(run["wheel.f"], "rad/s", 3 / np.sqrt(1 + 2 * np.sin(run["angle"].m) ** 2))
         agrees(run.energy("slider"), "J", 4 * run["slider.f"].m ** 2)
+
+    @pytest.mark.parametrize("order", [1, -1])
+    def test_a_crank_passes_its_dead_centre_in_any_order_of_elements(self, order):
+        elements = {
+            "slider": {"kind": "I", "value": "8 kg", "initial": "1 m/s"},
+            "crank": {"kind": "TF", "value": "r*cos(angle)", "r": "0.5 m"},
+            "angle": {"kind": "integrator", "rate": "wheel.f"},
+            "wheel": {"kind": "I", "value": "1 kg*m^2"},
+            "shaft": {"kind": 1},
+        }
+        model = {
+            "elements": dict(list(elements.items())[::order]),
+            "bonds": ["shaft -> wheel, crank", "crank -> slider"],
+        }
+        run = Rig.from_dict(model).simulate(until="5 s")
+        agrees(run["wheel.f"], "rad/s", np.sqrt(12 / (1 + 2 * np.cos(run["angle"].m) ** 2)))
 
     def test_momentum_is_kept_when_an_inertia_jumps(self, rig):
         run = rig("""
