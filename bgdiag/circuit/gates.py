@@ -25,10 +25,12 @@ class Gate:
     def apply_codes(self, inputs: Codes) -> Codes:
         output: Codes
         if self.controlling is None:
-            output = np.multiply.reduce(inputs, dtype=inputs.dtype)
-            return output if len(inputs) % 2 != self.inverts else -output
-        output = (np.maximum if self.controlling else np.minimum).reduce(inputs)
-        return np.negative(output, out=output) if self.inverts else output
+            output, negate = np.multiply.reduce(inputs, dtype=inputs.dtype), len(inputs) % 2 == self.inverts
+        else:
+            output, negate = (np.maximum if self.controlling else np.minimum).reduce(inputs), self.inverts
+        if negate:
+            np.negative(output, out=output)
+        return output
 
 
 GATES = {
