@@ -27,6 +27,10 @@ def test_every_model_fits(validator, path):
     validator.validate(yaml.safe_load(path.read_text(encoding="utf-8")))
 
 
+def test_a_formula_split_at_its_commas_fits(validator):
+    validator.validate(yaml.safe_load("elements: {r: {kind: R, flow: if(e > 0, e, 0)}}"))
+
+
 def test_it_knows_what_the_reader_knows(validator):
     definitions = validator.schema["$defs"]
     kinds, parts = definitions["element"]["properties"]["kind"]["anyOf"]
@@ -45,6 +49,7 @@ def test_it_knows_what_the_reader_knows(validator):
         "elements: {r: {kind: R, value: 1, flow: e}}",
         "elements: {my r: {kind: 0}}",
         "{elements: {}, sensors: {v: {unit: V}}}",
+        "{elements: {}, sensors: {v: {measures: x, nosie: 1}}}",
     ],
 )
 def test_a_wrong_model_does_not_fit(validator, text):
