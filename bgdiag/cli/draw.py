@@ -1,0 +1,30 @@
+"""`bgdiag draw`"""
+
+import click
+
+from bgdiag.cli._output import say
+
+
+@click.command()
+@click.argument("model")
+@click.option("--out", "-o", metavar="FILE", help="A .svg, .png or .dot file.  [default: DOT, on standard output]")
+@click.option("--network", is_flag=True, help="Draw the causal network, not the bond graph.")
+@click.option("--around", metavar="NAME", multiple=True, help="Draw only what is near this part.")
+def command(model: str, out: str | None, network: bool, around: tuple[str, ...]) -> None:
+    """Draw a model's bond graph, or its causal network.
+
+    MODEL is a model file, or a .bench netlist, which has only a network.
+
+    \b
+    Examples:
+      bgdiag draw rig.yaml --out rig.svg
+      bgdiag draw rig.yaml --network --around valve12 --out valve12.png
+    """
+    from bgdiag import load
+    from bgdiag.report.diagrams.diagram import SUFFIXES
+    from bgdiag.report.target import check_target
+
+    if out in (None, "-"):
+        return say(load(model).draw(network=network, around=around).dot().rstrip())
+    check_target(out, SUFFIXES, [model])
+    load(model).draw(network=network, around=around).save(out)

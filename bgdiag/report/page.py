@@ -1,0 +1,164 @@
+"""The report: one HTML file that needs nothing else, for one log or for many."""
+
+import base64
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import jinja2
+from markupsafe import Markup
+
+from bgdiag.diagnosis.result import Diagnosis
+from bgdiag.errors import BgdiagError
+from bgdiag.files.atomic import write_atomically
+from bgdiag.report import charts, palette, phrases
+from bgdiag.report.diagrams.diagram import Diagram, TooLargeError
+from bgdiag.report.fleet import Row, summary_row
+from bgdiag.report.target import check_target
+from bgdiag.report.text import probe_text, time_text
+from bgdiag.wording import listing
+
+_SUFFIXES = (".html", ".htm")
+_SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
+_MOST_DRAWN = 12  # logs of each verdict that get their plots and diagram in an overview
+
+
+class Model(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def draw(self, result: Diagnosis | None = None) -> Diagram: ...
+
+
+class Outcome(Protocol):
+    @property
+    def log(self) -> str: ...
+
+    @property
+    def diagnosis(self) -> Diagnosis | None: ...
+
+    @property
+    def error(self) -> str | None: ...
+
+
+_Item = TypeVar("_Item", bound=Diagnosis | Outcome)
+
+
+class _Entry(NamedTuple):
+    row: Row
+    body: Markup
+
+
+def write_report(
+    path: str | os.PathLike[str], model: Model, results: Diagnosis | Iterable[Diagnosis | Outcome]
+) -> None:
+    """Write the HTML report of a diagnosis; or an overview of several, or of what `diagnose_many` yields."""
+    results = [results] if isinstance(results, Diagnosis) else results
+    report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1))
+    for _ in report.record(results):
+        pass
+
+
+class Report:
+    """Takes results one by one, and keeps only their HTML, so that a fleet's curves need not fit in memory."""
+
+    def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool, inputs: Iterable[str] = ()) -> None:
+        check_target(path, _SUFFIXES, inputs)
+        self._path, self._model, self._many = path, model, many
+        self._entries: list[_Entry] = []
+        self._verdicts: Counter[str] = Counter()
+        self._named: Counter[str] = Counter()
+        self._title = "The log could not be diagnosed"
+
+    def record(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Pass each item on, and write the file after the last."""
+        for item in items:
+            yield item
+            self._add(item)
+        self._save()
+
+    def _add(self, item: Diagnosis | Outcome) -> None:
+        result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
+        check_target(self._path, _SUFFIXES, [item.log])
+        row = summary_row(item.log or f"log {len(self._entries) + 1}", result, error)
+        self._verdicts[row.verdict] += 1
+        if result is None:
+            body = _macros().failure(error or "")
+        else:
+            self._title = phrases.headline(result)
+            self._named.update({suspect.component: 1 for fault in result.faults for suspect in fault.suspects})
+            body = self._body(result, drawn=self._verdicts[row.verdict] <= _MOST_DRAWN)
+        self._entries.append(_Entry(row, body))
+
+    def _save(self) -> None:
+        if not self._entries:
+            raise BgdiagError("there is nothing to report. Give at least one result.")
+        script = _asset("report.js")
+        page = _templates().get_template("page.html")
+        text = page.render(
+            name=self._model.name,
+            title=phrases.fleet_headline(self._verdicts) if self._many else self._title,
+            many=self._many,
+            entries=self._entries,
+            verdicts=self._verdicts,
+            repeated=[(part, count) for part, count in self._named.most_common(8) if count > 1],
+            style=_style(),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            version=version("bgdiag"),
+        )
+        write_atomically(self._path, text)
+
+    def _body(self, result: Diagnosis, drawn: bool) -> Markup:
+        plots = charts.charts(result, _SLICES_AMONG_MANY if self._many else _SLICES_ALONE) if drawn else None
+        body: Markup = _macros().diagnosis(result, plots, self._diagram(result) if drawn else None, not drawn)
+        return body
+
+    def _diagram(self, result: Diagnosis) -> Markup | None:
+        """Graphviz has escaped the names in it. Empty if it is too large, and there is no suspect to cut it to."""
+        try:
+            return Markup(self._model.draw(result).svg())
+        except TooLargeError:
+            return Markup()
+
+
+def notebook_html(result: Diagnosis) -> str:
+    """Without a script, and with styles that reach nothing outside it."""
+    return str(_macros().cell(result, charts.charts(result, _SLICES_AMONG_MANY), _style()))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bgdiag.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: phrases.visible(value) if type(value) is str else value,
+    )
+    environment.globals.update(
+        phrases=phrases, listing=listing, probe_text=probe_text, time_text=time_text, box=(charts.WIDTH, charts.HEIGHT)
+    )
+    environment.filters["share"] = lambda share: f"{100 * share:.4g}%"
+    return environment
+
+
+def _macros() -> Any:
+    return _templates().get_template("diagnosis.html").module
+
+
+def _asset(name: str) -> Markup:
+    return Markup(files("bgdiag.report").joinpath("assets", name).read_text("utf-8"))
+
+
+def _style() -> Markup:
+    colours = (
+        f"--{name.lower().replace('_', '-')}: {value};" for name, value in vars(palette).items() if name.isupper()
+    )
+    return Markup(f".bgdiag {{ {' '.join(colours)} }}\n") + _asset("report.css")

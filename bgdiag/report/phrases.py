@@ -1,0 +1,81 @@
+"""The sentences of a diagnosis, as they are set on a page."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from datetime import datetime
+
+from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
+from bgdiag.report.text import fault_text, suspect_text, time_text
+from bgdiag.wording import listing
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def headline(result: Diagnosis) -> str:
+    """The verdict in a sentence. It names every suspect, or says how many more there are."""
+    if result.verdict == "healthy":
+        return "No fault found"
+    if result.verdict == "drift":
+        names = [drift.integrator for drift in result.drift if drift.drifts]
+        return f"No fault, but {listing(names, most=4)} {'drift' if names[1:] else 'drifts'}"
+    places = [listing([suspect.component for suspect in fault.suspects], "or", most=4) for fault in result.faults]
+    if not places:
+        return "The log does not fit the model"
+    if not result.model_fits:
+        return f"The log does not fit the model: look first at {places[0]}"
+    if places[3:]:
+        return f"{len(places)} faults, the strongest in {places[0]}"
+    return f"{len(places)} faults: one in {', one in '.join(places)}" if places[1:] else f"Fault in {places[0]}"
+
+
+def fleet_headline(verdicts: Counter[str]) -> str:
+    faulty, failed = verdicts["fault"], verdicts["error"]
+    judged = verdicts.total() - failed
+    if not judged:
+        return "No log could be diagnosed"
+    logs = f"{judged:,} logs" if judged > 1 else "1 log"
+    text = f"{faulty:,} of {logs} {'show' if faulty > 1 else 'shows'} a fault" if faulty else f"No fault in {logs}"
+    return f"{text}; {failed:,} more could not be diagnosed" if failed else text
+
+
+def time_label(start: datetime | None) -> str:
+    return "time [s]" if start is None else f"time [s] since {time_text(0, start)}"
+
+
+def fault_sentence(fault: Fault, result: Diagnosis) -> str:
+    """The best suspect, with no more confidence than it has earned."""
+    best = _typeset(fault.suspects[0])
+    text = fault_text(replace(fault, suspects=(best,)), result.start).replace(" -> ", " → ")
+    if not fault.suspects[1:]:
+        return f"{text}."
+    return f"Most likely, {text}." if best.probability > 2 / 3 else f"No one part stands out. It may be that {text}."
+
+
+def change_phrase(suspect: Suspect) -> str:
+    """What would have happened to the part, without its name."""
+    return suspect_text(_typeset(suspect)).removeprefix(suspect.component).lstrip(": ").replace(" -> ", " → ")
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:.0f} %" if probability >= 0.01 else "under 1 %"
+
+
+def unit_text(unit: str) -> str:
+    """`m³/s` for `m^3/s`."""
+    raised = re.sub(r"\^(-?\d+)(?![.\d])", lambda power: power[1].translate(_RAISED), unit)
+    return re.sub(r"\bdeg([CF])\b", r"°\1", raised).replace("*", "·")
+
+
+def visible(text: str) -> str:
+    """Spell out control characters, and those that turn the direction of writing."""
+    return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
+
+
+def _typeset(suspect: Suspect) -> Suspect:
+    size, effect = suspect.size, suspect.effect
+    return replace(
+        suspect,
+        size=size and replace(size, unit=unit_text(size.unit)),
+        effect=effect and replace(effect, unit=unit_text(effect.unit)),
+    )
