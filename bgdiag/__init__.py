@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
+    from bgdiag.diagnosis.monitoring.events import Event
     from bgdiag.diagnosis.result import Diagnosis
     from bgdiag.errors import BgdiagError
     from bgdiag.files.logs import Log, read_log
     from bgdiag.fleet import Outcome, diagnose_many
     from bgdiag.loading import load
     from bgdiag.logic import System
+    from bgdiag.report.diagrams.diagram import Diagram
+    from bgdiag.report.page import write_report
+    from bgdiag.monitor import Monitor
     from bgdiag.rig import Rig
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -19,9 +23,12 @@ if TYPE_CHECKING:
 _HOMES = {
     "BgdiagError": "bgdiag.errors",
     "Diagnosis": "bgdiag.diagnosis.result",
+    "Diagram": "bgdiag.report.diagrams.diagram",
     "Equations": "bgdiag.bondgraph.equations",
+    "Event": "bgdiag.diagnosis.monitoring.events",
     "Injection": "bgdiag.simulation.injection",
     "Log": "bgdiag.files.logs",
+    "Monitor": "bgdiag.monitor",
     "Outcome": "bgdiag.fleet",
     "Rig": "bgdiag.rig",
     "Run": "bgdiag.simulation.run",
@@ -30,14 +37,18 @@ _HOMES = {
     "diagnose_many": "bgdiag.fleet",
     "load": "bgdiag.loading",
     "read_log": "bgdiag.files.logs",
+    "write_report": "bgdiag.report.page",
 }
 
 __all__ = [
     "BgdiagError",
     "Diagnosis",
+    "Diagram",
     "Equations",
+    "Event",
     "Injection",
     "Log",
+    "Monitor",
     "Outcome",
     "Rig",
     "Run",
@@ -46,6 +57,7 @@ __all__ = [
     "diagnose_many",
     "load",
     "read_log",
+    "write_report",
 ]
 
 

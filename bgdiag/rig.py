@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bgdiag.diagnosis.design.result import Design
     from bgdiag.diagnosis.result import Diagnosis, Drift
     from bgdiag.report.diagrams.diagram import Diagram
+    from bgdiag.monitor import Monitor
     from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -248,6 +249,25 @@ class Rig:
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> list["Drift"]:
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
         return self._desk.diagnoser(log, false_alarm_rate).drift()
+
+    def monitor(
+        self,
+        *,
+        false_alarms: float = 1e-3,
+        window: int = 2000,
+        state: str | os.PathLike[str] | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        **reading: Any,
+    ) -> "Monitor":
+        """An object that takes samples as they come, and tells when a part breaks.
+
+        A healthy rig raises at most `false_alarms` alarms in a million rows. The last `window` rows are kept and
+        fitted. `state` names a file that is kept up to date, and resumed from if it is there. Each event is also added
+        to the file `journal`, as a line of JSON. The other options are those of `read_log`.
+        """
+        from bgdiag.monitor import Monitor
+
+        return Monitor(self.network, self._desk, false_alarms, window, state, journal, reading)
 
     @cached_property
     def _desk(self) -> "Desk":

@@ -67,6 +67,18 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
     )
 
 
+def match_columns(log: Log, network: "Network", *, needs_sensor: bool) -> Record:
+    """A log of one table under the model's names, in SI, but row for row as it is: an input may have holes."""
+    finder = _Finder(log, network)
+    found = finder.samples(network.inputs.values()), finder.samples(network.sensors.values())
+    if finder.mistakes:
+        raise BgdiagError(*dict.fromkeys(finder.mistakes))
+    if needs_sensor:
+        _absent_sensors(finder, network, found[1])
+    inputs, readings = ({name: samples.values for name, samples in meters.items()} for meters in found)
+    return Record(log.source, log.time, inputs, readings, tuple(finder.notes), unused=finder.unused)
+
+
 def missing_inputs(record: Record, network: "Network", names: Iterable[str] | None = None) -> BgdiagError:
     """The error for inputs that the log lacks (by default all of them), with the closest columns."""
     names = [name for name in network.inputs if name not in record.inputs] if names is None else list(names)

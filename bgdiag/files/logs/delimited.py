@@ -17,7 +17,7 @@ from bgdiag.files.logs.rows import split, without_breaks_in_cells
 from bgdiag.files.logs.table import Options, Table
 
 _BLOCK = 1 << 21  # characters that are read at a time
-_WESTERN = "bgdiag-western"
+WESTERN = "bgdiag-western"
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -26,13 +26,13 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error(_WESTERN, _as_western)
+codecs.register_error(WESTERN, _as_western)
 
 
 def read_delimited(stream: BinaryIO, head: bytes, source: str, options: Options) -> list[Table]:
     """`head` is a look at the first bytes, which the stream still holds."""
-    encoding = options.encoding or _encoding(head)
-    with io.TextIOWrapper(stream, encoding, _WESTERN if encoding == "utf-8" else "replace") as text:
+    encoding = options.encoding or encoding_of(head)
+    with io.TextIOWrapper(stream, encoding, WESTERN if encoding == "utf-8" else "replace") as text:
         return _tables(_Lines(text, source), source, options)
 
 
@@ -88,7 +88,7 @@ class _Lines:
             yield without_breaks_in_cells(lines) if '"' in block else lines
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

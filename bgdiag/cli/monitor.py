@@ -1,0 +1,85 @@
+"""`bgdiag monitor`"""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import click
+
+from bgdiag.cli._options import given, reading_options
+from bgdiag.cli._output import say
+from bgdiag.cli.diagnose import FAULT_STATUS, INTERRUPTED_STATUS
+from bgdiag.errors import BgdiagError, Mistake
+
+
+@click.command()
+@click.argument("model")
+@click.argument("log", default="-")
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each event.")
+@click.option("--once", is_flag=True, help="Stop at the end of LOG, instead of waiting for more.")
+@click.option("--state", metavar="FILE", help="Keep the state in this file, and resume from it if it is there.")
+@click.option("--journal", metavar="FILE", help="Also add each event to this file, as a line of JSON.")
+@click.option(
+    "--false-alarms", type=float, metavar="N", help="The false alarms allowed in a million rows.  [default: 0.001]"
+)
+@click.option("--window", type=int, metavar="ROWS", help="How many rows are kept and fitted.  [default: 2000]")
+@reading_options
+def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, Any], **options: Any) -> None:
+    """Watch a rig's samples as they come, and tell when a part breaks.
+
+    LOG is a text table that a logger is writing. Without it, the table is read from standard input.
+    Ctrl-C stops it. The exit status is 0 for no fault, 1 if there is or was one, and 2 for an error.
+
+    \b
+    Examples:
+      bgdiag monitor rig.yaml live.csv --state live.state
+      logger | bgdiag monitor rig.yaml --json
+    """
+    from bgdiag import Rig, load
+    from bgdiag.fleet import unexpected
+    from bgdiag.report.json import json_line
+
+    try:
+        rig = load(model)
+        if not isinstance(rig, Rig):
+            raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
+        monitor = rig.monitor(**given(**options), **reading)
+        with _on_interrupt(monitor.stop):
+            for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
+                say(json_line(event.to_dict()) if as_json else str(event))
+    except BgdiagError:
+        raise
+    except KeyboardInterrupt:  # click would end with 1, which means a fault
+        sys.exit(INTERRUPTED_STATUS)
+    except Exception as error:
+        raise unexpected(error, model) from error
+    sys.exit(FAULT_STATUS if monitor.alarmed else 0)
+
+
+def _standard_input() -> IO[bytes]:
+    """Without its buffer, whose lock a waiting thread would still hold when Python ends."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise BgdiagError("there is no log. Name a file, or pipe a logger's output into this command.")
+    stream: IO[bytes] = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
+    return stream
+
+
+@contextmanager
+def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """The first signal asks for an orderly end. A second one has its usual effect."""
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def handle(*_: object) -> None:
+        restore()
+        stop()
+
+    usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        restore()

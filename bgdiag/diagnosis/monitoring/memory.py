@@ -1,0 +1,81 @@
+"""What the rows before the window have shown of the parameters, as one more term of the cost."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.diagnosis.continuous.bounded import inverse
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
+from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.simulation.kernel.filtering import LOG_VARIANCE
+from bgdiag.simulation.kernel.runs import Sweep
+
+
+@dataclass(frozen=True)
+class Memory:
+    """cost(values + x) = x·hessian·x - 2 descent·x, for the values that the parameters had, whether healthy or not.
+
+    It covers every parameter that can fail, so the evidence for a small fault adds up from window to window.
+    """
+
+    parameters: tuple[str, ...]
+    values: Floats
+    hessian: Floats
+    descent: Floats
+
+
+class Continued(Problem):
+    """A problem whose first tick also stands for all that is remembered.
+
+    A fault that is there from the start has to fit the memory too. One that began since starts at the second tick.
+    """
+
+    def __init__(self, problem: Problem, memory: Memory) -> None:
+        vars(self).update(vars(problem))
+        self.memory = memory
+
+    def grid(self, changes: Iterable[Change]) -> Ints:
+        return np.union1d(super().grid(changes), [1])
+
+    def sweep(self, hypothesis: Hypothesis, grid: Ints, *, keep: bool = False) -> Sweep:
+        run, memory = super().sweep(hypothesis, grid, keep=keep), self.memory
+        step = _first_values(self, hypothesis) - memory.values
+        descent = memory.descent - memory.hessian @ step
+        gram, places = run.sums.gram[0], _places(self, run)
+        gram[places, places] += memory.hessian
+        gram[places, -1] += descent
+        gram[-1, places] += descent
+        run.sums.misfit[0, 0, LOG_VARIANCE] -= step @ (memory.descent + descent)  # cost, but no sensor's misfit
+        return run
+
+
+def continued(problem: Problem, memory: Memory | None) -> Problem:
+    return Continued(problem, memory) if memory and memory.parameters == tuple(problem.column) else problem
+
+
+def remember(trial: Trial, rows: int, weight: float) -> Memory | None:
+    """The trial's own memory and its first rows, whatever state those began in. No fault may change during them."""
+    problem, hypothesis = trial.problem, trial.hypothesis
+    run, states = problem.sweep(hypothesis, np.array([0, 2 * rows])), len(hypothesis.state)
+    gram, places = run.sums.gram[0], _places(problem, run)
+    if not problem.column or not np.isfinite(gram).all():
+        return None
+    if states:
+        gram = gram - gram[:, :states] @ inverse(gram[:states, :states]) @ gram[:states]
+    gram = (gram + gram.T) * (weight / trial.inflation / 2)
+    return Memory(tuple(problem.column), _first_values(problem, hypothesis), gram[places, places], gram[places, -1])
+
+
+def _places(problem: Problem, run: Sweep) -> slice:
+    first = run.sums.transition.shape[1]
+    return slice(first, first + len(problem.column))
+
+
+def _first_values(problem: Problem, hypothesis: Hypothesis) -> Floats:
+    values = hypothesis.parameters[[problem.index[name] for name in problem.column]]
+    for change in hypothesis.changes:
+        values[problem.column[change.mode.parameter]] += change.size * change.shape.over(np.arange(2), problem.clock)[0]
+    return values

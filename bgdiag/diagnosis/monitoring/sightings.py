@@ -1,0 +1,103 @@
+"""The faults that one window shows, and whether each is there at its end."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from bgdiag.diagnosis.continuous.explaining import Explanation
+from bgdiag.diagnosis.continuous.findings import finding
+from bgdiag.diagnosis.continuous.hypothesis import Change, Shape
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.ranking import Ranking
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.monitoring.carrying import is_on_at_end
+from bgdiag.diagnosis.result import Check, Fault
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The change that fits a fault best. `mode` is its place among the part's modes."""
+
+    part: str
+    mode: int
+    size: float
+
+
+@dataclass(frozen=True)
+class Sighting:
+    fault: Fault
+    present: bool | None = True  # at the window's end; None while it is not yet sure that it came or went
+    cause: Cause | None = None  # None for a fault of no listed kind
+    fits: bool = True
+
+
+@dataclass(frozen=True)
+class Review:
+    """Of one region."""
+
+    trial: Trial
+    scoring: Scoring
+    sightings: tuple[Sighting, ...]
+
+    @classmethod
+    def of(cls, explanation: Explanation, scoring: Scoring) -> "Review":
+        healthy, best = explanation.healthy, explanation.best
+        bounds = healthy.problem.clock[healthy.problem.windows].tolist()
+        misfits = healthy.misfits(scoring.rate).items()
+        checks = [Check(sensor, (), ((bounds[first], bounds[last]),)) for sensor, (first, last) in misfits]
+        found = finding(explanation, scoring, (), checks)
+        sightings = [_sighting(ranking, scoring) for ranking in found.rankings]
+        if not found.fits:
+            sightings = sightings or [Sighting(Fault(None, "constant", ()))]
+            reasons = (found.reason,) if found.reason else ()
+            sightings = [replace(s, fits=False, fault=replace(s.fault, reasons=reasons)) for s in sightings]
+        return cls(best, scoring, tuple(sightings))
+
+    @property
+    def fits(self) -> bool:
+        return all(sighting.fits for sighting in self.sightings)
+
+    def covers(self, fault: Fault) -> bool:
+        return not fault.suspects or fault.suspects[0].component in self.trial.problem.network.parts
+
+    def refutes(self, cause: Cause | None) -> bool:
+        """Whether the window shows that a fault is not there. Not to see it is not enough: its valve may be shut."""
+        if cause is None or not self.fits:
+            return self.fits
+        modes, changes = self.trial.problem.network.parts[cause.part].modes, self.trial.hypothesis.changes
+        if cause.mode >= len(modes):
+            return False
+        with_it = (*changes, Change(cause.part, modes[cause.mode], Shape(), cause.size))
+        return _is_far_worse(self.trial, with_it, self.scoring, held=len(changes))
+
+
+def is_sure_of_last_edge(trial: Trial, i: int, scoring: Scoring) -> bool:
+    """That a fault has gone or come back needs as much evidence as an alarm."""
+    changes = list(trial.hypothesis.changes)
+    if changes[i].shape.course != "intermittent":
+        return True
+    changes[i] = replace(changes[i], shape=replace(changes[i].shape, edges=changes[i].shape.edges[:-1]))
+    return _is_far_worse(trial, changes, scoring)
+
+
+def _is_far_worse(trial: Trial, changes: Sequence[Change], scoring: Scoring, held: int | None = None) -> bool:
+    """With these faults instead, and all else fitted again but the size of the one that is `held`."""
+    other = Trial.of(trial.problem, replace(trial.hypothesis, changes=tuple(changes)))
+    if not math.isfinite(other.cost):
+        return True
+    quadratic = Quadratic(other)
+    if held is not None:
+        quadratic.lower[quadratic.sizes.start + held] = quadratic.upper[quadratic.sizes.start + held] = 0
+    return quadratic.solve()[1] - trial.cost > scoring.least_price * trial.inflation
+
+
+def _sighting(ranking: Ranking, scoring: Scoring) -> Sighting:
+    if not ranking.candidates:
+        return Sighting(ranking.fault)
+    trial, best = ranking.candidates[0].trial, ranking.candidates[0].change
+    own = {i: change for i, change in enumerate(trial.hypothesis.changes) if change.part == best.part}
+    states = [is_on_at_end(change) if is_sure_of_last_edge(trial, i, scoring) else None for i, change in own.items()]
+    present = True if any(states) else None if None in states else False
+    cause = Cause(best.part, trial.problem.network.parts[best.part].modes.index(best.mode), best.size)
+    return Sighting(ranking.fault, present, cause)

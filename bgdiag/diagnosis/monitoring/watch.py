@@ -1,0 +1,204 @@
+"""When to look at a stream, and how closely."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous.regions import Regions
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.monitoring.cases import Casebook
+from bgdiag.diagnosis.monitoring.clock import Clock, Remark, Restart
+from bgdiag.diagnosis.monitoring.events import Event
+from bgdiag.diagnosis.monitoring.memory import Memory
+from bgdiag.diagnosis.monitoring.notes import Notes
+from bgdiag.diagnosis.monitoring.patrol import Glance, Patrol
+from bgdiag.errors import BgdiagError
+from bgdiag.network.continuous import Network
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+Prepare = Callable[[Floats], tuple[Record, Regions]]
+
+_STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
+_FEWEST, _FEWEST_TO_FIND_NOISE = 32, 100  # rows before the first look
+_FIRST_REVIEW = 8  # rows after an alarm. Each later review comes after twice as many
+
+
+@dataclass
+class Progress:
+    """All that a watch must be given to go on where another stopped."""
+
+    rows: Floats  # the window and the rows that wait: the time, the inputs and then the sensors
+    clock: Clock
+    seen: int = 0  # how many of the rows have been looked at
+    passed: int = 0  # how many came before them
+    events: int = 0
+    review_at: float = math.inf  # in rows since the stream began
+    review_gap: int = _FIRST_REVIEW
+    begun: bool = False
+    memory: Memory | None = None
+    book: Casebook = field(default_factory=Casebook)
+    notes: Notes = field(default_factory=Notes)
+
+
+class Watch:
+    """`prepare` makes a screened record of rows. `rate` is the false alarms that are allowed for each row."""
+
+    def __init__(self, network: Network, prepare: Prepare, progress: Progress, window: int, rate: float) -> None:
+        self._prepare, self.progress, self._window, self._rate = prepare, progress, window, rate
+        self._inputs = list(network.inputs)
+        stated = all(sensor.noise or sensor.probe for sensor in network.sensors.values())
+        self._fewest = _FEWEST if stated else _FEWEST_TO_FIND_NOISE
+        self._record: Record | None = None  # of the last look
+        self._resumed = progress.seen > 0
+        self._stride = window // _STRIDES
+        self._patrol: Patrol | None = None
+        self._patience = 1  # rows to wait after a search that found nothing new
+        self._events: list[Event] = []
+
+    def add(self, rows: Floats) -> None:
+        """Take rows in, and look whenever a stride of them waits."""
+        progress = self.progress
+        for piece in progress.clock.sort(rows, lambda: progress.rows):
+            if isinstance(piece, Restart):
+                self.catch_up(last=True)
+                self._slide(len(progress.rows))
+                self.note(f"{piece.reason} The rig's state is found anew.")
+            elif isinstance(piece, Remark):
+                self.note(piece.reason)
+            else:
+                progress.rows = np.concatenate([progress.rows, piece])
+                while len(progress.rows) - progress.seen >= self._stride:
+                    self._look()
+
+    def catch_up(self, *, last: bool = False) -> None:
+        """Look at all the rows that wait. If they are the `last` for now, a fault gets a final review."""
+        progress = self.progress
+        while progress.seen < len(progress.rows) >= self._fewest:
+            self._look()
+        if last and (progress.seen or (len(progress.rows) > 1 and not progress.begun)):
+            progress.review_at = 0 if progress.book.cases else math.inf
+            self._look(last=True)
+
+    def note(self, text: str) -> None:
+        self.tell(Event("note", message=note) for note in self.progress.notes.incident(text))
+
+    def remark(self, texts: Iterable[str]) -> None:
+        self.tell(Event("note", message=note) for text in texts for note in self.progress.notes.standing(text))
+
+    def tell(self, events: Iterable[Event], rows: int | None = None) -> None:
+        """As of so many of the rows, by default all."""
+        progress = self.progress
+        rows = len(progress.rows) if rows is None else rows
+        time = float(progress.rows[rows - 1, 0]) if rows else None
+        for event in events:
+            progress.events += 1
+            self._events.append(replace(event, number=progress.events, time=time, row=progress.passed + rows))
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _look(self, *, last: bool = False) -> None:
+        progress = self.progress
+        if self._resumed:  # the fits are not saved, so they are made again
+            self._resumed = False
+            self._judge_safely(progress.seen, last=False)
+        if progress.seen >= self._window and not last:
+            self._slide(self._stride)
+        due = max(progress.review_at - progress.passed, progress.seen + 1, self._fewest)
+        due = due if progress.begun else self._fewest
+        rows = int(min(len(progress.rows), progress.seen + self._stride, max(self._window, progress.seen), due))
+        progress.seen = self._judge_safely(rows, last=last)
+
+    def _judge_safely(self, rows: int, *, last: bool) -> int:
+        """Once the watch has begun, rows that cannot be judged do not end it."""
+        progress = self.progress
+        try:
+            return self._judge(rows, last)
+        except BgdiagError as error:
+            if not progress.begun:
+                raise
+            self._patrol, progress.memory, progress.review_at = None, None, progress.passed + rows + self._stride
+            reason = " ".join(mistake.message for mistake in error.mistakes)
+            self.tell((Event("note", message=n) for n in progress.notes.incident(f"Not watching: {reason}")), rows)
+            return rows
+
+    def _judge(self, rows: int, last: bool) -> int:
+        """Returns how many rows were judged: fewer, if a doubt was there before the last of them."""
+        progress = self.progress
+        record, glance = self._glance(rows, last)
+        if glance.doubtful:
+            quiet = max(progress.seen + self._patience, self._fewest) - 1
+            while rows - quiet > self._patience:
+                middle = (quiet + rows) // 2
+                if (earlier := self._glance(middle))[1].doubtful:
+                    rows, (record, glance) = middle, earlier
+                else:
+                    quiet = middle
+        else:
+            self._patience = 1
+        if not progress.begun:
+            self.tell([Event("start", message=f"Watching {listing(list(record.readings))}.")], rows)
+        self.tell((Event("note", message=n) for text in record.notes for n in progress.notes.standing(text)), rows)
+        if glance.doubtful or progress.passed + rows >= progress.review_at:
+            self._review(record, glance, rows)
+        elif self._patrol is not None:
+            self._patrol.keep(glance)
+        progress.begun, self._record = True, record
+        return rows
+
+    def _glance(self, rows: int, last: bool = False) -> tuple[Record, Glance]:
+        record, regions = self._prepare(self.progress.rows[:rows])
+        if self._patrol is None or self._patrol.regions is not regions:
+            self._patrol = Patrol(regions, self.progress.memory)
+        record = record if last else _without_newest(record)
+        return record, self._patrol.glance(record, self._scoring(regions, record))
+
+    def _review(self, record: Record, glance: Glance, rows: int) -> None:
+        assert self._patrol is not None
+        progress, cases = self.progress, self.progress.book.cases
+        suspects = [part for case in cases if case.present or case.recent for part in case.parts[:1]]
+        reviews = self._patrol.review(record, self._scoring(self._patrol.regions, record), glance, suspects)
+        events = progress.book.update(reviews, first_window=not progress.passed)
+        self.tell(events, rows)
+        news = any(event.kind != "update" for event in events) and all(review.fits for review in reviews)
+        if glance.doubtful:
+            self._patience = 1 if news else min(2 * self._patience, self._stride)
+        alarm = any(event.kind == "alarm" for event in events)
+        if alarm or progress.passed + rows >= progress.review_at:
+            progress.review_gap = _FIRST_REVIEW if alarm else min(2 * progress.review_gap, 2 * self._window)
+            progress.review_at = progress.passed + rows + progress.review_gap
+        if not any(case.present or case.recent for case in cases):
+            progress.review_at = math.inf
+        elif math.isinf(progress.review_at):
+            progress.review_at = progress.passed + rows + progress.review_gap
+
+    def _scoring(self, regions: Regions, record: Record) -> Scoring:
+        """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""
+        return Scoring(regions.network, min(self._rate * len(record.time), 0.5))
+
+    def _slide(self, count: int) -> None:
+        progress, rows = self.progress, self.progress.rows
+        time = rows[count, 0] if count < len(rows) else math.inf
+        if self._patrol is not None:
+            self._patrol.slide(time, self._window)
+            progress.memory = self._patrol.memory
+        progress.book.slide(time)
+        progress.rows, progress.seen = rows[count:].copy(), max(progress.seen - count, 0)
+        progress.passed += count
+        if self._record is not None and (row := np.flatnonzero(self._record.time == time)).size:
+            for column, name in enumerate(self._inputs, 1):  # an input may be logged only when it changes
+                progress.rows[0, column] = self._record.inputs[name][row[0]] if name in self._record.inputs else np.nan
+
+
+def _without_newest(record: Record) -> Record:
+    """Until a sensor's next reading comes, a lone spike cannot be told from the start of a fault."""
+    readings = {name: values.copy() for name, values in record.readings.items()}
+    for values in readings.values():
+        known = np.flatnonzero(np.isfinite(values))
+        values[known[1:][-1:]] = np.nan
+    return replace(record, readings=readings)

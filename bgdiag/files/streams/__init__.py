@@ -1,0 +1,1 @@
+"""Logs that are still being written: bytes (`sources`), lines (`lines`), tables (`tables`), and rows (`samples`)."""

@@ -1,0 +1,60 @@
+"""A monitor's events, as text and as JSON."""
+
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from typing import Any
+
+from bgdiag.diagnosis.monitoring.events import Event
+from bgdiag.diagnosis.result import Fault
+from bgdiag.report.json import plain
+from bgdiag.report.text import fault_text, time_text
+from bgdiag.wording import listing
+
+_TITLE = 10
+
+
+def event_dict(event: Event) -> dict[str, Any]:
+    fields: dict[str, Any] = {"event": event.kind, "number": event.number, "time": event.time, "row": event.row}
+    if event.start and event.time is not None:
+        fields["date"] = event.start + timedelta(seconds=event.time)
+    if event.fault:
+        fields |= {"id": event.id, "fault": asdict(event.fault), "model_fits": event.model_fits}
+    if event.kind in ("resume", "stop"):
+        fields["faults"] = [{"id": number, **asdict(fault)} for number, fault in event.faults.items()]
+    return dict(plain({**fields, "message": " ".join(_lines(event))}))
+
+
+def event_text(event: Event) -> str:
+    title = event.kind.upper() if event.fault else event.kind.capitalize()
+    head = f"{'' if event.time is None else time_text(event.time, event.start):>10}  {title:<{_TITLE}}"
+    return head + ("\n" + " " * len(head)).join(_lines(event))
+
+
+def _lines(event: Event) -> list[str]:
+    fault, start = event.fault, event.start
+    if fault is None:
+        return [event.message, *(f"fault {number}: {_summary(f, start)}" for number, f in event.faults.items())]
+    name = f"fault {event.id}"
+    if event.kind == "withdrawn":
+        return [f"{name}: the later rows do not bear out {_parts(fault)}."]
+    if event.kind in ("gone", "back"):
+        edge = fault.episodes[-1][event.kind == "gone"] if fault.episodes else None
+        sure = edge is not None and event.time is not None and edge < event.time
+        since = f", since {time_text(edge, start)}" if sure and edge is not None else ""
+        return [f"{name}: {_parts(fault)} {'works again' if event.kind == 'gone' else 'fails again'}{since}."]
+    doubts = (
+        () if event.model_fits else fault.reasons if fault.onset is None else ("No listed way to fail fits so far.",)
+    )
+    return [f"{name}: {_summary(fault, start)}", *doubts]
+
+
+def _summary(fault: Fault, start: datetime | None) -> str:
+    if not fault.suspects:
+        return "the model does not fit."
+    text = fault_text(fault, start).replace(", from the start", ", onset not seen")
+    others = [suspect.component for suspect in fault.suspects[1:]]
+    return f"{text}; or {listing(others, 'or', most=6)}." if others else f"{text}."
+
+
+def _parts(fault: Fault) -> str:
+    return listing([suspect.component for suspect in fault.suspects], "or", most=4) or "the rig"
