@@ -1,7 +1,7 @@
 """`bgdiag diagnose`"""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -23,6 +23,7 @@ INTERRUPTED_STATUS = 130
 @click.argument("model")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @json_option
+@click.option("--report", metavar="FILE.html", help="Also write a page with plots; for several logs, an overview.")
 @click.option(
     "--false-alarm-rate",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -44,6 +45,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
     \b
     Examples:
       bgdiag diagnose rig.yaml monday.csv
+      bgdiag diagnose rig.yaml monday.csv --report monday.html
       bgdiag diagnose rig.yaml logs/*.csv --jobs 4 --json
     """
     from bgdiag.fleet import unexpected
@@ -68,6 +70,7 @@ def _outcomes(
     bar: ProgressBar,
     *,
     ask: bool,
+    report: str | None,
     jobs: int,
     scheduler: str | None,
     reading: dict[str, Any],
@@ -82,13 +85,25 @@ def _outcomes(
     if scheduler is not None and jobs != 1:
         raise click.UsageError("Give --jobs or --scheduler, not both.")
     model, options = load(path), given(**options)
+    reported = _reporter(report, model, path, logs)
     if ask:
         from bgdiag.cli._ask import dialogue
 
-        return [Outcome(logs[0], dialogue(model, read_log(logs[0], **reading), options))]
+        return reported([Outcome(logs[0], dialogue(model, read_log(logs[0], **reading), options))])
     if bar.enabled and len(logs) == 1 and not scheduler and "progress" in signature(model.diagnose).parameters:
         options["progress"] = bar.show
-    return diagnose_many(model, logs, jobs=jobs, scheduler=scheduler, reading=reading, **options)
+    return reported(diagnose_many(model, logs, jobs=jobs, scheduler=scheduler, reading=reading, **options))
+
+
+def _reporter(
+    file: str | None, model: Any, path: str, logs: tuple[str, ...]
+) -> Callable[[Iterable["Outcome"]], Iterable["Outcome"]]:
+    """What passes the outcomes on, and reports them if asked. A bad name for the file is refused before any work."""
+    if file is None:
+        return iter
+    from bgdiag.report.page import Report
+
+    return Report(file, model, many=len(logs) > 1, inputs=(path, *logs)).record
 
 
 def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:

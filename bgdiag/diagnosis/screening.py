@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.diagnosis.signals import Scatter, bends, follows, lone_spikes, quantum, scatter
+from bgdiag.diagnosis.signals import Scatter, follows, lone_spikes, peaks, quantum, scatter
 from bgdiag.measure import Unit
 from bgdiag.record import Record
 from bgdiag.wording import listing
@@ -32,6 +32,8 @@ def screen(record: Record, network: "Network") -> Record:
     jumps[list(record.breaks)] = True
     readings, noise, limits, notes = dict(record.readings), dict(record.noise), dict(record.limits), list(record.notes)
     for name, values in record.readings.items():
+        if stated := network.sensors[name].limits:
+            limits[name] = stated
         if np.isfinite(values).sum() < _FEWEST:
             continue
         trace = _Trace(network.sensors[name], record.time, values, jumps)
@@ -101,8 +103,8 @@ class _Trace:
         found = lone_spikes(self._time, self._values, noise)
         if found.size and self._jumps[-1]:
             near_jump = np.r_[self._jumps[1:], self._jumps[-1]] > np.r_[0, 0, 0, self._jumps[:-3]]
-            bend = bends(self._time, self._values)
-            found = found[~near_jump[found] | (bend[found] > 4 * np.quantile(bend[near_jump], 0.9))]
+            height = peaks(self._values)
+            found = found[~near_jump[found] | (height[found] > 4 * np.quantile(height[near_jump], 0.9))]
         if not 0 < len(found) <= 1 + 0.1 * len(self._values):  # so many are not lone: the sensor has a loose contact
             return found[:0]
         count = "a lone spike, which is" if len(found) == 1 else f"{len(found)} lone spikes, which are"
@@ -114,6 +116,10 @@ class _Trace:
         return rows
 
     def limits(self) -> tuple[float, float] | None:
+        if stated := self.sensor.limits:
+            self._pinned = (self._values <= stated[0]) | (self._values >= stated[1])
+            self._scatter = self._measure(self._pinned)
+            return stated
         low, high = -self._ceiling(-self._values), self._ceiling(self._values)
         pinned = (self._values <= low) | (self._values >= high)
         if not pinned.any():

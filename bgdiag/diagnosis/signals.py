@@ -84,11 +84,16 @@ def quantum(values: Floats, calm: Bools) -> float:
     return step if on_grid and (len(multiples) >= 8 or np.mean(changes < 1.5 * step) >= 0.7) else 0.0
 
 
-def bends(time: Floats, values: Floats) -> Floats:
-    """How far each row is from the line between its neighbours; at either end, from its one neighbour."""
+def peaks(values: Floats) -> Floats:
+    """How far each row lies outside the range of its two neighbours. Zero at either end, and all through a step."""
+    before, after = values[:-2], values[2:]
+    return np.pad(np.abs(values[1:-1] - np.clip(values[1:-1], np.minimum(before, after), np.maximum(before, after))), 1)
+
+
+def _bends(time: Floats, values: Floats) -> Floats:
+    """How far each row but the first and the last is from the line between its neighbours."""
     share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
-    inner = values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])
-    return np.asarray(np.abs(np.concatenate([values[:1] - values[1], inner, values[-1:] - values[-2]])))
+    return np.asarray(np.abs(values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])))
 
 
 def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
@@ -96,7 +101,7 @@ def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
 
     Medians keep a step, a ramp, and another spike close by from counting.
     """
-    bend = bends(time, values)[1:-1]
+    bend = _bends(time, values)
     rows = np.flatnonzero(bend > _SPIKE * noise)
     if rows.size:
         around = np.pad(bend, _AROUND[-1], mode="reflect")[rows[:, None] + _AROUND + _AROUND[-1]]
@@ -116,7 +121,7 @@ def _bend_without(time: Floats, values: Floats, rows: Ints) -> Floats:
     around = rows[:, None] + np.r_[-3:0, 1:4]
     inside = (rows >= 3) & (rows < len(values) - 3)
     largest = np.full(len(rows), np.inf)
-    largest[inside] = bends(time[around[inside]].T, values[around[inside]].T)[1:-1].max(axis=0)
+    largest[inside] = _bends(time[around[inside]].T, values[around[inside]].T).max(axis=0)
     return largest
 
 

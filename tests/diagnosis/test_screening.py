@@ -60,6 +60,13 @@ def test_a_pulse_at_every_jump_of_an_input_is_the_rigs_own():
     assert blanked(screened(values, drive=drive)) == [125, 500]
 
 
+def test_a_spike_just_after_a_step_that_an_input_caused():
+    drive = TIME // 50 % 2
+    values = 30 * drive + noise()
+    values[251] += 20
+    assert blanked(screened(values, drive=drive)) == [251]
+
+
 def test_a_wild_input_row_becomes_a_break_and_a_command_does_not():
     drive = TIME // 50 % 2
     drive[[120, 625]] = 1, 99
