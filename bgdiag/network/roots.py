@@ -69,7 +69,7 @@ class LoopSolver:
         except np.linalg.LinAlgError:
             return None
         self._inverse = inverse if self.shape == "constant" else None
-        return -(inverse @ values)
+        return np.asarray(-(inverse @ values), float)
 
     def _linearised(self, residuals: Residuals, guess: list[float]) -> tuple[Floats, Floats]:
         values, rows = residuals(guess, self._identity)

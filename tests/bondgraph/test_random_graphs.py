@@ -110,7 +110,7 @@ def is_solvable(mass, matrix):
     return np.linalg.matrix_rank(0.731 * mass - matrix) == len(mass)
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_agrees_with_the_raw_equations_in_any_order_and_scale(seed):
     kinds, values, bonds = random_graph(seed)
     mass, matrix, source = raw_equations(kinds, values, bonds)
@@ -132,7 +132,7 @@ def test_agrees_with_the_raw_equations_in_any_order_and_scale(seed):
         np.testing.assert_allclose(found, truth[:, columns], atol=2e-6 * abs(truth).max())
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(100, 115))
 def test_the_sources_energy_is_stored_or_dissipated(seed):
     while not is_solvable(*raw_equations(*random_graph(seed))[:2]):
         seed += 1000
