@@ -23,12 +23,10 @@ class Gate:
         return _step(self, inputs)
 
     def apply_codes(self, inputs: Codes) -> Codes:
-        output: Codes
-        if self.controlling is None:
-            output, negate = np.multiply.reduce(inputs, dtype=inputs.dtype), len(inputs) % 2 == self.inverts
-        else:
-            output, negate = (np.maximum if self.controlling else np.minimum).reduce(inputs), self.inverts
-        if negate:
+        parity = self.controlling is None
+        operation: np.ufunc = np.multiply if parity else np.maximum if self.controlling else np.minimum
+        output: Codes = operation.reduce(inputs, dtype=inputs.dtype)
+        if self.inverts != (parity and len(inputs) % 2 == 0):
             np.negative(output, out=output)
         return output
 
