@@ -12,7 +12,7 @@ from bgdiag.diagnosis.continuous.pairing import pairs
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import Proposal, Scan
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
-from bgdiag.diagnosis.continuous.stuck import stuck_anew, stuck_instead, stuck_to_the_end
+from bgdiag.diagnosis.continuous.stuck import stuck_instead, stuck_to_the_end
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.network.continuous import Mode
 
@@ -113,8 +113,8 @@ class _Search:
     def _options(self, trial: Trial) -> Iterator[Trial]:
         count = len(trial.hypothesis.changes)
         for i in range(count):
-            if (anew := stuck_anew(trial, i)) is not None:
-                yield fit(trial.problem, anew)
+            if (stuck := stuck_instead(trial, i)) is not None:
+                yield fit(trial.problem, stuck, to_beat=self._scoring.cost_to_match(trial, stuck))
             yield from self._without(trial, i)
         if trial.inflation > _CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
             yield fit(trial.problem, moved.hypothesis)
@@ -147,7 +147,7 @@ class _Search:
             proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
             for proposal in self._worth_fitting(trial, change, proposals, doubt):
                 found.setdefault(_key(proposal.change), proposal.hypothesis)
-        for rival in filter(None, [stuck_instead(trial, change), *self._close.get(_key(change), ())]):
+        for rival in self._close.get(_key(change), ()):
             found.setdefault(_key(rival), replace(trial.hypothesis, changes=(*others, rival)))
         found.pop(_key(change), None)
         return found.values()

@@ -1,12 +1,13 @@
 """Where in a log something sharp or brief happens, which the windows are too coarse to place."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous.hypothesis import stretch_of
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.simulation.kernel.filtering import COUNT, SQUARES
 
@@ -53,6 +54,7 @@ def with_jumps_moved(trial: Trial) -> Trial:
     grid, misfit = trial.sums.edges, trial.sums.misfit.sum(1)
     excess, span = np.maximum(misfit[:, SQUARES] - misfit[:, COUNT], 0), trial.problem.windows[1]
     jumps = [(i, j, e) for i, c in enumerate(trial.hypothesis.changes) for j, e in enumerate(c.shape.jumps) if e]
+    jumps = [jump for jump in jumps if not trial.hypothesis.changes[jump[0]].mode.switch]
     shares = [excess[(grid[1:] > e - span) & (grid[:-1] < e + 2 * span)].sum() for _, _, e in jumps]
     if sum(shares) > _NEAR * excess.sum():
         for _, (i, j, _) in sorted(zip(shares, jumps, strict=True), reverse=True)[:2]:
@@ -61,18 +63,24 @@ def with_jumps_moved(trial: Trial) -> Trial:
 
 
 def _descend(trial: Trial, i: int, j: int) -> Trial:
-    """A search along one edge, with ever shorter steps."""
+    """A search along one edge, with ever shorter steps, down to its place between two rows."""
     span = int(trial.problem.windows[1])
     for step in sorted({max(round(span / 2**k), 2) for k in range(span.bit_length())}, reverse=True):
-        trial = min([trial, *_moved(trial, i, j, step)], key=lambda moved: moved.cost)
+        edge = trial.hypothesis.changes[i].shape.edges[j]
+        trial = min([trial, *_moved(trial, i, j, [edge - step, edge + step])], key=lambda moved: moved.cost)
+    tick = stretch_of(trial.hypothesis.changes[i].shape.edges[j])
+    for step in (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32) if trial.hypothesis.state.size else ():
+        edge = trial.hypothesis.changes[i].shape.edges[j]
+        between = [place for place in (edge - step, edge + step) if tick <= place <= tick + 1]
+        trial = min([trial, *_moved(trial, i, j, between)], key=lambda moved: moved.cost)
     return trial
 
 
-def _moved(trial: Trial, i: int, j: int, step: int) -> Iterator[Trial]:
+def _moved(trial: Trial, i: int, j: int, places: Iterable[float]) -> Iterator[Trial]:
     changes = trial.hypothesis.changes
     shape = changes[i].shape
-    before, edge, after = (0, *shape.edges, 2 * trial.problem.rows - 1)[j : j + 3]
-    for new in (edge + step, edge - step):
+    before, _, after = (0, *shape.edges, 2 * trial.problem.rows - 1)[j : j + 3]
+    for new in places:
         if before + 1 < new < after - 1:
             change = replace(changes[i], shape=replace(shape, edges=(*shape.edges[:j], new, *shape.edges[j + 1 :])))
             yield Trial.of(trial.problem, replace(trial.hypothesis, changes=(*changes[:i], change, *changes[i + 1 :])))

@@ -60,16 +60,30 @@ class Problem:
 
     def variant(self, hypothesis: Hypothesis) -> Variant:
         changes: dict[str, Floats] = {}
+        delays = np.zeros(self.rows if hypothesis.changes else 0)
         for change in hypothesis.changes:
             mode, shape = change.mode, change.shape.over(np.arange(2 * self.rows + 1), self.clock)
+            for tick, delay in (divmod(jump, 1) for jump in change.shape.jumps):
+                if delay and tick + 1 < len(shape) and not delays[int(tick) // 2]:
+                    delays[int(tick) // 2], shape[int(tick)] = delay, round(shape[int(tick) + 1])
             healthy = hypothesis.parameters[self.index[mode.parameter]]
             values = changes.get(mode.parameter, healthy) + change.size * shape
             if mode.kind == "scale" and healthy:
                 values = healthy * np.maximum(values / healthy, 1e-9)
-            changes[mode.parameter] = values
             if mode.switch:
+                values += self._levels(change, shape)
                 changes[mode.switch] = np.maximum(changes.get(mode.switch, 0.0), shape)
-        return Variant(hypothesis.state, hypothesis.parameters, changes)
+            changes[mode.parameter] = values
+        return Variant(hypothesis.state, hypothesis.parameters, changes, delays)
+
+    def _levels(self, stuck: Change, shape: Floats) -> Floats:
+        """A sensor may stick at another value in each episode: how far each is from the first."""
+        levels, readings = np.zeros(len(shape)), self.record.readings[stuck.part]
+        edges = np.flatnonzero(np.diff(shape[::2] > 0, prepend=False, append=False))
+        episodes = [(a, b) for a, b in edges.reshape(-1, 2) if np.isfinite(readings[a:b]).any()]
+        for a, b in episodes[1:]:
+            levels[2 * a : 2 * b] = np.nanmean(readings[a:b]) - np.nanmean(readings[slice(*episodes[0])])
+        return levels * shape
 
     def sweep(self, hypothesis: Hypothesis, grid: Ints, *, keep: bool = False) -> Sweep:
         """Filter the rows that the grid covers."""

@@ -111,9 +111,9 @@ class Quadratic:
         off, tolerances, reach = deviations(problem, self.trial.hypothesis), problem.tolerances, problem.precision.reach
         self.lower[self.assumed], self.upper[self.assumed] = (-1 - off) * tolerances, (1 - off) * tolerances
         self.descent[self.assumed] -= off / tolerances
-        trust = np.divide(1, (_TRUST * reach) ** 2, out=np.zeros(len(reach)), where=reach > 1e-100)
+        self.trust = np.divide(1, (_TRUST * reach) ** 2, out=np.zeros(len(reach)), where=reach > 1e-100)
         self.hessian += np.diag(
-            np.concatenate([trust, tolerances**-2, np.zeros(len(self.changes)), np.ones(len(self._jumps))])
+            np.concatenate([self.trust, tolerances**-2, np.zeros(len(self.changes)), np.ones(len(self._jumps))])
         )
 
 

@@ -15,7 +15,9 @@ def smallest_shown(quadratic: Quadratic, price: Callable[[float], float], sign: 
     The size has the `sign`, and `price` gives the price of each size.
     """
     last = quadratic.sizes.stop - 1
-    hessian, bounds = quadratic.hessian, (quadratic.lower[:last], quadratic.upper[:last])
+    hessian, bounds = quadratic.hessian.copy(), (quadratic.lower[:last], quadratic.upper[:last])
+    states = range(len(quadratic.trust))
+    hessian[states, states] -= quadratic.trust  # it shortens one step of a fit, but any starting state is allowed
     if not hessian[last, last] > 0:
         return None
 

@@ -63,15 +63,19 @@ def run(
     values: Floats,
     changed: Ints,
     changes: Floats,
+    delays: Floats,
     sensitive: bool,
 ) -> int:
-    """`changes` holds the values of the slots `changed` at each tick. Returns how many rows could be computed."""
+    """`changes` holds the values of the slots `changed` at each tick. Returns how many rows could be computed.
+
+    `delays` holds the share of each row's stretch for which its reading's values still hold.
+    """
     n, rows, block = solver.rate.size, signals.time.size, 0
     for tick in range(2 * rows):
         row = tick // 2
-        for j in range(changed.size):
-            values[changed[j]] = changes[tick, j]
         if tick % 2 == 0:
+            for j in range(changed.size):
+                values[changed[j]] = changes[tick, j]
             _enter_row(kalman, signals, values, row)
             if not linearise(kalman.code, loops, values, kalman.table, kalman.outputs):
                 return row
@@ -83,7 +87,13 @@ def run(
             if sensitive:
                 _measure(kalman, signals, sums, values, row, block)
         elif row + 1 < rows:
-            if n and not advance(solver, loops, values, signals.time[row + 1] - signals.time[row], sensitive):
+            span = signals.time[row + 1] - signals.time[row]
+            delay = span * delays[row] if changed.size else 0.0
+            if n and delay > 0 and not advance(solver, loops, values, delay, sensitive, n > 0):
+                return row + 1
+            for j in range(changed.size):
+                values[changed[j]] = changes[tick, j]
+            if n and not advance(solver, loops, values, span - delay, sensitive, delay == 0):
                 return row + 1
             if sensitive:
                 _propagate(kalman, solver.sensitivity)

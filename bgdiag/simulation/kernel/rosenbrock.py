@@ -60,8 +60,11 @@ class Solver(NamedTuple):
 
 
 @inner
-def advance(solver: Solver, loops: Loops, values: Floats, span: float, sensitive: bool) -> bool:
-    """Move the states in `values` on by `span`. False if they cannot be computed."""
+def advance(solver: Solver, loops: Loops, values: Floats, span: float, sensitive: bool, fresh: bool) -> bool:
+    """Move the states in `values` on by `span`. False if they cannot be computed.
+
+    The sensitivities start anew if `fresh`, and else go on from the last call.
+    """
     n, stages = solver.rate.size, solver.stages
     for i in range(1 + solver.inputs):
         solver.start[i] = values[2 * n + i]
@@ -79,7 +82,7 @@ def advance(solver: Solver, loops: Loops, values: Floats, span: float, sensitive
         growth = min(max(0.9 / math.sqrt(math.sqrt(error)), 0.2), 6.0) if math.isfinite(error) else 0.1
         if error <= 1 or forced:
             if sensitive:
-                _carry(solver, h, done == 0)
+                _carry(solver, h, fresh and done == 0)
             copy(solver.here, solver.there)
             done = span if last else done + h
             solver.step[0] = max(h * growth, wanted if growth > 1 else 0.0)

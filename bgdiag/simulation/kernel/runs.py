@@ -19,6 +19,7 @@ class Variant:
     state: Floats
     parameters: Floats
     changes: Mapping[str, Floats] = field(default_factory=dict)  # the parameters that move: a value for each tick
+    delays: Floats | None = None  # by row: the share of its stretch that passes before the next tick's values hold
     covariance: Floats | None = None  # of the state, where it is not known exactly
 
 
@@ -114,5 +115,6 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
     )
     changed = np.array([slots[name] for name in variant.changes], int)
     changes = np.column_stack(list(variant.changes.values())) if variant.changes else zeros((0, 0))
-    done = run(solver, loops, kalman, signals, sums, values, changed, changes, blocks > 0)
+    delays = zeros(len(changes) // 2) if variant.delays is None else variant.delays
+    done = run(solver, loops, kalman, signals, sums, values, changed, changes, delays, blocks > 0)
     return Sweep(sums, done, kalman.reach, kalman.covariance[:n, :n], values[:n], int(solver.step[1]))
