@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.diagnosis.monitoring.events import Event
+    from bgdiag.calibrating import Calibration
     from bgdiag.diagnosis.result import Diagnosis
     from bgdiag.errors import BgdiagError
     from bgdiag.files.logs import Log, read_log
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Names are imported on first use, so that `bgdiag --help` needs no heavy library.
 _HOMES = {
     "BgdiagError": "bgdiag.errors",
+    "Calibration": "bgdiag.calibrating",
     "Diagnosis": "bgdiag.diagnosis.result",
     "Diagram": "bgdiag.report.diagrams.diagram",
     "Equations": "bgdiag.bondgraph.equations",
@@ -42,6 +44,7 @@ _HOMES = {
 
 __all__ = [
     "BgdiagError",
+    "Calibration",
     "Diagnosis",
     "Diagram",
     "Equations",

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from bgdiag.diagnosis.calibration.allowing import disturbed
+from bgdiag.diagnosis.calibration.outliers import without_outliers
 from bgdiag.diagnosis.continuous.diagnoser import Diagnoser, Progress
 from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.screening import screen
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.files.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
+from bgdiag.network.disturbances import with_disturbances
 from bgdiag.record import Record
 from bgdiag.units import to_si
 from bgdiag.wording import listing
@@ -35,7 +38,8 @@ class Desk:
     ) -> Diagnoser:
         check_rate(false_alarm_rate)
         record = self.record(log, readings)
-        return Diagnoser(self.regions(record), record, false_alarm_rate, progress)
+        regions = self.regions(record)
+        return Diagnoser(regions, without_outliers(regions, record), false_alarm_rate, progress)
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network
@@ -46,7 +50,7 @@ class Desk:
                 raise missing_inputs(record, network)
             note = f"The log has no {listing(unknown, 'or')}: any value is allowed, so faults that look like it are not seen."
             record = replace(record, notes=(*record.notes, note))
-        return record
+        return disturbed(record, network.leeway)
 
     def regions(self, record: Record) -> Regions:
         measured = tuple(name for name in self._network.sensors if name in record.readings)
@@ -54,7 +58,7 @@ class Desk:
         if (measured, unknown) not in self._regions:
             if len(self._regions) >= _KEPT_REGIONS:
                 del self._regions[next(iter(self._regions))]
-            self._regions[measured, unknown] = Regions(self._network, measured, unknown)
+            self._regions[measured, unknown] = Regions(with_disturbances(self._network), measured, unknown)
         return self._regions[measured, unknown]
 
 

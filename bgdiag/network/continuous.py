@@ -22,6 +22,7 @@ class Parameter:
     value: float
     tolerance: float = 0.0  # a healthy part lies within value ± tolerance
     unit: Unit = field(default_factory=Unit)
+    in_percent: bool = field(default=False, compare=False)  # the tolerance was written as a share of the value
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ class Sensor:
     prior: float = DEFAULT_PRIOR
     probe: bool = False
     cost: float = 1.0
+    limits: tuple[float, float] | None = None  # a reading at or beyond one says only that the truth is out there too
 
     @property
     def reading(self) -> str:
@@ -123,6 +125,23 @@ class Part:
     prior: float = DEFAULT_PRIOR
 
 
+@dataclass(frozen=True)
+class SlowNoise:
+    size: float  # one standard deviation
+    time: float  # for which it stays much the same
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far a healthy rig strays from its model, as calibration has learnt it."""
+
+    margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
+    outliers: float = 0.0  # the share of a sensor's readings that may be wild
+    wander: Mapping[str, float] = field(default_factory=dict)  # by store: how far its state strays in one second
+    timing: Mapping[str, float] = field(default_factory=dict)  # by input or sensor: how early or late it may be
+    slow_noise: Mapping[str, SlowNoise] = field(default_factory=dict)  # by sensor
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     name: str
@@ -134,3 +153,4 @@ class Network:
     parts: Mapping[str, Part]
     time_column: str | None = None
     time_unit: Unit | None = None
+    leeway: Leeway = field(default_factory=Leeway)

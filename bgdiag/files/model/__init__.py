@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.files.model.assembly import assemble
+from bgdiag.files.model.calibration import read_values, with_calibration
 from bgdiag.files.model.draft import Draft
 from bgdiag.files.model.finish import finish
 from bgdiag.files.model.meters import read_inputs, read_sensors, read_time
@@ -31,6 +32,7 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     mistakes = draft.mistakes
     model = read_sections(mistakes, text, file)
     sections = model.values
+    draft.fitted = read_values(mistakes, sections.get("calibration"))
     catalogue = Includer(mistakes).catalogue(model, file)
     scope = Scope(draft, tables=catalogue.tables)
     for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
@@ -43,4 +45,5 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     title = sections.get("name")
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
     graph = finish(draft, read_sensors(scope, model, inputs))
-    return replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
+    graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
+    return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

@@ -51,6 +51,7 @@ class Draft:
     used: set[str] = field(default_factory=set)  # the names that formulas hold
     excused: set[str] = field(default_factory=set)  # elements that lack a bond because of another mistake
     implied: dict[str, list[str]] = field(default_factory=dict)  # each node that only ports name, with those ports
+    fitted: dict[str, Text] = field(default_factory=dict)  # quantities from `calibration`, in place of the written ones
     resolving: int = 0
     _spent: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, 0))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy
 
 from bgdiag.bondgraph.graph import Source
+from bgdiag.errors import BgdiagError
 from bgdiag.files.model.draft import named
 from bgdiag.files.model.mistakes import Mistakes, is_empty
 from bgdiag.files.model.scope import Scope, Value
@@ -12,11 +13,13 @@ from bgdiag.files.model.tree import Fields, Node, Text
 from bgdiag.formula.syntax import Term
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import DEFAULT_PRIOR, Accuracy, Input, Sensor
+from bgdiag.units import to_si
 from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import Amount, Parsed, cycle_factor, parse
 
 _METER = ("unit", "column", "noise", "accuracy")
-_KEYS = {"sensors": ("measures", *_METER, "suspect", "prior"), "probes": ("measures", *_METER, "cost")}
+_SENSOR = ("measures", *_METER, "range")
+_KEYS = {"sensors": (*_SENSOR, "suspect", "prior"), "probes": (*_SENSOR, "cost")}
 
 
 @dataclass(frozen=True)
@@ -78,13 +81,23 @@ def _reading(scope: Scope, name: str, fields: Fields, source: Source, probe: boo
     suspect = not probe and mistakes.flag(entries.get("suspect"), f"{name}.suspect", True)
     prior = mistakes.positive(entries.get("prior"), f"{name}.prior", DEFAULT_PRIOR, below=1)
     cost = mistakes.positive(entries.get("cost"), f"{name}.cost", 1.0)
+    limits = _range(mistakes, entries["range"], f"{name}.range", in_unit) if "range" in entries else None
     if "measures" not in entries:
         mistakes.add(source, f"{name} does not say what it measures. Add a formula, as in `measures: tank.e`.")
     if text := mistakes.text(entries.get("measures"), f"{name}.measures"):
         with mistakes.at(text.source, f"{name}.measures"):
             term = scope.read(text)
-            sensor = Sensor(name, column, sympy.S.Zero, in_unit, noise, accuracy, suspect, prior, probe, cost)
+            sensor = Sensor(name, column, sympy.S.Zero, in_unit, noise, accuracy, suspect, prior, probe, cost, limits)
             return Reading(sensor, term, unit, text.source) if unit else None
+    return None
+
+
+def _range(mistakes: Mistakes, node: Node, label: str, unit: Unit) -> tuple[float, float] | None:
+    with mistakes.at(node.source, label):
+        ends = [float(to_si(text.text, unit, "an end")) for text in mistakes.texts(node, label)]
+        if len(ends) != 2 or not ends[0] < ends[1]:
+            raise BgdiagError("it takes the lowest and the highest reading. Write them as in [0 bar, 10 bar].")
+        return ends[0], ends[1]
     return None
 
 

@@ -64,12 +64,14 @@ class Value:
         return self.term
 
     def _parameter(self, text: Text) -> Term:
+        text = self.scope.draft.fitted.get(self.name, text)
         draft, amount = self.scope.draft, parse_amount(text.text)
         if not amount.is_bare_zero:
             if misfit := self._misfit(amount.written):
                 raise BgdiagError(f"{quoted(text.text)} {misfit}")
             draft.declare(self.name, amount.written)
-        draft.parameters[self.name] = Parameter(self.name, amount.si, amount.tolerance, amount.written.unit)
+        in_percent = bool(amount.number and amount.tolerance) and text.text.endswith("%")
+        draft.parameters[self.name] = Parameter(self.name, amount.si, amount.tolerance, amount.written.unit, in_percent)
         draft.sources[self.name] = text.source
         return named(self.name)
 

@@ -1,0 +1,1 @@
+"""Learning from healthy logs: the parameters, and how far the rig strays from its model."""

@@ -1,0 +1,47 @@
+"""What a calibration found. The names of the fields are the keys of the JSON."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A toleranced parameter. All but `si` are in `unit`, the unit in which the model states it."""
+
+    si: float
+    value: float
+    unit: str
+    uncertainty: float  # one standard deviation
+    spread: float | None  # from run to run, as one standard deviation; None where the runs show none
+    tolerance: float
+    stated: float
+    stated_tolerance: float
+    identified: bool  # by the logs alone, more closely than it was known before
+    tied_to: tuple[str, ...]  # the logs fix it only in combination with these
+    beyond_tolerance: bool
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A sensor's noise, as one standard deviation in `unit`."""
+
+    value: float
+    stated: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class RunReport:
+    log: str
+    odd: bool  # unlike the other runs
+    reasons: tuple[str, ...]  # in what way
+    warnings: tuple[str, ...]  # what was mended or skipped in the log
+
+
+@dataclass(frozen=True)
+class Findings:
+    parameters: Mapping[str, Estimate]
+    noise: Mapping[str, Noise]
+    margin: float
+    runs: tuple[RunReport, ...]
+    warnings: tuple[str, ...]
