@@ -17,7 +17,7 @@ from bgdiag.diagnosis.result import Diagnosis
 from bgdiag.errors import BgdiagError
 from bgdiag.files.atomic import write_atomically
 from bgdiag.report import charts, palette, phrases
-from bgdiag.report.diagrams.diagram import Diagram, TooLargeError
+from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.fleet import Row, summary_row
 from bgdiag.report.target import check_target
 from bgdiag.report.text import probe_text, time_text
@@ -25,7 +25,7 @@ from bgdiag.wording import listing
 
 _SUFFIXES = (".html", ".htm")
 _SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
-_MOST_DRAWN = 12  # logs of each verdict that get their plots and diagram in an overview
+_MOST_DRAWN = 10  # logs of each verdict that get their plots and diagram in an overview
 
 
 class Model(Protocol):
@@ -73,6 +73,7 @@ class Report:
         self._entries: list[_Entry] = []
         self._verdicts: Counter[str] = Counter()
         self._named: Counter[str] = Counter()
+        self._pictures: dict[str, Markup] = {}  # by their DOT: healthy logs share one
         self._title = "The log could not be diagnosed"
 
     def record(self, items: Iterable[_Item]) -> Iterator[_Item]:
@@ -85,7 +86,7 @@ class Report:
     def _add(self, item: Diagnosis | Outcome) -> None:
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
         check_target(self._path, _SUFFIXES, [item.log])
-        row = summary_row(item.log or f"log {len(self._entries) + 1}", result, error)
+        row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
         self._verdicts[row.verdict] += 1
         if result is None:
             body = _macros().failure(error or "")
@@ -119,12 +120,12 @@ class Report:
         body: Markup = _macros().diagnosis(result, plots, self._diagram(result) if drawn else None, not drawn)
         return body
 
-    def _diagram(self, result: Diagnosis) -> Markup | None:
-        """Graphviz has escaped the names in it. Empty if it is too large, and there is no suspect to cut it to."""
-        try:
-            return Markup(self._model.draw(result).svg())
-        except TooLargeError:
-            return Markup()
+    def _diagram(self, result: Diagnosis) -> Markup:
+        """Graphviz has escaped the names in it. Empty if it cannot be laid out."""
+        diagram = self._model.draw(result)
+        if (source := diagram.dot()) not in self._pictures:
+            self._pictures[source] = Markup(diagram._repr_svg_() or "")
+        return self._pictures[source]
 
 
 def notebook_html(result: Diagnosis) -> str:

@@ -3,6 +3,7 @@
 INK = "#1b2430"
 SOFT = "#566170"
 FAINT = "#c9cfd7"
+GREY = "#e2e2e2"
 WASH = "#f1f3f6"
 MEASURED = "#7f8995"
 HEALTHY = "#0072b2"

@@ -19,7 +19,7 @@ def headline(result: Diagnosis) -> str:
     if result.verdict == "drift":
         names = [drift.integrator for drift in result.drift if drift.drifts]
         return f"No fault, but {listing(names, most=4)} {'drift' if names[1:] else 'drifts'}"
-    places = [listing([suspect.component for suspect in fault.suspects], "or", most=4) for fault in result.faults]
+    places = [_suspects(fault) for fault in result.faults]
     if not places:
         return "The log does not fit the model"
     if not result.model_fits:
@@ -46,6 +46,9 @@ def time_label(start: datetime | None) -> str:
 def fault_sentence(fault: Fault, result: Diagnosis) -> str:
     """The best suspect, with no more confidence than it has earned."""
     best = _typeset(fault.suspects[0])
+    if all(suspect.size is None for suspect in fault.suspects):  # then one sentence serves for all
+        best = replace(best, component=_suspects(fault))
+        fault = replace(fault, suspects=(best,))
     text = fault_text(replace(fault, suspects=(best,)), result.start).replace(" -> ", " → ")
     if not fault.suspects[1:]:
         return f"{text}."
@@ -70,6 +73,10 @@ def unit_text(unit: str) -> str:
 def visible(text: str) -> str:
     """Spell out control characters, and those that turn the direction of writing."""
     return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in text)
+
+
+def _suspects(fault: Fault) -> str:
+    return listing([suspect.component for suspect in fault.suspects], "or", most=4)
 
 
 def _typeset(suspect: Suspect) -> Suspect:

@@ -230,12 +230,15 @@ class Evidence {
   }
 }
 
-/** A wide diagram keeps a legible size and scrolls, with a suspect in the middle. */
+/** A large diagram keeps a legible size and scrolls, with a suspect in the middle. */
 function fit(frame) {
   const picture = frame.querySelector("svg"), suspect = frame.querySelector(".suspect");
   picture.style.minWidth = `${0.85 * picture.viewBox.baseVal.width}px`;
-  const middle = (part) => part.getBoundingClientRect().left + part.getBoundingClientRect().width / 2;
-  if (suspect) new ResizeObserver(() => (frame.scrollLeft += middle(suspect) - middle(frame))).observe(frame);
+  const centre = () => {
+    const [inner, outer] = [suspect, frame].map((part) => part.getBoundingClientRect());
+    frame.scrollBy((inner.left + inner.right - outer.left - outer.right) / 2, (inner.top + inner.bottom - outer.top - outer.bottom) / 2);
+  };
+  if (suspect) new ResizeObserver(centre).observe(frame);
 }
 
 all(document, ".diagram").forEach(fit);

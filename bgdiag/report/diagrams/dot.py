@@ -12,15 +12,16 @@ from bgdiag.report.phrases import visible
 _FONT = 'fontname="Helvetica"'
 _LONGEST_NAME = 40
 _LETTER, _GAP = 6.4, 34  # in points: the width of a letter, and the length of a bond on the grid
+_MOST_TO_AVOID = 70  # nodes: without layers, the time to bend links around them grows with their cube
 _LAYERS = "layout=dot rankdir=LR nodesep=0.16 ranksep=0.32 nslimit=4 mclimit=0.5"
-_GRID = "layout=neato inputscale=72 splines=true"
-_SPRINGS = 'layout=neato overlap=vpsc sep="+14" esep="+3" splines=true'
+_GRID = "layout=neato inputscale=72"
+_SPRINGS = 'layout=neato overlap=vpsc sep="+14" esep="+3"'
 _BOND = f'dir=both color="{palette.INK}" arrowsize=1.1 penwidth=1.1'
 _ROLES = {
     "element": "",
     "junction": "",
     "block": f'color="{palette.FAINT}"',
-    "input": f'fillcolor="{palette.WASH}"',
+    "input": f'fillcolor="{palette.GREY}" style=filled',
     "sensor": f'color="{palette.INK}"',
     "probe": f'color="{palette.INK}" style="rounded,filled,dashed"',
 }
@@ -41,8 +42,9 @@ def dot_text(sketch: Sketch) -> str:
     ends = Counter(key for link in sketch.links for key in (link.tail, link.head))
     cells = on_grid(sketch)
     positions = _positions(sketch, cells) if cells else {}
+    splines = "line" if has_bonds and len(ids) > _MOST_TO_AVOID else "true"
     lines = [
-        f"graph [{_FONT} pad=0.15 {_GRID if cells else _SPRINGS if has_bonds else _LAYERS}]",
+        f"graph [{_FONT} pad=0.15 {_GRID if cells else _SPRINGS if has_bonds else _LAYERS} splines={splines}]",
         f'node [{_FONT} fontsize=11 fontcolor="{palette.INK}" shape=box style="rounded,filled" fillcolor=white'
         ' color=transparent width=0.3 height=0.3 margin="0.06,0.03"]',
         f'edge [color="{palette.MEASURED}" arrowsize=0.6 penwidth=0.9]',
