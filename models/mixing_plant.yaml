@@ -70,8 +70,8 @@ bonds:
 
 sensors:
   # The supply tanks' gauges clip at 4 and 2061 mL, and flicker a little there.
-  volume1: {measures: B201.q, column: Tank_B201_Volume, unit: mL, noise: 2 mL, range: [20 mL, 2050 mL]}
-  volume2: {measures: B202.q, column: Tank_B202_Volume, unit: mL, noise: 2 mL, range: [20 mL, 2050 mL]}
-  volume3: {measures: B203.q, column: Tank_B203_Volume, unit: mL, noise: 2 mL, range: [20 mL, 2050 mL]}
-  volume4: {measures: (gauge_slope - gauge_bend*B204.q)*B204.q, column: Tank_B204_Volume, unit: mL, noise: 5 mL}
-  return_flow: {measures: return_pipe.f, column: Flow_after_Pump_P202, unit: L/min, noise: 0.01 L/min}
+  volume1: {measures: B201.q, column: Tank_B201_Volume, unit: mL, noise: 15 mL, range: [20 mL, 2050 mL]}
+  volume2: {measures: B202.q, column: Tank_B202_Volume, unit: mL, noise: 15 mL, range: [20 mL, 2050 mL]}
+  volume3: {measures: B203.q, column: Tank_B203_Volume, unit: mL, noise: 15 mL, range: [20 mL, 2050 mL]}
+  volume4: {measures: (gauge_slope - gauge_bend*B204.q)*B204.q, column: Tank_B204_Volume, unit: mL, noise: 15 mL}
+  return_flow: {measures: return_pipe.f, column: Flow_after_Pump_P202, unit: L/min, noise: 0.1 L/min}

@@ -18,7 +18,7 @@ _FIRST_MEMORY = 5  # rows
 _LONGEST_MEMORY = 0.1  # of a run: a slower error could not be told from a fault
 _FINEST_NOISE = 1e-6  # of the largest reading
 _MOST_OUTLIERS = 0.03
-_SETTLED = 1e-3  # of cost for each reading
+_SETTLED = 3e-3  # of cost for each reading
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class _Lesson:
         learner = self._learner
         self._progress("starting", 0.0)
         self._offer(self._start())
-        self._fitter.improve(learner.errors, 8, rough=True)
         learner.rescale()
+        self._fitter.improve(learner.errors, 4, rough=True)
         self._settle("fitting the parameters", 12, rough=True)
         self._offer(self._timings())
         self._settle("learning the timing", 8)
@@ -74,7 +74,8 @@ class _Lesson:
             if not rough:
                 self._learner.prune(only_idle=True)
                 self._skip_outliers()
-            if gain + self._fitter.improve(self._learner.errors, 3 if rough else 1, rough=rough) < self._enough:
+            gain += self._fitter.improve(self._learner.errors, 3 if rough else 1, rough=rough)
+            if gain < self._enough * (10 if rough else 1):
                 break
 
     def _start(self) -> dict[Term, float]:

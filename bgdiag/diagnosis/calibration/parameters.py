@@ -15,7 +15,7 @@ from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.network.continuous import Network
 from bgdiag.network.meters import error_parameter
-from bgdiag.simulation.kernel.filtering import LOG_VARIANCE, SQUARES
+from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, SQUARES
 
 _TRUST = 3  # one step moves a starting state by about this many times its reach at most
 _WIDE = 10  # tolerances: how far off a first guess of an offset may well be
@@ -53,7 +53,15 @@ class _Fit:
     hypothesis: Hypothesis
     point: Floats
     gram: Floats
-    costs: Floats  # the squares of the innovations, and with them the logarithms of their variances
+    misfit: Floats | None  # the sums over each sensor's innovations; None if the rig cannot be simulated
+
+    def gains(self, before: "_Fit") -> Floats:
+        """In likelihood; and in squares with the filter's variances held, which is what a step aims at."""
+        if self.misfit is None or before.misfit is None:
+            return np.full(2, -np.inf if self.misfit is None else 1e100)
+        squares, logs = (before.misfit[:, [SQUARES, LOG_VARIANCE]] - self.misfit[:, [SQUARES, LOG_VARIANCE]]).T
+        wider = np.exp(np.minimum(-logs / np.maximum(self.misfit[:, COUNT], 1), 100))
+        return np.array([(squares + logs).sum(), (before.misfit[:, SQUARES] - self.misfit[:, SQUARES] * wider).sum()])
 
 
 class Fitter:
@@ -69,13 +77,14 @@ class Fitter:
             prior = self.prior(rough)
             evidence, follow = zip(*map(self._evidence, fits), strict=True)
             pool = self.pool(evidence, prior)
-            before = self._merit(fits, self.mean, prior, pool)
-            leap = max(abs((pool.mean - self.mean) * self.axes.relative * self.axes.scales), default=0.0)
+            before, logarithms = self._surprise(fits, self.mean, prior, pool), self.axes.relative * self.axes.scales
+            leaps = ((to - run.at) * logarithms[run.places] for run, to in zip(evidence, pool.points, strict=True))
+            leap = max(abs(leap).max(initial=0.0) for leap in leaps)
             for share in np.array([1.0, 0.3, 0.08]) / max(leap, 1.0):
                 mean = self.mean + share * (pool.mean - self.mean)
                 moved = [self._moved(*each, share) for each in zip(fits, pool.points, follow, strict=True)]
-                # The step takes the filter's variances as given, so it is good if it gains with or without them.
-                if (gain := float((before - self._merit(moved, mean, prior, pool)).max())) > 0:
+                gains = np.sum([new.gains(old) for new, old in zip(moved, fits, strict=True)], axis=0)
+                if (gain := float(gains.max()) + before - self._surprise(moved, mean, prior, pool)) > 0:
                     break
             else:
                 break
@@ -137,17 +146,15 @@ class Fitter:
         state = fit.hypothesis.state + share * (follow[:, -1] - follow[:, :-1] @ step)
         return _fit(fit.problem, Hypothesis(state, parameters), point)
 
-    def _merit(self, fits: Sequence[_Fit], mean: Floats, prior: Floats, pool: Pool) -> Floats:
-        total = np.full(2, ((mean / prior) ** 2).sum())
-        for fit in fits:
-            places = self._places(fit)
-            total += fit.costs + (((fit.point - mean[places]) / pool.spread[places]) ** 2).sum()
-        return total
+    def _surprise(self, fits: Sequence[_Fit], mean: Floats, prior: Floats, pool: Pool) -> float:
+        """-2 log of the prior probability of these parameters."""
+        scatter = ((fit.point - mean[places]) / pool.spread[places] for fit in fits for places in [self._places(fit)])
+        return float(sum((deviations**2).sum() for deviations in (mean / prior, *scatter)))
 
 
 def _fit(problem: Problem, hypothesis: Hypothesis, point: Floats) -> _Fit:
     run = problem.sweep(hypothesis, problem.windows[[0, -1]])
-    gram, costs = run.sums.gram[0], run.sums.misfit[0][:, [SQUARES, LOG_VARIANCE]].sum(0).cumsum()
-    if run.rows < problem.rows or not math.isfinite(gram.sum() + costs.sum()):
-        return _Fit(problem, hypothesis, point, np.zeros_like(gram), np.full(2, 1e100))
-    return _Fit(problem, hypothesis, point, gram, costs)
+    gram, misfit = run.sums.gram[0], run.sums.misfit[0]
+    if run.rows < problem.rows or not math.isfinite(gram.sum() + misfit.sum()):
+        return _Fit(problem, hypothesis, point, np.zeros_like(gram), None)
+    return _Fit(problem, hypothesis, point, gram, misfit)

@@ -1,13 +1,13 @@
 """What is wrong in one region: named faults, a fault of no listed kind, or a model that does not fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bgdiag.diagnosis.continuous.explaining import Explanation
 from bgdiag.diagnosis.continuous.ranking import Ranking, rankings
 from bgdiag.diagnosis.continuous.scoring import Scoring
-from bgdiag.diagnosis.continuous.suspending import parts_that_suffice
+from bgdiag.diagnosis.continuous.suspending import faults_beside, parts_that_suffice
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.result import Check, Fault, Suspect
 from bgdiag.simulation.kernel.filtering import COUNT
@@ -35,6 +35,11 @@ def finding(explanation: Explanation, scoring: Scoring, focus: Sequence[str], ch
     blamed = [ranking.fault.suspects[0].component for ranking in named]
     parts = list(dict.fromkeys([*blamed, *focus, *healthy.problem.network.parts]))
     sufficient = parts_that_suffice(healthy, parts[:_MOST_SUSPENDED], scoring.rate)
+    # A slow fault elsewhere is no misfit, and must not be lost behind a part that is left free.
+    rest = {part: faults_beside(healthy, part, scoring) for part in (sufficient or blamed) if len(blamed) > 1}
+    sufficient = [part for part in sufficient if not ((found := rest.get(part)) and found.rivals)]
+    if not sufficient and (mixed := _mixed(healthy, rest, len(named) + bool(misfits), scoring, checks)):
+        return mixed
     noise = best.by_window[..., COUNT].sum()
     mostly = bool(named) and best.cost - noise < (1 - _MOSTLY) * (healthy.cost - noise)
     if not misfits and not set(sufficient) & set(blamed):
@@ -52,6 +57,22 @@ def finding(explanation: Explanation, scoring: Scoring, focus: Sequence[str], ch
     fault = _unknown(list(dict.fromkeys(suspects)), healthy, checks)
     unknown = (Ranking(fault, math.inf, ()),) if fault.suspects else ()
     return Finding(unknown, healthy, False, f"{reason} {_CALIBRATE}")
+
+
+def _mixed(
+    healthy: Trial, rest: Mapping[str, Explanation | None], to_beat: int, scoring: Scoring, checks: Sequence[Check]
+) -> Finding | None:
+    """One fault of no listed kind beside named ones, if that makes fewer faults than `to_beat`."""
+    fitting = {part: found for part, found in rest.items() if found and 1 < 1 + len(found.rivals) < to_beat}
+    if not fitting:
+        return None
+    simplest = min(fitting.values(), key=lambda found: (len(found.rivals), found.best.cost))
+    named = rankings(simplest, scoring)
+    listed = {suspect.component for ranking in named for suspect in ranking.fault.suspects}
+    free = [part for part, found in fitting.items() if len(found.rivals) == len(simplest.rivals) and part not in listed]
+    unknown = Ranking(_unknown(free, healthy, checks), math.inf, ())
+    reason = f"No listed way to fail fits {listing(free, 'or')}, but the rest of the rig fits if that is left free."
+    return Finding((unknown, *named), simplest.best, False, reason)
 
 
 def _unknown(parts: Sequence[str], healthy: Trial, checks: Sequence[Check]) -> Fault:

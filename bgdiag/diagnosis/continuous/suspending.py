@@ -1,16 +1,18 @@
 """Faults of no listed kind: a part's law is suspended, and the rest of the rig must then fit the log."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from bgdiag.diagnosis.continuous.explaining import Explanation, explain
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.problem import Problem
+from bgdiag.diagnosis.continuous.scoring import Scoring
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.formula.functions import symbol
-from bgdiag.network.continuous import Input
+from bgdiag.network.continuous import Input, Part
 
 _FREEDOM = 0.5  # of a variable's largest size: the noise that stands in for its law
 
@@ -20,7 +22,15 @@ def parts_that_suffice(healthy: Trial, parts: Iterable[str], rate: float) -> lis
     return [part for part in parts if (trial := _suspended(healthy, part)) and not trial.misfits(rate)]
 
 
-def _suspended(healthy: Trial, part: str) -> Trial | None:
+def faults_beside(healthy: Trial, part: str, scoring: Scoring) -> Explanation | None:
+    """The faults of other parts that the log still shows while one misbehaves in any way, if they fit it."""
+    others = {name: other for name, other in healthy.problem.network.parts.items() if name != part}
+    trial = _suspended(healthy, part, others)
+    found = trial and explain(trial, scoring)
+    return found if found and not found.best.misfits(scoring.rate) else None
+
+
+def _suspended(healthy: Trial, part: str, suspects: Mapping[str, Part] | None = None) -> Trial | None:
     problem, hypothesis = healthy.problem, healthy.hypothesis
     network, record = problem.network, problem.record
     owned = [c for c in network.components.values() if c.owner == part]
@@ -39,6 +49,7 @@ def _suspended(healthy: Trial, part: str) -> Trial | None:
         )
         components[component.output] = replace(component, law=law)
         inputs[signal.name], logged[signal.name] = signal, np.zeros(problem.rows)
-    loose = Problem(replace(network, components=components, inputs=inputs, parts={}), replace(record, inputs=logged))
+    network = replace(network, components=components, inputs=inputs, parts=suspects or {})
+    loose = Problem(network, replace(record, inputs=logged))
     trial = fit(loose, loose.like(problem, hypothesis))
     return trial if math.isfinite(trial.cost) else None
