@@ -32,7 +32,8 @@ def periods(rig, count, seed):
     """Blocks of a healthy unit's rows. One settled period is simulated, and each block gets noise of its own."""
     random = np.random.default_rng(seed)
     voltage = np.tile(np.repeat(random.uniform(-12, 24, PERIOD // 250).round(2), 250), 2)
-    run = rig.simulate({"time [s]": np.arange(2 * PERIOD) / RATE, "voltage [V]": voltage}, vary=True, seed=seed)
+    inputs = bgdiag.read_log({"time [s]": np.arange(2 * PERIOD) / RATE, "voltage [V]": voltage})
+    run = rig.simulate(inputs, vary=True, seed=seed)
     sensors = [sensor for sensor in rig.network.sensors.values() if not sensor.probe]
     true = np.column_stack([run[sensor.name].to(sensor.unit.text).magnitude[PERIOD:] for sensor in sensors])
     noise = [sensor.noise / sensor.unit.scale for sensor in sensors]

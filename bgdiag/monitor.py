@@ -17,10 +17,11 @@ from bgdiag.diagnosis.monitoring.clock import Clock
 from bgdiag.diagnosis.monitoring.events import Event, Kind
 from bgdiag.diagnosis.monitoring.memory import Memory
 from bgdiag.diagnosis.monitoring.notes import Notes
+from bgdiag.diagnosis.monitoring.pace import Pace
 from bgdiag.diagnosis.monitoring.sightings import Cause
 from bgdiag.diagnosis.monitoring.watch import Progress, Watch
 from bgdiag.diagnosis.result import Amount, Fault, Size, Suspect
-from bgdiag.errors import BgdiagError
+from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files import journal as journals
 from bgdiag.files.logs import LogSource, read_log
 from bgdiag.files.logs.layout import Layout
@@ -53,7 +54,7 @@ class _State:
     entry: journals.Entry = field(default_factory=journals.Entry)
 
 
-_SAVED = (_State, Progress, Clock, Memory, Casebook, Case, Cause, Notes, Fault, Suspect, Size, Amount)
+_SAVED = (_State, Progress, Clock, Memory, Casebook, Case, Cause, Notes, Pace, Fault, Suspect, Size, Amount)
 _SAVED_OF_FILES = (Origin, Place, Lines, Bookmark, Layout, journals.Entry)
 
 
@@ -74,7 +75,7 @@ class Monitor:
         self._desk, self._path, self._journal, self._reading = desk, state, journal, dict(reading)
         self._options, self._source = checked_options(**reading), "the stream"
         self._model = "" if state is None else fingerprint(network)
-        resumed = state is not None and os.path.lexists(state)
+        resumed = state is not None and os.path.exists(state)
         if state is not None and resumed:
             self._state: _State = read_state(state, self._model, (*_SAVED, *_SAVED_OF_FILES))
         else:
@@ -84,10 +85,13 @@ class Monitor:
         self._watch = Watch(network, self._prepare, self._state.progress, window, false_alarms / 1e6)
         self._pushed: list[Mapping[str, Any]] = []
         self._look_after = self._save_after = 0.0
-        self._stopping, self._saved = False, -1
+        self._stopping, self._saved = False, self.rows
         if journal is not None:
             journals.complete(journal, self._state.entry)
-        if resumed and self.rows:
+        if state is not None and not resumed:  # a state that cannot be saved is an error now, not at the first alarm
+            write_state(state, self._state, self._model)
+            os.remove(os.path.realpath(state))
+        elif self.rows:
             self._state.progress.clock.replaying = self._state.origin.start is not None  # dates do not start again
             self._tell_status("resume", f"Going on after {self.rows:,} rows")
 
@@ -174,6 +178,10 @@ class Monitor:
         if chunk.anew:
             watch.note("The file was replaced or cut short, and is read from its start.")
             self._begin_file()
+        if state.bookmark.layout is None and state.lines.is_binary(chunk.data):
+            raise BgdiagError(
+                Mistake("is not a text table. Have the logger write CSV, or use `diagnose`.", self._source)
+            )
         lines = (state.lines.add(chunk.data) if chunk.data else []) + (state.lines.rest() if whole else [])
         if not lines and not whole:
             return
@@ -213,14 +221,26 @@ class Monitor:
         """The state is saved before its events are told, so that a restart repeats none."""
         state = self._state
         events = [replace(event, start=state.origin.start) for event in self._watch.take_events()]
-        if events and self._journal is not None:
-            state.entry = journals.next_entry(self._journal, [json_line(event.to_dict()) for event in events])
-        if self._path is not None and (events or (time.monotonic() >= self._save_after and self.rows != self._saved)):
-            write_state(self._path, state, self._model)
-            self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
-        if events and self._journal is not None:
-            journals.complete(self._journal, state.entry)
+        try:
+            self._store(events)
+        except BgdiagError as error:  # a full disk must not hold back an alarm
+            self._watch.note(f"The monitor goes on, but {error}")
+            events += [replace(event, start=state.origin.start) for event in self._watch.take_events()]
         return events
+
+    def _store(self, events: list[Event]) -> None:
+        state, journal = self._state, self._journal if events else None
+        if journal is not None:
+            state.entry = journals.next_entry(journal, [json_line(event.to_dict()) for event in events])
+        try:
+            if self._path is not None and (
+                events or (time.monotonic() >= self._save_after and self.rows > self._saved)
+            ):
+                self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
+                write_state(self._path, state, self._model)
+        finally:
+            if journal is not None:
+                journals.complete(journal, state.entry)
 
 
 def _cell(value: Any) -> Any:

@@ -8,16 +8,21 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {"±": "+-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "°": "deg", "·": "*", "×": "x", "−": "-", "Ω": "ohm"}
 
 
-def say(text: str = "", *, err: bool = False) -> None:
-    """Print a line at once. If the pipe is closed, go on in silence, so that the exit status stays true."""
+def say(text: str = "", *, err: bool = False) -> bool:
+    """Print a line at once. If the pipe is closed, go on in silence, so that the exit status stays true.
+
+    Returns False when it finds that the reader has gone.
+    """
     stream = sys.stderr if err else sys.stdout
     if stream is None:
-        return
+        return False
     try:
         stream.write(printable(text, stream.encoding or "utf-8") + "\n")
         stream.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return False
+    return True
 
 
 def printable(text: str, encoding: str) -> str:

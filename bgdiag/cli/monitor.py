@@ -48,7 +48,8 @@ def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, 
         monitor = rig.monitor(**given(**options), **reading)
         with _on_interrupt(monitor.stop):
             for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
-                say(json_line(event.to_dict()) if as_json else str(event))
+                if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
+                    monitor.stop()
     except BgdiagError:
         raise
     except KeyboardInterrupt:  # click would end with 1, which means a fault

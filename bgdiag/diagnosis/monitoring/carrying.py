@@ -29,7 +29,7 @@ def is_on_at_end(change: Change) -> bool:
 
 def is_steady_until(change: Change, row: int) -> bool:
     edges = change.shape.edges
-    return edges[0] >= 2 * row if change.shape.course == "gradual" else not any(0 < edge < 2 * row for edge in edges)
+    return edges[0] > 2 * row if change.shape.course == "gradual" else not any(0 < edge <= 2 * row for edge in edges)
 
 
 def _from_tick(change: Change, tick: int, clock: Floats) -> Iterator[Change]:

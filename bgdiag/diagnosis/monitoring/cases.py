@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from bgdiag.diagnosis.monitoring.events import Event, Kind
-from bgdiag.diagnosis.monitoring.sightings import Cause, Review, Sighting
+from bgdiag.diagnosis.monitoring.sightings import RESTORED, Cause, Review, Sighting, resized
 from bgdiag.diagnosis.result import Fault, Span
 
 _MOST_GONE = 20  # faults that are remembered in case they come back
 _MOST_EPISODES = 40
 _NOTABLE = 0.1  # of a fault's size: a smaller change of it is no news
-_RESTORED = 0.25  # of a fault's size: this close to its old value, a parameter is back there
 
 
 @dataclass(eq=False)
@@ -29,7 +28,7 @@ class Case:
         return _parts(self.fault)
 
     def event(self, kind: Kind) -> Event:
-        self.told = self.fault
+        self.told = replace(self.told, course=self.fault.course) if kind in ("gone", "back") else self.fault
         return Event(kind, id=self.id, fault=self.fault, model_fits=self.fits)
 
 
@@ -38,21 +37,30 @@ class Casebook:
     cases: list[Case] = field(default_factory=list)
     opened: int = 0
 
-    def update(self, reviews: Sequence[Review], *, first_window: bool) -> list[Event]:
-        """`first_window` says that no row came before this window."""
+    def update(self, reviews: Sequence[Review], *, first_window: bool, settling: bool) -> list[Event]:
+        """`first_window` says that no row came before this window. While an alarm is `settling`, its few rows can
+        be read in so many ways that it is too early to say that a fault has gone.
+        """
         events: list[Event] = []
         for review in reviews:
             cases = [case for case in self.cases if review.covers(case.fault)]
             matched = _matched(review, cases)
             for i, sighting in enumerate(review.sightings):
-                if not first_window:
-                    sighting = _without_false_onset(sighting, review)
+                if i in matched and _is_leftover(matched[i], sighting):
+                    continue
+                sighting = sighting if first_window else _without_false_onset(sighting, review)
+                sighting = replace(sighting, present=None) if settling and not sighting.present else sighting
                 events += _revised(matched[i], sighting) if i in matched else self._opened(sighting)
             for case in (case for case in cases if case not in matched.values()):
                 events += self._missed(case, review)
         for case in [case for case in self.cases if not case.present][:-_MOST_GONE]:
             self.cases.remove(case)
         return events
+
+    @property
+    def open(self) -> list[Case]:
+        """Those that the window may still show."""
+        return [case for case in self.cases if case.present or case.recent]
 
     def slide(self, time: float) -> None:
         """The window now begins at this time."""
@@ -69,7 +77,7 @@ class Casebook:
             yield case.event("gone")
 
     def _missed(self, case: Case, review: Review) -> Iterator[Event]:
-        if case.recent and review.fits:
+        if case.recent and (review.fits or not case.fits):
             self.cases.remove(case)
             yield case.event("withdrawn")
         elif case.present and review.refutes(case.cause):
@@ -115,7 +123,7 @@ def _revised(case: Case, sighting: Sighting) -> Iterator[Event]:
         yield case.event("back" if present else "gone")
     elif episodes and sighting.present is not None:  # it came and went, or went and came, between two looks
         yield from (case.event("gone"), case.event("back")) if present else (case.event("back"), case.event("gone"))
-    elif _is_news(case.told, case.fault):
+    if _is_news(case.told, case.fault):
         yield case.event("update")
 
 
@@ -125,6 +133,10 @@ def _continued(case: Case, sighting: Sighting, present: bool) -> Fault:
     suspects = [suspect for suspect in new.suspects if suspect.component in case.parts and case.cause]
     total = sum(suspect.probability for suspect in suspects) or 1.0
     suspects = [replace(suspect, probability=suspect.probability / total) for suspect in suspects]
+    before = {(s.component, s.parameter): s.size.before for s in old.suspects if s.size}
+    suspects = [
+        resized(s, before=before[key]) if (key := (s.component, s.parameter)) in before else s for s in suspects
+    ]
     if suspects and len(suspects) == len(old.suspects):  # so that twins do not trade places by chance
         suspects.sort(key=lambda suspect: case.parts.index(suspect.component))
     fault = replace(old, suspects=tuple(suspects) or new.suspects, reasons=() if sighting.fits else new.reasons)
@@ -148,6 +160,11 @@ def _new_episodes(old: Fault, new: Fault) -> bool:
     return bool(old.episodes and new.episodes and new.episodes[-1][0] > old.episodes[-1][1])
 
 
+def _is_leftover(case: Case, sighting: Sighting) -> bool:
+    """The last few rows of a misfit, as they leave the window, can be fitted by faults that were never there."""
+    return not case.recent and not case.cause and bool(sighting.cause) and sighting.fault.course != "constant"
+
+
 def _is_restored(old: Fault, new: Fault) -> bool:
     """A small fault ends up inside the tolerance. Its end then looks like a new one, back to the old value."""
     if not old.suspects or not new.suspects or new.course != "abrupt":
@@ -155,7 +172,8 @@ def _is_restored(old: Fault, new: Fault) -> bool:
     was, now = old.suspects[0], new.suspects[0]
     if (was.component, was.parameter) != (now.component, now.parameter) or not was.size or not now.size:
         return False
-    return abs(now.size.after - was.size.before) < _RESTORED * abs(was.size.after - was.size.before)
+    change = was.size.after - was.size.before
+    return abs(change + now.size.after - now.size.before) < RESTORED * abs(change)
 
 
 def _is_news(told: Fault, now: Fault) -> bool:

@@ -12,7 +12,7 @@ from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
 from bgdiag.diagnosis.continuous.starting import first_guess
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.monitoring.carrying import from_row, is_steady_until, within
-from bgdiag.diagnosis.monitoring.memory import Memory, continued, remember
+from bgdiag.diagnosis.monitoring.memory import Continued, Memory, remember
 from bgdiag.diagnosis.monitoring.sightings import Review, is_sure_of_last_edge
 from bgdiag.network.cuts import Region
 from bgdiag.record import Record
@@ -27,6 +27,7 @@ class Lookout:
         self._guess: Hypothesis | None = None  # its hypothesis, from the window's present start
         self._rows_at_start = 0  # how many the solver's precision was chosen from
         self._fits = self._sharp = True
+        self._unsure: set[str] = set()  # the parts of which the last review could not say if they came or went
 
     def glance(self, record: Record, scoring: Scoring) -> tuple[Trial, bool]:
         """What was believed so far, fitted to this record, and whether there is more to it. Nothing is kept."""
@@ -42,7 +43,8 @@ class Lookout:
             return trial, True
         pairs = enumerate(zip(guess.changes, trial.hypothesis.changes, strict=True))
         switched = [i for i, (old, new) in pairs if len(new.shape.edges) > len(old.shape.edges)]
-        if _is_doubtful(trial, scoring) or any(is_sure_of_last_edge(trial, i, scoring) for i in switched):
+        unsure = [i for i, change in enumerate(guess.changes) if change.part in self._unsure]
+        if _is_doubtful(trial, scoring) or any(is_sure_of_last_edge(trial, i, scoring) for i in {*switched, *unsure}):
             return trial, True
         return Trial.of(problem, guess) if switched else trial, False
 
@@ -60,6 +62,7 @@ class Lookout:
         self.keep(review.trial, fits=review.fits)
         self._rows_at_start = problem.rows
         self._sharp = all(len(sighting.fault.suspects) == 1 for sighting in review.sightings)
+        self._unsure = {s.cause.part for s in review.sightings if s.cause and s.present is None}
         return review
 
     def keep(self, trial: Trial, *, fits: bool = True) -> None:
@@ -76,7 +79,7 @@ class Lookout:
             return
         row, changes = int(trial.problem.record.time.searchsorted(time)), trial.hypothesis.changes
         self._guess = from_row(trial, row) if row < trial.problem.rows else None
-        before = [change for change in changes if change.shape.edges[0] < 2 * row]
+        before = [change for change in changes if change.shape.edges[0] <= 2 * row]
         if not self._fits or not all(is_steady_until(c, row) and c.mode.kind != "stuck" for c in before):
             self.memory = None
         elif row and not self._regions.local and (self._sharp or not before):
@@ -84,7 +87,7 @@ class Lookout:
             self.memory = remember(trial, row, math.exp(-row / (_MEMORY * window)))
 
     def _problem(self, record: Record) -> Problem:
-        return continued(self._regions.problem(self._region, record), self.memory)
+        return Continued(self._regions.problem(self._region, record), self.memory)
 
 
 def _is_doubtful(trial: Trial, scoring: Scoring) -> bool:

@@ -13,6 +13,8 @@ from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.simulation.kernel.filtering import LOG_VARIANCE
 from bgdiag.simulation.kernel.runs import Sweep
 
+_NEWEST = np.array([4, 5, 6, 7, 8, 9, 11, 15, 21, 31, 45, 63, 91, 127])  # ticks before the end
+
 
 @dataclass(frozen=True)
 class Memory:
@@ -28,20 +30,23 @@ class Memory:
 
 
 class Continued(Problem):
-    """A problem whose first tick also stands for all that is remembered.
+    """The problem of a window. Its first tick also stands for all that is remembered, and its end is seen row by row.
 
     A fault that is there from the start has to fit the memory too. One that began since starts at the second tick.
     """
 
-    def __init__(self, problem: Problem, memory: Memory) -> None:
+    def __init__(self, problem: Problem, memory: Memory | None) -> None:
         vars(self).update(vars(problem))
-        self.memory = memory
+        self.memory = memory if memory and memory.parameters == tuple(problem.column) else None
+        self._edges = np.append(2 * self.rows - _NEWEST[: _NEWEST.searchsorted(2 * self.windows[1])], 1).clip(0)
 
     def grid(self, changes: Iterable[Change]) -> Ints:
-        return np.union1d(super().grid(changes), [1])
+        return np.union1d(super().grid(changes), self._edges)
 
     def sweep(self, hypothesis: Hypothesis, grid: Ints, *, keep: bool = False) -> Sweep:
         run, memory = super().sweep(hypothesis, grid, keep=keep), self.memory
+        if memory is None:
+            return run
         step = _first_values(self, hypothesis) - memory.values
         descent = memory.descent - memory.hessian @ step
         gram, places = run.sums.gram[0], _places(self, run)
@@ -50,10 +55,6 @@ class Continued(Problem):
         gram[-1, places] += descent
         run.sums.misfit[0, 0, LOG_VARIANCE] -= step @ (memory.descent + descent)  # cost, but no sensor's misfit
         return run
-
-
-def continued(problem: Problem, memory: Memory | None) -> Problem:
-    return Continued(problem, memory) if memory and memory.parameters == tuple(problem.column) else problem
 
 
 def remember(trial: Trial, rows: int, weight: float) -> Memory | None:

@@ -44,7 +44,7 @@ class Patrol:
 
     def keep(self, glance: Glance) -> None:
         for lookout, trial in (glance.lookouts | glance.sentries).items():
-            lookout.keep(trial)
+            lookout.keep(trial, fits=not glance.doubtful)
 
     def review(self, record: Record, scoring: Scoring, glance: Glance, suspects: Collection[str]) -> list[Review]:
         """`suspects` are the parts of the faults that are still open."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bgdiag.diagnosis.continuous.explaining import Explanation
 from bgdiag.diagnosis.continuous.findings import finding
@@ -12,7 +13,9 @@ from bgdiag.diagnosis.continuous.ranking import Ranking
 from bgdiag.diagnosis.continuous.scoring import Scoring
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.monitoring.carrying import is_on_at_end
-from bgdiag.diagnosis.result import Check, Fault
+from bgdiag.diagnosis.result import Check, Fault, Suspect
+
+RESTORED = 0.3  # a fault of which less than this share is left has gone
 
 
 @dataclass(frozen=True)
@@ -93,11 +96,27 @@ def _is_far_worse(trial: Trial, changes: Sequence[Change], scoring: Scoring, hel
 
 
 def _sighting(ranking: Ranking, scoring: Scoring) -> Sighting:
+    """Several changes of one parameter add up, as where wear has begun before the window and goes on in it."""
+    fault = ranking.fault
     if not ranking.candidates:
-        return Sighting(ranking.fault)
+        return Sighting(fault)
     trial, best = ranking.candidates[0].trial, ranking.candidates[0].change
     own = {i: change for i, change in enumerate(trial.hypothesis.changes) if change.part == best.part}
-    states = [is_on_at_end(change) if is_sure_of_last_edge(trial, i, scoring) else None for i, change in own.items()]
-    present = True if any(states) else None if None in states else False
-    cause = Cause(best.part, trial.problem.network.parts[best.part].modes.index(best.mode), best.size)
-    return Sighting(ranking.fault, present, cause)
+    on = [change for change in own.values() if is_on_at_end(change)]
+    net = sum(change.size for change in on if change.mode == best.mode)
+    present = any(change.mode != best.mode for change in on) or (bool(on) and abs(net) >= RESTORED * abs(best.size))
+    size = net if present and net else best.size
+    if (first := fault.suspects[0]).size and size != best.size:
+        after = first.size.after + (size - best.size) / trial.problem.network.parameters[best.mode.parameter].unit.scale
+        fault = replace(fault, suspects=(resized(first, after=after), *fault.suspects[1:]))
+    cause = Cause(best.part, trial.problem.network.parts[best.part].modes.index(best.mode), size)
+    return Sighting(fault, present if all(is_sure_of_last_edge(trial, i, scoring) for i in own) else None, cause)
+
+
+def resized(suspect: Suspect, **values: Any) -> Suspect:
+    """With another value `before` or `after`, and the factor that follows."""
+    if suspect.size is None:
+        return suspect
+    size = replace(suspect.size, **values)
+    factor = max(size.after / size.before, 0.0) if suspect.factor is not None and size.before else None
+    return replace(suspect, size=size, factor=factor)

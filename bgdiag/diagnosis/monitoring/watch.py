@@ -1,8 +1,9 @@
 """When to look at a stream, and how closely."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from bgdiag.diagnosis.monitoring.clock import Clock, Remark, Restart
 from bgdiag.diagnosis.monitoring.events import Event
 from bgdiag.diagnosis.monitoring.memory import Memory
 from bgdiag.diagnosis.monitoring.notes import Notes
+from bgdiag.diagnosis.monitoring.pace import Pace
 from bgdiag.diagnosis.monitoring.patrol import Glance, Patrol
 from bgdiag.errors import BgdiagError
 from bgdiag.network.continuous import Network
@@ -24,7 +26,6 @@ Prepare = Callable[[Floats], tuple[Record, Regions]]
 
 _STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
 _FEWEST, _FEWEST_TO_FIND_NOISE = 32, 100  # rows before the first look
-_FIRST_REVIEW = 8  # rows after an alarm. Each later review comes after twice as many
 
 
 @dataclass
@@ -36,10 +37,11 @@ class Progress:
     seen: int = 0  # how many of the rows have been looked at
     passed: int = 0  # how many came before them
     events: int = 0
-    review_at: float = math.inf  # in rows since the stream began
-    review_gap: int = _FIRST_REVIEW
     begun: bool = False
     memory: Memory | None = None
+    noise: dict[str, float] = field(default_factory=dict)  # as the screening last found it
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    pace: Pace = field(default_factory=Pace)
     book: Casebook = field(default_factory=Casebook)
     notes: Notes = field(default_factory=Notes)
 
@@ -56,7 +58,6 @@ class Watch:
         self._resumed = progress.seen > 0
         self._stride = window // _STRIDES
         self._patrol: Patrol | None = None
-        self._patience = 1  # rows to wait after a search that found nothing new
         self._events: list[Event] = []
 
     def add(self, rows: Floats) -> None:
@@ -80,14 +81,14 @@ class Watch:
         while progress.seen < len(progress.rows) >= self._fewest:
             self._look()
         if last and (progress.seen or (len(progress.rows) > 1 and not progress.begun)):
-            progress.review_at = 0 if progress.book.cases else math.inf
+            progress.pace.due = 0 if progress.book.cases else math.inf
             self._look(last=True)
 
     def note(self, text: str) -> None:
         self.tell(Event("note", message=note) for note in self.progress.notes.incident(text))
 
-    def remark(self, texts: Iterable[str]) -> None:
-        self.tell(Event("note", message=note) for text in texts for note in self.progress.notes.standing(text))
+    def remark(self, texts: Iterable[str], rows: int | None = None) -> None:
+        self.tell((Event("note", message=note) for text in texts for note in self.progress.notes.standing(text)), rows)
 
     def tell(self, events: Iterable[Event], rows: int | None = None) -> None:
         """As of so many of the rows, by default all."""
@@ -109,7 +110,7 @@ class Watch:
             self._judge_safely(progress.seen, last=False)
         if progress.seen >= self._window and not last:
             self._slide(self._stride)
-        due = max(progress.review_at - progress.passed, progress.seen + 1, self._fewest)
+        due = max(progress.pace.due - progress.passed, progress.seen + 1, self._fewest)
         due = due if progress.begun else self._fewest
         rows = int(min(len(progress.rows), progress.seen + self._stride, max(self._window, progress.seen), due))
         progress.seen = self._judge_safely(rows, last=last)
@@ -122,60 +123,59 @@ class Watch:
         except BgdiagError as error:
             if not progress.begun:
                 raise
-            self._patrol, progress.memory, progress.review_at = None, None, progress.passed + rows + self._stride
+            self._patrol = progress.memory = None
+            progress.pace.due = max(progress.pace.due, progress.passed + rows + self._stride)
             reason = " ".join(mistake.message for mistake in error.mistakes)
             self.tell((Event("note", message=n) for n in progress.notes.incident(f"Not watching: {reason}")), rows)
             return rows
 
     def _judge(self, rows: int, last: bool) -> int:
         """Returns how many rows were judged: fewer, if a doubt was there before the last of them."""
-        progress = self.progress
-        record, glance = self._glance(rows, last)
-        if glance.doubtful:
-            quiet = max(progress.seen + self._patience, self._fewest) - 1
-            while rows - quiet > self._patience:
-                middle = (quiet + rows) // 2
-                if (earlier := self._glance(middle))[1].doubtful:
-                    rows, (record, glance) = middle, earlier
-                else:
-                    quiet = middle
-        else:
-            self._patience = 1
+        progress, pace = self.progress, self.progress.pace
+        patrol, record, glance = self._glance(rows, last)
+        quiet = max(progress.seen + 1, pace.ready - progress.passed, self._fewest) - 1
+        while glance.doubtful and rows - quiet > 1 and not pace.worn_out:
+            middle = (quiet + rows) // 2
+            if (earlier := self._glance(middle))[2].doubtful:
+                rows, (patrol, record, glance) = middle, earlier
+            else:
+                quiet = middle
+                pace.calm(progress.passed + quiet)
         if not progress.begun:
             self.tell([Event("start", message=f"Watching {listing(list(record.readings))}.")], rows)
-        self.tell((Event("note", message=n) for text in record.notes for n in progress.notes.standing(text)), rows)
-        if glance.doubtful or progress.passed + rows >= progress.review_at:
-            self._review(record, glance, rows)
-        elif self._patrol is not None:
-            self._patrol.keep(glance)
-        progress.begun, self._record = True, record
+        if last or not progress.begun or rows >= self._window:  # most that is said of a window's last rows is premature
+            self.remark(record.notes, rows)
+        row = progress.passed + rows
+        if row >= pace.due or (glance.doubtful and row >= pace.ready):
+            self._review(patrol, record, glance, rows)
+        else:
+            patrol.keep(glance)
+        if not glance.doubtful:
+            pace.calm(row)
+        progress.begun, progress.noise, progress.limits = True, dict(record.noise), dict(record.limits)
+        self._record = record
         return rows
 
-    def _glance(self, rows: int, last: bool = False) -> tuple[Record, Glance]:
-        record, regions = self._prepare(self.progress.rows[:rows])
+    def _glance(self, rows: int, last: bool = False) -> tuple[Patrol, Record, Glance]:
+        progress = self.progress
+        record, regions = self._prepare(progress.rows[:rows])
         if self._patrol is None or self._patrol.regions is not regions:
-            self._patrol = Patrol(regions, self.progress.memory)
-        record = record if last else _without_newest(record)
-        return record, self._patrol.glance(record, self._scoring(regions, record))
+            self._patrol = Patrol(regions, progress.memory)
+        suspects = {part for case in progress.book.open for part in case.parts}
+        record = _unexcused(record if last else _without_newest(record), suspects, progress)
+        return self._patrol, record, self._patrol.glance(record, self._scoring(regions, record))
 
-    def _review(self, record: Record, glance: Glance, rows: int) -> None:
-        assert self._patrol is not None
-        progress, cases = self.progress, self.progress.book.cases
-        suspects = [part for case in cases if case.present or case.recent for part in case.parts[:1]]
-        reviews = self._patrol.review(record, self._scoring(self._patrol.regions, record), glance, suspects)
-        events = progress.book.update(reviews, first_window=not progress.passed)
+    def _review(self, patrol: Patrol, record: Record, glance: Glance, rows: int) -> None:
+        progress, book = self.progress, self.progress.book
+        suspects = [part for case in book.open for part in case.parts[:1]]
+        reviews = patrol.review(record, self._scoring(patrol.regions, record), glance, suspects)
+        row = progress.passed + rows
+        events = book.update(reviews, first_window=not progress.passed, settling=progress.pace.is_settling(row))
         self.tell(events, rows)
-        news = any(event.kind != "update" for event in events) and all(review.fits for review in reviews)
-        if glance.doubtful:
-            self._patience = 1 if news else min(2 * self._patience, self._stride)
         alarm = any(event.kind == "alarm" for event in events)
-        if alarm or progress.passed + rows >= progress.review_at:
-            progress.review_gap = _FIRST_REVIEW if alarm else min(2 * progress.review_gap, 2 * self._window)
-            progress.review_at = progress.passed + rows + progress.review_gap
-        if not any(case.present or case.recent for case in cases):
-            progress.review_at = math.inf
-        elif math.isinf(progress.review_at):
-            progress.review_at = progress.passed + rows + progress.review_gap
+        if glance.doubtful:
+            progress.pace.doubt(row)
+        progress.pace.reviewed(row, alarm=alarm, anything_open=bool(book.open), longest=2 * self._window)
 
     def _scoring(self, regions: Regions, record: Record) -> Scoring:
         """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""
@@ -202,3 +202,18 @@ def _without_newest(record: Record) -> Record:
         known = np.flatnonzero(np.isfinite(values))
         values[known[1:][-1:]] = np.nan
     return replace(record, readings=readings)
+
+
+def _unexcused(record: Record, suspects: set[str], before: Progress) -> Record:
+    """A sensor that has turned noisy or stuck must not pass for healthy, once the window holds nothing else."""
+    sensors = suspects.intersection(record.readings)
+
+    def kept(now: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: (old if name in sensors else now)[name] for name in (now.keys() - sensors) | (old.keys() & sensors)
+        }
+
+    notes = tuple(note for note in record.notes if note.partition(" ")[0] not in sensors)
+    return replace(
+        record, noise=kept(record.noise, before.noise), limits=kept(record.limits, before.limits), notes=notes
+    )

@@ -38,6 +38,10 @@ class Lines:
         self.unfinished = (rest + text[whole:])[-limits.LINE_LENGTH :]
         return lines
 
+    def is_binary(self, data: bytes) -> bool:
+        """Of a stream's first bytes."""
+        return self.encoding is None and encoding_of(data) == "utf-8" and data[:200].rstrip(b"\0").count(0) > 1
+
     def rest(self) -> list[str]:
         """The last line, if the stream has ended without a line end."""
         rest, self.unfinished = self.unfinished.rstrip("\r"), ""
