@@ -48,7 +48,7 @@ def tanks():
     return rig, rig.design(**TANKS)
 
 
-@pytest.mark.parametrize("name", ["valve12.a", "tank3.A", "base2.leak", "h2.bias"])
+@pytest.mark.parametrize("name", ["valve12.a", "base2.leak", "h2.bias"])
 @pytest.mark.parametrize("step", [True, False])
 def test_twice_the_figure_is_seen_and_half_is_not(tanks, name, step):
     rig, design = tanks

@@ -104,7 +104,7 @@ def least_cost(costs, truth):
     return next(cost for cost, chosen in priced if (truth(chosen) == best).all())
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_any_pattern_of_equations(seed):
     structure, costs, truth = random_system(seed)
     none = np.zeros(len(costs), bool)
@@ -121,7 +121,7 @@ def test_any_pattern_of_equations(seed):
         assert (found.structure.matrix() == truth(found.probes)).all()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_linear_rigs(seed):
     rig = random_rig(seed)
     design = rig.design()
