@@ -18,6 +18,7 @@ _SURE = {  # a cell in which the mark cannot part thousands
     )
     for mark in ".,"
 }
+_THREE_DECIMALS = re.compile(r" *[-+]?\d+\.\d{3} *", re.ASCII)  # plain, unless a comma turns up
 _MOST_UNITS = 12
 
 
@@ -48,7 +49,7 @@ class ColumnBuilder:
         if 2 * np.isfinite(values).sum() <= len(cells) - cells.count("") or self._texts or self._units:
             self._texts.append((self._size, np.strings.strip(np.array(cells, TEXT))))
         self.add_numbers(values)
-        return False
+        return all(map(_THREE_DECIMALS.fullmatch, cells))
 
     def finish(self, source: str, lines: Ints, marks: set[str], options: Options) -> Column:
         """`marks` are the decimal marks that the whole table proves."""
