@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
-    from bgdiag.diagnosis.monitoring.events import Event
     from bgdiag.calibrating import Calibration
+    from bgdiag.diagnosis.monitoring.events import Event
     from bgdiag.diagnosis.result import Diagnosis
     from bgdiag.errors import BgdiagError
     from bgdiag.files.logs import Log, read_log
     from bgdiag.fleet import Outcome, diagnose_many
     from bgdiag.loading import load
     from bgdiag.logic import System
+    from bgdiag.monitor import Monitor
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.report.page import write_report
-    from bgdiag.monitor import Monitor
     from bgdiag.rig import Rig
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState

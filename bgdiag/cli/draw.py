@@ -24,7 +24,8 @@ def command(model: str, out: str | None, network: bool, around: tuple[str, ...])
     from bgdiag.report.diagrams.diagram import SUFFIXES
     from bgdiag.report.target import check_target
 
-    if out in (None, "-"):
-        return say(load(model).draw(network=network, around=around).dot().rstrip())
-    check_target(out, SUFFIXES, [model])
-    load(model).draw(network=network, around=around).save(out)
+    if out is None or out == "-":
+        say(load(model).draw(network=network, around=around).dot().rstrip())
+    else:
+        check_target(out, SUFFIXES, [model])
+        load(model).draw(network=network, around=around).save(out)

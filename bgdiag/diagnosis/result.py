@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bgdiag.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Course = Literal["abrupt", "gradual", "intermittent", "constant"]
 Span = tuple[float, float]
@@ -33,6 +36,7 @@ class Suspect:
     factor: float | None
     probability: float
     size: Size | None = None
+    assembly: str | None = None  # the whole unit that it is part of: `motor` for `motor.winding`
     effect: Amount | None = None  # a leak's mean flow, or the mean effort that an added resistance takes
 
 
@@ -106,6 +110,17 @@ class Diagnosis:
         from bgdiag.report.json import diagnosis_dict
 
         return diagnosis_dict(self)
+
+    def plot(self, *sensors: str) -> "Figure":
+        """The sensors as measured, as healthy and as explained; by default up to eight, those in conflict first."""
+        from bgdiag.report.figure import diagnosis_figure
+
+        return diagnosis_figure(self, sensors)
+
+    def _repr_html_(self) -> str:
+        from bgdiag.report.page import notebook_html
+
+        return notebook_html(self)
 
     def __str__(self) -> str:
         from bgdiag.report.text import diagnosis_text

@@ -13,7 +13,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def headline(result: Diagnosis) -> str:
-    """The verdict in a sentence. It names every suspect, or says how many more there are."""
+    """The verdict in a sentence. Of a fault that it names, it gives every suspect, or says how many more there are."""
     if result.verdict == "healthy":
         return "No fault found"
     if result.verdict == "drift":
@@ -24,7 +24,7 @@ def headline(result: Diagnosis) -> str:
         return "The log does not fit the model"
     if not result.model_fits:
         return f"The log does not fit the model: look first at {places[0]}"
-    if places[3:]:
+    if places[1:] and sum(len(fault.suspects) for fault in result.faults) > 4:
         return f"{len(places)} faults, the strongest in {places[0]}"
     return f"{len(places)} faults: one in {', one in '.join(places)}" if places[1:] else f"Fault in {places[0]}"
 

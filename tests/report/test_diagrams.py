@@ -67,6 +67,13 @@ def test_every_element_is_in_the_picture(models, name):
     assert all([element.kind, element.name] in found for element in rig.graph.elements.values())
 
 
+def test_labels_are_centred_on_their_columns(models):
+    texts = ElementTree.fromstring(bgdiag.load(models / "buffer_tank.yaml").draw().svg()).iter(f"{SVG}text")
+    x = {text.text: float(text.get("x")) for text in texts if text.get("text-anchor") == "middle"}
+    assert [x["inflow"], x["level"], x["outflow"]] == pytest.approx([x["inlet"], x["base"], x["outlet"]], abs=0.1)
+    assert x["inlet"] < x["base"] < x["outlet"]
+
+
 def test_a_result_is_marked_in_words(tanks):
     fault = Fault(None, "constant", (Suspect("valve12", "a", 0.5, 0.8), Suspect("h1", "bias", None, 0.2)))
     found = labels(tanks.draw(Diagnosis("fault", faults=(fault,), cleared=("drain",), next_probe="q12")))

@@ -76,8 +76,8 @@ class Diagram:
 
 def _centred(node: re.Match[str]) -> str:
     """Graphviz centres a label for the font that it finds here, and the viewer may have another."""
-    outline = re.search(r'<path [^>]* d="([^"]*)"', node[0])
-    across = [float(x) for x in re.findall(r"(-?[\d.]+),", outline[1] if outline else "0,")]
+    (outline,) = re.findall(r'<(?:path|polygon) [^>]* (?:d|points)="([^"]*)"', node[0])
+    across = [float(x) for x in re.findall(r"(-?[\d.]+),", outline)]
     middle = (min(across) + max(across)) / 2
     return re.sub(r'(<text [^>]*?)text-anchor="start" x="[^"]*"', rf'\1text-anchor="middle" x="{middle:.2f}"', node[0])
 

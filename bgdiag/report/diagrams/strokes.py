@@ -15,8 +15,8 @@ def causal_strokes(graph: BondGraph, causality: Causality) -> list[str | None]:
     """For each bond, the element beside its stroke. None in a loop of junctions whose causality no strokes can show."""
     strokes = _Strokes(graph)
     for name, variable in causality.sets.items():
-        (bond,) = strokes.bonds[name]
-        strokes.at[bond] = strokes.across(bond, name) if variable.endswith("e") else name
+        (index,) = strokes.bonds[name]
+        strokes.at[index] = strokes.across(index, name) if variable.endswith("e") else name
     strokes.spread(graph.elements)
     for index, bond in enumerate(graph.bonds):
         for end in (bond.head, bond.tail):  # only a loop of junctions leaves a choice
