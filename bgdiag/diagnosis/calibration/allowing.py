@@ -18,8 +18,9 @@ def disturbed(record: Record, leeway: Leeway) -> Record:
     spans = np.append(spans, spans[-1:] if len(spans) else 1.0)
     noise = {disturbance("wander", name): size / np.sqrt(spans) for name, size in leeway.wander.items()}
     for name, seconds in leeway.timing.items():
-        noise[disturbance("input timing", name)] = seconds * _steps(record.inputs.get(name, zeros)) / spans
-        noise[disturbance("timing", name)] = seconds * _slopes(record.time, record.readings.get(name, zeros))
+        steps = _steps(record.inputs[name]) / spans if name in record.inputs else zeros
+        slopes = _slopes(record.time, record.readings[name]) if name in record.readings else zeros
+        noise |= {disturbance("input timing", name): seconds * steps, disturbance("timing", name): seconds * slopes}
     for name, slow in leeway.slow_noise.items():  # held over a row, this keeps a first-order lag at the stated size
         noise[disturbance("slow", name)] = slow.size / np.sqrt(np.tanh(spans / (2 * slow.time)))
     inputs = {**record.inputs, **dict.fromkeys(noise, zeros)}
@@ -28,7 +29,7 @@ def disturbed(record: Record, leeway: Leeway) -> Record:
 
 def _steps(values: Floats) -> Floats:
     """A change that is logged at a row may really come in the stretch before it, or in the one after."""
-    steps = np.pad(np.diff(values), 1)
+    steps = np.concatenate([[0.0], values[1:] - values[:-1], [0.0]])
     return np.hypot(steps[:-1], steps[1:])
 
 
@@ -37,5 +38,5 @@ def _slopes(time: Floats, readings: Floats) -> Floats:
     rows, slopes = np.flatnonzero(np.isfinite(readings)), np.zeros(len(time))
     if len(rows) > 2:
         between = abs(readings[rows[2:]] - readings[rows[:-2]]) / (time[rows[2:]] - time[rows[:-2]])
-        slopes[rows] = np.pad(between, 1, mode="edge")
+        slopes[rows] = np.concatenate([between[:1], between, between[-1:]])
     return slopes
