@@ -70,7 +70,7 @@ class Clock:
             return 0
         known = window if len(window) and window[0, 0] <= self.first[0] else np.concatenate([self.first[None], window])
         first, last = (np.searchsorted(known[:, 0], rows[:, 0] + side * self._step) for side in (-0.01, 0.01))
-        differs = (abs(known[np.minimum(first, len(known) - 1), 1:] - rows[:, 1:]) > 0).any(axis=1)
+        differs = np.fmax.reduce(abs(known[np.minimum(first, len(known) - 1), 1:] - rows[:, 1:]), axis=1) > 0
         if not self.replaying and (last[0] == first[0] or differs[0]):
             return 0
         new = (rows[:, 0] > self.recent[-1, 0] + 0.01 * self._step) | (differs & (last - first == 1))

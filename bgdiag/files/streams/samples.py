@@ -14,7 +14,7 @@ from bgdiag.files.logs.dates import DAY, Stamps
 from bgdiag.files.logs.ordering import in_order
 from bgdiag.files.logs.table import Column, Options, Table
 from bgdiag.files.matching import match_columns
-from bgdiag.network.continuous import Input, Network
+from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.record import Record
 from bgdiag.wording import listing
 
@@ -67,7 +67,7 @@ class Sampler:
             assert series.time is not None
             time, values = series.time, [column.values for column in series.table.columns]
             notes += [f"{note.partition(' (')[0]}." for note in series.notes]
-        meters = [*network.inputs.values(), *network.sensors.values()]
+        meters: list[Input | Sensor] = [*network.inputs.values(), *network.sensors.values()]
         logged = [(meter, column) for meter, column in zip(meters, values, strict=True) if np.isfinite(column).any()]
         inputs = {m.name: Samples(time, v, m.linear) for m, v in logged if isinstance(m, Input)}
         known, follows_gap = coverage(time, inputs)
