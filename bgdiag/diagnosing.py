@@ -8,8 +8,10 @@ import numpy as np
 
 from bgdiag.diagnosis.calibration.allowing import disturbed
 from bgdiag.diagnosis.calibration.outliers import without_outliers
-from bgdiag.diagnosis.continuous.diagnoser import Diagnoser, Progress
+from bgdiag.diagnosis.continuous.examining import Examination, Progress
 from bgdiag.diagnosis.continuous.regions import Regions
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.forgiving import forgiven
 from bgdiag.diagnosis.screening import screen
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.files.matching import missing_inputs, read_record
@@ -29,17 +31,18 @@ class Desk:
         self._network = network
         self._regions: dict[object, Regions] = {}
 
-    def diagnoser(
+    def examination(
         self,
         log: Any,
         false_alarm_rate: float,
         readings: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
-    ) -> Diagnoser:
+    ) -> Examination:
         check_rate(false_alarm_rate)
         record = self.record(log, readings)
         regions = self.regions(record)
-        return Diagnoser(regions, without_outliers(regions, record), false_alarm_rate, progress)
+        scoring = Scoring(regions.network, false_alarm_rate)
+        return forgiven(Examination(regions, without_outliers(regions, record), scoring, progress))
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

@@ -15,11 +15,12 @@ from bgdiag.files.text import read_text
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.bondgraph.summary import Summary
+    from bgdiag.calibrating import Calibration
     from bgdiag.diagnosing import Desk
     from bgdiag.diagnosis.design.result import Design
     from bgdiag.diagnosis.result import Diagnosis, Drift
-    from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.monitor import Monitor
+    from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -243,12 +244,22 @@ class Rig:
         part only for its own time. `readings` adds probes that were read once, at the log's last row. `progress` is
         called with the stage and the share of it that is done.
         """
-        diagnoser = self._desk.diagnoser(log, false_alarm_rate, readings, progress)
-        return diagnoser.diagnose(3 if rule is None else rule, intermittent)
+        from bgdiag.diagnosis.continuous.diagnoser import diagnosis
+        from bgdiag.diagnosis.focusing import check_rule
+        from bgdiag.files.matching import read_record
+        from bgdiag.record import Record
+        from bgdiag.report.logged import as_logged
+
+        check_rule(rule := 3 if rule is None else rule)
+        record = log if isinstance(log, Record) else read_record(log, self.network)
+        examination = self._desk.examination(record, false_alarm_rate, readings, progress)
+        return as_logged(diagnosis(examination, rule, intermittent), record, self.network.sensors)
 
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> list["Drift"]:
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
-        return self._desk.diagnoser(log, false_alarm_rate).drift()
+        from bgdiag.diagnosis.continuous.diagnoser import drift
+
+        return drift(self._desk.examination(log, false_alarm_rate))
 
     def monitor(
         self,
@@ -268,6 +279,18 @@ class Rig:
         from bgdiag.monitor import Monitor
 
         return Monitor(self.network, self._desk, false_alarms, window, state, journal, reading)
+
+    def calibrate(
+        self, logs: Any, *, narrow: bool = False, progress: Callable[[str, float], None] | None = None
+    ) -> "Calibration":
+        """Fit the toleranced parameters to healthy logs, and learn how far the rig strays from its model.
+
+        `logs` is one log, as `diagnose` takes it, or a list of them. The result's `rig` is the calibrated rig; this one
+        stays as it is. Tolerances and noise are narrowed to what the logs show only with `narrow`.
+        """
+        from bgdiag.calibrating import calibrate
+
+        return calibrate(self, logs, narrow, progress or (lambda stage, share: None))
 
     @cached_property
     def _desk(self) -> "Desk":

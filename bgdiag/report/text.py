@@ -1,6 +1,7 @@
 """A diagnosis as an engineer reads it."""
 
 import math
+from collections import defaultdict
 from datetime import datetime, timedelta
 
 from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
@@ -15,7 +16,7 @@ def diagnosis_text(result: Diagnosis) -> str:
         others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
         if fault.suspects[6:]:
             others.append(f"or {listing([s.component for s in fault.suspects[6:]], 'or')}")
-        sections.append(("FAULT", [fault_text(fault, result.start), *others, *fault.reasons]))
+        sections.append(("FAULT", [fault_text(fault, result.start), *others, *_assemblies(fault), *fault.reasons]))
     sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
     sections.append(("Focus", [listing(focus) for focus in result.focuses]))
     sections.append(("Assumed", [listing(result.assumptions)] if result.assumptions else []))
@@ -67,6 +68,17 @@ def time_text(seconds: float, start: datetime | None = None) -> str:
     if start is not None:
         return (start + timedelta(seconds=seconds)).isoformat(" ", "seconds")
     return f"{seconds:.10g} s"
+
+
+def _assemblies(fault: Fault) -> list[str]:
+    """For someone who would swap a whole unit."""
+    chances: dict[str, float] = defaultdict(float)
+    for suspect in fault.suspects:
+        chances[suspect.assembly or suspect.component] += suspect.probability
+    name = max(chances, key=chances.__getitem__)
+    if not any(suspect.assembly == name for suspect in fault.suspects):
+        return []
+    return [f"The unit to swap is {name}" + (f" [{100 * chances[name]:.0f} %]." if len(chances) > 1 else ".")]
 
 
 def _chance(suspect: Suspect) -> str:

@@ -20,7 +20,7 @@ MOST_FAULTS = 5
 _MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can be told apart
 _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
-_CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
+CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
         if count >= min(MOST_FAULTS, len(best.hypothesis.changes) + 2) or (more := search.extended(current)) is None:
             break
         more = search.polished(more)
-        if count == 1 and more.inflation > _CLEAN and (pair := search.paired(current)):
+        if count == 1 and more.inflation > CLEAN and (pair := search.paired(current)):
             more = search.polished(pair) if scoring.beats(pair, more) else more
         if scoring.score(more) >= scoring.score(current) - 1:
             break
         best = more if scoring.beats(more, best) else best
-        current = with_hints(more) if more.inflation > _CLEAN else more
+        current = with_hints(more) if more.inflation > CLEAN else more
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
 
 
@@ -106,17 +106,17 @@ class _Search:
             attempt = self._fit(trial, proposal.hypothesis, best[0].cost if best else math.inf)
             if math.isfinite(attempt.cost) and (best is None or self._scoring.beats(attempt, best[0])):
                 best = attempt, proposal
-                if attempt.inflation < _CLEAN and self._scoring.beats(attempt, trial):
+                if attempt.inflation < CLEAN and self._scoring.beats(attempt, trial):
                     break
         return best
 
     def _options(self, trial: Trial) -> Iterator[Trial]:
         count = len(trial.hypothesis.changes)
         for i in range(count):
-            if (stuck := stuck_instead(trial, i)) is not None:
+            if (stuck := stuck_instead(trial, i, bent=_bent(trial, i))) is not None:
                 yield fit(trial.problem, stuck, to_beat=self._scoring.cost_to_match(trial, stuck))
             yield from self._without(trial, i)
-        if trial.inflation > _CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
+        if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
             yield fit(trial.problem, moved.hypothesis)
         for i in range(count):
             yield from self.rivals(trial, i)
@@ -127,7 +127,7 @@ class _Search:
             found = []
             for hypothesis in self._replacements(trial, i):
                 found.append(self._fit(trial, hypothesis, self._scoring.cost_to_match(trial, hypothesis, MARGIN)))
-                if trial.inflation > _CLEAN > found[-1].inflation and self._scoring.beats(found[-1], trial):
+                if trial.inflation > CLEAN > found[-1].inflation and self._scoring.beats(found[-1], trial):
                     break  # the rest are better judged from there
             found = [_last(rival, trial.hypothesis.changes, i) for rival in found if math.isfinite(rival.cost)]
             found.sort(key=lambda rival: self._scoring.score(rival, trial.inflation))
@@ -143,7 +143,7 @@ class _Search:
             scan = Scan(quadratic, trial.problem.modes)
             doubt = _DOUBT * max(quadratic.solve()[1] - trial.cost, 0)
             limit = trial.cost + trial.inflation * (MARGIN + change.surprise) + doubt
-            proposals = scan.proposals(limit, change.shape, parts=2 if trial.inflation < _CLEAN else _GUESSES)
+            proposals = scan.proposals(limit, change.shape, parts=2 if trial.inflation < CLEAN else _GUESSES)
             proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
             for proposal in self._worth_fitting(trial, change, proposals, doubt):
                 found.setdefault(_key(proposal.change), proposal.hypothesis)
@@ -164,7 +164,7 @@ class _Search:
                 chosen.append(proposal)
             elif near and proposal.change.shape.course == change.shape.course:
                 chosen.append(proposal)
-        return chosen if trial.inflation < _CLEAN else [*chosen[:_MOST_RIVALS], *_varied(ranked)]
+        return chosen if trial.inflation < CLEAN else [*chosen[:_MOST_RIVALS], *_varied(ranked)]
 
     def _without(self, trial: Trial, i: int) -> list[Trial]:
         changes = trial.hypothesis.changes
@@ -178,7 +178,7 @@ class _Search:
         """A set of faults is fitted again only if its last fit was poor and this start is far better."""
         key = frozenset(Counter(map(_key, hypothesis.changes)).items())
         known = self._fits.get(key)
-        if known is None or known.inflation > _CLEAN * near.inflation:
+        if known is None or known.inflation > CLEAN * near.inflation:
             attempt = fit(near.problem, hypothesis, to_beat=to_beat)
             self._fits[key] = attempt if known is None or attempt.cost < known.cost else known
         return self._fits[key]
@@ -186,6 +186,10 @@ class _Search:
 
 def _key(change: Change) -> object:
     return change.mode, change.shape.course
+
+
+def _bent(trial: Trial, i: int) -> bool:
+    return trial.inflation > CLEAN and not trial.hypothesis.changes[i].mode.switch
 
 
 def _varied(ranked: Sequence[Proposal]) -> list[Proposal]:

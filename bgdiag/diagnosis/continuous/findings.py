@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from bgdiag.diagnosis.continuous.explaining import Explanation
-from bgdiag.diagnosis.continuous.ranking import Ranking, rankings
+from bgdiag.diagnosis.continuous.ranking import Ranking, assembly, rankings
 from bgdiag.diagnosis.continuous.scoring import Scoring
 from bgdiag.diagnosis.continuous.suspending import faults_beside, parts_that_suffice
 from bgdiag.diagnosis.continuous.trial import Trial
@@ -78,7 +78,9 @@ def _mixed(
 def _unknown(parts: Sequence[str], healthy: Trial, checks: Sequence[Check]) -> Fault:
     priors = {name: healthy.problem.network.parts[name].prior for name in parts}
     total = sum(priors.values()) or 1.0
-    suspects = [Suspect(name, "unknown", None, prior / total) for name, prior in priors.items()]
+    suspects = [
+        Suspect(name, "unknown", None, prior / total, assembly=assembly(name)) for name, prior in priors.items()
+    ]
     spans = [span for check in checks if check.sensor in healthy.problem.sensors for span in check.conflicts]
     onset = min((start for start, _ in spans), default=None)
     ordered = tuple(sorted(suspects, key=lambda suspect: -suspect.probability))

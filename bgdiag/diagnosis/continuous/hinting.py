@@ -78,9 +78,7 @@ def _descend(trial: Trial, i: int, j: int) -> Trial:
 
 def _moved(trial: Trial, i: int, j: int, places: Iterable[float]) -> Iterator[Trial]:
     changes = trial.hypothesis.changes
-    shape = changes[i].shape
-    before, _, after = (0, *shape.edges, 2 * trial.problem.rows - 1)[j : j + 3]
-    for new in places:
-        if before + 1 < new < after - 1:
-            change = replace(changes[i], shape=replace(shape, edges=(*shape.edges[:j], new, *shape.edges[j + 1 :])))
+    for place in places:
+        if shape := changes[i].shape.with_jump(j, place, 2 * trial.problem.rows):
+            change = replace(changes[i], shape=shape)
             yield Trial.of(trial.problem, replace(trial.hypothesis, changes=(*changes[:i], change, *changes[i + 1 :])))

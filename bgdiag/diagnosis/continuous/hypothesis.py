@@ -33,6 +33,12 @@ class Shape:
             total += (-1) ** i * np.clip((ends - edge) / (ends - begins), 0, 1)
         return total
 
+    def with_jump(self, j: int, place: float, ticks: int) -> "Shape | None":
+        """With one edge moved, unless that would take it past its neighbours or out of the log."""
+        before, _, after = (0, *self.edges, ticks - 1)[j : j + 3]
+        edges = (*self.edges[:j], place, *self.edges[j + 1 :])
+        return Shape(self.course, edges) if before + 1 < place < after - 1 else None
+
     @property
     def jumps(self) -> tuple[float, ...]:
         return () if self.course in ("constant", "gradual") else self.edges

@@ -60,10 +60,19 @@ class Quadratic:
     def shape_of(self, change: Change) -> Floats:
         return change.shape.over(self.trial.sums.edges, self.trial.problem.clock)
 
-    def solve(self) -> tuple[Floats, float]:
+    def solve(self, *, jumps: bool = True) -> tuple[Floats, float]:
         """The best step that the bounds allow, and the cost that it should give."""
-        step, gain = best_step(self.hessian, self.descent, self.lower, self.upper)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        if not jumps:
+            lower[self.sizes.stop :] = upper[self.sizes.stop :] = 0
+        step, gain = best_step(self.hessian, self.descent, lower, upper)
         return step, self.cost - gain
+
+    def pressing(self, step: Floats) -> list[tuple[int, int, int, float]]:
+        """The jumps that a step takes up against a row: their fault and edge, the direction, and what going on may gain."""
+        pull, weight = self.descent - self.hessian @ step, np.diagonal(self.hessian)
+        unknowns = enumerate(self._jumps, self.sizes.stop)
+        return [(i, j, 1 if pull[k] > 0 else -1, pull[k] ** 2 / weight[k]) for k, (i, j) in unknowns]
 
     def moved(self, step: Floats) -> Hypothesis:
         hypothesis = self.trial.hypothesis

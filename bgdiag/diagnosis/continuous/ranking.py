@@ -16,6 +16,8 @@ from bgdiag.diagnosis.continuous.units import familiar
 from bgdiag.diagnosis.result import Amount, Fault, Size, Suspect
 from bgdiag.wording import listing
 
+_ECHO, _ECHO_TICKS = 0.01, 12
+
 
 @dataclass(frozen=True)
 class Candidate:
@@ -41,6 +43,7 @@ def rankings(explanation: Explanation, scoring: Scoring) -> list[Ranking]:
     """One for each broken part, the strongest first. Several changes of one part are one fault."""
     best, merged = explanation.best, dict[str, Ranking]()
     found = [_ranking(best, i, rivals, scoring) for i, rivals in enumerate(explanation.rivals)]
+    found = [ranking for ranking in found if not any(_echoes(ranking, other) for other in found)]
     for ranking in sorted(found, key=lambda r: -r.strength):
         first = merged.setdefault(ranking.candidates[0].change.part, ranking)
         if first is not ranking:
@@ -57,6 +60,13 @@ def rankings(explanation: Explanation, scoring: Scoring) -> list[Ranking]:
             fault = replace(earlier, suspects=first.fault.suspects, reasons=(reason,))
             merged[other.component] = replace(first, fault=fault)
     return list(merged.values())
+
+
+def _echoes(weak: Ranking, strong: Ranking) -> bool:
+    """Whether a slight change only mends how a strong fault's jump is fitted. One that begins with it and lasts does not."""
+    own, jumps = weak.candidates[0].change.shape.jumps, strong.candidates[0].change.shape.jumps
+    near = all(any(abs(edge - jump) <= _ECHO_TICKS for jump in (jumps if own[1:] else jumps[1:])) for edge in own)
+    return bool(own) and near and weak.strength < _ECHO * strong.strength
 
 
 def _ranking(best: Trial, i: int, rivals: Sequence[Trial], scoring: Scoring) -> Ranking:
@@ -106,7 +116,13 @@ def _suspect(candidate: Candidate) -> Suspect:
     unit = parameter.unit
     size = Size(*((value - unit.offset) / unit.scale for value in (before, after)), spread / abs(unit.scale), unit.text)
     factor = max(after / before, 0.0) if mode.kind == "scale" and before else None
-    return Suspect(change.part, mode.name, factor, candidate.probability, size, mean_effect(trial, change))
+    return Suspect(
+        change.part, mode.name, factor, candidate.probability, size, assembly(change.part), mean_effect(trial, change)
+    )
+
+
+def assembly(part: str) -> str | None:
+    return part.partition(".")[0] if "." in part else None
 
 
 def mean_effect(trial: Trial, change: Change) -> Amount | None:

@@ -28,6 +28,7 @@ class Regions:
 
     def __init__(self, network: Network, measured: Iterable[str], unknown: Collection[str] = ()) -> None:
         self.network, self.measured = _with_unknown(network, unknown), tuple(measured)
+        self.stated, self.unknown = network, tuple(unknown)
         self._unknown = tuple(network.inputs[name].logged for name in unknown)
         self._cutter = Cutter(self.network, self.measured)
         self.whole = self._cutter.region(self.measured, cut=False)
@@ -43,6 +44,11 @@ class Regions:
         """Whether the rig is too large to fit at once, and its sensors cut it into much smaller pieces."""
         whole = width(self.whole)
         return whole > _WHOLE_WIDTH and 2 * max(map(width, self.checks.values())) < whole
+
+    @property
+    def pieces(self) -> list[Region]:
+        """Regions that between them predict each sensor once."""
+        return list(self.checks.values()) if self.local else [self.whole]
 
     def around(self, sensors: Iterable[str]) -> list[Region]:
         """Regions that hold these sensors and their neighbours. No sensor is predicted in two of them."""

@@ -10,7 +10,8 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosis.continuous import courses
 from bgdiag.diagnosis.continuous.bounded import best_step, inverse
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
-from bgdiag.diagnosis.continuous.quadratic import Quadratic, size_bounds
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.result import Course
 from bgdiag.network.continuous import Mode
 
@@ -71,14 +72,13 @@ class Scan:
         hessian = np.empty((len(cross) + 1,) * 2)
         hessian[:-1, :-1], hessian[-1, :-1], hessian[:-1, -1] = quadratic.hessian, cross, cross
         hessian[-1, -1] = profile @ pulses.hessian[i] @ profile
-        lower, upper = size_bounds(trial.problem, trial.hypothesis, change)
         # A factor may enter a law inverted, so a size that linearisation puts out of bounds can still be right.
-        reach = (lower, upper) if change.mode.kind == "added" else (-np.inf, np.inf)
+        reach = (0 if change.mode.kind == "added" else -np.inf), np.inf
         descent = np.append(quadratic.descent, profile @ pulses.descent[i])
         step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
         clarity = abs(step[-1]) * math.sqrt(max(profile @ self.hessians[i] @ profile, 0.0))
         change = replace(
-            change, size=float(min(max(step[-1], lower), upper)), surprise=surprise + size_surprise(clarity)
+            change, size=_cautious(trial, change, float(step[-1])), surprise=surprise + size_surprise(clarity)
         )
         hypothesis = quadratic.moved(step[:-1])
         return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
@@ -113,6 +113,14 @@ class Scan:
             for shape, (gain, spread) in zip(shapes[: 4 if switches[1:] else 3], found[:, :2].tolist(), strict=False)
             if gain > 0 or shape.course == "constant"
         ]
+
+
+def _cautious(trial: Trial, change: Change, size: float) -> float:
+    """A fall of over three quarters is taken as if the parameter entered its law inverted. A fit goes on from there."""
+    healthy = float(trial.hypothesis.parameters[trial.problem.index[change.mode.parameter]])
+    if change.mode.kind != "scale" or not healthy or size / healthy > -0.75:
+        return size
+    return healthy * size / (healthy - size)
 
 
 def edge_surprise(rows: int) -> float:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.scanning import COURSE_PRIORS, MOST_EDGES, Proposal, edge_surprise, size_surprise
@@ -15,6 +17,7 @@ from bgdiag.network.continuous import Mode
 from bgdiag.simulation.kernel.filtering import SQUARES
 
 _FEWEST_ROWS = 4
+_JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
 
@@ -44,10 +47,10 @@ def stuck_to_the_end(trial: Trial, limit: float) -> Iterator[Proposal]:
             yield Proposal(hypothesis, trial.cost - gains[last])
 
 
-def stuck_instead(trial: Trial, i: int) -> Hypothesis | None:
+def stuck_instead(trial: Trial, i: int, *, bent: bool) -> Hypothesis | None:
     """The sensor of one fault stuck, wherever a constant fits its readings better than the rest of the rig does.
 
-    That is judged with its readings no longer bending the fit, so it also finds a stuck sensor's edges anew.
+    This also finds a stuck sensor's edges anew. If its readings may have `bent` the fit, that is made without them.
     """
     problem, changes = trial.problem, trial.hypothesis.changes
     part, others = changes[i].part, changes[:i] + changes[i + 1 :]
@@ -55,7 +58,12 @@ def stuck_instead(trial: Trial, i: int) -> Hypothesis | None:
     if mode is None or part not in problem.sensors or any(other.mode == mode for other in others):
         return None
     column, without = problem.sensors.index(part), replace(trial.hypothesis, changes=others)
-    predicted = problem.sweep(without, problem.windows[[0, -1]], keep=True).sums.predicted[:, column]
+    blind = copy(problem)
+    blind.signals = problem.signals._replace(readings=problem.signals.readings.copy())
+    if bent and problem.sensors[1:]:
+        blind.signals.readings[:, column] = np.nan
+        without = fit(blind, without).hypothesis
+    predicted = blind.sweep(without, problem.windows[[0, -1]], keep=True).sums.predicted[:, column]
     readings, noise = problem.signals.readings[:, column], problem.signals.noise[column] * problem.margin
     rows = np.flatnonzero(np.isfinite(readings + predicted))
     price = 2 * edge_surprise(problem.rows) + size_surprise(1)
@@ -67,7 +75,9 @@ def stuck_instead(trial: Trial, i: int) -> Hypothesis | None:
     if changes[i].mode == mode and shape == changes[i].shape:
         return None
     level = float(readings[rows[spells[0][0] : spells[0][1]]].mean())
-    return replace(without, changes=(*others, _stuck(problem, part, mode, shape, level, sum(s[2] for s in spells))))
+    return replace(
+        without, changes=(*without.changes, _stuck(problem, part, mode, shape, level, sum(s[2] for s in spells)))
+    )
 
 
 def _spells(readings: Floats, errors: Floats, price: float) -> Iterator[tuple[int, int, float]]:
@@ -83,10 +93,16 @@ def _spells(readings: Floats, errors: Floats, price: float) -> Iterator[tuple[in
             added = off * off * count / (count + 1)
             if (slack := max(slack + added - _STILL, 0.0)) > price:
                 break
-            start, mean, scatter, error = start - 1, mean + off / (count + 1), scatter + added, error + squares[start - 1]
+            start, mean, scatter, error = (
+                start - 1,
+                mean + off / (count + 1),
+                scatter + added,
+                error + squares[start - 1],
+            )
             best = max(best, (error - scatter, start))
         gain, first = best
-        if gain > price and end - first >= _FEWEST_ROWS:
+        comes_loose = end == len(values) or abs(values[end] - mean) > _JUMP
+        if gain > price and end - first >= _FEWEST_ROWS and comes_loose:
             yield (0 if start == 0 and error - scatter > gain - price else first), end, gain
         end = start
 

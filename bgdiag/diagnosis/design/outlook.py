@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
-from bgdiag.diagnosis.continuous.diagnoser import Progress
+from bgdiag.diagnosis.continuous.examining import Progress
 from bgdiag.diagnosis.continuous.fitting import fit_healthy
 from bgdiag.diagnosis.continuous.hypothesis import Change, Shape
 from bgdiag.diagnosis.continuous.regions import Regions
