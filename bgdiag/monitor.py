@@ -12,6 +12,7 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosing import Desk
 from bgdiag.diagnosis.calibration.outliers import without_outliers
 from bgdiag.diagnosis.continuous.regions import Regions
+from bgdiag.diagnosis.monitoring.allowances import Allowances
 from bgdiag.diagnosis.monitoring.cases import Case, Casebook
 from bgdiag.diagnosis.monitoring.clock import Clock
 from bgdiag.diagnosis.monitoring.events import Event, Kind
@@ -54,7 +55,7 @@ class _State:
     entry: journals.Entry = field(default_factory=journals.Entry)
 
 
-_SAVED = (_State, Progress, Clock, Memory, Casebook, Case, Cause, Notes, Pace, Fault, Suspect, Size, Amount)
+_SAVED = (_State, Progress, Allowances, Clock, Memory, Casebook, Case, Cause, Notes, Pace, Fault, Suspect, Size, Amount)
 _SAVED_OF_FILES = (Origin, Place, Lines, Bookmark, Layout, journals.Entry)
 
 

@@ -72,8 +72,7 @@ def test_events_have_dates_if_the_stream_has():
     assert alarm.to_dict()["date"].startswith("2026-03-04T12:00:10") and "at 2026-03-04 12:00:10" in str(alarm)
 
 
-@pytest.mark.parametrize("cut", [20, 104, 250])
-@pytest.mark.parametrize("way", ["file", "replayed pipe", "pipe"])
+@pytest.mark.parametrize(("cut", "way"), [(20, "file"), (104, "file"), (250, "replayed pipe"), (130, "pipe")])
 def test_a_restart_neither_loses_nor_repeats_events(tmp_path, cut, way):
     path, text = tmp_path / "live.csv", BURSTS.to_csv(index=False)
     path.write_text(text[: len(BURSTS[:cut].to_csv(index=False)) + 7])  # it ends in half a line

@@ -43,8 +43,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
     )
     if not held:
         return examination
-    steps = {name: _TIMING * np.append(np.diff(record.inputs[name]), 0) for name in held}
-    noise = {name: np.hypot(step, network.inputs[name].noise) for name, step in steps.items()}
+    noise = _timing_noise(network, record, held)
     for best in (explanation.best for explanation in examination.explanations):
         loose = Problem(_interpolating(best.problem.network, held), _with_noise(best.problem.record, noise))
         guess = loose.like(best.problem, best.hypothesis)
@@ -55,6 +54,16 @@ def _with_loose_timing(examination: Examination) -> Examination:
             record = replace(_with_noise(record, noise), notes=(*record.notes, note))
             return Examination(_loose_regions(regions, held), record, scoring, examination.progress)
     return examination
+
+
+def loosened(regions: Regions, record: Record, names: tuple[str, ...]) -> tuple[Regions, Record]:
+    """With these inputs free to change anywhere between two rows, for a monitor that has found that they do."""
+    return _loose_regions(regions, names), _with_noise(record, _timing_noise(regions.network, record, names))
+
+
+def _timing_noise(network: Network, record: Record, names: tuple[str, ...]) -> dict[str, Floats]:
+    steps = {name: _TIMING * np.append(np.diff(record.inputs[name]), 0) for name in names}
+    return {name: np.hypot(step, network.inputs[name].noise) for name, step in steps.items()}
 
 
 def _with_noise(record: Record, noise: dict[str, Floats]) -> Record:

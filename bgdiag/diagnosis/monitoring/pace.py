@@ -25,9 +25,13 @@ class Pace:
         """Doubts keep coming, as with a model that does not fit. It no longer matters in which row each began."""
         return self.patience >= _MOST_PATIENCE
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether the first review after an alarm is still to be made."""
+        return self.gap == _FIRST_GAP and self.due < math.inf
+
     def is_settling(self, row: int) -> bool:
-        """Whether the first review after an alarm is still to come."""
-        return self.gap == _FIRST_GAP and row < self.due < math.inf
+        return self.is_fresh and row < self.due
 
     def calm(self, row: int) -> None:
         if row >= self.doubted + _CALM:
@@ -37,9 +41,14 @@ class Pace:
         self.patience = min(2 * self.patience, _MOST_PATIENCE)
         self.doubted = row
 
+    def begin(self, row: int) -> None:
+        self.gap, self.due = _FIRST_GAP, row + _FIRST_GAP
+
     def reviewed(self, row: int, *, alarm: bool, anything_open: bool, longest: int) -> None:
         if not anything_open:
             self.due = math.inf
-        elif alarm or not row < self.due < math.inf:
-            self.gap = _FIRST_GAP if alarm else min(2 * self.gap, longest)
+        elif alarm:
+            self.begin(row)
+        elif not row < self.due < math.inf:
+            self.gap = min(2 * self.gap, longest)
             self.due = row + self.gap

@@ -1,15 +1,15 @@
 """When to look at a stream, and how closely."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.monitoring.allowances import Allowances, without_newest
 from bgdiag.diagnosis.monitoring.cases import Casebook
 from bgdiag.diagnosis.monitoring.clock import Clock, Remark, Restart
 from bgdiag.diagnosis.monitoring.events import Event
@@ -39,8 +39,7 @@ class Progress:
     events: int = 0
     begun: bool = False
     memory: Memory | None = None
-    noise: dict[str, float] = field(default_factory=dict)  # as the screening last found it
-    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    allowances: Allowances = field(default_factory=Allowances)
     pace: Pace = field(default_factory=Pace)
     book: Casebook = field(default_factory=Casebook)
     notes: Notes = field(default_factory=Notes)
@@ -51,7 +50,7 @@ class Watch:
 
     def __init__(self, network: Network, prepare: Prepare, progress: Progress, window: int, rate: float) -> None:
         self._prepare, self.progress, self._window, self._rate = prepare, progress, window, rate
-        self._inputs = list(network.inputs)
+        self._network = network
         stated = all(sensor.noise or sensor.probe for sensor in network.sensors.values())
         self._fewest = _FEWEST if stated else _FEWEST_TO_FIND_NOISE
         self._record: Record | None = None  # of the last look
@@ -81,7 +80,7 @@ class Watch:
         while progress.seen < len(progress.rows) >= self._fewest:
             self._look()
         if last and (progress.seen or (len(progress.rows) > 1 and not progress.begun)):
-            progress.pace.due = 0 if progress.book.cases else math.inf
+            progress.pace.due = 0 if progress.book.cases or progress.pace.due < math.inf else math.inf
             self._look(last=True)
 
     def note(self, text: str) -> None:
@@ -147,23 +146,46 @@ class Watch:
             self.remark(record.notes, rows)
         row = progress.passed + rows
         if row >= pace.due or (glance.doubtful and row >= pace.ready):
+            unsettled = glance.doubtful or pace.is_fresh or row < progress.allowances.on_trial_until
+            if unsettled and self._forgive(rows, last):
+                patrol, record, glance = self._glance(rows, last)
             self._review(patrol, record, glance, rows)
         else:
             patrol.keep(glance)
         if not glance.doubtful:
             pace.calm(row)
-        progress.begun, progress.noise, progress.limits = True, dict(record.noise), dict(record.limits)
-        self._record = record
+        progress.allowances.keep(record)
+        progress.begun, self._record = True, record
         return rows
 
-    def _glance(self, rows: int, last: bool = False) -> tuple[Patrol, Record, Glance]:
+    def _prepared(self, rows: int, last: bool) -> tuple[Regions, Record]:
         progress = self.progress
         record, regions = self._prepare(progress.rows[:rows])
-        if self._patrol is None or self._patrol.regions is not regions:
-            self._patrol = Patrol(regions, progress.memory)
         suspects = {part for case in progress.book.open for part in case.parts}
-        record = _unexcused(record if last else _without_newest(record), suspects, progress)
+        return regions, progress.allowances.unexcused(record if last else without_newest(record), suspects)
+
+    def _glance(self, rows: int, last: bool = False) -> tuple[Patrol, Record, Glance]:
+        regions, record = self.progress.allowances.with_timing(*self._prepared(rows, last))
+        if self._patrol is None or self._patrol.regions is not regions:
+            self._patrol = Patrol(regions, self.progress.memory)
         return self._patrol, record, self._patrol.glance(record, self._scoring(regions, record))
+
+    def _forgive(self, rows: int, last: bool) -> bool:
+        """Allow for the flaws that a diagnosis of this window would. Returns whether that changes anything."""
+        progress, allowances = self.progress, self.progress.allowances
+        regions, record = self._prepared(rows, last)
+        row, trial_end = progress.passed + rows, allowances.on_trial_until
+        amended = allowances.amend(regions, record, self._scoring(regions, record), row, self._window)
+        if amended is None:
+            return False
+        if allowances.on_trial_until > trial_end:
+            progress.pace.begin(row)
+        for column, name in enumerate(self._network.sensors, 1 + len(self._network.inputs)):
+            if name in record.readings:
+                glitches = np.isnan(amended.readings[name]) & np.isfinite(record.readings[name])
+                progress.rows[np.isin(progress.rows[:, 0], record.time[glitches]), column] = np.nan
+        self.remark(amended.notes[len(record.notes) :], rows)
+        return True
 
     def _review(self, patrol: Patrol, record: Record, glance: Glance, rows: int) -> None:
         progress, book = self.progress, self.progress.book
@@ -175,7 +197,8 @@ class Watch:
         alarm = any(event.kind == "alarm" for event in events)
         if glance.doubtful:
             progress.pace.doubt(row)
-        progress.pace.reviewed(row, alarm=alarm, anything_open=bool(book.open), longest=2 * self._window)
+        undecided = bool(book.open) or row < progress.allowances.on_trial_until
+        progress.pace.reviewed(row, alarm=alarm, anything_open=undecided, longest=2 * self._window)
 
     def _scoring(self, regions: Regions, record: Record) -> Scoring:
         """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""
@@ -191,29 +214,5 @@ class Watch:
         progress.rows, progress.seen = rows[count:].copy(), max(progress.seen - count, 0)
         progress.passed += count
         if self._record is not None and (row := np.flatnonzero(self._record.time == time)).size:
-            for column, name in enumerate(self._inputs, 1):  # an input may be logged only when it changes
+            for column, name in enumerate(self._network.inputs, 1):  # an input may be logged only when it changes
                 progress.rows[0, column] = self._record.inputs[name][row[0]] if name in self._record.inputs else np.nan
-
-
-def _without_newest(record: Record) -> Record:
-    """Until a sensor's next reading comes, a lone spike cannot be told from the start of a fault."""
-    readings = {name: values.copy() for name, values in record.readings.items()}
-    for values in readings.values():
-        known = np.flatnonzero(np.isfinite(values))
-        values[known[1:][-1:]] = np.nan
-    return replace(record, readings=readings)
-
-
-def _unexcused(record: Record, suspects: set[str], before: Progress) -> Record:
-    """A sensor that has turned noisy or stuck must not pass for healthy, once the window holds nothing else."""
-    sensors = suspects.intersection(record.readings)
-
-    def kept(now: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: (old if name in sensors else now)[name] for name in (now.keys() - sensors) | (old.keys() & sensors)
-        }
-
-    notes = tuple(note for note in record.notes if note.partition(" ")[0] not in sensors)
-    return replace(
-        record, noise=kept(record.noise, before.noise), limits=kept(record.limits, before.limits), notes=notes
-    )

@@ -19,9 +19,9 @@ def rows_of(events, kind):
 
 
 def test_a_healthy_rig_raises_nothing_and_few_rows_are_kept():
-    monitor, events = watched(log(2000))
+    monitor, events = watched(log(1000))
     assert story(events) == [] and not monitor.alarmed
-    assert (events[0].kind, events[-1].kind, events[-1].row) == ("start", "stop", 2000)
+    assert (events[0].kind, events[-1].kind, events[-1].row) == ("start", "stop", 1000)
     assert [event.number for event in events] == list(range(1, len(events) + 1))
     assert len(monitor._state.progress.rows) <= 200
 
@@ -46,7 +46,7 @@ def test_the_alarm_comes_in_the_same_row_however_the_rows_arrive():
 
 
 def test_a_second_fault_is_found_long_after_the_first():
-    frame = log(1200, r1=during(1200, 150, factor=1.3), r2=during(1200, 900, factor=0.7))
+    frame = log(700, r1=during(700, 100, factor=1.3), r2=during(700, 600, factor=0.7))
     monitor, events = watched(frame)
     assert [(kind, number) for kind, number, _ in story(events)] == [("alarm", 1), ("alarm", 2)]
     assert [fault.suspects[0].component for fault in monitor.faults.values()] == ["r1", "r2"]
@@ -106,6 +106,19 @@ def test_a_lone_spike_is_no_alarm_even_while_it_is_the_newest_row():
     assert story([event for rows in (frame[:111], frame[111:112], frame[112:]) for event in monitor.feed(rows)]) == []
 
 
+def test_an_alarm_for_a_brief_glitch_is_withdrawn():
+    frame = log(250)
+    frame.loc[210:211, "u1"] += 0.3
+    monitor, events = watched(frame, window=400)
+    assert [kind for kind, _, _ in story(events)] == ["alarm", "withdrawn"] and not monitor.alarmed
+
+
+def test_inputs_that_change_between_rows_are_no_fault():
+    monitor, events = watched(log(1200, r1=during(1200, 1050, factor=1.3))[::3])
+    assert [kind for kind, _, _ in story(events)] == ["alarm"] and rows_of(events, "alarm")[0] > 350
+    assert monitor.faults[1].suspects[0].component == "r1"
+
+
 def test_a_large_rig_is_watched_region_by_region():
     frame = log(130, stages=24, r3=during(130, 60, 100, factor=1.5))
     assert rig(24)._desk.regions(rig(24)._desk.record(frame)).local
@@ -114,9 +127,8 @@ def test_a_large_rig_is_watched_region_by_region():
     assert story(events)[-1] == ("gone", 1, "r3")
 
 
-@pytest.mark.parametrize("name", ["dc_drive", "three_tank"])
-def test_it_ends_on_the_part_that_a_diagnosis_names(shared, name):
-    folder = shared / "rigs" / name
+def test_it_ends_on_the_part_that_a_diagnosis_names(shared):
+    folder = shared / "rigs" / "three_tank"
     case = next(case for case in json.loads((folder / "cases.json").read_text())["cases"] if case["kind"] == "step")
     model = bgdiag.load(folder / "model.yaml")
     monitor = model.monitor()

@@ -1,0 +1,72 @@
+"""What is put down to the meters and the logger, and not to the rig. Unlike a log's, it outlasts the window."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bgdiag.diagnosis.continuous.examining import Examination
+from bgdiag.diagnosis.continuous.regions import Regions
+from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
+from bgdiag.diagnosis.forgiving import forgiven, loosened
+from bgdiag.record import Record
+
+
+@dataclass
+class Allowances:
+    noise: dict[str, float] = field(default_factory=dict)  # as the screening last found them
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
+    loose: tuple[str, ...] = ()  # the inputs that change between rows
+    on_trial_until: int = 0  # up to this row, what looked like that may still prove to be the start of a fault
+
+    def keep(self, record: Record) -> None:
+        self.noise, self.limits = dict(record.noise), dict(record.limits)
+
+    def unexcused(self, record: Record, suspects: set[str]) -> Record:
+        """A sensor that has turned noisy or stuck must not pass for healthy, once the window holds nothing else."""
+        sensors = suspects.intersection(record.readings)
+
+        def kept(now: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+            return {n: now[n] for n in now if n not in sensors} | {n: old[n] for n in old if n in sensors}
+
+        noise, limits = kept(record.noise, self.noise), kept(record.limits, self.limits)
+        notes = tuple(note for note in record.notes if note.partition(" ")[0] not in sensors)
+        return replace(record, noise=noise, limits=limits, notes=notes)
+
+    def with_timing(self, regions: Regions, record: Record) -> tuple[Regions, Record]:
+        names = tuple(name for name in self.loose if name in record.inputs)
+        return loosened(regions, record, names) if names else (regions, record)
+
+    def amend(self, regions: Regions, record: Record, scoring: Scoring, row: int, trial: int) -> Record | None:
+        """Settle the inputs' timing anew. Returns the record without its glitches, or None if all stays as it is.
+
+        `row` is the record's last, and `trial` the number of rows for which loose timing stays on trial.
+        """
+        examination = Examination(*self.with_timing(regions, record), scoring)
+        if self.loose and row < self.on_trial_until and not regions.local:
+            strict = Examination(regions, record, scoring)
+            if strict.explanations and _score(strict) + MARGIN < _score(examination):
+                self.loose, self.on_trial_until = (), 0
+                return record
+        if (lenient := forgiven(examination)) is examination:
+            return None
+        stated, inputs = regions.network.inputs, lenient.regions.network.inputs
+        loose = tuple(name for name, signal in stated.items() if inputs[name].linear and not signal.linear)
+        self.loose, self.on_trial_until = loose, row + trial if loose and not self.loose else self.on_trial_until
+        return lenient.record
+
+
+def _score(examination: Examination) -> float:
+    """Of a rig that is fitted whole."""
+    found = examination.explanations
+    return examination.scoring.score(found[0].best if found else examination.healthy[0])
+
+
+def without_newest(record: Record) -> Record:
+    """Until a sensor's next reading comes, a lone spike cannot be told from the start of a fault."""
+    readings = {name: values.copy() for name, values in record.readings.items()}
+    for values in readings.values():
+        known = np.flatnonzero(np.isfinite(values))
+        values[known[1:][-1:]] = np.nan
+    return replace(record, readings=readings)
