@@ -18,7 +18,7 @@ from bgdiag.diagnosis.calibration.result import Estimate, Findings, Noise, RunRe
 from bgdiag.diagnosis.continuous.units import familiar
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.atomic import write_atomically
-from bgdiag.files.matching import read_record
+from bgdiag.files.matching import missing_inputs, read_record
 from bgdiag.files.model.calibration import state_units
 from bgdiag.files.model.revising import moved, revised
 from bgdiag.measure import Unit
@@ -80,7 +80,7 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
         for name, estimate in found.items()
         for p in [fitted.network.parameters[name]]
     }
-    warnings = tuple(_warnings(fitted.network, bench.records, found))
+    warnings = tuple(_warnings(fitted.network, bench, found))
     return Calibration(written, noise, fitted.network.leeway.margin, tuple(runs), warnings, fitted, section)
 
 
@@ -94,6 +94,8 @@ def _read(logs: Any, network: Network) -> list[Record]:
             mistakes += error.mistakes
     short = f"has fewer than {FEWEST_ROWS} rows, which is too few to learn from. Leave it out."
     mistakes += [Mistake(short, record.source) for record in records if len(record.time) < FEWEST_ROWS]
+    for record in (record for record in records if len(record.inputs) < len(network.inputs)):
+        mistakes += missing_inputs(record, network).mistakes  # a value that is left free would bias the fit
     if mistakes or not records:
         raise BgdiagError(*mistakes or ["there is no log to calibrate on. Give at least one healthy log."])
     return records
@@ -170,7 +172,13 @@ def _rounded_up(size: float) -> str:
     return f"{math.ceil(size / step - 1e-9) * step:g}"
 
 
-def _warnings(network: Network, records: Sequence[Record], found: Mapping[str, Estimate]) -> Iterator[str]:
+def _warnings(network: Network, bench: Bench, found: Mapping[str, Estimate]) -> Iterator[str]:
+    records = bench.records
+    if any(piece.sensor for piece in bench.pieces):
+        yield (
+            "The rig is so large that it was fitted in pieces, between its sensors. Where the readings move by little "
+            "more than their noise, values can then be off by more than their uncertainty."
+        )
     if not found:
         yield "No parameter has a tolerance, so none was fitted. Write one as in `2 kg ± 10 %`."
     unseen = [n for n, s in network.sensors.items() if not s.probe and not any(n in r.readings for r in records)]

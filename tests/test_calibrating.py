@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from scipy.signal import lfilter
 
 from bgdiag import BgdiagError, Rig
+from tests import ladder
 
 TRUTH = {"block.value": 450.0, "contact.value": 0.15, "housing.value": 900.0, "fins.h": 25.0}
 STEP, ROWS, NOISE = 5.0, 400, 0.05
@@ -224,12 +225,18 @@ def test_a_rig_without_stores_or_stated_noise():
     assert rig.network.sensors["i"].noise == pytest.approx(2e-3, rel=0.15)
 
 
+def test_one_wrong_value_is_moved_rather_than_all_the_others():
+    """Voltages alone cannot tell a ladder from one with larger resistors and smaller capacitors."""
+    found = ladder.rig().calibrate(ladder.log(200, r1=1.3)).parameters
+    assert [name for name in found if found[name].beyond_tolerance] == ["r1.value"]
+
+
 def test_logs_that_cannot_be_used_are_all_named():
     with pytest.raises(BgdiagError, match="no log"):
         rig_with().calibrate([])
     with pytest.raises(BgdiagError) as error:
-        rig_with().calibrate(["nowhere.csv", log(1), log(2).head(4)])
-    assert len(error.value.mistakes) == 2
+        rig_with().calibrate(["nowhere.csv", log(1), log(2).head(4), log(3).drop(columns="duty")])
+    assert len(error.value.mistakes) == 3
 
 
 def test_the_positioner_gives_its_published_values(shared):

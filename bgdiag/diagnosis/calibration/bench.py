@@ -1,6 +1,6 @@
 """The healthy logs on the bench: each with its own fit, and all under one set of the model's errors."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -8,16 +8,18 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.diagnosis.calibration.allowing import disturbed
-from bgdiag.diagnosis.calibration.outliers import pieces, skipping
+from bgdiag.diagnosis.calibration.outliers import skipping
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
-from bgdiag.diagnosis.continuous.regions import Regions
+from bgdiag.diagnosis.continuous.regions import Regions, width
 from bgdiag.diagnosis.continuous.starting import first_guess
 from bgdiag.network.continuous import Leeway, Network, SlowNoise
+from bgdiag.network.cuts import Region
 from bgdiag.network.disturbances import disturbance, with_disturbances
 from bgdiag.record import Record
 
 Progress = Callable[[str, float], None]
+WHOLE_WIDTH = 300  # states and toleranced parameters
 
 
 class Term(NamedTuple):
@@ -38,38 +40,50 @@ def leeway_of(errors: Errors) -> Leeway:
 
 @dataclass
 class Piece:
-    """A region of the rig in one run, as fitted so far. A small rig is one region."""
+    """The rig in one run, or the region behind one of its sensors, as fitted so far."""
 
     run: int
-    region: int
+    sensor: str | None = None
     state: dict[str, float] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     reach: dict[str, float] = field(default_factory=dict)
     share: float = 1e-4  # the solver's tolerance
-    sensors: Sequence[str] = ()
-    names: Collection[str] = ()  # of its stores, inputs and sensors
 
 
 class Bench:
+    """Parameters are fitted to whole runs where that can be afforded, since the noise of a cut biases them."""
+
     def __init__(self, network: Network, records: Sequence[Record]) -> None:
         sensors = {name: replace(sensor, noise=0.0) for name, sensor in network.sensors.items()}
         self.network, self.records = network, records
         self.skipped: list[dict[str, Ints]] = [{} for _ in records]  # each run's outliers
         self._bare = replace(network, sensors=sensors, parts={}, leeway=Leeway())
         self._regions: dict[object, Regions] = {}
-        self.pieces = [
-            Piece(run, region) for run in range(len(records)) for region in range(len(pieces(self._cut(run, {}, True))))
-        ]
+        self.pieces: list[Piece] = []
+        for run in range(len(records)):
+            regions = self._cut(run, {}, True)
+            cut = regions.local and width(regions.whole) > WHOLE_WIDTH
+            self.pieces += [Piece(run, sensor) for sensor in regions.checks] if cut else [Piece(run)]
+
+    def small_pieces(self) -> Iterator[Piece]:
+        """The pieces, with a large rig cut at its sensors."""
+        for piece in self.pieces:
+            regions = self._cut(piece.run, {}, True)
+            whole = piece.sensor is None and regions.local
+            yield from (replace(piece, sensor=sensor) for sensor in regions.checks) if whole else [piece]
+
+    def names(self, piece: Piece) -> set[str]:
+        """Of its stores, inputs and sensors."""
+        region = _region(self._cut(piece.run, {}, True), piece)
+        stores = (integrator.owner for integrator in region.network.integrators.values())
+        return {*region.network.sensors, *region.network.inputs, *(cut.sensor for cut in region.cuts), *stores}
 
     def start(self, piece: Piece, errors: Errors) -> Problem:
         """Find the state in which it begins."""
         problem = self.problem(piece, errors)
-        hypothesis, network = first_guess(problem), problem.network
-        self.keep(piece, problem, hypothesis)
-        piece.reach = dict(zip(network.integrators, problem.precision.reach.tolist(), strict=True))
-        piece.share, piece.sensors = problem.precision.share, problem.sensors
-        cuts = (name.removesuffix(":cut") for name in network.inputs)
-        piece.names = {*problem.sensors, *cuts, *(integrator.owner for integrator in network.integrators.values())}
+        self.keep(piece, problem, first_guess(problem))
+        piece.reach = dict(zip(problem.network.integrators, problem.precision.reach.tolist(), strict=True))
+        piece.share = problem.precision.share
         return problem
 
     def problem(self, piece: Piece, errors: Errors, *, varying: bool = True) -> Problem:
@@ -77,9 +91,7 @@ class Bench:
         regions, leeway = self._cut(piece.run, errors, varying), leeway_of(errors)
         noise = {term.name: size for term, size in errors.items() if term.kind == "noise"}
         record = replace(skipping(self.records[piece.run], self.skipped[piece.run]), noise=noise)
-        local = self._cut(piece.run, {}, True).local
-        region = list(regions.checks.values())[piece.region] if local else regions.whole
-        problem = regions.problem(region, disturbed(record, leeway))
+        problem = regions.problem(_region(regions, piece), disturbed(record, leeway))
         reach = {**piece.reach, **{disturbance("error", name): 3 * s.size for name, s in leeway.slow_noise.items()}}
         problem.precision = problem.precision_of(piece.share, _listed(reach, problem.network.integrators))
         return problem
@@ -97,13 +109,16 @@ class Bench:
     def _cut(self, run: int, errors: Errors, varying: bool) -> Regions:
         record, network = self.records[run], self._bare
         measured = tuple(name for name in network.sensors if name in record.readings)
-        unknown = tuple(name for name in network.inputs if name not in record.inputs)
-        key = measured, unknown, frozenset(term for term in errors if term.kind != "noise"), varying
+        key = measured, frozenset(term for term in errors if term.kind != "noise"), varying
         if key not in self._regions:
             parameters = {n: p if varying else replace(p, tolerance=0.0) for n, p in network.parameters.items()}
             network = with_disturbances(replace(network, parameters=parameters, leeway=leeway_of(errors)))
-            self._regions[key] = Regions(network, measured, unknown)
+            self._regions[key] = Regions(network, measured)
         return self._regions[key]
+
+
+def _region(regions: Regions, piece: Piece) -> Region:
+    return regions.whole if piece.sensor is None else regions.checks[piece.sensor]
 
 
 def _listed(values: Mapping[str, float], names: Iterable[str]) -> Floats:

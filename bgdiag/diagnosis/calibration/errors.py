@@ -36,7 +36,9 @@ class Learner:
 
     def rescale(self) -> None:
         """Raise all errors alike until they cover the misfit, which brings a hopeless start within reach."""
-        whitened = np.concatenate([self._innovations(piece, self.errors).whitened for piece in self.bench.pieces])
+        whitened = np.concatenate(
+            [self._innovations(piece, self.errors).whitened for piece in self.bench.small_pieces()]
+        )
         factor = max(math.sqrt(np.mean(whitened**2)), 1.0) if whitened.size else 1.0
         self.errors = {term: size * (1 if term.kind == "memory" else factor) for term, size in self.errors.items()}
 
@@ -50,7 +52,7 @@ class Learner:
         for share in (1.0, 0.5, 0.2, 0.05) if expected > 0.1 else ():
             factors = 1 + share * step
             errors = {term: start[term] * math.sqrt(factor) for term, factor in zip(terms, factors, strict=True)}
-            gain = cost - sum(self._innovations(piece, errors).cost for piece in self.bench.pieces)
+            gain = cost - sum(self._innovations(piece, errors).cost for piece in self.bench.small_pieces())
             if gain > best:
                 best, self.errors, self._information = gain, errors, (terms, information * factors * factors[:, None])
             if best > 0 and (gain < best or gain > 0.8 * share * expected):
@@ -83,10 +85,11 @@ class Learner:
         """The cost; and its descent and expected curvature, as in cost - 2 descent·step + step·curvature·step."""
         terms = list(self.errors)
         cost, descent, information = 0.0, np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
-        for piece in self.bench.pieces:
+        for piece in self.bench.small_pieces():
             here = self._innovations(piece, self.errors)
             cost += here.cost
-            places = [i for i, term in enumerate(terms) if term.name in piece.names]
+            names = self.bench.names(piece)
+            places = [i for i, term in enumerate(terms) if term.name in names]
             means, variances = np.zeros((2, len(places), len(here.whitened)))
             for j, term in enumerate(terms[i] for i in places):
                 there = self._innovations(piece, {**self.errors, term: self.errors[term] * math.sqrt(1 + _PROBE)})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.arrays import Bools, Floats
 from bgdiag.diagnosis.calibration.parameters import Fitter
 from bgdiag.diagnosis.calibration.pooling import Evidence, pooled
 from bgdiag.diagnosis.calibration.result import Estimate
@@ -13,7 +13,8 @@ from bgdiag.network.continuous import Parameter
 
 _COVER = 3.3  # standard deviations hold all but one run in a thousand
 _VAGUE = 100  # times the prior's width: as good as no prior
-_TIED = 0.3  # a correlation, where no prior tells the parameters apart
+_TIED = 0.02  # a correlation, where no prior tells the parameters apart
+_WIDEST = 0.9  # of a value that must keep its sign
 _ODD = 5  # standard deviations
 
 
@@ -23,22 +24,18 @@ def estimates(fitter: Fitter, evidence: Sequence[Evidence], narrow: bool) -> dic
     values = axes.values(pool.mean)
     slopes = abs(axes.slopes(values))
     uncertainty = np.sqrt(np.diagonal(np.linalg.inv(pool.information + np.diag(prior**-2.0)))) * slopes
-    alone = np.linalg.inv(pool.information + np.diag((prior * np.where(axes.of_meter, 1, _VAGUE)) ** -2.0))
-    open_width = np.sqrt(np.diagonal(alone))
-    unknown = open_width > prior
-    # Given the others, the logs would fix a parameter that is tied.
-    tied = unknown & (np.diagonal(pool.information) * prior**2 > 1) & ~axes.of_meter
-    links = abs(alone) / open_width / open_width[:, None] > _TIED
+    unknown, ties = _open_questions(fitter, evidence)
     spread = np.where(pool.resolved > 0.5, pool.spread * slopes, 0.0)
     found = {}
     for i, name in enumerate(axes.names):
         if not axes.of_meter[i]:
-            parameter, partners = fitter.bench.network.parameters[name], np.flatnonzero(tied[i] & tied & links[i])
+            parameter = fitter.bench.network.parameters[name]
             width = _kept_width(parameter, values[i], uncertainty[i])
             if narrow and not unknown[i]:  # a spread below one run's own uncertainty would not have shown
                 width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty[i])
-            width = max(width, _reach(runs) * spread[i])
-            others = tuple(axes.names[j] for j in partners if j != i)
+            widest = _WIDEST * abs(values[i]) if axes.scales[i] else math.inf
+            width = max(width, min(_reach(runs) * spread[i], widest))
+            others = tuple(axes.names[j] for j in np.flatnonzero(ties[i]) if j != i)
             found[name] = _estimate(parameter, values[i], uncertainty[i], spread[i], width, not unknown[i], others)
     return found
 
@@ -50,7 +47,7 @@ def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
     if runs < 3:
         return reasons
     spread = np.maximum(fitter.pool(evidence, fitter.prior()).spread, 1.0)
-    points = pooled(evidence, fitter.mean, fitter.prior(), spread, np.zeros(len(spread), bool)).points
+    points = pooled(evidence, fitter.mean, fitter.prior(), spread).points
     own, noise = np.full((2, runs, len(spread)), np.nan)
     for piece, each, point in zip(fitter.bench.pieces, evidence, points, strict=True):
         own[piece.run, each.places] = point
@@ -65,6 +62,17 @@ def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
             amount = f"{here:.4g} {unit.text}".rstrip()
             reasons[run].append(f"{axes.names[i]} is {amount} in it, and about {there:.4g} in the others.")
     return reasons
+
+
+def _open_questions(fitter: Fitter, evidence: Sequence[Evidence]) -> tuple[Bools, Bools]:
+    """Which parameters the logs alone leave less certain than they were, and which of those they tie together."""
+    prior, of_meter = fitter.prior(), fitter.axes.of_meter
+    information = pooled(evidence, fitter.mean, prior, np.where(of_meter, 1.0, 0.0)).information
+    alone = np.linalg.inv(information + np.diag((prior * np.where(of_meter, 1, _VAGUE)) ** -2.0))
+    width = np.sqrt(np.diagonal(alone))
+    unknown = width > prior
+    tied = unknown & (np.diagonal(information) * prior**2 > 1) & ~of_meter  # given the others, it would be known
+    return unknown, tied & tied[:, None] & (abs(alone) / width / width[:, None] > _TIED)
 
 
 def _reach(runs: int) -> float:
@@ -82,7 +90,7 @@ def _kept_width(parameter: Parameter, value: float, uncertainty: float) -> float
 
 def _estimate(
     parameter: Parameter,
-    value: float | Floats,
+    value: float,
     uncertainty: float,
     spread: float,
     width: float,

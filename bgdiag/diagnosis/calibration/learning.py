@@ -61,7 +61,8 @@ class _Lesson:
         self._settle("learning the noise", 8)
         while learner.prune():
             self._settle("learning the noise", 2)
-        self._fitter.improve(learner.errors, 10)
+        self._fitter.improve(learner.errors, 20, enough=0.01)
+        self._fitter.recall(learner.errors)
         return Learnt(self._fitter, learner.errors)
 
     def _offer(self, errors: dict[Term, float]) -> None:
@@ -87,7 +88,7 @@ class _Lesson:
             if problem.sweep(hypothesis, problem.windows[[0, -1]]).rows < problem.rows:
                 self._bench.keep(piece, problem, fit_healthy(problem).hypothesis)  # or else it says what is wrong
             for state, integrator in problem.network.integrators.items():
-                if piece.reach[state] > 1e-100 and state in self._bench.network.integrators:
+                if piece.reach[state] > 1e-100:
                     term, size = Term("wander", integrator.owner), _FIRST_WANDER * piece.reach[state]
                     wander[term] = max(wander.get(term, 0.0), size / math.sqrt(self._row))
         return wander
@@ -109,6 +110,6 @@ class _Lesson:
         """They are chosen anew each time: what was wild under the errors known so far may not be so now."""
         bench, errors = self._bench, self._learner.errors
         bench.skipped = [{} for _ in bench.records]
-        for piece in bench.pieces:
+        for piece in bench.small_pieces():
             problem = bench.problem(piece, errors, varying=False)
             bench.skipped[piece.run] |= wild_rows(problem, bench.hypothesis(piece, problem, errors), _MOST_OUTLIERS)

@@ -1,50 +1,26 @@
 """Gauss-Newton on all runs at once: the parameters' common mean, and each run's own values and starting state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.calibration.axes import Axes
 from bgdiag.diagnosis.calibration.bench import Bench, Errors
 from bgdiag.diagnosis.calibration.pooling import LEAST_SPREAD, Evidence, Pool, pooled
 from bgdiag.diagnosis.continuous.bounded import inverse
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.trial import Trial
-from bgdiag.network.continuous import Network
-from bgdiag.network.meters import error_parameter
 from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, SQUARES
 
 _TRUST = 3  # one step moves a starting state by about this many times its reach at most
-_WIDE = 10  # tolerances: how far off a first guess of an offset may well be
-_ALL = slice(None)
-
-
-class Axes:
-    """The toleranced parameters, counted in tolerances from their stated values.
-
-    One that is clear of zero moves by factors: it keeps its sign, and products of such become sums.
-    """
-
-    def __init__(self, network: Network) -> None:
-        parameters = [parameter for parameter in network.parameters.values() if parameter.tolerance > 0]
-        meters = {error_parameter(m) for group in (network.inputs, network.sensors) for m in group.values()}
-        self.names = [parameter.name for parameter in parameters]
-        self.place = {name: place for place, name in enumerate(self.names)}
-        self.stated = np.array([parameter.value for parameter in parameters], float)
-        self.tolerance = np.array([parameter.tolerance for parameter in parameters], float)
-        self.of_meter = np.array([name in meters for name in self.names], bool)  # only bounded, and never written
-        self.scales = abs(self.stated) > self.tolerance
-        self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(parameters)), where=self.scales)
-
-    def values(self, point: Floats, places: list[int] | slice = _ALL) -> Floats:
-        stated, factor = self.stated[places], np.exp(np.clip(point * self.relative[places], -50, 50))
-        return np.where(self.scales[places], stated * factor, stated + point * self.tolerance[places])
-
-    def slopes(self, values: Floats, places: list[int] | slice = _ALL) -> Floats:
-        return np.where(self.scales[places], values * self.relative[places], self.tolerance[places])
+_WIDE = 10  # tolerances: how far off a first guess may well be
+_STRAYING = 6.0  # the price of leaving a tolerance at all: about one value in twenty does
+_MOST_RECALLS = 4
 
 
 @dataclass(frozen=True)
@@ -68,39 +44,52 @@ class Fitter:
     def __init__(self, bench: Bench) -> None:
         self.bench, self.axes = bench, Axes(bench.network)
         self.mean = np.zeros(len(self.axes.names))
+        self._held = np.zeros(len(self.mean), bool)  # those that are known to do well within their tolerances
         self._points: list[Floats | None] = [None] * len(bench.pieces)
 
-    def improve(self, errors: Errors, steps: int, *, rough: bool = False) -> float:
+    def improve(self, errors: Errors, steps: int, *, rough: bool = False, enough: float = 0.5) -> float:
         """Returns by how much the cost fell. While the fit is `rough`, the stated values count for little."""
         fits, fallen = self._fits(errors), 0.0
         for _ in range(steps):
             prior = self.prior(rough)
-            evidence, follow = zip(*map(self._evidence, fits), strict=True)
-            pool = self.pool(evidence, prior)
-            before, logarithms = self._surprise(fits, self.mean, prior, pool), self.axes.relative * self.axes.scales
-            leaps = ((to - run.at) * logarithms[run.places] for run, to in zip(evidence, pool.points, strict=True))
-            leap = max(abs(leap).max(initial=0.0) for leap in leaps)
-            for share in np.array([1.0, 0.3, 0.08]) / max(leap, 1.0):
-                mean = self.mean + share * (pool.mean - self.mean)
-                moved = [self._moved(*each, share) for each in zip(fits, pool.points, follow, strict=True)]
+            pool, follow = self._aim(fits, self.mean, prior)
+            before = self._surprise(fits, self.mean, prior, pool)
+            for moved, mean in self._attempts(fits, pool, follow, prior):
                 gains = np.sum([new.gains(old) for new, old in zip(moved, fits, strict=True)], axis=0)
                 if (gain := float(gains.max()) + before - self._surprise(moved, mean, prior, pool)) > 0:
                     break
             else:
                 break
             fits, self.mean, fallen = moved, mean, fallen + gain
-            if gain < 0.5:
+            if gain < enough:
                 break
         for i, (piece, fit) in enumerate(zip(self.bench.pieces, fits, strict=True)):
             self.bench.keep(piece, fit.problem, fit.hypothesis)
             self._points[i] = fit.point
         return fallen
 
+    def recall(self, errors: Errors) -> None:
+        """Bring back the values that have strayed from their tolerances on the way, if the logs fit as well without."""
+        fits = self._fits(errors)
+        pool = self._aim(fits, self.mean, self.prior())[0]
+        width = np.sqrt(np.diagonal(np.linalg.inv(pool.information + np.diag(self.prior() ** -2.0))))
+        doubtful = np.flatnonzero((abs(self.mean) > 1) & ((width > 1) | (abs(self.mean) < 3 * width)))
+        singly = [[i] for i in doubtful[np.argsort(-width[doubtful])][:_MOST_RECALLS]]
+        for places in [list(doubtful), *singly] if len(doubtful) > 1 else singly:
+            if self._held[places].any():
+                continue
+            kept, before = deepcopy((self.mean, self._held, self._points, self.bench.pieces)), self._fits(errors)
+            price = self._price()
+            self._hold(places, before)
+            self.improve(errors, 10, enough=0.1)
+            gain = sum(new.gains(old)[0] for new, old in zip(self._fits(errors), before, strict=True))
+            if not gain + price - self._price() > 0:
+                self.mean, self._held, self._points, self.bench.pieces = kept
+
     def prior(self, rough: bool = False) -> Floats:
         """A value is expected within its tolerance, but once the logs have drawn it out, it is hardly held back."""
-        axes = self.axes
-        width = np.where(axes.scales, 1 / abs(axes.relative), _WIDE) if rough else 1.0
-        return np.where(axes.of_meter, LEAST_SPREAD, np.hypot(width, self.mean))
+        width = np.hypot(_WIDE if rough else 1.0, np.where(self._held, 0.0, self.mean))
+        return np.where(self.axes.of_meter, LEAST_SPREAD, width)
 
     def pool(self, evidence: Sequence[Evidence], prior: Floats) -> Pool:
         several, of_meter = len(self.bench.records) > 1, self.axes.of_meter
@@ -114,6 +103,21 @@ class Fitter:
             found.append(replace(evidence, hessian=evidence.hessian / inflation, descent=evidence.descent / inflation))
         return found
 
+    def _price(self) -> float:
+        """-2 log of the prior probability of the mean."""
+        squares = self.mean**2
+        return float(np.where(self._held, squares, np.minimum(squares, np.log1p(squares) + _STRAYING)).sum())
+
+    def _hold(self, places: Sequence[int], fits: Sequence[_Fit]) -> None:
+        """Put these parameters back to their stated values, in every run."""
+        shift = np.zeros(len(self.mean))
+        shift[places], self._held[places] = self.mean[places], True
+        self.mean = self.mean - shift
+        for i, (piece, fit) in enumerate(zip(self.bench.pieces, fits, strict=True)):
+            self._points[i] = point = fit.point - shift[self._places(fit)]
+            values = self.axes.values(point, self._places(fit))
+            piece.parameters = dict(zip(fit.problem.assumed, values.tolist(), strict=True))
+
     def _fits(self, errors: Errors) -> list[_Fit]:
         fits = []
         for piece, point in zip(self.bench.pieces, self._points, strict=True):
@@ -121,6 +125,31 @@ class Fitter:
             point = np.zeros(len(problem.assumed)) if point is None else point
             fits.append(_fit(problem, self.bench.hypothesis(piece, problem, errors), point))
         return fits
+
+    def _aim(
+        self, fits: Sequence[_Fit], mean: Floats, prior: Floats, spread: Floats | None = None
+    ) -> tuple[Pool, Sequence[Floats]]:
+        evidence, follow = zip(*map(self._evidence, fits), strict=True)
+        return self.pool(evidence, prior) if spread is None else pooled(evidence, mean, prior, spread), follow
+
+    def _attempts(
+        self, fits: list[_Fit], pool: Pool, follow: Sequence[Floats], prior: Floats
+    ) -> Iterator[tuple[list[_Fit], Floats]]:
+        """Ever shorter steps. A step along a bent valley climbs its side, so each is followed by one back down."""
+        for share in (1.0, 0.3, 0.08):
+            moved, mean = self._step(fits, self.mean, pool, follow, share)
+            yield moved, mean
+            yield self._step(moved, mean, *self._aim(moved, mean, prior, pool.spread), 1.0)
+
+    def _step(
+        self, fits: list[_Fit], mean: Floats, pool: Pool, follow: Sequence[Floats], share: float
+    ) -> tuple[list[_Fit], Floats]:
+        """No parameter changes by more than a factor of e."""
+        logarithms = self.axes.relative * self.axes.scales
+        leaps = ((to - fit.point) * logarithms[self._places(fit)] for fit, to in zip(fits, pool.points, strict=True))
+        share /= max(abs(leap).max(initial=1.0) for leap in leaps)
+        moved = [self._moved(*each, share) for each in zip(fits, pool.points, follow, strict=True)]
+        return moved, mean + share * (pool.mean - mean)
 
     def _places(self, fit: _Fit) -> list[int]:
         return [self.axes.place[name] for name in fit.problem.assumed]

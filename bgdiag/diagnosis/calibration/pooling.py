@@ -33,9 +33,9 @@ class Pool:
     points: tuple[Floats, ...]  # each run's parameters
 
 
-def pooled(runs: Sequence[Evidence], mean: Floats, prior: Floats, spread: Floats, free: Bools) -> Pool:
+def pooled(runs: Sequence[Evidence], mean: Floats, prior: Floats, spread: Floats, free: Bools | None = None) -> Pool:
     """`prior` is the mean's standard deviation around zero. Only the spreads that are `free` are estimated."""
-    variance = spread**2
+    variance, free = spread**2, np.zeros(len(mean), bool) if free is None else free
     for left in range(_ROUNDS if free.any() else 0, -1, -1):
         weights, pulls = zip(*(_through_spread(run, mean, variance) for run in runs), strict=True)
         information, descent = np.zeros((len(mean), len(mean))), -mean / prior**2
