@@ -11,6 +11,7 @@ from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.atomic import write_atomically
 from bgdiag.files.model import LARGEST_FILE, model_text, parse_model
 from bgdiag.files.text import read_text
+from bgdiag.threads import on_one_thread
 
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
@@ -122,6 +123,7 @@ class Rig:
 
         return summarise(self._lowered, self.graph)
 
+    @on_one_thread
     def design(
         self,
         inputs: Any = None,
@@ -227,6 +229,7 @@ class Rig:
         """
         return self._runner.linearize(inputs, at, outputs, parameters)
 
+    @on_one_thread
     def diagnose(
         self,
         log: Any,
@@ -255,6 +258,7 @@ class Rig:
         examination = self._desk.examination(record, false_alarm_rate, readings, progress)
         return as_logged(diagnosis(examination, rule, intermittent), record, self.network.sensors)
 
+    @on_one_thread
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> list["Drift"]:
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
         from bgdiag.diagnosis.continuous.diagnoser import drift
@@ -280,6 +284,7 @@ class Rig:
 
         return Monitor(self.network, self._desk, false_alarms, window, state, journal, reading)
 
+    @on_one_thread
     def calibrate(
         self, logs: Any, *, narrow: bool = False, progress: Callable[[str, float], None] | None = None
     ) -> "Calibration":

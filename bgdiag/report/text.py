@@ -50,9 +50,8 @@ def suspect_text(suspect: Suspect) -> str:
     size, name = suspect.size, suspect.component
     if size is None:
         return f"{name} does not follow its law"
-    digits = _digits(size.after, size.uncertainty)
-    unit = f" {size.unit}" if size.unit else ""
-    after = f"{size.after:.{digits}g}{unit}, ± {size.uncertainty:.2g}"
+    unit, digits = f" {size.unit}" if size.unit else "", _digits(size.after, size.uncertainty)
+    after = f"{size.after:.{digits}g}{unit}, ± {_uncertainty(size.uncertainty, size.after, digits)}"
     if suspect.effect is not None:
         verb = "leaks" if suspect.parameter == "leak" else "has an added resistance that takes"
         return f"{name} {verb} {suspect.effect.value:.3g} {suspect.effect.unit} on average"
@@ -85,8 +84,14 @@ def _chance(suspect: Suspect) -> str:
     return f" [{100 * suspect.probability:.0f} %]" if suspect.probability >= 0.01 else " [under 1 %]"
 
 
+def _uncertainty(uncertainty: float, value: float, digits: int) -> str:
+    """At least one in the last digit shown."""
+    last = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits) if value and math.isfinite(value) else 0.0
+    return f"{float(f'{max(uncertainty, last):.2g}'):g}"
+
+
 def _digits(value: float, uncertainty: float) -> int:
     """Enough significant digits to show the uncertainty."""
     if not (value and 0 < uncertainty < math.inf):
         return 3
-    return min(max(math.ceil(math.log10(abs(value) / uncertainty)) + 1, 3), 6)
+    return min(max(math.ceil(math.log10(abs(value) / uncertainty)) + 1, 3), 4)

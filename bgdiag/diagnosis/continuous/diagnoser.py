@@ -13,7 +13,9 @@ from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.probing import best_probe
 from bgdiag.diagnosis.result import Check, Diagnosis, Drift, Fault, Trace
 from bgdiag.network.disturbances import is_disturbance
+from bgdiag.wording import listing
 
+_NOISY = 1.25  # times the stated noise: worth a warning
 _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least likely suspect that is listed
 
 
@@ -44,7 +46,7 @@ def diagnosis(examination: Examination, rule: int, intermittent: bool) -> Diagno
         model_fits=all(found.fits for found in findings),
         next_input=move,
         reasons=(*reasons.disagreement(checks, cleared), *(found.reason for found in findings if found.reason)),
-        warnings=(*record.notes, *_warnings(trials)),
+        warnings=(*record.notes, *_warnings(trials, fits=all(found.fits for found in findings))),
         log=record.source,
         start=record.start,
         traces=_traces(trials),
@@ -108,7 +110,15 @@ def _reconciled(focuses: Sequence[Sequence[str]], faults: Sequence[Fault]) -> li
     return kept
 
 
-def _warnings(trials: Iterable[Trial]) -> list[str]:
+def _warnings(trials: Sequence[Trial], *, fits: bool = True) -> list[str]:
+    warnings = []
+    scatters = {name: v for t in trials for name, v in zip(t.problem.sensors, t.scatter[0], strict=True)}
+    noisy = [name for name, variance in scatters.items() if variance > _NOISY**2]
+    if fits and noisy:
+        warnings.append(
+            f"The scatter of {listing(noisy)} is up to {max(scatters.values()) ** 0.5:.1f} times the stated noise, "
+            "which hides small faults. `bgdiag calibrate` learns it from healthy runs."
+        )
     if any(trial.rough_steps > trial.problem.rows for trial in trials):
-        return ["A law switches back and forth so fast that the simulation is rough. Smooth it, with tanh for one."]
-    return []
+        warnings.append("A law switches back and forth so fast that the simulation is rough. Smooth it, as with tanh.")
+    return warnings

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_hints, with_jumps_moved
@@ -17,6 +18,7 @@ from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.network.continuous import Mode
 
 MOST_FAULTS = 5
+_MOST_WORK = 25_000  # about 300 runs over the log: a search that has found no fit by then stops
 _MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can be told apart
 _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
@@ -33,7 +35,7 @@ class Explanation:
 
 
 def explain(healthy: Trial, scoring: Scoring) -> Explanation:
-    search = _Search(scoring)
+    search = _Search(scoring, healthy.problem.work + _MOST_WORK)
     best = current = healthy = with_hints(healthy)
     # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
     for _ in range(MOST_FAULTS + 2):
@@ -60,15 +62,15 @@ def additions(trial: Trial, scoring: Scoring) -> list[Proposal]:
 
 
 class _Search:
-    def __init__(self, scoring: Scoring) -> None:
-        self._scoring = scoring
+    def __init__(self, scoring: Scoring, most_work: int) -> None:
+        self._scoring, self._most_work = scoring, most_work
         self._fits: dict[frozenset[object], Trial] = {}
         self._close: dict[object, list[Change]] = {}  # what looked as good as each fault when it was first added
         self._rivals: dict[tuple[int, int], tuple[Trial, tuple[Trial, ...]]] = {}
 
     def extended(self, trial: Trial) -> Trial | None:
         """The best fit with one more fault."""
-        proposals = additions(trial, self._scoring)
+        proposals = [] if self._spent(trial) else additions(trial, self._scoring)
         stuck = sum(proposal.change.mode.kind == "stuck" for proposal in proposals)
         found = self._best_of(trial, proposals[:stuck] + _varied(proposals[stuck:]))
         if found is None:
@@ -82,7 +84,7 @@ class _Search:
 
     def paired(self, trial: Trial) -> Trial | None:
         """The best fit with two faults in the place of the trial's one."""
-        if trial.hypothesis.changes[0].mode.kind == "stuck":
+        if trial.hypothesis.changes[0].mode.kind == "stuck" or self._spent(trial):
             return None
         quadratic = Quadratic(trial, ())
         scan = Scan(quadratic, trial.problem.modes)
@@ -93,11 +95,15 @@ class _Search:
 
     def polished(self, trial: Trial) -> Trial:
         for _ in range(3 * MOST_FAULTS):
-            better = next((option for option in self._options(trial) if self._scoring.beats(option, trial)), None)
+            options = takewhile(lambda option: not self._spent(option), self._options(trial))
+            better = next((option for option in options if self._scoring.beats(option, trial)), None)
             if better is None:
                 break
             trial = better
         return trial
+
+    def _spent(self, trial: Trial) -> bool:
+        return trial.inflation > CLEAN and trial.problem.work > self._most_work
 
     def _best_of(self, trial: Trial, proposals: Sequence[Proposal]) -> tuple[Trial, Proposal] | None:
         """They are fitted in turn, until one explains the log."""

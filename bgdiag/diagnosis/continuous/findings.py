@@ -36,9 +36,9 @@ def finding(explanation: Explanation, scoring: Scoring, focus: Sequence[str], ch
     parts = list(dict.fromkeys([*blamed, *focus, *healthy.problem.network.parts]))
     sufficient = parts_that_suffice(healthy, parts[:_MOST_SUSPENDED], scoring.rate)
     # A slow fault elsewhere is no misfit, and must not be lost behind a part that is left free.
-    rest = {part: faults_beside(healthy, part, scoring) for part in (sufficient or blamed) if len(blamed) > 1}
+    rest = {part: faults_beside(healthy, part, scoring) for part in sufficient or blamed}
     sufficient = [part for part in sufficient if not ((found := rest.get(part)) and found.rivals)]
-    if not sufficient and (mixed := _mixed(healthy, rest, len(named) + bool(misfits), scoring, checks)):
+    if not sufficient and (mixed := _mixed(healthy, rest, math.inf if misfits else len(named), scoring, checks)):
         return mixed
     noise = best.by_window[..., COUNT].sum()
     mostly = bool(named) and best.cost - noise < (1 - _MOSTLY) * (healthy.cost - noise)
@@ -60,7 +60,7 @@ def finding(explanation: Explanation, scoring: Scoring, focus: Sequence[str], ch
 
 
 def _mixed(
-    healthy: Trial, rest: Mapping[str, Explanation | None], to_beat: int, scoring: Scoring, checks: Sequence[Check]
+    healthy: Trial, rest: Mapping[str, Explanation | None], to_beat: float, scoring: Scoring, checks: Sequence[Check]
 ) -> Finding | None:
     """One fault of no listed kind beside named ones, if that makes fewer faults than `to_beat`."""
     fitting = {part: found for part, found in rest.items() if found and 1 < 1 + len(found.rivals) < to_beat}

@@ -15,8 +15,9 @@ from bgdiag.simulation.kernel.program import Program
 from bgdiag.simulation.kernel.runs import Precision, Sweep, Variant, simulate, sweep
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
+_FEW_EDGES = 8
 _UNSTATED_NOISE = 1e-5  # of a reading's size
-_UNKNOWN_INPUT_SLACK = 0.5
+_UNKNOWN_INPUT_SLACK = 2.0
 _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
 
 
@@ -39,6 +40,7 @@ class Problem:
         self.rows, self.margin = len(record.time), network.leeway.margin
         self.clock = np.append(np.repeat(record.time, 2), record.time[-1])
         self.windows = 2 * np.unique(np.linspace(0, self.rows, WINDOWS + 1).round().astype(np.int64))
+        self.work = 0  # blocks summed so far, which is what a search is limited by
         self.hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
         self.precision = self.precision_of(1e-4, np.zeros(len(network.integrators)))
 
@@ -51,8 +53,9 @@ class Problem:
         """The windows, with blocks that shrink to single ticks around every edge of a fault."""
         edges = [self.windows, np.array(self.hints, int)]
         steps = 2 ** np.arange(int(self.windows[1]).bit_length())
-        around = np.concatenate([[-3, 0, 3], -steps, steps])
         for change in changes:
+            near = steps if len(change.shape.edges) <= _FEW_EDGES else np.append(steps[1::2], 1)
+            around = np.concatenate([[-3, -1, 0, 3], -near, near])
             shape = change.shape
             edges += [stretch_of(jump) + around for jump in shape.jumps]
             edges += [int(edge) + 2 * around for edge in shape.edges if shape.course == "gradual"]
@@ -89,6 +92,9 @@ class Problem:
         """Filter the rows that the grid covers."""
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
+        self.work += max(len(grid), WINDOWS)
+        if self.record.unknown_inputs:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
+            run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large
             run.sums.gram[...] /= self.margin**2
             run.sums.misfit[..., [SQUARES, PRODUCTS, LOG_VARIANCE]] /= self.margin**2
@@ -124,7 +130,8 @@ class Problem:
     def like(self, other: "Problem", hypothesis: Hypothesis) -> Hypothesis:
         """A hypothesis of another problem, in this one's terms. This one takes over the other's precision too."""
         places = [other.program.states.index(state) for state in self.program.states]
-        self.precision = self.precision_of(other.precision.share, other.precision.reach[places])
+        precision = self.precision_of(other.precision.share, other.precision.reach[places])
+        self.precision = replace(precision, most_steps=other.precision.most_steps)
         shared = [name for name in self.assumed if name in other.index]
         parameters = self.nominal.copy()
         parameters[[self.index[name] for name in shared]] = hypothesis.parameters[[other.index[n] for n in shared]]

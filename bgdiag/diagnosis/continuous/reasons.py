@@ -17,12 +17,12 @@ def disagreement(checks: Sequence[Check], cleared: Sequence[str]) -> list[str]:
         return ["No sensor disagrees when the others are taken as given, but together they disagree with the model."]
     names, since = [check.sensor for check in against], min(check.conflicts[0][0] for check in against)
     start = min(span[0] for check in checks for span in (*check.conflicts, *check.confirmations))
-    when = "from the start" if since == start else f"from about {since:.4g} s"
+    when = "from the start" if since == start else f"from about {float(f'{since:.4g}'):.10g} s"
     reasons = [f"{listing(names)} {_verb(names, 'disagree')} with the model {when}."]
     clearing = [check for check in checks if set(check.clears) & set(cleared)]
     agreeing = [check.sensor for check in clearing or checks if not check.conflicts]
     if agreeing:
-        parts = [part for part in cleared if any(part in check.clears for check in clearing)]
+        parts = [part for part in cleared if any(part in c.clears for c in clearing) and part not in (*names, *agreeing)]
         which = f", which clears {listing(parts)}" if parts else ""
         reasons.append(f"{listing(agreeing)} {_verb(agreeing, 'agree')}{which}.")
     return reasons

@@ -9,6 +9,8 @@ from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import Scan
 from bgdiag.diagnosis.continuous.trial import Trial
 
+_MOST_HOPS = 4  # in one step
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -55,7 +57,7 @@ def _scanned(trial: Trial, old: Change, others: Sequence[Change]) -> Change | No
 
 def _hopped(trial: Trial, plan: Plan, changes: Sequence[Change]) -> Plan:
     """A jump that presses against a row is tried on the other side of that row."""
-    for i, j, direction, gain in plan.quadratic.pressing(plan.step):
+    for i, j, direction, gain in sorted(plan.quadratic.pressing(plan.step), key=lambda jump: -jump[3])[:_MOST_HOPS]:
         edge = stretch_of(changes[i].shape.edges[j]) + (2.0 if direction > 0 else -1.0)
         if gain > 1 and (shape := changes[i].shape.with_jump(j, edge, 2 * trial.problem.rows)):
             moved = replace(changes[i], shape=shape)

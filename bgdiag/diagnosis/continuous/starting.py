@@ -13,6 +13,7 @@ from bgdiag.simulation.kernel.filtering import LOG_VARIANCE, SQUARES
 from bgdiag.simulation.kernel.runs import Sweep
 
 _TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
+_PATIENCE = 25  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
@@ -34,7 +35,9 @@ def first_guess(problem: Problem) -> Hypothesis:
             break
     problem.precision = problem.precision_of(1e-4, abs(hypothesis.state), _TRACKING)
     run = problem.sweep(hypothesis, np.array([0, 2, 2 * min(problem.rows, 20 * _FIRST_ROWS)]))
-    problem.precision = problem.precision_of(_share(problem, run), run.reach)
+    share = _share(problem, run)
+    steps = _PATIENCE * (1 + run.steps) * (1e-4 / share) ** 0.25
+    problem.precision = replace(problem.precision_of(share, run.reach), most_steps=steps)
     return hypothesis
 
 

@@ -63,6 +63,7 @@ def stuck_instead(trial: Trial, i: int, *, bent: bool) -> Hypothesis | None:
     if bent and problem.sensors[1:]:
         blind.signals.readings[:, column] = np.nan
         without = fit(blind, without).hypothesis
+        problem.work = blind.work
     predicted = blind.sweep(without, problem.windows[[0, -1]], keep=True).sums.predicted[:, column]
     readings, noise = problem.signals.readings[:, column], problem.signals.noise[column] * problem.margin
     rows = np.flatnonzero(np.isfinite(readings + predicted))

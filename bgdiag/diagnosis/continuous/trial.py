@@ -13,6 +13,8 @@ from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, PRODUCTS, SQ
 
 # A model's own error is not white: a slow misfit acts like this many independent errors, and a quick one like that many.
 _SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
+_MOST_NOISE, _MOST_CORRELATION = 2, 10
+_MEDIAN_CHI_SQUARE = 0.455
 _CHANCE = 3  # standard deviations of a statistic that are put down to noise
 
 
@@ -59,14 +61,31 @@ class Trial:
         variance = (self.by_window[..., SQUARES].sum() - gain) / max(self.by_window[..., COUNT].sum(), 1)
         return float(max(1 + slow / _SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
 
+    @cached_property
+    def scatter(self) -> tuple[Floats, Floats]:
+        """By sensor, in a typical window: the innovations' variance, and how many rows count as one for it."""
+        sums = np.ma.masked_where(np.broadcast_to(self.by_window[..., [COUNT]] == 0, self.by_window.shape), self.by_window)
+        variance = np.ma.median(sums[..., SQUARES] / sums[..., COUNT], axis=0).filled(1.0)
+        means = np.ma.median(sums[..., SUM] ** 2 / sums[..., COUNT], axis=0).filled(0.0) / _MEDIAN_CHI_SQUARE
+        return variance, np.clip(means / np.maximum(variance, 1), 1, _MOST_CORRELATION)
+
     def misfits(self, rate: float) -> dict[str, tuple[int, int]]:
-        """The sensors that stray further than their noise allows, each with the windows where it does so most."""
+        """The sensors that stray further than their noise allows, each with the windows where it does so most.
+
+        A noise that is up to twice as stated, evenly through the log, is a fault of the model's figure and no misfit.
+        """
+        if not self._strays(rate, 1.0, 1.0):
+            return {}
+        variance, correlation = self.scatter
+        return self._strays(rate, np.clip(variance, 1, _MOST_NOISE**2), correlation)
+
+    def _strays(self, rate: float, variance: Floats | float, correlation: Floats | float) -> dict[str, tuple[int, int]]:
         totals = np.concatenate([np.zeros((1, *self.by_window.shape[1:])), self.by_window.cumsum(0)])
         first, last = np.triu_indices(len(totals), 1)
         spans = totals[last] - totals[first]
         count = np.maximum(spans[..., COUNT], 1)
-        ratio = np.maximum(spans[..., SQUARES] / count, 1)
-        surprise = count * (ratio - 1 - np.log(ratio))  # Chernoff's bound on a chi-square, as -2 log p
+        ratio = np.maximum(spans[..., SQUARES] / count / variance, 1)
+        surprise = count / correlation * (ratio - 1 - np.log(ratio))  # Chernoff's bound on a chi-square, as -2 log p
         limit = 2 * math.log(surprise.size / rate)
         return {
             name: (int(first[worst]), int(last[worst]))

@@ -31,6 +31,7 @@ class Filter(NamedTuple):
 
     code: int  # the outputs' Jacobian
     noisy: Ints  # the slots of the noisy inputs
+    uneven: Floats  # by noisy input: the variance of its error within a row, as a share of that from row to row
     table: Floats
     outputs: Floats
     covariance: Floats
@@ -96,7 +97,7 @@ def run(
             if n and not advance(solver, loops, values, span - delay, sensitive, delay == 0):
                 return row + 1
             if sensitive:
-                _propagate(kalman, solver.sensitivity)
+                _propagate(kalman, solver.sensitivity, signals.drive_noise[row])
         if sensitive and tick + 1 == sums.edges[block + 1]:
             for i in range(kalman.dependence.shape[0]):
                 for j in range(kalman.dependence.shape[1]):
@@ -179,7 +180,7 @@ def _add_square(gram: Floats, line: Floats, weight: float) -> None:
 
 
 @inner
-def _propagate(kalman: Filter, sensitivity: Floats) -> None:
+def _propagate(kalman: Filter, sensitivity: Floats, noise: Floats) -> None:
     covariance, dependence, scratch = kalman.covariance, kalman.dependence, kalman.scratch
     n, (size, width) = sensitivity.shape[0], dependence.shape
     for i in range(n):
@@ -199,3 +200,5 @@ def _propagate(kalman: Filter, sensitivity: Floats) -> None:
             for k in range(size):
                 total += scratch[i, k] * sensitivity[j, k]
             covariance[i, j] = covariance[j, i] = total
+        for k in range(len(noise)):
+            covariance[i, i] += kalman.uneven[k] * (sensitivity[i, n + k] * noise[k]) ** 2

@@ -24,6 +24,7 @@ class Program:
         self.parameters, self.varied, self.noisy = tuple(network.parameters), tuple(varied), tuple(noisy)
         inputs = network.inputs.values()
         self.drive = (*(signal.logged for signal in inputs), *(signal.slope for signal in inputs))
+        self.interpolated = {signal.logged for signal in inputs if signal.linear}
         rates = [integrator.rate for integrator in network.integrators.values()]
         steps = schedule(needed(network.components, [*rates, *outputs]))
         self.torn = tuple(c.output for step in steps if isinstance(step, Loop) for c in step.torn)

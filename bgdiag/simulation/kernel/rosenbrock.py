@@ -56,7 +56,7 @@ class Solver(NamedTuple):
     square: Floats  # two scratch matrices
     scratch: Floats
     sensitivity: Floats  # of the state at the next row, by the Jacobian's columns but time
-    step: Floats  # the next step's size, and how many steps have missed the tolerance by far
+    step: Floats  # the next step's size, how many steps have missed the tolerance by far, and how many are left
 
 
 @inner
@@ -73,6 +73,9 @@ def advance(solver: Solver, loops: Loops, values: Floats, span: float, sensitive
     done, attempts = 0.0, 0
     while done < span:
         attempts += 1
+        solver.step[2] -= 1
+        if solver.step[2] < 0:
+            return False
         shortest = span * (1e-7 if attempts < 300 else 1e-3)  # a law that chatters must not stall the run
         wanted = max(solver.step[0], shortest)
         last = 1.1 * wanted >= span - done

@@ -11,6 +11,8 @@ from bgdiag.simulation.kernel.laws import Loops
 from bgdiag.simulation.kernel.program import Program
 from bgdiag.simulation.kernel.rosenbrock import Solver
 
+_UNEVEN = 0.5  # the truth between two rows is no straight line, and each state may feel another part of the difference
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -30,6 +32,7 @@ class Precision:
     share: float
     reach: Floats
     slack: Floats  # by state: the standard deviation that the filter adds in each row, as a share of `reach`
+    most_steps: float = 1e6  # a row, on average: a run that needs more is given up
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Sweep:
     reach: Floats
     covariance: Floats  # of the state after the last row
     state: Floats
+    steps: float  # a row, on average
     rough_steps: int  # how many missed the tolerance by far, as where a law chatters
 
 
@@ -86,11 +90,12 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
         square=zeros((2, n, n)),
         scratch=zeros((n, width)),
         sensitivity=zeros((n, width)),
-        step=np.array([1e300, 0.0]),
+        step=np.array([1e300, 0.0, precision.most_steps * len(signals.time)]),
     )
     kalman = Filter(
         code=readings,
         noisy=np.array([slots[name] for name in program.noisy], int),
+        uneven=np.array([_UNEVEN * (name in program.interpolated) for name in program.noisy], float),
         table=zeros((outputs + torn, width + 2 + torn)),
         outputs=zeros((outputs, width + 2)),
         covariance=zeros((size, size)),
@@ -117,4 +122,5 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
     changes = np.column_stack(list(variant.changes.values())) if variant.changes else zeros((0, 0))
     delays = zeros(len(changes) // 2) if variant.delays is None else variant.delays
     done = run(solver, loops, kalman, signals, sums, values, changed, changes, delays, blocks > 0)
-    return Sweep(sums, done, kalman.reach, kalman.covariance[:n, :n], values[:n], int(solver.step[1]))
+    steps = precision.most_steps - solver.step[2] / max(len(signals.time), 1)
+    return Sweep(sums, done, kalman.reach, kalman.covariance[:n, :n], values[:n], steps, int(solver.step[1]))
