@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,7 @@ from bgdiag.network.continuous import Leeway, Network, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
+from bgdiag.units import conversion
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
@@ -130,7 +132,7 @@ def _section(rig: "Rig", errors: Errors, bench: Bench) -> dict[str, Any]:
     return {
         "margin": "",
         "outliers": f"{math.ceil(100 * min(max(2 * max(shares), _FEWEST_OUTLIERS), 0.1))} %" if shares else "",
-        "wander": {name: _amount(size, familiar(units[name], network)) for name, size in leeway.wander.items()},
+        "wander": {name: _amount(size, _stored_in(units[name], network)) for name, size in leeway.wander.items()},
         "timing": {name: _amount(size, seconds) for name, size in leeway.timing.items()},
         "slow_noise": {
             name: {"size": _amount(slow.size, network.sensors[name].unit), "time": _amount(slow.time, seconds)}
@@ -161,6 +163,16 @@ def _quantity(parameter: Parameter, found: Estimate) -> str:
         if unit == "%" and found.value:  # a tolerance in % is a share of the value, also of a value in %
             old, new = (100 * width / abs(found.value) for width in (old, new))
     return f"{value} ± {f'{old:.10g}' if math.isclose(old, new, rel_tol=0.02) else _rounded_up(new)} {unit}".rstrip()
+
+
+def _stored_in(unit: Unit, network: Network) -> Unit:
+    """A meter's unit for what a store holds, or else the mL of a meter's mL/s."""
+    if (found := familiar(unit, network)) is not unit or not unit.text:
+        return found
+    for meter in (meter for meters in (network.inputs, network.sensors) for meter in meters.values()):
+        with suppress(BgdiagError):
+            return conversion(meter.unit.text.partition("/")[0], unit.text)
+    return unit
 
 
 def _amount(size: float, unit: Unit) -> str:

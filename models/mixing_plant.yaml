@@ -74,4 +74,5 @@ sensors:
   volume2: {measures: B202.q, column: Tank_B202_Volume, unit: mL, noise: 15 mL, range: [20 mL, 2050 mL]}
   volume3: {measures: B203.q, column: Tank_B203_Volume, unit: mL, noise: 15 mL, range: [20 mL, 2050 mL]}
   volume4: {measures: (gauge_slope - gauge_bend*B204.q)*B204.q, column: Tank_B204_Volume, unit: mL, noise: 15 mL}
+  # The return pump and its line are linear here, which holds to about 2 %: the noise is stated no finer than that.
   return_flow: {measures: return_pipe.f, column: Flow_after_Pump_P202, unit: L/min, noise: 0.1 L/min}

@@ -16,6 +16,7 @@ _PROBE = 0.1
 _MOST_FALL, _MOST_RISE = -0.99, 100.0
 _MEMORY_STEPS = (-0.75, 3.0)
 _NEEDED = 12.0  # the chi-square by which an error must show to be kept: chance gives that to 1 in 4,000
+_IDLE = 0.02
 _MOST_ROWS = 50_000  # of a run
 _MOST_NUMBERS = 4e6  # in one sweep's sums
 
@@ -52,29 +53,52 @@ class Learner:
         for share in (1.0, 0.5, 0.2, 0.05) if expected > 0.1 else ():
             factors = 1 + share * step
             errors = {term: start[term] * math.sqrt(factor) for term, factor in zip(terms, factors, strict=True)}
-            gain = cost - sum(self._innovations(piece, errors).cost for piece in self.bench.small_pieces())
+            gain = cost - self._cost(errors)
             if gain > best:
                 best, self.errors, self._information = gain, errors, (terms, information * factors * factors[:, None])
             if best > 0 and (gain < best or gain > 0.8 * share * expected):
                 break
         return best
 
-    def prune(self, *, only_idle: bool = False) -> bool:
-        """Drop the errors that the others can stand in for, or only those that have no effect. True if any goes."""
-        (terms, information), before = self._information, len(self.errors)
+    def drop_idle(self) -> None:
+        """Drop the errors that have shrunk until they have no effect."""
+        terms, information = self._information
+        for term, shown in zip(terms, np.diagonal(information), strict=True):
+            if term.kind not in ("noise", "memory") and shown < _IDLE:
+                self._drop(term)
+
+    def prune(self) -> bool:
+        """Drop the errors without which the logs fit nearly as well. True if any goes.
+
+        The curvature only picks those to try: it understates an error that a few events show beyond doubt.
+        """
+        (terms, information), before, tried = self._information, len(self.errors), set[int]()
+        cost = self._cost(self.errors)
         while True:
             kept = [i for i, term in enumerate(terms) if term in self.errors and term.kind != "memory"]
             kept = [i for i in kept if terms[i].kind != "noise" or information[i, i] > _NEEDED]
-            matrix = information[np.ix_(kept, kept)]
-            shown = np.diagonal(matrix) * 100 if only_idle else 1 / np.diagonal(inverse(matrix))
-            shown = np.where(np.diagonal(matrix) > 0, shown, 0.0)
-            optional = [(shown[j], terms[i]) for j, i in enumerate(kept) if terms[i].kind != "noise"]
-            if not optional or min(optional)[0] > _NEEDED:
+            covariance = inverse(information[np.ix_(kept, kept)])
+            doubts = [(covariance[j, j], j) for j, i in enumerate(kept) if terms[i].kind != "noise" and i not in tried]
+            if not doubts or max(doubts)[0] < 1 / _NEEDED:
                 return len(self.errors) < before
-            term = min(optional)[1]
-            del self.errors[term]
-            if term.kind == "slow":
-                del self.errors[Term("memory", term.name)]
+            j = max(doubts)[1]
+            tried.add(kept[j])
+            steps = zip((terms[i] for i in kept), -covariance[j] / covariance[j, j], strict=True)
+            standing_in = {t: self.errors[t] * math.sqrt(1 + np.clip(step, *self._room(t))) for t, step in steps}
+            gone = {terms[kept[j]]: 1e-6 * self.errors[terms[kept[j]]]}
+            for errors in (self.errors | gone, self.errors | standing_in | gone):
+                if (new := self._cost(errors)) < cost + _NEEDED:
+                    self.errors, cost = errors, new
+                    self._drop(terms[kept[j]])
+                    break
+
+    def _drop(self, term: Term) -> None:
+        self.errors.pop(term, None)
+        if term.kind == "slow":
+            self.errors.pop(Term("memory", term.name), None)
+
+    def _cost(self, errors: Errors) -> float:
+        return sum(self._innovations(piece, errors).cost for piece in self.bench.small_pieces())
 
     def _room(self, term: Term) -> tuple[float, float]:
         least, most = _MEMORY_STEPS if term.kind == "memory" else (_MOST_FALL, _MOST_RISE)

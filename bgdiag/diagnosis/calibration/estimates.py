@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.arrays import Bools
 from bgdiag.diagnosis.calibration.parameters import Fitter
 from bgdiag.diagnosis.calibration.pooling import Evidence, pooled
 from bgdiag.diagnosis.calibration.result import Estimate

@@ -73,7 +73,7 @@ class _Lesson:
             self._progress(stage, i / rounds)
             gain = self._learner.improve()
             if not rough:
-                self._learner.prune(only_idle=True)
+                self._learner.drop_idle()
                 self._skip_outliers()
             gain += self._fitter.improve(self._learner.errors, 3 if rough else 1, rough=rough)
             if gain < self._enough * (10 if rough else 1):
