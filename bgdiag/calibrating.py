@@ -99,7 +99,7 @@ def _read(logs: Any, network: Network) -> list[Record]:
     for record in (record for record in records if len(record.inputs) < len(network.inputs)):
         mistakes += missing_inputs(record, network).mistakes  # a value that is left free would bias the fit
     if mistakes or not records:
-        raise BgdiagError(*mistakes or ["there is no log to calibrate on. Give at least one healthy log."])
+        raise BgdiagError(*mistakes or [Mistake("there is no log to calibrate on. Give at least one healthy log.")])
     return records
 
 

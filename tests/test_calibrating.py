@@ -191,6 +191,11 @@ def test_an_input_that_switches_between_rows_gets_a_timing():
     assert_quiet_yet_alert(rig, late=True)
 
 
+def test_an_error_that_only_a_few_events_show_is_kept():
+    rig = rig_with().calibrate(log(3, late=True).head(150)).rig
+    assert "duty" in rig.network.leeway.timing
+
+
 def test_dropouts_do_not_count_as_noise_or_as_a_fault():
     def dropping(seed, **conditions):
         frame = log(seed, **conditions)
@@ -203,6 +208,17 @@ def test_dropouts_do_not_count_as_noise_or_as_a_fault():
     diagnosis = result.rig.diagnose(dropping(3))
     assert diagnosis.verdict == "healthy" and any("outliers" in warning for warning in diagnosis.warnings)
     assert named(result.rig, dropping(4, later={"fins.h": 0.8})) == ["fins"]
+
+
+def test_a_gauge_that_clips_at_its_stated_range_biases_nothing():
+    def clipped(seed):
+        return log(seed).assign(inner=lambda frame: frame.inner.clip(upper=40) + 0.01 * np.sin(frame.time))
+
+    assert (log(1).inner > 40).mean() > 0.1
+    text = rig_with((1.2, 1, 1, 1)).text.replace("block.e, unit: K", "block.e, range: [0 K, 39.9 K], unit: K")
+    result = Rig.from_text(text).calibrate(clipped(1))
+    assert result.parameters["block.value"].si == pytest.approx(450, rel=0.01) and not result.rig.network.leeway.wander
+    assert result.rig.diagnose(clipped(2)).verdict == "healthy"
 
 
 def test_runs_may_log_different_sensors():
@@ -229,6 +245,25 @@ def test_one_wrong_value_is_moved_rather_than_all_the_others():
     """Voltages alone cannot tell a ladder from one with larger resistors and smaller capacitors."""
     found = ladder.rig().calibrate(ladder.log(200, r1=1.3)).parameters
     assert [name for name in found if found[name].beyond_tolerance] == ["r1.value"]
+
+
+@pytest.mark.parametrize(
+    ("stated", "truth", "written"),
+    [
+        ("20 degC ± 1 degC", 31, "31 degC ± 1 degC"),
+        ("20 degC ± 10 %", 30, "30 degC ± 10 %"),
+        ("0 degC +- 0.5 K", -4, "-4 degC +- 0.5 degC"),
+        ("86 degF ± 2 degF", 10, "50 degF ± 2 degF"),
+    ],
+)
+def test_a_value_stays_in_the_unit_and_style_in_which_it_was_written(stated, truth, written):
+    text = f"""\
+elements: {{air: {{kind: Se, value: {stated}}}, wall: {{kind: R, value: 1 K/W}}}}
+bonds: [air -> wall]
+sensors: {{room: {{measures: air.e, unit: degC, noise: 0.01 degC}}}}
+"""
+    frame = pd.DataFrame({"time": np.arange(100), "room": truth + 0.002 * (-1) ** np.arange(100)})
+    assert f"value: {written}}}" in Rig.from_text(text).calibrate(frame).rig.text
 
 
 def test_logs_that_cannot_be_used_are_all_named():

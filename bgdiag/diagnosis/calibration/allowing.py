@@ -30,7 +30,7 @@ def disturbed(record: Record, leeway: Leeway) -> Record:
 def _steps(values: Floats) -> Floats:
     """A change that is logged at a row may really come in the stretch before it, or in the one after."""
     steps = np.concatenate([[0.0], values[1:] - values[:-1], [0.0]])
-    return np.hypot(steps[:-1], steps[1:])
+    return np.asarray(np.hypot(steps[:-1], steps[1:]))
 
 
 def _slopes(time: Floats, readings: Floats) -> Floats:

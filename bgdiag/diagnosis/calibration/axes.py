@@ -31,4 +31,4 @@ class Axes:
         return np.where(self.scales[places], stated * factor, stated + point * self.tolerance[places])
 
     def slopes(self, values: Floats, places: list[int] | slice = _ALL) -> Floats:
-        return np.where(self.scales[places], values * self.relative[places], self.tolerance[places])
+        return np.asarray(np.where(self.scales[places], values * self.relative[places], self.tolerance[places]))

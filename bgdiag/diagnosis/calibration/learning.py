@@ -99,7 +99,7 @@ class _Lesson:
 
     def _slow_noises(self) -> dict[Term, float]:
         longest = _LONGEST_MEMORY * float(np.median([np.ptp(record.time) for record in self._bench.records]))
-        offered = {}
+        offered: dict[Term, float] = {}
         for term, noise in self._learner.errors.items() if longest > _FIRST_MEMORY * self._row else ():
             if term.kind == "noise":
                 offered |= {Term("slow", term.name): noise / 2, Term("memory", term.name): _FIRST_MEMORY * self._row}

@@ -34,7 +34,7 @@ class Showing:
 
 def showing(regions: Regions, record: Record) -> Showing:
     """Of a network whose margin is 1."""
-    scoring, faults, misfit, residual = Scoring(regions.network, _RATE), [], 1.0, {}
+    scoring, faults, misfit, residual = Scoring(regions.network, _RATE), [], 1.0, dict[str, float]()
     for region in (found := pieces(regions)):
         trial = fit_healthy(regions.problem(region, record))
         totals = trial.by_window.sum(0)
