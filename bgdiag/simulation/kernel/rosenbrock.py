@@ -36,7 +36,7 @@ _D = np.array([0.25, -0.1043, 0.1035, -0.0362, 0, 0])
 
 # (exp(z) - 1)/z as a cubic in 1/(1 - POLE z): third order, and it makes exp(-inf) zero.
 _POLE = 0.4358665215084590
-_PHI = np.array([_POLE, 2 - 2 * _POLE - 0.5 / _POLE, _POLE - 1 + 0.5 / _POLE])
+_PHI = np.array([_POLE, 3 - 2 * _POLE - 0.5 / _POLE, _POLE - 2 + 0.5 / _POLE])
 
 
 class Solver(NamedTuple):
