@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from bgdiag.calibrating import Calibration
     from bgdiag.diagnosing import Desk
     from bgdiag.diagnosis.design.result import Design
-    from bgdiag.diagnosis.result import Diagnosis, Drift
+    from bgdiag.diagnosis.result import Diagnosis, DriftTests
     from bgdiag.monitor import Monitor
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.running import Runner
@@ -259,7 +259,7 @@ class Rig:
         return as_logged(diagnosis(examination, rule, intermittent), record, self.network.sensors)
 
     @on_one_thread
-    def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> list["Drift"]:
+    def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
         from bgdiag.diagnosis.continuous.diagnoser import drift
 

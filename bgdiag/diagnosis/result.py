@@ -1,6 +1,6 @@
 """What a diagnosis returns, for a rig or a circuit."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Course = Literal["abrupt", "gradual", "intermittent", "constant"]
+Verdict = Literal["healthy", "drift", "fault"]
 Span = tuple[float, float]
 
 
@@ -64,6 +65,27 @@ class Drift:
 
 
 @dataclass(frozen=True)
+class DriftTests:
+    """The test of every integrator in one log. The verdict is that of a diagnosis."""
+
+    verdict: Verdict
+    drift: tuple[Drift, ...]
+    warnings: tuple[str, ...] = ()
+    log: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        from bgdiag.report.json import plain
+
+        return dict(plain(asdict(self)))
+
+    def __str__(self) -> str:
+        from bgdiag.report.drift import drift_text
+
+        return drift_text(self)
+
+
+@dataclass(frozen=True)
 class Check:
     """One prediction held against one measurement: where it conflicts, and what it depends on."""
 
@@ -88,7 +110,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    verdict: Literal["healthy", "drift", "fault"]
+    verdict: Verdict
     focuses: tuple[tuple[str, ...], ...] = ()
     faults: tuple[Fault, ...] = ()
     drift: tuple[Drift, ...] = ()

@@ -11,7 +11,7 @@ from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.tracing import traces
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.probing import best_probe
-from bgdiag.diagnosis.result import Check, Diagnosis, Drift, Fault, Trace
+from bgdiag.diagnosis.result import Check, Diagnosis, Drift, DriftTests, Fault, Trace, Verdict
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.wording import listing
 
@@ -53,7 +53,13 @@ def diagnosis(examination: Examination, rule: int, intermittent: bool) -> Diagno
     )
 
 
-def drift(examination: Examination, *, all_integrators: bool = True) -> list[Drift]:
+def drift(examination: Examination) -> DriftTests:
+    tests, record = _drift(examination, all_integrators=True), examination.record
+    verdict: Verdict = "fault" if examination.explanations else "drift" if any(t.drifts for t in tests) else "healthy"
+    return DriftTests(verdict, tuple(tests), record.notes, record.source)
+
+
+def _drift(examination: Examination, *, all_integrators: bool) -> list[Drift]:
     """The test of every integrator that a sensor sees, or only of those that the stated errors could make drift."""
     troubled = {state for e in examination.explanations for state in e.healthy.problem.network.integrators}
     tests: dict[str, Drift] = {}
@@ -66,7 +72,7 @@ def drift(examination: Examination, *, all_integrators: bool = True) -> list[Dri
 
 def _without_fault(examination: Examination) -> Diagnosis:
     record, regions = examination.record, examination.regions
-    drifting = [test for test in drift(examination, all_integrators=False) if test.drifts]
+    drifting = [test for test in _drift(examination, all_integrators=False) if test.drifts]
     throughout = ((float(record.time[0]), float(record.time[-1])),)
     return Diagnosis(
         verdict="drift" if drifting else "healthy",

@@ -1,0 +1,50 @@
+"""`bgdiag drift`"""
+
+import sys
+from typing import Any
+
+import click
+
+from bgdiag.cli import ERROR_STATUS
+from bgdiag.cli._options import given, json_option, reading_options
+from bgdiag.cli._output import say
+from bgdiag.errors import BgdiagError
+
+
+@click.command()
+@click.argument("model")
+@click.argument("logs", metavar="LOG...", nargs=-1, required=True)
+@json_option
+@click.option(
+    "--false-alarm-rate",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="SHARE",
+    help="As in diagnose.  [default: 0.001]",
+)
+@reading_options
+def command(model: str, logs: tuple[str, ...], as_json: bool, reading: dict[str, Any], **options: Any) -> None:
+    """Say whether a mismatch is only an integrator summing up its meters' errors.
+
+    For each integrator: the constant error that would explain its offset, how much the stated accuracies allow,
+    what the solver contributes, and the smallest leak that this log would have shown.
+
+    \b
+    Example:
+      bgdiag drift tank.yaml week.csv
+    """
+    from bgdiag import Rig, read_log
+    from bgdiag.report.json import json_line
+
+    rig, status = Rig.load(model), 0
+    for log in logs:
+        try:
+            result = rig.drift(read_log(log, **reading), **given(**options))
+        except BgdiagError as error:
+            status = ERROR_STATUS
+            say(str(error), err=True)
+            if as_json:
+                say(json_line({"verdict": "error", "error": str(error), "log": log}))
+            continue
+        status = max(status, int(result.verdict == "fault"))
+        say(json_line(result.to_dict()) if as_json else f"== {log}\n{result}\n" if logs[1:] else str(result))
+    sys.exit(status)

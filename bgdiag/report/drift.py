@@ -1,0 +1,30 @@
+"""The drift tests of a log as text."""
+
+from bgdiag.diagnosis.result import Drift, DriftTests
+
+_HEADLINES = {
+    "healthy": "HEALTHY no integrator walks away from its measurement.",
+    "drift": "DRIFT   the mismatch is no more than the stated noise and accuracy can sum up to.",
+    "fault": "FAULT   no allowed error explains the mismatch: `bgdiag diagnose` names the part.",
+}
+
+
+def drift_text(result: DriftTests) -> str:
+    lines = [_HEADLINES[result.verdict]]
+    for test in result.drift:
+        lines += ["", f"{test.integrator}{' drifts' * test.drifts}", *(f"  {line}" for line in _lines(test))]
+    if not result.drift:
+        lines.append("        The sensors in this log depend on no integrator.")
+    return "\n".join([*lines, *(f"Note    {warning}" for warning in result.warnings)])
+
+
+def _lines(test: Drift) -> list[str]:
+    if test.error is None:
+        return ["no sensor shows an error in what it sums up"]
+    leak = "none: the assumptions could hide any" if test.smallest_leak is None else f"{test.smallest_leak:.3g} {test.unit}"
+    return [
+        f"constant error that explains the offset  {test.error:+.3g} {test.unit}",
+        f"allowed by accuracy and noise            ±{test.allowed:.3g} {test.unit}",
+        f"from the solver                          {test.numerical:.1g} {test.unit}",
+        f"smallest leak that would have shown      {leak}",
+    ]
