@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,3 +19,11 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs ../shared")
     return folder
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Before the workers start: give each one thread, and compile the kernel into its cache once for all of them."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    example = ["models/three_tank.yaml", "models/logs/three_tank_simulated.csv"]
+    subprocess.run([sys.executable, "-m", "bgdiag", "diagnose", *example], cwd=ROOT, capture_output=True)
