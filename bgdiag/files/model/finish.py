@@ -25,10 +25,11 @@ from bgdiag.formula.trees import constant, to_sympy
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Sensor
 from bgdiag.units import si_unit
-from bgdiag.units.dimension import SECOND
+from bgdiag.units.dimension import KELVIN, PLAIN, SECOND, Dimension
 from bgdiag.units.parsing import is_amount, parse, parse_amount
 from bgdiag.wording import listing
 
+_ENERGY = Dimension.of(kg=1, m=2, s=-2)
 _IN_DOMAIN = {("N*m", "1/s"): {"f": "rad/s", "q": "rad"}, ("K", "W"): {"q": "J"}}
 
 
@@ -165,11 +166,30 @@ def _initial(sketch: Sketch, text: Text, solver: Solver, constants: dict[str, fl
     suffixes = {"C": (".q", ".e"), "I": (".p", ".f")}.get(sketch.kind, ("",))
     options = {sketch.name + suffix: solver.known(solver.of_name(sketch.name + suffix)) for suffix in suffixes}
     given = solver.known(form) if form else None
-    for name in sorted(options, key=lambda name: not (given and (known := options[name]) and known.matches(given))):
+    fitting = [name for name, known in options.items() if given and known and known.matches(given)]
+    if given and not fitting and len(options) > 1 and not any(options.values()):
+        fitting = [_with_power(list(options), given, solver)]
+    for name in fitting or options:
         if solver.equate(form, solver.of_name(name)):
             return name, value
     wanted = listing([f"{name} {in_words(known)}" for name, known in options.items() if known], "or")
     raise BgdiagError(f"it is {in_words(given) if given else 'in another unit'}, which does not fit. Give {wanted}.")
+
+
+def _with_power(variables: list[str], given: Dimension, solver: Solver) -> str:
+    """Where nothing else fixes a store's units: which of its state and its effort or flow is of the dimension `given`,
+    if effort times flow is a power. Heat is the common exception, and is told by its temperature."""
+    state, other = variables
+    ratio = solver.known(solver.of_name(state).times(solver.of_name(other), -1))
+    if given.matches(PLAIN) and ratio and ratio.matches(PLAIN):  # a model without units
+        return state
+    if given.matches(KELVIN):
+        return other
+    if ratio and (given * given / ratio).matches(_ENERGY):
+        return state
+    if ratio and (given * given * ratio).matches(_ENERGY):
+        return other
+    raise BgdiagError(f"it could be {state} or {other}, since nothing fixes their units. Add a sensor with its `unit`.")
 
 
 def _sensor(draft: Draft, reading: Reading) -> Sensor:

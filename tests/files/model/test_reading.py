@@ -188,3 +188,32 @@ def test_a_damaged_file_gets_only_clear_errors(name, seed):
     except BgdiagError as error:
         assert error.mistakes
         assert all(m.file and m.message.endswith((".", "?")) for m in error.mistakes)
+
+
+def lone_store(store):
+    return f"elements: {{x: {{{store}}}, y: {{kind: R, flow: 0}}, j: {{kind: 0}}}}\nbonds: ['j -> x, y']"
+
+
+@pytest.mark.parametrize(
+    ("store", "variable"),
+    [
+        ("kind: C, value: 100 uF, initial: 3 V", "x.e"),
+        ("kind: C, value: 100 uF, initial: 3 A*s", "x.q"),
+        ("kind: C, value: 2 L/bar, initial: 3 bar", "x.e"),
+        ("kind: C, effort: k*q, k: 2 N/m, initial: 3 m", "x.q"),
+        ("kind: C, effort: k*q, k: 2 N*m/rad, initial: 0.1 rad", "x.q"),
+        ("kind: C, value: 2 J/K, initial: 20 degC", "x.e"),
+        ("kind: I, value: 2 kg, initial: 3 m/s", "x.f"),
+        ("kind: I, value: 2 kg*m^2, initial: 3 rpm", "x.f"),
+        ("kind: I, value: 2 H, initial: 3 V*s", "x.p"),
+        ("kind: C, value: 2, initial: 3", "x.q"),
+    ],
+)
+def test_without_a_source_or_sensor_initial_is_read_so_that_bonds_carry_power(store, variable):
+    assert parse_model(lone_store(store)).elements["x"].initial[0] == variable
+
+
+@pytest.mark.parametrize("store", ["kind: C, value: 2 m^2, initial: 3 m", "kind: C, value: 100 uF, initial: 3"])
+def test_an_initial_that_nothing_tells_apart_is_refused(store):
+    with pytest.raises(BgdiagError, match=r"could be x\.q or x\.e"):
+        parse_model(lone_store(store))
