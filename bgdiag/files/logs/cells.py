@@ -65,6 +65,11 @@ def is_date(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_DATE.search(cell)) and sum(map(str.isdigit, cell)) * 4 > len(cell)
 
 
+def may_hold_numbers(line: str) -> bool:
+    """However it is split into cells."""
+    return bool(re.search(rf"\d|\b(?:{'|'.join(_TRUTH)})\b", line, re.IGNORECASE))
+
+
 def is_marker(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_MARKERS.fullmatch(cell.strip().casefold()))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from bgdiag.files.logs.cells import is_date, is_marker, is_value, number
+from bgdiag.files.logs.cells import is_date, is_marker, is_value, may_hold_numbers, number
 from bgdiag.files.logs.headers import is_unit, split_remark, time_rank, unit_text
 from bgdiag.files.logs.rows import BLANKS, comment, split, width
 
@@ -31,7 +31,7 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
         separator, lines = separator or stated[1], ["", *lines[1:]]
     sample: list[str] = []
     for line in reversed(lines):
-        if len(sample) < _SAMPLE and re.search(r"\d", line) and comment(line, ",") is None:
+        if len(sample) < _SAMPLE and may_hold_numbers(line) and comment(line, ",") is None:
             sample.append(line)
         elif len(sample) == _SAMPLE:
             break
@@ -132,7 +132,7 @@ def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | Non
     scores = {}
     for i in above:
         cells = row(i)
-        if 2 * width(cells) <= wide:
+        if 2 * width(cells) <= wide or _says_nothing(cells):
             continue
         timed = _names_time(cells)
         names = [cells[c] for c in columns if c < len(cells) and cells[c]]
@@ -155,10 +155,15 @@ def _below_header(row: Rows, header: int, names: list[str], count: int, columns:
             units = [unit_text(cell) for cell in cells]
         elif any(map(is_value, cells[: columns[0] + 1])):
             break
-        elif any(cell.strip("-=: ") for cell in cells) and not notes:
+        elif not _says_nothing(cells) and not notes:
             notes.append(f"Line {start + 1}, under the header, is neither units nor numbers, and is skipped.")
         start += 1
     return Layout(tuple(names), tuple((units + [""] * len(names))[: len(names)]), start, notes=tuple(notes))
+
+
+def _says_nothing(cells: list[str]) -> bool:
+    """A ruled line, or a row of units in which no column has one."""
+    return not any(unit_text(cell).strip("-–—=_: ") for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:

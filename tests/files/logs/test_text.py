@@ -222,3 +222,17 @@ def test_lines_can_be_read_one_by_one():
         body = Body(layout, "stream", Options(decimal=","))
         body.add_lines([line], number)
         assert body.table().columns[1].values.tolist() == [EXPECTED["h"][2][number]]
+
+
+@pytest.mark.parametrize("separator", ["\t", ";", "|", ",", " "])
+@pytest.mark.parametrize(("one", "zero"), [("true", "false"), ("WAHR", "FALSCH")])
+def test_a_table_without_a_digit(read, separator, one, zero):
+    log = read(f"a,b,y\n{one},{zero},{one}\n{zero},{zero},{one}\n".replace(",", separator))
+    assert {name: values.tolist() for name, values in log.columns.items()} == {"a": [1, 0], "b": [0, 0], "y": [1, 1]}
+
+
+@pytest.mark.parametrize("header", ["a0,b0,cin", "N,V,A"])
+@pytest.mark.parametrize("nothing", ["-", "---", "===", "—", "[-]", "bool", "n/a"])
+def test_a_row_that_says_nothing_is_not_the_header(read, header, nothing):
+    log = read(f"{header}\n{nothing},{nothing},{nothing}\n0,1,0\n1,1,0\n")
+    assert (list(log.columns), log.notes) == (header.split(","), ())
