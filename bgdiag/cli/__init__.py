@@ -7,9 +7,12 @@ from typing import Any
 
 import click
 
+from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError
 
+FAULT_STATUS = 1
 ERROR_STATUS = 2
+INTERRUPTED_STATUS = 130
 
 
 class _Commands(click.Group):
@@ -23,10 +26,17 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Left to Python or click, a crash or Ctrl-C would end with 1, which means a fault."""
         try:
             return super().invoke(ctx)
-        except BgdiagError as error:
-            click.echo(str(error), err=True)
+        except (click.ClickException, click.exceptions.Exit):
+            raise
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED_STATUS)
+        except Exception as error:
+            from bgdiag.fleet import unexpected
+
+            say(str(error if isinstance(error, BgdiagError) else unexpected(error)), err=True)
             sys.exit(ERROR_STATUS)
 
 

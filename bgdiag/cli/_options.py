@@ -7,6 +7,33 @@ from typing import Any
 import click
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
+false_alarm_option = click.option(
+    "--false-alarm-rate",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="SHARE",
+    help="The share of a rig's healthy logs that may raise an alarm.  [default: 0.001]",
+)
+
+
+def _by_name(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    values = {}
+    for text in texts:
+        name, _, value = (piece.strip() for piece in text.partition("="))
+        if not name or not value or name in values:
+            raise click.BadParameter(f"write NAME=VALUE, and each name once, not {text!r}.")
+        values[name] = value
+    return values
+
+
+NAMED: dict[str, Any] = {"metavar": "NAME=VALUE", "multiple": True, "callback": _by_name}
+
+_RUN = [
+    click.option("--until", metavar="TIME", help="The end of the run, such as '10 min'. A bare number is in seconds."),
+    click.option("--step", metavar="TIME", help="The time between rows.  [default: those of INPUTS, or 1000 steps]"),
+    click.option("--input", "inputs", help="A constant input, where there is no INPUTS.", **NAMED),
+    click.option("--initial", help="The starting value of a variable or sensor.", **NAMED),
+    click.option("--steady", is_flag=True, help="Start from the steady state of the first inputs."),
+]
 
 _READING = {
     "time_column": {"metavar": "NAME", "help": "The column that holds the time."},
@@ -34,6 +61,35 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return gathered
 
 
+def run_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options that describe a run. `run_arguments` makes those of `Rig.simulate` from them."""
+    for option in reversed(_RUN):
+        command = option(command)
+    return command
+
+
+def run_arguments(table: str | None, reading: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The `options` that were given, with those of the run in a script's terms. `table` is INPUTS."""
+    from bgdiag import read_log
+
+    options = given(**options)
+    if table is None and "until" not in options:
+        raise click.UsageError("Give INPUTS, or say how long the run is with --until.")
+    if table is not None and "inputs" in options:
+        raise click.UsageError("Give INPUTS or --input, not both.")
+    if {"steady", "initial"} <= options.keys():
+        raise click.UsageError("Give --steady or --initial, not both.")
+    if table is not None:
+        options["inputs"] = read_log(table, **reading)
+    if options.pop("steady", False):
+        options["initial"] = "steady"
+    for key in options.keys() & {"until", "step"}:
+        from bgdiag.simulation.injection import with_seconds
+
+        options[key] = with_seconds(options[key])
+    return options
+
+
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave: the others keep the defaults of the function that takes them."""
-    return {name: value for name, value in options.items() if value is not None and value is not False and value != ()}
+    return {name: value for name, value in options.items() if value is not False and value not in (None, (), {})}

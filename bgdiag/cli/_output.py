@@ -3,6 +3,9 @@
 import os
 import re
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {"±": "+-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "°": "deg", "·": "*", "×": "x", "−": "-", "Ω": "ohm"}
@@ -23,6 +26,18 @@ def say(text: str = "", *, err: bool = False) -> bool:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
         return False
     return True
+
+
+@contextmanager
+def plain_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Gather the warnings, and print them without Python's file and line."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield caught
+        finally:
+            for warning in caught:
+                say(f"Warning: {warning.message}", err=True)
 
 
 def printable(text: str, encoding: str) -> str:

@@ -1,13 +1,11 @@
 """`bgdiag check`"""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from bgdiag.cli._named import NAMED
-from bgdiag.cli._options import given, json_option, reading_options
-from bgdiag.cli._output import say
+from bgdiag.cli._options import false_alarm_option, given, json_option, reading_options, run_arguments, run_options
+from bgdiag.cli._output import plain_warnings, say
 from bgdiag.cli._progress import ProgressBar
 
 if TYPE_CHECKING:
@@ -21,17 +19,8 @@ if TYPE_CHECKING:
 @json_option
 @click.option("--latex", is_flag=True, help="Print only the equations, in LaTeX.")
 @click.option("--probe", "probes", metavar="NAME", multiple=True, help="Count this probe as a fitted sensor.")
-@click.option("--until", metavar="TIME", help="The end of the run, such as '10 min'. A bare number is in seconds.")
-@click.option("--step", metavar="TIME", help="The time between rows.  [default: those of INPUTS, or 1000 steps]")
-@click.option("--input", "inputs", help="A constant input, where there is no INPUTS.", **NAMED)
-@click.option("--initial", help="The starting value of a variable or sensor.", **NAMED)
-@click.option("--steady", is_flag=True, help="Start from the steady state of the first inputs.")
-@click.option(
-    "--false-alarm-rate",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    metavar="SHARE",
-    help="As it will be in diagnose.  [default: 0.001]",
-)
+@run_options
+@false_alarm_option
 @reading_options
 def command(model: str, table: str | None, as_json: bool, latex: bool, reading: dict[str, Any], **options: Any) -> None:
     """Check a model, and say what its sensors can tell.
@@ -49,8 +38,9 @@ def command(model: str, table: str | None, as_json: bool, latex: bool, reading: 
     from bgdiag import Rig, load
     from bgdiag.report.json import json_line
 
-    options = {name: value for name, value in given(**options).items() if value != {}}
-    _check_arguments(table, latex, options)
+    options = given(**options)
+    if latex and (table is not None or options):
+        raise click.UsageError("--latex prints only the equations. Leave it out, or the run and the probes.")
     system = load(model)
     if not isinstance(system, Rig):
         if table is not None or latex or options:
@@ -63,34 +53,12 @@ def command(model: str, table: str | None, as_json: bool, latex: bool, reading: 
         say(json_line(summary.to_dict() | design.to_dict()) if as_json else f"{summary}\n\n{design}")
 
 
-def _check_arguments(table: str | None, latex: bool, options: dict[str, Any]) -> None:
-    if latex and (table is not None or options):
-        raise click.UsageError("--latex prints only the equations. Leave it out, or the run and the probes.")
-    if table is None and "until" not in options and options.keys() - {"probes"}:
-        raise click.UsageError("Give INPUTS, or say how long the run is with --until.")
-    if table is not None and "inputs" in options:
-        raise click.UsageError("Give INPUTS or --input, not both.")
-    if {"steady", "initial"} <= options.keys():
-        raise click.UsageError("Give --steady or --initial, not both.")
-
-
 def _design(rig: "Rig", table: str | None, reading: dict[str, Any], options: dict[str, Any]) -> "Design":
-    if table is not None:
-        from bgdiag import read_log
-
-        options["inputs"] = read_log(table, **reading)
-    if options.pop("steady", False):
-        options["initial"] = "steady"
-    for key in options.keys() & {"until", "step"}:
-        from bgdiag.simulation.injection import with_seconds
-
-        options[key] = with_seconds(options[key])
+    if table is not None or options.keys() - {"probes"}:
+        options = run_arguments(table, reading, options)
     bar = ProgressBar()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with plain_warnings():
         try:
             return rig.design(progress=bar.show, **options)
         finally:
             bar.hide()
-            for warning in caught:
-                say(f"Warning: {warning.message}", err=True)

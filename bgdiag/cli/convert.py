@@ -4,7 +4,7 @@ import os
 
 import click
 
-from bgdiag.cli._named import NAMED
+from bgdiag.cli._options import NAMED
 from bgdiag.errors import BgdiagError, Mistake
 
 

@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bgdiag.cli import ERROR_STATUS
-from bgdiag.cli._options import given, json_option, reading_options
+from bgdiag.cli import FAULT_STATUS as FAULT_STATUS
+from bgdiag.cli import INTERRUPTED_STATUS as INTERRUPTED_STATUS
+from bgdiag.cli._options import false_alarm_option, given, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
-from bgdiag.errors import BgdiagError
 
 if TYPE_CHECKING:
     from bgdiag.fleet import Outcome
-
-FAULT_STATUS = 1
-INTERRUPTED_STATUS = 130
 
 
 @click.command()
@@ -24,12 +22,7 @@ INTERRUPTED_STATUS = 130
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @json_option
 @click.option("--report", metavar="FILE.html", help="Also write a page with plots; for several logs, an overview.")
-@click.option(
-    "--false-alarm-rate",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    metavar="SHARE",
-    help="The share of a rig's healthy logs that may raise an alarm.  [default: 0.001]",
-)
+@false_alarm_option
 @click.option("--rule", type=click.IntRange(1, 4), help="The focusing rule.")
 @click.option("--intermittent", is_flag=True, help="Allow that a broken part works at times.")
 @click.option("--ask", is_flag=True, help="Ask for the best probe's reading, until one suspect is left.")
@@ -48,17 +41,9 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
       bgdiag diagnose rig.yaml monday.csv --report monday.html
       bgdiag diagnose rig.yaml logs/*.csv --jobs 4 --json
     """
-    from bgdiag.fleet import unexpected
-
     bar = ProgressBar()
     try:
         verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, bar)
-    except (BgdiagError, click.ClickException):
-        raise
-    except KeyboardInterrupt:  # click would end with 1, which means a fault
-        sys.exit(INTERRUPTED_STATUS)
-    except Exception as error:
-        raise unexpected(error, model) from error
     finally:
         bar.hide()
     sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if "fault" in verdicts else 0)

@@ -54,6 +54,12 @@ def test_simulate_by_until_and_step_with_settings(bgdiag):
     assert float(lines[-1].split(",")[2]) == pytest.approx(2000 * np.exp(-3), rel=1e-6)
 
 
+def test_json_says_what_was_written(bgdiag):
+    said = json.loads(bgdiag("simulate", "rc.yaml", "in.csv", "--out", "run.csv", "--json").stdout)
+    assert (said["log"], said["rows"], len(said["columns"])) == ("run.csv", *pd.read_csv("run.csv").shape)
+    assert bgdiag("simulate", "rc.yaml", "in.csv", "--json").exit_code == 2
+
+
 def test_a_seed_repeats_the_noise(bgdiag):
     first, again, other = (bgdiag("simulate", "rc.yaml", "in.csv", "--noise", "--seed", seed).stdout for seed in "112")
     assert first == again != other
