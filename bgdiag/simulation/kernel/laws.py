@@ -16,7 +16,7 @@ class Loops(NamedTuple):
     table: Floats
     inverse: Floats
     swaps: Ints
-    work: Floats  # rows: the guess, the step, the largest size so far
+    work: Floats  # rows: the guess, the step, the largest size so far, the size of the terms that make it up
 
 
 @inner
@@ -29,10 +29,17 @@ def solve_loops(loops: Loops, values: Floats) -> None:
             for j in range(count):
                 inverse[i, j] = table[i, j]
         invert(inverse, loops.swaps)
+        for i in range(count):
+            work[0, i], work[1, i], work[3, i] = values[first + i], _correction(inverse, table, i), 0.0
+        for j in range(count):
+            terms = 0.0
+            for k in range(count):
+                terms += abs(table[j, k]) * (abs(work[0, k]) + abs(work[1, k]))
+            for i in range(count):
+                work[3, i] += abs(inverse[i, j]) * terms
         settled = True
         for i in range(count):
-            work[0, i], work[1, i] = values[first + i], _correction(inverse, table, i)
-            settled &= abs(work[1, i]) <= 1e-11 * abs(work[0, i]) + 1e-14 * work[2, i]
+            settled &= abs(work[1, i]) <= 1e-11 * abs(work[0, i]) + 1e-14 * (work[2, i] + work[3, i])
         if settled or not _damped_step(loops, values):
             break
     for i in range(count):
@@ -58,9 +65,10 @@ def _damped_step(loops: Loops, values: Floats) -> bool:
         call(loops.code, values, table)
         before = after = 0.0
         for i in range(table.shape[0]):
-            size = abs(work[0, i]) + abs(work[1, i]) + work[2, i] + 1e-300
-            before += (work[1, i] / size) ** 2
-            after += (_correction(loops.inverse, table, i) / size) ** 2
+            size = abs(work[0, i]) + abs(work[1, i]) + work[2, i] + 1e-6 * work[3, i]
+            if size > 0:  # a variable that has been exactly zero so far has no scale to judge it by
+                before += (work[1, i] / size) ** 2
+                after += (_correction(loops.inverse, table, i) / size) ** 2
         if after < (1 - share / 2) * before:
             return True
         if before < 1e-18:

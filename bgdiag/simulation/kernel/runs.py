@@ -73,7 +73,7 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
         zeros((torn, torn + 1)),
         zeros((torn, torn)),
         zeros(torn, int),
-        zeros((3, torn)),
+        zeros((4, torn)),
     )
     solver = Solver(
         rates=rates,
