@@ -59,8 +59,10 @@ def ways_to_fail(graph: BondGraph) -> Failures:
 def _own_modes(element: Element, graph: BondGraph) -> tuple[Mode, ...]:
     names = dict.fromkeys((*element.parameters, f"{element.name}.value"))
     own = [graph.parameters[name] for name in names if name in graph.parameters]
+    stores = element.kind in ("C", "I")
     return tuple(
-        Mode(p.name.rpartition(".")[2], p.name, "scale" if abs(p.value) > p.tolerance else "offset") for p in own
+        Mode(p.name.rpartition(".")[2], p.name, "scale" if abs(p.value) > p.tolerance else "offset", stores=stores)
+        for p in own
     )
 
 

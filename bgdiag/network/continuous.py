@@ -114,6 +114,7 @@ class Mode:
     switch: str | None = None
     effect: str | None = None  # the variable that shows the size best: a leak's flow
     effect_unit: Unit = field(default_factory=Unit)
+    stores: bool = False  # it sizes a store, so that how fast it changes acts too
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ def search(
     misfit: float,
     edge_cost: float,
     most: int,
+    ramps_given: bool,
     sums: Floats,
     pulls: Floats,
     on: Bools,
@@ -43,7 +44,8 @@ def search(
 ) -> None:
     """Fill `on` with the episodes' blocks, and a row of `found` for constant, abrupt, gradual and intermittent.
 
-    A row holds the gain, -2 log of the share of shapes that do as well, and two edges.
+    A row holds the gain, -2 log of the share of shapes that do as well, and two edges. `sums` and `pulls` take
+    the products of steps, and then of ramps unless those are given.
     """
     blocks = len(descent)
     steps, hinges, pull, hinge_pull = sums[0], sums[1], pulls[0], pulls[1]
@@ -54,7 +56,8 @@ def search(
             steps[a, b] = steps[a + 1, b] + run
     found[0, 0] = _gain(pull[0], steps[0, 0], floor, outwards)
     _abrupt(steps, pull, widths, floor, outwards, found[1])
-    _integrate(steps, pull, times, hinges, hinge_pull, pulls[2])
+    if not ramps_given:
+        _integrate(steps, pull, times, hinges, hinge_pull, pulls[2])
     _gradual(hinges, hinge_pull, times, widths, floor, outwards, found[2])
     for freedom in _FREEDOMS:
         _episodes(steps, pull, floor, outwards, misfit, freedom, edge_cost, most, pulls[2], on, found[3])

@@ -31,7 +31,10 @@ class Problem:
         self.assumed = [name for name, parameter in network.parameters.items() if parameter.tolerance > 0]
         varied = tuple(dict.fromkeys([*self.assumed, *(mode.parameter for _, mode in self.modes), *also_varied]))
         self.signals, noisy = _signals(network, record, self.sensors)
-        self.program = _program(network, tuple(network.sensors[name].reading for name in self.sensors), varied, noisy)
+        sloped = tuple(mode.parameter for _, mode in self.modes if mode.stores)
+        readings = tuple(network.sensors[name].reading for name in self.sensors)
+        self.program = _program(network, readings, varied, noisy, sloped)
+        self.slope_column = {name: column for column, name in enumerate(sloped, len(varied))}
         self.column = {name: column for column, name in enumerate(varied)}
         self.index = {name: index for index, name in enumerate(network.parameters)}
         self.nominal = np.array([parameter.value for parameter in network.parameters.values()], float)
@@ -117,7 +120,7 @@ class Problem:
         """
         program, network = self.program, network or self.network
         if tuple(outputs) != program.outputs:
-            program = _program(network, tuple(outputs), (), ())
+            program = _program(network, tuple(outputs))
         added = [parameter.value for parameter in network.parameters.values()][len(self.nominal) :]
         variants = (replace(v, parameters=np.append(v.parameters, added)) for v in map(self.variant, hypotheses))
         signals = self.signals if drive is None else self.signals._replace(drive=drive)
@@ -138,11 +141,11 @@ class Problem:
         return replace(hypothesis, state=hypothesis.state[places], parameters=parameters)
 
 
-def _program(network: Network, outputs: tuple[str, ...], varied: tuple[str, ...], noisy: tuple[str, ...]) -> Program:
+def _program(network: Network, *names: tuple[str, ...]) -> Program:
     programs = _PROGRAMS.setdefault(network, {})
-    if (outputs, varied, noisy) not in programs:
-        programs[outputs, varied, noisy] = Program(network, outputs, varied, noisy)
-    return programs[outputs, varied, noisy]
+    if names not in programs:
+        programs[names] = Program(network, *names)
+    return programs[names]
 
 
 def _signals(network: Network, record: Record, sensors: Sequence[str]) -> tuple[Signals, tuple[str, ...]]:

@@ -48,7 +48,8 @@ class Quadratic:
         columns[:, range(size, size + assumed), range(states, states + assumed)] = 1
         columns[:, -1, -1] = 1
         for change in hypothesis.changes:
-            columns[:, size + problem.column[change.mode.parameter], -1] += change.size * self.shape_of(change)
+            rows, profile = self.profile_of(change)
+            columns[:, rows, -1] += change.size * profile.T
         self._add_changes()
         forward(sums.transition, columns)
         self._weighted = sums.gram @ columns
@@ -57,8 +58,19 @@ class Quadratic:
         self.cost = float(trial.cost + products[-1, -1] - sums.gram[:, -1, -1].sum())
         self._add_priors()
 
-    def shape_of(self, change: Change) -> Floats:
-        return change.shape.over(self.trial.sums.edges, self.trial.problem.clock)
+    def profile_of(self, change: Change) -> tuple[list[int], Floats]:
+        """The rows of the block sums that a fault of unit size moves, and by how much in each block.
+
+        A ramp is a staircase, but for a store: its steps would be jolts there, so it also moves the row of its rise.
+        """
+        problem, grid, name = self.trial.problem, self.trial.sums.edges, change.mode.parameter
+        shape = change.shape.over(grid, problem.clock)
+        if change.shape.course != "gradual" or not change.mode.stores:
+            return [self._size + problem.column[name]], shape[None]
+        start, end = (problem.clock[int(edge)] for edge in change.shape.edges)
+        rise = ((grid[:-1] >= change.shape.edges[0]) & (grid[:-1] < change.shape.edges[1])) / (end - start)
+        offset = np.where(rise > 0, rise * (problem.clock[0] - start), shape)
+        return [self._size + problem.column[name], self._size + problem.slope_column[name]], np.array([offset, rise])
 
     def solve(self, *, jumps: bool = True) -> tuple[Floats, float]:
         """The best step that the bounds allow, and the cost that it should give."""
@@ -88,8 +100,18 @@ class Quadratic:
         return Hypothesis(hypothesis.state + step[: self.assumed.start], parameters, changes)
 
     def pulses(self, parameters: Sequence[str], *, pairs: bool = False) -> Pulses:
+        return self._pulses([self.trial.problem.column[name] for name in parameters], pairs)
+
+    def pulses_and_rises(self, parameter: str) -> Pulses:
+        """Of a store's parameter, as if the blocks of its rise followed its own."""
+        problem = self.trial.problem
+        both = self._pulses([problem.column[parameter], problem.slope_column[parameter]], True)
+        hessian = np.block([list(row) for row in both.hessian])
+        return Pulses(hessian[None], both.cross.reshape(1, len(hessian), -1), both.descent.reshape(1, -1))
+
+    def _pulses(self, columns: Sequence[int], pairs: bool) -> Pulses:
         sums, size = self.trial.sums, self._size
-        places = size + np.array([self.trial.problem.column[name] for name in parameters], int)
+        places = size + np.array(columns, int)
         adjoint = self._weighted.copy()
         backward(sums.transition, adjoint)
         blocks, width = len(adjoint), sums.transition.shape[2]
@@ -101,17 +123,19 @@ class Quadratic:
 
     def _add_changes(self) -> None:
         problem, columns, edges = self.trial.problem, self._columns, self.trial.sums.edges
-        rows = [self._size + problem.column[change.mode.parameter] for change in self.changes]
-        for unknown, (row, change) in enumerate(zip(rows, self.changes, strict=True), self.sizes.start):
-            columns[:, row, unknown] = shape = self.shape_of(change)
-            columns[:, row, -1] -= change.size * shape
+        for unknown, change in enumerate(self.changes, self.sizes.start):
+            rows, profile = self.profile_of(change)
+            columns[:, rows, unknown] = profile.T
+            columns[:, rows, -1] -= change.size * profile.T
             self.lower[unknown], self.upper[unknown] = size_bounds(problem, self.trial.hypothesis, change)
         for unknown, (i, j) in enumerate(self._jumps, self.sizes.stop):
             change = self.changes[i]
             jump, tick = change.shape.edges[j], stretch_of(change.shape.edges[j])
             block = min(int(np.searchsorted(edges, tick, "right")) - 1, len(edges) - 2)
             exact = tick > 0 and edges[block + 1] - edges[block] == 1 and not change.mode.switch
-            columns[block, rows[i], unknown] = -((-1) ** j) * change.size if exact else 0
+            columns[block, self._size + problem.column[change.mode.parameter], unknown] = (
+                -((-1) ** j) * change.size if exact else 0
+            )
             self.lower[unknown], self.upper[unknown] = (tick - jump, tick + 1 - jump) if exact else (0, 0)
 
     def _add_priors(self) -> None:

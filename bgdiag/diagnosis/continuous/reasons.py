@@ -22,7 +22,9 @@ def disagreement(checks: Sequence[Check], cleared: Sequence[str]) -> list[str]:
     clearing = [check for check in checks if set(check.clears) & set(cleared)]
     agreeing = [check.sensor for check in clearing or checks if not check.conflicts]
     if agreeing:
-        parts = [part for part in cleared if any(part in c.clears for c in clearing) and part not in (*names, *agreeing)]
+        parts = [
+            part for part in cleared if any(part in c.clears for c in clearing) and part not in (*names, *agreeing)
+        ]
         which = f", which clears {listing(parts)}" if parts else ""
         reasons.append(f"{listing(agreeing)} {_verb(agreeing, 'agree')}{which}.")
     return reasons

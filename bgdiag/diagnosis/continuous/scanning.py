@@ -10,7 +10,7 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosis.continuous import courses
 from bgdiag.diagnosis.continuous.bounded import best_step, inverse
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
-from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.quadratic import Pulses, Quadratic
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.result import Course
 from bgdiag.network.continuous import Mode
@@ -32,16 +32,23 @@ class Proposal:
         return self.hypothesis.changes[-1]
 
 
+@dataclass(frozen=True)
+class _Terms:
+    """One mode's pulses, and what is left of them when the assumptions, unbounded, have taken their share."""
+
+    raw: Pulses
+    hessian: Floats
+    descent: Floats
+
+
 class Scan:
     def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
         self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if mode.kind != "stuck"]
-        self._pulses = pulses = quadratic.pulses([mode.parameter for _, mode in self.modes])
-        covariance = inverse(quadratic.hessian)
-        explained = pulses.cross @ covariance
-        # What is left of each pulse when the assumptions, unbounded, have taken their share of it.
-        self.hessians: Floats = pulses.hessian - explained @ pulses.cross.transpose(0, 2, 1)
-        self._descents = pulses.descent - explained @ quadratic.descent
-        self._relaxed = quadratic.cost - quadratic.descent @ covariance @ quadratic.descent
+        self._covariance = inverse(quadratic.hessian)
+        self._relaxed = quadratic.cost - quadratic.descent @ self._covariance @ quadratic.descent
+        self._steps = self._terms(quadratic.pulses([mode.parameter for _, mode in self.modes]))
+        self._rises: dict[int, _Terms] = {}
+        self.hessians = [terms.hessian for terms in self._steps]
 
     def proposals(self, limit: float = math.inf, start: Shape | None = None, *, parts: int = 0) -> list[Proposal]:
         """Each mode's best shape of each course. The search for episodes begins from those of `start`.
@@ -61,22 +68,22 @@ class Scan:
 
     def relaxed_gain(self, change: Change) -> float:
         """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
-        i, profile = self.modes.index((change.part, change.mode)), self.quadratic.shape_of(change)
-        return float((profile @ self._descents[i]) ** 2 / max(profile @ self.hessians[i] @ profile, 1e-300))
+        terms, profile = self._terms_of(self.modes.index((change.part, change.mode)), change)
+        return float((profile @ terms.descent) ** 2 / max(profile @ terms.hessian @ profile, 1e-300))
 
     def propose(self, i: int, shape: Shape, surprise: float) -> Proposal:
-        quadratic, pulses, trial = self.quadratic, self._pulses, self.quadratic.trial
+        quadratic, trial = self.quadratic, self.quadratic.trial
         change = Change(*self.modes[i], shape, 0.0)
-        profile = quadratic.shape_of(change)
-        cross = profile @ pulses.cross[i]
+        terms, profile = self._terms_of(i, change)
+        cross = profile @ terms.raw.cross
         hessian = np.empty((len(cross) + 1,) * 2)
         hessian[:-1, :-1], hessian[-1, :-1], hessian[:-1, -1] = quadratic.hessian, cross, cross
-        hessian[-1, -1] = profile @ pulses.hessian[i] @ profile
+        hessian[-1, -1] = profile @ terms.raw.hessian @ profile
         # A factor may enter a law inverted, so a size that linearisation puts out of bounds can still be right.
         reach = (0 if change.mode.kind == "added" else -np.inf), np.inf
-        descent = np.append(quadratic.descent, profile @ pulses.descent[i])
+        descent = np.append(quadratic.descent, profile @ terms.raw.descent)
         step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
-        clarity = abs(step[-1]) * math.sqrt(max(profile @ self.hessians[i] @ profile, 0.0))
+        clarity = abs(step[-1]) * math.sqrt(max(profile @ terms.hessian @ profile, 0.0))
         change = replace(
             change, size=_cautious(trial, change, float(step[-1])), surprise=surprise + size_surprise(clarity)
         )
@@ -87,21 +94,27 @@ class Scan:
         """One mode's best shape of each course, with its gain if the assumptions had no bounds, and its surprise."""
         trial = self.quadratic.trial
         grid, clock = trial.sums.edges, trial.problem.clock
-        blocks, floor = len(grid) - 1, 1e-10 * abs(self._pulses.hessian[i]).sum()
+        blocks, floor = len(grid) - 1, 1e-10 * abs(self._steps[i].raw.hessian).sum()
         on = start.over(grid, clock) > 0.5 if start and start.course == "intermittent" else np.zeros(blocks, bool)
-        found = np.zeros((4, 4))
+        found, times, stores = np.zeros((4, 4)), clock[grid] - clock[0], self.modes[i][1].stores
+        products, pulls = np.zeros((2, blocks + 1, blocks + 1)), np.zeros((3, blocks + 1))
+        if stores:
+            later, terms = np.triu(np.ones((blocks + 1, blocks))), self._rise(i)
+            hinges = np.hstack([-times[:, None] * later, later])
+            products[1], pulls[1] = hinges @ terms.hessian @ hinges.T, hinges @ terms.descent
         courses.search(
             self.hessians[i],
-            self._descents[i],
-            clock[grid] - clock[0],
+            self._steps[i].descent,
+            times,
             np.diff(grid) / grid[-1],
             floor,
             self.modes[i][1].kind == "added",
             self._relaxed - trial.cost + max(trial.excess),
             edge_surprise(trial.problem.rows),
             MOST_EDGES,
-            np.zeros((2, blocks + 1, blocks + 1)),
-            np.zeros((3, blocks + 1)),
+            stores,
+            products,
+            pulls,
             on,
             found,
         )
@@ -113,6 +126,22 @@ class Scan:
             for shape, (gain, spread) in zip(shapes[: 4 if switches[1:] else 3], found[:, :2].tolist(), strict=False)
             if gain > 0 or shape.course == "constant"
         ]
+
+    def _terms(self, pulses: Pulses) -> list[_Terms]:
+        explained = pulses.cross @ self._covariance
+        hessians = pulses.hessian - explained @ pulses.cross.transpose(0, 2, 1)
+        descents = pulses.descent - explained @ self.quadratic.descent
+        raw = map(Pulses, pulses.hessian, pulses.cross, pulses.descent)
+        return list(map(_Terms, raw, hessians, descents))
+
+    def _rise(self, i: int) -> _Terms:
+        if i not in self._rises:
+            (self._rises[i],) = self._terms(self.quadratic.pulses_and_rises(self.modes[i][1].parameter))
+        return self._rises[i]
+
+    def _terms_of(self, i: int, change: Change) -> tuple[_Terms, Floats]:
+        _, profile = self.quadratic.profile_of(change)
+        return self._steps[i] if len(profile) == 1 else self._rise(i), profile.ravel()
 
 
 def _cautious(trial: Trial, change: Change, size: float) -> float:

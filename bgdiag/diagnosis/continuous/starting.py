@@ -13,7 +13,7 @@ from bgdiag.simulation.kernel.filtering import LOG_VARIANCE, SQUARES
 from bgdiag.simulation.kernel.runs import Sweep
 
 _TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
-_PATIENCE = 25  # a hypothesis that takes this many times the usual steps to simulate is a wild one
+_PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 

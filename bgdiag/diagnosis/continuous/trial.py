@@ -64,7 +64,9 @@ class Trial:
     @cached_property
     def scatter(self) -> tuple[Floats, Floats]:
         """By sensor, in a typical window: the innovations' variance, and how many rows count as one for it."""
-        sums = np.ma.masked_where(np.broadcast_to(self.by_window[..., [COUNT]] == 0, self.by_window.shape), self.by_window)
+        sums = np.ma.masked_where(
+            np.broadcast_to(self.by_window[..., [COUNT]] == 0, self.by_window.shape), self.by_window
+        )
         variance = np.ma.median(sums[..., SQUARES] / sums[..., COUNT], axis=0).filled(1.0)
         means = np.ma.median(sums[..., SUM] ** 2 / sums[..., COUNT], axis=0).filled(0.0) / _MEDIAN_CHI_SQUARE
         return variance, np.clip(means / np.maximum(variance, 1), 1, _MOST_CORRELATION)

@@ -47,7 +47,7 @@ class Rehearsal:
         if change.mode.kind == "stuck":
             return 0.0
         quadratic = Quadratic(self._healthy)
-        profile = quadratic.shape_of(change)
+        profile = quadratic.profile_of(change)[1][0]
         return float(profile @ Scan(quadratic, [(change.part, change.mode)]).hessians[0] @ profile)
 
     def smallest(self, change: Change) -> dict[int, float]:

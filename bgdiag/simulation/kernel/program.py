@@ -9,17 +9,26 @@ from bgdiag.simulation.kernel.machine import compile_tape
 from bgdiag.simulation.kernel.recording import Recorder
 from bgdiag.simulation.kernel.tape import Node, Tape
 
+ORIGIN = ":origin"
+
 
 class Program:
     """Machine code for a network's rates and `outputs`, and for their derivatives by the parameters `varied`.
 
-    `noisy` names the logged values and slopes of inputs whose noise the filter carries. The code reads one vector of
-    values: states, their tolerances, time, inputs, their slopes, torn variables, parameters.
+    `noisy` names the logged values and slopes of inputs whose noise the filter carries. Those of `varied` that are `sloped`
+    get a further derivative, by a steady rise from the first row on. The code reads one vector of values: states, their
+    tolerances, time, inputs, their slopes, torn variables, the first row's time, parameters.
     """
 
     def __init__(
-        self, network: Network, outputs: Sequence[str], varied: Sequence[str] = (), noisy: Sequence[str] = ()
+        self,
+        network: Network,
+        outputs: Sequence[str],
+        varied: Sequence[str] = (),
+        noisy: Sequence[str] = (),
+        sloped: Sequence[str] = (),
     ) -> None:
+        self.sloped = tuple(sloped)
         self.states, self.outputs = tuple(network.integrators), tuple(outputs)
         self.parameters, self.varied, self.noisy = tuple(network.parameters), tuple(varied), tuple(noisy)
         inputs = network.inputs.values()
@@ -29,9 +38,9 @@ class Program:
         steps = schedule(needed(network.components, [*rates, *outputs]))
         self.torn = tuple(c.output for step in steps if isinstance(step, Loop) for c in step.torn)
         tolerances = [f"{state}:tolerance" for state in self.states]
-        names = [*self.states, *tolerances, TIME.name, *self.drive, *self.torn, *self.parameters]
+        names = [*self.states, *tolerances, TIME.name, *self.drive, *self.torn, ORIGIN, *self.parameters]
         self.slots = {name: slot for slot, name in enumerate(names)}
-        self.width = len(self.states) + len(self.noisy) + len(self.varied)
+        self.width = len(self.states) + len(self.noisy) + len(self.varied) + len(self.sloped)
 
         tape = Tape()
         recorder = Recorder(tape, [tape.load(self.slots[name]) for name in tolerances])
@@ -48,10 +57,13 @@ class Program:
         self.code = compile_tape(tape, [dict(enumerate(rate_nodes)), *tables, loops])
 
     def _seed(self, tape: Tape, variables: dict[str, Node], network: Network) -> None:
-        """Columns: states, noisy inputs, varied parameters, time, one left free for the value, torn variables."""
-        columns = [*enumerate([*self.states, *self.noisy, *self.varied, TIME.name])]
+        """Columns: states, noisy inputs, parameters, their rises, time, one left free for the value, torn variables."""
+        columns = [*enumerate([*self.states, *self.noisy, *self.varied]), (self.width, TIME.name)]
         columns += enumerate(self.torn, self.width + 2)
         tape.gradients.update((variables[name], {column: tape.one}) for column, name in columns)
+        for column, name in enumerate(self.sloped, self.width - len(self.sloped)):
+            elapsed = tape.sub(variables[TIME.name], variables[ORIGIN])
+            tape.gradients[variables[name]] = {**tape.gradients[variables[name]], column: elapsed}
         for signal in network.inputs.values():
             if signal.linear:
                 node = variables[signal.logged]

@@ -8,7 +8,7 @@ import numpy as np
 from bgdiag.arrays import Floats, Ints
 from bgdiag.simulation.kernel.filtering import Filter, Signals, Sums, run
 from bgdiag.simulation.kernel.laws import Loops
-from bgdiag.simulation.kernel.program import Program
+from bgdiag.simulation.kernel.program import ORIGIN, Program
 from bgdiag.simulation.kernel.rosenbrock import Solver
 
 _UNEVEN = 0.5  # the truth between two rows is no straight line, and each state may feel another part of the difference
@@ -65,6 +65,7 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
     size, blocks, rows = n + len(program.noisy), len(edges) - 1, len(signals.time) if keep else 0
     rates, jacobian, readings, residuals = program.code.addresses
     values = zeros(len(slots))
+    values[slots[ORIGIN]] = signals.time[0]
     values[:n], values[len(slots) - len(variant.parameters) :] = variant.state, variant.parameters
 
     loops = Loops(
