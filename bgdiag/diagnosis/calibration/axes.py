@@ -28,7 +28,7 @@ class Axes:
 
     def values(self, point: Floats, places: list[int] | slice = _ALL) -> Floats:
         stated, factor = self.stated[places], np.exp(np.clip(point * self.relative[places], -50, 50))
-        return np.where(self.scales[places], stated * factor, stated + point * self.tolerance[places])
+        return np.asarray(np.where(self.scales[places], stated * factor, stated + point * self.tolerance[places]))
 
     def slopes(self, values: Floats, places: list[int] | slice = _ALL) -> Floats:
         return np.asarray(np.where(self.scales[places], values * self.relative[places], self.tolerance[places]))
