@@ -45,7 +45,8 @@ class Examination:
         for i, trial in enumerate(trials):
             self.progress("fitting", i / len(trials))
             explanation = explain(trial, self.scoring)
-            if explanation.rivals or trial.misfits(self.scoring.rate / len(self.healthy)):
+            trials[i] = explanation.healthy
+            if explanation.rivals or explanation.healthy.misfits(self.scoring.rate / len(self.healthy)):
                 found.append(explanation)
         return found
 

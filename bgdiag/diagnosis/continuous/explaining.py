@@ -47,6 +47,7 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
             more = search.polished(pair) if scoring.beats(pair, more) else more
         if scoring.score(more) >= scoring.score(current) - 1:
             break
+        healthy = healthy if more.hypothesis.changes else more  # the first fit had missed it
         best = more if scoring.beats(more, best) else best
         current = with_hints(more) if more.inflation > CLEAN else more
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
@@ -176,7 +177,7 @@ class _Search:
         changes = trial.hypothesis.changes
         fewer = replace(trial.hypothesis, changes=changes[:i] + changes[i + 1 :])
         limit = self._scoring.cost_to_match(trial, fewer)
-        if not fewer.changes or Quadratic(trial, fewer.changes).solve()[1] > limit + 3 * (limit - trial.cost):
+        if Quadratic(trial, fewer.changes).solve()[1] > limit + 3 * (limit - trial.cost):
             return []
         return [fit(trial.problem, fewer, to_beat=limit)]
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosis.continuous.bounded import inverse
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
-from bgdiag.simulation.kernel.filtering import LOG_VARIANCE, SQUARES
-from bgdiag.simulation.kernel.runs import Sweep
+from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, SQUARES
+from bgdiag.simulation.kernel.runs import Sweep, sweep
 
 _TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
 _PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
+_COARSE = 1e-4
+_POOR = 4
+_MOST_STEPS, _RESTING_ROWS = 20, 30
 _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
@@ -23,49 +27,81 @@ def first_guess(problem: Problem) -> Hypothesis:
     hypothesis = problem.nominal_hypothesis()
     if not hypothesis.state.size:
         return hypothesis
-    first = int(np.isfinite(problem.signals.readings).argmax(0).max()) + 1
-    problem.precision = problem.precision_of(1e-4, np.zeros(len(hypothesis.state)), 0.0)
-    hypothesis, _ = _settle(problem, hypothesis, min(first, _FIRST_ROWS))
-    for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
-        problem.precision = problem.precision_of(1e-4, abs(hypothesis.state), _TRACKING)
-        reach = problem.sweep(hypothesis, np.array([0, 2 * min(problem.rows, _FIRST_ROWS)])).reach
-        problem.precision = problem.precision_of(1e-4, reach, _TRACKING)
-        hypothesis, moved = _settle(problem, hypothesis, min(problem.rows, _FIRST_ROWS))
-        if not moved:
-            break
-    problem.precision = problem.precision_of(1e-4, abs(hypothesis.state), _TRACKING)
-    run = problem.sweep(hypothesis, np.array([0, 2, 2 * min(problem.rows, 20 * _FIRST_ROWS)]))
+    guess = _tracked(problem, hypothesis)
+    if guess.misfit > _POOR:  # a law may mislead far from where it works, so start where the rig itself would go
+        other = _tracked(problem, _at_rest(problem, hypothesis))
+        guess = other if other.misfit < guess.misfit else guess
+    problem.precision = problem.precision_of(_COARSE, abs(guess.hypothesis.state), _TRACKING)
+    run = problem.sweep(guess.hypothesis, np.array([0, 2, 2 * min(problem.rows, 20 * _FIRST_ROWS)]))
     share = _share(problem, run)
-    steps = _PATIENCE * (1 + run.steps) * (1e-4 / share) ** 0.25
+    steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
     problem.precision = replace(problem.precision_of(share, run.reach), most_steps=steps)
-    return hypothesis
+    return guess.hypothesis
 
 
-def _settle(problem: Problem, hypothesis: Hypothesis, rows: int) -> tuple[Hypothesis, bool]:
-    """Fit the state alone to the first rows. Also says whether it moved far."""
+class _Guess(NamedTuple):
+    hypothesis: Hypothesis
+    misfit: float  # the mean square of the innovations
+
+
+def _tracked(problem: Problem, hypothesis: Hypothesis) -> _Guess:
+    """The state that fits the first readings, and then the first rows while the filter keeps to the readings."""
+    first, rows = int(np.isfinite(problem.signals.readings).argmax(0).max()) + 1, min(problem.rows, _FIRST_ROWS)
+    problem.precision = problem.precision_of(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
+    guess = _settled(problem, hypothesis, min(first, rows), each_sensor=True)
+    for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
+        start = guess.hypothesis
+        problem.precision = problem.precision_of(_COARSE, abs(start.state), _TRACKING)
+        reach = problem.sweep(start, np.array([0, 2 * rows])).reach
+        problem.precision = problem.precision_of(_COARSE, reach, _TRACKING)
+        guess = _settled(problem, start, rows)
+        if (abs(guess.hypothesis.state - start.state) <= 0.3 * reach).all():
+            break
+    return guess
+
+
+def _at_rest(problem: Problem, hypothesis: Hypothesis) -> Hypothesis:
+    """Where the rig gets to if the first inputs are held for a tenth of the log's length."""
+    signals = problem.signals
+    drive = np.tile(signals.drive[0], (_RESTING_ROWS, 1))
+    drive[:, drive.shape[1] // 2 :] = 0
+    time = signals.time[0] + np.linspace(-0.1, 0, _RESTING_ROWS) * np.ptp(signals.time)
+    held = signals._replace(time=time, drive=drive, drive_noise=np.zeros((len(time), signals.drive_noise.shape[1])))
+    held = held._replace(breaks=np.zeros(len(time), bool))
+    precision = problem.precision_of(_COARSE, np.zeros(len(hypothesis.state)))
+    run = sweep(problem.program, held, problem.variant(hypothesis), precision, np.zeros(1, np.int64))
+    return replace(hypothesis, state=run.state) if run.rows == _RESTING_ROWS else hypothesis
+
+
+def _settled(problem: Problem, hypothesis: Hypothesis, rows: int, *, each_sensor: bool = False) -> _Guess:
+    """Fit the state alone. With `each_sensor` a step may not suit some by taking another past a law's pole."""
     grid, n, reach = np.array([0, 2 * rows]), len(hypothesis.state), problem.precision.reach
     trust = np.diag(np.divide(1, 10 * reach, out=np.zeros(n), where=reach > 1e-100) ** 2)
-    run, start = problem.sweep(hypothesis, grid), hypothesis.state
-    for _ in range(12):
-        gram = run.sums.gram[0]
+    run = problem.sweep(hypothesis, grid)
+    for _ in range(_MOST_STEPS):
+        gram, costs = run.sums.gram[0], _costs(run, rows)
         if not np.isfinite(gram).all():
             break
         step: Floats = inverse(gram[:n, :n] * (1 + 1e-6 * np.eye(n)) + trust) @ gram[:n, -1]
-        if step @ gram[:n, -1] < 1:
+        if step @ gram[:n, -1] < max(1, 0.01 * gram[-1, -1]):
             break
-        for share in (1.0, 0.3, 0.08, 0.01, 1e-3):
+        foretold = gram[-1, -1] - step @ gram[:n, -1]
+        for share in 0.4 ** np.arange(9):
             moved = replace(hypothesis, state=hypothesis.state + share * step)
-            if _cost(attempt := problem.sweep(moved, grid), rows) < _cost(run, rows):
+            new = _costs(attempt := problem.sweep(moved, grid), rows)
+            if new.sum() < costs.sum() and not (each_sensor and (new > costs + foretold + 1).any()):
                 hypothesis, run = moved, attempt
                 break
         else:
             break
-    return hypothesis, bool((abs(hypothesis.state - start) > 0.3 * reach).any())
+    squares, count = run.sums.misfit[0, :, SQUARES].sum(), run.sums.misfit[0, :, COUNT].sum()
+    return _Guess(hypothesis, squares / max(count, 1) if np.isfinite(_costs(run, rows)).all() else math.inf)
 
 
-def _cost(run: Sweep, rows: int) -> float:
-    cost = float(run.sums.misfit[..., [SQUARES, LOG_VARIANCE]].sum())
-    return cost if run.rows == rows and math.isfinite(cost) else math.inf
+def _costs(run: Sweep, rows: int) -> Floats:
+    """By sensor."""
+    costs: Floats = run.sums.misfit[0][:, [SQUARES, LOG_VARIANCE]].sum(1)
+    return costs if run.rows == rows and np.isfinite(costs).all() else np.full(len(costs), math.inf)
 
 
 def _share(problem: Problem, run: Sweep) -> float:
@@ -73,4 +109,4 @@ def _share(problem: Problem, run: Sweep) -> float:
     signals, n = problem.signals, len(run.reach)
     by_state = run.reach * np.sqrt(np.nan_to_num(np.diagonal(run.sums.gram[0])[:n]))
     by_reading = np.nanmax(abs(signals.readings), axis=0) / signals.noise
-    return float(np.clip(_SOLVER_ERROR / max(by_state.max(), by_reading.max(), 1), 1e-8, 1e-4))
+    return float(np.clip(_SOLVER_ERROR / max(by_state.max(), by_reading.max(), 1), 1e-8, _COARSE))
