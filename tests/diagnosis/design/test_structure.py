@@ -131,6 +131,30 @@ def test_random_linear_rigs(seed):
     assert design.placement.cost == least_cost(costs, lambda probes: physical_truth(rig, probes))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_branches_between_the_same_nodes(seed):
+    random = np.random.default_rng(seed)
+    node, branch = random.permutation(["0", "1"]).tolist()
+    elements, bonds = {"source": {"kind": "Se", "value": "1 V"}, "inlet": {"kind": 1}}, ["source -> inlet -> n0"]
+
+    def add(kind, at):
+        elements[name := f"x{len(elements)}"] = {"kind": kind, "value": f"{random.uniform(0.5, 2):.3f} {UNITS[kind]}"}
+        bonds.append(f"{at} -> {name}")
+
+    add("R", "inlet")
+    for i in range(3):
+        elements[f"n{i}"] = {"kind": node, "suspect": bool(random.integers(2))}
+        add("C" if node == "0" else "I", f"n{i}")
+        for k in range(random.integers(2, 4) if i else 0):
+            elements[f"b{i}{k}"] = {"kind": branch}
+            bonds.append(" -> ".join(random.permutation([f"n{i - 1}", f"n{i}"])).replace("->", f"-> b{i}{k} ->"))
+            add("R", f"b{i}{k}")
+    side, unit = "eV" if node == "0" else "fA"
+    sensors = {f"m{i}": {"measures": f"n{i}.{side}", "unit": unit} for i in range(3) if i != seed % 4}
+    rig = Rig.from_dict({"elements": elements, "bonds": bonds, "sensors": sensors})
+    assert (rig.design().structure.matrix() == physical_truth(rig)).all()
+
+
 def test_a_search_that_is_cut_short_says_so():
     systems = (random_system(seed)[:2] for seed in range(40))
     found = [cheapest_probes(s, c, s.told_apart(np.zeros(len(c), bool)), most_work=0) for s, c in systems]
