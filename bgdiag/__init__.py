@@ -65,6 +65,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "units":
+        return import_module("bgdiag.units")
     if name not in _HOMES:
         raise AttributeError(f"module 'bgdiag' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

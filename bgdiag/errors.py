@@ -14,7 +14,8 @@ class Mistake:
     line: int | None = None
 
     def __str__(self) -> str:
-        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
+        line = self.line and (self.line if self.file else f"line {self.line}")
+        place = ":".join(str(part) for part in (self.file, line) if part)
         return f"{place}: {self.message}" if place else self.message
 
 

@@ -1,8 +1,9 @@
 """Opening a model of either kind."""
 
 import os
-from pathlib import Path
 from typing import TYPE_CHECKING
+
+from bgdiag.files.netlist import is_netlist
 
 if TYPE_CHECKING:
     from bgdiag.logic import System
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
 def load(path: str | os.PathLike[str]) -> "Rig | System":
     """Read a rig from a model file, or a circuit from a `.bench` netlist."""
-    if Path(path).suffix.lower() == ".bench":
+    if is_netlist(path):
         from bgdiag.logic import System
 
         return System.load(path)

@@ -10,6 +10,7 @@ from bgdiag.bondgraph.lowering import lower_in_full
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.atomic import write_atomically
 from bgdiag.files.model import LARGEST_FILE, model_text, parse_model
+from bgdiag.files.netlist import is_netlist
 from bgdiag.files.text import read_text
 from bgdiag.threads import on_one_thread
 
@@ -47,6 +48,8 @@ class Rig:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         if _is_bondgraphtools(path):
             return cls.from_bondgraphtools(path)
+        if is_netlist(path):
+            raise BgdiagError(Mistake("is a netlist, which can only be checked, drawn or diagnosed.", os.fspath(path)))
         return cls(read_text(path, LARGEST_FILE), os.fspath(path))
 
     @classmethod

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -172,3 +173,14 @@ def test_the_shared_rigs_follow_their_independent_logs(shared, name):
     for header in table.columns[1 + len(rig.network.inputs) :]:
         logged = log.filter(regex=rf"^{header.split()[0]}\b").iloc[len(log) // 2 :, 0]
         assert np.std(table[header][len(log) // 2 :] - logged) < 0.3 * np.std(logged), header
+
+
+def test_a_netlist_is_no_rig():
+    with pytest.raises(BgdiagError, match="is a netlist"):
+        Rig.load("adder.bench")
+
+
+def test_a_fault_of_a_whole_part_is_offered_its_laws():
+    rig = Rig.load(Path(__file__).parents[1] / "models/dc_drive_parts.yaml")
+    with pytest.raises(BgdiagError, match=r"Choose one of motor\.winding,"):
+        rig.simulate({"voltage": "1 V"}, until="1 s", faults="motor.R, factor=2")

@@ -39,15 +39,6 @@ def best_probe(probes: Iterable[Probe], *, least: float = _ROUNDING) -> str | No
     return best
 
 
-def from_hypotheses(
-    name: str, beliefs: Sequence[float], outcomes: Sequence[Sequence[float]], *, cost: float = 1.0
-) -> Probe:
-    """A probe whose outcome `j` has the chance `outcomes[i][j]` under a hypothesis of probability `beliefs[i]`."""
-    overall = [sum(b * p for b, p in zip(beliefs, chances, strict=True)) for chances in zip(*outcomes, strict=True)]
-    ambiguity = sum(b * entropy(chances) for b, chances in zip(beliefs, outcomes, strict=True)) / sum(beliefs)
-    return Probe(name, overall, cost, ambiguity)
-
-
 def splitting(
     name: str, focus: int, focused: int, mask_free: int, *, priors: Sequence[float] | None = None, cost: float = 1.0
 ) -> Probe:

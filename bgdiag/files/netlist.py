@@ -31,6 +31,10 @@ class Netlist:
     gates: tuple[GateLine, ...]
 
 
+def is_netlist(path: str | os.PathLike[str]) -> bool:
+    return os.fspath(path).lower().endswith(".bench")
+
+
 def read_netlist(path: str | os.PathLike[str]) -> Netlist:
     file = os.fspath(path)
     inputs: dict[str, int] = {}

@@ -21,7 +21,11 @@ def drift_text(result: DriftTests) -> str:
 def _lines(test: Drift) -> list[str]:
     if test.error is None:
         return ["no sensor shows an error in what it sums up"]
-    leak = "none: the assumptions could hide any" if test.smallest_leak is None else f"{test.smallest_leak:.3g} {test.unit}"
+    leak = (
+        "none: the assumptions could hide any"
+        if test.smallest_leak is None
+        else f"{test.smallest_leak:.3g} {test.unit}"
+    )
     return [
         f"constant error that explains the offset  {test.error:+.3g} {test.unit}",
         f"allowed by accuracy and noise            ±{test.allowed:.3g} {test.unit}",

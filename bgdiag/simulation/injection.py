@@ -121,6 +121,8 @@ class Injector:
         parts = self.network.parts
         name, _, way = (what, "", "") if what in parts or "." not in what else what.rpartition(".")
         if name not in parts:
+            if within := [part for part in parts if part.startswith(f"{name}.")]:
+                raise BgdiagError(f"{name} has several laws. Choose one of {listing(within, 'or')}.")
             hint = did_you_mean(name, parts)
             raise BgdiagError(f"{quoted(name)} is no suspect.{hint} A junction needs 'suspect: true' to be one.")
         ways = list(dict.fromkeys(known for mode in parts[name].modes for known in _names(mode)))

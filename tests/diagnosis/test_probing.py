@@ -1,13 +1,6 @@
 import pytest
 
-from bgdiag.diagnosis.probing import (
-    Probe,
-    best_probe,
-    chance_of_fault,
-    confirmation_bounds,
-    from_hypotheses,
-    splitting,
-)
+from bgdiag.diagnosis.probing import Probe, best_probe, chance_of_fault, confirmation_bounds, entropy, splitting
 
 
 def along_a_chain(**options):
@@ -38,9 +31,9 @@ def test_cost_is_weighed():
 
 
 def test_no_probe_where_none_helps():
-    coin = from_hypotheses("coin", [0.3, 0.7], [[0.5, 0.5], [0.5, 0.5]])
+    coin = Probe("coin", (1, 1), ambiguity=1)
     assert best_probe([Probe("certain", (1, 0)), coin]) is None
 
 
 def test_a_noisy_probe_tells_what_a_binary_channel_carries():
-    assert from_hypotheses("p", [1, 1], [[0.89, 0.11], [0.11, 0.89]]).information == pytest.approx(0.5, abs=1e-3)
+    assert Probe("p", (1, 1), ambiguity=entropy((0.89, 0.11))).information == pytest.approx(0.5, abs=1e-3)

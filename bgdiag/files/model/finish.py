@@ -99,9 +99,8 @@ def _node_claims(draft: Draft) -> list[Claim]:
 
 
 def _law_claims(draft: Draft, laws: dict[str, Term], neighbours: dict[str, list[str]]) -> list[Claim]:
-    """Signals and sources come first: what they say of a dimension is the likeliest to be meant."""
     claims = []
-    for name in sorted(laws, key=lambda name: {"signal": 0, "Se": 1, "Sf": 1}.get(draft.elements[name].kind, 2)):
+    for name in sorted(laws, key=lambda name: _doubt(draft, draft.elements[name], laws[name])):
         element = draft.elements[name]
         assert element.law and element.given
         at = neighbours[name][0] if len(neighbours[name]) == 1 else "its bonds"
@@ -115,6 +114,14 @@ def _law_claims(draft: Draft, laws: dict[str, Term], neighbours: dict[str, list[
             label = f"{name}.{element.given}"
             claims.append(Claim(label, laws[name], words.replace("{at}", at), form, source, remedy, part))
     return claims
+
+
+def _doubt(draft: Draft, element: Sketch, law: Term) -> int:
+    """Where dimensions clash, signals and sources are the likeliest to be meant, and a bare number the least."""
+    written = draft.written.get(law.text)
+    if written and not written.factors and element.kind not in ("signal", "TF"):
+        return 3
+    return {"signal": 0, "Se": 1, "Sf": 1}.get(element.kind, 2)
 
 
 def _sensor_claim(reading: Reading) -> Claim:

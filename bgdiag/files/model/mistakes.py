@@ -77,7 +77,10 @@ class Mistakes:
             return Fields(node.source if node else Source(None, 1))
         for key in node.values if known is not None else ():
             if known is not None and key not in known:
-                self.add(node.keys[key], f"{label} takes no {quoted(key)}.{offer(key, known)}")
+                self.add(
+                    node.keys[key],
+                    f"{label} takes no {quoted(key)}.{offer(key, [k for k in known if k not in node.values])}",
+                )
         return node
 
     def named(self, node: Node | None, label: str) -> Iterator[tuple[str, Node, Source]]:

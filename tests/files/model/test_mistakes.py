@@ -147,3 +147,18 @@ def test_limits(said):
 
 def test_a_users_text_cannot_steer_the_terminal():
     assert "\x1b" not in str(mistakes_of('elements: {"a\\e[2J": 1, b: {kind: "\\e[2J"}}'))
+
+
+def test_a_forgotten_unit_is_blamed_on_its_own_line():
+    text = """elements:
+      s: {kind: Se, value: 5 V}
+      r: {kind: R, value: 1000}
+      c: {kind: C, value: 1 mF}
+      j: {kind: 1}\nbonds: ['s -> j -> r, c']"""
+    with pytest.raises(BgdiagError, match=r"^line 3: r\.value is a plain number, but e/f at j is in ohm"):
+        parse_model(text)
+
+
+def test_a_key_that_is_there_is_not_offered_for_a_wrong_one():
+    with pytest.raises(BgdiagError, match=r"takes no 'in'\. Choose from from,"):
+        parse_model("elements: {gear: {kind: gearbox, in: a, to: b, ratio: 2}}")
