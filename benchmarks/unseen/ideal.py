@@ -1,4 +1,4 @@
-"""An ideal diagnoser, which says what a log can tell. It knows each fault's course, and sees no noise.
+"""An ideal diagnoser, which says what a log can tell. It knows when each fault acts, and sees no noise.
 
 It fits the starting state, the parameters within their tolerances and the sizes of the faults that it is given. What is
 left over is the chi-square by which that explanation would, on average, lose to the truth.
@@ -30,8 +30,13 @@ class Ideal:
     def twins(self, fault, within):
         """The other parts that explain the log to within this chi-square."""
         others = [other for other in self.case.faults if other is not fault]
-        rivals = [way for way in self.plant.ways if way.component != fault.way.component]
-        return sorted({w.component for w in rivals if self.misfit([*others, Fault(w, 0.0, fault.strength)]) < within})
+        rivals = [
+            Fault(way, 0.0, strength)
+            for way in self.plant.ways
+            if way.component != fault.way.component
+            for strength in _courses(fault.strength)
+        ]
+        return sorted({rival.way.component for rival in rivals if self.misfit([*others, rival]) < within})
 
     def misfit(self, faults):
         """Gauss-Newton within bounds. The slopes at the truth serve until an explanation comes close."""
@@ -71,3 +76,11 @@ class Ideal:
     def _slopes(self, point, faults, predicted):
         nudged = point + NUDGE * np.eye(len(point))
         return np.column_stack([(self._predict(each, faults) - predicted) / NUDGE for each in nudged])
+
+
+def _courses(strength):
+    """The true course, and a step for a ramp or a ramp for a step: a growing inertia looks like a sudden drag."""
+    on = 1.0 * (strength > 0)
+    if on[0] or np.any(np.diff(on) < 0):
+        return [strength]
+    return [on, np.cumsum(on) / np.sum(on)]
