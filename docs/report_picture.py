@@ -1,4 +1,4 @@
-"""Make docs/report.png: the top of the report on a simulated log. It needs chromium on the PATH."""
+"""Make docs/report.png: the top of the report on the README's example. It needs chromium on the PATH."""
 
 import io
 import shutil
@@ -10,7 +10,6 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import bgdiag
-from bgdiag import units as u
 
 DOCS = Path(__file__).resolve().parent
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -18,14 +17,8 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 def write_report(path: Path) -> None:
     rig = bgdiag.load(DOCS.parent / "models" / "three_tank.yaml")
-    seconds, flow = u("s"), u("mL/s")
-    inputs = {
-        "q1": ([0, 300, 800, 1500, 2000] * seconds, [30, 42, 24, 38, 28] * flow),
-        "q2": ([0, 550, 1700] * seconds, [20, 28, 16] * flow),
-    }
-    fault = "valve12.a, factor=0.7, onset=1200 s"
-    run = rig.simulate(inputs, until="40 min", step="2 s", initial="steady", faults=fault, noise=True, seed=1)
-    bgdiag.write_report(path, rig, replace(rig.diagnose(run), log="simulated log"))
+    result = rig.diagnose(DOCS.parent / "models" / "logs" / "three_tank_simulated.csv")
+    bgdiag.write_report(path, rig, replace(result, log="simulated log"))
 
 
 def screenshot(path: Path) -> bytes:

@@ -1,0 +1,229 @@
+"""The README and docs/: their examples run, their links lead somewhere, and the references are complete.
+
+A page's blocks run in order, in a scratch folder with a copy of models/. A block with `title="NAME"` is written to that
+file, `python` is executed, and `console` has commands after `$ `, each above what it prints. `text` is only shown.
+"""
+
+import dataclasses
+import glob
+import inspect
+import json
+import re
+import shlex
+import shutil
+import tomllib
+import typing
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import bgdiag
+from bgdiag.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+COMMANDS = main.list_commands(None)
+EXAMPLE = "models/three_tank.yaml models/logs/three_tank_simulated.csv"
+BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+UV_RUN = re.compile(r"^(pip install uv && )?uv run (--no-dev )?")
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+
+
+def run(command):
+    """What a `bgdiag` command prints."""
+    words = [found for word in shlex.split(command, comments=True) for found in sorted(glob.glob(word)) or [word]]
+    result = CliRunner().invoke(main, words[1:], catch_exceptions=False)
+    statuses = (0, 1) if words[1] in ("diagnose", "drift", "monitor") else (0,)
+    assert result.exit_code in statuses, f"{command}\n{result.output}"
+    return result.stdout
+
+
+def opening(line):
+    """A line's first two words, such as a verdict and a part. Numbers may differ from one machine to the next."""
+    return re.findall(r"\b[^\W\d]\w*", line)[:2]
+
+
+def assert_shows(shown, printed):
+    rest = map(opening, printed.splitlines())
+    for line in filter(opening, shown.splitlines()):
+        assert opening(line) in rest, f"{line!r} is not, or not there, in:\n{printed}"
+
+
+def check_unrunnable(command):
+    """Set-up, tests and benchmarks cannot run inside a test, so each kind gets the check that it can have."""
+    if install := re.fullmatch(r'pip install "?\.(?:\[(.+)\])?"?', command):
+        extras = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]["optional-dependencies"]
+        assert set(re.findall(r"\w+", install[1] or "")) <= set(extras)
+    elif script := re.match(r"(?:uv run )?(?:python |bash )?(benchmarks/\S+|\.ci/run)", command):
+        assert (ROOT / script[1]).is_file()
+    else:
+        assert command in read(ROOT / ".ci" / "run").splitlines(), f"no test runs {command!r}, and CI does not"
+
+
+def run_console(block):
+    before, *entries = re.split(r"^\$ ", block.replace("\\\n", " "), flags=re.MULTILINE)
+    assert not before, "a console block begins with '$ '"
+    for entry in entries:
+        command, _, shown = entry.partition("\n")
+        if (bare := UV_RUN.sub("", command)).startswith("bgdiag "):
+            assert_shows(shown, run(bare))
+        else:
+            check_unrunnable(command)
+
+
+@each_page
+def test_examples_run(page, scratch):
+    text, names = read(page), {"__name__": "__main__"}
+    blocks = list(BLOCK.finditer(text))
+    assert 2 * len(blocks) == text.count("```"), "a fence is indented, or has an unknown form"
+    for block in blocks:
+        language, title, body = block.groups()
+        if title:
+            Path(title).write_text(body, encoding="utf-8")
+        elif language == "python":
+            lines_above = "\n" * text.count("\n", 0, block.start(3))
+            exec(compile(lines_above + body, str(page), "exec"), names)
+        elif language == "console":
+            run_console(body)
+        else:
+            assert language == "text", f"nothing would run this block:\n{block[0]}"
+
+
+def test_output_that_differs_is_noticed():
+    printed = "FAULT   valve: a fell to 70 %\nFocus   valve"
+    assert_shows("FAULT   valve: a fell to 71 %\n...", printed)
+    for shown in ("HEALTHY", "FAULT   drain: a fell to 70 %", "Focus   valve\nFAULT   valve"):
+        with pytest.raises(AssertionError):
+            assert_shows(shown, printed)
+
+
+def test_the_example_log_is_what_its_heading_says(scratch):
+    label, command, *rows = read(ROOT / EXAMPLE.split()[1]).splitlines()
+    made = run(command.removeprefix("# ")).splitlines()
+
+    def numbers(lines):
+        return [float(cell) for line in lines for cell in line.split(",")]
+
+    assert "Simulated" in label
+    assert rows[0] == made[0]
+    assert numbers(rows[1:]) == pytest.approx(numbers(made[1:]), rel=1e-6)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", BLOCK.sub("", read(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    prose = re.sub(r"`[^`]*`", "", BLOCK.sub("", read(page)))
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def leads_somewhere(path, anchor):
+    return path.exists() and (not anchor or anchor in anchors(path))
+
+
+@each_page
+def test_links_resolve(page):
+    assert [(to, anchor) for to, anchor in links(page) if not leads_somewhere(to, anchor)] == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) <= {to for to, _ in links(PAGES[0])}
+
+
+def quoted(*pages):
+    """The words that stand in backticks."""
+    spans = (span for page in pages for span in re.findall(r"`([^`]+)`", BLOCK.sub("", read(page))))
+    return {word for span in spans for word in re.findall(r"(?:--)?\w[\w-]*", span)}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_examples_that_the_command_accepts(name):
+    examples = re.findall(rf"\bbgdiag {name}\b(.*)", run(f"bgdiag {name} --help").partition("Example")[2])
+    assert examples
+    for example in examples:
+        main.get_command(None, name).make_context(name, shlex.split(example.partition(" > ")[0]))
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_commands_and_their_options_are_documented(name):
+    assert f"`bgdiag {name}" in read(DOCS / "commands.md")
+    options = {flag for option in main.get_command(None, name).params for flag in option.opts if flag[:2] == "--"}
+    assert options <= quoted(*PAGES)
+
+
+def test_environment_variables_are_documented():
+    used = {name for path in (ROOT / "bgdiag").rglob("*.py") for name in re.findall(r"BGDIAG_\w+", read(path))}
+    assert used == {word for word in quoted(DOCS / "commands.md") if word.startswith("BGDIAG_")}
+
+
+@pytest.mark.parametrize("name", bgdiag.__all__)
+def test_public_names_are_in_the_reference(name):
+    thing = getattr(bgdiag, name)
+    members = [key for key in vars(thing) if not key.startswith("_")] if inspect.isclass(thing) else []
+    functions = [f for f in (thing, *(getattr(thing, key) for key in members)) if inspect.isroutine(f) and callable(f)]
+    options = {p.name for f in functions for p in inspect.signature(f).parameters.values() if p.kind is p.KEYWORD_ONLY}
+    assert name in quoted(DOCS / "api.md")
+    assert {*members, *options} <= quoted(DOCS / "api.md", DOCS / "json.md", DOCS / "circuits.md")
+
+
+def json_section(*titles):
+    sections = dict(re.findall(r"^## (\w+)\n(.*?)(?=^## |\Z)", read(DOCS / "json.md"), re.MULTILINE | re.DOTALL))
+    return {word for title in titles for word in re.findall(r"`(\w+)`", sections[title])}
+
+
+def fields(kind):
+    """Those of a dataclass and of all within it, so that none is missed for being empty in an example."""
+    if not dataclasses.is_dataclass(kind):
+        return {name for argument in typing.get_args(kind) for name in fields(argument)}
+    return {name for f in dataclasses.fields(kind) if f.name != "traces" for name in (f.name, *fields(f.type))}
+
+
+def test_every_key_of_a_diagnosis_is_in_the_reference():
+    assert {"verdict", "uncertainty", "smallest_leak"} <= fields(bgdiag.Diagnosis) <= json_section("diagnose", "drift")
+
+
+def keys(value, *, by_name=False):
+    if isinstance(value, list):
+        return {key for item in value for key in keys(item)}
+    if not isinstance(value, dict):
+        return set()
+    named = ("parameters", "noise", "ports", "suspects", "causality", "mistaken_for")
+    within = {found for key, item in value.items() for found in keys(item, by_name=key in named)}
+    return within if by_name else within | set(value)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "check models/three_tank.yaml models/logs/three_tank_inputs.csv --step 50 --steady",
+        "check models/adder.bench",
+        "calibrate models/three_tank.yaml short.csv",
+        f"drift {EXAMPLE}",
+        "log short.csv",
+        f"monitor {EXAMPLE} --once",
+        "parts",
+        "simulate models/three_tank.yaml short.csv --out run.csv",
+    ],
+)
+def test_every_key_of_the_other_commands_is_in_the_reference(command, scratch):
+    Path("short.csv").write_text("\n".join(read(ROOT / EXAMPLE.split()[1]).splitlines()[:120]) + "\n")
+    printed = keys([json.loads(line) for line in run(f"bgdiag {command} --json").splitlines()])
+    name = command.split()[0]
+    assert printed
+    assert printed <= json_section(name, *["diagnose"] * (name == "monitor"))
