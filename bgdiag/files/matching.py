@@ -20,7 +20,7 @@ from bgdiag.wording import listing
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Network, Sensor
 
-_SUFFIX = re.compile(r"(?:\s+in\s+|\s*[/,:]\s*|[\s_]+)(\S.*)")
+_SUFFIX = re.compile(r"(?:\s+in\s+|\s*[-/,:]\s*|[\s_]+|(?=[{<]))[{<]?(\S.*?)[}>]?")
 
 
 def read_record(source: LogSource, network: "Network", *, inputs_only: bool = False, **options: Any) -> Record:
@@ -122,6 +122,14 @@ def _gap_notes(time: Floats, known: Bools, follows_gap: Bools) -> list[str]:
     return notes
 
 
+def _suffix_unit(suffix: str, wanted: str) -> str | None:
+    """The unit that ends a name, if it suits. Where names hold no slash, `L/min` is `L_min` or `L_per_min`."""
+    if not wanted or suffix in ("min", "1"):
+        return None
+    readings = (suffix, re.sub("_(?:per_)?", "/", suffix), suffix.replace("_", "*"))
+    return next((unit for unit in readings if unit_change(unit, wanted)), None)
+
+
 class _Finder:
     """Finds each meter's channel, and gathers what there is to say about it."""
 
@@ -181,11 +189,9 @@ class _Finder:
             suffix = _SUFFIX.fullmatch(channel.name[length:])
             if len(name) == length and remark and not remark.isdigit():
                 found.append((channel, remark))
-            elif (
-                suffix and meter.unit.text and suffix[1] not in ("min", "1") and unit_change(suffix[1], meter.unit.text)
-            ):
-                found.append((channel, suffix[1]))
-                self.notes.append(f"The column '{channel.name}' is read as {meter.name} in {suffix[1]}.")
+            elif suffix and (unit := _suffix_unit(suffix[1], meter.unit.text)):
+                found.append((channel, unit))
+                self.notes.append(f"The column '{channel.name}' is read as {meter.name} in {unit}.")
         return found
 
     def _in_si(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Floats:

@@ -34,6 +34,17 @@ def test_temperatures(header, value):
     assert record({"time": [0, 1], "q": 1, header: value}).readings["heat"] == pytest.approx([373.15, 373.15])
 
 
+@pytest.mark.parametrize("header", ["q_L_s", "q_l_per_s", "q/(L/s)", "q - L/s", "q {L/s}", "q <L/s>"])
+def test_a_unit_at_the_end_of_a_name(header):
+    assert record({"time": [0, 1], header: 2, "h": 1}).inputs["q"] == pytest.approx([2e-3, 2e-3])
+
+
+@pytest.mark.parametrize("unit", ["bar g", "bar(g)", "barA", "bar abs", "bar(ü)", "BAR G"])
+def test_a_pressure_that_says_where_its_zero_is(unit):
+    rig = Network("", {}, {}, {}, {}, {"p": Sensor("p", "p", 0, Unit("kPa", 1e3))}, {})
+    assert record({"time": [0, 1], f"p [{unit}]": 2}, rig).readings["p"] == pytest.approx([2e5, 2e5])
+
+
 def test_capitals_do_not_turn_milli_into_mega():
     assert record({"TIME": [0, 1], "Q [ML/S]": 2, "H": 1}).inputs["q"] == pytest.approx([2e-6, 2e-6])
     with pytest.raises(BgdiagError, match="milli or mega"):

@@ -12,6 +12,7 @@ from bgdiag.files.logs.cells import is_value
 from bgdiag.files.logs.columns import ColumnBuilder
 from bgdiag.files.logs.layout import Layout
 from bgdiag.files.logs.rows import BLANKS, comment, split, width
+from bgdiag.files.logs.sections import Sections
 from bgdiag.files.logs.table import Options, Table
 
 EMPTY = "the log is empty: it has no rows of numbers. Export it again."
@@ -19,9 +20,9 @@ _QUOTED_COMMA = re.compile(r'"[^",]*\d,\d+[^",]*"')
 
 
 class Body:
-    def __init__(self, layout: Layout, source: str, options: Options) -> None:
+    def __init__(self, layout: Layout, source: str, options: Options, sections: Sections | None = None) -> None:
         limits.check(len(layout.headers), limits.COLUMNS, "columns", source)
-        self._layout, self._source, self._options = layout, source, options
+        self._layout, self._source, self._options, self._sections = layout, source, options, sections
         self._columns = [ColumnBuilder(*named) for named in zip(layout.headers, layout.units, strict=True)]
         self._wordy: set[int] | None = None  # the columns that held more than plain numbers in the last rows
         self._lines: list[Ints] = []
@@ -44,6 +45,8 @@ class Body:
         count = len(self._columns)
         kept, numbers = [], []
         for row, line in zip(rows, lines, strict=True):
+            if self._sections and self._sections.skips(row, line):
+                continue
             if (len(row) == count and row[0].strip()) or (width(row) and self._make_fit(row, line)):
                 kept.append(row)
                 numbers.append(line)
@@ -53,7 +56,7 @@ class Body:
             self._count(np.array(numbers))
 
     def table(self) -> Table:
-        notes = list(self._layout.notes)
+        notes = [*self._layout.notes, *(self._sections.notes if self._sections else ())]
         if self._misfits:
             line, cells = self._misfits[0]
             mismatch = f"{cells} cells, but the header has {len(self._columns)}"
@@ -77,6 +80,8 @@ class Body:
         ):
             wordy = set(range(count))  # `1.234` may be over a thousand
         if not lines[0].strip() or (wordy and re.search(r"\n[ \t]*(?:[#%`\n]|//)", f"\n{text}")):
+            return False
+        if self._sections and self._sections.may_skip(text):
             return False
         kind = [(str(i), object if i in wordy else float) for i in range(count)] if wordy else float
         try:

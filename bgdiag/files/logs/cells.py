@@ -13,7 +13,7 @@ _NUMBER = re.compile(
 )
 _GROUPABLE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DATE = re.compile(
-    r"\d:\d\d|\d{1,4}([-/])\s?\d\d?\1\s?\d{1,4}|\d{1,4}\.\s?\d\d?\.\s?\d{2,4}|\d{8}[T_]\d{6}|\d{4}年"
+    r"\d:\d\d|\d{1,4}([-/])\s?\d\d?\1\s?\d{1,4}|\d{1,4}\.\s?\d\d?\.\s?\d{2,4}|\d{8}[T_ ]\d{6}|\d{4}年"
     r"|\d\.?[-/ ]?[^\W\d_]{3,9}\.?[-/, ]+\d\d|[^\W\d_]{3,9}\.? \d\d?,? \d{4}"
 )
 _MARKERS = re.compile(

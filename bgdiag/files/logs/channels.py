@@ -13,7 +13,8 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import Mistake
 from bgdiag.files.logs.clock import NoSuchColumn, find_time
 from bgdiag.files.logs.ordering import Series, in_order, untimed
-from bgdiag.files.logs.shapes import by_tag, by_time_column, is_anonymous, without_bad
+from bgdiag.files.logs.pieces import with_fraction, with_whole_times
+from bgdiag.files.logs.shapes import by_tag, by_time_column, is_anonymous, with_side_columns
 from bgdiag.files.logs.table import Column, Options, Table
 from bgdiag.wording import listing
 
@@ -82,15 +83,17 @@ def _with_time(tables: Sequence[Table], options: Options) -> tuple[list[Series],
 
 
 def _series(table: Table, options: Options) -> Iterator[Series]:
+    table = with_whole_times(table, options)
     found = find_time(table, options)
     if found is None:
         yield Series(replace(table, columns=_of_numbers(table.columns)), None)
         return
     stamps, used = found
     others = [column for column in table.columns if column not in used]
+    stamps = with_fraction(stamps, others)
     tags = by_tag(table, others, repeats=bool((np.diff(stamps.seconds) <= 0).any()))
     if tags is None:
-        channels = _of_numbers(without_bad(others, len(table)))
+        channels = _of_numbers(with_side_columns(table, others))
         yield in_order(replace(table, columns=channels or (Column("", np.zeros(len(table))),)), stamps, used[-1])
         return
     table = replace(

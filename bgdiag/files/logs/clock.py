@@ -14,7 +14,12 @@ from bgdiag.files.logs.table import TEXT, Column, Options, Table
 
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
-_UNIX_SECONDS = (6.3e8, 4.2e9)
+_EPOCHS = (  # a count's name, its unit, its value at the start of 1970 in seconds, and the span that it is taken in
+    ("ticks of 100 ns since the year 1", 1e-7, 62_135_596_800, (1e9, 2.5e9)),
+    ("ticks of 100 ns since 1601", 1e-7, 11_644_473_600, (1e9, 2.5e9)),
+    *((f"{name} since 1970", 1e-3**i, 0, (6.3e8, 4.2e9)) for i, name in enumerate(("s", "ms", "µs", "ns"))),
+)
+_USUAL_STEPS = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60])
 
 
 class NoSuchColumn(BgdiagError):
@@ -33,12 +38,28 @@ def find_time(table: Table, options: Options) -> tuple[Stamps, list[Column]] | N
     if dated:
         try:
             stamps, used = _dates(max(dated, key=lambda column: time_rank(column.name)), dated, table, options)
-            if counter is None or len(np.unique(stamps.seconds)) >= len(np.unique(counter.values)):
-                return stamps, used
         except BgdiagError:
             if counter is None:
                 raise
+        else:
+            if counter is None or not _refines(counter, stamps, table, options):
+                return stamps, used
     return None if counter is None else (_numbers(counter, table, options), [counter])
+
+
+def _refines(counter: Column, dates: Stamps, table: Table, options: Options) -> bool:
+    """Whether a column of numbers is the same clock as the dates, with more digits."""
+    ticks = np.unique(dates.seconds[np.isfinite(dates.seconds)])
+    if len(ticks) >= len(np.unique(counter.values[np.isfinite(counter.values)])):
+        return False
+    if len(ticks) < 2:
+        return True
+    try:
+        lead = _numbers(counter, table, options).seconds - dates.seconds
+    except BgdiagError:
+        return False
+    lead = lead[np.isfinite(lead)]
+    return bool(lead.size and np.ptp(lead) < 2 * np.diff(ticks).min() + 1e-3 * np.ptp(ticks))
 
 
 def _named(table: Table, options: Options) -> Column | None:
@@ -66,7 +87,7 @@ def _holds_dates(column: Column) -> bool:
 def _counter(table: Table) -> Column | None:
     """The column of numbers whose name most plainly means the time. A lesser name must also count upwards."""
     ranks = [(time_rank(column.name), column) for column in table.columns]
-    for rank, column in sorted(ranks, key=lambda pair: -pair[0]):
+    for rank, column in sorted(ranks, key=lambda pair: (-pair[0], folded(pair[1].name) in ("date", "datum"))):
         unit = column.full_unit
         if not np.isfinite(column.values).any() or (rank < 4 and unit and seconds_in(unit, quick=not rank) is None):
             continue
@@ -122,22 +143,29 @@ def _numbers(column: Column, table: Table, options: Options) -> Stamps:
         texts = [f"{value // 1e6:.0f}T{value % 1e6:06.0f}" if value > 0 else "" for value in values.tolist()]
         return read_dates(np.array(texts, TEXT), table, options)
     elif not (serial and _counts_days(column, table)):
-        for name, scale in (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
-            if _UNIX_SECONDS[0] < low * scale <= high * scale < _UNIX_SECONDS[1]:
-                note = f"The time '{column.name}' is read as {name} since 1970. If that is wrong, set --time-unit."
-                return Stamps((values - low) * scale, EPOCH.replace(tzinfo=UTC) + timedelta(seconds=low * scale), note)
+        for name, scale, zero, (earliest, latest) in _EPOCHS:
+            if earliest < low * scale - zero <= high * scale - zero < latest:
+                origin = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=low * scale - zero)
+                return Stamps((values - low) * scale, origin, _read_as(column, name))
+        if np.isclose(_step(column) * DAY, _USUAL_STEPS, rtol=2e-3).any():  # a time of day without its format
+            return Stamps(np.round((values - low) * DAY, 3), note=_read_as(column, "days"))
         return Stamps(values)
-    day = int(low)
-    note = (
-        "" if unit else f"The time '{column.name}' is read as a spreadsheet's dates. If that is wrong, set --time-unit."
-    )
+    day, note = int(low), "" if unit else _read_as(column, "a spreadsheet's dates")
     return _local(Stamps(np.round((values - day) * DAY, 3), _SPREADSHEET_ZERO + timedelta(days=day), note), options)
+
+
+def _read_as(column: Column, what: str) -> str:
+    return f"The time '{column.name}' is read as {what}. If that is wrong, set --time-unit."
+
+
+def _step(column: Column) -> float:
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
 
 
 def _counts_days(column: Column, table: Table) -> bool:
     """Numbers near 46,000 are a spreadsheet's days, or seconds since midnight: which makes the steps round?"""
-    steps = np.diff(column.values[np.isfinite(column.values)])
-    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+    step = _step(column)
     if "dat" in folded(column.name):
         return True
     if step > 0.05 or _is_round(step):

@@ -18,6 +18,7 @@ EPOCH = datetime(1970, 1, 1)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,6})?")
 _CLOCK = re.compile(r"(?<![\d+])(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?:\s*([ap])\.?\s?m\b\.?)?", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)[.-]?(\d\d)[.-]?(\d\d)(?:[.,](\d+))?(?:\s*([ap])m)?", re.IGNORECASE)
+_NO_YEAR = re.compile(r"\d\d?[-/.]\d\d?\.?|[^\W\d]{3,9}\.? +\d\d?|\d\d?[-. ]+[^\W\d]{3,9}\.?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?):?(\d\d)?(?!\d)")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
 _ZONES |= {"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9}
@@ -40,6 +41,8 @@ def read_dates(texts: Texts, table: Table, options: Options, unit: str = "") -> 
         return _in_zone(iso, options)
     days, clocks, offsets = _parts(texts, table, options.time_unit or unit)
     names, index = _distinct(days)
+    if len(yearless := [name for name in names if _NO_YEAR.fullmatch(name)]) == 1:
+        names = ["" if name in yearless else name for name in names]  # within one day, its year does not matter
     elapsed = [re.fullmatch(r"(?:(\d{1,5})(?: days?,?|d|\.))?", name) for name in names]
     readings = {order: _day_numbers(names, order)[index] for order in ("dmy", "mdy", "ymd")}
     if all(np.isnan(numbers).all() for numbers in readings.values()):
@@ -116,7 +119,7 @@ def _iso(texts: Texts) -> Stamps | None:
 def _parts(texts: Texts, table: Table, unit: str) -> tuple[list[str], Floats, Floats]:
     """Of each cell: the text of its day, its seconds since midnight, and its zone's seconds east of Greenwich."""
     days, clocks, offsets = [], np.full(len(texts), np.nan), np.full(len(texts), np.nan)
-    cells: list[str] = texts.tolist()
+    cells = [text.strip("[]") if text[:1] == "[" else text for text in texts.tolist()]
     around = cache(_day_and_zone)
     for row, text in enumerate(cells):
         found = len(text) < 80 and (_CLOCK.search(text) or _DOTTED_CLOCK.search(text))

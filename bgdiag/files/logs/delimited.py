@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -14,9 +15,11 @@ from bgdiag.files.logs.instruments import recognise
 from bgdiag.files.logs.labview import read_lvm
 from bgdiag.files.logs.layout import Layout, find_layout
 from bgdiag.files.logs.rows import split, without_breaks_in_cells
+from bgdiag.files.logs.sections import Sections
 from bgdiag.files.logs.table import Options, Table
 
 _BLOCK = 1 << 21  # characters that are read at a time
+_QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;,]*')
 WESTERN = "bgdiag-western"
 
 
@@ -43,13 +46,15 @@ def _tables(text: "_Lines", source: str, options: Options) -> list[Table]:
         lines += block
         if len(lines) > limits.LINES_ABOVE_TABLE or sum(map(len, lines)) > 4 * _BLOCK:
             break
+    if _is_one_column(lines):
+        lines, blocks = _unwrapped(lines), map(_unwrapped, blocks)
     top = lines[: limits.LINES_ABOVE_TABLE + 1]
     if top and top[0].startswith("LabVIEW Measurement"):
         return read_lvm(list(chain(lines, *blocks)), source, options)
     layout, finish = recognise(top, source) or (find_layout(top, options.separator), None)
     if layout is None:
         raise BgdiagError(Mistake(_no_table(lines), source))
-    body = Body(layout, source, options)
+    body = Body(layout, source, options, Sections(layout.headers, source))
     number, block, notes = layout.start + 1, lines[layout.start :], []
     for following in blocks:
         body.add_lines(block, number)
@@ -99,12 +104,29 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def _is_one_column(lines: list[str]) -> bool:
+    """A spreadsheet that expects another separator puts each line in one cell, and saves it so."""
+    rows = [line for line in lines[:50] if line.strip(";,\t ")]
+    quoted = all(_QUOTED_LINE.fullmatch(line) for line in rows) and any(
+        re.search("[,;\t]", row[1:-1]) for row in rows[:2]
+    )
+    return bool(rows) and (quoted or all(re.fullmatch(r"[^;]*,[^;]*;+", line) for line in rows))
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    return [
+        found[1].replace('""', '"') if (found := _QUOTED_LINE.fullmatch(line)) else line.rstrip(";") for line in lines
+    ]
+
+
 def _is_cut_short(block: list[str], layout: Layout) -> bool:
     """A logger that is still writing, or that lost power, leaves half a row, whose last number may be wrong."""
     return len(block) > 1 and len(split(block[-1], layout.separator)) < len(split(block[-2], layout.separator))
 
 
 def _no_table(lines: list[str]) -> str:
+    if sum(bool(re.search(r"[=:] ?-?\d", line)) for line in lines[:20]) > 2:
+        return "is not a table. Export it with a row of names, and under it a row of numbers for each time."
     if len(lines) <= limits.LINES_ABOVE_TABLE:
         return EMPTY
     return f"has no rows of numbers in its first {limits.LINES_ABOVE_TABLE:,} lines. Remove what is above the table."

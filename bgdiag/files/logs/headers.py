@@ -9,8 +9,10 @@ from bgdiag.measure import Unit
 
 _SQUARE = re.compile(r"(.*\S)(\s*)\[([^\[\]]*)\]", re.DOTALL)
 _ROUND = re.compile(r"([^(]*[^(\s])\s*\((.+)\)", re.DOTALL)
+_PRESSURE = re.compile(r"(m?bar|psi|[km]?pa)[ _]?[(\[]?(a|abs|g|gauge|rel|ü)\.?[)\]]?", re.IGNORECASE)
 _SPELLING = re.compile(r"UTC.*|GMT.*|[ymdhs]+(?:[-/.: ][ymdhsf0]+){2,}|hh?:mm|mm?:ss", re.IGNORECASE)  # of dates
 _NO_UNIT = {"", "-", "–", "--", "none", "(none)", "n/a", "na", "unitless", "bool", "boolean"}
+UNIT_LABEL = re.compile(r"(?:(?:eng(?:ineering)? ?)?units?|uom|einheit(?:en)?|unités?):?", re.IGNORECASE)
 
 _SECONDS = {
     spelling: seconds
@@ -25,50 +27,20 @@ _SECONDS = {
     }.items()
     for spelling in spellings.split()
 }
-_TIME_WORDS = {"time", "timestamp", "datetime", "timestring", "elapsed", "epoch", "date", "uptime", "runtime"}
-_TIME_WORDS |= {
-    "zeit",
-    "uhrzeit",
-    "zeitstempel",
-    "datum",
-    "temps",
-    "heure",
-    "tiempo",
-    "hora",
-    "fecha",
-    "tempo",
-    "tijd",
-    "tid",
-}
-_TIME_WORDS |= {"czas", "время", "时间", "時間", "時刻"}
-_TIME_FILLERS = {
-    "stamp",
-    "stamps",
-    "timestamps",
-    "session",
-    "relative",
-    "rel",
-    "abs",
-    "absolute",
-    "local",
-    "utc",
-    "unix",
-}
-_TIME_FILLERS |= {
-    "test",
-    "sample",
-    "log",
-    "sim",
-    "simulation",
-    "in",
-    "of",
-    "and",
-    "since",
-    "start",
-    "day",
-    "total",
-    "run",
-}
+_TIME_WORDS = set(
+    re.findall(
+        r"\S+",
+        "time timestamp datetime timestring elapsed epoch date uptime runtime zeit uhrzeit zeitstempel datum messzeit "
+        "temps heure horodatage tiempo hora fecha tempo tijd tid aika czas čas время 时间 時間 時刻 시간",
+    )
+)
+_TIME_FILLERS = set(
+    re.findall(
+        r"\S+",
+        "stamp stamps timestamps session relative rel abs absolute local utc unix test sample log sim simulation "
+        "in of and since start day total run",
+    )
+)
 
 
 def folded(name: str) -> str:
@@ -84,6 +56,7 @@ def split_header(header: str) -> tuple[str, str]:
         if not unit.isdigit() or (space and unit == "1"):
             return name, unit_text(unit)
     name, remark = split_remark(header)
+    name = name.removesuffix("/").rstrip()  # `q/(L/min)`
     if remark and not remark.isdigit() and (not unit_text(remark) or _SPELLING.fullmatch(remark) or is_unit(remark)):
         return name, unit_text(remark)
     return header, ""
@@ -100,19 +73,23 @@ def unit_text(cell: str) -> str:
     cell = cell.strip()
     if cell[:1] + cell[-1:] in ("[]", "()") and cell.count(cell[0]) == 1:
         cell = cell[1:-1].strip()
-    return "" if cell.casefold() in _NO_UNIT else cell
+    return "" if cell.casefold() in _NO_UNIT or UNIT_LABEL.fullmatch(cell) else cell
 
 
 def spellings(unit: str) -> list[str]:
     """The unit as written, then what loggers may mean by it: `Newtons`, `CM`, `C`, `bar(g)`, a garbled `°C`."""
     others = [unit.lower()] if (unit.isupper() and len(unit) > 1) or (unit.istitle() and len(unit) > 4) else []
     others += [f"°{unit[-1]}"] if re.fullmatch(r"[Â\ufffd?ø¡]?°?[CF]", unit) else []
-    return list(dict.fromkeys([unit, *others, re.sub(r"^Â|\s*\([ag]\)$", "", unit)]))
+    if pressure := _PRESSURE.fullmatch(unit):
+        name = pressure[1].lower() if pressure[1][-1] in "rRiI" else pressure[1]
+        marked = name + ("a" if pressure[2][0] in "aA" else "g")
+        others += [marked if is_unit(marked) else name]
+    return list(dict.fromkeys([unit, *others, unit.removeprefix("Â")]))
 
 
 @lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
-    if folded(text) in _SECONDS:
+    if folded(text).removesuffix(".") in _SECONDS:
         return True
     from bgdiag.units import parse_unit
 
@@ -125,8 +102,8 @@ def is_unit(text: str) -> bool:
 
 def seconds_in(unit: str, *, quick: bool = False) -> float | None:
     """The length of a unit of time, or None if it is not one. `quick` knows only the usual ones, spelled right."""
-    if quick or folded(unit) in _SECONDS:
-        return _SECONDS.get(unit if quick else folded(unit))
+    if quick or folded(unit).removesuffix(".") in _SECONDS:
+        return _SECONDS.get(unit if quick else folded(unit).removesuffix("."))
     change = unit_change(unit, "s")
     return None if change is None else change.scale
 
@@ -153,12 +130,13 @@ def time_rank(name: str) -> int:
         return 3
     if not rest and any(len(word) > 2 and word in _SECONDS for word in words):
         return 2
-    return int(not _TIME_WORDS.isdisjoint(rest) or "timestamps" in words or words == ["ts"])
+    return int(not _TIME_WORDS.isdisjoint(rest) or "timestamps" in words or words in (["ts"], ["timer"], ["laufzeit"]))
 
 
 def unit_in_time_name(name: str) -> str:
-    """The `ms` of `time_ms`."""
-    return next((word for word in reversed(_words(name)) if word in _SECONDS and word != "day"), "")
+    """The `ms` of `time_ms`, but not the `h` of `time_h1`."""
+    words = _words(re.sub(r"[^\W\d_]\d+\b", "", name))
+    return next((word for word in reversed(words) if word in _SECONDS and word != "day"), "")
 
 
 def _words(name: str) -> list[str]:

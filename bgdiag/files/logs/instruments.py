@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.logs.cells import is_value, number
-from bgdiag.files.logs.headers import unit_text
-from bgdiag.files.logs.layout import Layout
+from bgdiag.files.logs.layout import Layout, padded_units
 from bgdiag.files.logs.rows import split
 from bgdiag.files.logs.table import Column, Table
 
@@ -33,8 +32,8 @@ def recognise(lines: Sequence[str], source: str) -> Dialect | None:
 def _campbell(lines: Sequence[str], separator: str) -> Dialect:
     """TOA5: the logger, names, units, and the kind of average."""
     names, units = split(lines[1], separator), split(lines[2], separator)
-    units = ["" if unit in ("TS", "RN") else unit_text(unit) for unit in units]
-    return Layout(tuple(names), _padded(units, len(names)), 4, separator), None
+    units = ["" if unit in ("TS", "RN") else unit for unit in units]
+    return Layout(tuple(names), padded_units(units, len(names)), 4, separator), None
 
 
 def _rigol(lines: Sequence[str], separator: str) -> Dialect:
@@ -49,7 +48,7 @@ def _rigol(lines: Sequence[str], separator: str) -> Dialect:
         time = Column("time", start.value + step.value * table.columns[0].values, "s")
         return [replace(table, columns=(time, *table.columns[1:]), timed=True)]
 
-    return Layout(tuple(names[:count]), _padded(["", *second[1:]], count), 2, separator), finish
+    return Layout(tuple(names[:count]), padded_units(["", *second[1:]], count), 2, separator), finish
 
 
 def _tektronix(lines: Sequence[str], separator: str) -> Dialect:
@@ -76,14 +75,10 @@ def _twincat(lines: Sequence[str], separator: str) -> Dialect | None:
     start = next(i for i, row in enumerate(rows) if row and is_value(row[0]))
     keyed = {row[0]: row for row in rows[:start] if row}
     names = keyed["Name"]
-    units = [unit_text(re.sub(r" \(.*\)$", "", unit)) for unit in _padded(keyed.get("Unit", []), len(names))]
+    units = padded_units([re.sub(r" \(.*\)$", "", unit) for unit in keyed.get("Unit", [])], len(names))
     headers = tuple("time" if name == "Name" else name for name in names)
-    units = ["ms" if name == "Name" else unit for name, unit in zip(names, units, strict=True)]
-    return Layout(headers, tuple(units), start + 1, separator), None
-
-
-def _padded(cells: list[str], count: int) -> tuple[str, ...]:
-    return tuple((cells + [""] * count)[:count])
+    units = tuple("ms" if name == "Name" else unit for name, unit in zip(names, units, strict=True))
+    return Layout(headers, units, start + 1, separator), None
 
 
 _DIALECTS: tuple[tuple[str, Callable[[Sequence[str], str], Dialect | None]], ...] = (

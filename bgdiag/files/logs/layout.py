@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from bgdiag.files.logs.cells import is_date, is_marker, is_value, may_hold_numbers, number
-from bgdiag.files.logs.headers import is_unit, split_remark, time_rank, unit_text
+from bgdiag.files.logs.headers import UNIT_LABEL, is_unit, spellings, split_remark, time_rank, unit_text
 from bgdiag.files.logs.rows import BLANKS, comment, split, width
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
@@ -35,7 +35,8 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
             sample.append(line)
         elif len(sample) == _SAMPLE:
             break
-    candidates = [separator] if separator else [s for s in _SEPARATORS if any(s in line for line in sample)] or [","]
+    seen = "".join(sample).replace("\t\t", "\t ")  # columns may be lined up with tabs
+    candidates = [separator] if separator else [s for s in _SEPARATORS if s in seen] or [","]
     layouts = [layout for candidate in candidates if (layout := _with_separator(lines, candidate))]
     if len(layouts) < 2:
         return layouts[0] if layouts else None
@@ -58,9 +59,10 @@ def layout_of_rows(row: Rows, count: int, comments: Rows = lambda _: []) -> Layo
         if (better := _header(row, range(above), columns, wide)) is not None:
             header = better
     if header is not None:
-        return _below_header(row, header, row(header), count, columns)
+        layout = _below_header(row, comments, header, row(header), count, columns)
+        return layout if any(layout.units) else _with_units_above(layout, row, header)
     if (header := _header(comments, range(first), columns, wide)) is not None and width(comments(header)) >= wide:
-        return _below_header(row, header, comments(header), count, columns)
+        return _below_header(row, comments, header, comments(header), count, columns)
     if first < count and _heads_bits(row, first, count):
         return Layout(tuple(map(_whole, row(first))), ("",) * len(row(first)), first + 1)
     names = tuple(f"column {i + 1}" for i in range(wide))
@@ -81,6 +83,8 @@ def _with_separator(lines: Sequence[str], separator: str) -> Layout | None:
     first = next((row(i) for i in range(layout.start, len(lines)) if row(i)), [])
     if separator == BLANKS and len(first) == len(layout.headers) + 1 > 2 and is_date(first[0]) and is_date(first[1]):
         layout = replace(layout, headers=("date", *layout.headers), units=("", *layout.units))
+    elif len(first) == len(layout.headers) + 1 and first[-1] and lines[layout.start].startswith('"1"'):
+        layout = replace(layout, headers=("", *layout.headers), units=("", *layout.units))  # R's names of rows
     return replace(layout, separator=separator)
 
 
@@ -92,7 +96,10 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     named = not layout.headers[0].startswith("column ")
     data = [row for row in rows if any(is_value(cell.strip()) for cell in row)]
     agrees = any(width(row) <= len(layout.headers) and width(layout.headers) <= len(row) for row in data)
-    return round(share + 0.5 * (named and agrees), 2)
+    nameless = any(
+        is_value(cell) and not name for row in data for name, cell in zip(layout.headers[1:], row[1:], strict=False)
+    )
+    return round(share + 0.5 * (named and agrees) - 0.1 * nameless, 2)
 
 
 def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:
@@ -146,19 +153,44 @@ def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | Non
     return next((i for i in reversed(best) if not _is_units(row(i))), best[0])
 
 
-def _below_header(row: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
+def _below_header(row: Rows, comments: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
     units: list[str] = []
     notes: list[str] = []
     start = header + 1
     while start < count and not _is_data(cells := row(start), columns):
-        if not units and _is_units(cells):
-            units = [unit_text(cell) for cell in cells]
+        if not units and _is_units(cells) and not (width(cells) == 1 and _names_time(cells)):
+            units = cells
+        elif not units and _is_all_units(comments(start), len(names)):
+            units = comments(start)
         elif any(map(is_value, cells[: columns[0] + 1])):
             break
+        elif _names_time(cells[:1]) and width(cells) == 1 and not _names_time(names):
+            names = [cells[0], *names[1:]]  # above it, the first column held the labels of the rows
         elif not _says_nothing(cells) and not notes:
             notes.append(f"Line {start + 1}, under the header, is neither units nor numbers, and is skipped.")
         start += 1
-    return Layout(tuple(names), tuple((units + [""] * len(names))[: len(names)]), start, notes=tuple(notes))
+    return Layout(tuple(names), padded_units(units, len(names)), start, notes=tuple(notes))
+
+
+def padded_units(cells: Sequence[str], count: int) -> tuple[str, ...]:
+    return (*map(unit_text, cells[:count]), *[""] * (count - len(cells)))
+
+
+def _with_units_above(layout: Layout, row: Rows, header: int) -> Layout:
+    """Right above the header, or among the settings with the label `Unit`."""
+    count = len(layout.headers)
+    for i in reversed(range(max(header - 20, 0), header)):
+        if (cells := row(i)) and (i == header - 1 or UNIT_LABEL.fullmatch(cells[0])) and _is_all_units(cells, count):
+            return replace(layout, units=padded_units(cells, count))
+    return layout
+
+
+def _is_all_units(cells: list[str], count: int) -> bool:
+    """A stricter test, for rows that are more often remarks."""
+    texts = [text for cell in cells if (text := unit_text(cell))]
+    if len(cells) < max(count - 1, 2) or width(cells) > count or 2 * len(texts) < count:
+        return False
+    return all(not is_value(text) and any(map(is_unit, spellings(text))) for text in texts[:40])
 
 
 def _says_nothing(cells: list[str]) -> bool:

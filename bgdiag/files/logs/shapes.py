@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from bgdiag.arrays import Bools, Ints
 from bgdiag.files.logs import limits
-from bgdiag.files.logs.headers import folded, time_rank, unit_text
+from bgdiag.files.logs.headers import UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_change, unit_text
 from bgdiag.files.logs.table import Column, Table
 
 _TAG = re.compile(
@@ -25,15 +26,30 @@ def is_anonymous(name: str) -> bool:
 
 
 def by_time_column(table: Table) -> list[Table]:
-    """`time, a, b, time, c` is two tables."""
-    kinds = [re.sub(r"[\W\d_]", "", folded(column.name)) for column in table.columns]
-    starts = [i for i, kind in enumerate(kinds) if kind == kinds[0]]
-    ends = [*starts[1:], len(kinds)]
-    if len(starts) < 2 or any(end - start < 2 for start, end in zip(starts, ends, strict=True)):
+    """`time, a, b, time, c` is two tables, and so are `a time, a, c time, c` and `a, time, c, time`."""
+    columns = table.columns
+    first = next((i for i, column in enumerate(columns) if time_rank(column.name) or column.name == "t"), None)
+    if first is None or any(column.texts is not None for column in columns[:first]):
         return [table]
-    if time_rank(table.columns[0].name) < 4 and any(table.columns[i].name != "t" for i in starts):
+    words = [re.findall(r"[^\W_]+", folded(column.name)) for column in columns]
+    for kinds in (
+        [re.sub(r"\d", "", " ".join(own)).strip() for own in words],
+        [" ".join(word for word in own if word not in after) for own, after in pairwise([*words, []])],
+    ):
+        starts = [i for i, kind in enumerate(kinds) if kind == kinds[first]]
+        names_time = time_rank(kinds[first]) == 4 or all(columns[i].name == "t" for i in starts)
+        if len(starts) > 1 and names_time and all(b - a > 1 for a, b in pairwise(starts)):
+            break
+    else:
         return [table]
-    return [replace(table, columns=table.columns[a:b], timed=True) for a, b in zip(starts, ends, strict=True)]
+    if starts[-1] < len(columns) - 1:
+        groups = [columns[a:b] for a, b in pairwise([*starts, len(columns)])]
+        groups[0] += columns[:first]
+    elif first:
+        groups = [(columns[b], *columns[a + 1 : b]) for a, b in pairwise([-1, *starts])]
+    else:
+        return [table]
+    return [replace(table, columns=group, timed=True) for group in groups]
 
 
 def by_tag(table: Table, columns: Sequence[Column], repeats: bool) -> list[tuple[Ints, Column]] | None:
@@ -41,8 +57,9 @@ def by_tag(table: Table, columns: Sequence[Column], repeats: bool) -> list[tuple
     numbers = [column for column in columns if np.isfinite(column.values).any()]
     words = [column for column in columns if column.texts is not None and column not in numbers]
     value, tag = _called(numbers, _VALUE), _called(words, _TAG) or _called(numbers, _TAG)
-    if repeats and (value or len(numbers) == 1) and (tag or len(words) == 1):
-        value, tag = value or numbers[0], tag or words[0]
+    others = [c for c in words if not _called([c], _QUALITY) and not _called([c], UNIT_LABEL)]
+    if (repeats or (value and len(others) == 1 and _takes_turns(others[0]))) and (tag or len(others) == 1):
+        value, tag = value or (numbers[0] if len(numbers) == 1 else None), tag or others[0]
     if value is None or tag is None or tag is value:
         return None
     tags = [f"{number:.15g}" for number in tag.values] if tag.texts is None else tag.texts.tolist()
@@ -51,38 +68,72 @@ def by_tag(table: Table, columns: Sequence[Column], repeats: bool) -> list[tuple
         rows.setdefault(name, []).append(row)
     rows.pop("", None)
     limits.check(len(rows), limits.COLUMNS, "tags", table.source)
-    values = np.where(_is_bad(_called(columns, _QUALITY), len(table)), np.nan, value.values)
-    units = _called(words, re.compile(r"(?:eng(?:ineering)? ?)?units?|uom|einheit"))
+    values = _without_bad(value, _called(columns, _QUALITY)).values
+    units = _called(words, UNIT_LABEL)
     series = []
-    for name, taken in rows.items():
-        spellings = (
-            sorted({unit_text(units.texts[row]) for row in taken} - {""}) if units and units.texts is not None else []
-        )
-        mixed = table.error(f"'{name}' is in {' and in '.join(spellings)}. Export it in one unit.").mistakes[0]
-        unit = spellings[0] if spellings else value.full_unit
-        series.append(
-            (np.array(taken), Column(name, values[taken], unit, doubt=mixed if spellings[1:] else value.doubt))
-        )
+    for name, listed in rows.items():
+        taken = np.array(listed)
+        column = Column(name, values[taken], value.full_unit, doubt=value.doubt)
+        series.append((taken, _in_units(table, column, units.take(taken)) if units else column))
     return series
 
 
-def without_bad(columns: Sequence[Column], rows: int) -> list[Column]:
-    """A file of one channel may have a column of quality too."""
-    quality = _called(columns, _QUALITY)
-    values = [column for column in columns if column is not quality]
-    if quality is None or len(values) != 1:
-        return list(columns)
-    return [replace(values[0], values=np.where(_is_bad(quality, rows), np.nan, values[0].values)), quality]
+def with_side_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
+    """A channel may be followed by a column of its unit or its quality: `p, Unit` or `p, p quality`."""
+    channels = list(columns)
+    alone = sum(not _called([column], _QUALITY) and not _called([column], UNIT_LABEL) for column in columns) == 1
+    owner = None
+    for i, column in enumerate(columns):
+        role = folded(column.name)
+        if owner is not None:
+            role = re.sub(r"^\W+|\W*\d+$", "", role.removeprefix(folded(columns[owner].name)) or role)
+            role = role if _QUALITY.fullmatch(role) or UNIT_LABEL.fullmatch(role) else folded(column.name)
+        if owner is not None and _QUALITY.fullmatch(role) and (alone or "quality" in role):
+            channels[owner] = _without_bad(channels[owner], column)  # beside many channels, a status is the rig's
+        elif owner is not None and UNIT_LABEL.fullmatch(role) and column.texts is not None:
+            if any(is_unit(text) for text in set(column.texts[:100].tolist()) if text):  # else it names a machine
+                channels[owner] = _in_units(table, channels[owner], column)
+        else:
+            owner = i
+    return channels
+
+
+def _in_units(table: Table, column: Column, units: Column) -> Column:
+    """A meter that changes its range gives each row its own unit."""
+    if units.texts is None:
+        return column
+    known = np.isfinite(column.values)
+    written = [cell for cell in dict.fromkeys(units.texts[known].tolist()) if unit_text(cell)]
+    if not written:
+        return column
+    unit, values = split_header(column.header)[1] or unit_text(written[0]), column.values.copy()
+    for cell in written:
+        if unit_text(cell) == unit:
+            continue
+        if (change := unit_change(unit_text(cell), unit)) is None:
+            mixed = table.error(f"'{column.name}' is in {unit} and in {cell}. Export it in one unit.")
+            return replace(column, doubt=mixed.mistakes[0])
+        rows = units.texts == cell
+        values[rows] = values[rows] * change.scale + change.offset
+    return replace(column, values=values, unit=unit)
+
+
+def _without_bad(column: Column, quality: Column | None) -> Column:
+    return column if quality is None else replace(column, values=np.where(_is_bad(quality), np.nan, column.values))
+
+
+def _takes_turns(column: Column) -> bool:
+    """A few words that change from row to row are tags."""
+    cells = [] if column.texts is None else column.texts[:1000].tolist()
+    return all(cells) and 2 * len(set(cells)) <= len(cells) < 2 * sum(a != b for a, b in pairwise(cells))
 
 
 def _called(columns: Sequence[Column], pattern: re.Pattern[str]) -> Column | None:
     return next((column for column in columns if column.name and pattern.fullmatch(folded(column.name))), None)
 
 
-def _is_bad(quality: Column | None, rows: int) -> Bools:
+def _is_bad(quality: Column) -> Bools:
     """A word, a validity of 0, or an OPC quality under that of `uncertain` where `good` (192) is in use."""
-    if quality is None:
-        return np.zeros(rows, bool)
     if quality.texts is not None:
         return np.array([text.casefold().startswith(_BAD) for text in quality.texts.tolist()])
     if "valid" in folded(quality.name):

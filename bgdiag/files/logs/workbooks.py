@@ -12,6 +12,7 @@ from bgdiag.files.logs import limits
 from bgdiag.files.logs.body import EMPTY, Body
 from bgdiag.files.logs.frames import cell_text
 from bgdiag.files.logs.layout import layout_of_rows
+from bgdiag.files.logs.sections import Sections
 from bgdiag.files.logs.table import Options, Table
 from bgdiag.wording import listing
 
@@ -85,7 +86,7 @@ def _table(rows: Iterable[list[str]], source: str, options: Options) -> Table | 
     layout = layout_of_rows(top.__getitem__, len(top))
     if layout is None or not any(map(any, top[layout.start :])):
         return None
-    body = Body(layout, source, options)
+    body = Body(layout, source, options, Sections(layout.headers, source))
     rest = chain(top[layout.start :], rows)
     for first in count(layout.start + 1, _BLOCK):
         if not (block := list(islice(rest, _BLOCK))):

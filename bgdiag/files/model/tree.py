@@ -79,13 +79,14 @@ def _not_yaml(error: yaml.MarkedYAMLError, text: str, file: str | None) -> Mista
     context = error.context or ""
     unclosed = "flow" in context or "quoted" in context or "simple key" in context
     mark = error.context_mark if unclosed and error.context_mark else error.problem_mark
-    if re.search(r"^ *\t", text, re.MULTILINE):
-        remedy = "Indent with spaces, not tabs."
+    line = mark.line + 1 if mark else None
+    if (tab := re.search(r"^ *\t", text, re.MULTILINE)) and re.search(r"^ +[^\s#]", text, re.MULTILINE):
+        line, remedy = text.count("\n", 0, tab.start()) + 1, "This line is indented with a tab: use spaces."
     elif "flow" in context or "quoted" in context:
         remedy = "Close each bracket and quote that opens here, and put commas between entries."
     else:
         remedy = "Check the indentation, and that each key is followed by a colon and a space."
-    return Mistake(f"this is not valid YAML ({error.problem}). {remedy}", file, mark.line + 1 if mark else None)
+    return Mistake(f"this is not valid YAML ({error.problem}). {remedy}", file, line)
 
 
 class _Builder:
