@@ -3,7 +3,8 @@
     python benchmarks/monitor.py [speed] [delay] [alarms] [--size 0.1]
 
 speed   a healthy dc_drive, sampled at 1 kHz, goes through a pipe into the command: a million rows at size 1 (Linux)
-delay   the step faults of ../shared/rigs: the rows from onset to alarm, and whether it ends as `diagnose` does
+delay   the step faults of ../shared/rigs: the rows from onset to alarm, whether the alarm lists the broken
+        part, and whether it ends on the same part as `diagnose`
 alarms  false alarms on simulated healthy units, at a rate that is loose enough to count them
 """
 
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,7 +72,7 @@ def speed(size):
     print(
         f"  memory: {early:.0f} MB after a quarter, {memory[-1]:.0f} at the end, {usage.ru_maxrss / 1024:.0f} at most"
     )
-    return events[-1]["row"] == rows and not alarms and rows / RATE / wall >= 5 and memory[-1] < 1.05 * early
+    return events[-1]["row"] == rows and not alarms and rows / RATE / cpu >= 5 and memory[-1] < 1.05 * early
 
 
 def resident(pid):
@@ -78,31 +80,40 @@ def resident(pid):
 
 
 def delay(size):
-    print(f"{'rig':<12} {'steps':>5} {'alarms':>6} {'early':>5} {'same part':>9}   delay in rows: median, most")
+    print(
+        f"{'rig':<12} {'steps':>5} {'alarms':>6} {'early':>5} {'listed':>6} {'same':>4}   delay in rows: median, most"
+    )
     passed = True
     for folder in sorted(RIGS.iterdir()):
         rig = bgdiag.load(folder / "model.yaml")
         cases = [case for case in json.loads((folder / "cases.json").read_text())["cases"] if case["kind"] == "step"]
-        results = [step_fault(rig, folder, case) for case in cases[: max(round(size * len(cases)), 1)]]
-        delays, same = [rows for rows, _ in results if rows is not None], sum(same for _, same in results)
-        if results:
+        if results := [step_fault(rig, folder, case) for case in cases[: max(round(size * len(cases)), 1)]]:
+            delays = [result.delay for result in results if result.delay is not None]
+            listed, same = sum(result.listed for result in results), sum(result.same for result in results)
             early = sum(rows < 0 for rows in delays)
             spread = f"{np.median(delays):.0f}, {max(delays)}" if delays else ""
-            print(f"{folder.name:<12} {len(results):>5} {len(delays):>6} {early:>5} {same:>9}   {spread}")
+            print(f"{folder.name:<12} {len(results):>5} {len(delays):>6} {early:>5} {listed:>6} {same:>4}   {spread}")
             passed &= same == len(results) and not early
     return passed
 
 
+class Outcome(NamedTuple):
+    delay: int | None  # the rows from the first that is faulty to the alarm
+    listed: bool  # the alarm's suspects hold the broken part
+    same: bool  # it ends on the part that `diagnose` names, or on the same tie
+
+
 def step_fault(rig, folder, case):
-    """The rows from the first that is faulty to the alarm, and whether both end on one part, or on the same tie."""
-    log, monitor = folder / case["log"], rig.monitor()
-    alarms = [event for event in monitor.follow(log, once=True) if event.kind == "alarm"]
+    log, monitor, (truth,) = folder / case["log"], rig.monitor(), case["faults"]
+    alarm = next(iter([event for event in monitor.follow(log, once=True) if event.kind == "alarm"]), None)
     ends = [sorted(map(leaders, faults)) for faults in (monitor.faults.values(), rig.diagnose(log).faults)]
     same = len(ends[0]) == len(ends[1]) and all(a[0] in b and b[0] in a for a, b in zip(*ends, strict=True))
-    if not same:
-        print(f"  {folder.name}/{case['log']}: monitor {ends[0]}, diagnose {ends[1]}")
-    onset = int(np.searchsorted(bgdiag.read_log(log).time, case["faults"][0]["onset"])) + 1
-    return alarms[0].row - onset if alarms else None, same
+    listed = alarm is not None and truth["component"] in (suspect.component for suspect in alarm.fault.suspects)
+    if not (same and listed):
+        first = alarm and [suspect.component for suspect in alarm.fault.suspects]
+        print(f"  {folder.name}/{case['log']}, {truth['component']}: alarm {first}, end {ends[0]}, diagnose {ends[1]}")
+    onset = int(np.searchsorted(bgdiag.read_log(log).time, truth["onset"])) + 1
+    return Outcome(alarm and alarm.row - onset, listed, same)
 
 
 def leaders(fault):

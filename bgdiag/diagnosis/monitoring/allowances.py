@@ -1,15 +1,18 @@
 """What is put down to the meters and the logger, and not to the rig. Unlike a log's, it outlasts the window."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from bgdiag.diagnosis.continuous.examining import Examination
+from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
+from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.forgiving import forgiven, loosened
+from bgdiag.diagnosis.monitoring.lookout import upheld
 from bgdiag.record import Record
 
 
@@ -38,12 +41,14 @@ class Allowances:
         names = tuple(name for name in self.loose if name in record.inputs)
         return loosened(regions, record, names) if names else (regions, record)
 
-    def amend(self, regions: Regions, record: Record, scoring: Scoring, row: int, trial: int) -> Record | None:
+    def amend(
+        self, regions: Regions, record: Record, scoring: Scoring, believed: Collection[Trial], row: int, trial: int
+    ) -> Record | None:
         """Settle the inputs' timing anew. Returns the record without its glitches, or None if all stays as it is.
 
         `row` is the record's last, and `trial` the number of rows for which loose timing stays on trial.
         """
-        examination = Examination(*self.with_timing(regions, record), scoring)
+        examination = _informed(Examination(*self.with_timing(regions, record), scoring), believed)
         if self.loose and row < self.on_trial_until and not regions.local:
             strict = Examination(regions, record, scoring)
             if strict.explanations and _score(strict) + MARGIN < _score(examination):
@@ -55,6 +60,17 @@ class Allowances:
         loose = tuple(name for name, signal in stated.items() if inputs[name].linear and not signal.linear)
         self.loose, self.on_trial_until = loose, row + trial if loose and not self.loose else self.on_trial_until
         return lenient.record
+
+
+def _informed(examination: Examination, believed: Collection[Trial]) -> Examination:
+    """A fresh search may miss what was pieced together row by row. The logger must not be blamed for that."""
+    found, scoring = examination.explanations, examination.scoring
+    for i, fresh in enumerate(found):
+        problem = fresh.best.problem
+        for trial in (t for t in believed if t.hypothesis.changes and t.problem.sensors == problem.sensors):
+            if scoring.beats(held := fit(problem, trial.hypothesis), fresh.best):
+                found[i] = upheld(fresh, held, scoring)
+    return examination
 
 
 def _score(examination: Examination) -> float:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from bgdiag.diagnosis.continuous.explaining import additions, explain
+from bgdiag.diagnosis.continuous.explaining import Explanation, additions, explain
 from bgdiag.diagnosis.continuous.fitting import fit, fit_healthy
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
@@ -56,9 +56,7 @@ class Lookout:
         if held is not None and not held.hypothesis.changes and held.cost < healthy.cost:
             healthy = held
         explanation = explain(healthy, scoring)
-        if held is not None and held.hypothesis.changes and _stands(held, explanation.best, scoring):
-            explanation = replace(explain(held, scoring), healthy=healthy)
-        review = Review.of(explanation, scoring)
+        review = Review.of(explanation if held is None else upheld(explanation, held, scoring), scoring)
         self.keep(review.trial, fits=review.fits)
         self._rows_at_start = problem.rows
         self._sharp = all(len(sighting.fault.suspects) == 1 for sighting in review.sightings)
@@ -98,6 +96,13 @@ def _is_doubtful(trial: Trial, scoring: Scoring) -> bool:
         if scoring.score(proposal, inflation) < scoring.score(trial, inflation):
             return True
     return False
+
+
+def upheld(fresh: Explanation, held: Trial, scoring: Scoring) -> Explanation:
+    """The search from what was believed, unless the fresh one does better."""
+    if held.hypothesis.changes and math.isfinite(held.cost) and _stands(held, fresh.best, scoring):
+        return replace(explain(held, scoring), healthy=fresh.healthy)
+    return fresh
 
 
 def _stands(held: Trial, fresh: Trial, scoring: Scoring) -> bool:

@@ -16,6 +16,7 @@ from bgdiag.diagnosis.monitoring.carrying import is_on_at_end
 from bgdiag.diagnosis.result import Check, Fault, Suspect
 
 RESTORED = 0.3  # a fault of which less than this share is left has gone
+_ROWS_TO_GO = 6  # in fewer, the start of a second fault can pass for the end of the first
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ def is_sure_of_last_edge(trial: Trial, i: int, scoring: Scoring) -> bool:
     changes = list(trial.hypothesis.changes)
     if changes[i].shape.course != "intermittent":
         return True
+    if not is_on_at_end(changes[i]) and changes[i].shape.edges[-1] > 2 * (trial.problem.rows - _ROWS_TO_GO):
+        return False
     changes[i] = replace(changes[i], shape=replace(changes[i].shape, edges=changes[i].shape.edges[:-1]))
     return _is_far_worse(trial, changes, scoring)
 

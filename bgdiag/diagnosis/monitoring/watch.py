@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from bgdiag.diagnosis.monitoring.patrol import Glance, Patrol
 from bgdiag.errors import BgdiagError
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
+from bgdiag.threads import on_one_thread
 from bgdiag.wording import listing
 
 Prepare = Callable[[Floats], tuple[Record, Regions]]
@@ -102,6 +104,7 @@ class Watch:
         events, self._events = self._events, []
         return events
 
+    @on_one_thread
     def _look(self, *, last: bool = False) -> None:
         progress = self.progress
         if self._resumed:  # the fits are not saved, so they are made again
@@ -147,9 +150,11 @@ class Watch:
         row = progress.passed + rows
         if row >= pace.due or (glance.doubtful and row >= pace.ready):
             unsettled = glance.doubtful or pace.is_fresh or row < progress.allowances.on_trial_until
-            if unsettled and self._forgive(rows, last):
+            verdict = self._forgive(rows, last, glance) if unsettled else "stands"
+            if verdict == "amended":
                 patrol, record, glance = self._glance(rows, last)
-            self._review(patrol, record, glance, rows)
+            if verdict != "waits":
+                self._review(patrol, record, glance, rows)
         else:
             patrol.keep(glance)
         if not glance.doubtful:
@@ -170,22 +175,26 @@ class Watch:
             self._patrol = Patrol(regions, self.progress.memory)
         return self._patrol, record, self._patrol.glance(record, self._scoring(regions, record))
 
-    def _forgive(self, rows: int, last: bool) -> bool:
-        """Allow for the flaws that a diagnosis of this window would. Returns whether that changes anything."""
+    def _forgive(self, rows: int, last: bool, glance: Glance) -> Literal["stands", "amended", "waits"]:
+        """Allow for the flaws that a diagnosis of this window would."""
         progress, allowances = self.progress, self.progress.allowances
         regions, record = self._prepared(rows, last)
         row, trial_end = progress.passed + rows, allowances.on_trial_until
-        amended = allowances.amend(regions, record, self._scoring(regions, record), row, self._window)
+        scoring = self._scoring(regions, record)
+        amended = allowances.amend(regions, record, scoring, glance.lookouts.values(), row, self._window)
         if amended is None:
-            return False
+            return "stands"
         if allowances.on_trial_until > trial_end:
             progress.pace.begin(row)
+        known = {name: np.isfinite(values) for name, values in record.readings.items()}
+        glitches = {name: known[name] & np.isnan(amended.readings[name]) for name in known}
+        if not last and any(glitches[name][known[name]][-1:].any() for name in known):
+            return "waits"  # a glitch that has not ended may be the start of a fault
         for column, name in enumerate(self._network.sensors, 1 + len(self._network.inputs)):
-            if name in record.readings:
-                glitches = np.isnan(amended.readings[name]) & np.isfinite(record.readings[name])
-                progress.rows[np.isin(progress.rows[:, 0], record.time[glitches]), column] = np.nan
+            if name in glitches:
+                progress.rows[np.isin(progress.rows[:, 0], record.time[glitches[name]]), column] = np.nan
         self.remark(amended.notes[len(record.notes) :], rows)
-        return True
+        return "amended"
 
     def _review(self, patrol: Patrol, record: Record, glance: Glance, rows: int) -> None:
         progress, book = self.progress, self.progress.book

@@ -3,10 +3,11 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bgdiag
-from tests.ladder import STEP, during, log, rig, story
+from tests.ladder import STEP, during, log, notes, rig, story
 
 
 def watched(frame, *, stages=2, window=200, **options):
@@ -60,6 +61,7 @@ def test_an_intermittent_fault_goes_and_comes_back(edges):
     told = [event.row for event in events if event.kind in ("alarm", "gone", "back")]
     assert all(0 < row - edge <= 10 for row, edge in zip(told, edges, strict=True))
     assert monitor.alarmed and not monitor.faults
+    assert notes(events) == []
 
 
 def test_a_fault_behind_an_open_switch_has_not_gone_until_the_rig_shows_so():
@@ -136,3 +138,17 @@ def test_it_ends_on_the_part_that_a_diagnosis_names(shared):
     monitor.finish()
     live, whole = monitor.faults.values(), model.diagnose(folder / case["log"]).faults
     assert [f.suspects[0].component for f in live] == [f.suspects[0].component for f in whole] != []
+
+
+def hoist_events(shared, name):
+    monitor = bgdiag.load(shared / "rigs" / "hoist" / "model.yaml").monitor()
+    return monitor.feed(pd.read_csv(shared / "rigs" / "hoist" / "logs" / name)[:700])
+
+
+def test_the_first_row_of_a_fault_is_not_called_a_glitch(shared):
+    events = hoist_events(shared, "02.csv")
+    assert story(events) == [("alarm", 1, "speed")] and notes(events) == []
+
+
+def test_the_start_of_a_second_fault_is_not_told_as_the_end_of_the_first(shared):
+    assert [kind for kind, _, _ in story(hoist_events(shared, "04.csv"))] == ["alarm", "alarm"]
