@@ -1,11 +1,14 @@
 """Printing that survives any terminal, and a reader that has gone."""
 
+import errno
 import os
 import re
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from bgdiag.errors import BgdiagError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {"±": "+-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "°": "deg", "·": "*", "×": "x", "−": "-", "Ω": "ohm"}
@@ -22,9 +25,11 @@ def say(text: str = "", *, err: bool = False) -> bool:
     try:
         stream.write(printable(text, stream.encoding or "utf-8") + "\n")
         stream.flush()
-    except BrokenPipeError:
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        return False
+        if err or error.errno in (errno.EPIPE, errno.EINVAL):  # Windows gives the second for a closed pipe
+            return False
+        raise BgdiagError(f"the output cannot be written ({error.strerror}). Send it elsewhere.") from None
     return True
 
 

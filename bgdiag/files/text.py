@@ -38,8 +38,16 @@ def decode(data: bytes, file: str | None = None) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.lstrip("\ufeff")
+            return _decoded_again(text).lstrip("\ufeff")
     raise BgdiagError(Mistake("is not a text file, or is damaged. Save it as UTF-8 text.", file))
+
+
+def _decoded_again(text: str) -> str:
+    """UTF-8 that was opened as Western and saved again has `Â±` for `±`."""
+    try:
+        return text.encode("cp1252").decode() if "Â" in text else text
+    except UnicodeError:
+        return text
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

@@ -147,7 +147,7 @@ class _Parser:
     def _unexpected(self) -> BgdiagError:
         if self.kind == "end":
             return BgdiagError(f"the formula {quoted(self.text)} ends too early. Close each bracket, and finish it.")
-        if self.kind in ("name", "number") or self.token in ("(", "%"):
+        if self.token not in _REMEDIES and (self.kind in ("name", "number") or self.token in ("(", "%")):
             remedy = "Put * between factors. A formula holds no units: make such a quantity a parameter."
         else:
             remedy = _REMEDIES.get(self.token, "A formula is made of names, numbers, brackets and + - * / ^.")
@@ -158,5 +158,7 @@ _REMEDIES = {
     "±": "Only a quantity has a tolerance: make it a parameter.",
     ",": "Write numbers with a decimal point.",
     "=": "Give the right-hand side only, and compare with ==.",
+    **dict.fromkeys(("and", "&"), "A comparison is 1 or 0: write (a < b)*(c < d) for both."),
+    **dict.fromkeys(("or", "|"), "A comparison is 1 or 0: write max(a < b, c < d) for either."),
     ")": "Check that the brackets pair up and that none is empty.",
 }

@@ -11,10 +11,12 @@ from typing import Any
 
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
-from bgdiag.units.dimension import KELVIN, PLAIN, Dimension
+from bgdiag.units.dimension import PLAIN, Dimension
 from bgdiag.units.names import PINT_BASE, dimension_of_quantity, registry
 from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse, parse_amount
 from bgdiag.wording import quoted
+
+_SHOP_FLOOR = {"C": "degC", "F": "degF", "g": "gravity", "G": "gravity"}
 
 
 def parse_unit(text: str) -> Unit:
@@ -25,8 +27,7 @@ def parse_unit(text: str) -> Unit:
 def conversion(from_text: str, to_text: str) -> Unit:
     """How to take values in `from_text` to SI, where the model expects `to_text`."""
     wanted = parse(to_text)
-    is_degrees = wanted.dimension == KELVIN and from_text.strip() in ("C", "F")  # no coulomb or farad, then
-    given = parse(f"deg{from_text.strip()}" if is_degrees else from_text)
+    given = _as_meant(from_text.strip(), wanted)
     if {_pressure_zero(given), _pressure_zero(wanted)} == {"a", "g"}:
         raise BgdiagError(f"of {_described(given)} and {_described(wanted)}, one is a gauge pressure. Use one kind.")
     if not given.dimension.matches(wanted.dimension):
@@ -78,6 +79,15 @@ def quantity(si_values: Any, unit: Unit) -> Any:
 
 def si_unit(dimension: Dimension) -> Unit:
     return Unit(str(dimension))
+
+
+def _as_meant(text: str, wanted: Parsed) -> Parsed:
+    """Where nothing else fits, `C` is no coulomb, `g` no gram, and the `lb` of `lb-ft` no mass."""
+    given = parse(text)
+    loose = _SHOP_FLOOR.get(text) or re.sub(r"\b(lb|oz)s?\b", r"\1f", text)
+    if given.dimension.matches(wanted.dimension) or not parse(loose).dimension.matches(wanted.dimension):
+        return given
+    return parse(loose)
 
 
 def _quantity_to_si(value: Any, wanted: Parsed) -> Any:

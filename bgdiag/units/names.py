@@ -82,6 +82,8 @@ SPELLINGS = {
     **{"lpm": "L/min", "gpm": "gallon/min", "cfm": "foot^3/min", "ccm": "cc", "kph": "km/h"},
     **{"barg": "bar", "bara": "bar", "mbarg": "mbar", "psig": "psi", "psia": "psi", "kPag": "kPa"},
     **{"°": "deg", "°C": "degC", "°F": "degF", "°K": "K", "Vdc": "V", "Adc": "A", "r": "rev", "U": "rev"},
+    **{"tr": "rev", "lph": "L/h", "kgK": "kg*K", "Mpa": "MPa", "mv": "mV", "ma": "mA", "KN": "kN"},
+    **{"mWS": "mH2O", "mWC": "mH2O", "mmWS": "mmH2O", "mmWC": "mmH2O", "inWC": "inH2O"},
 }
 # Words that mean the same in any letter case.
 WORDS = {
@@ -89,7 +91,7 @@ WORDS = {
     **{"volt": "V", "volts": "V", "vdc": "V", "amp": "A", "amps": "A", "ohms": "ohm", "kohm": "kohm", "hz": "Hz"},
     **{"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "mins": "min", "minutes": "min"},
     **{"hr": "h", "hrs": "h", "hours": "h", "degc": "degC", "degf": "degF", "celsius": "degC", "percent": "%"},
-    **{"kpa": "kPa", "revs": "rev"},
+    **{"kpa": "kPa", "revs": "rev", "kg": "kg", "kw": "kW", "lph": "lph", "ltr": "L", "kelvin": "K", "pct": "%"},
 }
 
 

@@ -27,6 +27,9 @@ _NAME = re.compile(r"[^\W\d]*H2O|°[CFK]?|%|[^\W\d]+")
 _EXPONENT = re.compile(rf"\s*(?:\^|\*\*)\s*(?:({_POWER})|\(\s*({_POWER})\s*(?:/\s*([1-9]\d*)\s*)?\))|(-?\d+)")
 _OPERATOR = re.compile(r"\s*([*/.-]|per\b|)\s*")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_TIMES_TEN = re.compile(
+    r"(?<![\w.])(?<![eE][-+])([\d.,]+) ?[*x×·] ?10((?:\^|\*\*)\(?[-+]?\d+\)?|[⁺⁻]?[⁰¹²³⁴-⁹]+)(?= |$)"
+)
 _PLUS_MINUS = re.compile(r"±|\+/-|\+-(?=\s*[\d.])")
 
 Factors = list[tuple[Named, float]]
@@ -109,6 +112,7 @@ class _UnitReader:
     def __init__(self, text: str) -> None:
         self.original = text
         plain = plain_signs(text).replace("μ", "u").replace("Ω", "ohm")
+        plain = re.sub(r"/m\^?2K$", "/(m^2*K)", plain)
         self.text = re.sub(r"(?:°|\b(?i:deg(?:rees?)?)\.?)[ _]?([CF])\b", r"deg\1", plain)
         self.at = 0
 
@@ -176,9 +180,20 @@ class _UnitReader:
         return BgdiagError(f"{quoted(self.original)} is not a unit. Write units as in bar, m^3/h or N*m/(rad/s).")
 
 
+def _usual_form(text: str) -> str:
+    """Data sheets write `1.5 × 10^-3 m`, `(154 ± 2) cm` and `154 cm (± 1 %)`."""
+    text = text.replace("−", "-").replace("–", "-").strip()
+    if len(text) > 3 * LONGEST_UNIT:
+        return text
+    text = _TIMES_TEN.sub(lambda found: f"{found[1]}e{plain_signs(found[2]).strip('^*()')}", text)
+    if any(_PLUS_MINUS.search(inside) for inside in re.findall(r"\(([^()]*)\)", text)):
+        return re.sub(r"\(((?:[\d.,eE ±+/-]|(?<=[\d ])%)+)\)", r"\1", text, count=1)
+    return text
+
+
 def is_amount(text: str) -> bool:
     """Whether the text is meant as a quantity, and not as a formula: a number, and then no operator."""
-    text = plain_signs(text).strip()
+    text = _usual_form(plain_signs(text))
     number = _NUMBER.match(text)
     rest = text[number.end() :].lstrip() if number else "*"
     return not rest or rest[0] not in "+-*/^<>=!)" or bool(re.match(r"\+/-|\+-\s*[\d.]", rest))
@@ -187,7 +202,7 @@ def is_amount(text: str) -> bool:
 @lru_cache(maxsize=4096)
 def parse_amount(text: str) -> Amount:
     """Read `154 cm^2`, `154 cm^2 ± 1 %`, `0 N ± 2 N` or `12 ± 0.5 V`."""
-    value, *tolerances = _PLUS_MINUS.split(text.replace("−", "-").replace("–", "-"))
+    value, *tolerances = _PLUS_MINUS.split(_usual_form(text))
     number, written = _number_and_unit(value)
     if not tolerances:
         return Amount(number, written)

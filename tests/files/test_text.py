@@ -1,7 +1,7 @@
 import pytest
 
 from bgdiag import BgdiagError
-from bgdiag.files.text import read_text
+from bgdiag.files.text import decode, read_text
 
 TEXT = "level: 20 °C ± 1 %\r\nsize: 5 µm – or so\n"
 
@@ -20,3 +20,8 @@ def test_what_cannot_be_read(tmp_path, name, problem):
     (tmp_path / "zip").write_bytes(b"PK\x03\x04\x14\x00\x06\xff\x08 and so on")
     with pytest.raises(BgdiagError, match=problem):
         read_text(tmp_path / name, 1000)
+
+
+def test_text_that_was_encoded_twice():
+    assert decode("5 µF ± 1 %".encode().decode("cp1252").encode()) == "5 µF ± 1 %"
+    assert decode("Âme ± 1".encode()) == "Âme ± 1"

@@ -60,6 +60,11 @@ def test_everyday_units_do_not_start_pint():
         ("mOhm", 1e-3, "ohm"),
         ("W/degC", 1, "W/K"),
         ("mmH2O", 9.80665, "Pa"),
+        ("W/m²K", 1, "W/(m^2*K)"),
+        ("kJ/kgK", 1e3, "m^2/(s^2*K)"),
+        ("LPH", 1e-3 / 3600, "m^3/s"),
+        ("Kg", 1, "kg"),
+        ("ma", 1e-3, "A"),
         ("%", 0.01, ""),
         ("-", 1, ""),
     ],
@@ -88,6 +93,9 @@ def test_what_is_no_unit_is_refused(text):
         ("0,225 m", 0.225, 0),
         ("−3\xa0mm", -0.003, 0),
         ("10V", 10, 0),
+        ("1.5 × 10⁻³ m ± 2*10^-4 m", 0.0015, 0.0002),
+        ("(154 ± 2) cm", 1.54, 0.02),
+        ("154 cm (± 1 %)", 1.54, 0.0154),
         ("20 °C ± 2 degC", 293.15, 2),
         ("20 degC ± 5 %", 293.15, 1),
         ("212 degF", 373.15, 0),
@@ -104,9 +112,16 @@ def test_doubtful_quantities_are_refused(text):
         parse_amount(text)
 
 
-@pytest.mark.parametrize("text", ["1/A", "2 * x", "2 - x", "-W", "1e3*q"])
+@pytest.mark.parametrize("text", ["1/A", "2 * x", "2 - x", "-W", "1e3*q", "2*10^3 * x", "1e-3*10^2", "(1 + 2)*x"])
 def test_formulas_are_not_quantities(text):
     assert not is_amount(text)
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted", "scale"), [("g", "m/s^2", 9.80665), ("g", "kg", 1e-3), ("ft-lbs", "N*m", 1.3558179)]
+)
+def test_a_loose_unit_is_read_by_what_is_wanted(given, wanted, scale):
+    assert u.conversion(given, wanted).scale == pytest.approx(scale)
 
 
 def test_a_frequency_stands_for_turns():

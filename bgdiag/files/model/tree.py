@@ -84,6 +84,8 @@ def _not_yaml(error: yaml.MarkedYAMLError, text: str, file: str | None) -> Mista
         line, remedy = text.count("\n", 0, tab.start()) + 1, "This line is indented with a tab: use spaces."
     elif "flow" in context or "quoted" in context:
         remedy = "Close each bracket and quote that opens here, and put commas between entries."
+    elif mark and re.search(r": .*: ", re.sub(r"[{#].*", "", "".join(text.splitlines()[mark.line : mark.line + 1]))):
+        remedy = "Put quotes around a text that holds a colon."
     else:
         remedy = "Check the indentation, and that each key is followed by a colon and a space."
     return Mistake(f"this is not valid YAML ({error.problem}). {remedy}", file, line)
