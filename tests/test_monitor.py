@@ -10,7 +10,7 @@ import pytest
 import bgdiag
 from bgdiag import BgdiagError
 from bgdiag import units as u
-from bgdiag.files import journal
+from bgdiag.files import journal, state
 from tests.ladder import during, log, model, notes, rig, story
 
 BURSTS = log(420, r2=during(420, 100, 160, 330, factor=1.5))
@@ -58,6 +58,14 @@ def test_inputs_that_are_logged_only_when_they_change_hold_across_windows():
     events = list(rig().monitor(window=200).follow(stream(frame)))
     assert [kind for kind, _, _ in story(events)] == ["alarm"]
     assert not any("The log has no" in note for note in notes(events))
+
+
+def test_a_missing_column_is_told_at_once_and_a_spike_once_there_are_rows_to_judge_it_by():
+    assert "u2 is left out" in notes(rig().monitor().feed(log(40).drop(columns="u2")))[-1]
+    frame, monitor = log(210), rig().monitor()
+    frame.loc[15, "u1"] += 5
+    assert notes(monitor.feed(frame[:40])) == []
+    assert "spike" in notes(monitor.feed(frame[40:]))[0]
 
 
 def test_a_clock_that_is_coarser_than_the_sampling_is_no_fault():
@@ -112,6 +120,13 @@ def test_a_state_that_does_not_belong_is_refused_and_kept(tmp_path):
         with pytest.raises(BgdiagError, match="damaged"):
             rig().monitor(state=path)
         assert path.read_bytes() == damaged
+
+
+def test_a_state_of_another_format_is_refused(tmp_path, monkeypatch):
+    rig().monitor(state=tmp_path / "state").feed(log(50))
+    monkeypatch.setattr(state, "FORMAT", state.FORMAT + 1)
+    with pytest.raises(BgdiagError, match="another version"):
+        rig().monitor(state=tmp_path / "state")
 
 
 def test_an_alarm_is_told_though_the_state_can_no_longer_be_saved(tmp_path):

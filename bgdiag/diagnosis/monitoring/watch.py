@@ -28,6 +28,7 @@ Prepare = Callable[[Floats], tuple[Record, Regions]]
 
 _STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
 _FEWEST, _FEWEST_TO_FIND_NOISE = 32, 100  # rows before the first look
+_ENOUGH_FOR_NOTES = 200
 
 
 @dataclass
@@ -145,7 +146,7 @@ class Watch:
                 pace.calm(progress.passed + quiet)
         if not progress.begun:
             self.tell([Event("start", message=f"Watching {listing(list(record.readings))}.")], rows)
-        if last or not progress.begun or rows >= self._window:  # most that is said of a window's last rows is premature
+        if last or self._is_time_for_notes(record, rows):
             self.remark(record.notes, rows)
         row = progress.passed + rows
         if row >= pace.due or (glance.doubtful and row >= pace.ready):
@@ -162,6 +163,14 @@ class Watch:
         progress.allowances.keep(record)
         progress.begun, self._record = True, record
         return rows
+
+    def _is_time_for_notes(self, record: Record, rows: int) -> bool:
+        """What the screening says of a few rows is often premature. A missing column cannot wait."""
+        progress, network = self.progress, self._network
+        if progress.begun:
+            return rows >= self._window or progress.seen < _ENOUGH_FOR_NOTES <= rows
+        expected = {*network.inputs, *(name for name, sensor in network.sensors.items() if not sensor.probe)}
+        return not expected <= {*record.inputs, *record.readings}
 
     def _prepared(self, rows: int, last: bool) -> tuple[Regions, Record]:
         progress = self.progress
