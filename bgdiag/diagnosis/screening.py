@@ -1,4 +1,4 @@
-"""What can be mended in a record with no simulation: lone spikes, coarse steps, saturation and understated noise.
+"""What can be mended in a record with no simulation: drop-outs, held readings, coarse steps, saturation and noise.
 
 Each test errs towards leaving the readings as they are, since what it takes away could have shown a fault.
 """
@@ -20,12 +20,13 @@ if TYPE_CHECKING:
     from bgdiag.network.continuous import Network, Sensor
 
 _FEWEST = 12  # readings, to say anything of them
+_LONGEST_BLANK = 5  # rows
 _JUMP = 0.05  # of an input's range: a change that sensors may answer within a row
 
 
 def screen(record: Record, network: "Network") -> Record:
     """The record without lone spikes, with its `noise` and `limits`, and with a note on each."""
-    record = _without_input_spikes(record, network)
+    record = _without_input_spikes(_without_blank_rows(record, network), network)
     jumps = np.zeros(len(record.time), bool)
     for name, values in record.inputs.items():
         jumps[1:] |= _jumps(values, network.inputs[name].noise)
@@ -36,6 +37,9 @@ def screen(record: Record, network: "Network") -> Record:
             limits[name] = stated
         if np.isfinite(values).sum() < _FEWEST:
             continue
+        if (held := _held(values, jumps)).any():
+            values = readings[name] = np.where(held, np.nan, values)
+            notes.append(f"{name} is read less often than it is logged: {held.sum()} repeats are skipped.")
         trace = _Trace(network.sensors[name], record.time, values, jumps)
         if (spikes := trace.remove_spikes()).size:
             readings[name] = values.copy()
@@ -55,9 +59,44 @@ def _jumps(values: Floats, noise: float) -> Bools:
     return np.asarray(changes > max(0.0 if still else _JUMP * np.ptp(values), 7 * noise))
 
 
+def _held(values: Floats, jumps: Bools) -> Bools:
+    """The rows that repeat the last reading of a slow meter. One that sticks keeps a reading in each of its periods."""
+    rows, held = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
+    changes = np.diff(values[rows])
+    fresh = np.flatnonzero(changes) + 1
+    if len(fresh) < 2 * _FEWEST or jumps[rows[fresh]].mean() > 0.5:
+        return held
+    gaps, sizes = np.diff(fresh), np.abs(changes[fresh - 1])
+    period = int(np.median(gaps))
+    regular = np.mean(np.abs(gaps - period) <= 1) > 0.7 and np.mean(gaps < max(period - 1, 2)) < 0.02
+    if regular and np.mean(sizes < 1.5 * sizes.min()) < 0.5:  # a ramp also passes a coarse meter's steps in time
+        counts = np.arange(len(rows))
+        age = counts - np.maximum.accumulate(np.where(np.r_[False, changes != 0], counts, 0))
+        held[rows] = age % (period + 2) != 0
+        held[rows[: fresh[0]]] = True  # their age is not known
+    return held
+
+
+def _without_blank_rows(record: Record, network: "Network") -> Record:
+    """A logger writes zeros in every column before its first reading, and when it loses the line."""
+    blank, alive = np.ones(len(record.time), bool), np.zeros(len(record.time), int)
+    for columns, meters in ((record.inputs, network.inputs), (record.readings, network.sensors)):
+        for name, values in columns.items():
+            blank &= values == meters[name].unit.offset
+            alive += np.abs(values - meters[name].unit.offset) > 10 * meters[name].noise
+    edges = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2)
+    sudden = np.r_[True, alive >= 2, True]  # in the rows on either side, two channels are far from zero
+    for first, end in edges.tolist():
+        blank[first:end] = end - first <= _LONGEST_BLANK and sudden[first] and sudden[end + 1]
+    if not 0 < blank.sum() <= 1 + 0.02 * len(blank) or len(blank) < _FEWEST:
+        return record
+    note = f"Rows in which every channel drops to 0 are skipped: at {_instants(record.time[blank])}."
+    return _without_rows(record, blank, [note])
+
+
 def _without_input_spikes(record: Record, network: "Network") -> Record:
     """A lone pulse may be a glitch or real. Either way it is right to skip its row, and to find the state anew."""
-    lost, notes = np.zeros(len(record.time), bool), list(record.notes)
+    lost, notes = np.zeros(len(record.time), bool), []
     for name, values in record.inputs.items() if len(record.time) >= _FEWEST else ():
         noise = network.inputs[name].noise
         rows = lone_spikes(record.time, values, max(noise, 0.01 * float(np.subtract(*np.percentile(values, (95, 5))))))
@@ -69,8 +108,10 @@ def _without_input_spikes(record: Record, network: "Network") -> Record:
             lost[rows] = True
             where = _instants(record.time[rows])
             notes.append(f"The input {name} has a lone spike at {where}: the rig's state is found anew after it.")
-    if not lost.any():
-        return record
+    return _without_rows(record, lost, notes) if lost.any() else record
+
+
+def _without_rows(record: Record, lost: Bools, notes: list[str]) -> Record:
     breaks = np.r_[False, lost[:-1]]
     breaks[list(record.breaks)] = True
     return replace(
@@ -79,7 +120,7 @@ def _without_input_spikes(record: Record, network: "Network") -> Record:
         inputs={name: values[~lost] for name, values in record.inputs.items()},
         readings={name: values[~lost] for name, values in record.readings.items()},
         breaks=tuple(row for row in np.flatnonzero(breaks[~lost]).tolist() if row),
-        notes=tuple(notes),
+        notes=(*record.notes, *notes),
     )
 
 
@@ -91,9 +132,7 @@ class _Trace:
         self.notes: list[str] = []
         self._rows = np.flatnonzero(np.isfinite(values))
         self._time, self._values = time[self._rows], values[self._rows]
-        self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[
-            self._rows
-        ]  # how often the inputs have jumped by each reading
+        self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[self._rows]  # of the inputs, by each reading
         self._step = quantum(self._values, np.diff(self._jumps) == 0)
         self._scatter = scatter(self._time, self._values, self._jumps)
 
@@ -117,8 +156,7 @@ class _Trace:
 
     def limits(self) -> tuple[float, float] | None:
         if stated := self.sensor.limits:
-            self._pinned = (self._values <= stated[0]) | (self._values >= stated[1])
-            self._scatter = self._measure(self._pinned)
+            self._scatter = self._measure((self._values <= stated[0]) | (self._values >= stated[1]))
             return stated
         low, high = -self._ceiling(-self._values), self._ceiling(self._values)
         pinned = (self._values <= low) | (self._values >= high)

@@ -126,7 +126,9 @@ def _bend_without(time: Floats, values: Floats, rows: Ints) -> Floats:
 
 
 def _is_astray(inward: Floats, noise: float) -> bool:
-    """The first or last row has neighbours on one side only, so it must be much further off."""
+    """The first or last row has neighbours on one side only, so it must be much further off, unless they are level."""
+    if np.ptp(inward[1:]) < 4 * noise:
+        return bool(abs(inward[0] - inward[1:].mean()) > _SPIKE * noise)
     return bool(abs(inward[0] - inward[1]) > 2 * _SPIKE * noise + 5 * np.abs(np.diff(inward[1:])).max())
 
 

@@ -125,3 +125,35 @@ def test_clean_logs_of_fast_rigs_change_next_to_nothing(shared):
             found = screen(read_record(log, rig), rig)
             assert not (found.noise or found.limits or found.breaks)
             assert sum(np.isnan(values).sum() for values in found.readings.values()) <= 4
+
+
+def test_a_small_spike_in_the_first_row_of_a_level_signal():
+    values = noise(size=SIGMA / 2)
+    values[0] = 7 * SIGMA
+    assert blanked(screened(values)) == [0]
+
+
+@pytest.mark.parametrize("period", [2, 3.5, 10])
+def test_a_slow_meter_counts_once_for_each_reading(period):
+    taken = np.ceil(TIME // period * period).astype(int)
+    found = screened((WAVE + noise())[taken])
+    assert np.flatnonzero(np.isfinite(found.readings["y"])).tolist() == np.unique(taken)[1:].tolist()
+
+
+def test_a_slow_meter_that_sticks_is_still_heard():
+    taken = np.minimum(TIME // 5 * 5, 500).astype(int)
+    assert np.isfinite(screened((WAVE + noise())[taken]).readings["y"][500:]).sum() > 50
+
+
+def test_a_ramp_in_coarse_steps_is_no_slow_meter():
+    assert not blanked(screened(np.round(TIME / 5)))
+
+
+def test_rows_of_zeros_are_skipped_unless_the_rig_is_at_rest():
+    def kept(rows):
+        drive, values = np.where(TIME < 900, 5.0, -5.0), 20 + WAVE + noise()
+        drive[rows] = values[rows] = 0
+        return np.isin(TIME[rows], screened(values, drive=drive).time)
+
+    assert not kept([0, 1, 400, 401, 402]).any()
+    assert kept(list(range(400, 415))).all()

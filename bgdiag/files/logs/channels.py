@@ -19,7 +19,20 @@ from bgdiag.files.logs.table import Column, Options, Table
 from bgdiag.wording import listing
 
 _OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
-_SENTINELS = (-999.0, -999.25, -999.9, -999.99, -6999.0, -7999.0, -9999.0, -9999.9, -32768.0, -99999.0, -999999.0)
+_SENTINELS: tuple[float, ...] = (
+    -999.0,
+    -999.25,
+    -999.9,
+    -999.99,
+    -6999.0,
+    -7999.0,
+    -9999.0,
+    -9999.9,
+    -32768.0,
+    -99999.0,
+    -999999.0,
+)
+_SENTINELS += (9999.0, 9999.9, 99999.0, 999999.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +151,7 @@ def _channel(column: Column, series: Series, options: Options) -> Channel:
     values = column.values
     absent = ~(np.abs(values) < _OVERLOAD)
     markers = [float(marker) for marker in options.missing]
-    if not absent.all() and np.nanmin(values) <= _SENTINELS[0]:
+    if not absent.all() and np.nanmax(np.abs(values)) >= 999:
         markers += _far_sentinels(values[~absent])
     if markers:
         absent |= np.isin(values, markers)
@@ -157,8 +170,7 @@ def _far_sentinels(values: Floats) -> list[float]:
     rest = values[~np.isin(values, _SENTINELS)]
     if len(rest) == len(values) or len(np.unique(rest[:1000])) < 5:
         return []
-    low = float(rest.min())
-    return [sentinel for sentinel in _SENTINELS if sentinel < 2 * min(low, 0)]
+    return [sentinel for sentinel in _SENTINELS if not 2 * min(rest.min(), 0) <= sentinel <= 5 * max(rest.max(), 0)]
 
 
 def _joined(namesakes: list[tuple[Table, Channel]]) -> list[Channel]:

@@ -103,6 +103,12 @@ def test_a_sentinel_counts_only_far_from_the_signal(read):
     assert np.isnan(values(range(10), missing=["3", "Bad"])[4])
 
 
+@pytest.mark.parametrize(("scale", "kept"), [(1, False), (1000, True)])
+def test_a_sentinel_may_be_positive(read, scale, kept):
+    log = read("t,x\n" + "".join(f"{i},{scale * i}\n" for i in range(9)) + "9,9999\n")
+    assert np.isfinite(log.channels[0].values[-1]) == kept
+
+
 def test_one_comma_three_digits_is_asked_about_unless_the_file_tells(read):
     text = "t;x\n0;1,234\n1;2,500\n"
     with pytest.raises(BgdiagError, match=r"log.csv:2: '1,234'.*--decimal"):
