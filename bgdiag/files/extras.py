@@ -11,7 +11,6 @@ def extra(module: str, name: str, needed_by: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        message = (
-            f"needs {module.partition('.')[0]}, which is not installed. Install it with: pip install 'bgdiag[{name}]'"
-        )
+        library = module.partition(".")[0]
+        message = f'needs {library}, which is not installed. Install it with: pip install "bgdiag[{name}]"'
         raise BgdiagError(Mistake(message, needed_by)) from error

@@ -165,10 +165,11 @@ class _Finder:
         if channel.doubt:
             self.mistakes.append(channel.doubt)
         elif any(not np.array_equal(other.values, channel.values, equal_nan=True) for other, _ in found[1:]):
-            names = listing([f"'{other.header}'" for other, _ in found])
+            apart = len({other.header for other, _ in found}) > 1
+            names = listing([f"'{other.header if apart else other.name}'" for other, _ in found])
             self._refuse(
                 f"{names} could each be {meter.name}. Choose with `column:` in the model. "
-                "If they are separate runs, give each as a log of its own."
+                "If they are separate runs, give each as a log of its own, or choose a --sheet."
             )
         elif np.isfinite(channel.values).any():
             self.notes += [channel.note] if channel.note else []

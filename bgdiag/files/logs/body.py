@@ -19,6 +19,10 @@ EMPTY = "the log is empty: it has no rows of numbers. Export it again."
 _QUOTED_COMMA = re.compile(r'"[^",]*\d,\d+[^",]*"')
 
 
+class NoTable(BgdiagError):
+    """The file holds no rows of numbers. Other files of the log may."""
+
+
 class Body:
     def __init__(self, layout: Layout, source: str, options: Options, sections: Sections | None = None) -> None:
         limits.check(len(layout.headers), limits.COLUMNS, "columns", source)
@@ -65,7 +69,7 @@ class Body:
                 raise BgdiagError(Mistake(f"this row has {mismatch}. {remedy}", self._source, line))
             notes.append(f"Rows that do not fit are skipped ({len(self._misfits)}): line {line} has {mismatch}.")
         if not self._rows:
-            raise BgdiagError(Mistake(EMPTY, self._source))
+            raise NoTable(Mistake(EMPTY, self._source))
         lines = np.concatenate(self._lines)
         marks = {mark for column in self._columns for mark in column.marks}
         columns = tuple(column.finish(self._source, lines, marks, self._options) for column in self._columns)

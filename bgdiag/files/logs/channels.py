@@ -173,16 +173,27 @@ def _far_sentinels(values: Floats) -> list[float]:
     return [sentinel for sentinel in _SENTINELS if not 2 * min(rest.min(), 0) <= sentinel <= 5 * max(rest.max(), 0)]
 
 
+def _goes_on(time: Floats, values: Floats, later_time: Floats, later_values: Floats) -> bool:
+    """An export may begin with the last rows of the one before."""
+    shared = np.count_nonzero(later_time <= time[-1])
+    if later_time[-1] <= time[-1] or later_time[0] <= time[0] < time[-1]:
+        return False
+    if later_time[0] >= time[-1]:
+        return True
+    same_rows = np.array_equal(time[-shared:], later_time[:shared])
+    return same_rows and np.array_equal(values[-shared:], later_values[:shared], equal_nan=True)
+
+
 def _joined(namesakes: list[tuple[Table, Channel]]) -> list[Channel]:
     """Pieces that follow each other are one channel. Pieces that overlap are told apart by their file or group."""
     pieces = [channel for _, channel in namesakes if channel.name]
     if len(pieces) < 2:
         return pieces
     timed = sorted(((c.time, c) for c in pieces if c.time is not None), key=lambda pair: pair[0][0])
-    in_turn = all(a[-1] <= b[0] and b[-1] > a[-1] for (a, _), (b, _) in pairwise(timed))
+    in_turn = all(_goes_on(a, one.values, b, other.values) for (a, one), (b, other) in pairwise(timed))
     if timed and in_turn and len({channel.unit for channel in pieces}) == 1:
         time, values = np.concatenate([t for t, _ in timed]), np.concatenate([c.values for _, c in timed])
-        kept = np.diff(time, append=np.inf) > 0
+        kept = len(time) - 1 - np.unique(time[::-1], return_index=True)[1]
         note = " ".join(channel.note for channel in pieces if channel.note)
         doubt = next((channel.doubt for channel in pieces if channel.doubt), None)
         return [replace(pieces[0], time=time[kept], values=values[kept], note=note, doubt=doubt)]

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.logs import limits
-from bgdiag.files.logs.body import EMPTY, Body
+from bgdiag.files.logs.body import EMPTY, Body, NoTable
 from bgdiag.files.logs.instruments import recognise
 from bgdiag.files.logs.labview import read_lvm
 from bgdiag.files.logs.layout import Layout, find_layout
@@ -53,7 +53,7 @@ def _tables(text: "_Lines", source: str, options: Options) -> list[Table]:
         return read_lvm(list(chain(lines, *blocks)), source, options)
     layout, finish = recognise(top, source) or (find_layout(top, options.separator), None)
     if layout is None:
-        raise BgdiagError(Mistake(_no_table(lines), source))
+        raise NoTable(Mistake(_no_table(lines), source))
     body = Body(layout, source, options, Sections(layout.headers, source))
     number, block, notes = layout.start + 1, lines[layout.start :], []
     for following in blocks:
@@ -79,7 +79,7 @@ class _Lines:
         first = True
         while block := self._text.read(_BLOCK):
             block += self._text.readline(limits.LINE_LENGTH + 1)
-            if first and "\0" in block[:4096].rstrip("\0") and block[:200].count("\0") > 1:
+            if first and _is_binary(block[:4096]):
                 raise BgdiagError(
                     Mistake("is not text, nor in a format that bgdiag reads. Export it as CSV.", self._source)
                 )
@@ -104,13 +104,18 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def _is_binary(head: str) -> bool:
+    has_zeros = "\0" in head.rstrip("\0") and head[:200].count("\0") > 1
+    return has_zeros or len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > 10 + len(head) / 25
+
+
 def _is_one_column(lines: list[str]) -> bool:
     """A spreadsheet that expects another separator puts each line in one cell, and saves it so."""
     rows = [line for line in lines[:50] if line.strip(";,\t ")]
     quoted = all(_QUOTED_LINE.fullmatch(line) for line in rows) and any(
         re.search("[,;\t]", row[1:-1]) for row in rows[:2]
     )
-    return bool(rows) and (quoted or all(re.fullmatch(r"[^;]*,[^;]*;+", line) for line in rows))
+    return bool(rows) and (quoted or all(re.fullmatch(r"[^;,]*,[^;]*;+", line) for line in rows))
 
 
 def _unwrapped(lines: list[str]) -> list[str]:

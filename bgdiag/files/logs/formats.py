@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO
@@ -11,8 +12,10 @@ import numpy as np
 
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.files.logs import limits
+from bgdiag.files.logs.body import NoTable
 from bgdiag.files.logs.delimited import read_delimited
 from bgdiag.files.logs.table import Options, Table
+from bgdiag.wording import listing
 
 _FORMATS = (  # the first bytes, the format, and its reader
     (b"PK\x03\x04", "Excel", "workbooks.read_xlsx"),
@@ -39,7 +42,19 @@ def read_folder(folder: str, options: Options) -> list[Table]:
     if not logs:
         raise BgdiagError(Mistake(f"the folder holds no log. Put in it files that end in {_SUFFIXES}", folder))
     limits.check(len(logs), limits.FILES, "files", folder)
-    return [table for path in logs for table in read_file(str(path), options)]
+    tables: list[Table] = []
+    empty: dict[str, NoTable] = {}
+    for path in logs:
+        try:
+            tables += read_file(str(path), options)
+        except NoTable as error:
+            empty[path.name] = error
+    if not tables:
+        raise next(iter(empty.values()))
+    if empty:
+        note = f"Files beside it without rows of numbers are skipped: {listing(list(empty))}."
+        tables[0] = replace(tables[0], notes=(*tables[0].notes, note))
+    return tables
 
 
 def read_file(source: str, options: Options) -> list[Table]:

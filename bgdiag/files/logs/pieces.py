@@ -99,4 +99,4 @@ def _dated(header: str, cells: list[str]) -> Column:
 
 
 def _is_whole(values: Floats) -> bool:
-    return bool(np.isfinite(values).any() and not (values % 1 > 0).any())
+    return bool(np.isfinite(values).any() and not (np.floor(values) < values).any())

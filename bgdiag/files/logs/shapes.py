@@ -22,7 +22,7 @@ _BAD = ("bad", "invalid", "uncertain", "error", "fault", "fail")
 
 def is_anonymous(name: str) -> bool:
     """`value` names nothing: the file or a tag does."""
-    return bool(_VALUE.fullmatch(folded(name))) or name == "column 2"
+    return bool(_VALUE.fullmatch(folded(name))) or folded(name) in ("column 2", "data", "y", "signal", "measurement")
 
 
 def by_time_column(table: Table) -> list[Table]:

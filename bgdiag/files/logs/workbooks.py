@@ -11,7 +11,8 @@ from bgdiag.files.extras import extra
 from bgdiag.files.logs import limits
 from bgdiag.files.logs.body import EMPTY, Body
 from bgdiag.files.logs.frames import cell_text
-from bgdiag.files.logs.layout import layout_of_rows
+from bgdiag.files.logs.layout import find_layout, layout_of_rows
+from bgdiag.files.logs.rows import BLANKS, split, width
 from bgdiag.files.logs.sections import Sections
 from bgdiag.files.logs.table import Options, Table
 from bgdiag.wording import listing
@@ -83,6 +84,10 @@ def _tables(sheets: dict[str, Iterator[list[str]]], source: str, options: Option
 
 def _table(rows: Iterable[list[str]], source: str, options: Options) -> Table | None:
     top = list(islice(rows, limits.LINES_ABOVE_TABLE + 1))
+    text = max(map(width, top), default=0) == 1 and find_layout(["".join(row) for row in top], options.separator)
+    if text and len(text.headers) > 1 and text.separator != BLANKS:  # a text file, opened with another separator
+        rows = ([cell.strip() for cell in split("".join(row), text.separator)] for row in chain(top, rows))
+        top = list(islice(rows, len(top)))
     layout = layout_of_rows(top.__getitem__, len(top))
     if layout is None or not any(map(any, top[layout.start :])):
         return None

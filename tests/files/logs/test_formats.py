@@ -112,7 +112,7 @@ def test_each_format_gives_the_same_channel(sample, name):
 def test_a_missing_extra_says_what_to_install(sample, monkeypatch, name, module, extra):
     path = sample(name)
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(BgdiagError, match=rf"pip install 'bgdiag\[{extra}\]'"):
+    with pytest.raises(BgdiagError, match=rf'pip install "bgdiag\[{extra}\]"'):
         read_log(path)
 
 
@@ -171,6 +171,38 @@ def test_a_folder_with_a_file_for_each_channel_and_day(tmp_path):
     log = read_log(tmp_path)
     assert level(log) == (TIME, LEVEL, "cm") and log.start == DATES[0]
     assert [(c.name, c.time.tolist()) for c in log.channels[1:]] == [("q", [2])]
+
+
+def test_a_folder_may_hold_files_without_rows(tmp_path):
+    (tmp_path / "remarks.txt").write_text("It ran well.")
+    (tmp_path / "q.csv").write_text("time,data\n")
+    with pytest.raises(BgdiagError, match=r"q.csv: the log is empty"):
+        read_log(tmp_path)
+    for name in "hp":
+        (tmp_path / f"{name}.csv").write_text("time,data\n0,1\n")
+    log = read_log(tmp_path)
+    assert [c.name for c in log.channels] == ["h", "p"] and "q.csv and remarks.txt" in log.notes[0]
+
+
+@pytest.mark.parametrize(("again", "values"), [(2, [[1, 2, 3, 4]]), (7, [[1, 2, 3], [7, 3, 4]])])
+def test_an_export_may_repeat_the_end_of_the_last(tmp_path, again, values):
+    (tmp_path / "a.csv").write_text("time,h\n0,1\n1,2\n2,3\n")
+    (tmp_path / "b.csv").write_text(f"time,h\n1,{again}\n2,3\n3,4\n")
+    assert [c.values.tolist() for c in read_log(tmp_path).channels] == values
+
+
+def test_a_sheet_with_each_line_in_one_cell(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for line in ["time,h [cm]", *(f"{t},{h}" for t, h in zip(TIME, LEVEL, strict=True))]:
+        book.active.append([line])
+    book.save(tmp_path / "log.xlsx")
+    assert level(read_log(tmp_path / "log.xlsx")) == (TIME, LEVEL, "cm")
+
+
+def test_bytes_at_random_are_no_log(tmp_path):
+    (tmp_path / "log.csv").write_bytes(bytes(np.random.default_rng(0).integers(1, 256, 5000).tolist()))
+    with pytest.raises(BgdiagError, match="is not text"):
+        read_log(tmp_path / "log.csv")
 
 
 def test_files_that_overlap_are_not_mixed(tmp_path):
