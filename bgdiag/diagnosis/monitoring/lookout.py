@@ -13,7 +13,7 @@ from bgdiag.diagnosis.continuous.starting import first_guess
 from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.diagnosis.monitoring.carrying import from_row, is_steady_until, within
 from bgdiag.diagnosis.monitoring.memory import Continued, Memory, remember
-from bgdiag.diagnosis.monitoring.sightings import Review, is_sure_of_last_edge
+from bgdiag.diagnosis.monitoring.sightings import Review, is_sure_of_last_edge, may_be_noise
 from bgdiag.network.cuts import Region
 from bgdiag.record import Record
 
@@ -56,7 +56,11 @@ class Lookout:
         if held is not None and not held.hypothesis.changes and held.cost < healthy.cost:
             healthy = held
         explanation = explain(healthy, scoring)
-        review = Review.of(explanation if held is None else upheld(explanation, held, scoring), scoring)
+        explanation = explanation if held is None else upheld(explanation, held, scoring)
+        believed = held is not None and bool(held.hypothesis.changes)
+        if may_be_noise(explanation.best) and (healthy.misfits(scoring.rate) or not believed):
+            explanation = Explanation(healthy, healthy)  # a fault of no listed kind, or none yet
+        review = Review.of(explanation, scoring)
         self.keep(review.trial, fits=review.fits)
         self._rows_at_start = problem.rows
         self._sharp = all(len(sighting.fault.suspects) == 1 for sighting in review.sightings)

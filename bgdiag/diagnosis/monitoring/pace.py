@@ -37,8 +37,9 @@ class Pace:
         if row >= self.doubted + _CALM:
             self.patience = 1
 
-    def doubt(self, row: int) -> None:
-        self.patience = min(2 * self.patience, _MOST_PATIENCE)
+    def doubt(self, row: int, longest: int = _MOST_PATIENCE) -> None:
+        """The next has to wait twice as long as this one, up to the `longest`."""
+        self.patience = min(2 * self.patience, longest)
         self.doubted = row
 
     def begin(self, row: int) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from bgdiag.diagnosis.continuous.explaining import Explanation
@@ -17,6 +18,7 @@ from bgdiag.diagnosis.result import Check, Fault, Suspect
 
 RESTORED = 0.3  # a fault of which less than this share is left has gone
 _ROWS_TO_GO = 6  # in fewer, the start of a second fault can pass for the end of the first
+_YOUNG = 32  # rows
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,13 @@ class Review:
             return False
         with_it = (*changes, Change(cause.part, modes[cause.mode], Shape(), cause.size))
         return _is_far_worse(self.trial, with_it, self.scoring, held=len(changes))
+
+
+def may_be_noise(trial: Trial) -> bool:
+    """Whether all its faults are new, and one comes and goes within a few rows. Such faults can be fitted to anything."""
+    since, shapes = 2 * (trial.problem.rows - _YOUNG), [change.shape for change in trial.hypothesis.changes]
+    flickers = [any(b > since and b - a < 2 * _ROWS_TO_GO for a, b in pairwise(shape.jumps)) for shape in shapes]
+    return any(flickers) and all(f or shape.edges[0] > since for f, shape in zip(flickers, shapes, strict=True))
 
 
 def is_sure_of_last_edge(trial: Trial, i: int, scoring: Scoring) -> bool:

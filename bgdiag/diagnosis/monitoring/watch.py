@@ -206,17 +206,19 @@ class Watch:
         return "amended"
 
     def _review(self, patrol: Patrol, record: Record, glance: Glance, rows: int) -> None:
-        progress, book = self.progress, self.progress.book
+        progress, book, pace = self.progress, self.progress.book, self.progress.pace
         suspects = [part for case in book.open for part in case.parts[:1]]
         reviews = patrol.review(record, self._scoring(patrol.regions, record), glance, suspects)
         row = progress.passed + rows
-        events = book.update(reviews, first_window=not progress.passed, settling=progress.pace.is_settling(row))
+        if not all(review.fits for review in reviews):  # such a search is slow, and the next will find the same
+            pace.doubt(row, self._window)
+        elif glance.doubtful:
+            pace.doubt(row)
+        events = book.update(reviews, first_window=not progress.passed, settling=pace.is_settling(row))
         self.tell(events, rows)
         alarm = any(event.kind == "alarm" for event in events)
-        if glance.doubtful:
-            progress.pace.doubt(row)
         undecided = bool(book.open) or row < progress.allowances.on_trial_until
-        progress.pace.reviewed(row, alarm=alarm, anything_open=undecided, longest=2 * self._window)
+        pace.reviewed(row, alarm=alarm, anything_open=undecided, longest=2 * self._window)
 
     def _scoring(self, regions: Regions, record: Record) -> Scoring:
         """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""

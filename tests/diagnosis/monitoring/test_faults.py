@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import bgdiag
-from tests.ladder import STEP, during, log, notes, rig, story
+from bgdiag.diagnosis.monitoring.lookout import Lookout
+from tests.ladder import NOISE, STEP, during, log, notes, rig, story
 
 
 def watched(frame, *, stages=2, window=200, **options):
@@ -99,6 +100,16 @@ def test_a_stuck_sensor_is_one_fault_that_ends():
     assert [(kind, number) for kind, number, _ in story(events)] == [("alarm", 1), ("gone", 1)]
     assert any("u1 is stuck at 4 V" in str(event) for event in events)
     assert 500 < rows_of(events, "gone")[0] <= 515
+
+
+def test_a_sensor_that_turns_noisy_is_always_listed_and_ever_more_rarely_searched_for(monkeypatch):
+    frame, searches, review = log(1400), [], Lookout.review
+    frame.loc[150:, "u1"] += np.random.default_rng(0).normal(0, 10 * NOISE, 1250)
+    monkeypatch.setattr(Lookout, "review", lambda self, r, s: searches.append(r.time[-1]) or review(self, r, s))
+    monitor, events = watched(frame)
+    assert len(monitor.faults) == 1 and 150 < rows_of(events, "alarm")[0] <= 170
+    assert all("u1" in [s.component for s in event.fault.suspects] for event in events if event.fault)
+    assert sum(time > 800 * STEP for time in searches) <= 6  # about one for each window
 
 
 def test_a_lone_spike_is_no_alarm_even_while_it_is_the_newest_row():
