@@ -49,7 +49,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
         guess = loose.like(best.problem, best.hypothesis)
         guesses = [replace(guess, changes=()), *([guess] if guess.changes and best.inflation > CLEAN else [])]
         trials = (fit(loose, guess, to_beat=scoring.cost_to_match(best, guess)) for guess in guesses)
-        if any(scoring.score(trial) + MARGIN < scoring.score(best) for trial in trials):
+        if any(scoring.beats(trial, best, MARGIN) for trial in trials):
             note = f"{listing(held)} may change between two rows: that fits the log better than a change at the row."
             record = replace(_with_noise(record, noise), notes=(*record.notes, note))
             return Examination(_loose_regions(regions, held), record, scoring, examination.progress)

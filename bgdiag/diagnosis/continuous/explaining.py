@@ -4,14 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import pairwise, permutations, takewhile
 
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_hints, with_jumps_moved
-from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
 from bgdiag.diagnosis.continuous.pairing import pairs
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
-from bgdiag.diagnosis.continuous.scanning import Proposal, Scan
+from bgdiag.diagnosis.continuous.scanning import Proposal, Scan, edge_surprise
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
 from bgdiag.diagnosis.continuous.stuck import stuck_instead, stuck_to_the_end
 from bgdiag.diagnosis.continuous.trial import Trial
@@ -22,6 +22,7 @@ _MOST_WORK = 25_000  # about 300 runs over the log: a search that has found no f
 _MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can be told apart
 _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
+_HOPE = 10  # while further faults may yet explain it, the misfit that is left counts this many times less
 CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 
 
@@ -29,9 +30,8 @@ CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not
 class Explanation:
     healthy: Trial
     best: Trial
-    rivals: tuple[
-        tuple[Trial, ...], ...
-    ] = ()  # for each fault, the fits with another in its place, which is their last
+    # For each fault, the fits with another in its place, which is their last.
+    rivals: tuple[tuple[Trial, ...], ...] = ()
 
 
 def explain(healthy: Trial, scoring: Scoring) -> Explanation:
@@ -44,12 +44,13 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
             break
         more = search.polished(more)
         if count == 1 and more.inflation > CLEAN and (pair := search.paired(current)):
-            more = search.polished(pair) if scoring.beats(pair, more) else more
+            more = search.polished(pair) if search.promises(pair, more) else more
         if scoring.score(more) >= scoring.score(current) - 1:
             break
         healthy = healthy if more.hypothesis.changes else more  # the first fit had missed it
         best = more if scoring.beats(more, best) else best
         current = with_hints(more) if more.inflation > CLEAN else more
+    best = search.polished(best, final=True) if best.inflation > CLEAN else best
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
 
 
@@ -94,14 +95,21 @@ class _Search:
         found = self._best_of(trial, pairs(quadratic, modes, _GUESSES))
         return found and found[0]
 
-    def polished(self, trial: Trial) -> Trial:
+    def polished(self, trial: Trial, *, final: bool = False) -> Trial:
+        """Until it is `final`, a fault is not dropped for a misfit that may yet prove to be another fault."""
+        beats = self._scoring.beats if final else self.promises
         for _ in range(3 * MOST_FAULTS):
-            options = takewhile(lambda option: not self._spent(option), self._options(trial))
-            better = next((option for option in options if self._scoring.beats(option, trial)), None)
+            options = self._options(trial, trial.inflation if final else min(trial.inflation, CLEAN))
+            options = takewhile(lambda option: not self._spent(option), options)
+            better = next((option for option in options if beats(option, trial)), None)
             if better is None:
                 break
             trial = better
         return trial
+
+    def promises(self, challenger: Trial, holder: Trial) -> bool:
+        """Whether it is the better one to search on from."""
+        return self._scoring.beats(challenger, holder, hope=_HOPE)
 
     def _spent(self, trial: Trial) -> bool:
         return trial.inflation > CLEAN and trial.problem.work > self._most_work
@@ -111,18 +119,22 @@ class _Search:
         best = None
         for proposal in proposals:
             attempt = self._fit(trial, proposal.hypothesis, best[0].cost if best else math.inf)
-            if math.isfinite(attempt.cost) and (best is None or self._scoring.beats(attempt, best[0])):
+            if math.isfinite(attempt.cost) and (best is None or self.promises(attempt, best[0])):
                 best = attempt, proposal
                 if attempt.inflation < CLEAN and self._scoring.beats(attempt, trial):
                     break
         return best
 
-    def _options(self, trial: Trial) -> Iterator[Trial]:
+    def _options(self, trial: Trial, inflation: float) -> Iterator[Trial]:
         count = len(trial.hypothesis.changes)
         for i in range(count):
             if (stuck := stuck_instead(trial, i, bent=_bent(trial, i))) is not None:
                 yield fit(trial.problem, stuck, to_beat=self._scoring.cost_to_match(trial, stuck))
-            yield from self._without(trial, i)
+            yield from self._without(trial, i, inflation)
+        for merged in _merged(trial):
+            limit = self._scoring.cost_to_match(trial, merged)
+            if Quadratic(trial, merged.changes).solve()[1] < limit + 3 * (limit - trial.cost):
+                yield fit(trial.problem, merged, to_beat=limit)
         if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
             yield fit(trial.problem, moved.hypothesis)
         for i in range(count):
@@ -150,7 +162,7 @@ class _Search:
             scan = Scan(quadratic, trial.problem.modes)
             doubt = _DOUBT * max(quadratic.solve()[1] - trial.cost, 0)
             limit = trial.cost + trial.inflation * (MARGIN + change.surprise) + doubt
-            proposals = scan.proposals(limit, change.shape, parts=2 if trial.inflation < CLEAN else _GUESSES)
+            proposals = scan.proposals(limit, change, parts=2 if trial.inflation < CLEAN else _GUESSES)
             proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
             for proposal in self._worth_fitting(trial, change, proposals, doubt):
                 found.setdefault(_key(proposal.change), proposal.hypothesis)
@@ -167,19 +179,19 @@ class _Search:
             score = scoring.score(proposal, trial.inflation)
             lead = leaders.setdefault(proposal.change.mode, score)
             near = proposal.cost < scoring.cost_to_match(trial, proposal.hypothesis, MARGIN) + doubt
-            if proposal is runner_up or (near and (score <= lead or (proposal.change.mode == change.mode))):
-                chosen.append(proposal)
-            elif near and proposal.change.shape.course == change.shape.course:
+            akin = proposal.change.mode == change.mode or proposal.change.shape.course == change.shape.course
+            if proposal is runner_up or (near and (score <= lead or akin)):
                 chosen.append(proposal)
         return chosen if trial.inflation < CLEAN else [*chosen[:_MOST_RIVALS], *_varied(ranked)]
 
-    def _without(self, trial: Trial, i: int) -> list[Trial]:
+    def _without(self, trial: Trial, i: int, inflation: float) -> list[Trial]:
         changes = trial.hypothesis.changes
         fewer = replace(trial.hypothesis, changes=changes[:i] + changes[i + 1 :])
-        limit = self._scoring.cost_to_match(trial, fewer)
+        limit = trial.cost + inflation * self._scoring.price([changes[i]])
         if Quadratic(trial, fewer.changes).solve()[1] > limit + 3 * (limit - trial.cost):
             return []
-        return [fit(trial.problem, fewer, to_beat=limit)]
+        rest = fit(trial.problem, fewer, to_beat=limit)
+        return [rest] if rest.cost < limit else []
 
     def _fit(self, near: Trial, hypothesis: Hypothesis, to_beat: float) -> Trial:
         """A set of faults is fitted again only if its last fit was poor and this start is far better."""
@@ -193,6 +205,18 @@ class _Search:
 
 def _key(change: Change) -> object:
     return change.mode, change.shape.course
+
+
+def _merged(trial: Trial) -> Iterator[Hypothesis]:
+    """With one fault's jumps taken for further edges of another's episodes."""
+    changes, price = trial.hypothesis.changes, edge_surprise(trial.problem.rows)
+    for kept, other in permutations(changes, 2):
+        edges = tuple(sorted((*kept.shape.edges, *other.shape.jumps)))
+        recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
+        if recurring and other.shape.jumps and not kept.mode.switch and all(b - a > 1 for a, b in pairwise(edges)):
+            surprise = kept.surprise + len(other.shape.jumps) * price
+            merged = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
+            yield replace(trial.hypothesis, changes=(*(c for c in changes if c is not kept and c is not other), merged))
 
 
 def _bent(trial: Trial, i: int) -> bool:

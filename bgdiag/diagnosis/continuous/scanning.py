@@ -50,12 +50,16 @@ class Scan:
         self._rises: dict[int, _Terms] = {}
         self.hessians = [terms.hessian for terms in self._steps]
 
-    def proposals(self, limit: float = math.inf, start: Shape | None = None, *, parts: int = 0) -> list[Proposal]:
-        """Each mode's best shape of each course. The search for episodes begins from those of `start`.
+    def proposals(self, limit: float = math.inf, like: Change | None = None, *, parts: int = 0) -> list[Proposal]:
+        """Each mode's best shape of each course, and the very shape of the fault that it is to be `like`.
 
         Those that cannot bring cost and surprise below `limit` are left out, unless they are of the best few `parts`.
         """
-        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, start)]
+        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like and like.shape)]
+        if like and like.shape.jumps:  # a twin fits only with its jumps at the same places between the rows
+            gains = [self.relaxed_gain(Change(part, mode, like.shape, 0.0)) for part, mode in self.modes]
+            spread = like.surprise - size_surprise(math.sqrt(self.relaxed_gain(like)))
+            shapes += [(i, like.shape, gain, max(spread, 0.0)) for i, gain in enumerate(gains)]
         proposals, best = [], dict[str, float]()
         for i, shape, gain, surprise in sorted(shapes, key=lambda found: found[3] - found[2]):
             bound = self._relaxed - gain + surprise

@@ -36,12 +36,12 @@ class Scoring:
     def score(self, candidate: Trial | Proposal, inflation: float = 1.0) -> float:
         return candidate.cost / inflation + self.price(candidate.hypothesis.changes)
 
-    def beats(self, challenger: Trial, holder: Trial) -> bool:
-        """By more than the misfit that the better of the two still leaves could account for."""
+    def beats(self, challenger: Trial, holder: Trial, margin: float = 0.0, *, hope: float = 1.0) -> bool:
+        """By more than the misfit that the better of the two still leaves, divided by `hope`, could account for."""
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
-        inflation = min(challenger, holder, key=lambda trial: trial.cost).inflation
-        return self.score(challenger, inflation) < self.score(holder, inflation)
+        inflation = 1 + (min(challenger, holder, key=lambda trial: trial.cost).inflation - 1) / hope
+        return self.score(challenger, inflation) + margin < self.score(holder, inflation)
 
     def cost_to_match(self, trial: Trial, hypothesis: Hypothesis, margin: float = 0.0) -> float:
         """The cost below which a hypothesis would score within a margin of the trial."""
