@@ -42,6 +42,8 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
         count = len(current.hypothesis.changes)
         if count >= min(MOST_FAULTS, len(best.hypothesis.changes) + 2) or (more := search.extended(current)) is None:
             break
+        if count == 0 and more.inflation > CLEAN and (pair := search.paired(more)) and pair.inflation < CLEAN:
+            more = pair  # before one fault is bent ever further to do the work of two
         more = search.polished(more)
         if count == 1 and more.inflation > CLEAN and (pair := search.paired(current)):
             more = search.polished(pair) if search.promises(pair, more) else more
@@ -92,7 +94,7 @@ class _Search:
         scan = Scan(quadratic, trial.problem.modes)
         gains = [max(gain for _, gain, _ in scan.shapes(i)) for i in range(len(scan.modes))]
         modes = [mode for _, mode in sorted(zip(gains, scan.modes, strict=True), key=lambda pair: -pair[0])]
-        found = self._best_of(trial, pairs(quadratic, modes, _GUESSES))
+        found = self._best_of(trial, [pair for pair in pairs(quadratic, modes, _GUESSES) if pair.cost < trial.cost])
         return found and found[0]
 
     def polished(self, trial: Trial, *, final: bool = False) -> Trial:
