@@ -137,6 +137,10 @@ def _episodes(
                 worth = _worth(gain, misfit, freedom) - edge_cost * (edges + change)
                 if a >= 0 and worth > best:
                     best, first, last = worth, a, b
+        gain = _gain(pull[0] - total, steps[0, 0] - 2 * cross[0] + weight, floor, outwards)
+        turned = edges + (-1 if on[0] else 1)  # what was taken for the pauses may be the episodes
+        if edges and 0 < turned <= most and _worth(gain, misfit, freedom) - edge_cost * turned > best:
+            first, last = 0, blocks
         if first < 0:
             return
         for block in range(first, min(last, blocks)):

@@ -69,8 +69,8 @@ def _attempts(trial: Trial, plans: Sequence[Plan]) -> Iterator[Hypothesis]:
     quadratic, step = plans[-1].quadratic, plans[-1].step
     if trial.cost - plans[-1].cost > _ENOUGH * trial.inflation:
         yield _with_surprises(quadratic.moved(step), trial)
-        step, _ = quadratic.solve(jumps=False)
-        for share in (1.0, 0.3, 0.08, 0.02)[len(step) == quadratic.sizes.stop :]:
+        step = quadratic.cautious_step(trial.cost - plans[-1].cost)
+        for share in (1.0, 0.3, 0.08, 0.02):
             yield _with_surprises(quadratic.moved(share * step), trial)
 
 

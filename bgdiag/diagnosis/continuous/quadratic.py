@@ -72,13 +72,21 @@ class Quadratic:
         offset = np.where(rise > 0, rise * (problem.clock[0] - start), shape)
         return [self._size + problem.column[name], self._size + problem.slope_column[name]], np.array([offset, rise])
 
-    def solve(self, *, jumps: bool = True) -> tuple[Floats, float]:
+    def solve(self) -> tuple[Floats, float]:
         """The best step that the bounds allow, and the cost that it should give."""
-        lower, upper = self.lower.copy(), self.upper.copy()
-        if not jumps:
-            lower[self.sizes.stop :] = upper[self.sizes.stop :] = 0
-        step, gain = best_step(self.hessian, self.descent, lower, upper)
+        step, gain = best_step(self.hessian, self.descent, self.lower, self.upper)
         return step, self.cost - gain
+
+    def cautious_step(self, gain: float) -> Floats:
+        """With the jumps held, and a price of `gain` on moving a starting state by its reach.
+
+        A state that the log hardly shows would else be sent far beyond where linearisation holds.
+        """
+        lower, upper, hessian = self.lower.copy(), self.upper.copy(), self.hessian.copy()
+        lower[self.sizes.stop :] = upper[self.sizes.stop :] = 0
+        states = range(len(self.trust))
+        hessian[states, states] += gain * _TRUST**2 * self.trust
+        return best_step(hessian, self.descent, lower, upper)[0]
 
     def pressing(self, step: Floats) -> list[tuple[int, int, int, float]]:
         """The jumps that a step takes up against a row: their fault and edge, the direction, and what going on may gain."""

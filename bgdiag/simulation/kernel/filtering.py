@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.simulation.kernel.jit import entry, inner
-from bgdiag.simulation.kernel.laws import Loops, linearise
+from bgdiag.simulation.kernel.laws import Loops, linearise, note_sizes
 from bgdiag.simulation.kernel.linear import add_product, set_identity
 from bgdiag.simulation.kernel.rosenbrock import Solver, advance
 
@@ -80,6 +80,7 @@ def run(
             _enter_row(kalman, signals, values, row)
             if not linearise(kalman.code, loops, values, kalman.table, kalman.outputs):
                 return row
+            note_sizes(loops, values)
             if sums.predicted.shape[0]:
                 for i in range(kalman.outputs.shape[0]):
                     sums.predicted[row, i] = kalman.outputs[i, kalman.outputs.shape[1] - 1]

@@ -7,6 +7,9 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.simulation.kernel.jit import call, inner
 from bgdiag.simulation.kernel.linear import invert
 
+_ROUNDING = 1e-18  # of a step's relative size, squared
+_SWEEPS = 8
+
 
 class Loops(NamedTuple):
     """`values[first:]` starts with the torn variables, which keep their last solution as the next guess."""
@@ -16,11 +19,29 @@ class Loops(NamedTuple):
     table: Floats
     inverse: Floats
     swaps: Ints
-    work: Floats  # rows: the guess, the step, the largest size so far, the size of the terms that make it up
+    work: Floats  # rows: the guess, the step, the largest size so far, the size of its terms, the step that is left
 
 
 @inner
 def solve_loops(loops: Loops, values: Floats) -> None:
+    """Where Newton's method gets stuck, as behind a shut valve, one unknown at a time gives it a better start."""
+    count = loops.table.shape[0]
+    for _ in range(_SWEEPS if count > 1 else 2):
+        if _newton(loops, values):
+            break
+        for i in range(count):
+            _bracket(loops, values, i)
+
+
+@inner
+def note_sizes(loops: Loops, values: Floats) -> None:
+    """Only at a row: a trial step may take the torn variables to any size."""
+    for i in range(loops.table.shape[0]):
+        loops.work[2, i] = max(loops.work[2, i], abs(values[loops.first + i]))
+
+
+@inner
+def _newton(loops: Loops, values: Floats) -> bool:
     table, inverse, work, first = loops.table, loops.inverse, loops.work, loops.first
     count = table.shape[0]
     call(loops.code, values, table)
@@ -40,10 +61,46 @@ def solve_loops(loops: Loops, values: Floats) -> None:
         settled = True
         for i in range(count):
             settled &= abs(work[1, i]) <= 1e-11 * abs(work[0, i]) + 1e-14 * (work[2, i] + work[3, i])
-        if settled or not _damped_step(loops, values):
-            break
-    for i in range(count):
-        work[2, i] = max(work[2, i], abs(values[first + i]))
+        if settled:
+            return True
+        if not _damped_step(loops, values):
+            return _size(loops, work[1]) < _ROUNDING
+    return False
+
+
+@inner
+def _bracket(loops: Loops, values: Floats, i: int) -> None:
+    """Move one unknown to the nearest zero of its own residual: look ever further on both sides, and then bisect."""
+    start = values[loops.first + i]
+    here, reach = _residual(loops, values, i, start), max(1e-6 * abs(start), 1e-18)
+    near = far = start
+    while here != 0 and far == start and reach < 1e30:
+        for side in (reach, -reach):
+            if _residual(loops, values, i, start + side) * here <= 0:
+                far = start + side
+        reach *= 8
+    for _ in range(40 if far != start else 0):
+        middle = (near + far) / 2
+        near, far = (middle, far) if _residual(loops, values, i, middle) * here > 0 else (near, middle)
+    values[loops.first + i] = far
+
+
+@inner
+def _residual(loops: Loops, values: Floats, i: int, guess: float) -> float:
+    values[loops.first + i] = guess
+    call(loops.code, values, loops.table)
+    residual: float = loops.table[i, loops.table.shape[0]]
+    return residual
+
+
+@inner
+def _size(loops: Loops, step: Floats) -> float:
+    """Squared, and relative. A variable that has been exactly zero so far has no scale to judge it by."""
+    work, total = loops.work, 0.0
+    for i in range(len(step)):
+        scale = abs(work[0, i]) + abs(work[1, i]) + work[2, i] + 1e-6 * work[3, i]
+        total += (step[i] / scale) ** 2 if scale > 0 else 0.0
+    return total
 
 
 @inner
@@ -56,22 +113,18 @@ def _correction(inverse: Floats, table: Floats, i: int) -> float:
 
 @inner
 def _damped_step(loops: Loops, values: Floats) -> bool:
-    """Shorten the step until the correction that is left has shrunk. False if none does: that is rounding."""
+    """Shorten the step until the correction that is left has shrunk. False if none does."""
     table, work, first = loops.table, loops.work, loops.first
-    share = 1.0
+    share, before = 1.0, _size(loops, work[1])
     for attempt in range(50):
         for i in range(table.shape[0]):
             values[first + i] = work[0, i] + share * work[1, i]
         call(loops.code, values, table)
-        before = after = 0.0
         for i in range(table.shape[0]):
-            size = abs(work[0, i]) + abs(work[1, i]) + work[2, i] + 1e-6 * work[3, i]
-            if size > 0:  # a variable that has been exactly zero so far has no scale to judge it by
-                before += (work[1, i] / size) ** 2
-                after += (_correction(loops.inverse, table, i) / size) ** 2
-        if after < (1 - share / 2) * before:
+            work[4, i] = _correction(loops.inverse, table, i)
+        if _size(loops, work[4]) < (1 - share / 2) * before:
             return True
-        if before < 1e-18:
+        if before < _ROUNDING:
             break
         share *= 0.5 if attempt < 4 else 0.1
     for i in range(table.shape[0]):

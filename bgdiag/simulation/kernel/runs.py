@@ -74,7 +74,7 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
         zeros((torn, torn + 1)),
         zeros((torn, torn)),
         zeros(torn, int),
-        zeros((4, torn)),
+        zeros((5, torn)),
     )
     solver = Solver(
         rates=rates,
