@@ -94,7 +94,8 @@ class _Search:
         scan = Scan(quadratic, trial.problem.modes)
         gains = [max(gain for _, gain, _ in scan.shapes(i)) for i in range(len(scan.modes))]
         modes = [mode for _, mode in sorted(zip(gains, scan.modes, strict=True), key=lambda pair: -pair[0])]
-        found = self._best_of(trial, [pair for pair in pairs(quadratic, modes, _GUESSES) if pair.cost < trial.cost])
+        limit = trial.cost + 2 * _DOUBT * quadratic.solve()[1]
+        found = self._best_of(trial, [pair for pair in pairs(quadratic, modes, _GUESSES) if pair.cost < limit])
         return found and found[0]
 
     def polished(self, trial: Trial, *, final: bool = False) -> Trial:
