@@ -51,7 +51,8 @@ class Desk:
         if unknown := [name for name in network.inputs if name not in record.inputs]:
             if len(unknown) >= len(record.readings) or any(_misspelt(name, record, network) for name in unknown):
                 raise missing_inputs(record, network)
-            note = f"The log has no {listing(unknown, 'or')}: any value is allowed, so faults that look like it are not seen."
+            names = listing(unknown, "or")
+            note = f"The log has no {names}: any value is allowed, so faults that look like it are not seen."
             record = replace(record, notes=(*record.notes, note))
         return disturbed(record, network.leeway)
 

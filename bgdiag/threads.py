@@ -1,4 +1,4 @@
-"""Linear algebra on one thread. The matrices are small, and on a busy machine threads make them a hundred times slower."""
+"""Linear algebra on one thread. The matrices are small, and on a busy machine threads make them far slower."""
 
 from collections.abc import Callable
 from functools import cache, wraps

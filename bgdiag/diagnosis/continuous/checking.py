@@ -41,7 +41,8 @@ def check(healthy: Trial, scoring: Scoring, *, share: float = 1.0) -> Outcome:
     problem, grid = healthy.problem, healthy.sums.edges
     scan = Scan(Quadratic(healthy), problem.modes)
     conflict, strength, intermittent = np.zeros(len(problem.windows) - 1, bool), 0.0, False
-    best = min(scan.proposals(healthy.cost - scoring.least_price), key=scoring.score, default=None)
+    leaders = scan.leaders(healthy.cost - scoring.least_price, 1, lambda gain: MARGIN)
+    best = min(leaders, key=scoring.score, default=None)
     if best is not None:
         gain, shape = healthy.cost - best.cost, best.change.shape
         if gain > scoring.price([best.change]) * healthy.inflation_after(gain):

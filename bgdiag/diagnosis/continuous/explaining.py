@@ -59,7 +59,8 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
 def additions(trial: Trial, scoring: Scoring) -> list[Proposal]:
     """The further faults that may be worth their price, the most promising first."""
     limit = trial.cost - scoring.least_price
-    found = Scan(Quadratic(trial), trial.problem.modes).proposals(limit + MARGIN / 2)
+    scan = Scan(Quadratic(trial), trial.problem.modes)
+    found = scan.leaders(limit + MARGIN / 2, _GUESSES + 1, lambda gain: 2 * MARGIN + _DOUBT * gain)
     found = [p for p in found if scoring.score(p) < scoring.score(trial) + MARGIN / 2]
     gain = max((trial.cost - p.cost for p in found), default=0.0)
     return [*stuck_to_the_end(trial, min(limit, trial.cost - _DOUBT * gain)), *sorted(found, key=scoring.score)]
@@ -227,7 +228,7 @@ def _bent(trial: Trial, i: int) -> bool:
 
 
 def _varied(ranked: Sequence[Proposal]) -> list[Proposal]:
-    """The best few, each mode in two courses at most: many episodes fit a linearised rig more easily than the real one."""
+    """The best few, each mode in two courses at most: episodes fit a linearised rig more easily than the real one."""
     seen: Counter[Mode] = Counter()
     chosen = []
     for proposal in ranked:

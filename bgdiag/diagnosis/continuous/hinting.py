@@ -18,7 +18,7 @@ _NEAR = 0.5  # the share of the misfit that must lie just around a jump for it t
 def with_hints(trial: Trial) -> Trial:
     """The trial on a grid that also has edges where its innovations jump, or swell for less than a window."""
     problem = trial.problem
-    innovations = np.nan_to_num(problem.sweep(trial.hypothesis, problem.windows[[0, -1]], keep=True).sums.innovations)
+    innovations = np.nan_to_num(trial.by_row.innovations)
     plain = math.sqrt(2 * math.log(max(innovations.size, 2)) + 8)  # what noise alone would hardly reach
     jumps = abs(np.diff(innovations, axis=0)).max(1) / math.sqrt(2)
     rows = [row + 1 for row in _peaks(jumps, plain, 1)]

@@ -28,9 +28,9 @@ class Shape:
         if self.course == "gradual":
             start, end = (clock[int(edge)] for edge in self.edges)
             return np.clip(((clock[begins] + clock[ends]) / 2 - start) / (end - start), 0, 1)
-        total = np.zeros(len(begins))
+        total, widths = np.zeros(len(begins)), ends - begins
         for i, edge in enumerate(self.edges):
-            total += (-1) ** i * np.clip((ends - edge) / (ends - begins), 0, 1)
+            total += (-1) ** i * np.minimum(np.maximum((ends - edge) / widths, 0), 1)
         return total
 
     def with_jump(self, j: int, place: float, ticks: int) -> "Shape | None":

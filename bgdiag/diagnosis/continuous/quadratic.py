@@ -89,7 +89,7 @@ class Quadratic:
         return best_step(hessian, self.descent, lower, upper)[0]
 
     def pressing(self, step: Floats) -> list[tuple[int, int, int, float]]:
-        """The jumps that a step takes up against a row: their fault and edge, the direction, and what going on may gain."""
+        """The jumps that a step takes up against a row: fault, edge, direction, and what going on may gain."""
         pull, weight = self.descent - self.hessian @ step, np.diagonal(self.hessian)
         unknowns = enumerate(self._jumps, self.sizes.stop)
         return [(i, j, 1 if pull[k] > 0 else -1, pull[k] ** 2 / weight[k]) for k, (i, j) in unknowns]

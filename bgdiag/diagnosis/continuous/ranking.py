@@ -63,7 +63,7 @@ def rankings(explanation: Explanation, scoring: Scoring) -> list[Ranking]:
 
 
 def _echoes(weak: Ranking, strong: Ranking) -> bool:
-    """Whether a slight change only mends how a strong fault's jump is fitted. One that begins with it and lasts does not."""
+    """Whether a slight change only mends the fit of a strong fault's jump. One that lasts from it on does not."""
     own, jumps = weak.candidates[0].change.shape.jumps, strong.candidates[0].change.shape.jumps
     near = all(any(abs(edge - jump) <= _ECHO_TICKS for jump in (jumps if own[1:] else jumps[1:])) for edge in own)
     return bool(own) and near and weak.strength < _ECHO * strong.strength

@@ -33,7 +33,8 @@ def disagreement(checks: Sequence[Check], cleared: Sequence[str]) -> list[str]:
 def drift_reason(test: Drift) -> str:
     return (
         f"{test.integrator} walks away from its measurement as if what it sums up were off by "
-        f"{test.error or 0:+.3g} {test.unit}. The meters' stated noise and accuracy allow ±{test.allowed:.3g} {test.unit}."
+        f"{test.error or 0:+.3g} {test.unit}. "
+        f"The meters' stated noise and accuracy allow ±{test.allowed:.3g} {test.unit}."
     )
 
 

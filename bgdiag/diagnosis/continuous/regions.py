@@ -77,8 +77,8 @@ class Regions:
     def problem(self, region: Region, record: Record, also_varied: Iterable[str] = ()) -> Problem:
         if width(region) > MOST_WIDTH:
             message = (
-                f"{listing(list(region.network.sensors), most=4)} can only be predicted from {width(region)} states and "
-                f"parameters at once, and the limit is {MOST_WIDTH}. Add sensors that divide the rig, or simplify it."
+                f"{listing(list(region.network.sensors), most=4)} can only be predicted from {width(region)} states "
+                f"and parameters at once, and the limit is {MOST_WIDTH}. Add sensors that divide the rig, or simplify it."
             )
             raise BgdiagError(Mistake(message, record.source))
         inputs, noise = dict(record.inputs), dict(record.input_noise)
@@ -97,7 +97,7 @@ def width(region: Region) -> int:
 
 
 def _as_input(time: Floats, readings: Floats, noise: float, limits: tuple[float, float]) -> tuple[Floats, Floats]:
-    """Readings joined by straight lines, and how far the truth may be from those: more where they bend or are missing."""
+    """Readings joined by straight lines, and how far the truth may be from those: more at bends and gaps."""
     known = np.isfinite(readings)
     values = np.interp(time, time[known], readings[known])
     bend = np.pad(abs(np.diff(values, 2)), (1, 2), mode="edge") if len(values) > 2 else np.zeros(len(values) + 1)

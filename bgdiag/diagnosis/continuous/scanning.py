@@ -1,8 +1,9 @@
 """Every way to fail, with every onset, tried at once on the linearised rig."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,26 +50,45 @@ class Scan:
         self._steps = self._terms(quadratic.pulses([mode.parameter for _, mode in self.modes]))
         self._rises: dict[int, _Terms] = {}
         self.hessians = [terms.hessian for terms in self._steps]
+        grid, clock = quadratic.trial.sums.edges, quadratic.trial.problem.clock
+        self._times, self._widths = clock[grid] - clock[0], np.diff(grid) / grid[-1]
+
+    def leaders(self, limit: float, count: int, margin: Callable[[float], float]) -> list[Proposal]:
+        """Of those below `limit`, the best `count` modes', and all within a margin that grows with the best gain."""
+        proposals, best = [], dict[Mode, float]()
+        for bound, i, shape, surprise in self._bounds(None):
+            least = min(best.values(), default=math.inf)
+            enough = sum(value <= bound for value in best.values()) >= count
+            if bound >= limit or (enough and bound > least + margin(self.quadratic.cost - least)):
+                break
+            proposals.append(proposal := self.propose(i, shape, surprise))
+            mode = proposal.change.mode
+            best[mode] = min(best.get(mode, math.inf), proposal.cost + proposal.change.surprise)
+        return proposals
 
     def proposals(self, limit: float = math.inf, like: Change | None = None, *, parts: int = 0) -> list[Proposal]:
         """Each mode's best shape of each course, and the very shape of the fault that it is to be `like`.
 
         Those that cannot bring cost and surprise below `limit` are left out, unless they are of the best few `parts`.
         """
-        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like and like.shape)]
-        if like and like.shape.jumps:  # a twin fits only with its jumps at the same places between the rows
-            gains = [self.relaxed_gain(Change(part, mode, like.shape, 0.0)) for part, mode in self.modes]
-            spread = like.surprise - size_surprise(math.sqrt(self.relaxed_gain(like)))
-            shapes += [(i, like.shape, gain, max(spread, 0.0)) for i, gain in enumerate(gains)]
         proposals, best = [], dict[str, float]()
-        for i, shape, gain, surprise in sorted(shapes, key=lambda found: found[3] - found[2]):
-            bound = self._relaxed - gain + surprise
+        for bound, i, shape, surprise in self._bounds(like):
             if bound >= limit and sum(value <= bound for value in best.values()) >= parts:
                 break
             proposals.append(proposal := self.propose(i, shape, surprise))
             part = proposal.change.part
             best[part] = min(best.get(part, math.inf), proposal.cost + surprise)
         return proposals
+
+    def _bounds(self, like: Change | None) -> list[tuple[float, int, Shape, float]]:
+        """The least that cost and surprise can be for each mode and shape, the lowest first."""
+        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like and like.shape)]
+        if like and like.shape.jumps:  # a twin fits only with its jumps at the same places between the rows
+            gains = [self.relaxed_gain(Change(part, mode, like.shape, 0.0)) for part, mode in self.modes]
+            spread = like.surprise - size_surprise(math.sqrt(self.relaxed_gain(like)))
+            shapes += [(i, like.shape, gain, max(spread, 0.0)) for i, gain in enumerate(gains)]
+        bounds = [(self._relaxed - gain + surprise, i, shape, surprise) for i, shape, gain, surprise in shapes]
+        return sorted(bounds, key=lambda found: found[0])
 
     def relaxed_gain(self, change: Change) -> float:
         """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
@@ -100,17 +120,16 @@ class Scan:
         grid, clock = trial.sums.edges, trial.problem.clock
         blocks, floor = len(grid) - 1, 1e-10 * abs(self._steps[i].raw.hessian).sum()
         on = start.over(grid, clock) > 0.5 if start and start.course == "intermittent" else np.zeros(blocks, bool)
-        found, times, stores = np.zeros((4, 4)), clock[grid] - clock[0], self.modes[i][1].stores
+        found, stores = np.zeros((4, 4)), self.modes[i][1].stores
         products, pulls = np.zeros((2, blocks + 1, blocks + 1)), np.zeros((3, blocks + 1))
         if stores:
-            later, terms = np.triu(np.ones((blocks + 1, blocks))), self._rise(i)
-            hinges = np.hstack([-times[:, None] * later, later])
+            hinges, terms = self._hinges, self._rise(i)
             products[1], pulls[1] = hinges @ terms.hessian @ hinges.T, hinges @ terms.descent
         courses.search(
             self.hessians[i],
             self._steps[i].descent,
-            times,
-            np.diff(grid) / grid[-1],
+            self._times,
+            self._widths,
             floor,
             self.modes[i][1].kind == "added",
             self._relaxed - trial.cost + max(trial.excess),
@@ -122,7 +141,7 @@ class Scan:
             on,
             found,
         )
-        switches = tuple(map(float, grid[:-1][np.diff(on, prepend=False)]))
+        switches = tuple(map(float, grid[:-1][on != np.concatenate([[False], on[:-1]])]))
         onset, _, *ramp = map(float, grid[found[1:3, 2:].astype(int).ravel()])
         shapes = [Shape(), Shape("abrupt", (onset,)), Shape("gradual", tuple(ramp)), Shape("intermittent", switches)]
         return [
@@ -130,6 +149,12 @@ class Scan:
             for shape, (gain, spread) in zip(shapes[: 4 if switches[1:] else 3], found[:, :2].tolist(), strict=False)
             if gain > 0 or shape.course == "constant"
         ]
+
+    @cached_property
+    def _hinges(self) -> Floats:
+        """A ramp of unit slope from each edge, in terms of a store's pulses and rises."""
+        later = np.triu(np.ones((len(self._times), len(self._widths))))
+        return np.hstack([-self._times[:, None] * later, later])
 
     def _terms(self, pulses: Pulses) -> list[_Terms]:
         explained = pulses.cross @ self._covariance

@@ -23,7 +23,7 @@ _STILL = 3  # readings stand still while their variance is below this many times
 
 def stuck_to_the_end(trial: Trial, limit: float) -> Iterator[Proposal]:
     """Sensors whose last readings a constant fits better than the trial does, so that the cost falls below `limit`."""
-    problem, innovations = trial.problem, None
+    problem = trial.problem
     for part, mode in problem.modes:
         if mode.kind != "stuck" or part not in problem.sensors or any(c.mode == mode for c in trial.hypothesis.changes):
             continue
@@ -36,9 +36,7 @@ def stuck_to_the_end(trial: Trial, limit: float) -> Iterator[Proposal]:
         at_most = trial.sums.misfit[trial.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
         if still < _FEWEST_ROWS or trial.cost - at_most > limit:
             continue
-        if innovations is None:
-            innovations = problem.sweep(trial.hypothesis, problem.windows, keep=True).sums.innovations
-        gains = np.cumsum(np.nan_to_num(innovations[rows[:still], i]) ** 2) - scatter[:still]
+        gains = np.cumsum(np.nan_to_num(trial.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
         last = int(gains.argmax()) if still < len(rows) else still - 1
         if last + 1 >= _FEWEST_ROWS and trial.cost - gains[last] < limit:
             shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))

@@ -16,7 +16,7 @@ def traces(trial: Trial, *, drifting: bool = False) -> dict[str, Trace]:
     With `drifting` it runs on its own throughout, from inputs that are taken as exact.
     """
     problem, hypothesis = trial.problem, trial.hypothesis
-    healthy = followed = problem.sweep(hypothesis, problem.windows[[0, -1]], keep=True).sums.predicted
+    healthy = followed = trial.by_row.predicted
     if drifting:
         inputs = [name.endswith(":input_error") for name in problem.index]
         exact = replace(hypothesis, parameters=np.where(inputs, 0.0, hypothesis.parameters))

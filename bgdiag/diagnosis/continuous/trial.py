@@ -11,7 +11,7 @@ from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Sums
 
-# A model's own error is not white: a slow misfit acts like this many independent errors, and a quick one like that many.
+# A model's own error is not white: a slow and a quick misfit act like this many independent errors.
 _SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
 _MOST_NOISE, _MOST_CORRELATION = 2, 10
 _MEDIAN_CHI_SQUARE = 0.455
@@ -34,6 +34,11 @@ class Trial:
         return cls(problem, hypothesis, run.sums, float(cost) if sound else math.inf, run.rough_steps)
 
     @cached_property
+    def by_row(self) -> Sums:
+        """With every row's prediction and innovation, which takes another run."""
+        return self.problem.sweep(self.hypothesis, self.problem.windows[[0, -1]], keep=True).sums
+
+    @cached_property
     def by_window(self) -> Floats:
         """The sums over innovations, by window and sensor."""
         return np.add.reduceat(self.sums.misfit, np.searchsorted(self.sums.edges, self.problem.windows[:-1]))
@@ -43,7 +48,7 @@ class Trial:
         """How much of the misfit is not white noise: as window means, and as correlation from row to row."""
         sums = self.by_window
         counts, totals = np.maximum(sums[..., COUNT], 1), sums.sum(0)
-        # The noise may be stated too high, and must not hide a misfit then: its level is taken from the steps between rows.
+        # Noise that is stated too high must not hide a misfit, so its level is taken from the steps between rows.
         white = np.clip((totals[:, SQUARES] - totals[:, PRODUCTS]) / np.maximum(totals[:, COUNT], 1), 0, 1)
         windows = (sums[..., COUNT] > 0).sum(0)
         slow = (sums[..., SUM] ** 2 / counts).sum() - windows @ white - _CHANCE * math.sqrt(2 * windows @ white**2)

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.simulation.kernel.jit import entry, inner
+from bgdiag.simulation.kernel.jit import add_scaled, entry, inlined, inner
 from bgdiag.simulation.kernel.laws import Loops, linearise, note_sizes
 from bgdiag.simulation.kernel.linear import add_product, set_identity
 from bgdiag.simulation.kernel.rosenbrock import Solver, advance
@@ -145,8 +145,7 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
             if slope != 0:
                 expected += slope * correction[j]
                 variance += slope * total
-                for k in range(width):
-                    line[k] += slope * dependence[j, k]
+                add_scaled(line, slope, dependence[j], width)
         weight = 1 / max(variance, signals.noise[i] ** 2)
         line[width] = innovation = reading - expected
         for j in range(size):
@@ -154,8 +153,7 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
             correction[j] += factor * innovation
             for k in range(size):
                 covariance[j, k] -= gain[j] * gain[k] * weight
-            for k in range(width):
-                dependence[j, k] -= factor * line[k]
+            add_scaled(dependence[j], -factor, line, width)
         _add_square(sums.gram[block], line, weight)
         whitened, misfit = innovation * math.sqrt(weight), sums.misfit[block, i]
         misfit[COUNT] += 1
@@ -171,13 +169,12 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         values[j if j < n else kalman.noisy[j - n]] += correction[j]
 
 
-@inner
+@inlined
 def _add_square(gram: Floats, line: Floats, weight: float) -> None:
     for j in range(gram.shape[0]):
         factor = weight * line[j]
         if factor != 0:
-            for k in range(gram.shape[1]):
-                gram[j, k] += factor * line[k]
+            add_scaled(gram[j], factor, line, gram.shape[1])
 
 
 @inner

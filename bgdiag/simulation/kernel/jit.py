@@ -13,19 +13,25 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, compiler, serialize
+from numba.core import caching, cgutils, compiler, serialize
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counts a call costs next to nothing; the price is that compiled code allocates no arrays.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "fastmath": {"contract", "reassoc"}}
+_LANES = 4
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: bool) -> Function:
     """Compile a function that only compiled code calls."""
-    compiled: Function = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled: Function = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
     return compiled
+
+
+def inlined(function: Function) -> Function:
+    """The same, built into its callers: for one whose arguments take longer to pass than its work."""
+    return inner(function, forceinline=True)
 
 
 def entry(function: Function) -> Function:
@@ -45,6 +51,32 @@ def call(_: Any, address: Any, values: Any, results: Any) -> Any:
         builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), data)
 
     return numba.void(address, values, results), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_scaled(_: Any, target: Any, factor: Any, source: Any, count: Any) -> Any:
+    """target[:count] += factor * source[:count], for two contiguous rows.
+
+    The compiler's own vector loops begin to pay at a length that these rows seldom have.
+    """
+    if target.layout != "C" or source.layout != "C":
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, origin = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 2))
+        factor, count = arguments[1], arguments[3]
+        whole = builder.and_(count, count.type(-_LANES))
+        for lanes, start, stop in ((_LANES, count.type(0), whole), (1, whole, count)):
+            kind = ir.VectorType(factor.type, lanes)
+            factors = kind(None)
+            for lane in range(lanes):
+                factors = builder.insert_element(factors, factor, ir.IntType(32)(lane))
+            with cgutils.for_range_slice(builder, start, stop, count.type(lanes)) as (index, _):
+                a, b = (builder.bitcast(builder.gep(data, [index]), kind.as_pointer()) for data in (to, origin))
+                product = builder.fmul(factors, builder.load(b, align=8), flags=["contract"])
+                builder.store(builder.fadd(builder.load(a, align=8), product, flags=["contract"]), a, align=8)
+
+    return numba.void(target, numba.float64, source, numba.intp), generate
 
 
 def cache_folder() -> Path:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from bgdiag.arrays import Floats, Ints
-from bgdiag.simulation.kernel.jit import call, inner
+from bgdiag.simulation.kernel.jit import call, inlined, inner
 from bgdiag.simulation.kernel.linear import invert
 
 _ROUNDING = 1e-18  # of a step's relative size, squared
@@ -33,7 +33,7 @@ def solve_loops(loops: Loops, values: Floats) -> None:
             _bracket(loops, values, i)
 
 
-@inner
+@inlined
 def note_sizes(loops: Loops, values: Floats) -> None:
     """Only at a row: a trial step may take the torn variables to any size."""
     for i in range(loops.table.shape[0]):
@@ -103,7 +103,7 @@ def _size(loops: Loops, step: Floats) -> float:
     return total
 
 
-@inner
+@inlined
 def _correction(inverse: Floats, table: Floats, i: int) -> float:
     total = 0.0
     for j in range(table.shape[0]):
@@ -132,14 +132,14 @@ def _damped_step(loops: Loops, values: Floats) -> bool:
     return False
 
 
-@inner
+@inlined
 def evaluate(code: int, loops: Loops, values: Floats, results: Floats) -> None:
     if loops.table.shape[0]:
         solve_loops(loops, values)
     call(code, values, results)
 
 
-@inner
+@inlined
 def linearise(code: int, loops: Loops, values: Floats, table: Floats, result: Floats) -> bool:
     """Fill `result` with rows of derivatives, each ending in its value. False if a value is not finite.
 

@@ -1,7 +1,7 @@
 """Small dense linear algebra, without the overhead of a LAPACK call."""
 
 from bgdiag.arrays import Floats, Ints
-from bgdiag.simulation.kernel.jit import inner
+from bgdiag.simulation.kernel.jit import add_scaled, inlined, inner
 
 
 @inner
@@ -33,18 +33,17 @@ def invert(matrix: Floats, swaps: Ints) -> None:
                 matrix[i, k], matrix[i, swaps[k]] = matrix[i, swaps[k]], matrix[i, k]
 
 
-@inner
+@inlined
 def add_product(result: Floats, left: Floats, right: Floats, depth: int, width: int) -> None:
     """result[:, :width] += left[:, :depth] @ right[:depth, :width], over the rows that `left` has."""
     for i in range(left.shape[0]):
         for k in range(depth):
             factor = left[i, k]
             if factor != 0:
-                for j in range(width):
-                    result[i, j] += factor * right[k, j]
+                add_scaled(result[i], factor, right[k], width)
 
 
-@inner
+@inlined
 def set_identity(matrix: Floats, diagonal: float) -> None:
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):
@@ -52,7 +51,7 @@ def set_identity(matrix: Floats, diagonal: float) -> None:
         matrix[i, i] = diagonal
 
 
-@inner
+@inlined
 def copy(target: Floats, source: Floats) -> None:
     """All of the target's rows and columns, from the source's first."""
     for i in range(target.shape[0]):

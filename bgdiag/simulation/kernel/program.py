@@ -15,9 +15,9 @@ ORIGIN = ":origin"
 class Program:
     """Machine code for a network's rates and `outputs`, and for their derivatives by the parameters `varied`.
 
-    `noisy` names the logged values and slopes of inputs whose noise the filter carries. Those of `varied` that are `sloped`
-    get a further derivative, by a steady rise from the first row on. The code reads one vector of values: states, their
-    tolerances, time, inputs, their slopes, torn variables, the first row's time, parameters.
+    `noisy` names the logged values and slopes of inputs whose noise the filter carries. Those of `varied` that are
+    `sloped` get a further derivative, by a steady rise from the first row on. The code reads one vector of values:
+    states, their tolerances, time, inputs, their slopes, torn variables, the first row's time, parameters.
     """
 
     def __init__(
