@@ -15,6 +15,7 @@ from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.scoring import MARGIN
 from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.screening import restored
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.record import Record
@@ -22,14 +23,46 @@ from bgdiag.wording import listing
 
 _GLITCH_ROWS = 3
 _GLITCH_SHARE = 0.01  # of a sensor's readings: more than that is a fault of the sensor
+_NO_SPIKE = 5  # noise widths from the prediction
 _TIMING = 0.5  # of an input's step: how far its mean over the stretch may be from half way
 
 
 def forgiven(examination: Examination) -> Examination:
     """The examination anew, with each flaw allowed for that the log shows."""
-    for amend in (_with_loose_timing, _without_glitches):
+    for amend in (_with_jolts, _with_loose_timing, _without_glitches):
         examination = amend(examination) if examination.explanations else examination
+    examination.record = restored(examination.record, _predicted_spikes(examination))
     return examination
+
+
+def _predicted_spikes(examination: Examination) -> dict[str, list[int]]:
+    """A quick rig's answer to a jump can last a single row. That is no spike if the model shows it too."""
+    found = {}
+    for trial in (*examination.healthy, *(explanation.best for explanation in examination.explanations)):
+        problem = trial.problem
+        for i, name in enumerate(problem.sensors):
+            near, spikes = _NO_SPIKE * problem.signals.noise[i], examination.record.spikes.get(name, {})
+            if rows := [row for row, value in spikes.items() if abs(value - trial.by_row.predicted[row, i]) < near]:
+                found[name] = rows
+    return found
+
+
+def _with_jolts(examination: Examination) -> Examination:
+    """What looks like a spike just where a fault begins or ends may be its doing, and tells when exactly that was."""
+    record, bests = examination.record, [explanation.best for explanation in examination.explanations]
+    jumps = [jump / 2 for best in bests for change in best.hypothesis.changes for jump in change.shape.jumps]
+    known = _predicted_spikes(examination)
+    jolts = {
+        name: rows
+        for name, spikes in record.spikes.items()
+        if (rows := [r for r in spikes if r not in known.get(name, ()) and any(abs(r - jump) <= 1.5 for jump in jumps)])
+    }
+    if not jolts:
+        return examination
+    other = Examination(examination.regions, restored(record, jolts), examination.scoring, examination.progress)
+    faults = sum(len(best.hypothesis.changes) for best in bests)
+    simple = sum(len(explanation.rivals) for explanation in other.explanations) <= faults
+    return other if simple and not any(e.best.misfits(other.scoring.rate) for e in other.explanations) else examination
 
 
 def _with_loose_timing(examination: Examination) -> Examination:
@@ -47,13 +80,30 @@ def _with_loose_timing(examination: Examination) -> Examination:
     for best in (explanation.best for explanation in examination.explanations):
         loose = Problem(_interpolating(best.problem.network, held), _with_noise(best.problem.record, noise))
         guess = loose.like(best.problem, best.hypothesis)
-        guesses = [replace(guess, changes=()), *([guess] if guess.changes and best.inflation > CLEAN else [])]
+        changes = guess.changes
+        fewer = [changes[:i] + changes[i + 1 :] for i in range(len(changes))] if changes[1:] else []
+        kept = [(), *fewer, *([changes] if changes and best.inflation > CLEAN else [])]
+        guesses = (replace(guess, changes=some) for some in kept)
         trials = (fit(loose, guess, to_beat=scoring.cost_to_match(best, guess)) for guess in guesses)
         if any(scoring.beats(trial, best, MARGIN) for trial in trials):
             note = f"{listing(held)} may change between two rows: that fits the log better than a change at the row."
-            record = replace(_with_noise(record, noise), notes=(*record.notes, note))
-            return Examination(_loose_regions(regions, held), record, scoring, examination.progress)
+            other = Examination(
+                _loose_regions(regions, held), _with_noise(record, noise), scoring, examination.progress
+            )
+            if not any(_fits_as_well(best.problem, explanation.best) for explanation in other.explanations):
+                other.record = replace(other.record, notes=(*record.notes, note))
+            return other
     return examination
+
+
+def _fits_as_well(strict: Problem, loose: Trial) -> bool:
+    """Looseness may only have helped the search to faults that fit without it too."""
+    if strict.sensors != loose.problem.sensors:
+        return False
+    return (
+        fit(strict, strict.like(loose.problem, loose.hypothesis), to_beat=loose.cost + MARGIN).cost
+        < loose.cost + MARGIN
+    )
 
 
 def loosened(regions: Regions, record: Record, names: tuple[str, ...]) -> tuple[Regions, Record]:
@@ -95,7 +145,8 @@ def _without_glitches(examination: Examination) -> Examination:
     if not found:
         return examination
     notes = [
-        f"{name} has brief glitches, which are skipped: at {listing([f'{t:.6g} s' for t in record.time[rows]], most=4)}."
+        f"{name} has brief glitches, which are skipped: "
+        f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
         for name, rows in found.items()
     ]
     record = replace(skipping(record, found), notes=(*record.notes, *notes))

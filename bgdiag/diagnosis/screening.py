@@ -4,7 +4,7 @@ Each test errs towards leaving the readings as they are, since what it takes awa
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -32,6 +32,7 @@ def screen(record: Record, network: "Network") -> Record:
         jumps[1:] |= _jumps(values, network.inputs[name].noise)
     jumps[list(record.breaks)] = True
     readings, noise, limits, notes = dict(record.readings), dict(record.noise), dict(record.limits), list(record.notes)
+    skipped = {}
     for name, values in record.readings.items():
         if stated := network.sensors[name].limits:
             limits[name] = stated
@@ -44,12 +45,34 @@ def screen(record: Record, network: "Network") -> Record:
         if (spikes := trace.remove_spikes()).size:
             readings[name] = values.copy()
             readings[name][spikes] = np.nan
+            skipped[name] = dict(zip(spikes.tolist(), values[spikes].tolist(), strict=True))
+            notes.append(_spike_note(name, record.time[spikes]))
         if bounds := trace.limits():
             limits[name] = bounds
         if level := trace.noise([record.inputs.get(name) for name in network.inputs]):
             noise[name] = max(level, noise.get(name, 0.0))
         notes += trace.notes
-    return replace(record, readings=readings, noise=noise, limits=limits, notes=tuple(dict.fromkeys(notes)))
+    record = replace(record, readings=readings, noise=noise, limits=limits, spikes=skipped)
+    return replace(record, notes=tuple(dict.fromkeys(notes)))
+
+
+def restored(record: Record, rows: Mapping[str, Collection[int]]) -> Record:
+    """With these spikes taken for true readings after all."""
+    readings, spikes, renewed = dict(record.readings), dict(record.spikes), {}
+    for name, true in rows.items():
+        readings[name], before = readings[name].copy(), spikes[name]
+        readings[name][list(true)] = [before[row] for row in true]
+        spikes[name] = left = {row: value for row, value in before.items() if row not in true}
+        renewed[_spike_note(name, record.time[list(before)])] = (
+            _spike_note(name, record.time[list(left)]) if left else ""
+        )
+    notes = (renewed.get(note, note) for note in record.notes)
+    return replace(record, readings=readings, spikes=spikes, notes=tuple(filter(None, notes)))
+
+
+def _spike_note(name: str, times: Floats) -> str:
+    count = "a lone spike, which is" if len(times) == 1 else f"{len(times)} lone spikes, which are"
+    return f"{name} has {count} skipped: at {_instants(times)}."
 
 
 def _jumps(values: Floats, noise: float) -> Bools:
@@ -146,8 +169,6 @@ class _Trace:
             found = found[~near_jump[found] | (height[found] > 4 * np.quantile(height[near_jump], 0.9))]
         if not 0 < len(found) <= 1 + 0.1 * len(self._values):  # so many are not lone: the sensor has a loose contact
             return found[:0]
-        count = "a lone spike, which is" if len(found) == 1 else f"{len(found)} lone spikes, which are"
-        self.notes.append(f"{self.sensor.name} has {count} skipped: at {_instants(self._time[found])}.")
         rows = self._rows[found]
         self._rows, self._jumps = np.delete(self._rows, found), np.delete(self._jumps, found)
         self._time, self._values = np.delete(self._time, found), np.delete(self._values, found)

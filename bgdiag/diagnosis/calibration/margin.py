@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.diagnosis.calibration.outliers import pieces
 from bgdiag.diagnosis.continuous.fitting import fit, fit_healthy
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.regions import Regions
@@ -35,7 +34,7 @@ class Showing:
 def showing(regions: Regions, record: Record) -> Showing:
     """Of a network whose margin is 1."""
     scoring, faults, misfit, residual = Scoring(regions.network, _RATE), [], 1.0, dict[str, float]()
-    for region in (found := pieces(regions)):
+    for region in (found := regions.pieces):
         trial = fit_healthy(regions.problem(region, record))
         totals = trial.by_window.sum(0)
         sizes = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))

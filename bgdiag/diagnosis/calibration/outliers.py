@@ -12,7 +12,6 @@ from bgdiag.diagnosis.continuous.fitting import fit_healthy
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.regions import Regions
-from bgdiag.network.cuts import Region
 from bgdiag.record import Record
 from bgdiag.wording import listing
 
@@ -21,15 +20,10 @@ _NEAR = 3  # rows on either side
 _PASSES = 3  # a wild reading throws the filter, and may hide the next
 
 
-def pieces(regions: Regions) -> list[Region]:
-    """Regions that between them predict each sensor once."""
-    return list(regions.checks.values()) if regions.local else [regions.whole]
-
-
 def without_outliers(regions: Regions, record: Record) -> Record:
     """Skip the wildest readings, up to the share that the model's calibration allows, and say so."""
     share, found = regions.network.leeway.outliers, dict[str, Ints]()
-    for region in pieces(regions) if share else ():
+    for region in regions.pieces if share else ():
         problem = regions.problem(region, record)
         found |= wild_rows(problem, fit_healthy(problem).hypothesis, share)
     notes = [

@@ -78,7 +78,8 @@ class Regions:
         if width(region) > MOST_WIDTH:
             message = (
                 f"{listing(list(region.network.sensors), most=4)} can only be predicted from {width(region)} states "
-                f"and parameters at once, and the limit is {MOST_WIDTH}. Add sensors that divide the rig, or simplify it."
+                f"and parameters at once, and the limit is {MOST_WIDTH}. "
+                "Add sensors that divide the rig, or simplify it."
             )
             raise BgdiagError(Mistake(message, record.source))
         inputs, noise = dict(record.inputs), dict(record.input_noise)

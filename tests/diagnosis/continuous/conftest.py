@@ -18,6 +18,7 @@ RUNS = {  # seconds, and each input's range
     "press": (6, {"pump_speed": (600, 1500, "rpm"), "fill": (0, 100, "%"), "dump": (0, 50, "%")}),
     "buffer_tank": (18_000, {"inflow": (18, 22, "m^3/h"), "outflow": (18, 22, "m^3/h")}),
     "oil_line": (600, {"delivery": (15, 30, "L/min")}),
+    "pump_curve": (300, {"stem": (30, 100, "%")}),
     "heated_block": (3000, {"duty": (0, 100, "%"), "room": (18, 24, "degC")}),
 }
 ROWS, LEAD = 600, 60

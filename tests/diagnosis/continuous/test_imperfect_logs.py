@@ -72,3 +72,16 @@ def test_a_brief_fault_in_a_long_log_is_found(example):
     (fault,) = rig.diagnose(log).faults
     assert fault.suspects[0].component == "v_left"
     assert np.ravel(fault.episodes) == pytest.approx([24.69, 24.73], abs=0.005)
+
+
+def test_a_quick_answer_is_no_spike_but_a_spike_beside_it_is(example, log_of):
+    rig, log = example("press"), log_of("press")
+    assert any("spike" in note for note in rig._desk.record(log).notes)  # by its shape alone, it looks like one
+    assert rig.diagnose(log).warnings == ()
+    log.iloc[300, -2] += 40
+    assert rig.diagnose(log).warnings == ("p_cylinder has a lone spike, which is skipped: at 3 s.",)
+
+
+def test_the_jolt_with_which_a_fault_begins_is_no_spike(example, log_of):
+    result = example("pump_curve").diagnose(log_of("pump_curve", "valve.a, factor=1.5, onset=149.96"))
+    assert ([fault.onset for fault in result.faults], result.warnings) == ([150], ())
