@@ -33,18 +33,20 @@ _IN_RANGE = {
 class Inverse:
     law: sympy.Expr
     total: bool  # it is exact for every argument, at all times
+    limited: bool  # it holds only within a range. One that is neither lets through a little of what the law stops
 
 
 def invert(law: sympy.Expr, unknown: sympy.Symbol, result: sympy.Expr, nonzero: Container[str]) -> Inverse | None:
     """Solve `result = law` for `unknown`, if that has a closed form. `nonzero` names the constants that are not 0."""
     peeler = _Peeler(unknown, nonzero)
     solved = peeler.solve(law, result)
-    return None if solved is None else Inverse(solved, peeler.total)
+    return None if solved is None else Inverse(solved, not (peeler.leaks or peeler.limited), peeler.limited)
 
 
 class _Peeler:
     def __init__(self, unknown: sympy.Symbol, nonzero: Container[str]) -> None:
-        self.unknown, self.nonzero, self.total = unknown, nonzero, True
+        self.unknown, self.nonzero = unknown, nonzero
+        self.leaks = self.limited = False
         self.leakage = LEAKAGE
 
     def solve(self, law: sympy.Expr, result: sympy.Expr) -> sympy.Expr | None:
@@ -67,15 +69,16 @@ class _Peeler:
         if type(law) in _EVERYWHERE:
             return self.solve(moving[0], _EVERYWHERE[type(law)](result))
         if law.is_Pow and law.base == moving[0]:
-            self.total &= bool(law.exp.is_odd and law.exp.is_positive)
+            self.limited |= not (law.exp.is_odd and law.exp.is_positive)
             return self.solve(law.base, _signed_root(result, law.exp))
-        self.total = False
-        if law.is_Pow:
-            return self.solve(law.exp, sympy.log(result) / sympy.log(law.base))
         if isinstance(law, sympy.Max | sympy.Min):
+            self.leaks = True
             limit = law.func(*fixed)
             beyond = (sympy.Min if isinstance(law, sympy.Max) else sympy.Max)(result - limit, 0)
             return self.solve(moving[0], result + beyond / self.leakage)
+        self.limited = True
+        if law.is_Pow:
+            return self.solve(law.exp, sympy.log(result) / sympy.log(law.base))
         return self.solve(moving[0], _IN_RANGE[type(law)](result)) if type(law) in _IN_RANGE else None
 
     def _sum(self, terms: list[sympy.Expr], result: sympy.Expr) -> sympy.Expr | None:
@@ -101,11 +104,11 @@ class _Peeler:
         return self.solve(cores.pop(), _signed_root(result, power))
 
     def _branches(self, law: sympy.Piecewise, result: sympy.Expr) -> sympy.Expr | None:
-        self.total = False
         values = [value for value, _ in law.args]
         moving = [value for value in values if value.has(self.unknown)]
         if len(values) > 2 or not moving:
             return None
+        self.leaks, self.limited = True, self.limited or moving == values
         first, second = (
             self.solve(value, result) if value in moving else self.solve(moving[0], value + (result - value) / LEAKAGE)
             for value in (values[0], values[-1])
@@ -120,7 +123,7 @@ class _Peeler:
         safe = [f for f in factors if f.as_base_exp()[1].is_negative or self._constant(f)]
         opening = sympy.Mul(*(f for f in factors if f not in safe))
         if opening != 1:
-            self.total = False
+            self.leaks = True
             opening = sympy.Piecewise((opening, sympy.Abs(opening) > LEAST_OPENING), (LEAST_OPENING, True))
         return sympy.Mul(*safe) * opening
 

@@ -146,8 +146,12 @@ class _Lowering:
         return {self.laws[n].argument: n for n in resistors if (inverse := self._inverse(n)) and not inverse.total}
 
     def _exact_in_loops(self, network: Network, causality: Causality) -> Network:
-        """A loop is solved by iteration anyway, so there a resistor need not rely on an inverse that has gaps."""
-        partial = self._with_gaps(causality)
+        """A loop is solved by iteration anyway, so there a resistor need not rely on an inverse of limited range.
+
+        One that only leaks is kept: where several valves shut at once, their exact laws have no solution, or many.
+        """
+        limited = {name for name, inverse in self.inverses.items() if inverse and inverse.limited}
+        partial = {variable: name for variable, name in self._with_gaps(causality).items() if name in limited}
         if not partial:
             return network
         in_loops = [c.output for loop in healthy_loops(network) for c in loop if c.output in partial]

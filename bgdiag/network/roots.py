@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, Literal
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from bgdiag.arrays import Floats
 Residuals = Callable[[Sequence[float], Any], Any]
 Shape = Literal["constant", "linear", "nonlinear"]
 
+_LAST_DIGITS = 1e-15
+_NO_SCALE = 1e-200  # of an unknown that has only been zero
 _ROUNDING = 1e-13
 _CLOSE = 1e-8  # a step this small leaves, at Newton's rate, only rounding
 _UNDEFINED = (ArithmeticError, ValueError)
@@ -79,14 +82,15 @@ class LoopSolver:
         return np.array(values), jacobian
 
     def _several(self, residuals: Residuals) -> Floats:
-        """Where Newton's method gets stuck, solving for one unknown at a time gives it a better start."""
+        """Where damping stalls at a kink, step across it. Failing that, one unknown at a time gives a better start."""
         guess = np.array(self.guess)
-        for _ in range(40):
-            with np.errstate(all="ignore"), suppress(*_UNDEFINED):
-                guess, solved = self._newton(residuals, guess)
-                if solved:
-                    self._peak = np.maximum(self._peak, abs(guess))
-                    return guess
+        for attempt in range(40):
+            for shorten in (_damped,) if attempt % 10 else (_damped, _past_kink):
+                with np.errstate(all="ignore"), suppress(*_UNDEFINED):
+                    guess, solved = self._newton(residuals, guess, shorten)
+                    if solved:
+                        self._peak = np.maximum(self._peak, abs(guess))
+                        return guess
             swept = _sweep(residuals, guess)
             if np.all(abs(swept - guess) <= 1e-10 * self._scale(swept)):
                 return swept
@@ -94,28 +98,66 @@ class LoopSolver:
         raise NoSolution
 
     def _scale(self, guess: Floats) -> Floats:
-        return np.maximum(np.maximum(abs(guess), 1e-3 * self._peak), 1e-200)
+        return np.maximum(np.maximum(abs(guess), 1e-3 * self._peak), _NO_SCALE)
 
-    def _newton(self, residuals: Residuals, guess: Floats) -> tuple[Floats, bool]:
-        for _ in range(50):
+    def _newton(self, residuals: Residuals, guess: Floats, shorten: Callable[["_Step"], float]) -> tuple[Floats, bool]:
+        for _ in range(100):
             values, jacobian = self._linearised(residuals, guess.tolist())
-            if not values.any():
+            if np.all(abs(values) <= _LAST_DIGITS * (abs(jacobian) @ abs(guess))):
                 return guess, True
             inverse = _inverse(jacobian)
-            step = inverse @ values
-            scale = self._scale(np.maximum(abs(guess), abs(guess - step)))
-            size = np.max(abs(step) / scale)
-            if size <= 1e-10:
-                return guess - step, _is_rounding(residuals, guess, values, scale)
-            for share in 0.5 ** np.arange(12):
-                with suppress(*_UNDEFINED):
-                    left = inverse @ np.array(residuals((guess - share * step).tolist(), None))
-                    if np.max(abs(left) / scale) <= (1 - share / 2) * size:
-                        break
-            else:
+            change = inverse @ values
+            scale = self._scale(np.maximum(abs(guess), abs(guess - change)))
+            size = float(np.max(abs(change) / scale))
+            if size <= 1e-10 and _is_rounding(residuals, guess, values, scale):
+                return guess - change, True
+            if not (share := shorten(_Step(residuals, guess, inverse, change, scale, size))):
                 return guess, _is_rounding(residuals, guess, values, scale)
-            guess = guess - share * step
+            guess = guess - share * change
         return guess, False
+
+
+class _Step(NamedTuple):
+    """Newton's step from `guess`, which is to subtract `change`. Its `size` is its largest share of the `scale`."""
+
+    residuals: Residuals
+    guess: Floats
+    inverse: Floats
+    change: Floats
+    scale: Floats
+    size: float
+
+    def left(self, share: float) -> Floats:
+        """What is left to do after this share of the step, by the same slopes. NaN where a law is not defined."""
+        try:
+            return self.inverse @ np.array(self.residuals((self.guess - share * self.change).tolist(), None), float)
+        except _UNDEFINED:
+            return np.full(len(self.guess), np.nan)
+
+
+def _damped(step: _Step) -> float:
+    """The share of the step that leaves less to do; 0 if none does."""
+    for share in (0.5**halvings for halvings in range(12)):
+        if np.max(abs(step.left(share)) / step.scale) <= (1 - share / 2) * step.size:
+            return share
+    return 0.0
+
+
+def _past_kink(step: _Step) -> float:
+    """The share at which the slopes have just stopped holding, so that the next step has those beyond the kink."""
+    scaled = step.scale > _NO_SCALE
+
+    def holds(share: float) -> bool:
+        strayed = abs(step.left(share) - (1 - share) * step.change) / step.scale
+        return bool(np.max(strayed[scaled], initial=0) <= share * step.size / 2)
+
+    low = high = 1.0
+    while low * step.size > _LAST_DIGITS and not holds(low):
+        high, low = low, low / 8
+    while (high - low) * step.size > _LAST_DIGITS:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return high
 
 
 def _is_rounding(residuals: Residuals, guess: Floats, values: Floats, scale: Floats) -> bool:
@@ -125,10 +167,23 @@ def _is_rounding(residuals: Residuals, guess: Floats, values: Floats, scale: Flo
 
 
 def _inverse(matrix: Floats) -> Floats:
+    """With its zeros exact: a shut valve's flow of 0 has no scale by which rounding could be told from a step."""
     try:
-        return np.asarray(np.linalg.inv(matrix), float)
+        inverse = np.linalg.inv(matrix)
     except np.linalg.LinAlgError:  # what a loop leaves open, such as the pressure between two shut valves, stays
         return np.asarray(np.linalg.pinv(matrix), float)
+    if matrix.all():
+        return np.asarray(inverse, float)
+    return np.asarray(inverse * _reach((matrix != 0).tobytes(), len(matrix)), float)
+
+
+@lru_cache(256)
+def _reach(pattern: bytes, size: int) -> Floats:
+    """1 where the unknown of the row depends on that of the column, directly or through others."""
+    reach = np.maximum(np.frombuffer(pattern, bool).reshape(size, size), np.eye(size))
+    for _ in range(size.bit_length()):
+        reach = np.sign(reach @ reach)
+    return np.asarray(reach, float)
 
 
 def _sweep(residuals: Residuals, start: Floats) -> Floats:

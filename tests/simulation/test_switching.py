@@ -210,3 +210,46 @@ def test_dry_friction_without_a_mass_holds_the_force_that_it_meets(rig):
     """).simulate({"force": [0, 1, 5, -1.5, -3] * u("N")}, until="4 s", step="1 s")
     assert run["slide.f"].m == pytest.approx([0, 0, 3, 0, -1], abs=1e-9)
     assert run["friction.e"].m == pytest.approx([0, 1, 2, -1.5, -2], abs=1e-9)
+
+
+def pump_station(rig, speeds, rest):
+    pumps = "".join(
+        f"""
+          pump{i}: {{kind: centrifugal_pump, to: out{i}, p0: 3 bar, q0: 2 L/s, speed: {speed}}}
+          check{i}: {{kind: check_valve, from: out{i}, to: header, k: 100 L/s/bar}}"""
+        for i, speed in enumerate(speeds)
+    )
+    return rig(f"""
+        parameters: {{rho: 1000 kg/m^3, stop: 20 s}}
+        elements:{pumps}
+          {rest}
+    """)
+
+
+def test_pumps_in_parallel_hold_a_column_when_both_stop(rig):
+    rest = """main: {kind: pipe, from: header, to: top, length: 1 m, d: 1 m, mu: 1 mPa*s, inertance: 1e7 kg/m^4}
+          head: {kind: pressure_source, at: top, pressure: 1 bar}"""
+    run = pump_station(rig, ["t < stop", "t < stop/2"], rest).simulate(until="29 s", step="1 s")
+    each = max(np.roots([3 / 4, 1 / 100, 1 - 3]))  # in L/s and bar
+    np.testing.assert_allclose(run["main.f"].m_as("L/s")[[9, 19, 29]], [2 * each, each, 0], atol=1e-3)
+    assert run["header.e"].m_as("bar")[-1] == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("speeds", [(1, 0, 1), (0, 1, 0), (1, 0.5, 0)])
+def test_an_idle_pump_among_several_passes_exactly_nothing(rig, speeds):
+    rest = """valve: {kind: orifice, from: header, to: top, a: 1 cm^2}
+          tank: {kind: tank, at: top, A: 0.1 m^2, initial: 1 m}"""
+    run = pump_station(rig, speeds, rest).simulate(until="20 s")
+    pressure, running = run["header.e"].m_as("bar"), speeds.count(1)
+    each = run["valve.f"].m_as("L/s") / running
+    np.testing.assert_allclose(pressure, 3 * (1 - each**2 / 4) - each / 100, rtol=1e-8)
+    assert not run[f"check{speeds.index(0)}.f"].m.any()
+
+
+def test_check_valves_in_series_that_all_shut(rig):
+    rest = """first: {kind: relief_valve, from: header, to: between, setting: 1 bar, k: 1 L/s/bar}
+          second: {kind: check_valve, from: between, to: top, k: 1 L/s/bar}
+          head: {kind: pressure_source, at: top, pressure: 1 bar}"""
+    run = pump_station(rig, ["t < stop", "t < stop/2", 0], rest).simulate(until="29 s", step="1 s")
+    one = max(np.roots([3 / 4, 2 + 1 / 100, 2 - 3]))
+    np.testing.assert_allclose(run["second.f"].m_as("L/s")[[19, 29]], [one, 0], atol=1e-3)
