@@ -73,6 +73,7 @@ class Monitor:
         reading: Mapping[str, Any],
     ) -> None:
         _check(network, false_alarms, window)
+        _check_apart(state, journal)
         self._desk, self._path, self._journal, self._reading = desk, state, journal, dict(reading)
         self._options, self._source = checked_options(**reading), "the stream"
         self._model = "" if state is None else fingerprint(network)
@@ -88,13 +89,14 @@ class Monitor:
         self._look_after = self._save_after = 0.0
         self._stopping, self._saved = False, self.rows
         if journal is not None:
+            journals.check(journal)
             journals.complete(journal, self._state.entry)
         if state is not None and not resumed:  # a state that cannot be saved is an error now, not at the first alarm
             write_state(state, self._state, self._model)
             os.remove(os.path.realpath(state))
         elif self.rows:
             self._state.progress.clock.replaying = self._state.origin.start is not None  # dates do not start again
-            self._tell_status("resume", f"Going on after {self.rows:,} rows")
+            self._tell_status("resume", "Going on after")
 
     @property
     def faults(self) -> dict[int, Fault]:
@@ -137,7 +139,7 @@ class Monitor:
         """Judge all that has come for a last time, and sum up. More samples may still follow."""
         self._take_pushed()
         self._watch.catch_up(last=True)
-        self._tell_status("stop", f"Read {self.rows:,} rows")
+        self._tell_status("stop", "Read")
         return self._events()
 
     def follow(self, source: Path | IO[Any], *, once: bool = False) -> Iterator[Event]:
@@ -145,6 +147,7 @@ class Monitor:
 
         It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
         """
+        _check_apart(source, self._path, self._journal)
         state, self._stopping = self._state, False
         opened = open_source(source, state.place, once=once)
         self._source, resumable = opened.name, isinstance(opened, GrowingFile) and self._path is not None
@@ -214,9 +217,10 @@ class Monitor:
 
     def _tell_status(self, kind: Kind, text: str) -> None:
         faults, cases = self.faults, self._state.progress.book.cases
-        counts = [f"{count} {'fault' if count == 1 else 'faults'}" for count in (len(faults), len(cases) - len(faults))]
-        found = (counts[0] if faults else "no fault") + (f" now, and {counts[1]} gone" if cases[len(faults) :] else "")
-        self._watch.tell([Event(kind, message=f"{text}: {found}.", faults=faults)])
+        found = _counted(len(faults), "fault") if faults else "no fault"
+        found += f" now, and {_counted(len(cases) - len(faults), 'fault')} gone" if cases[len(faults) :] else ""
+        found = found if self._state.progress.begun else "too few to judge"
+        self._watch.tell([Event(kind, message=f"{text} {_counted(self.rows, 'row')}: {found}.", faults=faults)])
 
     def _events(self) -> list[Event]:
         """The state is saved before its events are told, so that a restart repeats none."""
@@ -242,6 +246,17 @@ class Monitor:
         finally:
             if journal is not None:
                 journals.complete(journal, state.entry)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _check_apart(*files: object) -> None:
+    paths = [os.fspath(file) for file in files if isinstance(file, str | os.PathLike)]
+    places = [os.path.realpath(path) for path in paths]
+    if twice := [path for path, place in zip(paths, places, strict=True) if places.count(place) > 1]:
+        raise BgdiagError(Mistake("is named twice. Give the log, the state and the journal a file each.", twice[0]))
 
 
 def _cell(value: Any) -> Any:

@@ -31,6 +31,10 @@ def test_a_healthy_stream_ends_with_status_0(model):
     assert result.stdout.splitlines()[-1].endswith("Read 90 rows: no fault.")
 
 
+def test_a_single_row_is_not_called_healthy(model):
+    assert run(model, text=FRAME[:1].to_csv(index=False)).stdout.endswith(": too few to judge.\n")
+
+
 def test_events_are_text_or_lines_of_json(model, tmp_path):
     FRAME.to_csv(tmp_path / "log.csv", index=False)
     text, as_json = (run(model, tmp_path / "log.csv", "--once", *more) for more in ((), ["--json"]))
@@ -51,6 +55,9 @@ def test_mistakes_end_with_status_2_and_a_remedy(model, tmp_path):
         ((tmp_path / "gate.bench",), "only a rig"),
         ((model, "--state", model), "not a monitor's state"),
         ((model, "--state", tmp_path / "no" / "state"), "cannot be written"),
+        ((model, "--journal", model), "not a monitor's journal"),
+        ((model, "--journal", tmp_path / "both", "--state", tmp_path / "both"), "named twice"),
+        ((model, tmp_path / "both", "--journal", tmp_path / "both"), "named twice"),
         ((model, "--false-alarms", "0"), "Give a number"),
         ((model,), "no rows"),
     ]:

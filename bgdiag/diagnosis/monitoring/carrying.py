@@ -27,6 +27,11 @@ def is_on_at_end(change: Change) -> bool:
     return change.shape.course == "gradual" or len(change.shape.edges) % 2 == 1
 
 
+def has_switched(old: Change, new: Change) -> bool:
+    """Whether a new fit has a fault come or go. It may have dropped some earlier edges at the same time."""
+    return len(new.shape.edges) > len(old.shape.edges) or is_on_at_end(new) != is_on_at_end(old)
+
+
 def is_steady_until(change: Change, row: int) -> bool:
     edges = change.shape.edges
     return edges[0] > 2 * row if change.shape.course == "gradual" else not any(0 < edge <= 2 * row for edge in edges)

@@ -123,7 +123,8 @@ def _revised(case: Case, sighting: Sighting) -> Iterator[Event]:
         yield case.event("back" if present else "gone")
     elif episodes and sighting.present is not None:  # it came and went, or went and came, between two looks
         yield from (case.event("gone"), case.event("back")) if present else (case.event("back"), case.event("gone"))
-    if _is_news(case.told, case.fault):
+    unsure = sighting.present is None  # a new course would tell that it has gone
+    if _is_news(replace(case.told, course=case.fault.course) if unsure else case.told, case.fault):
         yield case.event("update")
 
 

@@ -11,7 +11,7 @@ from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
 from bgdiag.diagnosis.continuous.starting import first_guess
 from bgdiag.diagnosis.continuous.trial import Trial
-from bgdiag.diagnosis.monitoring.carrying import from_row, is_steady_until, within
+from bgdiag.diagnosis.monitoring.carrying import from_row, has_switched, is_steady_until, within
 from bgdiag.diagnosis.monitoring.memory import Continued, Memory, remember
 from bgdiag.diagnosis.monitoring.sightings import Review, is_sure_of_last_edge, may_be_noise
 from bgdiag.network.cuts import Region
@@ -42,7 +42,7 @@ class Lookout:
         if not math.isfinite(trial.cost):
             return trial, True
         pairs = enumerate(zip(guess.changes, trial.hypothesis.changes, strict=True))
-        switched = [i for i, (old, new) in pairs if len(new.shape.edges) > len(old.shape.edges)]
+        switched = [i for i, (old, new) in pairs if has_switched(old, new)]
         unsure = [i for i, change in enumerate(guess.changes) if change.part in self._unsure]
         if _is_doubtful(trial, scoring) or any(is_sure_of_last_edge(trial, i, scoring) for i in {*switched, *unsure}):
             return trial, True

@@ -79,7 +79,7 @@ class Review:
 
 
 def may_be_noise(trial: Trial) -> bool:
-    """Whether all its faults are new, and one comes and goes within a few rows. Such faults can be fitted to anything."""
+    """Whether all its faults are new, and one comes and goes within a few rows. Such faults fit anything."""
     since, shapes = 2 * (trial.problem.rows - _YOUNG), [change.shape for change in trial.hypothesis.changes]
     flickers = [any(b > since and b - a < 2 * _ROWS_TO_GO for a, b in pairwise(shape.jumps)) for shape in shapes]
     return any(flickers) and all(f or shape.edges[0] > since for f, shape in zip(flickers, shapes, strict=True))

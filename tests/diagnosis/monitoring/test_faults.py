@@ -163,3 +163,12 @@ def test_the_first_row_of_a_fault_is_not_called_a_glitch(shared):
 
 def test_the_start_of_a_second_fault_is_not_told_as_the_end_of_the_first(shared):
     assert [kind for kind, _, _ in story(hoist_events(shared, "04.csv"))] == ["alarm", "alarm"]
+
+
+def test_a_resumed_monitor_tells_the_end_of_a_fault_promptly(shared, tmp_path):
+    folder = shared / "rigs" / "three_tank"
+    model, frame = bgdiag.load(folder / "model.yaml"), pd.read_csv(folder / "logs" / "03.csv")
+    model.monitor(window=400, state=tmp_path / "state").feed(frame[:500])
+    events = model.monitor(window=400, state=tmp_path / "state").feed(frame[540:620])
+    (gone,) = (event for event in events if event.kind == "gone")
+    assert 1144 < gone.time <= 1164
