@@ -138,7 +138,9 @@ def _without_glitches(examination: Examination) -> Examination:
     record, found = examination.record, {}
     for best in (explanation.best for explanation in examination.explanations):
         lasting = tuple(change for change in best.hypothesis.changes if not _is_glitch(best, change))
-        if lasting != best.hypothesis.changes or best.misfits(examination.scoring.rate):
+        if any(map(_only_at_first, best.hypothesis.changes)):  # a wild first reading passes for the starting state
+            found |= dict.fromkeys(best.problem.sensors, np.zeros(1, np.int64))
+        elif lasting != best.hypothesis.changes or best.misfits(examination.scoring.rate):
             problem = Problem(best.problem.network, best.problem.record)
             problem.precision = best.problem.precision
             found |= wild_rows(problem, replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
@@ -151,6 +153,12 @@ def _without_glitches(examination: Examination) -> Examination:
     ]
     record = replace(skipping(record, found), notes=(*record.notes, *notes))
     return Examination(examination.regions, record, examination.scoring, examination.progress)
+
+
+def _only_at_first(change: Change) -> bool:
+    return (
+        not len(change.shape.edges) % 2 and change.shape.jumps != () and change.shape.edges[-1] <= 2 * _GLITCH_ROWS + 1
+    )
 
 
 def _is_glitch(trial: Trial, change: Change) -> bool:

@@ -165,7 +165,7 @@ class _Search:
             quadratic = Quadratic(trial, others)
             scan = Scan(quadratic, trial.problem.modes)
             doubt = _DOUBT * max(quadratic.solve()[1] - trial.cost, 0)
-            limit = trial.cost + trial.inflation * (MARGIN + change.surprise) + doubt
+            limit = trial.cost + trial.caution * (MARGIN + change.surprise) + doubt
             proposals = scan.proposals(limit, change, parts=2 if trial.inflation < CLEAN else _GUESSES)
             proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
             for proposal in self._worth_fitting(trial, change, proposals, doubt):

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.reshaping import Plan, reshape
@@ -30,6 +32,7 @@ def fit_healthy(problem: Problem) -> Trial:
     return trial
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a wild trial is not finite, and loses
 def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) -> Trial:
     """Gives up as soon as the cost plainly will not come below `to_beat`."""
     trial = Trial.of(problem, hypothesis)

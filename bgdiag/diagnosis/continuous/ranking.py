@@ -71,7 +71,7 @@ def _echoes(weak: Ranking, strong: Ranking) -> bool:
 
 def _ranking(best: Trial, i: int, rivals: Sequence[Trial], scoring: Scoring) -> Ranking:
     fits = [(best, i), *((rival, -1) for rival in rivals)]
-    scores = np.array([scoring.score(trial, best.inflation) for trial, _ in fits])
+    scores = np.array([scoring.score(trial, best.caution) for trial, _ in fits])
     weights = np.exp((scores.min() - scores) / 2)
     by_part: dict[str, Candidate] = {}
     for j in np.argsort(scores, kind="stable"):
@@ -92,7 +92,7 @@ def _ranking(best: Trial, i: int, rivals: Sequence[Trial], scoring: Scoring) -> 
         episodes=tuple(zip(times[::2], times[1::2] + end, strict=True))
         if change.shape.course == "intermittent"
         else (),
-        reasons=_reasons(listed, ordered[len(listed) :], strength, best.inflation),
+        reasons=_reasons(listed, ordered[len(listed) :], strength, best.caution),
     )
     return Ranking(fault, strength, tuple(listed))
 
@@ -108,6 +108,7 @@ def _suspect(candidate: Candidate) -> Suspect:
     parameter = problem.network.parameters[mode.parameter]
     healthy = float(trial.hypothesis.parameters[problem.index[mode.parameter]])
     before, after = parameter.value if change.shape.course == "constant" else healthy, healthy + change.size
+    after = 0.0 if mode.kind == "scale" and after * before < 0 else after
     moving = np.zeros(len(quadratic.descent))
     moving[range(len(moving))[quadratic.sizes][candidate.position]] = 1
     if change.shape.course == "constant" and mode.parameter in problem.assumed:  # only their sum is seen
@@ -115,7 +116,7 @@ def _suspect(candidate: Candidate) -> Suspect:
     spread = math.sqrt(max(moving @ inverse(quadratic.hessian) @ moving, 0) * trial.inflation)
     unit = parameter.unit
     size = Size(*((value - unit.offset) / unit.scale for value in (before, after)), spread / abs(unit.scale), unit.text)
-    factor = max(after / before, 0.0) if mode.kind == "scale" and before else None
+    factor = after / before if mode.kind == "scale" and before else None
     return Suspect(
         change.part, mode.name, factor, candidate.probability, size, assembly(change.part), mean_effect(trial, change)
     )
@@ -137,7 +138,7 @@ def mean_effect(trial: Trial, change: Change) -> Amount | None:
 
 
 def _reasons(
-    listed: Sequence[Candidate], ruled_out: Sequence[Candidate], strength: float, inflation: float
+    listed: Sequence[Candidate], ruled_out: Sequence[Candidate], strength: float, caution: float
 ) -> tuple[str, ...]:
     best = listed[0].trial
     reasons = [f"It lowers the chi-square by {_rough(strength)}."] if math.isfinite(strength) else []
@@ -148,8 +149,8 @@ def _reasons(
         margin = min(runner_up.trial.cost, Quadratic(runner_up.trial).solve()[1]) - best.cost
         verdict = f"fits worse by {_rough(margin)}" if margin > 1 else "needs a far less likely fault"
         reasons.append(f"The next best part, {runner_up.change.part}, {verdict}.")
-    if inflation > 2:
-        reasons.append(f"The fit is not down to white noise, so differences count only 1/{inflation:.0f} in the odds.")
+    if caution > 3:
+        reasons.append(f"The fit is not down to white noise, so differences count only 1/{caution:.0f} in the odds.")
     return (" ".join(reasons),) if reasons else ()
 
 

@@ -45,8 +45,8 @@ class Scoring:
 
     def cost_to_match(self, trial: Trial, hypothesis: Hypothesis, margin: float = 0.0) -> float:
         """The cost below which a hypothesis would score within a margin of the trial."""
-        spare = self.price(trial.hypothesis.changes) - self.price(hypothesis.changes) + margin
-        return trial.cost + trial.inflation * spare
+        spare = self.price(trial.hypothesis.changes) - self.price(hypothesis.changes)
+        return trial.cost + trial.inflation * spare + trial.caution * margin
 
     def _oddity(self, change: Change) -> float:
         if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:

@@ -60,6 +60,11 @@ class Trial:
         """What differences of cost are to be divided by, given the misfit that is left. 1 for a model that is right."""
         return self.inflation_after(0.0)
 
+    @property
+    def caution(self) -> float:
+        """The same for ruling a rival out: the error that is left may as well count against the truth as for it."""
+        return 2 * self.inflation - 1
+
     def inflation_after(self, gain: float) -> float:
         """The same, once a further fault has lowered the cost by so much."""
         slow, quick = (max(excess - gain, 0.0) for excess in self.excess)

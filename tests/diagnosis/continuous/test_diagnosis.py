@@ -122,6 +122,24 @@ def test_two_faults_are_two_whether_or_not_they_start_together(example, log_of, 
     assert sorted(listed(example("dc_drive").diagnose(log))) == [["load"], ["winding"]]
 
 
+def test_two_faults_that_nearly_cancel_are_both_found(example, log_of):
+    log = log_of("buffer_tank", "outlet.gain, factor=1.08, onset=6000", "inlet.gain, factor=1.09, onset=7500")
+    assert sorted(names[0] for names in listed(example("buffer_tank").diagnose(log))) == ["inlet", "outlet"]
+
+
+def test_rigidly_coupled_inertias_stay_twins_when_one_comes_and_goes(example, log_of):
+    log = log_of("hoist", "rotor.value, factor=2, onset=0.7013, course=intermittent, duration=0.4107")
+    rig = bgdiag.Rig.from_text(example("hoist").text.replace("kg*m^2 ± 2 %, suspect: false", "kg*m^2 ± 2 %"))
+    (names,) = listed(rig.diagnose(log))
+    assert sorted(names) == ["drum", "rotor"]
+
+
+def test_an_episode_at_the_very_end_is_no_second_fault(example, log_of):
+    log = log_of("pump_curve", "drain.a, factor=0.55, onset=97, course=intermittent, duration=40")
+    (fault,) = example("pump_curve").diagnose(log).faults
+    assert np.ravel(fault.episodes) == pytest.approx([97, 137, 177, 217, 257, 297], abs=1)
+
+
 def test_parts_that_look_alike_are_both_listed_and_a_probe_parts_them(example, log_of):
     rig, fault = example("three_tank"), "drain.a, factor=1.2, onset={half}"
     result = rig.diagnose(log_of("three_tank", fault))

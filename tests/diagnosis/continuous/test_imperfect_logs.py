@@ -85,3 +85,10 @@ def test_a_quick_answer_is_no_spike_but_a_spike_beside_it_is(example, log_of):
 def test_the_jolt_with_which_a_fault_begins_is_no_spike(example, log_of):
     result = example("pump_curve").diagnose(log_of("pump_curve", "valve.a, factor=1.5, onset=149.96"))
     assert ([fault.onset for fault in result.faults], result.warnings) == ([150], ())
+
+
+@pytest.mark.parametrize("offset", [0.5, 2, -8])
+def test_a_wild_first_reading_is_no_fault(example, log_of, offset):
+    log = log_of("dc_drive").iloc[2:].copy()
+    log.iloc[0, 2] += offset
+    assert example("dc_drive").diagnose(log).verdict == "healthy"
