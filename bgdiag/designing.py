@@ -50,7 +50,7 @@ def from_run(
     from bgdiag.diagnosis.continuous.regions import Regions
     from bgdiag.diagnosis.design.outlook import outlook
     from bgdiag.record import Record
-    from bgdiag.simulation.injection import SECONDS
+    from bgdiag.simulation.quantities import SECONDS
     from bgdiag.units import to_si
 
     check_rate(false_alarm_rate)
@@ -61,4 +61,6 @@ def from_run(
         raise BgdiagError(f"the run has fewer than {_FEWEST_ROWS} rows. Give the rows that a real log would have.")
     inputs = {name: np.asarray(to_si(run[name], signal.unit, name)) for name, signal in network.inputs.items()}
     readings = {name: np.asarray(to_si(run[name], network.sensors[name].unit, name)) for name in sensors}
-    return outlook(Regions(network, sensors), Record("the run", time, inputs, readings), false_alarm_rate, progress)
+    limits = {name: stated for name in sensors if (stated := network.sensors[name].limits)}
+    record = Record("the run", time, inputs, readings, limits=limits)
+    return outlook(Regions(network, sensors), record, false_alarm_rate, progress)

@@ -11,7 +11,7 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.network.continuous import Input, Network
 from bgdiag.simulation.courses import Course, Curve, Ramps
-from bgdiag.simulation.injection import SECONDS, finite
+from bgdiag.simulation.quantities import SECONDS, as_quantity, finite
 from bgdiag.wording import quoted
 
 MOST_ROWS = 10_000_000
@@ -37,9 +37,15 @@ def drive(network: Network, inputs: Any, time: Any, until: Any, step: Any) -> tu
 
 
 def constants(network: Network, inputs: Mapping[str, Any] | None) -> dict[str, Course]:
-    inputs = inputs or {}
+    inputs = by_name(inputs, "the inputs")
     _check_names(network, inputs)
     return {s.logged: Ramps.constant(finite(inputs[n], s.unit, f"the input {n}")) for n, s in network.inputs.items()}
+
+
+def by_name(values: Any, what: str) -> Mapping[str, Any]:
+    if values is not None and not isinstance(values, Mapping):
+        raise BgdiagError(f"{what} must be given by name here, as in {{'x': '2 bar'}}.")
+    return values or {}
 
 
 def _check_names(network: Network, inputs: Mapping[str, Any]) -> None:
@@ -58,7 +64,7 @@ def _check_names(network: Network, inputs: Mapping[str, Any]) -> None:
 
 
 def _times(time: Any, what: str) -> Floats:
-    seconds = np.atleast_1d(units.to_si(time, SECONDS, what))
+    seconds = np.atleast_1d(units.to_si(as_quantity(time), SECONDS, what))
     if seconds.ndim != 1 or not seconds.size or not np.isfinite(seconds).all() or np.any(np.diff(seconds) <= 0):
         raise BgdiagError(f"{what} must be a row of finite times, each later than the one before.")
     return np.asarray(seconds, float)

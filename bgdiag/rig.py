@@ -1,12 +1,13 @@
 """A rig: the model, and all that a script can do with it."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from bgdiag.bondgraph.lowering import lower_in_full
+from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.files.atomic import write_atomically
 from bgdiag.files.model import LARGEST_FILE, model_text, parse_model
@@ -39,9 +40,11 @@ class Rig:
     """
 
     def __init__(self, text: str, file: str | None = None) -> None:
+        if not isinstance(text, str) or (file is None and re.fullmatch(r"[^\n{]*\.ya?ml", text)):
+            raise BgdiagError("this takes the text of a model. To read a file, use bgdiag.load(path).")
         self.text = text
         self.graph = parse_model(text, file)
-        self._lowered = lower_in_full(self.graph)
+        self._lowered = lower(self.graph)
         self.network = self._lowered.network
 
     @classmethod
@@ -185,7 +188,7 @@ class Rig:
         time: Any = None,
         initial: Mapping[str, Any] | Literal["steady"] | None = None,
         parameters: Mapping[str, Any] | None = None,
-        faults: "Iterable[Injection | str] | Injection | str" = (),
+        faults: "Iterable[Injection | str] | Injection | str | None" = None,
         noise: bool = False,
         vary: bool = False,
         seed: int | None = None,
@@ -206,6 +209,7 @@ class Rig:
     def sweep(self, parameter: str, values: Iterable[Any], inputs: Any = None, **options: Any) -> list["Run"]:
         """A run for each value of one parameter. The options are those of `simulate`."""
         others = options.pop("parameters", None) or {}
+        values = [values] if isinstance(values, str) else values
         return [self.simulate(inputs, parameters={**others, parameter: value}, **options) for value in values]
 
     def steady_state(

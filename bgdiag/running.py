@@ -11,13 +11,15 @@ import numpy as np
 from bgdiag.arrays import Floats
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.lowering import Lowered
-from bgdiag.driving import constants
+from bgdiag.driving import by_name, constants
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component
 from bgdiag.simulation.courses import Course
-from bgdiag.simulation.injection import Injection, Injector, finite
+from bgdiag.simulation.injection import Injection
+from bgdiag.simulation.injector import Injector
 from bgdiag.simulation.linear import state_space
+from bgdiag.simulation.quantities import finite
 from bgdiag.simulation.run import Run, SteadyState, variable_of
 from bgdiag.simulation.simulator import Experiment, Simulator, Trajectory
 from bgdiag.simulation.start import conditions, starting_state, steady_state
@@ -41,7 +43,7 @@ class Runner:
         courses: Mapping[str, Course],
         initial: Settings | str,
         parameters: Settings,
-        faults: Iterable[Injection | str] | Injection | str,
+        faults: Iterable[Injection | str] | Injection | str | None,
         noise: bool,
         vary: bool,
         seed: int | None,
@@ -58,7 +60,7 @@ class Runner:
             return self._healthy.evaluate(healthy(), [name])[:, 0]
 
         injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
-        for fault in [faults] if isinstance(faults, Injection | str) else faults:
+        for fault in [faults] if isinstance(faults, Injection | str) else faults or ():
             injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
         simulator = self._simulator(tuple(sorted(injector.courses)))
         trajectory = simulator.solve(replace(experiment, courses={**courses, **injector.courses}))
@@ -95,13 +97,19 @@ class Runner:
         values = {
             name: p.value + share * p.tolerance for (name, p), share in zip(known.items(), shares.tolist(), strict=True)
         }
-        for name, value in (given or {}).items():
+        for name, value in by_name(given, "the parameters").items():
             full = name if name in self.graph.parameters else f"{name}.value"
             if full not in self.graph.parameters:
-                hint = did_you_mean(name, self.graph.parameters) or f" It has {listing(list(self.graph.parameters))}."
-                raise BgdiagError(f"the rig has no parameter {quoted(name)}.{hint}")
+                raise BgdiagError(f"the rig has no parameter {quoted(name)}.{self._offer(name)}")
             values[full] = finite(value, known[full].unit, f"the parameter {name}")
         return values
+
+    def _offer(self, name: str) -> str:
+        """What is given to a part as `R` is known by the element that takes it: `motor.winding.value`."""
+        known, part = list(self.graph.parameters), name.rpartition(".")[0]
+        within = [other for other in known if other.startswith(f"{part}.")]
+        owner = part if within else "It"
+        return did_you_mean(name, within or known) or f" {owner} has {listing(within or known, most=20) or 'none'}."
 
     def _variable(self, name: str) -> tuple[str, Unit]:
         network = self.network
@@ -115,7 +123,7 @@ class Runner:
 
     def _fixing(self, initial: Settings) -> dict[str, Component]:
         wanted = {}
-        for name, value in (initial or {}).items():
+        for name, value in by_name(initial, "the starting values").items():
             variable, unit = self._variable(name)
             wanted[variable] = finite(value, unit, f"the starting value of {name}")
         return conditions(self._healthy, self._stated, wanted)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from datetime import timedelta
 from pathlib import Path
 
 import matplotlib
@@ -72,12 +73,52 @@ def test_every_form_of_input_gives_the_same_run(tank):
         ({"parameters": {"drain.b": "1 cm^2"}}, "Did you mean 'drain.a'"),
         ({"initial": {"level": "1 cm", "tank.q": "1 L"}}, "other starting values fix it"),
         ({"initial": {"pump.f": "1 L/s"}}, "depends on no state"),
+        ({"initial": ["level"]}, "starting values must be given by name"),
+        ({"parameters": ["drain.a"]}, "parameters must be given by name"),
+        ({"parameters": {"drain.coefficient": 1}}, "drain has drain.a.$"),
         ({"seed": -1}, "whole number"),
     ],
 )
 def test_bad_arguments(tank, options, message):
     with pytest.raises(BgdiagError, match=message):
         tank.simulate(**{"inputs": FEED, "until": "1 s"} | options)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda tank: Rig("tank.yaml"), "bgdiag.load"),
+        (lambda tank: Rig.from_text(Path("tank.yaml")), "bgdiag.load"),
+        (lambda tank: tank.steady_state("feed.csv"), "inputs must be given by name"),
+        (lambda tank: tank.simulate(FEED, until="1 s").to_dataframe(["tank.e"]), "each name by itself"),
+        (lambda tank: tank.draw("tank.svg"), r"draw\(\).save"),
+        (lambda tank: bgdiag.write_report("report.html", "tank.yaml", []), "a loaded model"),
+    ],
+)
+def test_a_slip_in_a_script_gets_its_remedy(tank, slip, message):
+    with pytest.raises(BgdiagError, match=message):
+        slip(tank)
+
+
+def test_durations_serve_as_times(tank):
+    run = tank.simulate(FEED, until=timedelta(minutes=1), step=pd.Timedelta("30 s"))
+    assert run.time.m.tolist() == [0, 30, 60]
+    assert tank.simulate(FEED, time=pd.to_timedelta([0, 500], unit="ms")).time.m.tolist() == [0, 0.5]
+
+
+def test_a_sensor_reads_no_further_than_its_range():
+    sensors = {"level": TANK["sensors"]["level"] | {"range": ["0 cm", "5 cm"]}}
+    run = Rig.from_dict(TANK | {"sensors": sensors}).simulate(FEED, until="1 min", noise=True, seed=1)
+    assert run["tank.q"][-1] > 0.6 * u("L")
+    assert (run["level"].m.min(), run["level"].m.max()) == pytest.approx((0, 5))
+
+
+def test_the_power_of_a_thermal_bond_is_its_heat_flow():
+    heater, block = {"kind": "heater", "power": "50 W"}, {"kind": "thermal_mass", "C": "1 J/K", "initial": "20 degC"}
+    elements = {"heater": heater | {"at": "core"}, "block": block | {"at": "core"}}
+    run = Rig.from_dict({"elements": elements}).simulate(until="2 s")
+    assert run.power("heater").m_as("W") == pytest.approx(50)
+    assert run.energy("block").m_as("J")[-1] == pytest.approx(100)
 
 
 def test_results_by_name_as_a_table_and_as_a_plot(tank):

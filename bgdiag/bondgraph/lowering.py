@@ -30,11 +30,7 @@ class Lowered:
     steep: bool  # some law is inverted through its leakage, and so has a nearly vertical branch
 
 
-def lower(graph: BondGraph) -> Network:
-    return lower_in_full(graph).network
-
-
-def lower_in_full(graph: BondGraph) -> Lowered:
+def lower(graph: BondGraph) -> Lowered:
     check_ports(graph)
     return _Lowering(graph).result()
 

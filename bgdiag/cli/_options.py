@@ -84,7 +84,7 @@ def run_arguments(table: str | None, reading: dict[str, Any], options: dict[str,
     if options.pop("steady", False):
         options["initial"] = "steady"
     for key in options.keys() & {"until", "step"}:
-        from bgdiag.simulation.injection import with_seconds
+        from bgdiag.simulation.quantities import with_seconds
 
         options[key] = with_seconds(options[key])
     return options

@@ -130,9 +130,10 @@ class _Step(NamedTuple):
     def left(self, share: float) -> Floats:
         """What is left to do after this share of the step, by the same slopes. NaN where a law is not defined."""
         try:
-            return self.inverse @ np.array(self.residuals((self.guess - share * self.change).tolist(), None), float)
+            values = self.residuals((self.guess - share * self.change).tolist(), None)
         except _UNDEFINED:
             return np.full(len(self.guess), np.nan)
+        return np.asarray(self.inverse @ np.array(values), float)
 
 
 def _damped(step: _Step) -> float:

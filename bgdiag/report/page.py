@@ -59,6 +59,8 @@ def write_report(
 ) -> None:
     """Write the HTML report of a diagnosis; or an overview of several, or of what `diagnose_many` yields."""
     results = [results] if isinstance(results, Diagnosis) else results
+    if not hasattr(model, "draw") or not isinstance(results, Iterable):
+        raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
     report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1))
     for _ in report.record(results):
         pass

@@ -60,7 +60,8 @@ def suspect_text(suspect: Suspect) -> str:
     if suspect.factor is None:
         return f"{name}: {suspect.parameter} went from {size.before:.{digits}g} to {after}"
     verb = "fell" if suspect.factor < 1 else "rose"
-    return f"{name}: {suspect.parameter} {verb} to {100 * suspect.factor:.{0 if abs(suspect.factor - 1) > 0.05 else 1}f} % ({size.before:.{digits}g} -> {after})"
+    share = f"{100 * suspect.factor:.{0 if abs(suspect.factor - 1) > 0.05 else 1}f} %"
+    return f"{name}: {suspect.parameter} {verb} to {share} ({size.before:.{digits}g} -> {after})"
 
 
 def time_text(seconds: float, start: datetime | None = None) -> str:

@@ -1,8 +1,10 @@
 """The result of a simulation."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +15,10 @@ from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Input, Integrator, Sensor
-from bgdiag.simulation.injection import SECONDS, Freeze
+from bgdiag.simulation.injector import Freeze
+from bgdiag.simulation.quantities import SECONDS
 from bgdiag.simulation.simulator import Simulator, Trajectory
+from bgdiag.units.dimension import Dimension
 from bgdiag.units.parsing import parse
 from bgdiag.wording import quoted
 
@@ -70,15 +74,15 @@ class Run:
         return f"<Run of {self._network.name!r}: {len(self._times)} rows, {self._times[0]:g} to {self._times[-1]:g} s>"
 
     def power(self, element: str) -> Any:
-        """Effort times flow: into an R, C or I, along the bond of a source, and through a two-port."""
-        effort, flow = self._port(element)
-        self._load([effort, flow])
-        return units.quantity(self._values[effort] * self._values[flow], self._product(effort, flow))
+        """Into an R, C or I, along the bond of a source, and through a two-port: effort times flow, or a heat flow."""
+        factors = self._port(element)
+        self._load(factors)
+        return units.quantity(math.prod(self._values[name] for name in factors), self._product(factors))
 
     def energy(self, element: str) -> Any:
         """The integral of `power` since the start. It is solved for, so it is exact however far apart the rows are."""
-        effort, flow = self._port(element)
-        return units.quantity(self._energies[element], self._product(effort, flow, "s"))
+        unit = self._product(self._port(element), "s")
+        return units.quantity(self._energies[element], unit)
 
     def to_dataframe(self, *show: str) -> "pd.DataFrame":
         """The time, inputs and sensors, headed as in a log (`h1 [cm]`), and any variables in `show`, in SI units."""
@@ -114,18 +118,20 @@ class Run:
         return (self._values[variable] - unit.offset) / unit.scale
 
     def _find(self, name: str) -> tuple[str, Unit]:
+        if not isinstance(name, str):
+            raise UnknownName(f"{quoted(str(name))} is no name. Give each name by itself, as in plot('h1', 'h2').")
         if name in self._meters:
             return variable_of(self._meters[name]), self._meters[name].unit
         if name in self._network.components or name in self._network.integrators:
             return name, self._units.get(name, Unit())
-        hint = did_you_mean(str(name), self) or " Name an input, a sensor or an element's variable, such as 'tank.e'."
-        raise UnknownName(f"the rig has no variable {quoted(str(name))}.{hint}")
+        hint = did_you_mean(name, self) or " Name an input, a sensor or an element's variable, such as 'tank.e'."
+        raise UnknownName(f"the rig has no variable {quoted(name)}.{hint}")
 
     def _load(self, variables: Sequence[str]) -> None:
         missing = [variable for variable in dict.fromkeys(variables) if variable not in self._values]
         if not missing:
             return
-        meters = {variable_of(meter): meter for meter in self._logged() + list(self._meters.values())}
+        meters = {variable_of(meter): meter for meter in (*self._logged(), *self._meters.values())}
         for variable, values in zip(missing, self._simulator.evaluate(self._trajectory, missing).T, strict=True):
             self._values[variable] = self._as_shown(meters[variable], values) if variable in meters else values
 
@@ -136,30 +142,38 @@ class Run:
         for freeze in self._freezes:
             if isinstance(meter, Sensor) and freeze.sensor == meter.name:
                 values, noise = freeze.apply(self._times, values, noise)
-        return values + noise
+        limits = meter.limits if isinstance(meter, Sensor) else None
+        return values + noise if limits is None else np.clip(values + noise, *limits)
 
     @cached_property
-    def _ports(self) -> dict[str, tuple[str, str]]:
+    def _ports(self) -> dict[str, tuple[str, ...]]:
+        """By element, the variables whose product is its power. A heat flow is a power by itself."""
         components = self._network.components
         efforts = [name.rpartition(".") for name in components if name.endswith((".e", ".e1"))]
         pairs = {element: (f"{element}.{last}", f"{element}.f{last[1:]}") for element, _, last in efforts}
-        return {element: pair for element, pair in pairs.items() if pair[1] in components}
+        return {
+            element: (flow,) if self._dimension(flow) == parse("W").dimension else (effort, flow)
+            for element, (effort, flow) in pairs.items()
+            if flow in components
+        }
 
-    def _port(self, element: str) -> tuple[str, str]:
+    def _dimension(self, variable: str) -> Dimension:
+        return parse(self._units.get(variable, Unit()).text).dimension
+
+    def _port(self, element: str) -> tuple[str, ...]:
         if element not in self._ports:
             hint = did_you_mean(element, self._ports) or " Name a source, R, C, I, TF or GY."
             raise UnknownName(f"{quoted(element)} is no element that takes or gives power.{hint}")
         return self._ports[element]
 
-    def _product(self, effort: str, flow: str, third: str = "") -> Unit:
-        first, second = (parse(self._units.get(name, Unit()).text).dimension for name in (effort, flow))
-        unit = units.si_unit(first * second * parse(third).dimension)
-        return Unit("J") if third and parse(unit.text).dimension == parse("J").dimension else unit
+    def _product(self, variables: Sequence[str], times: str = "") -> Unit:
+        dimension = reduce(mul, map(self._dimension, variables), parse(times).dimension)
+        return Unit("J") if times and dimension == parse("J").dimension else units.si_unit(dimension)
 
     @cached_property
     def _energies(self) -> dict[str, Floats]:
         network, experiment = self._network, self._trajectory.experiment
-        powers = [Component(f"{name}:power", symbol(e) * symbol(f), name) for name, (e, f) in self._ports.items()]
+        powers = [Component(f"{name}:power", math.prod(map(symbol, f)), name) for name, f in self._ports.items()]
         meters = [Integrator(f"{c.owner}:energy", c.output, str(c.owner)) for c in powers]
         metered = replace(
             network,

@@ -75,6 +75,7 @@ def test_a_healthy_showpiece_raises_no_alarm(name):
         ("servo_axis", "p_cap.bias, value=4 bar"),
         ("eha", "ram.seal.leak, factor=4"),
         ("eha", "pump.displacement.D, factor=0.9"),
+        ("eha", "case_drain.leak, factor=4"),
         ("eha", "p_extend.bias, value=3 bar"),
     ],
 )

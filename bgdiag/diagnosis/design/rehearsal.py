@@ -132,7 +132,7 @@ class Rehearsal:
 
     def _with(self, readings: Floats) -> Problem:
         problem = copy(self.problem)
-        problem.signals = problem.signals._replace(readings=readings)
+        problem.signals = problem.signals._replace(readings=np.clip(readings, *problem.signals.limits.T))
         return problem
 
     def _gain(self, faulty: Problem) -> float:

@@ -84,6 +84,8 @@ def _centred(node: re.Match[str]) -> str:
 
 def diagram(sketch: Sketch, result: Diagnosis | None = None, around: str | Iterable[str] = ()) -> Diagram:
     """Mark what the result says, and cut the sketch to the parts named, or if it is large to the suspects."""
+    if result is not None and not isinstance(result, Diagnosis):
+        raise BgdiagError("draw takes what diagnose returned, or nothing. To write a file, use draw().save(path).")
     centres, parts = [around] if isinstance(around, str) else list(around), {n.part for n in sketch.nodes.values()}
     for name in centres:
         if name not in parts:

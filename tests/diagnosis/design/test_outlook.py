@@ -115,11 +115,18 @@ def test_a_tank_at_rest_hides_its_area_and_a_starting_level_hides_a_bias():
     assert found["base.leak"].from_start.rise > 0.2  # what both meters may be off by, in m^3/h
 
 
+def test_a_gauge_that_clips_shows_only_what_comes_within_its_range():
+    rig = Rig.from_text(RESISTOR.replace("noise: 10 mV", "noise: 10 mV, range: [0 V, 1.5 V]"))
+    design = rig.design({"i": "1 A"}, until="99 s", step="1 s")
+    step = changes(design)["r.value"].step
+    assert (step.fall, step.rise, design.run.warnings) == (pytest.approx(0.5, rel=0.1), None, ())
+
+
 def test_the_drift_test_gives_the_same_smallest_leak():
     rig = Rig.load(ROOT / "models/buffer_tank.yaml")
     flows = {"inflow": "10 m^3/h", "outflow": "10 m^3/h"}
     run = {"inputs": flows, "until": "2 h", "step": "30 s", "initial": {"level": "2 m"}}
-    (test,) = rig.drift(rig.simulate(**run))
+    (test,) = rig.drift(rig.simulate(**run)).drift
     assert test.smallest_leak == pytest.approx(changes(rig.design(**run))["base.leak"].from_start.rise, rel=0.1)
 
 

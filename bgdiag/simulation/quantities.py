@@ -1,0 +1,52 @@
+"""Single quantities that a script or a command line gives to a simulation."""
+
+import math
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from bgdiag import units
+from bgdiag.errors import BgdiagError
+from bgdiag.measure import Unit
+from bgdiag.units.parsing import parse_amount
+
+SECONDS = Unit("s")
+
+
+def with_seconds(text: str) -> str:
+    """A time as it was typed at a terminal, where a bare number means seconds."""
+    return f"{text} s" if text.strip()[-1:] in tuple("0123456789.") else text
+
+
+def as_quantity(value: Any) -> Any:
+    """A duration of Python, NumPy or pandas as a quantity; anything else as it is."""
+    if isinstance(value, timedelta):
+        return units.quantity(value.total_seconds(), SECONDS)
+    if getattr(getattr(value, "dtype", None), "kind", None) == "m":
+        return units.quantity(np.asarray(value) / np.timedelta64(1, "s"), SECONDS)
+    return value
+
+
+def finite(value: Any, unit: Unit, what: str) -> float:
+    """One quantity, in SI."""
+    number = units.to_si(as_quantity(value), unit, what)
+    if np.ndim(number) or not math.isfinite(number):
+        raise BgdiagError(f"{what} must be one finite value.")
+    return float(number)
+
+
+def difference(value: Any, unit: Unit) -> float:
+    """A bias of 2 degC is 2 K, not 275 K."""
+    number = finite(value, unit, "value")
+    if isinstance(value, str):
+        return number - parse_amount(value).written.unit.offset
+    return number - finite(type(value)(0.0, value.units), unit, "value") if hasattr(value, "units") else number
+
+
+def fits(value: Any, unit: Unit) -> bool:
+    try:
+        units.to_si(value, unit, "")
+    except BgdiagError:
+        return False
+    return True
