@@ -91,6 +91,13 @@ def test_one_of_300_sensors_is_found_and_zoomed(show, made_up):
     expect_times(page.locator(".more figure:visible"), "300", "700")
 
 
+def test_a_wide_diagram_uses_the_margins_of_a_wide_window(show, clogged, models):
+    page = show(clogged, bgdiag.load(models / "eha.yaml"), width=1600)
+    frame, picture = (page.locator(name).bounding_box() for name in (".diagram", ".diagram svg"))
+    assert page.locator(".verdict").bounding_box()["width"] < picture["width"] <= frame["width"]
+    assert page.evaluate("document.documentElement.scrollWidth") == 1600
+
+
 def test_a_phone_without_scripts_shows_the_plots(show, clogged):
     page = show(clogged, width=360, java_script_enabled=False)
     assert page.locator("path.measured").first.bounding_box()["width"] > 250

@@ -35,8 +35,9 @@ def chain(gates):
 def test_the_strokes_obey_the_rules_of_causality(path):
     rig = bgdiag.load(path)
     at, sets = strokes(rig), rig.check().causality
-    assert len(at) == len(rig.graph.bonds)
-    for name, element in rig.graph.elements.items():
+    drawn = {name: element for name, element in rig.graph.elements.items() if name in rig.draw()._sketch.nodes}
+    assert len(rig.graph.bonds) - len(at) == len(rig.graph.elements) - len(drawn)
+    for name, element in drawn.items():
         bonds, beside = sum(name in ends for ends in at), list(at.values()).count(name)
         allowed = {"0": {1}, "1": {bonds - 1}, "TF": {1}, "GY": {0, 2}, "signal": {0}, "integrator": {0}}
         assert beside in (allowed.get(element.kind) or {int(sets[name] == "flow")}), name
@@ -50,6 +51,12 @@ def test_a_stroke_and_a_half_arrow_are_drawn_at_the_right_ends(models):
     bonds = [line for line in rig.draw().dot().splitlines() if "lvee" in line]
     assert ["arrowhead=lvee arrowtail=tee" in line for line in bonds] == [True, True, False]
     assert "arrowhead=teelvee arrowtail=none" in bonds[2]
+
+
+def test_a_part_is_drawn_without_a_junction_that_only_passes_its_bond_on(models):
+    built, by_hand = (strokes(bgdiag.load(models / f"{name}.yaml")) for name in ("three_tank_parts", "three_tank"))
+    assert len(built) == len(by_hand)
+    assert (built["pump1", "base1"], built["base3", "drain"]) == (by_hand["pump1", "base1"], by_hand["base3", "drain"])
 
 
 def test_the_network_follows_the_causality(models):

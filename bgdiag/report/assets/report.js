@@ -233,7 +233,7 @@ class Evidence {
 /** A large diagram keeps a legible size and scrolls, with a suspect in the middle. */
 function fit(frame) {
   const picture = frame.querySelector("svg"), suspect = frame.querySelector(".suspect");
-  picture.style.minWidth = `${0.85 * picture.viewBox.baseVal.width}px`;
+  picture.style.minWidth = `${0.75 * picture.viewBox.baseVal.width}px`;
   const centre = () => {
     const [inner, outer] = [suspect, frame].map((part) => part.getBoundingClientRect());
     frame.scrollBy((inner.left + inner.right - outer.left - outer.right) / 2, (inner.top + inner.bottom - outer.top - outer.bottom) / 2);

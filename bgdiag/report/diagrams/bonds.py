@@ -1,6 +1,8 @@
 """The sketch of a bond graph, with its inputs, signals and sensors."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Set
+from dataclasses import replace
 
 import sympy
 
@@ -26,7 +28,29 @@ def bond_sketch(graph: BondGraph, causality: Causality) -> Sketch:
         laws[sensor.reading] = sensor.measures
     for key, law in laws.items():
         links += [Link(source, key) for source in dict.fromkeys(_sources(graph, law)) if source != key]
-    return Sketch(graph.name, nodes, links)
+    # A part whose other end is `ground` is left with a junction that the user never wrote, and that joins nothing.
+    inner = {
+        name for name, e in graph.elements.items() if nodes[name].role == "junction" and "." in name and not e.suspect
+    }
+    return _bypassed(Sketch(graph.name, nodes, links), inner)
+
+
+def _bypassed(sketch: Sketch, junctions: Set[str]) -> Sketch:
+    """One bond in place of each of these junctions that only passes a bond on."""
+    touching = defaultdict(list)
+    for link in sketch.links:
+        touching[link.tail].append(link)
+        touching[link.head].append(link)
+    joined: dict[Link, Link | None] = {}
+    gone = set()
+    for name in (name for name in sketch.nodes if name in junctions and len(touching[name]) == 2):
+        first, second = sorted(touching[name], key=lambda link: link.head != name)
+        passes = first.bond and second.bond and first.head == second.tail and first.tail != second.head
+        if passes and first not in joined and second not in joined:
+            joined |= {first: first._replace(head=second.head), second: None}
+            gone.add(name)
+    links = [kept for link in sketch.links if (kept := joined.get(link, link))]
+    return replace(sketch, nodes={key: node for key, node in sketch.nodes.items() if key not in gone}, links=links)
 
 
 def _sources(graph: BondGraph, law: sympy.Expr) -> Iterator[str]:

@@ -28,7 +28,7 @@ _ROLES = {
 _MARKS = {
     "suspect": (
         palette.FAULT_INK,
-        f'class=suspect color="{palette.FAULT}" fillcolor="{palette.FAULT_WASH}" penwidth=2.5',
+        f'class=suspect color="{palette.FAULT}" fillcolor="{palette.FAULT_WASH}" penwidth=2.5 margin="0.1,0.05"',
     ),
     "drift": (palette.INK, f'color="{palette.DRIFT}" fillcolor="{palette.DRIFT_WASH}" penwidth=2.5'),
     "cleared": (palette.HEALTHY, f'fillcolor="{palette.HEALTHY_WASH}"'),
