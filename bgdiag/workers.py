@@ -1,5 +1,6 @@
 """One function over many items, in other processes or on a Dask cluster: in order, and through a worker's death."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -8,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
@@ -122,7 +124,7 @@ def on_cluster(
             lost.set_exception(error)
             return lost
 
-    with _connect(distributed, address) as client:
+    with _without_tracebacks(), _connect(distributed, address) as client:
         waiting, ahead = iter(items), _AHEAD * max(sum(client.nthreads().values()), 4)
         queue: deque[tuple[Item, Any]] = deque()
         while True:
@@ -137,6 +139,23 @@ def on_cluster(
             except Exception as error:
                 result = failed(item, _explained(error, distributed.KilledWorker, item))
             yield result
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs one when its scheduler goes, which the items' own errors already tell."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    handlers = list(logging.getLogger("distributed").handlers)
+    for handler in handlers:
+        handler.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(is_plain)
 
 
 def _connect(distributed: Any, address: str) -> Any:

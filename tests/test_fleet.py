@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -24,6 +25,14 @@ FRAIL = """
                 Path(mark).touch()
                 os.kill(os.getpid(), signal.SIGKILL)
             return Diagnosis("healthy", log=str(log.columns["number"][0]))
+"""
+CLUSTER = """
+import distributed, threading
+cluster = distributed.LocalCluster(
+    n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+)
+print(cluster.scheduler_address, flush=True)
+threading.Event().wait(120)
 """
 posix = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="kills a process")
 
@@ -93,6 +102,22 @@ def test_a_cluster_gives_the_same_and_survives_a_killed_worker(fleet, frail):
         address = cluster.scheduler_address
         assert list(diagnose_many(*fleet, scheduler=address)) == list(diagnose_many(*fleet))
         assert frail([0, 0, 1, 0, 0], scheduler=address) == [0, 1, 2, 3, 4]
+
+
+def test_a_scheduler_that_dies_gives_errors_and_no_traceback(fleet, caplog):
+    distributed = pytest.importorskip("distributed")
+    quiet = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", CLUSTER], **quiet) as cluster:
+        logging.getLogger(distributed.__name__).addHandler(caplog.handler)
+        try:
+            outcomes = diagnose_many(fleet[0], fleet[1][:1] * 60, scheduler=cluster.stdout.readline().strip())
+            assert next(outcomes).verdict == "fault"
+            cluster.kill()
+            assert "the scheduler has gone" in list(outcomes)[-1].error
+        finally:
+            cluster.kill()
+            logging.getLogger(distributed.__name__).removeHandler(caplog.handler)
+    assert "Traceback" not in caplog.text
 
 
 def test_a_missing_extra_says_what_to_install(fleet, monkeypatch):

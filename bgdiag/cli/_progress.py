@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Iterable
 from typing import Any
 
 _DELAY = 1.0  # seconds
@@ -14,10 +15,12 @@ class ProgressBar:
         self._bar: Any = None
 
     def show(self, stage: str, share: float) -> None:
-        if not self.enabled or time.monotonic() < self._due:
+        """At a share of 0 the bar pulses, since a stage of one step cannot tell how far it is."""
+        if not self.enabled:
             return
         if self._bar is None:
-            self._bar = _rich_bar()
+            self._bar = _rich_bar(self._due)
+        self._bar.tasks[0].total = 1.0 if share else None
         self._bar.update(self._bar.task_ids[0], description=stage, completed=share)
         self._bar.start()
 
@@ -27,11 +30,16 @@ class ProgressBar:
             self._bar.stop()
 
 
-def _rich_bar() -> Any:
-    from rich.console import Console
+def _rich_bar(due: float) -> Any:
+    """It draws itself from a thread, so it appears when it is `due`, even in the middle of a long step."""
+    from rich.console import Console, RenderableType
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+    class Delayed(Progress):
+        def get_renderables(self) -> Iterable[RenderableType]:
+            return super().get_renderables() if time.monotonic() >= due else [""]
+
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
+    bar = Delayed(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False)
     bar.add_task("", total=1.0)
     return bar

@@ -77,6 +77,7 @@ def _outcomes(
         return reported([Outcome(logs[0], dialogue(model, read_log(logs[0], **reading), options))])
     if bar.enabled and len(logs) == 1 and not scheduler and "progress" in signature(model.diagnose).parameters:
         options["progress"] = bar.show
+    bar.show("reading" if "progress" in options else "diagnosing" if len(logs) == 1 else f"0 of {len(logs)} logs", 0)
     return reported(diagnose_many(model, logs, jobs=jobs, scheduler=scheduler, reading=reading, **options))
 
 
