@@ -202,7 +202,7 @@ class Watch:
         for column, name in enumerate(self._network.sensors, 1 + len(self._network.inputs)):
             if name in glitches:
                 progress.rows[np.isin(progress.rows[:, 0], record.time[glitches[name]]), column] = np.nan
-        self.remark(amended.notes[len(record.notes) :], rows)
+        self.remark([note for note in amended.notes if note not in record.notes], rows)
         return "amended"
 
     def _review(self, patrol: Patrol, record: Record, glance: Glance, rows: int) -> None:

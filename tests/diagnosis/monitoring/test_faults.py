@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis.monitoring.lookout import Lookout
+from bgdiag.diagnosis.continuous.explaining import Explanation
 from tests.ladder import NOISE, STEP, during, log, notes, rig, story
 
 
@@ -102,14 +102,30 @@ def test_a_stuck_sensor_is_one_fault_that_ends():
     assert 500 < rows_of(events, "gone")[0] <= 515
 
 
-def test_a_sensor_that_turns_noisy_is_always_listed_and_ever_more_rarely_searched_for(monkeypatch):
-    frame, searches, review = log(1400), [], Lookout.review
-    frame.loc[150:, "u1"] += np.random.default_rng(0).normal(0, 10 * NOISE, 1250)
-    monkeypatch.setattr(Lookout, "review", lambda self, r, s: searches.append(r.time[-1]) or review(self, r, s))
-    monitor, events = watched(frame)
+def turning_noisy(rows):
+    frame = log(rows)
+    frame.loc[150:, "u1"] += np.random.default_rng(0).normal(0, 10 * NOISE, rows - 150)
+    return frame
+
+
+def test_a_sensor_that_turns_noisy_is_listed_in_every_event():
+    monitor, events = watched(turning_noisy(185))
     assert len(monitor.faults) == 1 and 150 < rows_of(events, "alarm")[0] <= 170
     assert all("u1" in [s.component for s in event.fault.suspects] for event in events if event.fault)
-    assert sum(time > 800 * STEP for time in searches) <= 6  # about one for each window
+
+
+def test_a_lasting_misfit_is_searched_about_once_a_window(monkeypatch):
+    searches = []
+
+    def in_vain(healthy, scoring):
+        searches.append(healthy.problem.record.time[-1])
+        return Explanation(healthy, healthy)
+
+    for module in ("monitoring.lookout", "continuous.examining"):
+        monkeypatch.setattr(f"bgdiag.diagnosis.{module}.explain", in_vain)
+    monitor, _ = watched(turning_noisy(2000))
+    assert len(monitor.faults) == 1
+    assert 0 < len({time for time in searches if time > 800 * STEP}) <= 9  # in six windows
 
 
 def test_a_lone_spike_is_no_alarm_even_while_it_is_the_newest_row():
