@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 
 from bgdiag.formula.functions import SignedSqrt
+from bgdiag.network.derivatives import partial
 
 # A shut valve cannot be told its flow. Where causality does that, it is taken to leak this share of its open flow.
 LEAKAGE = 1e-6
@@ -86,7 +87,30 @@ class _Peeler:
         if len(terms) == 1:
             return self.solve(terms[0], result)
         factors, shapes = zip(*(term.as_independent(self.unknown, as_Add=False) for term in terms), strict=True)
-        return self.solve(shapes[0], result / self._divisor([sympy.Add(*factors)])) if len(set(shapes)) == 1 else None
+        if len(set(shapes)) == 1:
+            return self.solve(shapes[0], result / self._divisor([sympy.Add(*factors)]))
+        return self._knee(sympy.Add(*terms), result)
+
+    def _knee(self, law: sympy.Expr, result: sympy.Expr) -> sympy.Expr | None:
+        """Two straight lines that slope the same way, as in a diode's `max(e - drop, 0)/R + e/R_off`."""
+        kinks = [kink for kink in law.atoms(sympy.Max, sympy.Min) if kink.has(self.unknown)]
+        if len(kinks) != 1 or len(kinks[0].args) != 2 or law.has(sympy.sign, sympy.Piecewise):
+            return None
+        (kink,) = kinks
+        first, second = kink.args
+        lines = [law.xreplace({kink: first}), law.xreplace({kink: second}), first - second]
+        slopes = [partial(line, self.unknown) for line in lines]
+        if not all(map(self._constant, slopes)):
+            return None
+        signs = [slope.xreplace({s: sympy.Dummy(positive=True) for s in slope.free_symbols}) for slope in slopes]
+        alike = (signs[2] * signs[0]).is_positive
+        if not (signs[0] * signs[1]).is_positive or alike is None or signs[2] == 0:
+            return None
+        # Measured from the knee, so that no large terms cancel where one line is far steeper.
+        knee = -lines[2].xreplace({self.unknown: 0}) / slopes[2]
+        rise = result - lines[1].xreplace({self.unknown: knee})
+        above, below = slopes[:2] if isinstance(kink, sympy.Max) == alike else slopes[1::-1]
+        return knee + sympy.Max(rise, 0) / above + sympy.Min(rise, 0) / below
 
     def _product(self, factors: list[sympy.Expr], result: sympy.Expr) -> sympy.Expr | None:
         """One factor, or an odd power such as `f*abs(f)` or `sign(e)*sqrt(abs(e))`."""

@@ -17,6 +17,7 @@ from bgdiag.network.continuous import Network
 from bgdiag.network.derivatives import partial
 from bgdiag.network.loops import leaves_behind, without_losses
 from bgdiag.network.program import FAILURES, Program
+from bgdiag.network.roots import NoSolution
 from bgdiag.network.schedule import needed
 from bgdiag.simulation.courses import Course, Curve, pieces
 
@@ -128,7 +129,10 @@ class Simulator:
 
     def failure(self, program: Program, error: Exception, time: float) -> BgdiagError:
         message = f"the simulation stopped at t = {time:.6g} s: {program.explain(error)[1]}."
-        return BgdiagError(Mistake(f"{message} Check that law, the inputs and the starting state.", self.file))
+        remedy = "Check that law, the inputs and the starting state."
+        if isinstance(error, NoSolution):
+            remedy += " If they are right, add a small mass, volume or capacitance there."
+        return BgdiagError(Mistake(f"{message} {remedy}", self.file))
 
     @cached_property
     def _reads_time(self) -> bool:

@@ -21,6 +21,10 @@ LAWS = [
     (x * Abs(x) ** 0.75, True),
     (x**3, True),
     (a * log(x), True),
+    (a * Max(x - 1, 0) + x / a, True),
+    (a * Min(x - u, 0) + 3 * x, True),
+    (x - a * Max(1 - x, u), True),
+    (-x - a * Max(x, 1), True),
     (u * x, False),
     (a * (exp(x / a) - 1), False),
     (tanh(x), False),
@@ -41,7 +45,21 @@ def test_an_inverse_undoes_its_law(law, total):
         assert float(inverse.law.subs({y: law.subs({x: value})}).subs(known)) == pytest.approx(value)
 
 
-@pytest.mark.parametrize("law", [x + tanh(x), x * exp(x), sign(x), Abs(x), a], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [
+        x + tanh(x),
+        x * exp(x),
+        sign(x),
+        Abs(x),
+        a,
+        x - Max(x, 1),
+        x - a * Max(x, 1),
+        u * x + Max(x, 1),
+        x + Max(x**3, 1),
+    ],
+    ids=str,
+)
 def test_no_closed_form(law):
     assert invert(law, x, y, {"a"}) is None
 
@@ -54,6 +72,11 @@ def test_derivatives_match_differences_and_hold_no_impulse(law):
     for value in (0.3, 0.7, 1.7):
         difference = (law.subs(x, value + 1e-6) - law.subs(x, value - 1e-6)) / 2e-6
         assert float(slope.subs(x, value)) == pytest.approx(float(difference), rel=1e-6, abs=1e-8)
+
+
+def test_the_inverse_of_a_sharp_knee_loses_no_digits():
+    inverse = invert(Max(x - 0.7, 0) + x / 1e12, x, y, set()).law
+    assert sympy.lambdify(y, inverse, "math")(0.1) == pytest.approx(0.8, abs=1e-11)
 
 
 @given(st.floats(0.1, 10))

@@ -179,7 +179,7 @@ def test_a_loop_without_a_solution_is_named(rig):
         bonds: ["feed -> node -> a, b"]
         sensors: {volts: {measures: node.e, unit: V, noise: 1 mV}}
     """)
-    with pytest.raises(BgdiagError, match=r"t = 2 s: the algebraic loop of a, b"):
+    with pytest.raises(BgdiagError, match=r"t = 2 s: the algebraic loop of a, b.*add a small mass"):
         broken.simulate({"i": [1, 1.9, 3] * u("A")}, until="2 s", step="1 s")
 
 
