@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations, takewhile
 
@@ -23,6 +24,7 @@ _MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can b
 _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
 _HOPE = 10  # while further faults may yet explain it, the misfit that is left counts this many times less
+_SLACKS = (3e-3, 3e-4)  # of a state's reach, in each row: for a search that follows the readings, and the way back
 CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 
 
@@ -36,24 +38,33 @@ class Explanation:
 
 def explain(healthy: Trial, scoring: Scoring) -> Explanation:
     search = _Search(scoring, healthy.problem.work + _MOST_WORK)
-    best = current = healthy = with_hints(healthy)
-    # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
-    for _ in range(MOST_FAULTS + 2):
-        count = len(current.hypothesis.changes)
-        if count >= min(MOST_FAULTS, len(best.hypothesis.changes) + 2) or (more := search.extended(current)) is None:
-            break
-        if count == 0 and more.inflation > CLEAN and (pair := search.paired(more)) and pair.inflation < CLEAN:
-            more = pair  # before one fault is bent ever further to do the work of two
-        more = search.polished(more)
-        if count == 1 and more.inflation > CLEAN and (pair := search.paired(current)):
-            more = search.polished(pair) if search.promises(pair, more) else more
-        if scoring.score(more) >= scoring.score(current) - 1:
-            break
-        healthy = healthy if more.hypothesis.changes else more  # the first fit had missed it
-        best = more if scoring.beats(more, best) else best
-        current = with_hints(more) if more.inflation > CLEAN else more
-    best = search.polished(best, final=True) if best.inflation > CLEAN else best
+    healthy, best = search.run(healthy)
+    if best.inflation > CLEAN and best.misfits(scoring.rate) and (lead := _by_tracking(healthy, scoring)):
+        again = _Search(scoring, healthy.problem.work + _MOST_WORK // 2)
+        if scoring.beats(lead, best):
+            search, best = again, again.polished(with_hints(lead), final=True)
+            healthy = healthy if best.hypothesis.changes else best
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
+
+
+def _by_tracking(healthy: Trial, scoring: Scoring) -> Trial | None:
+    """A second search, in which the filter keeps to the readings. That is less sharp, but has fewer false minima.
+
+    A large fault can shift an oscillation's phase, or the moment of a switch, further than linearisation sees.
+    """
+    problem, loose = healthy.problem, copy(healthy.problem)
+    share, reach = problem.precision.share, problem.precision.reach
+    if not reach.size:
+        return None
+    trial = healthy
+    for slack in _SLACKS:
+        loose.precision = replace(problem.precision, slack=problem.precision_of(share, reach, slack).slack)
+        trial = fit(loose, trial.hypothesis)
+        if not math.isfinite(trial.cost):
+            return None
+        if slack == _SLACKS[0]:
+            _, trial = _Search(scoring, loose.work + _MOST_WORK // 2).run(trial)
+    return fit(problem, trial.hypothesis)
 
 
 def additions(trial: Trial, scoring: Scoring) -> list[Proposal]:
@@ -72,6 +83,26 @@ class _Search:
         self._fits: dict[frozenset[object], Trial] = {}
         self._close: dict[object, list[Change]] = {}  # what looked as good as each fault when it was first added
         self._rivals: dict[tuple[int, int], tuple[Trial, tuple[Trial, ...]]] = {}
+
+    def run(self, healthy: Trial) -> tuple[Trial, Trial]:
+        """The best fit without a fault, and the best of all."""
+        best = current = healthy = with_hints(healthy)
+        # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
+        for _ in range(MOST_FAULTS + 2):
+            count = len(current.hypothesis.changes)
+            if count >= min(MOST_FAULTS, len(best.hypothesis.changes) + 2) or (more := self.extended(current)) is None:
+                break
+            if count == 0 and more.inflation > CLEAN and (pair := self.paired(more)) and pair.inflation < CLEAN:
+                more = pair  # before one fault is bent ever further to do the work of two
+            more = self.polished(more)
+            if count == 1 and more.inflation > CLEAN and (pair := self.paired(current)):
+                more = self.polished(pair) if self.promises(pair, more) else more
+            if self._scoring.score(more) >= self._scoring.score(current) - 1:
+                break
+            healthy = healthy if more.hypothesis.changes else more  # the first fit had missed it
+            best = more if self._scoring.beats(more, best) else best
+            current = with_hints(more) if more.inflation > CLEAN else more
+        return healthy, self.polished(best, final=True) if best.inflation > CLEAN else best
 
     def extended(self, trial: Trial) -> Trial | None:
         """The best fit with one more fault."""

@@ -14,6 +14,7 @@ from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.errors import BgdiagError, Mistake
 
 _MOST_STEPS = 25
+_BEYOND = 30  # times the gain of a step that a bound cuts short: a law may go with the inverse of a size
 _SETTLED = 0.15
 _ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
 
@@ -43,7 +44,7 @@ def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) 
             plans = [reshaped, *plans] if reshaped else plans
         before, enough = _merit(trial), _ENOUGH * trial.inflation
         gain = max(trial.cost - plans[-1].cost, before - plans[0].merit if plans[1:] else 0.0)
-        if gain < enough or plans[0].cost - gain > to_beat:
+        if gain < enough or plans[0].cost - gain * (_BEYOND if _at_a_bound(plans[-1]) else 1) > to_beat:
             break
         attempts = (Trial.of(problem, attempt) for attempt in _attempts(trial, plans))
         trial = next((attempt for attempt in attempts if _merit(attempt) < before), trial)
@@ -54,6 +55,14 @@ def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) 
 
 def _merit(trial: Trial) -> float:
     return trial.cost + sum(change.surprise for change in trial.hypothesis.changes)
+
+
+def _at_a_bound(plan: Plan) -> bool:
+    """Whether a size falls as far as one step may take it."""
+    quadratic, sizes = plan.quadratic, plan.quadratic.sizes
+    return bool(
+        (np.isclose(plan.step, quadratic.lower, atol=0) | np.isclose(plan.step, quadratic.upper, atol=0))[sizes].any()
+    )
 
 
 def _sizes_unsettled(plan: Plan) -> bool:

@@ -159,9 +159,9 @@ class Quadratic:
 
 
 def size_bounds(problem: Problem, hypothesis: Hypothesis, change: Change) -> tuple[float, float]:
-    """How far a fault's size may move in one step: a leak stays outwards, and a factor nears zero by tenths."""
+    """How far a fault's size may move in one step: a leak, like a factor, nears zero by tenths."""
     if change.mode.kind == "added":
-        return -change.size, np.inf
+        return -0.9 * change.size, np.inf
     if change.mode.kind != "scale":
         return -np.inf, np.inf
     healthy = hypothesis.parameters[problem.index[change.mode.parameter]]

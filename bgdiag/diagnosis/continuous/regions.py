@@ -19,7 +19,7 @@ from bgdiag.record import Record
 from bgdiag.wording import listing
 
 # A region's width is its states and the parameters that can move. The time to fit it grows with about the cube.
-_WHOLE_WIDTH = 80
+_WHOLE_WIDTH = 120
 MOST_WIDTH = 600
 
 
@@ -51,12 +51,18 @@ class Regions:
         return list(self.checks.values()) if self.local else [self.whole]
 
     def around(self, sensors: Iterable[str]) -> list[Region]:
-        """Regions that hold these sensors and their neighbours. No sensor is predicted in two of them."""
+        """Regions that hold these sensors and their neighbours. No sensor is predicted in two of them.
+
+        Only the parts behind these sensors are suspects. A noisy reading drives those at the rim, and can bias a law.
+        """
         groups: list[set[str]] = []
+        suspects: set[str] = set()
         for name in sensors:
             near = {name, *(cut.sensor for cut in self.checks[name].cuts)}
             groups = [*(g for g in groups if not g & near), near.union(*(g for g in groups if g & near))]
-        return [self._cutter.region([name for name in self.measured if name in group]) for group in groups]
+            suspects.update(self.checks[name].network.parts)
+        regions = (self._cutter.region([name for name in self.measured if name in group]) for group in groups)
+        return [_suspecting(region, suspects) for region in regions]
 
     def with_probes(self, inside: Network) -> Network:
         """A region's network with the probes added that were not logged, and that its states and inputs determine."""
@@ -89,6 +95,11 @@ class Regions:
             inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, deviation, limits)
         record = replace(record, inputs=inputs, input_noise=noise, unknown_inputs=self._unknown)
         return Problem(region.network, record, tuple(also_varied))
+
+
+def _suspecting(region: Region, suspects: Collection[str]) -> Region:
+    parts = {name: part for name, part in region.network.parts.items() if name in suspects}
+    return replace(region, network=replace(region.network, parts=parts))
 
 
 def width(region: Region) -> int:
