@@ -8,13 +8,12 @@ import numpy as np
 from bgdiag.arrays import Floats
 from bgdiag.diagnosis.calibration.outliers import skipping, wild_rows
 from bgdiag.diagnosis.continuous.examining import Examination
-from bgdiag.diagnosis.continuous.explaining import CLEAN
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hypothesis import Change
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.diagnosis.continuous.regions import Regions
 from bgdiag.diagnosis.continuous.scoring import MARGIN
-from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.continuous.trial import CLEAN, Trial
 from bgdiag.diagnosis.screening import restored
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance
@@ -143,7 +142,11 @@ def _without_glitches(examination: Examination) -> Examination:
         elif lasting != best.hypothesis.changes or best.misfits(examination.scoring.rate):
             problem = Problem(best.problem.network, best.problem.record)
             problem.precision = best.problem.precision
-            found |= wild_rows(problem, replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
+            wild = wild_rows(problem, hypothesis := replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
+            if lasting != best.hypothesis.changes or Trial.of(problem, hypothesis).inflation < max(
+                best.inflation / 2, CLEAN
+            ):
+                found |= wild  # else they are only the peaks of a wider misfit
     if not found:
         return examination
     notes = [

@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import pairwise, permutations, takewhile
+from itertools import takewhile
 
 from bgdiag.diagnosis.continuous.fitting import fit
-from bgdiag.diagnosis.continuous.hinting import with_hints, with_jumps_moved
-from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
+from bgdiag.diagnosis.continuous.hinting import with_hints
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
+from bgdiag.diagnosis.continuous.mending import mended
 from bgdiag.diagnosis.continuous.pairing import pairs
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
-from bgdiag.diagnosis.continuous.scanning import Proposal, Scan, edge_surprise
+from bgdiag.diagnosis.continuous.scanning import Proposal, Scan
 from bgdiag.diagnosis.continuous.scoring import MARGIN, Scoring
 from bgdiag.diagnosis.continuous.stuck import stuck_instead, stuck_to_the_end
-from bgdiag.diagnosis.continuous.trial import Trial
+from bgdiag.diagnosis.continuous.trial import CLEAN, Trial
 from bgdiag.network.continuous import Mode
 
 MOST_FAULTS = 5
@@ -25,7 +26,6 @@ _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while n
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
 _HOPE = 10  # while further faults may yet explain it, the misfit that is left counts this many times less
 _SLACKS = (3e-3, 3e-4)  # of a state's reach, in each row: for a search that follows the readings, and the way back
-CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 
 
 @dataclass(frozen=True)
@@ -166,12 +166,7 @@ class _Search:
             if (stuck := stuck_instead(trial, i, bent=_bent(trial, i))) is not None:
                 yield fit(trial.problem, stuck, to_beat=self._scoring.cost_to_match(trial, stuck))
             yield from self._without(trial, i, inflation)
-        for merged in _merged(trial):
-            limit = self._scoring.cost_to_match(trial, merged)
-            if Quadratic(trial, merged.changes).solve()[1] < limit + 3 * (limit - trial.cost):
-                yield fit(trial.problem, merged, to_beat=limit)
-        if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
-            yield fit(trial.problem, moved.hypothesis)
+        yield from mended(trial, self._scoring)
         for i in range(count):
             yield from self.rivals(trial, i)
 
@@ -186,6 +181,10 @@ class _Search:
             found = [_last(rival, trial.hypothesis.changes, i) for rival in found if math.isfinite(rival.cost)]
             found.sort(key=lambda rival: self._scoring.score(rival, trial.inflation))
             self._rivals[id(trial), i] = trial, tuple(found)
+            if trial.inflation > CLEAN:  # those that are as good now must be tried again beside a further fault
+                near = [r for r in found if r.cost < self._scoring.cost_to_match(trial, r.hypothesis, MARGIN)]
+                key = _key(trial.hypothesis.changes[i])
+                self._close[key] = [*(rival.hypothesis.changes[-1] for rival in near[:2]), *self._close.get(key, ())]
         return self._rivals[id(trial), i][1]
 
     def _replacements(self, trial: Trial, i: int) -> Iterable[Hypothesis]:
@@ -240,18 +239,6 @@ class _Search:
 
 def _key(change: Change) -> object:
     return change.mode, change.shape.course
-
-
-def _merged(trial: Trial) -> Iterator[Hypothesis]:
-    """With one fault's jumps taken for further edges of another's episodes."""
-    changes, price = trial.hypothesis.changes, edge_surprise(trial.problem.rows)
-    for kept, other in permutations(changes, 2):
-        edges = tuple(sorted((*kept.shape.edges, *other.shape.jumps)))
-        recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
-        if recurring and other.shape.jumps and not kept.mode.switch and all(b - a > 1 for a, b in pairwise(edges)):
-            surprise = kept.surprise + len(other.shape.jumps) * price
-            merged = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
-            yield replace(trial.hypothesis, changes=(*(c for c in changes if c is not kept and c is not other), merged))
 
 
 def _bent(trial: Trial, i: int) -> bool:

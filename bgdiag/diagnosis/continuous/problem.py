@@ -44,6 +44,7 @@ class Problem:
         self.clock = np.append(np.repeat(record.time, 2), record.time[-1])
         self.windows = 2 * np.unique(np.linspace(0, self.rows, WINDOWS + 1).round().astype(np.int64))
         self.work = 0  # blocks summed so far, which is what a search is limited by
+        self.first_state: Floats | None = None  # as the first rows alone tell it
         self.hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
         self.precision = self.precision_of(1e-4, np.zeros(len(network.integrators)))
 

@@ -93,7 +93,12 @@ class Scan:
     def relaxed_gain(self, change: Change) -> float:
         """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
         terms, profile = self._terms_of(self.modes.index((change.part, change.mode)), change)
-        return float((profile @ terms.descent) ** 2 / max(profile @ terms.hessian @ profile, 1e-300))
+        weight = float(profile @ terms.hessian @ profile)
+        return (
+            float(profile @ terms.descent) ** 2 / weight
+            if weight > 1e-10 * (profile @ terms.raw.hessian @ profile) > 0
+            else 0.0
+        )
 
     def propose(self, i: int, shape: Shape, surprise: float) -> Proposal:
         quadratic, trial = self.quadratic, self.quadratic.trial

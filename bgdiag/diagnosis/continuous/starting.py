@@ -23,7 +23,7 @@ _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
 
 def first_guess(problem: Problem) -> Hypothesis:
-    """Also sets the problem's precision."""
+    """Also sets the problem's precision, and its `first_state`."""
     hypothesis = problem.nominal_hypothesis()
     if not hypothesis.state.size:
         return hypothesis
@@ -36,6 +36,7 @@ def first_guess(problem: Problem) -> Hypothesis:
     share = _share(problem, run)
     steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
     problem.precision = replace(problem.precision_of(share, run.reach), most_steps=steps)
+    problem.first_state = guess.hypothesis.state
     return guess.hypothesis
 
 

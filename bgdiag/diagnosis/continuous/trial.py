@@ -11,6 +11,7 @@ from bgdiag.diagnosis.continuous.hypothesis import Hypothesis
 from bgdiag.diagnosis.continuous.problem import Problem
 from bgdiag.simulation.kernel.filtering import COUNT, LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Sums
 
+CLEAN = 2  # an inflation up to this is taken for a right hypothesis that is not quite converged
 # A model's own error is not white: a slow and a quick misfit act like this many independent errors.
 _SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
 _MOST_NOISE, _MOST_CORRELATION = 2, 10

@@ -1,0 +1,55 @@
+"""Ways out of a false minimum that keep a trial's parts: other edges, or another starting state."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise, permutations
+
+from bgdiag.diagnosis.continuous.fitting import fit
+from bgdiag.diagnosis.continuous.hinting import with_jumps_moved
+from bgdiag.diagnosis.continuous.hypothesis import Hypothesis, Shape
+from bgdiag.diagnosis.continuous.quadratic import Quadratic
+from bgdiag.diagnosis.continuous.scanning import edge_surprise
+from bgdiag.diagnosis.continuous.scoring import Scoring
+from bgdiag.diagnosis.continuous.trial import CLEAN, Trial
+from bgdiag.simulation.kernel.filtering import COUNT, SQUARES
+
+
+def mended(trial: Trial, scoring: Scoring) -> Iterator[Trial]:
+    problem = trial.problem
+    for merged in _merged(trial):
+        limit = scoring.cost_to_match(trial, merged)
+        if Quadratic(trial, merged.changes).solve()[1] < limit + 3 * (limit - trial.cost):
+            yield fit(problem, merged, to_beat=limit)
+    yield from (fit(problem, sharp, to_beat=scoring.cost_to_match(trial, sharp)) for sharp in _sharpened(trial))
+    if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
+        yield fit(problem, moved.hypothesis)
+    if trial.inflation > CLEAN and problem.first_state is not None and _starts_badly(trial):
+        yield fit(problem, replace(trial.hypothesis, state=problem.first_state), to_beat=trial.cost)
+
+
+def _starts_badly(trial: Trial) -> bool:
+    """A fit without the fault may have pushed the starting state into a dead zone, from which no slope leads back."""
+    excess = (trial.by_window[..., SQUARES] - trial.by_window[..., COUNT]).sum(1).clip(0)
+    return bool(excess[: len(excess) // 8].sum() > 0.3 * excess.sum())
+
+
+def _sharpened(trial: Trial) -> Iterator[Hypothesis]:
+    """With a step in the place of a ramp that is about as short as the windows can show."""
+    changes = trial.hypothesis.changes
+    for i, change in enumerate(changes):
+        edges = change.shape.edges
+        if change.shape.course == "gradual" and edges[1] - edges[0] <= 2 * trial.problem.windows[1]:
+            step = replace(change, shape=Shape("abrupt", ((edges[0] + edges[1]) // 2,)))
+            yield replace(trial.hypothesis, changes=(*changes[:i], step, *changes[i + 1 :]))
+
+
+def _merged(trial: Trial) -> Iterator[Hypothesis]:
+    """With one fault's jumps taken for further edges of another's episodes."""
+    changes, price = trial.hypothesis.changes, edge_surprise(trial.problem.rows)
+    for kept, other in permutations(changes, 2):
+        edges = tuple(sorted((*kept.shape.edges, *other.shape.jumps)))
+        recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
+        if recurring and other.shape.jumps and not kept.mode.switch and all(b - a > 1 for a, b in pairwise(edges)):
+            surprise = kept.surprise + len(other.shape.jumps) * price
+            merged = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
+            yield replace(trial.hypothesis, changes=(*(c for c in changes if c is not kept and c is not other), merged))
