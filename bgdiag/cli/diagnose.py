@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from bgdiag.cli import ERROR_STATUS
-from bgdiag.cli import FAULT_STATUS as FAULT_STATUS
-from bgdiag.cli import INTERRUPTED_STATUS as INTERRUPTED_STATUS
+from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
 from bgdiag.cli._options import false_alarm_option, given, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar

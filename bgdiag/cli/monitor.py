@@ -8,9 +8,9 @@ from typing import IO, Any
 
 import click
 
+from bgdiag.cli import FAULT_STATUS
 from bgdiag.cli._options import given, reading_options
 from bgdiag.cli._output import say
-from bgdiag.cli.diagnose import FAULT_STATUS, INTERRUPTED_STATUS
 from bgdiag.errors import BgdiagError, Mistake
 
 
@@ -38,24 +38,16 @@ def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, 
       logger | bgdiag monitor rig.yaml --json
     """
     from bgdiag import Rig, load
-    from bgdiag.fleet import unexpected
     from bgdiag.report.json import json_line
 
-    try:
-        rig = load(model)
-        if not isinstance(rig, Rig):
-            raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
-        monitor = rig.monitor(**given(**options), **reading)
-        with _on_interrupt(monitor.stop):
-            for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
-                if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
-                    monitor.stop()
-    except BgdiagError:
-        raise
-    except KeyboardInterrupt:  # click would end with 1, which means a fault
-        sys.exit(INTERRUPTED_STATUS)
-    except Exception as error:
-        raise unexpected(error, model) from error
+    rig = load(model)
+    if not isinstance(rig, Rig):
+        raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
+    monitor = rig.monitor(**given(**options), **reading)
+    with _on_interrupt(monitor.stop):
+        for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
+            if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
+                monitor.stop()
     sys.exit(FAULT_STATUS if monitor.alarmed else 0)
 
 

@@ -29,7 +29,9 @@ def is_on_at_end(change: Change) -> bool:
 
 def has_switched(old: Change, new: Change) -> bool:
     """Whether a new fit has a fault come or go. It may have dropped some earlier edges at the same time."""
-    return len(new.shape.edges) > len(old.shape.edges) or is_on_at_end(new) != is_on_at_end(old)
+    before, now = old.shape.edges, new.shape.edges
+    later = new.shape.course == "intermittent" and now[-2:-1] > before[-1:]  # a whole further episode or pause
+    return later or len(now) > len(before) or is_on_at_end(new) != is_on_at_end(old)
 
 
 def is_steady_until(change: Change, row: int) -> bool:
