@@ -20,7 +20,6 @@ def mended(trial: Trial, scoring: Scoring) -> Iterator[Trial]:
         limit = scoring.cost_to_match(trial, merged)
         if Quadratic(trial, merged.changes).solve()[1] < limit + 3 * (limit - trial.cost):
             yield fit(problem, merged, to_beat=limit)
-    yield from (fit(problem, sharp, to_beat=scoring.cost_to_match(trial, sharp)) for sharp in _sharpened(trial))
     if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
         yield fit(problem, moved.hypothesis)
     if trial.inflation > CLEAN and problem.first_state is not None and _starts_badly(trial):
@@ -31,16 +30,6 @@ def _starts_badly(trial: Trial) -> bool:
     """A fit without the fault may have pushed the starting state into a dead zone, from which no slope leads back."""
     excess = (trial.by_window[..., SQUARES] - trial.by_window[..., COUNT]).sum(1).clip(0)
     return bool(excess[: len(excess) // 8].sum() > 0.3 * excess.sum())
-
-
-def _sharpened(trial: Trial) -> Iterator[Hypothesis]:
-    """With a step in the place of a ramp that is about as short as the windows can show."""
-    changes = trial.hypothesis.changes
-    for i, change in enumerate(changes):
-        edges = change.shape.edges
-        if change.shape.course == "gradual" and edges[1] - edges[0] <= 2 * trial.problem.windows[1]:
-            step = replace(change, shape=Shape("abrupt", ((edges[0] + edges[1]) // 2,)))
-            yield replace(trial.hypothesis, changes=(*changes[:i], step, *changes[i + 1 :]))
 
 
 def _merged(trial: Trial) -> Iterator[Hypothesis]:
