@@ -1,11 +1,12 @@
 """Flaws of a log that would pass for faults of the rig: brief glitches, and inputs that change between rows."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.arrays import Floats, Ints
 from bgdiag.diagnosis.calibration.outliers import skipping, wild_rows
 from bgdiag.diagnosis.continuous.examining import Examination
 from bgdiag.diagnosis.continuous.fitting import fit
@@ -134,11 +135,11 @@ def _loose_regions(regions: Regions, names: tuple[str, ...]) -> Regions:
 
 def _without_glitches(examination: Examination) -> Examination:
     """A few readings in a row that the model alone shows to be wild."""
-    record, found = examination.record, {}
+    record, found = examination.record, dict[str, Ints]()
     for best in (explanation.best for explanation in examination.explanations):
         lasting = tuple(change for change in best.hypothesis.changes if not _is_glitch(best, change))
-        if any(map(_only_at_first, best.hypothesis.changes)):  # a wild first reading passes for the starting state
-            found |= dict.fromkeys(best.problem.sensors, np.zeros(1, np.int64))
+        if first := _spoilt_start(best):
+            found |= dict.fromkeys(best.problem.sensors, np.arange(first))
         elif lasting != best.hypothesis.changes or best.misfits(examination.scoring.rate):
             problem = Problem(best.problem.network, best.problem.record)
             problem.precision = best.problem.precision
@@ -158,10 +159,10 @@ def _without_glitches(examination: Examination) -> Examination:
     return Examination(examination.regions, record, examination.scoring, examination.progress)
 
 
-def _only_at_first(change: Change) -> bool:
-    return (
-        not len(change.shape.edges) % 2 and change.shape.jumps != () and change.shape.edges[-1] <= 2 * _GLITCH_ROWS + 1
-    )
+def _spoilt_start(trial: Trial) -> int:
+    """How many first rows a fault sets apart, if only a few. A wild reading there passes for the starting state."""
+    lasts = (math.ceil(change.shape.jumps[-1] / 2) for change in trial.hypothesis.changes if change.shape.jumps)
+    return max((last + 1 for last in lasts if last <= _GLITCH_ROWS and 10 * last < trial.problem.rows), default=0)
 
 
 def _is_glitch(trial: Trial, change: Change) -> bool:

@@ -10,7 +10,7 @@ from itertools import takewhile
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_hints
 from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis
-from bgdiag.diagnosis.continuous.mending import mended
+from bgdiag.diagnosis.continuous.mending import as_power, mended
 from bgdiag.diagnosis.continuous.pairing import pairs
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import Proposal, Scan
@@ -199,7 +199,11 @@ class _Search:
             proposals = scan.proposals(limit, change, parts=2 if trial.inflation < CLEAN else _GUESSES)
             proposals = [p for p in sorted(proposals, key=self._scoring.score) if _key(p.change) != _key(change)]
             for proposal in self._worth_fitting(trial, change, proposals, doubt):
-                found.setdefault(_key(proposal.change), proposal.hypothesis)
+                if _key(proposal.change) not in found:
+                    twin = proposal.cost < trial.cost + trial.caution * MARGIN + doubt
+                    found[_key(proposal.change)] = (
+                        as_power(trial, change, proposal.hypothesis) if twin else proposal.hypothesis
+                    )
         for rival in self._close.get(_key(change), ()):
             found.setdefault(_key(rival), replace(trial.hypothesis, changes=(*others, rival)))
         found.pop(_key(change), None)

@@ -14,7 +14,8 @@ from bgdiag.diagnosis.continuous.trial import Trial
 from bgdiag.errors import BgdiagError, Mistake
 
 _MOST_STEPS = 25
-_BEYOND = 30  # times the gain of a step that a bound cuts short: a law may go with the inverse of a size
+_LUCK = 3  # times the gain that linearisation foretells: what a fit may yet gain
+_BEYOND = 30  # the same where a bound cuts the step short: a law may go with the inverse of a size
 _SETTLED = 0.15
 _ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
 
@@ -44,7 +45,7 @@ def fit(problem: Problem, hypothesis: Hypothesis, *, to_beat: float = math.inf) 
             plans = [reshaped, *plans] if reshaped else plans
         before, enough = _merit(trial), _ENOUGH * trial.inflation
         gain = max(trial.cost - plans[-1].cost, before - plans[0].merit if plans[1:] else 0.0)
-        if gain < enough or plans[0].cost - gain * (_BEYOND if _at_a_bound(plans[-1]) else 1) > to_beat:
+        if gain < enough or plans[0].cost - gain * (_BEYOND if _at_a_bound(plans[-1]) else _LUCK) > to_beat:
             break
         attempts = (Trial.of(problem, attempt) for attempt in _attempts(trial, plans))
         trial = next((attempt for attempt in attempts if _merit(attempt) < before), trial)

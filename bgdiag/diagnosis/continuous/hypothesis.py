@@ -27,7 +27,8 @@ class Shape:
         begins, ends = grid[:-1], grid[1:]
         if self.course == "gradual":
             start, end = (clock[int(edge)] for edge in self.edges)
-            return np.clip(((clock[begins] + clock[ends]) / 2 - start) / (end - start), 0, 1)
+            middles: Floats = (clock[begins] + clock[ends]) / 2
+            return np.clip((middles - float(start)) / float(end - start), 0.0, 1.0)
         total, widths = np.zeros(len(begins)), ends - begins
         for i, edge in enumerate(self.edges):
             total += (-1) ** i * np.minimum(np.maximum((ends - edge) / widths, 0), 1)

@@ -1,12 +1,13 @@
-"""Ways out of a false minimum that keep a trial's parts: other edges, or another starting state."""
+"""Ways out of a false minimum that keep a trial's parts: other edges, sizes or starting states."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise, permutations
 
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_jumps_moved
-from bgdiag.diagnosis.continuous.hypothesis import Hypothesis, Shape
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
 from bgdiag.diagnosis.continuous.scanning import edge_surprise
 from bgdiag.diagnosis.continuous.scoring import Scoring
@@ -24,6 +25,23 @@ def mended(trial: Trial, scoring: Scoring) -> Iterator[Trial]:
         yield fit(problem, moved.hypothesis)
     if trial.inflation > CLEAN and problem.first_state is not None and _starts_badly(trial):
         yield fit(problem, replace(trial.hypothesis, state=problem.first_state), to_beat=trial.cost)
+
+
+def as_power(trial: Trial, old: Change, rival: Hypothesis) -> Hypothesis:
+    """A rival to one of the trial's faults, sized as if the two parameters entered a product, if that fits better.
+
+    Linearisation sizes it as if they entered a sum.
+    """
+    problem, new = trial.problem, rival.changes[-1]
+    was, healthy = (float(rival.parameters[problem.index[change.mode.parameter]]) for change in (old, new))
+    if not (old.mode.kind == new.mode.kind == "scale" and was and healthy and old.size and old.size / was > -1):
+        return rival
+    power = new.size / healthy * (was + old.size) / old.size
+    size = healthy * math.expm1(max(min(power * math.log1p(old.size / was), 10), -10))
+    if math.isclose(size, new.size, rel_tol=0.02):
+        return rival
+    other = replace(rival, changes=(*rival.changes[:-1], replace(new, size=size)))
+    return min(rival, other, key=lambda hypothesis: Trial.of(problem, hypothesis).cost)
 
 
 def _starts_badly(trial: Trial) -> bool:

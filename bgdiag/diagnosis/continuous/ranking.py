@@ -75,7 +75,7 @@ def _ranking(best: Trial, i: int, rivals: Sequence[Trial], scoring: Scoring) -> 
     weights = np.exp((scores.min() - scores) / 2)
     by_part: dict[str, Candidate] = {}
     for j in np.argsort(scores, kind="stable"):
-        new = Candidate(*fits[j], float(weights[j] / weights.sum()))
+        new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
         old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
         by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0))
     ordered = sorted(by_part.values(), key=lambda candidate: -candidate.probability)
@@ -113,9 +113,11 @@ def _suspect(candidate: Candidate) -> Suspect:
     moving[range(len(moving))[quadratic.sizes][candidate.position]] = 1
     if change.shape.course == "constant" and mode.parameter in problem.assumed:  # only their sum is seen
         moving[quadratic.assumed.start + problem.assumed.index(mode.parameter)] = 1
-    spread = math.sqrt(max(moving @ inverse(quadratic.hessian) @ moving, 0) * trial.inflation)
+    spread = math.sqrt(max(float(moving @ inverse(quadratic.hessian) @ moving), 0) * trial.inflation)
     unit = parameter.unit
-    size = Size(*((value - unit.offset) / unit.scale for value in (before, after)), spread / abs(unit.scale), unit.text)
+    size = Size(
+        (before - unit.offset) / unit.scale, (after - unit.offset) / unit.scale, spread / abs(unit.scale), unit.text
+    )
     factor = after / before if mode.kind == "scale" and before else None
     return Suspect(
         change.part, mode.name, factor, candidate.probability, size, assembly(change.part), mean_effect(trial, change)

@@ -46,7 +46,7 @@ class Scan:
     def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
         self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if mode.kind != "stuck"]
         self._covariance = inverse(quadratic.hessian)
-        self._relaxed = quadratic.cost - quadratic.descent @ self._covariance @ quadratic.descent
+        self._relaxed = quadratic.cost - float(quadratic.descent @ self._covariance @ quadratic.descent)
         self._steps = self._terms(quadratic.pulses([mode.parameter for _, mode in self.modes]))
         self._rises: dict[int, _Terms] = {}
         self.hessians = [terms.hessian for terms in self._steps]
@@ -82,7 +82,7 @@ class Scan:
 
     def _bounds(self, like: Change | None) -> list[tuple[float, int, Shape, float]]:
         """The least that cost and surprise can be for each mode and shape, the lowest first."""
-        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like and like.shape)]
+        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like.shape if like else None)]
         if like and like.shape.jumps:  # a twin fits only with its jumps at the same places between the rows
             gains = [self.relaxed_gain(Change(part, mode, like.shape, 0.0)) for part, mode in self.modes]
             spread = like.surprise - size_surprise(math.sqrt(self.relaxed_gain(like)))
@@ -112,7 +112,7 @@ class Scan:
         reach = (0 if change.mode.kind == "added" else -np.inf), np.inf
         descent = np.append(quadratic.descent, profile @ terms.raw.descent)
         step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
-        clarity = abs(step[-1]) * math.sqrt(max(profile @ terms.hessian @ profile, 0.0))
+        clarity = abs(step[-1]) * math.sqrt(max(float(profile @ terms.hessian @ profile), 0.0))
         change = replace(
             change, size=_cautious(trial, change, float(step[-1])), surprise=surprise + size_surprise(clarity)
         )

@@ -16,7 +16,7 @@ from bgdiag.simulation.kernel.runs import Sweep, sweep
 _TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
 _PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _COARSE = 1e-4
-_POOR = 4
+_POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
 _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
@@ -27,10 +27,10 @@ def first_guess(problem: Problem) -> Hypothesis:
     hypothesis = problem.nominal_hypothesis()
     if not hypothesis.state.size:
         return hypothesis
-    guess = _tracked(problem, hypothesis)
-    if guess.misfit > _POOR:  # a law may mislead far from where it works, so start where the rig itself would go
-        other = _tracked(problem, _at_rest(problem, hypothesis))
-        guess = other if other.misfit < guess.misfit else guess
+    guess = _tracked(problem, _from_readings(problem, hypothesis))
+    if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
+        starts = _from_readings(problem, _at_rest(problem, hypothesis)), hypothesis
+        guess = min(guess, *(_tracked(problem, start) for start in starts), key=lambda guess: guess.cost)
     problem.precision = problem.precision_of(_COARSE, abs(guess.hypothesis.state), _TRACKING)
     run = problem.sweep(guess.hypothesis, np.array([0, 2, 2 * min(problem.rows, 20 * _FIRST_ROWS)]))
     share = _share(problem, run)
@@ -42,14 +42,20 @@ def first_guess(problem: Problem) -> Hypothesis:
 
 class _Guess(NamedTuple):
     hypothesis: Hypothesis
-    misfit: float  # the mean square of the innovations
+    cost: float
+    poor: bool  # the readings are far off, or so is a state, whose slack then excuses any reading
+
+
+def _from_readings(problem: Problem, hypothesis: Hypothesis) -> Hypothesis:
+    """The state that fits each sensor's first reading."""
+    first = int(np.isfinite(problem.signals.readings).argmax(0).max()) + 1
+    problem.precision = problem.precision_of(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
+    return _settled(problem, hypothesis, min(first, _FIRST_ROWS), each_sensor=True).hypothesis
 
 
 def _tracked(problem: Problem, hypothesis: Hypothesis) -> _Guess:
-    """The state that fits the first readings, and then the first rows while the filter keeps to the readings."""
-    first, rows = int(np.isfinite(problem.signals.readings).argmax(0).max()) + 1, min(problem.rows, _FIRST_ROWS)
-    problem.precision = problem.precision_of(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
-    guess = _settled(problem, hypothesis, min(first, rows), each_sensor=True)
+    """The state that fits the first rows, while the filter keeps to the readings."""
+    guess, rows = _Guess(hypothesis, math.inf, True), min(problem.rows, _FIRST_ROWS)
     for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
         start = guess.hypothesis
         problem.precision = problem.precision_of(_COARSE, abs(start.state), _TRACKING)
@@ -95,8 +101,9 @@ def _settled(problem: Problem, hypothesis: Hypothesis, rows: int, *, each_sensor
                 break
         else:
             break
-    squares, count = run.sums.misfit[0, :, SQUARES].sum(), run.sums.misfit[0, :, COUNT].sum()
-    return _Guess(hypothesis, squares / max(count, 1) if np.isfinite(_costs(run, rows)).all() else math.inf)
+    sums, cost = run.sums.misfit[0].sum(0), float(_costs(run, rows).sum())
+    close = sums[SQUARES] <= _POOR * sums[COUNT] and sums[LOG_VARIANCE] <= _LOOSE * sums[COUNT]
+    return _Guess(hypothesis, cost, not (close and math.isfinite(cost)))
 
 
 def _costs(run: Sweep, rows: int) -> Floats:

@@ -75,11 +75,11 @@ class Trial:
     @cached_property
     def scatter(self) -> tuple[Floats, Floats]:
         """By sensor, in a typical window: the innovations' variance, and how many rows count as one for it."""
-        sums = np.ma.masked_where(
-            np.broadcast_to(self.by_window[..., [COUNT]] == 0, self.by_window.shape), self.by_window
-        )
-        variance = np.ma.median(sums[..., SQUARES] / sums[..., COUNT], axis=0).filled(1.0)
-        means = np.ma.median(sums[..., SUM] ** 2 / sums[..., COUNT], axis=0).filled(0.0) / _MEDIAN_CHI_SQUARE
+        variance, means = np.ones(len(self.problem.sensors)), np.zeros(len(self.problem.sensors))
+        for i, windows in enumerate(self.by_window.swapaxes(0, 1)):
+            if len(sums := windows[windows[:, COUNT] > 0]):
+                variance[i] = np.median(sums[:, SQUARES] / sums[:, COUNT])
+                means[i] = np.median(sums[:, SUM] ** 2 / sums[:, COUNT]) / _MEDIAN_CHI_SQUARE
         return variance, np.clip(means / np.maximum(variance, 1), 1, _MOST_CORRELATION)
 
     def misfits(self, rate: float) -> dict[str, tuple[int, int]]:
@@ -109,4 +109,5 @@ class Trial:
 
 def deviations(problem: Problem, hypothesis: Hypothesis) -> Floats:
     """How far each assumed parameter is from its stated value, in tolerances."""
-    return (hypothesis.parameters - problem.nominal)[problem.assumed_at] / problem.tolerances
+    off: Floats = (hypothesis.parameters - problem.nominal)[problem.assumed_at] / problem.tolerances
+    return off

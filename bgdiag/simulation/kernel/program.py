@@ -80,7 +80,7 @@ class Program:
 
 def _record(recorder: Recorder, steps: Iterable[Component | Loop]) -> list[Node]:
     """Record every component, and return the loops' residuals."""
-    residuals = []
+    residuals: list[Node] = []
     for step in steps:
         for component in step.inner if isinstance(step, Loop) else [step]:
             recorder.variables[component.output] = recorder.record(component.law)

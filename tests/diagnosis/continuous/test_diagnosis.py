@@ -134,6 +134,29 @@ def test_rigidly_coupled_inertias_stay_twins_when_one_comes_and_goes(example, lo
     assert sorted(names) == ["drum", "rotor"]
 
 
+def test_factors_of_one_product_are_twins_though_a_piston_meets_its_stops():
+    rig = bgdiag.Rig.from_text("""
+parameters: {rho: 860 kg/m^3, beta: 1.2 GPa}
+inputs: {x: {}}
+elements:
+  drive: {kind: speed_source, at: shaft, speed: 1450 rpm}
+  pump: {kind: displacement_pump, shaft: shaft, to: P, D: 10 cc/rev ± 2 %}
+  hose: {kind: oil_volume, at: P, V: 0.5 L}
+  relief: {kind: relief_valve, from: P, setting: 100 bar ± 2 %, k: 3 L/min/bar}
+  valve: {kind: directional_valve, P: P, A: A, B: B, command: x, a: 6 mm^2 ± 3 %}
+  ram: {kind: cylinder, A: A, B: B, rod: rod, area_A: 20 cm^2, area_B: 10 cm^2, stroke: 200 mm}
+  load: {kind: mass, at: rod, m: 50 kg}
+  guides: {kind: friction, from: rod, drag: 300 N, b: 20 kN*s/m}
+sensors:
+  p: {measures: P.e, unit: bar, noise: 0.3 bar}
+  position: {measures: ram.position, unit: mm, noise: 0.1 mm}
+""")
+    command, fault = np.repeat([1.0, -1, 1, -1], 100), "pump.displacement.D, factor=0.85, onset=3"
+    log = rig.simulate({"x": command}, time=np.arange(400) * u("20 ms"), faults=fault, noise=True, seed=1)
+    (names,) = listed(rig.diagnose(log))
+    assert sorted(names) == ["drive", "pump.displacement"]
+
+
 def test_an_episode_at_the_very_end_is_no_second_fault(example, log_of):
     log = log_of("pump_curve", "drain.a, factor=0.55, onset=97, course=intermittent, duration=40")
     (fault,) = example("pump_curve").diagnose(log).faults
