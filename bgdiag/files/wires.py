@@ -16,6 +16,7 @@ from bgdiag.files.logs.table import Column, Table
 from bgdiag.network.discrete import Component, DiscreteNetwork, Observations, Value
 from bgdiag.wording import listing
 
+_MOST_COMPARED = 50
 _BLANK = ("", "x", "?", "-", "nan", "na", "n/a")
 _LEVELS = dict.fromkeys(("false", "l", "low", "off"), 0) | dict.fromkeys(("true", "h", "high", "on"), 1)
 
@@ -127,9 +128,13 @@ def _match(wires: _Wires, source: str, columns: Iterable[_Column]) -> Observatio
     if not found:
         names = listing(network.names, "or", most=6)
         raise BgdiagError(Mistake(f"the log has no readings of the model's wires. Head its columns {names}.", file))
+    strangers = [header for header in strangers if not time_rank(header)]
     if unread := [network.names[part] for part in network.inputs if part not in found]:
+        for name in unread[:_MOST_COMPARED]:
+            if hint := did_you_mean(name, strangers):  # a slip would hide every fault that this input could excuse
+                raise BgdiagError(Mistake(f"the log has no column '{name}'.{hint} Rename it, or remove it.", file))
         notes.append(f"The log has no readings of {listing(unread)}, so each value was taken to be possible.")
-    if strangers := [header for header in strangers if not time_rank(header)]:
+    if strangers:
         notes.append(f"The model has no wire {listing([repr(header) for header in strangers], 'or')}; ignored.")
     return Observations(found, lengths.pop(), source, notes=tuple(notes))
 

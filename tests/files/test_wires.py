@@ -72,9 +72,9 @@ def test_a_bad_log_is_refused(saved, text, message):
 
 
 def test_what_is_missing_or_ignored_is_said():
-    missing, ignored = shifter().diagnose({"aa": [0, 1], "q": [0, 1]}).warnings
+    missing, ignored = shifter().diagnose({"other": [0, 1], "q": [0, 1]}).warnings
     assert "no readings of a," in missing
-    assert "no wire 'aa'" in ignored
+    assert "no wire 'other'" in ignored
 
 
 @pytest.mark.parametrize("reading", [{3: "0"}, [None, None, 0, None]])
@@ -95,3 +95,10 @@ def test_a_reading_goes_to_its_row(reading):
 def test_a_bad_reading_is_refused(readings, message):
     with pytest.raises(BgdiagError, match=message):
         shifter().diagnose(COLUMNS, readings=readings)
+
+
+def test_a_misspelt_input_is_an_error_and_no_unknown_input():
+    gate = System("gate").input("select").input("data").gate("y", "AND", "select", "data")
+    assert gate.diagnose({"data": 1, "y": 0}).verdict == "healthy"
+    with pytest.raises(BgdiagError, match=r"no column 'select'\. Did you mean 'selcet'"):
+        gate.diagnose({"selcet": 1, "data": 1, "y": 0})

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
@@ -52,19 +51,16 @@ def _by_tracking(healthy: Trial, scoring: Scoring) -> Trial | None:
 
     A large fault can shift an oscillation's phase, or the moment of a switch, further than linearisation sees.
     """
-    problem, loose = healthy.problem, copy(healthy.problem)
-    share, reach = problem.precision.share, problem.precision.reach
-    if not reach.size:
+    problem = healthy.problem
+    if not problem.precision.reach.size:
         return None
-    trial = healthy
-    for slack in _SLACKS:
-        loose.precision = replace(problem.precision, slack=problem.precision_of(share, reach, slack).slack)
-        trial = fit(loose, trial.hypothesis)
-        if not math.isfinite(trial.cost):
-            return None
-        if slack == _SLACKS[0]:
-            _, trial = _Search(scoring, loose.work + _MOST_WORK // 2).run(trial)
-    return fit(problem, trial.hypothesis)
+    loose, *tighter = (problem.with_slack(slack) for slack in _SLACKS)
+    if not math.isfinite((start := fit(loose, healthy.hypothesis)).cost):
+        return None
+    leads = [start, _Search(scoring, loose.work + _MOST_WORK // 2).run(start)[1]]
+    for tight in (*tighter, problem):
+        leads = [fit(tight, lead.hypothesis) for lead in leads]
+    return leads[scoring.beats(leads[1], leads[0])]
 
 
 def additions(trial: Trial, scoring: Scoring) -> list[Proposal]:

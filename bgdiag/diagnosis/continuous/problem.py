@@ -1,6 +1,7 @@
 """A region of a rig together with its log: all that is needed to try a hypothesis."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -52,6 +53,12 @@ class Problem:
         """The filter allows for the solver's own error, which also keeps an unstable rig on track."""
         unknown = np.array([state in self.record.unknown_inputs for state in self.network.integrators], bool)
         return Precision(share, reach, np.where(unknown, _UNKNOWN_INPUT_SLACK, 0.1 * share if slack is None else slack))
+
+    def with_slack(self, slack: float) -> "Problem":
+        """The same, with a filter that lets each state stray by this share of its reach in each row."""
+        loose, precision = copy(self), self.precision
+        loose.precision = replace(precision, slack=self.precision_of(precision.share, precision.reach, slack).slack)
+        return loose
 
     def grid(self, changes: Iterable[Change]) -> Ints:
         """The windows, with blocks that shrink to single ticks around every edge of a fault."""

@@ -29,6 +29,9 @@ class Lookout:
         self._fits = self._sharp = True
         self._unsure: set[str] = set()  # the parts of which the last review could not say if they came or went
 
+    def suspects_all_of(self, region: Region) -> bool:
+        return self._region.network.parts.keys() >= region.network.parts.keys()
+
     def glance(self, record: Record, scoring: Scoring) -> tuple[Trial, bool]:
         """What was believed so far, fitted to this record, and whether there is more to it. Nothing is kept."""
         problem = self._problem(record)

@@ -54,7 +54,10 @@ class Patrol:
         if regions.local:
             near = [name for name, r in regions.checks.items() if not r.network.parts.keys().isdisjoint(suspects)]
             around = {tuple(region.network.sensors): region for region in regions.around([*glance.conflicts, *near])}
-            self._lookouts = {key: self._lookouts.get(key) or Lookout(regions, r) for key, r in around.items()}
+            kept = {
+                key: old for key, old in self._lookouts.items() if key in around and old.suspects_all_of(around[key])
+            }
+            self._lookouts = {key: kept.get(key) or Lookout(regions, r) for key, r in around.items()}
         return [lookout.review(record, scoring) for lookout in self._lookouts.values()]
 
     def slide(self, time: float, window: int) -> None:
