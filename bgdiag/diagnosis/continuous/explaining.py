@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
 
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_hints
@@ -24,6 +23,7 @@ _MOST_RIVALS = 12  # that are fitted while the misfit is such that nothing can b
 _GUESSES = 5  # how many proposals are fitted, on top of the close ones, while none has explained the log
 _DOUBT = 0.03  # the share of a fault's whole effect by which linearisation may misjudge a rival
 _HOPE = 10  # while further faults may yet explain it, the misfit that is left counts this many times less
+_HURRY, _NEARLY_ALL = 2, 20  # so many faults are added at once, if they divide the misfit by this much
 _SLACKS = (3e-3, 3e-4)  # of a state's reach, in each row: for a search that follows the readings, and the way back
 
 
@@ -40,8 +40,8 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
     healthy, best = search.run(healthy)
     if best.inflation > CLEAN and best.misfits(scoring.rate) and (lead := _by_tracking(healthy, scoring)):
         again = _Search(scoring, healthy.problem.work + _MOST_WORK // 2)
-        if scoring.beats(lead, best):
-            search, best = again, again.polished(with_hints(lead), final=True)
+        if again.promises(lead, best) and scoring.beats(second := again.run(healthy, lead)[1], best):
+            search, best = again, second
             healthy = healthy if best.hypothesis.changes else best
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
 
@@ -60,7 +60,7 @@ def _by_tracking(healthy: Trial, scoring: Scoring) -> Trial | None:
     leads = [start, _Search(scoring, loose.work + _MOST_WORK // 2).run(start)[1]]
     for tight in (*tighter, problem):
         leads = [fit(tight, lead.hypothesis) for lead in leads]
-    return leads[scoring.beats(leads[1], leads[0])]
+    return leads[scoring.beats(leads[1], leads[0], hope=_HOPE)]
 
 
 def additions(trial: Trial, scoring: Scoring) -> list[Proposal]:
@@ -80,9 +80,11 @@ class _Search:
         self._close: dict[object, list[Change]] = {}  # what looked as good as each fault when it was first added
         self._rivals: dict[tuple[int, int], tuple[Trial, tuple[Trial, ...]]] = {}
 
-    def run(self, healthy: Trial) -> tuple[Trial, Trial]:
-        """The best fit without a fault, and the best of all."""
-        best = current = healthy = with_hints(healthy)
+    def run(self, healthy: Trial, lead: Trial | None = None) -> tuple[Trial, Trial]:
+        """The best fit without a fault, and the best of all. The search goes on from `lead`, if there is one."""
+        best = current = healthy = with_hints(healthy) if lead is None else healthy
+        if lead is not None:
+            best = current = self.polished(self.hurried(with_hints(lead)))
         # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
         for _ in range(MOST_FAULTS + 2):
             count = len(current.hypothesis.changes)
@@ -90,7 +92,7 @@ class _Search:
                 break
             if count == 0 and more.inflation > CLEAN and (pair := self.paired(more)) and pair.inflation < CLEAN:
                 more = pair  # before one fault is bent ever further to do the work of two
-            more = self.polished(more)
+            more = self.polished(self.hurried(more))
             if count == 1 and more.inflation > CLEAN and (pair := self.paired(current)):
                 more = self.polished(pair) if self.promises(pair, more) else more
             if self._scoring.score(more) >= self._scoring.score(current) - 1:
@@ -114,6 +116,17 @@ class _Search:
         self._close.update((_key(change), close) for change in close)
         return best
 
+    def hurried(self, trial: Trial) -> Trial:
+        """With further faults, if they explain nearly all that is left. Rivals are far cheaper to judge from there."""
+        more: Trial | None = trial
+        for _ in range(min(_HURRY, MOST_FAULTS - len(trial.hypothesis.changes))):
+            if more is None or more.inflation < CLEAN:
+                break
+            more = self.extended(more)
+            if more and more.inflation < max(CLEAN, trial.inflation / _NEARLY_ALL) and self._scoring.beats(more, trial):
+                return more
+        return trial
+
     def paired(self, trial: Trial) -> Trial | None:
         """The best fit with two faults in the place of the trial's one."""
         if trial.hypothesis.changes[0].mode.kind == "stuck" or self._spent(trial):
@@ -131,11 +144,12 @@ class _Search:
         beats = self._scoring.beats if final else self.promises
         for _ in range(3 * MOST_FAULTS):
             options = self._options(trial, trial.inflation if final else min(trial.inflation, CLEAN))
-            options = takewhile(lambda option: not self._spent(option), options)
-            better = next((option for option in options if beats(option, trial)), None)
-            if better is None:
+            better = next((option for option in options if beats(option, trial) or self._spent(option)), None)
+            if better is None or not beats(better, trial):
                 break
             trial = better
+            if self._spent(trial):
+                break
         return trial
 
     def promises(self, challenger: Trial, holder: Trial) -> bool:

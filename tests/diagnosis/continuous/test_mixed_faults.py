@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tests import ladder
 
@@ -10,3 +11,14 @@ def test_a_fault_too_small_to_be_a_misfit_is_not_lost_behind_a_part_that_follows
     assert len(faults) == 2
     assert ("r1", "unknown") in [(suspect.component, suspect.parameter) for suspect in faults[0].suspects]
     assert "shunt" in [suspect.component for suspect in faults[1].suspects]
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_sensor_that_comes_and_goes_is_told_from_a_leak_that_grows_beside_it(example, log_of, seed):
+    leak = "base2.root_leak, value=4 mL/s, onset=300, course=gradual"
+    bias = "h3.bias, value=2 cm, onset=600, course=intermittent, duration=100"
+    faults = example("three_tank").diagnose(log_of("three_tank", leak, bias, seed=seed)).faults
+    assert sorted((fault.suspects[0].component, fault.course) for fault in faults) == [
+        ("base2", "gradual"),
+        ("h3", "intermittent"),
+    ]
