@@ -1,8 +1,8 @@
-"""How often the diagnosis is right on two simulated rigs that were written after it was tuned.
+"""How often the diagnosis is right on the simulated rigs in unseen/.
 
-    python benchmarks/accuracy.py [fan_drive] [dynamo] [--seed 1] [--out FOLDER]
+    python benchmarks/accuracy.py [booster] [shaker] [fan_drive] [dynamo] [--seed 1] [--out FOLDER]
 
-Each rig gets 48 logs from its hand-written equations in unseen/: healthy, steps, ramps, bursts, faults from the start
+Each rig gets 48 logs from equations that do not use bgdiag: healthy, steps, ramps, bursts, faults from the start
 and double faults. `--out` keeps them, with their truth in cases.json. Twins are the parts that an ideal least-squares
 diagnoser, run on those equations, cannot tell from the broken one.
 """
@@ -45,7 +45,7 @@ def score(plant, folder, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("rigs", nargs="*", help="by default both")
+    parser.add_argument("rigs", nargs="*", help="by default all")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="a folder to keep the logs in")
     arguments = parser.parse_args()

@@ -1,4 +1,4 @@
-"""The product against the hand-written equations of benchmarks/unseen."""
+"""The product against the separately written equations of benchmarks/unseen."""
 
 from functools import cache
 
@@ -10,10 +10,17 @@ from benchmarks.unseen import PLANTS, cases
 from benchmarks.unseen.ideal import Ideal
 
 STATES = {
+    "booster": {"pipe_water.p": "Pa*s", "vessel.q": "m^3", "main_water.p": "Pa*s", "tower.q": "m^3"},
+    "shaker": {"inductance.p": "V*s", "table.p": "N*s", "suspension.q": "m", "rubber.q": "m", "payload.p": "N*s"},
     "fan_drive": {"accumulator.q": "m^3", "oil_column.p": "Pa*s", "hose_wall.q": "m^3", "hub.p": "N*m*s"},
     "dynamo": {"rotor.p": "N*m*s", "choke.p": "V*s", "capacitor.q": "C", "field_core.p": "V*s"},
 }
 COEFFICIENTS = {  # the product's name for what a healthy rig has none of, and its unit
+    "station.leak": ("station.leak", "m^3/s/Pa"),
+    "station.leak_root": ("station.root_leak", "m^3/s/Pa^0.5"),
+    "tower_base.leak": ("tower_base.leak", "m^3/s/Pa"),
+    "tower_base.leak_root": ("tower_base.root_leak", "m^3/s/Pa^0.5"),
+    "circuit.resistance": ("circuit.resistance", "ohm"),
     "header.leak": ("header.leak", "m^3/s/Pa"),
     "header.leak_root": ("header.root_leak", "m^3/s/Pa^0.5"),
     "hose.resistance": ("hose.resistance", "Pa*s/m^3"),

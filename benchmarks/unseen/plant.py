@@ -1,4 +1,4 @@
-"""A rig whose equations are written out by hand, its ways to fail, and their simulation by Runge-Kutta."""
+"""A rig whose equations are written out, its ways to fail, and their simulation by Runge-Kutta."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
