@@ -144,12 +144,10 @@ class _Search:
         beats = self._scoring.beats if final else self.promises
         for _ in range(3 * MOST_FAULTS):
             options = self._options(trial, trial.inflation if final else min(trial.inflation, CLEAN))
-            better = next((option for option in options if beats(option, trial) or self._spent(option)), None)
-            if better is None or not beats(better, trial):
+            better = next((option for option in options if beats(option, trial)), None)
+            if better is None:
                 break
             trial = better
-            if self._spent(trial):
-                break
         return trial
 
     def promises(self, challenger: Trial, holder: Trial) -> bool:
@@ -178,7 +176,8 @@ class _Search:
             yield from self._without(trial, i, inflation)
         yield from mended(trial, self._scoring)
         for i in range(count):
-            yield from self.rivals(trial, i)
+            if not self._spent(trial):  # rivals take most of the work
+                yield from self.rivals(trial, i)
 
     def rivals(self, trial: Trial, i: int) -> tuple[Trial, ...]:
         """The best first."""

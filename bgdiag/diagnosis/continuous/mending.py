@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, zip_longest
+
+import numpy as np
 
 from bgdiag.diagnosis.continuous.fitting import fit
 from bgdiag.diagnosis.continuous.hinting import with_jumps_moved
-from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape
+from bgdiag.diagnosis.continuous.hypothesis import Change, Hypothesis, Shape, stretch_of
 from bgdiag.diagnosis.continuous.quadratic import Quadratic
-from bgdiag.diagnosis.continuous.scanning import edge_surprise
+from bgdiag.diagnosis.continuous.scanning import MOST_EDGES, edge_surprise
 from bgdiag.diagnosis.continuous.scoring import Scoring
 from bgdiag.diagnosis.continuous.trial import CLEAN, Trial
 from bgdiag.simulation.kernel.filtering import COUNT, SQUARES
@@ -21,6 +23,8 @@ def mended(trial: Trial, scoring: Scoring) -> Iterator[Trial]:
         limit = scoring.cost_to_match(trial, merged)
         if Quadratic(trial, merged.changes).solve()[1] < limit + 3 * (limit - trial.cost):
             yield fit(problem, merged, to_beat=limit)
+    for absorbed in _absorbed(trial):  # tried in full: a law that switches hides from the linearised rig
+        yield fit(problem, absorbed, to_beat=scoring.cost_to_match(trial, absorbed))
     if trial.inflation > CLEAN and (moved := with_jumps_moved(trial)).cost < trial.cost - trial.inflation:
         yield fit(problem, moved.hypothesis)
     if trial.inflation > CLEAN and problem.first_state is not None and _starts_badly(trial):
@@ -60,3 +64,29 @@ def _merged(trial: Trial) -> Iterator[Hypothesis]:
             surprise = kept.surprise + len(other.shape.jumps) * price
             merged = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
             yield replace(trial.hypothesis, changes=(*(c for c in changes if c is not kept and c is not other), merged))
+
+
+def _absorbed(trial: Trial) -> Iterator[Hypothesis]:
+    """With one fault's episodes taken for more of another's, if they lie mostly in its pauses."""
+    changes, problem = trial.hypothesis.changes, trial.problem
+    ticks, price = 2 * problem.rows, edge_surprise(problem.rows)
+    grid = np.arange(ticks + 1)
+    for kept, other in permutations(changes, 2):
+        if kept.mode.switch or not kept.shape.course == other.shape.course == "intermittent":
+            continue
+        own, added = (change.shape.over(grid, problem.clock) > 0 for change in (kept, other))
+        if 2 * (added & own).sum() > added.sum():
+            continue
+        found = np.flatnonzero(np.diff(own | added, prepend=False)).tolist()
+        edges = found[:1]
+        for end, start in zip_longest(found[1::2], found[2::2]):
+            if start is None:
+                edges.append(end)
+            elif start - end > problem.windows[1] or not (added[end - 1] or added[start]):
+                edges += [end, start]
+        if len(edges) <= MOST_EDGES:
+            exact = {stretch_of(jump): jump for jump in kept.shape.jumps}
+            shape = Shape("intermittent", tuple(exact.get(stretch_of(edge), float(edge)) for edge in edges))
+            surprise = kept.surprise + (len(edges) - len(kept.shape.edges)) * price
+            rest = (change for change in changes if change is not kept and change is not other)
+            yield replace(trial.hypothesis, changes=(*rest, replace(kept, shape=shape, surprise=surprise)))

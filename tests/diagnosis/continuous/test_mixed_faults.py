@@ -22,3 +22,12 @@ def test_a_sensor_that_comes_and_goes_is_told_from_a_leak_that_grows_beside_it(e
         ("base2", "gradual"),
         ("h3", "intermittent"),
     ]
+
+
+@pytest.mark.parametrize(("seed", "onset", "duration"), [(0, 1.0, 0.5), (24, 1.8, 0.5), (26, 1.2, 0.8)])
+def test_episodes_that_a_shut_valve_hides_from_linearisation_make_no_second_fault(
+    example, log_of, seed, onset, duration
+):
+    weak = f"relief.setting, factor=0.8, onset={onset}, course=intermittent, duration={duration}"
+    (fault,) = example("press").diagnose(log_of("press", weak, seed=seed)).faults
+    assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("relief", "setting")
