@@ -43,6 +43,10 @@ def explain(healthy: Trial, scoring: Scoring) -> Explanation:
         if again.promises(lead, best) and scoring.beats(second := again.run(healthy, lead)[1], best):
             search, best = again, second
             healthy = healthy if best.hypothesis.changes else best
+    # A search that ran out of work has not tried the rivals, which the ranking needs anyway.
+    rivals = (rival for i in range(len(best.hypothesis.changes)) for rival in search.rivals(best, i))
+    if best.inflation > CLEAN and (clean := next((r for r in rivals if r.inflation < CLEAN), None)):
+        best = search.polished(clean) if scoring.beats(clean, best) else best
     return Explanation(healthy, best, tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes))))
 
 
@@ -117,14 +121,14 @@ class _Search:
         return best
 
     def hurried(self, trial: Trial) -> Trial:
-        """With further faults, if they explain nearly all that is left. Rivals are far cheaper to judge from there."""
-        more: Trial | None = trial
-        for _ in range(min(_HURRY, MOST_FAULTS - len(trial.hypothesis.changes))):
-            if more is None or more.inflation < CLEAN:
+        """With faults of further parts, if they explain nearly all that is left. Rivals are then cheap to judge."""
+        more, goal = trial, trial.inflation / _NEARLY_ALL
+        for _ in range(min(_HURRY, MOST_FAULTS - len(trial.hypothesis.changes)) if goal > 1 else 0):
+            further = self.extended(more)
+            if further is None or len(_parts(further)) == len(_parts(more)):
                 break
-            more = self.extended(more)
-            if more and more.inflation < max(CLEAN, trial.inflation / _NEARLY_ALL) and self._scoring.beats(more, trial):
-                return more
+            if (more := further).inflation < max(CLEAN, goal):
+                return more if self._scoring.beats(more, trial) else trial
         return trial
 
     def paired(self, trial: Trial) -> Trial | None:
@@ -252,6 +256,10 @@ class _Search:
 
 def _key(change: Change) -> object:
     return change.mode, change.shape.course
+
+
+def _parts(trial: Trial) -> set[str]:
+    return {change.part for change in trial.hypothesis.changes}
 
 
 def _bent(trial: Trial, i: int) -> bool:
