@@ -86,8 +86,9 @@ class _Search:
 
     def run(self, healthy: Trial, lead: Trial | None = None) -> tuple[Trial, Trial]:
         """The best fit without a fault, and the best of all. The search goes on from `lead`, if there is one."""
-        best = current = healthy = with_hints(healthy) if lead is None else healthy
-        if lead is not None:
+        if lead is None:
+            best = current = healthy = with_hints(healthy)
+        else:
             best = current = self.polished(self.hurried(with_hints(lead)))
         # One of two faults can look no better than a poor model, so the search goes one step beyond what it accepts.
         for _ in range(MOST_FAULTS + 2):

@@ -56,24 +56,20 @@ def _starts_badly(trial: Trial) -> bool:
 
 def _merged(trial: Trial) -> Iterator[Hypothesis]:
     """With one fault's jumps taken for further edges of another's episodes."""
-    changes, price = trial.hypothesis.changes, edge_surprise(trial.problem.rows)
-    for kept, other in permutations(changes, 2):
+    for kept, other in permutations(trial.hypothesis.changes, 2):
         edges = tuple(sorted((*kept.shape.edges, *other.shape.jumps)))
         recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
         if recurring and other.shape.jumps and not kept.mode.switch and all(b - a > 1 for a, b in pairwise(edges)):
-            surprise = kept.surprise + len(other.shape.jumps) * price
-            merged = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
-            yield replace(trial.hypothesis, changes=(*(c for c in changes if c is not kept and c is not other), merged))
+            yield _as_one(trial, kept, other, edges)
 
 
 def _absorbed(trial: Trial) -> Iterator[Hypothesis]:
     """With one fault's episodes taken for more of another's, if they lie mostly in its pauses."""
-    changes, problem = trial.hypothesis.changes, trial.problem
-    ticks, price = 2 * problem.rows, edge_surprise(problem.rows)
-    grid = np.arange(ticks + 1)
-    for kept, other in permutations(changes, 2):
+    problem = trial.problem
+    for kept, other in permutations(trial.hypothesis.changes, 2):
         if kept.mode.switch or not kept.shape.course == other.shape.course == "intermittent":
             continue
+        grid = np.arange(2 * problem.rows + 1)
         own, added = (change.shape.over(grid, problem.clock) > 0 for change in (kept, other))
         if 2 * (added & own).sum() > added.sum():
             continue
@@ -86,7 +82,12 @@ def _absorbed(trial: Trial) -> Iterator[Hypothesis]:
                 edges += [end, start]
         if len(edges) <= MOST_EDGES:
             exact = {stretch_of(jump): jump for jump in kept.shape.jumps}
-            shape = Shape("intermittent", tuple(exact.get(stretch_of(edge), float(edge)) for edge in edges))
-            surprise = kept.surprise + (len(edges) - len(kept.shape.edges)) * price
-            rest = (change for change in changes if change is not kept and change is not other)
-            yield replace(trial.hypothesis, changes=(*rest, replace(kept, shape=shape, surprise=surprise)))
+            yield _as_one(trial, kept, other, tuple(exact.get(stretch_of(edge), float(edge)) for edge in edges))
+
+
+def _as_one(trial: Trial, kept: Change, dropped: Change, edges: tuple[float, ...]) -> Hypothesis:
+    """With two faults replaced by the first, which now comes and goes at these edges and pays for each further one."""
+    surprise = kept.surprise + (len(edges) - len(kept.shape.edges)) * edge_surprise(trial.problem.rows)
+    joined = replace(kept, shape=Shape("intermittent", edges), surprise=surprise)
+    rest = (change for change in trial.hypothesis.changes if change is not kept and change is not dropped)
+    return replace(trial.hypothesis, changes=(*rest, joined))
