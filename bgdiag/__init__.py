@@ -4,41 +4,41 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bgdiag.batch import Outcome, diagnose_many
     from bgdiag.bondgraph.equations import Equations
-    from bgdiag.calibrating import Calibration
-    from bgdiag.diagnosis.monitoring.events import Event
-    from bgdiag.diagnosis.result import Diagnosis
+    from bgdiag.calibration.calibrate import Calibration
     from bgdiag.errors import BgdiagError
-    from bgdiag.files.logs import Log, read_log
-    from bgdiag.fleet import Outcome, diagnose_many
+    from bgdiag.io.logs import Log, read_log
     from bgdiag.loading import load
-    from bgdiag.logic import System
     from bgdiag.monitor import Monitor
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.report.page import write_report
+    from bgdiag.results.diagnosis import Diagnosis
+    from bgdiag.results.events import Event
     from bgdiag.rig import Rig
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
+    from bgdiag.system import System
 
 # Names are imported on first use, so that `bgdiag --help` needs no heavy library.
 _HOMES = {
     "BgdiagError": "bgdiag.errors",
-    "Calibration": "bgdiag.calibrating",
-    "Diagnosis": "bgdiag.diagnosis.result",
+    "Calibration": "bgdiag.calibration.calibrate",
+    "Diagnosis": "bgdiag.results.diagnosis",
     "Diagram": "bgdiag.report.diagrams.diagram",
     "Equations": "bgdiag.bondgraph.equations",
-    "Event": "bgdiag.diagnosis.monitoring.events",
+    "Event": "bgdiag.results.events",
     "Injection": "bgdiag.simulation.injection",
-    "Log": "bgdiag.files.logs",
+    "Log": "bgdiag.io.logs",
     "Monitor": "bgdiag.monitor",
-    "Outcome": "bgdiag.fleet",
+    "Outcome": "bgdiag.batch",
     "Rig": "bgdiag.rig",
     "Run": "bgdiag.simulation.run",
     "SteadyState": "bgdiag.simulation.run",
-    "System": "bgdiag.logic",
-    "diagnose_many": "bgdiag.fleet",
+    "System": "bgdiag.system",
+    "diagnose_many": "bgdiag.batch",
     "load": "bgdiag.loading",
-    "read_log": "bgdiag.files.logs",
+    "read_log": "bgdiag.io.logs",
     "write_report": "bgdiag.report.page",
 }
 

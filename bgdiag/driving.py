@@ -23,7 +23,7 @@ def drive(network: Network, inputs: Any, time: Any, until: Any, step: Any) -> tu
     inputs = {} if inputs is None else inputs
     given = None if time is None else _times(time, "time")
     if not isinstance(inputs, Mapping):
-        from bgdiag.files.matching import read_record
+        from bgdiag.io.matching import read_record
 
         record = read_record(inputs, network, inputs_only=True)
         courses: dict[str, Course] = {

@@ -3,17 +3,17 @@
 import os
 from typing import TYPE_CHECKING
 
-from bgdiag.files.netlist import is_netlist
+from bgdiag.io.netlist import is_netlist
 
 if TYPE_CHECKING:
-    from bgdiag.logic import System
     from bgdiag.rig import Rig
+    from bgdiag.system import System
 
 
 def load(path: str | os.PathLike[str]) -> "Rig | System":
     """Read a rig from a model file, or a circuit from a `.bench` netlist."""
     if is_netlist(path):
-        from bgdiag.logic import System
+        from bgdiag.system import System
 
         return System.load(path)
     from bgdiag.rig import Rig

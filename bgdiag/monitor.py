@@ -9,32 +9,32 @@ from typing import IO, Any
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosing import Desk
-from bgdiag.diagnosis.calibration.outliers import without_outliers
-from bgdiag.diagnosis.continuous.regions import Regions
-from bgdiag.diagnosis.monitoring.allowances import Allowances
-from bgdiag.diagnosis.monitoring.cases import Case, Casebook
-from bgdiag.diagnosis.monitoring.clock import Clock
-from bgdiag.diagnosis.monitoring.events import Event, Kind
-from bgdiag.diagnosis.monitoring.memory import Memory
-from bgdiag.diagnosis.monitoring.notes import Notes
-from bgdiag.diagnosis.monitoring.pace import Pace
-from bgdiag.diagnosis.monitoring.sightings import Cause
-from bgdiag.diagnosis.monitoring.watch import Progress, Watch
-from bgdiag.diagnosis.result import Amount, Fault, Size, Suspect
+from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.files import journal as journals
-from bgdiag.files.logs import LogSource, read_log
-from bgdiag.files.logs.layout import Layout
-from bgdiag.files.logs.options import checked_options
-from bgdiag.files.state import fingerprint, read_state, write_state
-from bgdiag.files.streams.lines import Lines
-from bgdiag.files.streams.samples import Origin, Sampler
-from bgdiag.files.streams.sources import Chunk, GrowingFile, Place, open_source
-from bgdiag.files.streams.tables import Bookmark, Skipped, TableReader
+from bgdiag.estimation.outliers import without_outliers
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.io.logs import LogSource, read_log
+from bgdiag.io.logs.layout import Layout
+from bgdiag.io.logs.options import checked_options
+from bgdiag.io.streams.lines import Lines
+from bgdiag.io.streams.samples import Origin, Sampler
+from bgdiag.io.streams.sources import Chunk, GrowingFile, Place, open_source
+from bgdiag.io.streams.tables import Bookmark, Skipped, TableReader
+from bgdiag.monitoring import journal as journals
+from bgdiag.monitoring.allowances import Allowances
+from bgdiag.monitoring.cases import Case, Casebook
+from bgdiag.monitoring.checkpoint import fingerprint, read_state, write_state
+from bgdiag.monitoring.clock import Clock
+from bgdiag.monitoring.memory import Memory
+from bgdiag.monitoring.notes import Notes
+from bgdiag.monitoring.pace import Pace
+from bgdiag.monitoring.sightings import Cause
+from bgdiag.monitoring.watch import Progress, Watch
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.report.json import json_line
+from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
+from bgdiag.results.events import Event, Kind
 
 Path = str | os.PathLike[str]
 
@@ -65,7 +65,7 @@ class Monitor:
     def __init__(
         self,
         network: Network,
-        desk: Desk,
+        diagnoser: Diagnoser,
         false_alarms: float,
         window: int,
         state: Path | None,
@@ -74,7 +74,7 @@ class Monitor:
     ) -> None:
         _check(network, false_alarms, window)
         _check_apart(state, journal)
-        self._desk, self._path, self._journal, self._reading = desk, state, journal, dict(reading)
+        self._desk, self._path, self._journal, self._reading = diagnoser, state, journal, dict(reading)
         self._options, self._source = checked_options(**reading), "the stream"
         self._model = "" if state is None else fingerprint(network)
         resumed = state is not None and os.path.exists(state)
@@ -210,10 +210,10 @@ class Monitor:
             self._watch.remark([*notes, *([] if timed.all() else ["Rows without a time are skipped."])])
             self._watch.add(rows[timed])
 
-    def _prepare(self, rows: Floats) -> tuple[Record, Regions]:
+    def _prepare(self, rows: Floats) -> tuple[Record, Submodels]:
         record = self._desk.record(self._sampler.record(rows, self._source))
-        regions = self._desk.regions(record)
-        return without_outliers(regions, record), regions
+        submodels = self._desk.submodels(record)
+        return without_outliers(submodels, record), submodels
 
     def _tell_status(self, kind: Kind, text: str) -> None:
         faults, cases = self.faults, self._state.progress.book.cases

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.files.atomic import write_atomically
-from bgdiag.files.model import LARGEST_FILE, model_text, parse_model
-from bgdiag.files.netlist import is_netlist
-from bgdiag.files.text import read_text
+from bgdiag.io.atomic import write_atomically
+from bgdiag.io.model import LARGEST_FILE, model_text, parse_model
+from bgdiag.io.netlist import is_netlist
+from bgdiag.io.text import read_text
 from bgdiag.threads import on_one_thread
 
 if TYPE_CHECKING:
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.bondgraph.summary import Summary
-    from bgdiag.calibrating import Calibration
-    from bgdiag.diagnosing import Desk
-    from bgdiag.diagnosis.design.result import Design
-    from bgdiag.diagnosis.result import Diagnosis, DriftTests
+    from bgdiag.calibration.calibrate import Calibration
+    from bgdiag.diagnosis.diagnoser import Diagnoser
     from bgdiag.monitor import Monitor
     from bgdiag.report.diagrams.diagram import Diagram
+    from bgdiag.results.design import Design
+    from bgdiag.results.diagnosis import Diagnosis, DriftTests
     from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -88,7 +88,7 @@ class Rig:
         `sensors`, `inputs` and `parameters` are as in a model file. The units of the model's numbers follow from the
         sensors, and from `units` (`{"C1.e": "V"}`). `tolerance` (`"5 %"`) is given to every number.
         """
-        from bgdiag.files.bondgraphtools import read_netlist, to_model
+        from bgdiag.io.bondgraphtools import read_netlist, to_model
 
         netlist = read_netlist(model)
         sections = to_model(netlist, sensors, inputs, parameters, units, tolerance)
@@ -96,14 +96,14 @@ class Rig:
 
     def to_bondgraphtools(self) -> Any:
         """The bond graph as a BondGraphTools model, in SI numbers. Its laws must be linear and constant."""
-        from bgdiag.files.bondgraphtools import to_live, to_netlist
+        from bgdiag.io.bondgraphtools import to_live, to_netlist
 
         return to_live(to_netlist(self.graph))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`."""
         if _is_bondgraphtools(path):
-            from bgdiag.files.bondgraphtools import saved_text, to_netlist
+            from bgdiag.io.bondgraphtools import saved_text, to_netlist
 
             return write_atomically(path, saved_text(to_netlist(self.graph)))
         try:
@@ -148,7 +148,7 @@ class Rig:
         `probes` count as fitted.
         """
         from bgdiag.bondgraph.acausal import incidence
-        from bgdiag.designing import fitted_sensors, from_run, from_structure
+        from bgdiag.design.check import fitted_sensors, from_run, from_structure
 
         sensors, outlook = fitted_sensors(self.network, probes), None
         if any(given is not None for given in (inputs, until, step, time, initial)):
@@ -254,23 +254,23 @@ class Rig:
         part only for its own time. `readings` adds probes that were read once, at the log's last row. `progress` is
         called with the stage and the share of it that is done.
         """
-        from bgdiag.diagnosis.continuous.diagnoser import diagnosis
+        from bgdiag.diagnosis.diagnose import diagnosis
         from bgdiag.diagnosis.focusing import check_rule
-        from bgdiag.files.matching import read_record
+        from bgdiag.io.matching import read_record
         from bgdiag.record import Record
         from bgdiag.report.logged import as_logged
 
         check_rule(rule := 3 if rule is None else rule)
         record = log if isinstance(log, Record) else read_record(log, self.network)
-        examination = self._desk.examination(record, false_alarm_rate, readings, progress)
+        examination = self._diagnoser.examination(record, false_alarm_rate, readings, progress)
         return as_logged(diagnosis(examination, rule, intermittent), record, self.network.sensors)
 
     @on_one_thread
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
-        from bgdiag.diagnosis.continuous.diagnoser import drift
+        from bgdiag.diagnosis.diagnose import drift
 
-        return drift(self._desk.examination(log, false_alarm_rate))
+        return drift(self._diagnoser.examination(log, false_alarm_rate))
 
     def monitor(
         self,
@@ -289,7 +289,7 @@ class Rig:
         """
         from bgdiag.monitor import Monitor
 
-        return Monitor(self.network, self._desk, false_alarms, window, state, journal, reading)
+        return Monitor(self.network, self._diagnoser, false_alarms, window, state, journal, reading)
 
     @on_one_thread
     def calibrate(
@@ -300,15 +300,15 @@ class Rig:
         `logs` is one log, as `diagnose` takes it, or a list of them. The result's `rig` is the calibrated rig; this one
         stays as it is. Tolerances and noise are narrowed to what the logs show only with `narrow`.
         """
-        from bgdiag.calibrating import calibrate
+        from bgdiag.calibration.calibrate import calibrate
 
         return calibrate(self, logs, narrow, progress or (lambda stage, share: None))
 
     @cached_property
-    def _desk(self) -> "Desk":
-        from bgdiag.diagnosing import Desk
+    def _diagnoser(self) -> "Diagnoser":
+        from bgdiag.diagnosis.diagnoser import Diagnoser
 
-        return Desk(self.network)
+        return Diagnoser(self.network)
 
     @cached_property
     def _runner(self) -> "Runner":

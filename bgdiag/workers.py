@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
 
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.files.extras import extra
+from bgdiag.io.extras import extra
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -10,7 +10,8 @@ import pytest
 import bgdiag
 from bgdiag import BgdiagError
 from bgdiag import units as u
-from bgdiag.files import journal, state
+from bgdiag.monitoring import checkpoint as state
+from bgdiag.monitoring import journal
 from tests.ladder import during, log, model, notes, rig, story
 
 BURSTS = log(420, r2=during(420, 100, 160, 330, factor=1.5))

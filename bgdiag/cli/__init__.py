@@ -34,7 +34,7 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             sys.exit(INTERRUPTED_STATUS)
         except Exception as error:
-            from bgdiag.fleet import unexpected
+            from bgdiag.batch import unexpected
 
             say(str(error if isinstance(error, BgdiagError) else unexpected(error)), err=True)
             sys.exit(ERROR_STATUS)

@@ -8,10 +8,10 @@ from bgdiag.errors import BgdiagError
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
-    from bgdiag.diagnosis.result import Diagnosis
-    from bgdiag.files.logs import LogSource
-    from bgdiag.logic import System
+    from bgdiag.io.logs import LogSource
+    from bgdiag.results.diagnosis import Diagnosis
     from bgdiag.rig import Rig
+    from bgdiag.system import System
 
 
 def dialogue(model: "Rig | System", log: "LogSource", options: dict[str, Any]) -> "Diagnosis":

@@ -10,7 +10,7 @@ from bgdiag.cli._progress import ProgressBar
 
 if TYPE_CHECKING:
     from bgdiag import Rig
-    from bgdiag.diagnosis.design.result import Design
+    from bgdiag.results.design import Design
 
 
 @click.command()

@@ -12,7 +12,7 @@ from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 
 if TYPE_CHECKING:
-    from bgdiag.fleet import Outcome
+    from bgdiag.batch import Outcome
 
 
 @click.command()

@@ -23,7 +23,7 @@ def command(files: tuple[str, ...], as_json: bool, reading: dict[str, Any]) -> N
     """
     from bgdiag.cli import ERROR_STATUS
     from bgdiag.errors import BgdiagError
-    from bgdiag.files.logs import read_log
+    from bgdiag.io.logs import read_log
     from bgdiag.report.json import json_line
 
     failed = False

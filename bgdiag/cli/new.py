@@ -19,7 +19,7 @@ def command(example: str | None, file: str | None, force: bool) -> None:
       bgdiag new
       bgdiag new servo_axis my_rig.yaml
     """
-    from bgdiag.files.model.examples import copy_example, examples
+    from bgdiag.io.model.examples import copy_example, examples
 
     if example is None:
         titles = examples()

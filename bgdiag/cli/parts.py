@@ -23,7 +23,7 @@ def command(name: str | None, as_json: bool) -> None:
       bgdiag parts
       bgdiag parts cylinder
     """
-    from bgdiag.files.model.manual import describe_parts
+    from bgdiag.io.model.manual import describe_parts
 
     parts = describe_parts(name)
     if as_json:

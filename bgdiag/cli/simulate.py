@@ -43,8 +43,8 @@ def command(
       bgdiag simulate rig.yaml inputs.csv --fault "valve12.a, factor=0.67, onset=20 min" --out run.csv
     """
     from bgdiag import Rig
-    from bgdiag.files.atomic import write_atomically
-    from bgdiag.files.runs import csv_text
+    from bgdiag.io.atomic import write_atomically
+    from bgdiag.io.runs import csv_text
     from bgdiag.report.json import json_line
     from bgdiag.simulation.run import log_columns
 

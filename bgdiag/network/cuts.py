@@ -18,7 +18,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Region:
+class Submodel:
     """What the predictions of some sensors depend on."""
 
     network: Network
@@ -37,7 +37,7 @@ class Cutter:
                 self._variables[name] = cut.component.output
                 self._cuts.setdefault(cut.component.output, cut)
 
-    def region(self, predicted: Collection[str], *, cut: bool = True) -> Region:
+    def submodel(self, predicted: Collection[str], *, cut: bool = True) -> Submodel:
         """The network behind these sensors, as far back as the inputs, and the other sensors if it is `cut`."""
         network, own = self._network, {self._variables.get(name) for name in predicted}
         components: dict[str, Component] = {}
@@ -70,7 +70,7 @@ class Cutter:
             sensors={name: network.sensors[name] for name in predicted},
             parts=self._parts({c.owner for c in components.values()}, parameters),
         )
-        return Region(inside, tuple(cuts))
+        return Submodel(inside, tuple(cuts))
 
     def _parts(self, owners: set[str | None], parameters: Collection[str]) -> dict[str, Part]:
         """The parts that own a component here, or one of whose parameters another's law reads."""

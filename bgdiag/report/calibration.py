@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bgdiag.diagnosis.calibration.result import Estimate, Findings
+from bgdiag.results.calibration import Estimate, Findings
 from bgdiag.wording import listing
 
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.diagnosis.result import Diagnosis, Span
 from bgdiag.report import curves
 from bgdiag.report.curves import LEADING, Curve
 from bgdiag.report.phrases import unit_text
+from bgdiag.results.diagnosis import Diagnosis, Span
 
 WIDTH, HEIGHT = 1_000_000, 100_000  # of a plot, in the whole numbers in which its lines are written
 _FEWEST_SLICES, _MOST_SLICES = 60, 2000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.result import Diagnosis, Span, Trace
+from bgdiag.results.diagnosis import Diagnosis, Span, Trace
 
 LEADING = 8  # sensors that are shown unasked
 _NEAR_ONSET = 0.05  # of the slices: so many rows on each side of an onset are all kept

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from bgdiag.diagnosis.design.result import PLAIN, Design, Isolability, Limit, Outlook, Placement, Sensitivity
 from bgdiag.report.json import plain
+from bgdiag.results.design import PLAIN, Design, Isolability, Limit, Outlook, Placement, Sensitivity
 from bgdiag.wording import listing
 
 _MOST_IN_MATRIX = 26  # parts in the text; of more, the groups are listed

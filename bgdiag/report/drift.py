@@ -1,6 +1,6 @@
 """The drift tests of a log as text."""
 
-from bgdiag.diagnosis.result import Drift, DriftTests
+from bgdiag.results.diagnosis import Drift, DriftTests
 
 _HEADLINES = {
     "healthy": "HEALTHY no integrator walks away from its measurement.",

@@ -4,10 +4,10 @@ from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
-from bgdiag.diagnosis.monitoring.events import Event
-from bgdiag.diagnosis.result import Fault
 from bgdiag.report.json import plain
 from bgdiag.report.text import fault_text, time_text
+from bgdiag.results.diagnosis import Fault
+from bgdiag.results.events import Event
 from bgdiag.wording import listing
 
 _TITLE = 10

@@ -7,10 +7,10 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bgdiag.diagnosis.result import Diagnosis, Trace
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.report import curves, palette
 from bgdiag.report.phrases import headline, time_label, unit_text, visible
+from bgdiag.results.diagnosis import Diagnosis, Trace
 from bgdiag.wording import listing, quoted
 
 _SLICES = 10_000

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bgdiag.diagnosis.result import Diagnosis, Fault
 from bgdiag.report.text import time_text
+from bgdiag.results.diagnosis import Diagnosis, Fault
 from bgdiag.wording import listing
 
 _WIDTH = 70

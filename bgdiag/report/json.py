@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.diagnosis.result import Diagnosis
+from bgdiag.results.diagnosis import Diagnosis
 
 
 def diagnosis_dict(result: Diagnosis) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.diagnosis.result import Diagnosis, Trace
 from bgdiag.network.continuous import Sensor
 from bgdiag.record import Record
+from bgdiag.results.diagnosis import Diagnosis, Trace
 
 
 def as_logged(result: Diagnosis, record: Record, sensors: Mapping[str, Sensor]) -> Diagnosis:

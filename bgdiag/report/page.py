@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import jinja2
 from markupsafe import Markup
 
-from bgdiag.diagnosis.result import Diagnosis
 from bgdiag.errors import BgdiagError
-from bgdiag.files.atomic import write_atomically
+from bgdiag.io.atomic import write_atomically
 from bgdiag.report import charts, palette, phrases
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.fleet import Row, summary_row
 from bgdiag.report.target import check_target
 from bgdiag.report.text import probe_text, time_text
+from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import listing
 
 _SUFFIXES = (".html", ".htm")

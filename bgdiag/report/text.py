@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from datetime import datetime, timedelta
 
-from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
+from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _MARGIN = 8

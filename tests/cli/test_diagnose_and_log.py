@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from bgdiag.cli import _progress, main
-from bgdiag.logic import System
+from bgdiag.system import System
 
 MODEL = """\
 format: 1

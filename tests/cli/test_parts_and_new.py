@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 from bgdiag.cli import main
-from bgdiag.files.model import read_model
+from bgdiag.io.model import read_model
 
 MODELS = Path(__file__).parents[2] / "models"
 

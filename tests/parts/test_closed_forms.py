@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy import cos, exp, sin
 
-from bgdiag.files.model.submodels import library
+from bgdiag.io.model.submodels import library
 from bgdiag.rig import Rig
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis.result import Check, Diagnosis, Fault, Suspect, Trace
+from bgdiag.results.diagnosis import Check, Diagnosis, Fault, Suspect, Trace
 
 MODELS = Path(__file__).parents[2] / "models"
 # A text that would act in HTML, in a script, in DOT, in a template or in Matplotlib, were it not kept as text.

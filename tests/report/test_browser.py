@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import bgdiag
-from bgdiag.diagnosis.result import Check, Fault, Suspect
+from bgdiag.results.diagnosis import Check, Fault, Suspect
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

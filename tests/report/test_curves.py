@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from matplotlib import pyplot
 
 import bgdiag
-from bgdiag.diagnosis.result import Diagnosis
 from bgdiag.report.curves import thinned
+from bgdiag.results.diagnosis import Diagnosis
 
 
 @given(st.integers(0, 10**6), st.integers(2, 3000), st.integers(1, 40), st.floats(0, 0.9))

@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 import bgdiag
 from bgdiag.cli import main
-from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
 from bgdiag.report.diagrams import rendering
 from bgdiag.report.diagrams.grid import on_grid
+from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 
 RIGS = sorted((Path(__file__).parents[2] / "models").glob("*.yaml"))
 SVG = "{http://www.w3.org/2000/svg}"

@@ -10,9 +10,9 @@ from click.testing import CliRunner
 
 import bgdiag
 from bgdiag.cli import main
-from bgdiag.diagnosis.result import Diagnosis, Drift, Fault, Size, Suspect, Trace
 from bgdiag.report import charts
 from bgdiag.report.phrases import fault_sentence, headline
+from bgdiag.results.diagnosis import Diagnosis, Drift, Fault, Size, Suspect, Trace
 
 HEADER = "a0,b0,a1,b1,carry0,sum0,sum1,carry2\n"
 

@@ -10,10 +10,10 @@ from bgdiag.diagnosis.discrete.probes import Place, is_proved, next_probe
 from bgdiag.diagnosis.discrete.ranking import rank
 from bgdiag.diagnosis.discrete.search import Search
 from bgdiag.diagnosis.discrete.trials import LATENCY, Case, OverBudgetError, Trials
-from bgdiag.diagnosis.result import Diagnosis, Fault, Suspect
 from bgdiag.network.bits import union
 from bgdiag.network.discrete import DiscreteNetwork, Observations
 from bgdiag.network.prediction import predict
+from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _PREDICTIONS = 100_000  # that the focusing rules get, when exact simulation looks at the whole log anyway

@@ -14,8 +14,8 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosis.discrete.lanes import ANYTHING, INVERTED
 from bgdiag.diagnosis.discrete.search import Explanations, Search
 from bgdiag.diagnosis.discrete.trials import LATENCY, Case, Hypothesis, Trials
-from bgdiag.diagnosis.result import Course
 from bgdiag.network.discrete import Domain
+from bgdiag.results.diagnosis import Course
 
 _STUCK, _INVERTING, _ERRATIC = 0.6, 0.15, 0.25
 _ERRATIC_RATES = (1.0, 0.2, 0.02)  # the shares of rows in which an erratic part puts out anything

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
-from bgdiag.diagnosis.result import Diagnosis
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.files.atomic import write_atomically
+from bgdiag.io.atomic import write_atomically
 from bgdiag.report.diagrams.dot import dot_text
 from bgdiag.report.diagrams.rendering import PATIENCE, rendered
 from bgdiag.report.diagrams.sketch import Sketch, marks_of
 from bgdiag.report.target import check_target
+from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import quoted
 
 SUFFIXES = (".svg", ".png", ".dot", ".gv")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from bgdiag.diagnosis.result import Diagnosis
 from bgdiag.report.phrases import percent
+from bgdiag.results.diagnosis import Diagnosis
 
 Role = Literal["element", "junction", "block", "input", "sensor", "probe"]
 

@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from bgdiag.diagnosis.continuous.bounded import best_step
-from bgdiag.diagnosis.continuous.fitting import fit_healthy
-from bgdiag.diagnosis.continuous.hypothesis import Change, Shape
-from bgdiag.diagnosis.continuous.quadratic import Quadratic
-from bgdiag.diagnosis.continuous.regions import Regions
-from bgdiag.diagnosis.continuous.scanning import Scan
-from bgdiag.diagnosis.continuous.trial import Trial
-from bgdiag.files.matching import read_record
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.glr import Scan
+from bgdiag.estimation.hypothesis import Change, Shape
+from bgdiag.estimation.least_squares import best_step
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.io.matching import read_record
 
 
 @settings(max_examples=60)
@@ -37,39 +37,39 @@ def healthy_fit(example, log_of):
     def fitted(name, *faults, **options):
         network = example(name).network
         record = read_record(log_of(name, *faults, **options), network)
-        regions = Regions(network, record.readings)
-        return fit_healthy(regions.problem(regions.whole, record))
+        submodels = Submodels(network, record.readings)
+        return fit_healthy(submodels.likelihood(submodels.whole, record))
 
     return fitted
 
 
 @pytest.mark.parametrize("name", ["three_tank", "dc_drive", "hoist", "heated_block"])
 def test_the_quadratic_foretells_the_cost_of_a_small_fault(healthy_fit, name):
-    trial = healthy_fit(name)
+    fit = healthy_fit(name)
     shapes = [Shape("abrupt", (500.0,)), Shape("gradual", (200.0, 1200.0)), Shape("intermittent", (100.0, 700.0))]
-    modes = [(part, mode) for part, mode in trial.problem.modes if mode.kind == "scale"]
+    modes = [(part, mode) for part, mode in fit.likelihood.modes if mode.kind == "scale"]
     for i, (part, mode) in enumerate(modes):
-        change = Change(part, mode, shapes[i % 3], 0.01 * trial.problem.nominal[trial.problem.index[mode.parameter]])
-        run = Trial.of(trial.problem, replace(trial.hypothesis, changes=(change,)))
-        assert Quadratic(trial, [change]).cost - trial.cost == pytest.approx(run.cost - trial.cost, rel=0.05, abs=0.5)
+        change = Change(part, mode, shapes[i % 3], 0.01 * fit.likelihood.nominal[fit.likelihood.index[mode.parameter]])
+        run = Fit.of(fit.likelihood, replace(fit.hypothesis, changes=(change,)))
+        assert Quadratic(fit, [change]).cost - fit.cost == pytest.approx(run.cost - fit.cost, rel=0.05, abs=0.5)
 
 
 def test_pulses_are_the_products_of_their_responses(healthy_fit):
-    trial = healthy_fit("dc_drive")
-    edges, modes = trial.sums.edges, trial.problem.modes[:3]
-    pulses = Quadratic(trial).pulses([mode.parameter for _, mode in modes], pairs=True)
+    fit = healthy_fit("dc_drive")
+    edges, modes = fit.sums.edges, fit.likelihood.modes[:3]
+    pulses = Quadratic(fit).pulses([mode.parameter for _, mode in modes], pairs=True)
     places = [(0, 5), (1, 5), (2, 6), (0, 7)]
     changes = [Change(*modes[p], Shape("intermittent", tuple(edges[b : b + 2])), 0.0) for p, b in places]
-    direct = Quadratic(trial, changes)
+    direct = Quadratic(fit, changes)
     products = [[pulses.hessian[p, q, a, b] for q, b in places] for p, a in places]
     assert products == pytest.approx(direct.hessian[direct.sizes, direct.sizes], rel=1e-8)
     assert [pulses.descent[p, b] for p, b in places] == pytest.approx(direct.descent[direct.sizes], rel=1e-8)
 
 
 def test_the_scan_finds_the_onset_and_ramp_that_brute_force_does(healthy_fit):
-    trial = healthy_fit("three_tank", "pump1.gain, factor=0.98, onset={half}")
-    part, mode = next(pair for pair in trial.problem.modes if pair[0] == "pump1")
-    scan, edges = Scan(Quadratic(trial), [(part, mode)]), trial.sums.edges.astype(float)
+    fit = healthy_fit("three_tank", "pump1.gain, factor=0.98, onset={half}")
+    part, mode = next(pair for pair in fit.likelihood.modes if pair[0] == "pump1")
+    scan, edges = Scan(Quadratic(fit), [(part, mode)]), fit.sums.edges.astype(float)
     steps = [Shape("abrupt", (edge,)) for edge in edges[1:-1]]
     ramps = [Shape("gradual", (a, b)) for i, a in enumerate(edges) for b in edges[i + 2 :]]
     found = {shape.course: (shape, gain) for shape, gain, _ in scan.shapes(0)}

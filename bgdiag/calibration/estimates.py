@@ -1,0 +1,116 @@
+"""From the fit to what an engineer reads: values, uncertainties, tolerances, and what the logs leave open."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bgdiag.arrays import Bools
+from bgdiag.calibration.parameters import Fitter
+from bgdiag.calibration.pooling import Evidence, pooled
+from bgdiag.network.continuous import Parameter
+from bgdiag.results.calibration import Estimate
+
+_COVER = 3.3  # standard deviations hold all but one run in a thousand
+_VAGUE = 100  # times the prior's width: as good as no prior
+_TIED = 0.02  # a correlation, where no prior tells the parameters apart
+_WIDEST = 0.9  # of a value that must keep its sign
+_ODD = 5  # standard deviations
+
+
+def estimates(fitter: Fitter, evidence: Sequence[Evidence], narrow: bool) -> dict[str, Estimate]:
+    axes, prior, runs = fitter.axes, fitter.prior(), len(fitter.bench.records)
+    pool = fitter.pool(evidence, prior)
+    values = axes.values(pool.mean)
+    slopes = abs(axes.slopes(values))
+    uncertainty = np.sqrt(np.diagonal(np.linalg.inv(pool.information + np.diag(prior**-2.0)))) * slopes
+    unknown, ties = _open_questions(fitter, evidence)
+    spread = np.where(pool.resolved > 0.5, pool.spread * slopes, 0.0)
+    found = {}
+    for i, name in enumerate(axes.names):
+        if not axes.of_meter[i]:
+            parameter = fitter.bench.network.parameters[name]
+            width = _kept_width(parameter, values[i], uncertainty[i])
+            if narrow and not unknown[i]:  # a spread below one run's own uncertainty would not have shown
+                width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty[i])
+            widest = _WIDEST * abs(values[i]) if axes.scales[i] else math.inf
+            width = max(width, min(_reach(runs) * spread[i], widest))
+            others = tuple(axes.names[j] for j in np.flatnonzero(ties[i]) if j != i)
+            found[name] = _estimate(parameter, values[i], uncertainty[i], spread[i], width, not unknown[i], others)
+    return found
+
+
+def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
+    """For each run, sentences on its parameters that lie far from those of the other runs."""
+    axes, runs = fitter.axes, len(fitter.bench.records)
+    reasons: list[list[str]] = [[] for _ in range(runs)]
+    if runs < 3:
+        return reasons
+    spread = np.maximum(fitter.pool(evidence, fitter.prior()).spread, 1.0)
+    points = pooled(evidence, fitter.mean, fitter.prior(), spread).points
+    own, noise = np.full((2, runs, len(spread)), np.nan)
+    for piece, each, point in zip(fitter.bench.pieces, evidence, points, strict=True):
+        own[piece.run, each.places] = point
+        noise[piece.run, each.places] = np.diagonal(np.linalg.inv(each.hessian + np.diag(spread[each.places] ** -2.0)))
+    for run, i in np.argwhere(np.isfinite(own) & ~axes.of_meter & (np.isfinite(own).sum(0) > 2)):
+        others = np.delete(own[:, i], run)
+        usual = np.nanmedian(others)
+        scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
+        if abs(own[run, i] - usual) > max(_ODD * math.sqrt(scatter**2 + noise[run, i]), 2.0):
+            unit = fitter.bench.network.parameters[axes.names[i]].unit
+            here, there = (axes.values(np.array([own[run, i], usual]), [i, i]) - unit.offset) / unit.scale
+            amount = f"{here:.4g} {unit.text}".rstrip()
+            reasons[run].append(f"{axes.names[i]} is {amount} in it, and about {there:.4g} in the others.")
+    return reasons
+
+
+def _open_questions(fitter: Fitter, evidence: Sequence[Evidence]) -> tuple[Bools, Bools]:
+    """Which parameters the logs alone leave less certain than they were, and which of those they tie together."""
+    prior, of_meter = fitter.prior(), fitter.axes.of_meter
+    information = pooled(evidence, fitter.mean, prior, np.where(of_meter, 1.0, 0.0)).information
+    alone = np.linalg.inv(information + np.diag((prior * np.where(of_meter, 1, _VAGUE)) ** -2.0))
+    width = np.sqrt(np.diagonal(alone))
+    unknown = width > prior
+    tied = unknown & (np.diagonal(information) * prior**2 > 1) & ~of_meter  # given the others, it would be known
+    return unknown, tied & tied[:, None] & (abs(alone) / width / width[:, None] > _TIED)
+
+
+def _reach(runs: int) -> float:
+    """How many of the spreads seen in so few runs a further one may lie from their mean."""
+    return _COVER * math.sqrt((1 + 1 / runs) * (1 + 2 / max(runs - 1, 1)))
+
+
+def _kept_width(parameter: Parameter, value: float, uncertainty: float) -> float:
+    """A tolerance in % stays so many %, unless the value has come to lie near zero."""
+    before, after = parameter.value - parameter.unit.offset, value - parameter.unit.offset
+    if parameter.in_percent and after / before > 0 and abs(after) > min(_COVER * uncertainty, abs(before) / 2):
+        return parameter.tolerance * after / before
+    return parameter.tolerance
+
+
+def _estimate(
+    parameter: Parameter,
+    value: float,
+    uncertainty: float,
+    spread: float,
+    width: float,
+    identified: bool,
+    tied_to: tuple[str, ...],
+) -> Estimate:
+    unit, size = parameter.unit, abs(parameter.unit.scale)
+    stated, number = (float(f"{(v - unit.offset) / unit.scale:.12g}") for v in (parameter.value, value))
+    digits = 1 - math.floor(math.log10(max(min(uncertainty, width) / size, 1e-9 * abs(number), 1e-300)))
+    rounded = stated if abs(number - stated) < 0.05 * min(uncertainty, width) / size else round(number, digits)
+    return Estimate(
+        si=rounded * unit.scale + unit.offset,
+        value=rounded,
+        unit=unit.text,
+        uncertainty=float(uncertainty / size),
+        spread=float(spread / size) or None,
+        tolerance=float(width / size),
+        stated=stated,
+        stated_tolerance=parameter.tolerance / size,
+        identified=identified,
+        tied_to=tied_to,
+        beyond_tolerance=bool(abs(value - parameter.value) > parameter.tolerance),
+    )

@@ -1,0 +1,66 @@
+"""From a user's model and options to the answers about its design."""
+
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bgdiag.design.isolability import Equation, Structure
+from bgdiag.design.placement import cheapest_probes
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.network.continuous import Network
+from bgdiag.results.design import Design, Outlook
+from bgdiag.wording import listing, quoted
+
+if TYPE_CHECKING:
+    from bgdiag.simulation.run import Run
+
+_FEWEST_ROWS = 10
+
+
+def fitted_sensors(network: Network, probes: Iterable[str] | str) -> tuple[str, ...]:
+    """The sensors, and those probes that count as fitted."""
+    asked = [probes] if isinstance(probes, str) else list(probes)
+    known = [name for name, sensor in network.sensors.items() if sensor.probe]
+    for name in asked:
+        if name not in network.sensors:
+            offer = f" It has {listing(known)}." if known else " Add it under 'probes'."
+            raise BgdiagError(f"the model has no probe {quoted(str(name))}.{did_you_mean(str(name), known) or offer}")
+    return tuple(name for name, sensor in network.sensors.items() if not sensor.probe or name in asked)
+
+
+def from_structure(network: Network, equations: Iterable[Equation], sensors: tuple[str, ...]) -> Design:
+    structure = Structure(network, equations, sensors)
+    none = np.zeros(len(structure.probes), bool)
+    told = structure.told_apart(none)
+    costs = np.array([network.sensors[name].cost for name in structure.probes])
+    placement = cheapest_probes(structure, costs, told) if structure.probes and structure.parts else None
+    return Design(sensors, structure.isolability(none, told), placement)
+
+
+def from_run(
+    network: Network,
+    run: "Run",
+    sensors: tuple[str, ...],
+    false_alarm_rate: float,
+    progress: Callable[[str, float], None] | None,
+) -> Outlook:
+    """`run` is that of the healthy rig, without noise."""
+    from bgdiag.design.detectability import outlook
+    from bgdiag.diagnosis.diagnoser import check_rate
+    from bgdiag.estimation.submodels import Submodels
+    from bgdiag.record import Record
+    from bgdiag.simulation.quantities import SECONDS
+    from bgdiag.units import to_si
+
+    check_rate(false_alarm_rate)
+    if not sensors:
+        raise BgdiagError("the model has no sensor, so no run shows anything. Add one, or count a probe as fitted.")
+    time = np.asarray(to_si(run.time, SECONDS, "time"))
+    if len(time) < _FEWEST_ROWS:
+        raise BgdiagError(f"the run has fewer than {_FEWEST_ROWS} rows. Give the rows that a real log would have.")
+    inputs = {name: np.asarray(to_si(run[name], signal.unit, name)) for name, signal in network.inputs.items()}
+    readings = {name: np.asarray(to_si(run[name], network.sensors[name].unit, name)) for name in sensors}
+    limits = {name: stated for name in sensors if (stated := network.sensors[name].limits)}
+    record = Record("the run", time, inputs, readings, limits=limits)
+    return outlook(Submodels(network, sensors), record, false_alarm_rate, progress)

@@ -1,1 +1,0 @@
-"""Diagnosis of rigs, whose values are continuous and noisy."""

@@ -1,0 +1,88 @@
+"""From a user's log and options to the diagnosis of a rig."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bgdiag.diagnosis.examination import Examination, Progress
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.flaws import forgiven
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.estimation.noise_model import disturbed
+from bgdiag.estimation.outliers import without_outliers
+from bgdiag.estimation.preprocess import screen
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.io.matching import missing_inputs, read_record
+from bgdiag.network.continuous import Network
+from bgdiag.network.disturbances import with_disturbances
+from bgdiag.record import Record
+from bgdiag.units import to_si
+from bgdiag.wording import listing
+
+_KEPT_REGIONS = 16
+
+
+class Diagnoser:
+    """Keeps what one log's diagnosis has compiled for the next."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._submodels: dict[object, Submodels] = {}
+
+    def examination(
+        self,
+        log: Any,
+        false_alarm_rate: float,
+        readings: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+    ) -> Examination:
+        check_rate(false_alarm_rate)
+        record = self.record(log, readings)
+        submodels = self.submodels(record)
+        fault_model = FaultModel(submodels.network, false_alarm_rate)
+        return forgiven(Examination(submodels, without_outliers(submodels, record), fault_model, progress))
+
+    def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
+        network = self._network
+        record = log if isinstance(log, Record) else read_record(log, network)
+        record = _with_readings(screen(record, network), network, readings or {})
+        if unknown := [name for name in network.inputs if name not in record.inputs]:
+            if len(unknown) >= len(record.readings) or any(_misspelt(name, record, network) for name in unknown):
+                raise missing_inputs(record, network)
+            names = listing(unknown, "or")
+            note = f"The log has no {names}: any value is allowed, so faults that look like it are not seen."
+            record = replace(record, notes=(*record.notes, note))
+        return disturbed(record, network.leeway)
+
+    def submodels(self, record: Record) -> Submodels:
+        measured = tuple(name for name in self._network.sensors if name in record.readings)
+        unknown = tuple(name for name in self._network.inputs if name not in record.inputs)
+        if (measured, unknown) not in self._submodels:
+            if len(self._submodels) >= _KEPT_REGIONS:
+                del self._submodels[next(iter(self._submodels))]
+            self._submodels[measured, unknown] = Submodels(with_disturbances(self._network), measured, unknown)
+        return self._submodels[measured, unknown]
+
+
+def check_rate(false_alarm_rate: float) -> None:
+    if not 0 < false_alarm_rate < 1:
+        raise BgdiagError(f"the false-alarm rate is {false_alarm_rate}. Give a share between 0 and 1, such as 0.001.")
+
+
+def _misspelt(name: str, record: Record, network: Network) -> bool:
+    """An unused column of nearly the input's name is more likely a slip than an input that was not logged."""
+    return bool(did_you_mean(network.inputs[name].column, record.unused))
+
+
+def _with_readings(record: Record, network: Network, typed: Mapping[str, Any]) -> Record:
+    """Each is a reading at the log's last row."""
+    readings = dict(record.readings)
+    for name, value in typed.items():
+        if name not in network.sensors:
+            raise BgdiagError(f"the model has no sensor or probe '{name}'.{did_you_mean(name, network.sensors)}")
+        column = readings[name].copy() if name in readings else np.full(len(record.time), np.nan)
+        column[-1] = to_si(value, network.sensors[name].unit, f"the reading of {name}")
+        readings[name] = column
+    return replace(record, readings=readings)

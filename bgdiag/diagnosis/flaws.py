@@ -1,0 +1,173 @@
+"""Flaws of a log that would pass for faults of the rig: brief glitches, and inputs that change between rows."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.diagnosis.examination import Examination
+from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.estimation.hypothesis import Change
+from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.outliers import skipping, wild_rows
+from bgdiag.estimation.preprocess import restored
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.network.continuous import Network
+from bgdiag.network.disturbances import is_disturbance
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+_GLITCH_ROWS = 3
+_GLITCH_SHARE = 0.01  # of a sensor's readings: more than that is a fault of the sensor
+_NO_SPIKE = 5  # noise widths from the prediction
+_TIMING = 0.5  # of an input's step: how far its mean over the stretch may be from half way
+
+
+def forgiven(examination: Examination) -> Examination:
+    """The examination anew, with each flaw allowed for that the log shows."""
+    for amend in (_with_jolts, _with_loose_timing, _without_glitches):
+        examination = amend(examination) if examination.explanations else examination
+    examination.record = restored(examination.record, _predicted_spikes(examination))
+    return examination
+
+
+def _predicted_spikes(examination: Examination) -> dict[str, list[int]]:
+    """A quick rig's answer to a jump can last a single row. That is no spike if the model shows it too."""
+    found = {}
+    for fit in (*examination.healthy, *(explanation.best for explanation in examination.explanations)):
+        likelihood = fit.likelihood
+        for i, name in enumerate(likelihood.sensors):
+            near, spikes = _NO_SPIKE * likelihood.signals.noise[i], examination.record.spikes.get(name, {})
+            if rows := [row for row, value in spikes.items() if abs(value - fit.by_row.predicted[row, i]) < near]:
+                found[name] = rows
+    return found
+
+
+def _with_jolts(examination: Examination) -> Examination:
+    """What looks like a spike just where a fault begins or ends may be its doing, and tells when exactly that was."""
+    record, bests = examination.record, [explanation.best for explanation in examination.explanations]
+    jumps = [jump / 2 for best in bests for change in best.hypothesis.changes for jump in change.shape.jumps]
+    known = _predicted_spikes(examination)
+    jolts = {
+        name: rows
+        for name, spikes in record.spikes.items()
+        if (rows := [r for r in spikes if r not in known.get(name, ()) and any(abs(r - jump) <= 1.5 for jump in jumps)])
+    }
+    if not jolts:
+        return examination
+    other = Examination(examination.submodels, restored(record, jolts), examination.fault_model, examination.progress)
+    faults = sum(len(best.hypothesis.changes) for best in bests)
+    simple = sum(len(explanation.rivals) for explanation in other.explanations) <= faults
+    return (
+        other if simple and not any(e.best.misfits(other.fault_model.rate) for e in other.explanations) else examination
+    )
+
+
+def _with_loose_timing(examination: Examination) -> Examination:
+    """A logger seldom samples just as an input changes. That is assumed only where it explains the log better."""
+    submodels, record, fault_model = examination.submodels, examination.record, examination.fault_model
+    network = submodels.network
+    held = tuple(
+        name
+        for name, signal in network.inputs.items()
+        if not (signal.linear or is_disturbance(name) or name in network.leeway.timing) and np.ptp(record.inputs[name])
+    )
+    if not held:
+        return examination
+    noise = _timing_noise(network, record, held)
+    for best in (explanation.best for explanation in examination.explanations):
+        loose = Likelihood(_interpolating(best.likelihood.network, held), _with_noise(best.likelihood.record, noise))
+        guess = loose.like(best.likelihood, best.hypothesis)
+        changes = guess.changes
+        fewer = [changes[:i] + changes[i + 1 :] for i in range(len(changes))] if changes[1:] else []
+        kept = [(), *fewer, *([changes] if changes and best.overdispersion > CLEAN else [])]
+        guesses = (replace(guess, changes=some) for some in kept)
+        fits = (optimise(loose, guess, to_beat=fault_model.cost_to_match(best, guess)) for guess in guesses)
+        if any(fault_model.beats(fit, best, MARGIN) for fit in fits):
+            note = f"{listing(held)} may change between two rows: that fits the log better than a change at the row."
+            other = Examination(
+                _loose_regions(submodels, held), _with_noise(record, noise), fault_model, examination.progress
+            )
+            if not any(_fits_as_well(best.likelihood, explanation.best) for explanation in other.explanations):
+                other.record = replace(other.record, notes=(*record.notes, note))
+            return other
+    return examination
+
+
+def _fits_as_well(strict: Likelihood, loose: Fit) -> bool:
+    """Looseness may only have helped the search to faults that fit without it too."""
+    if strict.sensors != loose.likelihood.sensors:
+        return False
+    return (
+        optimise(strict, strict.like(loose.likelihood, loose.hypothesis), to_beat=loose.cost + MARGIN).cost
+        < loose.cost + MARGIN
+    )
+
+
+def loosened(submodels: Submodels, record: Record, names: tuple[str, ...]) -> tuple[Submodels, Record]:
+    """With these inputs free to change anywhere between two rows, for a monitor that has found that they do."""
+    return _loose_regions(submodels, names), _with_noise(record, _timing_noise(submodels.network, record, names))
+
+
+def _timing_noise(network: Network, record: Record, names: tuple[str, ...]) -> dict[str, Floats]:
+    steps = {name: _TIMING * np.append(np.diff(record.inputs[name]), 0) for name in names}
+    return {name: np.hypot(step, network.inputs[name].noise) for name, step in steps.items()}
+
+
+def _with_noise(record: Record, noise: dict[str, Floats]) -> Record:
+    return replace(record, input_noise={**record.input_noise, **noise})
+
+
+@lru_cache(maxsize=16)
+def _interpolating(network: Network, names: tuple[str, ...]) -> Network:
+    inputs = {
+        name: replace(signal, linear=True) if name in names else signal for name, signal in network.inputs.items()
+    }
+    return replace(network, inputs=inputs)
+
+
+@lru_cache(maxsize=4)
+def _loose_regions(submodels: Submodels, names: tuple[str, ...]) -> Submodels:
+    return Submodels(_interpolating(submodels.stated, names), submodels.measured, submodels.unknown)
+
+
+def _without_glitches(examination: Examination) -> Examination:
+    """A few readings in a row that the model alone shows to be wild."""
+    record, found = examination.record, dict[str, Ints]()
+    for best in (explanation.best for explanation in examination.explanations):
+        lasting = tuple(change for change in best.hypothesis.changes if not _is_glitch(best, change))
+        if first := _spoilt_start(best):
+            found |= dict.fromkeys(best.likelihood.sensors, np.arange(first))
+        elif lasting != best.hypothesis.changes or best.misfits(examination.fault_model.rate):
+            likelihood = Likelihood(best.likelihood.network, best.likelihood.record)
+            likelihood.precision = best.likelihood.precision
+            wild = wild_rows(likelihood, hypothesis := replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
+            if lasting != best.hypothesis.changes or Fit.of(likelihood, hypothesis).overdispersion < max(
+                best.overdispersion / 2, CLEAN
+            ):
+                found |= wild  # else they are only the peaks of a wider misfit
+    if not found:
+        return examination
+    notes = [
+        f"{name} has brief glitches, which are skipped: "
+        f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
+        for name, rows in found.items()
+    ]
+    record = replace(skipping(record, found), notes=(*record.notes, *notes))
+    return Examination(examination.submodels, record, examination.fault_model, examination.progress)
+
+
+def _spoilt_start(fit: Fit) -> int:
+    """How many first rows a fault sets apart, if only a few. A wild reading there passes for the starting state."""
+    lasts = (math.ceil(change.shape.jumps[-1] / 2) for change in fit.hypothesis.changes if change.shape.jumps)
+    return max((last + 1 for last in lasts if last <= _GLITCH_ROWS and 10 * last < fit.likelihood.rows), default=0)
+
+
+def _is_glitch(fit: Fit, change: Change) -> bool:
+    edges = (*change.shape.edges, 2 * fit.likelihood.rows)
+    brief = all(end - start <= 2 * _GLITCH_ROWS + 1 for start, end in zip(edges[::2], edges[1::2], strict=False))
+    return brief and change.part in fit.likelihood.sensors and change.shape.course == "intermittent"

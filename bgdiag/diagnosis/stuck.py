@@ -1,0 +1,117 @@
+"""Sensors that may be stuck. That is no small change of a parameter, so it is read off the log itself."""
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_penalty, size_penalty
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.kernel.ekf import SQUARES
+from bgdiag.network.continuous import Mode
+
+_FEWEST_ROWS = 4
+_JUMP = 4  # noise widths
+_STILL = 3  # readings stand still while their variance is below this many times that of the noise
+
+
+def stuck_to_the_end(fit: Fit, limit: float) -> Iterator[Proposal]:
+    """Sensors whose last readings a constant fits better than the fit does, so that the cost falls below `limit`."""
+    likelihood = fit.likelihood
+    for part, mode in likelihood.modes:
+        if (
+            mode.kind != "stuck"
+            or part not in likelihood.sensors
+            or any(c.mode == mode for c in fit.hypothesis.changes)
+        ):
+            continue
+        i = likelihood.sensors.index(part)
+        rows = np.flatnonzero(np.isfinite(likelihood.signals.readings[:, i]))[::-1]
+        backwards = likelihood.signals.readings[rows, i]
+        offsets, counts = (backwards - backwards[0]) / likelihood.signals.noise[i], np.arange(1, len(rows) + 1)
+        scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
+        still = int((scatter - _STILL * counts).argmin()) + 1
+        at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
+        if still < _FEWEST_ROWS or fit.cost - at_most > limit:
+            continue
+        gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
+        last = int(gains.argmax()) if still < len(rows) else still - 1
+        if last + 1 >= _FEWEST_ROWS and fit.cost - gains[last] < limit:
+            shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))
+            change = _stuck(likelihood, part, mode, shape, float(backwards[: last + 1].mean()), gains[last])
+            hypothesis = replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change))
+            yield Proposal(hypothesis, fit.cost - gains[last])
+
+
+def stuck_instead(fit: Fit, i: int, *, bent: bool) -> Hypothesis | None:
+    """The sensor of one fault stuck, wherever a constant fits its readings better than the rest of the rig does.
+
+    This also finds a stuck sensor's edges anew. If its readings may have `bent` the fit, that is made without them.
+    """
+    likelihood, changes = fit.likelihood, fit.hypothesis.changes
+    part, others = changes[i].part, changes[:i] + changes[i + 1 :]
+    mode = next((mode for owner, mode in likelihood.modes if owner == part and mode.kind == "stuck"), None)
+    if mode is None or part not in likelihood.sensors or any(other.mode == mode for other in others):
+        return None
+    column, without = likelihood.sensors.index(part), replace(fit.hypothesis, changes=others)
+    blind = copy(likelihood)
+    blind.signals = likelihood.signals._replace(readings=likelihood.signals.readings.copy())
+    if bent and likelihood.sensors[1:]:
+        blind.signals.readings[:, column] = np.nan
+        without = optimise(blind, without).hypothesis
+        likelihood.work = blind.work
+    predicted = blind.sweep(without, likelihood.windows[[0, -1]], keep=True).sums.predicted[:, column]
+    readings, noise = likelihood.signals.readings[:, column], likelihood.signals.noise[column] * likelihood.margin
+    rows = np.flatnonzero(np.isfinite(readings + predicted))
+    threshold = 2 * edge_penalty(likelihood.rows) + size_penalty(1)
+    spells = sorted(_spells(readings[rows] / noise, (readings - predicted)[rows] / noise, threshold))
+    if not spells or 2 * len(spells) > MOST_EDGES:
+        return None
+    edges = [2.0 * rows[at] if at else 0.0 for first, last, _ in spells for at in (first, last) if at < len(rows)]
+    shape = Shape("intermittent" if edges[1:] else "abrupt" if edges[0] else "constant", tuple(edges))
+    if changes[i].mode == mode and shape == changes[i].shape:
+        return None
+    level = float(readings[rows[spells[0][0] : spells[0][1]]].mean())
+    return replace(
+        without, changes=(*without.changes, _stuck(likelihood, part, mode, shape, level, sum(s[2] for s in spells)))
+    )
+
+
+def _spells(readings: Floats, errors: Floats, threshold: float) -> Iterator[tuple[int, int, float]]:
+    """Runs of one value that gain more than their threshold over the prediction, all in noise widths.
+
+    A sensor comes loose with a jump but sticks without one, so the runs are followed backwards.
+    """
+    values, squares, end = readings.tolist(), (errors**2).tolist(), len(readings)
+    while end > 0:
+        start, mean, scatter, error, slack, best = end, 0.0, 0.0, 0.0, 0.0, (0.0, end)
+        while start > 0:
+            count, off = end - start, values[start - 1] - mean
+            added = off * off * count / (count + 1)
+            if (slack := max(slack + added - _STILL, 0.0)) > threshold:
+                break
+            start, mean, scatter, error = (
+                start - 1,
+                mean + off / (count + 1),
+                scatter + added,
+                error + squares[start - 1],
+            )
+            best = max(best, (error - scatter, start))
+        gain, first = best
+        comes_loose = end == len(values) or abs(values[end] - mean) > _JUMP
+        if gain > threshold and end - first >= _FEWEST_ROWS and comes_loose:
+            yield (0 if start == 0 and error - scatter > gain - threshold else first), end, gain
+        end = start
+
+
+def _stuck(likelihood: Likelihood, part: str, mode: Mode, shape: Shape, level: float, gain: float) -> Change:
+    levels = (len(shape.edges) + 1) // 2
+    penalty = levels * size_penalty(math.sqrt(max(gain, 0) / levels)) - 2 * math.log(COURSE_PRIORS[shape.course])
+    penalty += len(shape.jumps) * edge_penalty(likelihood.rows)
+    return Change(part, mode, shape, level - likelihood.network.sensors[part].unit.offset, penalty)

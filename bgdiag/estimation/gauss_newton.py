@@ -1,0 +1,92 @@
+"""Gauss-Newton on the full rig: the assumptions, sizes and shapes with which a set of faults fits best."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.edges import Plan, reshape
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.hypothesis import Hypothesis
+from bgdiag.estimation.initial_state import first_guess
+from bgdiag.estimation.likelihood import Likelihood
+
+_MOST_STEPS = 25
+_LUCK = 3  # times the gain that linearisation foretells: what a fit may yet gain
+_BEYOND = 30  # the same where a bound cuts the step short: a law may go with the inverse of a size
+_SETTLED = 0.15
+_ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
+
+
+def fit_healthy(likelihood: Likelihood) -> Fit:
+    """The assumptions that fit best without any fault, from no guess at all."""
+    guess = first_guess(likelihood)
+    fit = optimise(likelihood, guess)
+    if not math.isfinite(fit.cost):
+        row = min(likelihood.sweep(guess, likelihood.windows).rows, likelihood.rows - 1)
+        message = (
+            f"the model cannot be simulated beyond {likelihood.record.time[row]:.6g} s of this log: a law has no "
+            "finite value there. Check the inputs' units, and give `initial` to each store whose law fails at zero."
+        )
+        raise BgdiagError(Mistake(message, likelihood.record.source))
+    return fit
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a wild fit is not finite, and loses
+def optimise(likelihood: Likelihood, hypothesis: Hypothesis, *, to_beat: float = math.inf) -> Fit:
+    """Gives up as soon as the cost plainly will not come below `to_beat`."""
+    fit = Fit.of(likelihood, hypothesis)
+    for _ in range(_MOST_STEPS if math.isfinite(fit.cost) else 0):
+        plans = [Plan.of(fit, fit.hypothesis.changes)]
+        if fit.hypothesis.changes and not _sizes_unsettled(plans[0]):
+            fit, reshaped = reshape(fit, plans[0])
+            plans = [reshaped, *plans] if reshaped else plans
+        before, enough = _merit(fit), _ENOUGH * fit.overdispersion
+        gain = max(fit.cost - plans[-1].cost, before - plans[0].merit if plans[1:] else 0.0)
+        if gain < enough or plans[0].cost - gain * (_BEYOND if _at_a_bound(plans[-1]) else _LUCK) > to_beat:
+            break
+        attempts = (Fit.of(likelihood, attempt) for attempt in _attempts(fit, plans))
+        fit = next((attempt for attempt in attempts if _merit(attempt) < before), fit)
+        if before - _merit(fit) < enough:
+            break
+    return fit
+
+
+def _merit(fit: Fit) -> float:
+    return fit.cost + sum(change.penalty for change in fit.hypothesis.changes)
+
+
+def _at_a_bound(plan: Plan) -> bool:
+    """Whether a size falls as far as one step may take it."""
+    quadratic, sizes = plan.quadratic, plan.quadratic.sizes
+    return bool(
+        (np.isclose(plan.step, quadratic.lower, atol=0) | np.isclose(plan.step, quadratic.upper, atol=0))[sizes].any()
+    )
+
+
+def _sizes_unsettled(plan: Plan) -> bool:
+    """While a factor is still far off, the linearised rig would suggest the wrong edges."""
+    fit = plan.quadratic.fit
+    for change, step in zip(fit.hypothesis.changes, plan.step[plan.quadratic.sizes], strict=True):
+        value = fit.hypothesis.parameters[fit.likelihood.index[change.mode.parameter]] + change.size
+        if change.mode.kind == "scale" and abs(step) > _SETTLED * abs(value) and fit.cost > 2 * plan.cost:
+            return True
+    return False
+
+
+def _attempts(fit: Fit, plans: Sequence[Plan]) -> Iterator[Hypothesis]:
+    """The whole step first, then ever shorter ones with the edges as they are."""
+    yield from (plan.quadratic.moved(plan.step) for plan in plans[:-1])
+    quadratic, step = plans[-1].quadratic, plans[-1].step
+    if fit.cost - plans[-1].cost > _ENOUGH * fit.overdispersion:
+        yield _with_penalties(quadratic.moved(step), fit)
+        step = quadratic.cautious_step(fit.cost - plans[-1].cost)
+        for share in (1.0, 0.3, 0.08, 0.02):
+            yield _with_penalties(quadratic.moved(share * step), fit)
+
+
+def _with_penalties(hypothesis: Hypothesis, fit: Fit) -> Hypothesis:
+    pairs = zip(hypothesis.changes, fit.hypothesis.changes, strict=True)
+    return replace(hypothesis, changes=tuple(replace(new, penalty=old.penalty) for new, old in pairs))

@@ -1,0 +1,194 @@
+"""Every way to fail, with every onset, tried at once on the linearised rig."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.estimation import courses
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.least_squares import best_step, inverse
+from bgdiag.estimation.quadratic import Pulses, Quadratic
+from bgdiag.network.continuous import Mode
+from bgdiag.results.diagnosis import Course
+
+COURSE_PRIORS: dict[Course, float] = {"constant": 0.3, "abrupt": 0.4, "gradual": 0.15, "intermittent": 0.15}
+MOST_EDGES = 40
+_SIZE_RANGE = 1000  # a fault's size is as likely in any decade, from the least that shows to this many times that
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A further fault, with the assumptions that suit it and the cost that linearisation expects."""
+
+    hypothesis: Hypothesis
+    cost: float
+
+    @property
+    def change(self) -> Change:
+        return self.hypothesis.changes[-1]
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """One mode's pulses, and what is left of them when the assumptions, unbounded, have taken their share."""
+
+    raw: Pulses
+    hessian: Floats
+    descent: Floats
+
+
+class Scan:
+    def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
+        self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if mode.kind != "stuck"]
+        self._covariance = inverse(quadratic.hessian)
+        self._relaxed = quadratic.cost - float(quadratic.descent @ self._covariance @ quadratic.descent)
+        self._steps = self._terms(quadratic.pulses([mode.parameter for _, mode in self.modes]))
+        self._rises: dict[int, _Terms] = {}
+        self.hessians = [terms.hessian for terms in self._steps]
+        grid, clock = quadratic.fit.sums.edges, quadratic.fit.likelihood.clock
+        self._times, self._widths = clock[grid] - clock[0], np.diff(grid) / grid[-1]
+
+    def leaders(self, limit: float, count: int, margin: Callable[[float], float]) -> list[Proposal]:
+        """Of those below `limit`, the best `count` modes', and all within a margin that grows with the best gain."""
+        proposals, best = [], dict[Mode, float]()
+        for bound, i, shape, penalty in self._bounds(None):
+            least = min(best.values(), default=math.inf)
+            enough = sum(value <= bound for value in best.values()) >= count
+            if bound >= limit or (enough and bound > least + margin(self.quadratic.cost - least)):
+                break
+            proposals.append(proposal := self.propose(i, shape, penalty))
+            mode = proposal.change.mode
+            best[mode] = min(best.get(mode, math.inf), proposal.cost + proposal.change.penalty)
+        return proposals
+
+    def proposals(self, limit: float = math.inf, like: Change | None = None, *, parts: int = 0) -> list[Proposal]:
+        """Each mode's best shape of each course, and the very shape of the fault that it is to be `like`.
+
+        Those that cannot bring cost and penalty below `limit` are left out, unless they are of the best few `parts`.
+        """
+        proposals, best = [], dict[str, float]()
+        for bound, i, shape, penalty in self._bounds(like):
+            if bound >= limit and sum(value <= bound for value in best.values()) >= parts:
+                break
+            proposals.append(proposal := self.propose(i, shape, penalty))
+            part = proposal.change.part
+            best[part] = min(best.get(part, math.inf), proposal.cost + penalty)
+        return proposals
+
+    def _bounds(self, like: Change | None) -> list[tuple[float, int, Shape, float]]:
+        """The least that cost and penalty can be for each mode and shape, the lowest first."""
+        shapes = [(i, *found) for i in range(len(self.modes)) for found in self.shapes(i, like.shape if like else None)]
+        if like and like.shape.jumps:  # a twin fits only with its jumps at the same places between the rows
+            gains = [self.relaxed_gain(Change(part, mode, like.shape, 0.0)) for part, mode in self.modes]
+            spread = like.penalty - size_penalty(math.sqrt(self.relaxed_gain(like)))
+            shapes += [(i, like.shape, gain, max(spread, 0.0)) for i, gain in enumerate(gains)]
+        bounds = [(self._relaxed - gain + penalty, i, shape, penalty) for i, shape, gain, penalty in shapes]
+        return sorted(bounds, key=lambda found: found[0])
+
+    def relaxed_gain(self, change: Change) -> float:
+        """How much a fault of this mode and shape would lower the cost if the assumptions had no bounds."""
+        terms, profile = self._terms_of(self.modes.index((change.part, change.mode)), change)
+        weight = float(profile @ terms.hessian @ profile)
+        return (
+            float(profile @ terms.descent) ** 2 / weight
+            if weight > 1e-10 * (profile @ terms.raw.hessian @ profile) > 0
+            else 0.0
+        )
+
+    def propose(self, i: int, shape: Shape, penalty: float) -> Proposal:
+        quadratic, fit = self.quadratic, self.quadratic.fit
+        change = Change(*self.modes[i], shape, 0.0)
+        terms, profile = self._terms_of(i, change)
+        cross = profile @ terms.raw.cross
+        hessian = np.empty((len(cross) + 1,) * 2)
+        hessian[:-1, :-1], hessian[-1, :-1], hessian[:-1, -1] = quadratic.hessian, cross, cross
+        hessian[-1, -1] = profile @ terms.raw.hessian @ profile
+        # A factor may enter a law inverted, so a size that linearisation puts out of bounds can still be right.
+        reach = (0 if change.mode.kind == "added" else -np.inf), np.inf
+        descent = np.append(quadratic.descent, profile @ terms.raw.descent)
+        step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
+        clarity = abs(step[-1]) * math.sqrt(max(float(profile @ terms.hessian @ profile), 0.0))
+        change = replace(change, size=_cautious(fit, change, float(step[-1])), penalty=penalty + size_penalty(clarity))
+        hypothesis = quadratic.moved(step[:-1])
+        return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
+
+    def shapes(self, i: int, start: Shape | None = None) -> list[tuple[Shape, float, float]]:
+        """One mode's best shape of each course, with its gain if the assumptions had no bounds, and its penalty."""
+        fit = self.quadratic.fit
+        grid, clock = fit.sums.edges, fit.likelihood.clock
+        blocks, floor = len(grid) - 1, 1e-10 * abs(self._steps[i].raw.hessian).sum()
+        on = start.over(grid, clock) > 0.5 if start and start.course == "intermittent" else np.zeros(blocks, bool)
+        found, stores = np.zeros((4, 4)), self.modes[i][1].stores
+        products, pulls = np.zeros((2, blocks + 1, blocks + 1)), np.zeros((3, blocks + 1))
+        if stores:
+            hinges, terms = self._hinges, self._rise(i)
+            products[1], pulls[1] = hinges @ terms.hessian @ hinges.T, hinges @ terms.descent
+        courses.search(
+            self.hessians[i],
+            self._steps[i].descent,
+            self._times,
+            self._widths,
+            floor,
+            self.modes[i][1].kind == "added",
+            self._relaxed - fit.cost + max(fit.excess),
+            edge_penalty(fit.likelihood.rows),
+            MOST_EDGES,
+            stores,
+            products,
+            pulls,
+            on,
+            found,
+        )
+        switches = tuple(map(float, grid[:-1][on != np.concatenate([[False], on[:-1]])]))
+        onset, _, *ramp = map(float, grid[found[1:3, 2:].astype(int).ravel()])
+        shapes = [Shape(), Shape("abrupt", (onset,)), Shape("gradual", tuple(ramp)), Shape("intermittent", switches)]
+        return [
+            (shape, gain, spread - 2 * math.log(COURSE_PRIORS[shape.course]))
+            for shape, (gain, spread) in zip(shapes[: 4 if switches[1:] else 3], found[:, :2].tolist(), strict=False)
+            if gain > 0 or shape.course == "constant"
+        ]
+
+    @cached_property
+    def _hinges(self) -> Floats:
+        """A ramp of unit slope from each edge, in terms of a store's pulses and rises."""
+        later = np.triu(np.ones((len(self._times), len(self._widths))))
+        return np.hstack([-self._times[:, None] * later, later])
+
+    def _terms(self, pulses: Pulses) -> list[_Terms]:
+        explained = pulses.cross @ self._covariance
+        hessians = pulses.hessian - explained @ pulses.cross.transpose(0, 2, 1)
+        descents = pulses.descent - explained @ self.quadratic.descent
+        raw = map(Pulses, pulses.hessian, pulses.cross, pulses.descent)
+        return list(map(_Terms, raw, hessians, descents))
+
+    def _rise(self, i: int) -> _Terms:
+        if i not in self._rises:
+            (self._rises[i],) = self._terms(self.quadratic.pulses_and_rises(self.modes[i][1].parameter))
+        return self._rises[i]
+
+    def _terms_of(self, i: int, change: Change) -> tuple[_Terms, Floats]:
+        _, profile = self.quadratic.profile_of(change)
+        return self._steps[i] if len(profile) == 1 else self._rise(i), profile.ravel()
+
+
+def _cautious(fit: Fit, change: Change, size: float) -> float:
+    """A fall of over three quarters is taken as if the parameter entered its law inverted. A fit goes on from there."""
+    healthy = float(fit.hypothesis.parameters[fit.likelihood.index[change.mode.parameter]])
+    if change.mode.kind != "scale" or not healthy or size / healthy > -0.75:
+        return size
+    return healthy * size / (healthy - size)
+
+
+def edge_penalty(rows: int) -> float:
+    """Of one edge of an episode, which could have been at any row."""
+    return 2 * math.log(max(rows / 2, 3))
+
+
+def size_penalty(clarity: float) -> float:
+    """Of a size that is `clarity` standard deviations from zero: Laplace's approximation, for a log-uniform prior."""
+    return 2 * math.log(2 * math.log(_SIZE_RANGE) * max(clarity, 1.0) / math.sqrt(2 * math.pi))

@@ -1,0 +1,70 @@
+"""What might be so of a rig during one log: its assumptions, and its faults.
+
+Time is in the kernel's ticks: tick 2k is the reading of row k, and tick 2k + 1 the stretch to the next row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.network.continuous import Mode
+from bgdiag.results.diagnosis import Course
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a fault comes and goes, between 0 and 1.
+
+    A gradual one rises from its first edge to its second. Any other switches on and off at its edges, in turn.
+    """
+
+    course: Course = "constant"
+    edges: tuple[float, ...] = (0.0,)
+
+    def over(self, grid: Ints, clock: Floats) -> Floats:
+        """The mean in each block of a grid of ticks. `clock` has the time at which each tick begins."""
+        begins, ends = grid[:-1], grid[1:]
+        if self.course == "gradual":
+            start, end = (clock[int(edge)] for edge in self.edges)
+            middles: Floats = (clock[begins] + clock[ends]) / 2
+            return np.clip((middles - float(start)) / float(end - start), 0.0, 1.0)
+        total, widths = np.zeros(len(begins)), ends - begins
+        for i, edge in enumerate(self.edges):
+            total += (-1) ** i * np.minimum(np.maximum((ends - edge) / widths, 0), 1)
+        return total
+
+    def with_jump(self, j: int, place: float, ticks: int) -> "Shape | None":
+        """With one edge moved, unless that would take it past its neighbours or out of the log."""
+        before, _, after = (0, *self.edges, ticks - 1)[j : j + 3]
+        edges = (*self.edges[:j], place, *self.edges[j + 1 :])
+        return Shape(self.course, edges) if before + 1 < place < after - 1 else None
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return () if self.course in ("constant", "gradual") else self.edges
+
+
+@dataclass(frozen=True)
+class Change:
+    """One fault: a mode's parameter is moved by `size` times the shape."""
+
+    part: str
+    mode: Mode
+    shape: Shape
+    size: float
+    penalty: float = 0.0  # -2 log of the prior probability of such a shape and size, as closely as they are known
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The starting state and the healthy parameters are assumptions: unknown, but within bounds."""
+
+    state: Floats
+    parameters: Floats
+    changes: tuple[Change, ...] = ()
+
+
+def stretch_of(jump: float) -> int:
+    """The odd tick in which a jump falls. Between two rows it may lie anywhere."""
+    return 2 * int((jump - 1) // 2) + 1

@@ -1,0 +1,120 @@
+"""A first guess of the state in which a log begins, and of how precisely it must be simulated."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.estimation.hypothesis import Hypothesis
+from bgdiag.estimation.least_squares import inverse
+from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
+from bgdiag.kernel.runs import Sweep, sweep
+
+_TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
+_PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
+_COARSE = 1e-4
+_POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
+_MOST_STEPS, _RESTING_ROWS = 20, 30
+_FIRST_ROWS = 150
+_SOLVER_ERROR = 0.02  # in noise widths, for one step
+
+
+def first_guess(likelihood: Likelihood) -> Hypothesis:
+    """Also sets the likelihood's precision, and its `first_state`."""
+    hypothesis = likelihood.nominal_hypothesis()
+    if not hypothesis.state.size:
+        return hypothesis
+    guess = _tracked(likelihood, _from_readings(likelihood, hypothesis))
+    if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
+        starts = _from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
+        guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
+    likelihood.precision = likelihood.precision_of(_COARSE, abs(guess.hypothesis.state), _TRACKING)
+    run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
+    share = _share(likelihood, run)
+    steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
+    likelihood.precision = replace(likelihood.precision_of(share, run.reach), most_steps=steps)
+    likelihood.first_state = guess.hypothesis.state
+    return guess.hypothesis
+
+
+class _Guess(NamedTuple):
+    hypothesis: Hypothesis
+    cost: float
+    poor: bool  # the readings are far off, or so is a state, whose slack then excuses any reading
+
+
+def _from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
+    """The state that fits each sensor's first reading."""
+    first = int(np.isfinite(likelihood.signals.readings).argmax(0).max()) + 1
+    likelihood.precision = likelihood.precision_of(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
+    return _settled(likelihood, hypothesis, min(first, _FIRST_ROWS), each_sensor=True).hypothesis
+
+
+def _tracked(likelihood: Likelihood, hypothesis: Hypothesis) -> _Guess:
+    """The state that fits the first rows, while the filter keeps to the readings."""
+    guess, rows = _Guess(hypothesis, math.inf, True), min(likelihood.rows, _FIRST_ROWS)
+    for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
+        start = guess.hypothesis
+        likelihood.precision = likelihood.precision_of(_COARSE, abs(start.state), _TRACKING)
+        reach = likelihood.sweep(start, np.array([0, 2 * rows])).reach
+        likelihood.precision = likelihood.precision_of(_COARSE, reach, _TRACKING)
+        guess = _settled(likelihood, start, rows)
+        if (abs(guess.hypothesis.state - start.state) <= 0.3 * reach).all():
+            break
+    return guess
+
+
+def _at_rest(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
+    """Where the rig gets to if the first inputs are held for a tenth of the log's length."""
+    signals = likelihood.signals
+    drive = np.tile(signals.drive[0], (_RESTING_ROWS, 1))
+    drive[:, drive.shape[1] // 2 :] = 0
+    time = signals.time[0] + np.linspace(-0.1, 0, _RESTING_ROWS) * np.ptp(signals.time)
+    held = signals._replace(time=time, drive=drive, drive_noise=np.zeros((len(time), signals.drive_noise.shape[1])))
+    held = held._replace(breaks=np.zeros(len(time), bool))
+    precision = likelihood.precision_of(_COARSE, np.zeros(len(hypothesis.state)))
+    run = sweep(likelihood.program, held, likelihood.variant(hypothesis), precision, np.zeros(1, np.int64))
+    return replace(hypothesis, state=run.state) if run.rows == _RESTING_ROWS else hypothesis
+
+
+def _settled(likelihood: Likelihood, hypothesis: Hypothesis, rows: int, *, each_sensor: bool = False) -> _Guess:
+    """Fit the state alone. With `each_sensor` a step may not suit some by taking another past a law's pole."""
+    grid, n, reach = np.array([0, 2 * rows]), len(hypothesis.state), likelihood.precision.reach
+    trust = np.diag(np.divide(1, 10 * reach, out=np.zeros(n), where=reach > 1e-100) ** 2)
+    run = likelihood.sweep(hypothesis, grid)
+    for _ in range(_MOST_STEPS):
+        gram, costs = run.sums.gram[0], _costs(run, rows)
+        if not np.isfinite(gram).all():
+            break
+        step: Floats = inverse(gram[:n, :n] * (1 + 1e-6 * np.eye(n)) + trust) @ gram[:n, -1]
+        if step @ gram[:n, -1] < max(1, 0.01 * gram[-1, -1]):
+            break
+        foretold = gram[-1, -1] - step @ gram[:n, -1]
+        for share in 0.4 ** np.arange(9):
+            moved = replace(hypothesis, state=hypothesis.state + share * step)
+            new = _costs(attempt := likelihood.sweep(moved, grid), rows)
+            if new.sum() < costs.sum() and not (each_sensor and (new > costs + foretold + 1).any()):
+                hypothesis, run = moved, attempt
+                break
+        else:
+            break
+    sums, cost = run.sums.misfit[0].sum(0), float(_costs(run, rows).sum())
+    close = sums[SQUARES] <= _POOR * sums[COUNT] and sums[LOG_VARIANCE] <= _LOOSE * sums[COUNT]
+    return _Guess(hypothesis, cost, not (close and math.isfinite(cost)))
+
+
+def _costs(run: Sweep, rows: int) -> Floats:
+    """By sensor."""
+    costs: Floats = run.sums.misfit[0][:, [SQUARES, LOG_VARIANCE]].sum(1)
+    return costs if run.rows == rows and np.isfinite(costs).all() else np.full(len(costs), math.inf)
+
+
+def _share(likelihood: Likelihood, run: Sweep) -> float:
+    """The solver's relative tolerance, such that its error stays far below every sensor's noise."""
+    signals, n = likelihood.signals, len(run.reach)
+    by_state = run.reach * np.sqrt(np.nan_to_num(np.diagonal(run.sums.gram[0])[:n]))
+    by_reading = np.nanmax(abs(signals.readings), axis=0) / signals.noise
+    return float(np.clip(_SOLVER_ERROR / max(by_state.max(), by_reading.max(), 1), 1e-8, _COARSE))

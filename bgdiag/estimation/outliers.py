@@ -1,0 +1,72 @@
+"""Wild readings that only the model shows: far from their prediction, where their neighbours are not."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.hypothesis import Hypothesis
+from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+_WILD = 5  # standard deviations
+_NEAR = 3  # rows on either side
+_PASSES = 3  # a wild reading throws the filter, and may hide the next
+
+
+def without_outliers(submodels: Submodels, record: Record) -> Record:
+    """Skip the wildest readings, up to the share that the model's calibration allows, and say so."""
+    share, found = submodels.network.leeway.outliers, dict[str, Ints]()
+    for submodel in submodels.pieces if share else ():
+        likelihood = submodels.likelihood(submodel, record)
+        found |= wild_rows(likelihood, fit_healthy(likelihood).hypothesis, share)
+    notes = [
+        f"{name} has outliers, as in the healthy runs, which are skipped: "
+        f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
+        for name, rows in found.items()
+    ]
+    return replace(skipping(record, found), notes=(*record.notes, *notes))
+
+
+def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
+    readings = dict(record.readings)
+    for name, skipped in rows.items():
+        readings[name] = readings[name].copy()
+        readings[name][skipped] = np.nan
+    return replace(record, readings=readings)
+
+
+def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, share: float) -> dict[str, Ints]:
+    """By sensor. They are taken out of the likelihood's readings as they are found."""
+    readings = likelihood.signals.readings
+    allowed = [math.ceil(share * count) for count in np.isfinite(readings).sum(0)]
+    found: list[list[int]] = [[] for _ in likelihood.sensors]
+    for _ in range(_PASSES):
+        innovations = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]], keep=True).sums.innovations
+        new = [list(_wildest(column * likelihood.margin)) for column in innovations.T]
+        if not any(new):
+            break
+        for i, rows in enumerate(new):
+            found[i] += rows[: allowed[i] - len(found[i])]
+            readings[found[i], i] = np.nan
+    return {name: np.sort(rows) for name, rows in zip(likelihood.sensors, found, strict=True) if rows}
+
+
+def _wildest(innovations: Floats) -> Iterable[int]:
+    """The worst first. A fault moves the neighbours too, or widens the scatter of the whole log."""
+    rows = np.flatnonzero(np.isfinite(innovations))
+    if len(rows) <= 2 * _NEAR:
+        return []
+    values = innovations[rows]
+    around = sliding_window_view(np.pad(values, _NEAR, mode="reflect"), 2 * _NEAR + 1)
+    contrast = abs(values - np.median(around, axis=1))
+    limit = _WILD * max(1.0, 1.48 * float(np.median(contrast)))
+    peaks = contrast >= sliding_window_view(np.pad(contrast, _NEAR), 2 * _NEAR + 1).max(1)
+    wild = np.flatnonzero(peaks & (np.minimum(contrast, abs(values)) > limit))
+    return map(int, rows[wild[np.argsort(-contrast[wild])]])

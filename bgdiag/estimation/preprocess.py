@@ -1,0 +1,257 @@
+"""What can be mended in a record with no simulation: drop-outs, held readings, coarse steps, saturation and noise.
+
+Each test errs towards leaving the readings as they are, since what it takes away could have shown a fault.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.estimation.signals import Scatter, follows, lone_spikes, peaks, quantum, scatter
+from bgdiag.measure import Unit
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+if TYPE_CHECKING:
+    from bgdiag.network.continuous import Network, Sensor
+
+_FEWEST = 12  # readings, to say anything of them
+_LONGEST_BLANK = 5  # rows
+_JUMP = 0.05  # of an input's range: a change that sensors may answer within a row
+
+
+def screen(record: Record, network: "Network") -> Record:
+    """The record without lone spikes, with its `noise` and `limits`, and with a note on each."""
+    record = _without_input_spikes(_without_blank_rows(record, network), network)
+    jumps = np.zeros(len(record.time), bool)
+    for name, values in record.inputs.items():
+        jumps[1:] |= _jumps(values, network.inputs[name].noise)
+    jumps[list(record.breaks)] = True
+    readings, noise, limits, notes = dict(record.readings), dict(record.noise), dict(record.limits), list(record.notes)
+    skipped = {}
+    for name, values in record.readings.items():
+        if stated := network.sensors[name].limits:
+            limits[name] = stated
+        if np.isfinite(values).sum() < _FEWEST:
+            continue
+        if (held := _held(values, jumps)).any():
+            values = readings[name] = np.where(held, np.nan, values)
+            notes.append(f"{name} is read less often than it is logged: {held.sum()} repeats are skipped.")
+        trace = _Trace(network.sensors[name], record.time, values, jumps)
+        if (spikes := trace.remove_spikes()).size:
+            readings[name] = values.copy()
+            readings[name][spikes] = np.nan
+            skipped[name] = dict(zip(spikes.tolist(), values[spikes].tolist(), strict=True))
+            notes.append(_spike_note(name, record.time[spikes]))
+        if bounds := trace.limits():
+            limits[name] = bounds
+        if level := trace.noise([record.inputs.get(name) for name in network.inputs]):
+            noise[name] = max(level, noise.get(name, 0.0))
+        notes += trace.notes
+    record = replace(record, readings=readings, noise=noise, limits=limits, spikes=skipped)
+    return replace(record, notes=tuple(dict.fromkeys(notes)))
+
+
+def restored(record: Record, rows: Mapping[str, Collection[int]]) -> Record:
+    """With these spikes taken for true readings after all."""
+    readings, spikes, renewed = dict(record.readings), dict(record.spikes), {}
+    for name, true in rows.items():
+        readings[name], before = readings[name].copy(), spikes[name]
+        readings[name][list(true)] = [before[row] for row in true]
+        spikes[name] = left = {row: value for row, value in before.items() if row not in true}
+        renewed[_spike_note(name, record.time[list(before)])] = (
+            _spike_note(name, record.time[list(left)]) if left else ""
+        )
+    notes = (renewed.get(note, note) for note in record.notes)
+    return replace(record, readings=readings, spikes=spikes, notes=tuple(filter(None, notes)))
+
+
+def _spike_note(name: str, times: Floats) -> str:
+    count = "a lone spike, which is" if len(times) == 1 else f"{len(times)} lone spikes, which are"
+    return f"{name} has {count} skipped: at {_instants(times)}."
+
+
+def _jumps(values: Floats, noise: float) -> Bools:
+    """Every change of an input that mostly holds still, and the large changes of one that does not."""
+    changes = np.abs(np.diff(values))
+    still = 2 * np.count_nonzero(changes) < len(changes)
+    return np.asarray(changes > max(0.0 if still else _JUMP * np.ptp(values), 7 * noise))
+
+
+def _held(values: Floats, jumps: Bools) -> Bools:
+    """The rows that repeat the last reading of a slow meter. One that sticks keeps a reading in each of its periods."""
+    rows, held = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
+    changes = np.diff(values[rows])
+    fresh = np.flatnonzero(changes) + 1
+    if len(fresh) < 2 * _FEWEST or jumps[rows[fresh]].mean() > 0.5:
+        return held
+    gaps, sizes = np.diff(fresh), np.abs(changes[fresh - 1])
+    period = int(np.median(gaps))
+    regular = np.mean(np.abs(gaps - period) <= 1) > 0.7 and np.mean(gaps < max(period - 1, 2)) < 0.02
+    if regular and np.mean(sizes < 1.5 * sizes.min()) < 0.5:  # a ramp also passes a coarse meter's steps in time
+        counts = np.arange(len(rows))
+        age = counts - np.maximum.accumulate(np.where(np.r_[False, changes != 0], counts, 0))
+        held[rows] = age % (period + 2) != 0
+        held[rows[: fresh[0]]] = True  # their age is not known
+    return held
+
+
+def _without_blank_rows(record: Record, network: "Network") -> Record:
+    """A logger writes zeros in every column before its first reading, and when it loses the line."""
+    blank, alive = np.ones(len(record.time), bool), np.zeros(len(record.time), int)
+    for columns, meters in ((record.inputs, network.inputs), (record.readings, network.sensors)):
+        for name, values in columns.items():
+            blank &= values == meters[name].unit.offset
+            alive += np.abs(values - meters[name].unit.offset) > 10 * meters[name].noise
+    edges = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2)
+    sudden = np.r_[True, alive >= 2, True]  # in the rows on either side, two channels are far from zero
+    for first, end in edges.tolist():
+        blank[first:end] = end - first <= _LONGEST_BLANK and sudden[first] and sudden[end + 1]
+    if not 0 < blank.sum() <= 1 + 0.02 * len(blank) or len(blank) < _FEWEST:
+        return record
+    note = f"Rows in which every channel drops to 0 are skipped: at {_instants(record.time[blank])}."
+    return _without_rows(record, blank, [note])
+
+
+def _without_input_spikes(record: Record, network: "Network") -> Record:
+    """A lone pulse may be a glitch or real. Either way it is right to skip its row, and to find the state anew."""
+    lost, notes = np.zeros(len(record.time), bool), []
+    for name, values in record.inputs.items() if len(record.time) >= _FEWEST else ():
+        noise = network.inputs[name].noise
+        rows = lone_spikes(record.time, values, max(noise, 0.01 * float(np.subtract(*np.percentile(values, (95, 5))))))
+        rest = np.delete(values, rows)
+        beyond = np.maximum(values[rows] - rest.max(), rest.min() - values[rows])
+        unlike_any = (beyond > 0.2 * np.ptp(rest)) & (np.ptp(rest) > 0)  # else a command is as it was given
+        rows = rows[unlike_any | ((noise > 0) & (values[rows] == 0))]  # a meter with noise reads 0 when it drops out
+        if 0 < len(rows) <= 1 + 0.01 * len(values):
+            lost[rows] = True
+            where = _instants(record.time[rows])
+            notes.append(f"The input {name} has a lone spike at {where}: the rig's state is found anew after it.")
+    return _without_rows(record, lost, notes) if lost.any() else record
+
+
+def _without_rows(record: Record, lost: Bools, notes: list[str]) -> Record:
+    breaks = np.r_[False, lost[:-1]]
+    breaks[list(record.breaks)] = True
+    return replace(
+        record,
+        time=record.time[~lost],
+        inputs={name: values[~lost] for name, values in record.inputs.items()},
+        readings={name: values[~lost] for name, values in record.readings.items()},
+        breaks=tuple(row for row in np.flatnonzero(breaks[~lost]).tolist() if row),
+        notes=(*record.notes, *notes),
+    )
+
+
+class _Trace:
+    """One sensor's readings, without the rows that have none."""
+
+    def __init__(self, sensor: "Sensor", time: Floats, values: Floats, jumps: Bools) -> None:
+        self.sensor = sensor
+        self.notes: list[str] = []
+        self._rows = np.flatnonzero(np.isfinite(values))
+        self._time, self._values = time[self._rows], values[self._rows]
+        self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[self._rows]  # of the inputs, by each reading
+        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        self._scatter = scatter(self._time, self._values, self._jumps)
+
+    def remove_spikes(self) -> Ints:
+        """Their rows in the record. Where an input jumps, a pulse must far outdo the rig's answers to other jumps."""
+        noise = max(self.sensor.noise, self._scatter.level, self._step / 3, 1e-9 * np.abs(self._values).max())
+        found = lone_spikes(self._time, self._values, noise)
+        if found.size and self._jumps[-1]:
+            near_jump = np.r_[self._jumps[1:], self._jumps[-1]] > np.r_[0, 0, 0, self._jumps[:-3]]
+            height = peaks(self._values)
+            found = found[~near_jump[found] | (height[found] > 4 * np.quantile(height[near_jump], 0.9))]
+        if not 0 < len(found) <= 1 + 0.1 * len(self._values):  # so many are not lone: the sensor has a loose contact
+            return found[:0]
+        rows = self._rows[found]
+        self._rows, self._jumps = np.delete(self._rows, found), np.delete(self._jumps, found)
+        self._time, self._values = np.delete(self._time, found), np.delete(self._values, found)
+        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        return rows
+
+    def limits(self) -> tuple[float, float] | None:
+        if stated := self.sensor.limits:
+            self._scatter = self._measure((self._values <= stated[0]) | (self._values >= stated[1]))
+            return stated
+        low, high = -self._ceiling(-self._values), self._ceiling(self._values)
+        pinned = (self._values <= low) | (self._values >= high)
+        if not pinned.any():
+            return None
+        self._scatter = self._measure(pinned)
+        at = listing([_amount(limit, self.sensor.unit) for limit in (low, high) if math.isfinite(limit)])
+        self.notes.append(
+            f"{self.sensor.name} seems to saturate at {at} ({pinned.sum()} readings): "
+            "there the true value may lie further out."
+        )
+        return low, high
+
+    def noise(self, inputs: Sequence[Floats | None]) -> float | None:
+        """The noise that the log shows, if that is clearly more than the model states. None is an input not logged."""
+        stated, name, unit = self.sensor.noise, self.sensor.name, replace(self.sensor.unit, offset=0.0)
+        if self._step and (rounded := self._rounding()) > 1.1 * stated and rounded > 0.9 * self._scatter.level:
+            steps = f"{name} moves in steps of {_amount(self._step, unit)}"
+            self.notes.append(f"{steps}, so its noise is taken as {_amount(rounded, unit)}.")
+            return rounded
+        level = self._scatter.level
+        if not self._scatter.exceeds(stated):
+            return None
+        logged = [values[self._rows] for values in inputs if values is not None]
+        if len(logged) < len(inputs) or follows(self._values, logged):
+            return None
+        model = f"the model states {_amount(stated, unit)}" if stated else "the model states none"
+        self.notes.append(
+            f"{name} shows a noise of {_amount(level, unit)} all through the log, where {model}. It is used."
+        )
+        return level
+
+    def _rounding(self) -> float:
+        """An error of rounding lasts while the reading does, unless noise shakes it loose: so it counts for more."""
+        step, stated = self._step, self.sensor.noise
+        lasting = step**2 / 12 * math.exp(-((2 * math.pi * stated / step) ** 2))
+        rows = len(self._values) / (1 + np.count_nonzero(np.diff(self._values)))
+        return math.sqrt(stated**2 + min(step**2 / 12 + lasting * (rows - 1), step**2))
+
+    def _measure(self, left_out: Bools) -> Scatter:
+        return scatter(self._time[~left_out], self._values[~left_out], self._jumps[~left_out])
+
+    def _ceiling(self, values: Floats) -> float:
+        """The lowest of the readings that are pinned at the top, or infinity.
+
+        A true plateau keeps its noise. Without noise, it is reached gently, or at a jump of the inputs.
+        """
+        top, span = values.max(), np.ptp(values)
+        close = values >= top - 0.002 * span
+        if not span or not _lasts(close):
+            return math.inf
+        inside = np.abs(values - top + span / 2) < 0.48 * span
+        noise = self._measure(~inside).level
+        noisy = noise > max(self._step, 0.2 * self.sensor.noise, 1e-5 * span)
+        band = min(0.25 * noise, 0.002 * span) if noisy else 0.0
+        pinned = values >= top - band
+        if not _lasts(pinned):
+            return math.inf
+        if noisy:
+            below = (values >= top - max(3 * band, 2 * self._step)) & ~pinned
+            return float(values[pinned].min()) if pinned.sum() > below.sum() else math.inf
+        edges = np.flatnonzero(pinned[1:] != pinned[:-1])
+        calm = self._jumps[edges + 1] == self._jumps[np.maximum(edges - 2, 0)]
+        sharp = np.abs(values[edges + 1] - values[edges]) > max(1.5 * self._step, 0.1 * self.sensor.noise, 1e-5 * span)
+        return float(top) if (calm & sharp).any() else math.inf
+
+
+def _lasts(pinned: Bools) -> bool:
+    return bool(pinned.sum() >= 6 and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())
+
+
+def _instants(times: Floats) -> str:
+    return listing([f"{time:.10g} s" for time in times], most=4)
+
+
+def _amount(value: float, unit: Unit) -> str:
+    return f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip()

@@ -1,0 +1,130 @@
+"""The pieces of a rig that are checked and fitted, for one set of logged sensors and inputs."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import sympy
+
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.likelihood import Likelihood, reading_noise
+from bgdiag.formula.functions import TIME, symbol
+from bgdiag.network.continuous import Component, Integrator, Network
+from bgdiag.network.cuts import Cutter, Submodel
+from bgdiag.network.schedule import needed
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+# A submodel's width is its states and the parameters that can move. The time to fit it grows with about the cube.
+_WHOLE_WIDTH = 120
+MOST_WIDTH = 600
+
+
+class Submodels:
+    """An input that is `unknown` becomes a state that the filter lets wander freely."""
+
+    def __init__(self, network: Network, measured: Iterable[str], unknown: Collection[str] = ()) -> None:
+        self.network, self.measured = _with_unknown(network, unknown), tuple(measured)
+        self.stated, self.unknown = network, tuple(unknown)
+        self._unknown = tuple(network.inputs[name].logged for name in unknown)
+        self._cutter = Cutter(self.network, self.measured)
+        self.whole = self._cutter.submodel(self.measured, cut=False)
+        self._probed: WeakKeyDictionary[Network, Network] = WeakKeyDictionary()
+
+    @cached_property
+    def checks(self) -> dict[str, Submodel]:
+        """Each sensor, predicted from the inputs and the other sensors."""
+        return {name: self._cutter.submodel([name]) for name in self.measured}
+
+    @cached_property
+    def local(self) -> bool:
+        """Whether the rig is too large to fit at once, and its sensors cut it into much smaller pieces."""
+        whole = width(self.whole)
+        return whole > _WHOLE_WIDTH and 2 * max(map(width, self.checks.values())) < whole
+
+    @property
+    def pieces(self) -> list[Submodel]:
+        """Submodels that between them predict each sensor once."""
+        return list(self.checks.values()) if self.local else [self.whole]
+
+    def around(self, sensors: Iterable[str]) -> list[Submodel]:
+        """Submodels that hold these sensors and their neighbours. No sensor is predicted in two of them.
+
+        Only the parts behind these sensors are suspects. A noisy reading drives those at the rim, and can bias a law.
+        """
+        groups: list[set[str]] = []
+        suspects: set[str] = set()
+        for name in sensors:
+            near = {name, *(cut.sensor for cut in self.checks[name].cuts)}
+            groups = [*(g for g in groups if not g & near), near.union(*(g for g in groups if g & near))]
+            suspects.update(self.checks[name].network.parts)
+        submodels = (self._cutter.submodel([name for name in self.measured if name in group]) for group in groups)
+        return [_suspecting(submodel, suspects) for submodel in submodels]
+
+    def with_probes(self, inside: Network) -> Network:
+        """A submodel's network with the probes added that were not logged, and that its states and inputs determine."""
+        if inside not in self._probed:
+            network, known = self.network, {**self.network.components, **inside.components}
+            given = {*inside.integrators, TIME.name, *(n for s in inside.inputs.values() for n in (s.logged, s.slope))}
+            components, parameters, sensors = dict(inside.components), dict(inside.parameters), dict(inside.sensors)
+            for probe in (s for s in network.sensors.values() if s.probe and s.name not in self.measured):
+                added = needed(known, [probe.reading])
+                reads = [name for component in added for name in component.reads if name not in known]
+                if all(name in given or name in network.parameters for name in reads):
+                    components |= {component.output: component for component in added}
+                    parameters |= {name: network.parameters[name] for name in reads if name not in given}
+                    sensors[probe.name] = probe
+            self._probed[inside] = replace(inside, components=components, parameters=parameters, sensors=sensors)
+        return self._probed[inside]
+
+    def likelihood(self, submodel: Submodel, record: Record, also_varied: Iterable[str] = ()) -> Likelihood:
+        if width(submodel) > MOST_WIDTH:
+            message = (
+                f"{listing(list(submodel.network.sensors), most=4)} can only be predicted from {width(submodel)} "
+                f"states and parameters at once, and the limit is {MOST_WIDTH}. "
+                "Add sensors that divide the rig, or simplify it."
+            )
+            raise BgdiagError(Mistake(message, record.source))
+        inputs, noise = dict(record.inputs), dict(record.input_noise)
+        for cut in submodel.cuts:
+            readings, deviation = record.readings[cut.sensor], reading_noise(self.network, record, cut.sensor)
+            limits = record.limits.get(cut.sensor, (-np.inf, np.inf))
+            inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, deviation, limits)
+        record = replace(record, inputs=inputs, input_noise=noise, unknown_inputs=self._unknown)
+        return Likelihood(submodel.network, record, tuple(also_varied))
+
+
+def _suspecting(submodel: Submodel, suspects: Collection[str]) -> Submodel:
+    parts = {name: part for name, part in submodel.network.parts.items() if name in suspects}
+    return replace(submodel, network=replace(submodel.network, parts=parts))
+
+
+def width(submodel: Submodel) -> int:
+    network = submodel.network
+    moving = {mode.parameter for part in network.parts.values() for mode in part.modes}
+    return len(network.integrators) + sum(p.tolerance > 0 or p.name in moving for p in network.parameters.values())
+
+
+def _as_input(time: Floats, readings: Floats, noise: float, limits: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Readings joined by straight lines, and how far the truth may be from those: more at bends and gaps."""
+    known = np.isfinite(readings)
+    values = np.interp(time, time[known], readings[known])
+    bend = np.pad(abs(np.diff(values, 2)), (1, 2), mode="edge") if len(values) > 2 else np.zeros(len(values) + 1)
+    deviation = np.hypot(noise, np.maximum(bend[:-1], bend[1:]) / 2)
+    unsure = ~known | (values <= limits[0]) | (values >= limits[1])
+    return values, np.where(unsure | np.append(unsure[1:], False), np.ptp(values) + deviation, deviation)
+
+
+def _with_unknown(network: Network, names: Collection[str]) -> Network:
+    if not names:
+        return network
+    components, integrators = dict(network.components), dict(network.integrators)
+    for signal in (network.inputs[name] for name in names):
+        components[signal.name] = Component(signal.name, symbol(signal.logged))
+        components[signal.slope] = Component(signal.slope, sympy.S.Zero)
+        integrators[signal.logged] = Integrator(signal.logged, signal.slope, signal.name, unit=signal.unit)
+    inputs = {name: signal for name, signal in network.inputs.items() if name not in names}
+    return replace(network, components=components, integrators=integrators, inputs=inputs)

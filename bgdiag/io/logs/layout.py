@@ -1,0 +1,221 @@
+"""Where the table is among the first lines of a file: its separator, header, units and first row."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from bgdiag.io.logs.cells import is_date, is_marker, is_value, may_hold_numbers, number
+from bgdiag.io.logs.headers import UNIT_LABEL, is_unit, spellings, split_remark, time_rank, unit_text
+from bgdiag.io.logs.rows import BLANKS, comment, split, width
+
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_SAMPLE = 6  # rows that show what data looks like
+
+Rows = Callable[[int], list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    headers: tuple[str, ...]
+    units: tuple[str, ...]
+    start: int  # the number of lines above the data
+    separator: str = ","
+    notes: tuple[str, ...] = ()
+
+
+def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | None:
+    """The layout of a text, from its first lines. None if they hold no rows of numbers."""
+    if lines and (stated := re.fullmatch(r'"?sep=([^"\r\n])"?\W*', lines[0], re.IGNORECASE)):
+        separator, lines = separator or stated[1], ["", *lines[1:]]
+    sample: list[str] = []
+    for line in reversed(lines):
+        if len(sample) < _SAMPLE and may_hold_numbers(line) and comment(line, ",") is None:
+            sample.append(line)
+        elif len(sample) == _SAMPLE:
+            break
+    seen = "".join(sample).replace("\t\t", "\t ")  # columns may be lined up with tabs
+    candidates = [separator] if separator else [s for s in _SEPARATORS if s in seen] or [","]
+    layouts = [layout for candidate in candidates if (layout := _with_separator(lines, candidate))]
+    if len(layouts) < 2:
+        return layouts[0] if layouts else None
+    return max(layouts, key=lambda layout: _fit(layout, sample))
+
+
+def layout_of_rows(row: Rows, count: int, comments: Rows = lambda _: []) -> Layout | None:
+    """The layout of `count` rows of cells. `comments` gives the cells of a row that is commented out."""
+    columns, wide = _columns_of_values(row, count)
+    if not columns:
+        return None
+    data = (i for i in range(count) if _is_data(row(i), columns))
+    first = next(data, count)
+    above, header = first, _header(row, range(first), columns, wide)
+    for _ in range(40):  # settings above the header can look like data
+        if header is not None and (_names_time(row(header)) or _starts_data(row, above, count, columns)):
+            break
+        if (above := next(data, count)) == count:
+            break
+        if (better := _header(row, range(above), columns, wide)) is not None:
+            header = better
+    if header is not None:
+        layout = _below_header(row, comments, header, row(header), count, columns)
+        return layout if any(layout.units) else _with_units_above(layout, row, header)
+    if (header := _header(comments, range(first), columns, wide)) is not None and width(comments(header)) >= wide:
+        return _below_header(row, comments, header, comments(header), count, columns)
+    if first < count and _heads_bits(row, first, count):
+        return Layout(tuple(map(_whole, row(first))), ("",) * len(row(first)), first + 1)
+    names = tuple(f"column {i + 1}" for i in range(wide))
+    return Layout(names, ("",) * wide, first, notes=("There is no header: the names are 'column 1' and so on.",))
+
+
+def _with_separator(lines: Sequence[str], separator: str) -> Layout | None:
+    @cache
+    def row(i: int) -> list[str]:
+        return [] if comment(lines[i], separator) is not None else [c.strip() for c in split(lines[i], separator)]
+
+    def comments(i: int) -> list[str]:
+        return [cell.strip() for cell in split(comment(lines[i], separator) or "", separator)]
+
+    layout = layout_of_rows(row, len(lines), comments)
+    if layout is None:
+        return None
+    first = next((row(i) for i in range(layout.start, len(lines)) if row(i)), [])
+    if separator == BLANKS and len(first) == len(layout.headers) + 1 > 2 and is_date(first[0]) and is_date(first[1]):
+        layout = replace(layout, headers=("date", *layout.headers), units=("", *layout.units))
+    elif len(first) == len(layout.headers) + 1 and first[-1] and lines[layout.start].startswith('"1"'):
+        layout = replace(layout, headers=("", *layout.headers), units=("", *layout.units))  # R's names of rows
+    return replace(layout, separator=separator)
+
+
+def _fit(layout: Layout, sample: Sequence[str]) -> float:
+    """The right separator leaves values in the cells, and as many cells as the header has."""
+    rows = [split(line, layout.separator) for line in sample]
+    cells = [cell.strip() for row in rows for cell in row]
+    share = sum(len(cell) for cell in cells if is_value(cell) or is_marker(cell)) / (sum(map(len, cells)) or 1)
+    named = not layout.headers[0].startswith("column ")
+    data = [row for row in rows if any(is_value(cell.strip()) for cell in row)]
+    agrees = any(width(row) <= len(layout.headers) and width(layout.headers) <= len(row) for row in data)
+    nameless = any(
+        is_value(cell) and not name for row in data for name, cell in zip(layout.headers[1:], row[1:], strict=False)
+    )
+    return round(share + 0.5 * (named and agrees) - 0.1 * nameless, 2)
+
+
+def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:
+    """The columns in which the last rows hold values, and how wide those rows are."""
+    found: list[tuple[list[int], int]] = []
+    for i in reversed(range(count)):
+        if values := [column for column, cell in enumerate(row(i)) if cell and is_value(cell)]:
+            found.append((values, width(row(i))))
+            if len(found) == _SAMPLE:
+                break
+    most = max((len(values) for values, _ in found), default=0)
+    found = [(values, wide) for values, wide in found if 2 * len(values) > most]
+    votes = Counter(column for values, _ in found for column in values)
+    top = max(votes.values(), default=0)
+    columns = sorted(column for column, times in votes.items() if 2 * times >= top)
+    return columns, min((wide for _, wide in found), default=0)
+
+
+def _is_data(cells: list[str], columns: list[int]) -> bool:
+    held = [cells[i] for i in columns if i < len(cells) and cells[i]]
+    words = [cell for cell in held if not is_value(cell) and not is_marker(cell)]
+    return 2 * len(words) < len(held) and any(map(is_value, held)) and not _names_time(words)
+
+
+def _starts_data(row: Rows, first: int, count: int, columns: list[int]) -> bool:
+    """No header follows."""
+    return not any(_names_time(row(i)) and not _is_data(row(i), columns) for i in range(first, min(first + 40, count)))
+
+
+def _names_time(cells: Sequence[str]) -> bool:
+    names = (split_remark(cell.partition("[")[0].strip())[0] for cell in cells[:50] if not cell[:1].isdigit())
+    return any(time_rank(name) >= 3 for name in names) and not any(map(is_date, cells[:50]))
+
+
+def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | None:
+    """Of the rows that name most columns, the one that names the time; else the lowest that is not one of units."""
+    scores = {}
+    for i in above:
+        cells = row(i)
+        if 2 * width(cells) <= wide or _says_nothing(cells):
+            continue
+        timed = _names_time(cells)
+        names = [cells[c] for c in columns if c < len(cells) and cells[c]]
+        names = [name for name in names if not is_value(name) or (timed and name.isdigit())]
+        if 2 * len(names) > len(columns) or (names and len(columns) == 2 and not cells[0]):
+            scores[i] = (timed and len(names) + 1 >= len(columns) > 2, len(names), timed)
+    top = max(scores.values(), default=None)
+    best = [i for i in scores if scores[i] == top][-8:]
+    if len(best) < 2 or scores[best[0]][2]:
+        return best[-1] if best else None
+    return next((i for i in reversed(best) if not _is_units(row(i))), best[0])
+
+
+def _below_header(row: Rows, comments: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
+    units: list[str] = []
+    notes: list[str] = []
+    start = header + 1
+    while start < count and not _is_data(cells := row(start), columns):
+        if not units and _is_units(cells) and not (width(cells) == 1 and _names_time(cells)):
+            units = cells
+        elif not units and _is_all_units(comments(start), len(names)):
+            units = comments(start)
+        elif any(map(is_value, cells[: columns[0] + 1])):
+            break
+        elif _names_time(cells[:1]) and width(cells) == 1 and not _names_time(names):
+            names = [cells[0], *names[1:]]  # above it, the first column held the labels of the rows
+        elif not _says_nothing(cells) and not notes:
+            notes.append(f"Line {start + 1}, under the header, is neither units nor numbers, and is skipped.")
+        start += 1
+    return Layout(tuple(names), padded_units(units, len(names)), start, notes=tuple(notes))
+
+
+def padded_units(cells: Sequence[str], count: int) -> tuple[str, ...]:
+    return (*map(unit_text, cells[:count]), *[""] * (count - len(cells)))
+
+
+def _with_units_above(layout: Layout, row: Rows, header: int) -> Layout:
+    """Right above the header, or among the settings with the label `Unit`."""
+    count = len(layout.headers)
+    for i in reversed(range(max(header - 20, 0), header)):
+        if (cells := row(i)) and (i == header - 1 or UNIT_LABEL.fullmatch(cells[0])) and _is_all_units(cells, count):
+            return replace(layout, units=padded_units(cells, count))
+    return layout
+
+
+def _is_all_units(cells: list[str], count: int) -> bool:
+    """A stricter test, for rows that are more often remarks."""
+    texts = [text for cell in cells if (text := unit_text(cell))]
+    if len(cells) < max(count - 1, 2) or width(cells) > count or 2 * len(texts) < count:
+        return False
+    return all(not is_value(text) and any(map(is_unit, spellings(text))) for text in texts[:40])
+
+
+def _says_nothing(cells: list[str]) -> bool:
+    """A ruled line, or a row of units in which no column has one."""
+    return not any(unit_text(cell).strip("-–—=_: ") for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    texts = [text for cell in cells if (text := unit_text(cell))][:40]
+    if any(cell[:1] + cell[-1:] in ("[]", "()") for cell in cells):
+        return True
+    return bool(texts) and 2 * sum(not is_value(text) and is_unit(text) for text in texts) >= len(texts)
+
+
+def _heads_bits(row: Rows, first: int, count: int) -> bool:
+    """A circuit's wires may have numbers for names."""
+    names = [_whole(cell) for cell in row(first) if cell]
+    below = [_whole(cell) for i in range(first + 1, min(first + 1 + _SAMPLE, count)) for cell in row(i)]
+    if not all(map(is_value, names)):
+        return not all(is_value(name) or is_marker(name) for name in names)
+    bits = 4 * sum(cell in ("0", "1") or not is_value(cell) for cell in below) >= 3 * len(below)
+    return bits and all(map(str.isdigit, names)) and (len(set(names)) == len(names) or not {"0", "1"}.issuperset(names))
+
+
+def _whole(cell: str) -> str:
+    """`22` for a spreadsheet's `22.0`."""
+    found = None if (cell.isascii() and cell.isdigit()) or not cell[:1].isdigit() else number(cell)
+    return f"{found.value:.0f}" if found and not found.unit and found.value.is_integer() else cell

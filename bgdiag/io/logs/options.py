@@ -1,0 +1,41 @@
+"""The reading options, checked before any file is opened."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.io.logs.cells import number
+from bgdiag.io.logs.rows import BLANKS
+from bgdiag.io.logs.table import Options
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
+
+
+def checked_options(missing: Iterable[float | str] = (), **stated: Any) -> Options:
+    options = Options(**stated)
+    separator = _SEPARATORS.get(options.separator or "", options.separator)
+    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+        raise BgdiagError(f"'{separator}' cannot be the separator. Give one character, or tab, or space.")
+    if options.decimal not in (None, ".", ","):
+        raise BgdiagError(f"'{options.decimal}' cannot be the decimal mark. Give . or ,")
+    if options.date_order not in (None, "dmy", "mdy", "ymd"):
+        raise BgdiagError(f"'{options.date_order}' is no order of a date. Give dmy, mdy or ymd.")
+    try:
+        "".encode(options.encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise BgdiagError(f"there is no encoding '{options.encoding}'. Give one such as utf-8 or cp1251.") from None
+    if options.time_zone is not None:
+        _check_zone(options.time_zone)
+    markers = [missing] if isinstance(missing, str | float | int) else missing
+    numbers = (number(str(marker)) for marker in markers)  # a word is no reading in any case
+    return replace(options, separator=separator, missing=tuple(found.value for found in numbers if found))
+
+
+def _check_zone(name: str) -> None:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        hint = did_you_mean(name, available_timezones()) or " Give one such as Europe/Paris or UTC."
+        raise BgdiagError(f"there is no time zone '{name}'.{hint}") from None

@@ -1,0 +1,141 @@
+"""Tables that hold several series: a time column for each group of channels, or a row for each tag and time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from bgdiag.arrays import Bools, Ints
+from bgdiag.io.logs import limits
+from bgdiag.io.logs.headers import UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_change, unit_text
+from bgdiag.io.logs.table import Column, Table
+
+_TAG = re.compile(
+    r"(?:tag|var|variable|channel|signal|sensor|item|point|metric|parameter|field|key|) ?(?:name|id|path)?"
+)
+_VALUE = re.compile(r"(?:tag|var|v|measured|real|double|numeric|) ?(?:value|val|reading|wert|messwert|valeur|valor)")
+_QUALITY = re.compile(r"(?:data ?|opc ?)?(?:quality|validity|valid|status)(?: ?code)?")
+_BAD = ("bad", "invalid", "uncertain", "error", "fault", "fail")
+
+
+def is_anonymous(name: str) -> bool:
+    """`value` names nothing: the file or a tag does."""
+    return bool(_VALUE.fullmatch(folded(name))) or folded(name) in ("column 2", "data", "y", "signal", "measurement")
+
+
+def by_time_column(table: Table) -> list[Table]:
+    """`time, a, b, time, c` is two tables, and so are `a time, a, c time, c` and `a, time, c, time`."""
+    columns = table.columns
+    first = next((i for i, column in enumerate(columns) if time_rank(column.name) or column.name == "t"), None)
+    if first is None or any(column.texts is not None for column in columns[:first]):
+        return [table]
+    words = [re.findall(r"[^\W_]+", folded(column.name)) for column in columns]
+    for kinds in (
+        [re.sub(r"\d", "", " ".join(own)).strip() for own in words],
+        [" ".join(word for word in own if word not in after) for own, after in pairwise([*words, []])],
+    ):
+        starts = [i for i, kind in enumerate(kinds) if kind == kinds[first]]
+        names_time = time_rank(kinds[first]) == 4 or all(columns[i].name == "t" for i in starts)
+        if len(starts) > 1 and names_time and all(b - a > 1 for a, b in pairwise(starts)):
+            break
+    else:
+        return [table]
+    if starts[-1] < len(columns) - 1:
+        groups = [columns[a:b] for a, b in pairwise([*starts, len(columns)])]
+        groups[0] += columns[:first]
+    elif first:
+        groups = [(columns[b], *columns[a + 1 : b]) for a, b in pairwise([-1, *starts])]
+    else:
+        return [table]
+    return [replace(table, columns=group, timed=True) for group in groups]
+
+
+def by_tag(table: Table, columns: Sequence[Column], repeats: bool) -> list[tuple[Ints, Column]] | None:
+    """The rows and the values of each tag, or None if this is no archive. `columns` are all but the time."""
+    numbers = [column for column in columns if np.isfinite(column.values).any()]
+    words = [column for column in columns if column.texts is not None and column not in numbers]
+    value, tag = _called(numbers, _VALUE), _called(words, _TAG) or _called(numbers, _TAG)
+    others = [c for c in words if not _called([c], _QUALITY) and not _called([c], UNIT_LABEL)]
+    if (repeats or (value and len(others) == 1 and _takes_turns(others[0]))) and (tag or len(others) == 1):
+        value, tag = value or (numbers[0] if len(numbers) == 1 else None), tag or others[0]
+    if value is None or tag is None or tag is value:
+        return None
+    tags = [f"{number:.15g}" for number in tag.values] if tag.texts is None else tag.texts.tolist()
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(tags):
+        rows.setdefault(name, []).append(row)
+    rows.pop("", None)
+    limits.check(len(rows), limits.COLUMNS, "tags", table.source)
+    values = _without_bad(value, _called(columns, _QUALITY)).values
+    units = _called(words, UNIT_LABEL)
+    series = []
+    for name, listed in rows.items():
+        taken = np.array(listed)
+        column = Column(name, values[taken], value.full_unit, doubt=value.doubt)
+        series.append((taken, _in_units(table, column, units.take(taken)) if units else column))
+    return series
+
+
+def with_side_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
+    """A channel may be followed by a column of its unit or its quality: `p, Unit` or `p, p quality`."""
+    channels = list(columns)
+    alone = sum(not _called([column], _QUALITY) and not _called([column], UNIT_LABEL) for column in columns) == 1
+    owner = None
+    for i, column in enumerate(columns):
+        role = folded(column.name)
+        if owner is not None:
+            role = re.sub(r"^\W+|\W*\d+$", "", role.removeprefix(folded(columns[owner].name)) or role)
+            role = role if _QUALITY.fullmatch(role) or UNIT_LABEL.fullmatch(role) else folded(column.name)
+        if owner is not None and _QUALITY.fullmatch(role) and (alone or "quality" in role):
+            channels[owner] = _without_bad(channels[owner], column)  # beside many channels, a status is the rig's
+        elif owner is not None and UNIT_LABEL.fullmatch(role) and column.texts is not None:
+            if any(is_unit(text) for text in set(column.texts[:100].tolist()) if text):  # else it names a machine
+                channels[owner] = _in_units(table, channels[owner], column)
+        else:
+            owner = i
+    return channels
+
+
+def _in_units(table: Table, column: Column, units: Column) -> Column:
+    """A meter that changes its range gives each row its own unit."""
+    if units.texts is None:
+        return column
+    known = np.isfinite(column.values)
+    written = [cell for cell in dict.fromkeys(units.texts[known].tolist()) if unit_text(cell)]
+    if not written:
+        return column
+    unit, values = split_header(column.header)[1] or unit_text(written[0]), column.values.copy()
+    for cell in written:
+        if unit_text(cell) == unit:
+            continue
+        if (change := unit_change(unit_text(cell), unit)) is None:
+            mixed = table.error(f"'{column.name}' is in {unit} and in {cell}. Export it in one unit.")
+            return replace(column, doubt=mixed.mistakes[0])
+        rows = units.texts == cell
+        values[rows] = values[rows] * change.scale + change.offset
+    return replace(column, values=values, unit=unit)
+
+
+def _without_bad(column: Column, quality: Column | None) -> Column:
+    return column if quality is None else replace(column, values=np.where(_is_bad(quality), np.nan, column.values))
+
+
+def _takes_turns(column: Column) -> bool:
+    """A few words that change from row to row are tags."""
+    cells = [] if column.texts is None else column.texts[:1000].tolist()
+    return all(cells) and 2 * len(set(cells)) <= len(cells) < 2 * sum(a != b for a, b in pairwise(cells))
+
+
+def _called(columns: Sequence[Column], pattern: re.Pattern[str]) -> Column | None:
+    return next((column for column in columns if column.name and pattern.fullmatch(folded(column.name))), None)
+
+
+def _is_bad(quality: Column) -> Bools:
+    """A word, a validity of 0, or an OPC quality under that of `uncertain` where `good` (192) is in use."""
+    if quality.texts is not None:
+        return np.array([text.casefold().startswith(_BAD) for text in quality.texts.tolist()])
+    if "valid" in folded(quality.name):
+        return np.asarray(quality.values == 0)
+    return np.asarray((quality.values < 64) & (quality.values == 192).any())

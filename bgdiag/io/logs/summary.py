@@ -1,0 +1,73 @@
+"""What was understood of a log, as `bgdiag log` shows it."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bgdiag.errors import BgdiagError
+from bgdiag.io.logs.channels import Channel
+from bgdiag.io.logs.headers import spellings
+from bgdiag.wording import listing
+
+if TYPE_CHECKING:
+    from bgdiag.io.logs.log import Log
+
+
+def log_dict(log: "Log") -> dict[str, Any]:
+    if doubts := [channel.doubt for channel in log.channels if channel.doubt]:
+        raise BgdiagError(doubts[0])
+    channels = [channel for channel in log.channels if np.isfinite(channel.values).any()]
+    notes = [*log.notes, *(channel.note for channel in log.channels if channel.note)]
+    if any(channel.time is None for channel in channels):
+        notes.append("No column is known as the time. A rig needs one: name it with --time-column.")
+    names = {channel.unit: _unit_name(channel.unit) for channel in channels}
+    if unknown := [f"'{unit}'" for unit, name in names.items() if unit and name is None]:
+        notes.append(f"Not known as a unit: {listing(unknown)}.")
+    return {
+        "channels": [_channel_dict(channel, names[channel.unit] or channel.unit or None) for channel in channels],
+        "start": log.start.isoformat() if log.start else None,
+        "warnings": notes,
+        "log": log.source,
+    }
+
+
+def log_text(log: "Log") -> str:
+    summary = log_dict(log)
+    keys = ("name", "unit", "samples", "first", "min", "max", "step", "duration")
+    rows = [["channel", *keys[1:-2], "step [s]", "duration [s]"]]
+    for channel in summary["channels"]:
+        cells = (channel[key] for key in keys)
+        rows.append(["" if cell is None else f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(f"{cell:{'<' if i < 2 else '>'}{widths[i]}}" for i, cell in enumerate(row)).rstrip() for row in rows
+    ]
+    title = log.source + (f", from {log.start.isoformat(' ')}" if log.start else "")
+    return "\n".join([title, *lines, *(f"Note: {note}" for note in summary["warnings"])])
+
+
+def _channel_dict(channel: Channel, unit: str | None) -> dict[str, Any]:
+    known = np.isfinite(channel.values)
+    values, time = channel.values[known], None if channel.time is None else channel.time[known]
+    return {
+        "name": channel.name,
+        "unit": unit,
+        "samples": len(values),
+        "first": float(values[0]),
+        "duration": None if time is None else _tidy(time[-1] - time[0]),
+        "step": None if time is None or len(time) < 2 else _tidy(np.median(np.diff(time))),
+        "min": float(values.min()),
+        "max": float(values.max()),
+    }
+
+
+def _tidy(seconds: Any) -> float:
+    return float(f"{seconds:.12g}")
+
+
+def _unit_name(text: str) -> str | None:
+    if not text:
+        return None
+    from bgdiag.units import canonical_name
+
+    return next(filter(None, map(canonical_name, spellings(text))), None)

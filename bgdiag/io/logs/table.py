@@ -1,0 +1,83 @@
+"""What every reader returns: columns as they were saved, before any is taken for the time."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.logs.headers import split_header
+
+Texts = NDArray[Any]  # of TEXT
+TEXT = np.dtypes.StringDType()
+
+
+@dataclass(frozen=True)
+class Options:
+    """What settles an ambiguous file. None leaves it to the file."""
+
+    time_column: str | None = None
+    time_unit: str | None = None
+    time_zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[float, ...] = ()
+    model_time_column: str | None = None  # the model's word counts for less than the user's
+    model_time_unit: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    header: str  # as written, with any unit in it
+    values: Floats  # NaN where a cell holds no number
+    unit: str = ""  # from a row of units or a file's properties
+    texts: Texts | None = None  # the cells, if they are dates or names
+    example: str = ""  # a cell that holds no number, and its line
+    doubt: Mistake | None = None  # why the numbers cannot be trusted: an error if the column is used
+    origin: datetime | None = None  # if the values are dates: the one from which they count seconds
+
+    @cached_property
+    def name(self) -> str:
+        return split_header(self.header)[0]
+
+    @cached_property
+    def full_unit(self) -> str:
+        """The unit in the header, or else the one beside it."""
+        return split_header(self.header)[1] or self.unit
+
+    def take(self, rows: Ints | Bools) -> "Column":
+        return replace(self, values=self.values[rows], texts=None if self.texts is None else self.texts[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of one length."""
+
+    source: str
+    columns: tuple[Column, ...]
+    lines: Ints | None = None  # each row's line in the file
+    notes: tuple[str, ...] = ()
+    timed: bool = False  # the format says that the first column is the time
+    group: str = ""  # its sheet or group, in a file of several tables
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+    def take(self, rows: Ints | Bools) -> "Table":
+        lines = None if self.lines is None else self.lines[rows]
+        return replace(self, columns=tuple(column.take(rows) for column in self.columns), lines=lines)
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    def error(self, message: str, row: int | None = None) -> BgdiagError:
+        if row is None or self.lines is None:
+            return BgdiagError(Mistake(message if row is None else f"{self.place(row)}: {message}", self.source))
+        return BgdiagError(Mistake(message, self.source, int(self.lines[row])))

@@ -1,0 +1,49 @@
+"""Model files: text to a bond graph, with all the mistakes reported at once.
+
+A new section needs its key in `submodels.SECTIONS` and a reader in `parse_model`.
+"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.io.model.assembly import assemble
+from bgdiag.io.model.calibration import read_values, with_calibration
+from bgdiag.io.model.draft import Draft
+from bgdiag.io.model.finish import finish
+from bgdiag.io.model.meters import read_inputs, read_sensors, read_time
+from bgdiag.io.model.scope import Scope, Value
+from bgdiag.io.model.submodels import Includer, read_sections
+from bgdiag.io.model.tree import LARGEST_FILE, Text
+from bgdiag.io.model.writing import model_text
+from bgdiag.io.text import read_text
+
+__all__ = ["LARGEST_FILE", "model_text", "parse_model", "read_model"]
+
+
+def read_model(path: str | os.PathLike[str]) -> BondGraph:
+    return parse_model(read_text(path, LARGEST_FILE), os.fspath(path))
+
+
+def parse_model(text: str, file: str | None = None) -> BondGraph:
+    """`file` names the text in errors, and its folder is where included files are looked for."""
+    draft = Draft()
+    mistakes = draft.mistakes
+    model = read_sections(mistakes, text, file)
+    sections = model.values
+    draft.fitted = read_values(mistakes, sections.get("calibration"))
+    catalogue = Includer(mistakes).catalogue(model, file)
+    scope = Scope(draft, tables=catalogue.tables)
+    for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
+        scope.define(name, Value(name, mistakes.text(node, name), scope), source)
+    inputs = read_inputs(scope, sections.get("inputs"))
+    if not mistakes.fields(sections.get("elements"), "elements").values:
+        mistakes.refuse(model.source, "the model has no elements. List them under `elements`.")
+    assemble(scope, model, catalogue)
+    column, unit = read_time(mistakes, sections.get("time"))
+    title = sections.get("name")
+    name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
+    graph = finish(draft, read_sensors(scope, model, inputs))
+    graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
+    return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

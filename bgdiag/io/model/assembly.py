@@ -1,0 +1,162 @@
+"""Laying out a model's elements and bonds, with each submodel written out and its ports joined at their nodes."""
+
+import re
+
+from bgdiag.bondgraph.graph import VARIABLES, Source
+from bgdiag.formula.syntax import NAME
+from bgdiag.io.model.bonds import read_bonds
+from bgdiag.io.model.draft import Sketch
+from bgdiag.io.model.elements import LAWS, needs_omitted, read_element
+from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
+from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
+from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, Submodel, library
+from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.wording import listing, quoted
+
+DEEPEST = 20
+GROUND = "ground"
+_KEYS = ("kind", "suspect", "prior")
+_ADDED_BY_FAULTS = {"0": ("leak", "root_leak"), "1": ("resistance",)}
+
+
+def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Submodel, ...] = ()) -> None:
+    mistakes, parts = scope.draft.mistakes, []
+    for name, node, source in mistakes.named(body.values.get("elements"), "elements"):
+        if name in scope.ports:
+            mistakes.add(source, f"'{name}' is already a port. Rename the element.")
+            continue
+        scope.members[name] = Absent(broken=True)
+        kind = _kind(scope, name, node, source, catalogue)
+        if isinstance(kind, str) and isinstance(node, Fields):
+            read_element(scope, name, kind, node, scope.source or source)
+        elif isinstance(kind, Submodel) and isinstance(node, Fields):
+            parts.append((name, kind, node, source))
+    for name, submodel, fields, source in parts:  # after the junctions that they may name
+        if submodel in within or len(within) >= DEEPEST:
+            chain = " -> ".join(s.name for s in (*within, submodel))
+            problem = "holds itself" if submodel in within else f"lies more than {DEEPEST} submodels deep"
+            mistakes.refuse(source, f"the submodel {submodel.name} {problem}: {chain}. Take one of them out.")
+        _instantiate(scope, name, submodel, fields, source, within)
+    for name in scope.values.keys() & scope.members.keys():
+        if signal_of(scope.members[name]):
+            place = mistakes.fields(body.values.get("elements"), "elements").keys[name]
+            mistakes.add(place, f"'{name}' already names a parameter or an input. Rename one.")
+    read_bonds(scope, body.values.get("bonds"))
+
+
+def _kind(scope: Scope, name: str, node: Node, source: Source, catalogue: Catalogue) -> str | Submodel | None:
+    mistakes = scope.draft.mistakes
+    if not isinstance(node, Fields) or "kind" not in node.values:
+        mistakes.add(source, f"{name} has no kind. Write it as in `{name}: {{kind: R, value: 2 ohm}}`.")
+    elif text := mistakes.text(node.values["kind"], f"{name}.kind"):
+        if kind := text.text if text.text in LAWS else catalogue.find(text.text):
+            return kind
+        hint = nearest(text.text, [*LAWS, *catalogue.submodels, *library()])
+        remedy = hint or f" Choose from {listing(list(VARIABLES))}, or see `bgdiag parts`."
+        mistakes.add(text.source, f"there is no kind or part {quoted(text.text)}.{remedy}")
+    return None
+
+
+def _instantiate(
+    outer: Scope, name: str, submodel: Submodel, fields: Fields, source: Source, within: tuple[Submodel, ...]
+) -> None:
+    draft, full, entries = outer.draft, outer.full(name), fields.values
+    draft.spend("values", submodel.body.size, source)
+    if any(needs_omitted(outer, entries.get(k)) for k, s in submodel.settings.items() if not (s.default or s.optional)):
+        outer.members[name] = Absent(broken=False)
+        return
+    draft.mistakes.fields(fields, f"{full} ({submodel.name})", [*submodel.ports, *submodel.settings, *_KEYS])
+    scope = Scope(draft, full, outer.source or source, parent=outer, tables=submodel.tables)
+    scope.suspect = draft.mistakes.flag(entries.get("suspect"), f"{full}.suspect", True) and outer.suspect
+    scope.prior = draft.mistakes.positive(entries.get("prior"), f"{full}.prior", outer.prior, below=1)
+    scope.ports, outer.members[name] = tuple(submodel.ports), scope
+    for key, setting in submodel.settings.items():
+        _settle(scope, outer, key, setting, entries.get(key), source)
+    for key, port in submodel.ports.items():
+        scope.members[key] = _node(scope, outer, key, port, entries.get(key), outer.source or source)
+    assemble(scope, submodel.body, submodel.catalogue, (*within, submodel))
+    for key, node, place in draft.mistakes.named(submodel.body.values.get("outputs"), "outputs"):
+        draft.outputs[scope.full(key)] = Value(scope.full(key), draft.mistakes.text(node, scope.full(key)), scope)
+        scope.define(key, draft.outputs[scope.full(key)], place)
+    for key in _clashes(scope):
+        draft.mistakes.add(source, f"{full}.{key} would name two things. Rename one in the submodel {submodel.name}.")
+
+
+def _clashes(scope: Scope) -> list[str]:
+    """The names of a part that its element `self` has too, for something else."""
+    whole = scope.members.get(SELF)
+    if not isinstance(whole, Sketch):
+        return []
+    added = _ADDED_BY_FAULTS.get(whole.kind, () if whole.values else ("gain",))
+    clashes = []
+    for key in (*VARIABLES.get(whole.kind, ()), *whole.values, *added):
+        own, setting = whole.values.get(key), scope.values.get(key)
+        passed_on = own and setting and (own.origin() is setting.origin() or own.text is setting.origin().text)
+        if signal_of(scope.members.get(key)) or (setting and not passed_on):
+            clashes.append(key)
+    return clashes
+
+
+def _settle(scope: Scope, outer: Scope, key: str, setting: Setting, given: Node | None, source: Source) -> None:
+    """Give a submodel's parameter its value: the one given, the model's of that name, or its default."""
+    mistakes, name = scope.draft.mistakes, scope.full(key)
+    home: Scope | None = outer
+    while home and key not in home.values:
+        home = home.parent
+    if needs_omitted(outer, given):
+        given = None
+    if given is not None:
+        value = Value(name, mistakes.text(given, name), outer)
+    elif setting.inherit and home:
+        value = Value(name, Text(key, source), home)
+    elif setting.default:
+        value = Value(name, setting.default, scope, is_default=True)
+    elif setting.optional:
+        scope.omitted.add(key)
+        return
+    else:
+        value = Value(name, None, scope)
+        what = f" ({setting.about})" if setting.about else ""
+        unit = f" in {setting.unit.unit.text}" if setting.unit and setting.unit.factors else ""
+        where = ", here or under `parameters`" if setting.inherit else ""
+        mistakes.add(source, f"{scope.name} needs `{key}`{what}. Give it{unit}{where}.")
+    value.unit, value.movable = setting.unit, True
+    scope.define(key, value, source)
+
+
+def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, source: Source) -> Member:
+    """The junction that a port stands for."""
+    draft, label, kind = scope.draft, scope.full(key), DOMAINS[port.domain][0]
+    if given is None:
+        if port.grounded:
+            return Ground(kind, label)
+        draft.implied[label] = [label]
+        return draft.add(Sketch(label, kind, source, scope, domain=port.domain))
+    text = draft.mistakes.text(given, label)
+    if text is None:
+        return Absent(broken=True)
+    node = outer.members.get(text.text)
+    if isinstance(node, Ground) or (node is None and text.text == GROUND):
+        return Ground(kind, label)
+    if node is None and re.fullmatch(NAME, text.text) and len(text.text) <= LONGEST_NAME:
+        node = outer.members[text.text] = draft.add(Sketch(outer.full(text.text), "node", source, outer))
+        draft.implied[node.name] = []
+    if not isinstance(node, Sketch) or node.kind not in ("node", "0", "1"):
+        message = f"{label} must name a node, and {quoted(text.text)} cannot be one. Choose a name of its own for it."
+        draft.mistakes.add(text.source, message)
+    elif node.kind not in ("node", kind) or not _compatible(node.domain, port.domain):
+        found = f"a {node.domain} node" if node.domain and not node.domain.isdigit() else f"a {node.kind}-junction"
+        needed = f"{kind}-junction" if port.domain.isdigit() else f"{port.domain} node"
+        draft.mistakes.add(text.source, f"{label} needs a {needed}, but {node.name} is {found}. Name another node.")
+        draft.excused.add(node.name)
+    else:
+        node.kind = kind
+        node.domain = port.domain if node.domain is None or node.domain.isdigit() else node.domain
+        if node.name in draft.implied and text.text not in outer.ports:
+            draft.implied[node.name].append(label)
+        return node
+    return Absent(broken=True)
+
+
+def _compatible(domain: str | None, other: str) -> bool:
+    return domain is None or domain == other or domain.isdigit() or other.isdigit()

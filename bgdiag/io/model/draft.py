@@ -1,0 +1,74 @@
+"""The model as far as it has been read: flat, with formulas that still wait for their names."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from bgdiag.bondgraph.dimensions import Claim
+from bgdiag.bondgraph.graph import Bond, Source
+from bgdiag.formula.dimensions import Form
+from bgdiag.formula.syntax import Term
+from bgdiag.io.model.mistakes import Mistakes
+from bgdiag.io.model.tree import Text
+from bgdiag.network.continuous import DEFAULT_PRIOR, Parameter
+from bgdiag.units.parsing import Parsed
+
+if TYPE_CHECKING:
+    from bgdiag.io.model.scope import Scope, Value
+
+# With submodels, tables and named formulas written out.
+LIMITS = {"elements": 50_000, "values": 1_000_000, "terms": 500_000}
+
+
+@dataclass(eq=False)
+class Sketch:
+    """An element whose formulas are still text."""
+
+    name: str
+    kind: str  # or `node`, until a port has settled which junction it is
+    source: Source
+    scope: "Scope"
+    suspect: bool = False
+    prior: float = DEFAULT_PRIOR
+    given: str | None = None
+    law: Text | None = None
+    initial: Text | None = None
+    values: dict[str, "Value"] = field(default_factory=dict)  # its own
+    domain: str | None = None  # of a node that ports share
+
+
+@dataclass
+class Draft:
+    mistakes: Mistakes = field(default_factory=Mistakes)
+    elements: dict[str, Sketch] = field(default_factory=dict)
+    bonds: list[Bond] = field(default_factory=list)
+    parameters: dict[str, Parameter] = field(default_factory=dict)
+    sources: dict[str, Source] = field(default_factory=dict)
+    written: dict[str, Parsed] = field(default_factory=dict)  # the units of parameters and inputs
+    forms: dict[str, Form] = field(default_factory=dict)
+    claims: list[Claim] = field(default_factory=list)
+    values: list["Value"] = field(default_factory=list)
+    outputs: dict[str, "Value"] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)  # the names that formulas hold
+    excused: set[str] = field(default_factory=set)  # elements that lack a bond because of another mistake
+    implied: dict[str, list[str]] = field(default_factory=dict)  # each node that only ports name, with those ports
+    fitted: dict[str, Text] = field(default_factory=dict)  # quantities from `calibration`, in place of the written ones
+    resolving: int = 0
+    _spent: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, 0))
+
+    def spend(self, what: str, count: int, source: Source) -> None:
+        self._spent[what] += count
+        if self._spent[what] > LIMITS[what]:
+            self.mistakes.refuse(source, f"written out, the model has over {LIMITS[what]:,} {what}. Make it smaller.")
+
+    def add(self, element: Sketch) -> Sketch:
+        self.spend("elements", 1, element.source)
+        self.elements[element.name] = element
+        return element
+
+    def declare(self, name: str, written: Parsed) -> None:
+        self.written[name] = written
+        self.forms[name] = Form(written.dimension)
+
+
+def named(name: str) -> Term:
+    return Term("name", text=name)

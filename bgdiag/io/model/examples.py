@@ -1,0 +1,36 @@
+"""The example models, which a wheel carries inside the package and a checkout keeps in models/."""
+
+import os
+import re
+from pathlib import Path
+
+from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.io.atomic import write_atomically
+from bgdiag.wording import quoted
+
+_PACKAGE = Path(__file__).parents[2]
+_FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent / "models"
+
+
+def examples() -> dict[str, str]:
+    """The title of each example, by its name."""
+    titles = {}
+    for path in sorted(_FOLDER.glob("*.yaml")):
+        title = re.search(r"^name: *(.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+        titles[path.stem] = title[1].strip("\"' ") if title else ""
+    return titles
+
+
+def copy_example(name: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> Path:
+    """Write an example to `path`, or to NAME.yaml in that folder or the current one."""
+    name, known = name.removesuffix(".yaml"), examples()
+    if name not in known:
+        remedy = did_you_mean(name, known) or " `bgdiag new` lists them."
+        raise BgdiagError(f"there is no example {quoted(name)}.{remedy}")
+    target = Path(path or ".")
+    if os.path.isdir(target):
+        target /= f"{name}.yaml"
+    if os.path.lexists(target) and not overwrite:
+        raise BgdiagError(Mistake("is already there. Choose another name, or pass --force.", str(target)))
+    write_atomically(target, (_FOLDER / f"{name}.yaml").read_bytes())
+    return target

@@ -1,0 +1,65 @@
+"""What the library's parts are, as plain data: their ports, parameters, outputs and ways to fail."""
+
+from pathlib import Path
+from typing import Any
+
+from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.io.model.assembly import assemble
+from bgdiag.io.model.draft import Draft, Sketch
+from bgdiag.io.model.scope import Scope
+from bgdiag.io.model.submodels import Catalogue, Setting, Submodel, library
+from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.wording import quoted
+
+_ANY_NAME = "NAME"
+
+
+def describe_parts(name: str | None = None) -> list[dict[str, Any]]:
+    """Every part, the part of this name, or those of this group."""
+    parts = [part for part in library().values() if name in (None, part.name, _group(part))]
+    if name is not None and not parts:
+        remedy = did_you_mean(name, [*library(), *map(_group, library().values())]) or " `bgdiag parts` lists them."
+        raise BgdiagError(f"there is no part {quoted(name)}.{remedy}")
+    return [_described(part) for part in parts]
+
+
+def _group(part: Submodel) -> str:
+    return Path(part.body.source.file or "").stem
+
+
+def _described(part: Submodel) -> dict[str, Any]:
+    outputs = part.body.values.get("outputs")
+    return {
+        "name": part.name,
+        "group": _group(part),
+        "about": part.about,
+        "ports": {n: {"domain": p.domain, "default": "ground" if p.grounded else None} for n, p in part.ports.items()},
+        "parameters": {name: _setting(setting) for name, setting in part.settings.items()},
+        "outputs": list(outputs.values) if isinstance(outputs, Fields) else [],
+        "suspects": {e.name: _ways_to_fail(e) for e in _elements(part) if e.suspect},
+    }
+
+
+def _setting(setting: Setting) -> dict[str, Any]:
+    return {
+        "unit": setting.unit.unit.text if setting.unit else None,
+        "default": setting.default.text if setting.default else None,
+        "required": not (setting.default or setting.optional),
+        "inherit": setting.inherit,
+        "about": setting.about,
+    }
+
+
+def _elements(part: Submodel) -> list[Sketch]:
+    """The elements of the part, given a quantity for each of its parameters."""
+    source, draft = part.body.source, Draft()
+    entries: dict[str, Node] = {key: Text("1", source) for key in part.settings}
+    entries["kind"] = Text(part.name, source)
+    use = Fields(source, entries, dict.fromkeys(entries, source))
+    elements = Fields(source, {_ANY_NAME: use}, {_ANY_NAME: source})
+    assemble(Scope(draft), Fields(source, {"elements": elements}), Catalogue())
+    return list(draft.elements.values())
+
+
+def _ways_to_fail(element: Sketch) -> list[str]:
+    return list(element.values) or ["gain"]

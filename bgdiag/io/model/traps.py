@@ -1,0 +1,65 @@
+"""Units whose dimension is right but whose meaning is in doubt: Hz for a speed, and degC for a difference."""
+
+import math
+from collections.abc import Iterator
+
+from bgdiag.formula.dimensions import Solver
+from bgdiag.formula.syntax import Term
+from bgdiag.io.model.draft import Draft
+from bgdiag.io.model.meters import Reading
+from bgdiag.units.parsing import parse
+
+_TORQUE = parse("N*m").dimension
+_SPEED = "which may mean turns or radians. Write rev/s, rpm or rad/s."
+
+
+def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], solver: Solver) -> None:
+    def is_shaft_speed(name: str) -> bool:
+        return name.endswith(".f") and solver.known(solver.of_name(name[:-1] + "e")) == _TORQUE
+
+    frequencies = {name for name, unit in draft.written.items() if unit.counts_cycles}
+    for name, law in laws.items() if frequencies else ():
+        element, names = draft.elements[name], set(law.names())
+        turns = any(is_shaft_speed(n) or (n in draft.written and draft.written[n].has_angle) for n in names)
+        drives = element.kind == "Sf" and is_shaft_speed(f"{name}.f")
+        if (turns or drives) and not any(map(_is_turn, _numbers(law))):
+            for frequency in sorted(frequencies.intersection(_factors(law))):
+                text = draft.written[frequency].unit.text
+                draft.mistakes.add(
+                    element.source, f"{name} takes {frequency} for a speed, but it is in {text}, {_SPEED}"
+                )
+    for reading in readings:
+        name, unit = reading.sensor.name, reading.unit
+        if unit.counts_cycles and is_shaft_speed(reading.measures.text):
+            draft.mistakes.add(reading.source, f"{name} measures a speed in {unit.unit.text}, {_SPEED}")
+        if unit.unit.offset and _is_difference(draft, reading.measures):
+            message = f"{name} measures a difference, but {unit.unit.text} counts from its own zero."
+            draft.mistakes.add(reading.source, f"{message} Write `unit: delta_degC`, or `unit: K`.")
+
+
+def _factors(term: Term) -> Iterator[str]:
+    """The names that scale a term; those within a sine or the like do not."""
+    if term.op == "name":
+        yield term.text
+    elif term.op != "call" or term.text in ("min", "max", "abs", "if"):
+        for arg in term.args:
+            yield from _factors(arg)
+
+
+def _numbers(term: Term) -> Iterator[float]:
+    yield term.value
+    for arg in term.args:
+        yield from _numbers(arg)
+
+
+def _is_turn(number: float) -> bool:
+    return any(math.isclose(number, angle, rel_tol=1e-2) for angle in (math.pi, math.tau))
+
+
+def _is_difference(draft: Draft, term: Term) -> bool:
+    def is_temperature(side: Term) -> bool:
+        return side.op == "name" and (side.text not in draft.written or bool(draft.written[side.text].unit.offset))
+
+    if term.op != "+" or len(term.args) != 2 or term.args[1].op != "neg":
+        return False
+    return is_temperature(term.args[0]) and is_temperature(term.args[1].args[0])

@@ -1,0 +1,105 @@
+"""Tables as rows of a rig's samples: the time in seconds, then its inputs and its sensors, in SI."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.aligning import Samples, coverage, input_at
+from bgdiag.io.logs import Log
+from bgdiag.io.logs.clock import find_time
+from bgdiag.io.logs.dates import DAY, Stamps
+from bgdiag.io.logs.ordering import in_order
+from bgdiag.io.logs.table import Column, Options, Table
+from bgdiag.io.matching import match_columns
+from bgdiag.network.continuous import Input, Network, Sensor
+from bgdiag.record import Record
+from bgdiag.wording import listing
+
+
+@dataclass
+class Origin:
+    """What the first table of a stream settles for all the others."""
+
+    known: bool = False
+    start: datetime | None = None  # the date at time 0
+    zero: float = 0.0  # the time of day at time 0, where there are no dates
+    latest: float = 0.0
+    unused: tuple[str, ...] = ()
+
+
+class Sampler:
+    def __init__(self, network: Network, options: Options, origin: Origin) -> None:
+        unit = network.time_unit.text if network.time_unit else None
+        self.options = replace(options, model_time_column=network.time_column, model_time_unit=unit)
+        self._network, self.origin = network, origin
+
+    def rows(self, table: Table, *, needs_sensor: bool = False) -> tuple[Floats, list[str]]:
+        """One for each row of the table, and notes. NaN is no value, also for the time."""
+        network, found = self._network, find_time(table, self.options)
+        if found is None:
+            headers = listing([f"'{column.header}'" for column in table.columns])
+            raise table.error(f"none of {headers} is known as the time. Name it with --time-column.")
+        stamps, used = found
+        counter = Column("time [s]", np.arange(len(table), dtype=float))
+        counted = replace(table, columns=(counter, *(c for c in table.columns if c not in used)), timed=True, notes=())
+        log = Log(table.source, (counted,), Options(missing=self.options.missing))
+        record = match_columns(log, network, needs_sensor=needs_sensor or not self.origin.known)
+        empty = np.full(len(table), np.nan)
+        columns = [record.inputs.get(name, empty) for name in network.inputs]
+        columns += [record.readings.get(name, empty) for name in network.sensors]
+        if any(len(column) != len(table) for column in columns) or not np.isfinite(stamps.seconds).any():
+            raise table.error("a stream needs one time in each row, and a column for each channel.")
+        if not self.origin.known:
+            self.origin.unused = record.unused
+        time = self._seconds(stamps, table, of_day=bool(np.isnan(used[-1].values).all()))
+        return np.column_stack([time, *columns]), [note for note in (stamps.note, *record.notes) if note]
+
+    def record(self, rows: Floats, source: str) -> Record:
+        """Of rows whose time does not run backwards. Gaps and repeated times are treated as in a whole log."""
+        network, time, values = self._network, rows[:, 0].copy(), list(rows[:, 1:].T.copy())
+        notes: list[str] = []
+        if not np.diff(time).all():
+            table = Table(source, tuple(Column(str(i), column) for i, column in enumerate(values)))
+            series = in_order(table, Stamps(time), Column("time", time))
+            assert series.time is not None
+            time, values = series.time, [column.values for column in series.table.columns]
+            notes += [f"{note.partition(' (')[0]}." for note in series.notes]
+        meters: list[Input | Sensor] = [*network.inputs.values(), *network.sensors.values()]
+        logged = [(meter, column) for meter, column in zip(meters, values, strict=True) if np.isfinite(column).any()]
+        inputs = {m.name: Samples(time, v, m.linear) for m, v in logged if isinstance(m, Input)}
+        known, follows_gap = coverage(time, inputs)
+        readings = {m.name: v[known] for m, v in logged if not isinstance(m, Input) and np.isfinite(v[known]).any()}
+        if known.sum() < 2 or not readings:
+            raise BgdiagError(Mistake("no two rows have every input and a reading. Check the logger.", source))
+        absent = [sensor for sensor in network.sensors.values() if sensor.name not in readings and not sensor.probe]
+        notes += [f"The sensor {s.name} is left out while there are no values for '{s.column}'." for s in absent]
+        return Record(
+            source=source,
+            time=time[known],
+            inputs={name: input_at(time, samples)[known] for name, samples in inputs.items()},
+            readings=readings,
+            notes=tuple(notes),
+            start=self.origin.start,
+            breaks=tuple(np.flatnonzero(follows_gap[known]).tolist()),
+            unused=self.origin.unused,
+        )
+
+    def _seconds(self, stamps: Stamps, table: Table, *, of_day: bool) -> Floats:
+        """Dates and times of day count from the stream's first row, as they do in a whole log."""
+        origin, seconds = self.origin, stamps.seconds
+        first, last = (float(value) for value in seconds[np.isfinite(seconds)][[0, -1]])
+        if not origin.known:
+            origin.known, origin.zero = True, first if of_day else 0.0
+            origin.start = stamps.origin and stamps.origin + timedelta(seconds=first)
+        if stamps.origin and origin.start and (stamps.origin.tzinfo is None) == (origin.start.tzinfo is None):
+            return np.round(seconds + (stamps.origin - origin.start).total_seconds(), 6)
+        if stamps.origin or origin.start:
+            raise table.error("its time is written in another way than that of the first rows. Start a new monitor.")
+        if not of_day:
+            return seconds
+        shift = DAY * round((origin.latest + origin.zero - first) / DAY) - origin.zero  # past midnight
+        origin.latest = last + shift
+        return np.round(seconds + shift, 6)

@@ -1,0 +1,202 @@
+"""One pass over a log: an extended Kalman filter that also sums up how its innovations depend on everything.
+
+Time is counted in ticks: tick 2k is the reading of row k, and tick 2k + 1 the stretch from row k to the next.
+"""
+
+import math
+from typing import NamedTuple
+
+from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.kernel.algebraic import Loops, linearise, note_sizes
+from bgdiag.kernel.jit import add_scaled, entry, inlined, inner
+from bgdiag.kernel.linear import add_product, set_identity
+from bgdiag.kernel.rodas4 import Solver, advance
+
+# Sums over whitened innovations. PRODUCTS is of each with the one before; LOG_VARIANCE is relative to the noise.
+COUNT, SUM, SQUARES, PRODUCTS, LOG_VARIANCE = range(5)
+
+
+class Signals(NamedTuple):
+    time: Floats
+    drive: Floats  # rows by the inputs, and then their slopes
+    drive_noise: Floats  # rows by the noisy columns of `drive`
+    readings: Floats  # rows by outputs, NaN where there is none
+    noise: Floats  # by output
+    limits: Floats  # by output: the lowest and the highest that it can show
+    breaks: Bools  # by row: the state is unknown here
+
+
+class Filter(NamedTuple):
+    """Its state is the rig's state, followed by the noise on each noisy input in this row."""
+
+    code: int  # the outputs' Jacobian
+    noisy: Ints  # the slots of the noisy inputs
+    uneven: Floats  # by noisy input: the variance of its error within a row, as a share of that from row to row
+    table: Floats
+    outputs: Floats
+    covariance: Floats
+    dependence: Floats  # of the state, on the state at the block's start and on the parameters
+    scratch: Floats
+    work: Floats  # rows: the state's correction, the gain, the innovation's dependence
+    previous: Floats  # by output: the last whitened innovation
+    slack: Floats  # by state: the standard deviation that each row adds, as a share of `reach`
+    reach: Floats  # by state: the largest size so far
+    precision: float  # the solver's tolerance as a share of `reach`
+
+
+class Sums(NamedTuple):
+    edges: Ints  # in ticks
+    gram: Floats  # by block: the sum of [dependence, innovation]², whitened
+    transition: Floats  # by block: `dependence` at its end
+    misfit: Floats  # by block and output: the five sums above
+    predicted: Floats  # rows by outputs; it and the two below have no rows unless they are wanted
+    innovations: Floats
+    states: Floats
+
+
+@entry
+def run(
+    solver: Solver,
+    loops: Loops,
+    kalman: Filter,
+    signals: Signals,
+    sums: Sums,
+    values: Floats,
+    changed: Ints,
+    changes: Floats,
+    delays: Floats,
+    sensitive: bool,
+) -> int:
+    """`changes` holds the values of the slots `changed` at each tick. Returns how many rows could be computed.
+
+    `delays` holds the share of each row's stretch for which its reading's values still hold.
+    """
+    n, rows, block = solver.rate.size, signals.time.size, 0
+    for tick in range(2 * rows):
+        row = tick // 2
+        if tick % 2 == 0:
+            for j in range(changed.size):
+                values[changed[j]] = changes[tick, j]
+            _enter_row(kalman, signals, values, row)
+            if not linearise(kalman.code, loops, values, kalman.table, kalman.outputs):
+                return row
+            note_sizes(loops, values)
+            if sums.predicted.shape[0]:
+                for i in range(kalman.outputs.shape[0]):
+                    sums.predicted[row, i] = kalman.outputs[i, kalman.outputs.shape[1] - 1]
+                for i in range(n):
+                    sums.states[row, i] = values[i]
+            if sensitive:
+                _measure(kalman, signals, sums, values, row, block)
+        elif row + 1 < rows:
+            span = signals.time[row + 1] - signals.time[row]
+            delay = span * delays[row] if changed.size else 0.0
+            if n and delay > 0 and not advance(solver, loops, values, delay, sensitive, n > 0):
+                return row + 1
+            for j in range(changed.size):
+                values[changed[j]] = changes[tick, j]
+            if n and not advance(solver, loops, values, span - delay, sensitive, delay == 0):
+                return row + 1
+            if sensitive:
+                _propagate(kalman, solver.sensitivity, signals.drive_noise[row])
+        if sensitive and tick + 1 == sums.edges[block + 1]:
+            for i in range(kalman.dependence.shape[0]):
+                for j in range(kalman.dependence.shape[1]):
+                    sums.transition[block, i, j] = kalman.dependence[i, j]
+            set_identity(kalman.dependence, 1.0)
+            block += 1
+    return rows
+
+
+@inner
+def _enter_row(kalman: Filter, signals: Signals, values: Floats, row: int) -> None:
+    n = kalman.reach.size
+    values[2 * n] = signals.time[row]
+    for j in range(signals.drive.shape[1]):
+        values[2 * n + 1 + j] = signals.drive[row, j]
+    for i in range(n):
+        kalman.reach[i] = max(kalman.reach[i], abs(values[i]))
+        values[n + i] = kalman.precision * kalman.reach[i]
+        kalman.covariance[i, i] += (kalman.reach[i] * (1.0 if signals.breaks[row] else kalman.slack[i])) ** 2
+    for j in range(kalman.noisy.size):
+        kalman.covariance[n + j, n + j] = signals.drive_noise[row, j] ** 2
+
+
+@inner
+def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: int, block: int) -> None:
+    outputs, covariance, dependence = kalman.outputs, kalman.covariance, kalman.dependence
+    correction, gain, line = kalman.work[0], kalman.work[1], kalman.work[2]
+    size, width = dependence.shape
+    for j in range(size):
+        correction[j] = 0
+    for i in range(outputs.shape[0]):
+        reading, expected = signals.readings[row, i], outputs[i, width + 1]
+        low, high = signals.limits[i, 0], signals.limits[i, 1]
+        if math.isnan(reading) or min(reading, expected) >= high or max(reading, expected) <= low:
+            continue
+        variance = signals.noise[i] ** 2
+        for j in range(width):
+            line[j] = outputs[i, j] if j >= size else 0.0
+        for j in range(size):
+            slope, total = outputs[i, j], 0.0
+            for k in range(size):
+                total += covariance[j, k] * outputs[i, k]
+            gain[j] = total
+            if slope != 0:
+                expected += slope * correction[j]
+                variance += slope * total
+                add_scaled(line, slope, dependence[j], width)
+        weight = 1 / max(variance, signals.noise[i] ** 2)
+        line[width] = innovation = reading - expected
+        for j in range(size):
+            factor = gain[j] * weight
+            correction[j] += factor * innovation
+            for k in range(size):
+                covariance[j, k] -= gain[j] * gain[k] * weight
+            add_scaled(dependence[j], -factor, line, width)
+        _add_square(sums.gram[block], line, weight)
+        whitened, misfit = innovation * math.sqrt(weight), sums.misfit[block, i]
+        misfit[COUNT] += 1
+        misfit[SUM] += whitened
+        misfit[SQUARES] += whitened * whitened
+        misfit[PRODUCTS] += whitened * kalman.previous[i]
+        misfit[LOG_VARIANCE] -= math.log(weight * signals.noise[i] ** 2)
+        kalman.previous[i] = whitened
+        if sums.innovations.shape[0]:
+            sums.innovations[row, i] = whitened
+    n = kalman.reach.size
+    for j in range(size):
+        values[j if j < n else kalman.noisy[j - n]] += correction[j]
+
+
+@inlined
+def _add_square(gram: Floats, line: Floats, weight: float) -> None:
+    for j in range(gram.shape[0]):
+        factor = weight * line[j]
+        if factor != 0:
+            add_scaled(gram[j], factor, line, gram.shape[1])
+
+
+@inner
+def _propagate(kalman: Filter, sensitivity: Floats, noise: Floats) -> None:
+    covariance, dependence, scratch = kalman.covariance, kalman.dependence, kalman.scratch
+    n, (size, width) = sensitivity.shape[0], dependence.shape
+    for i in range(n):
+        for j in range(width):
+            scratch[i, j] = sensitivity[i, j] if j >= size else 0.0
+    add_product(scratch, sensitivity, dependence, size, width)
+    for i in range(size):
+        for j in range(width):
+            dependence[i, j] = scratch[i, j] if i < n else 0.0
+        for j in range(size):
+            scratch[i, j] = 0
+    add_product(scratch, sensitivity, covariance, size, size)
+    set_identity(covariance, 0.0)
+    for i in range(n):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(size):
+                total += scratch[i, k] * sensitivity[j, k]
+            covariance[i, j] = covariance[j, i] = total
+        for k in range(len(noise)):
+            covariance[i, i] += kalman.uneven[k] * (sensitivity[i, n + k] * noise[k]) ** 2

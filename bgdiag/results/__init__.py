@@ -1,0 +1,1 @@
+"""Every public result type. Their fields are the keys of the JSON."""

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+
+from bgdiag import BgdiagError
+from bgdiag.io.matching import missing_inputs, read_record
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Input, Network, Sensor
+
+CM, CELSIUS, LITRES = Unit("cm", 0.01), Unit("degC", 1.0, 273.15), Unit("mL/s", 1e-6)
+NAN = np.nan
+
+
+def network(linear=False, **time):
+    sensors = [Sensor("h", "h", 0, CM), Sensor("heat", "T1", 0, CELSIUS), Sensor("tap", "tap", 0, CM, probe=True)]
+    return Network(
+        "", {}, {}, {}, {"q": Input("q", "q", LITRES, linear=linear)}, {s.name: s for s in sensors}, {}, **time
+    )
+
+
+def record(columns, rig=None, **options):
+    return read_record(columns, rig or network(), **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [("h", 50), ("h [m]", 0.5), ("H (mm)", 500), ("h_mm", 500), ("h / m", 0.5), ("h in mm", 500), ("H [CM]", 50)],
+)
+def test_a_unit_in_the_header_wins(header, value):
+    assert record({"time": [0, 1], "q": 1, header: value}).readings["h"] == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(("header", "value"), [("T1", 100), ("T1 [K]", 373.15), ("T1 [°F]", 212), ("T1 [C]", 100)])
+def test_temperatures(header, value):
+    assert record({"time": [0, 1], "q": 1, header: value}).readings["heat"] == pytest.approx([373.15, 373.15])
+
+
+@pytest.mark.parametrize("header", ["q_L_s", "q_l_per_s", "q/(L/s)", "q - L/s", "q {L/s}", "q <L/s>"])
+def test_a_unit_at_the_end_of_a_name(header):
+    assert record({"time": [0, 1], header: 2, "h": 1}).inputs["q"] == pytest.approx([2e-3, 2e-3])
+
+
+@pytest.mark.parametrize("unit", ["bar g", "bar(g)", "barA", "bar abs", "bar(ü)", "BAR G"])
+def test_a_pressure_that_says_where_its_zero_is(unit):
+    rig = Network("", {}, {}, {}, {}, {"p": Sensor("p", "p", 0, Unit("kPa", 1e3))}, {})
+    assert record({"time": [0, 1], f"p [{unit}]": 2}, rig).readings["p"] == pytest.approx([2e5, 2e5])
+
+
+def test_capitals_do_not_turn_milli_into_mega():
+    assert record({"TIME": [0, 1], "Q [ML/S]": 2, "H": 1}).inputs["q"] == pytest.approx([2e-6, 2e-6])
+    with pytest.raises(BgdiagError, match="milli or mega"):
+        record({"TIME": [0, 1], "I [MA]": 2}, Network("", {}, {}, {}, {}, {"i": Sensor("i", "i", 0, Unit("A"))}, {}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"time": [0, 1], "q": 1, "h [kg]": 1}, "'h' is in kg, but the model's h is in cm"),
+        ({"time": [0, 1], "q": 1, "h (cubits?)": 1}, "not a known unit"),
+        ({"time": [0, 1], "q": 1, "level": 1}, "no column 'h' or 'T1'"),
+        ({"when": [0, 1], "q": 1, "h": 1}, "--time-column"),
+        ({"time": [0], "q": 1, "h": 1}, "fewer than two rows"),
+        ({"time": [0, 1], "q": 1, "h [cm]": 1, "h [mm]": 2}, "could each be h"),
+        ({"time": [0, 1], "q": 1, "h": ["1,234", "2,345"]}, "--decimal"),
+    ],
+)
+def test_one_clear_error(columns, message):
+    with pytest.raises(BgdiagError, match=message) as error:
+        record(columns)
+    assert len(error.value.mistakes) == 1
+
+
+def test_a_column_that_is_not_used_cannot_spoil_a_log():
+    found = record({"time": [0, 1], "q": 1, "h": 1, "T1": 2, "cost [$]": ["1,234", "2,345"], "x": [NAN, 1]})
+    assert found.notes == () and found.unused == ("cost", "x")
+
+
+def test_a_missing_sensor_is_noted_and_a_missing_probe_is_not():
+    found = record({"time": [0, 1], "q": 1, "h": 1, "T_1": 20})
+    assert list(found.readings) == ["h"]
+    assert len(found.notes) == 1 and "heat" in found.notes[0] and "Did you mean 'T_1'" in found.notes[0]
+
+
+def test_a_missing_input_is_left_to_the_diagnosis_but_stops_a_simulation():
+    columns = {"time": [0, 1], "qq": 1, "h": 1}
+    assert record(columns).inputs == {}
+    assert "Did you mean 'qq'" in str(missing_inputs(record(columns), network()))
+    with pytest.raises(BgdiagError, match="Did you mean 'qq'"):
+        record(columns, inputs_only=True)
+    found = record({"time": [0, 1, 2, 3, 900], "q": [1, 2, 3, 4, 5]}, inputs_only=True)
+    assert (len(found.time), found.breaks, found.readings) == (5, (), {})
+
+
+def test_the_model_may_name_the_time():
+    rig = network(time_column="tick", time_unit=Unit("ms", 1e-3))
+    assert record({"tick": [0, 500], "time": [7, 8], "q": 1, "h": 1}, rig).time.tolist() == [0, 0.5]
+    assert record({"tick [s]": [0, 500], "q": 1, "h": 1}, rig).time.tolist() == [0, 500]
+    assert record({"tick": [0, 500], "q": 1, "h": 1}, rig, time_unit="min").time.tolist() == [0, 30000]
+
+
+@pytest.mark.parametrize(("linear", "expected"), [(False, [0, 0, 2, 2, 4]), (True, [0, 1, 2, 3, 4])])
+def test_inputs_are_held_or_interpolated_and_readings_never(linear, expected):
+    tables = [{"time": [0, 2, 4], "q": [0, 2, 4]}, {"time": [-1, 1, 3], "h": [5, 100, 300]}]
+    found = record(tables, network(linear))
+    assert found.time.tolist() == [0, 1, 2, 3, 4] and found.breaks == ()
+    assert found.inputs["q"] * 1e6 == pytest.approx(expected)
+    np.testing.assert_array_equal(found.readings["h"], [NAN, 1, NAN, 3, NAN])
+    assert any("1 of 6 rows are left out" in note for note in found.notes)
+
+
+def test_instants_that_differ_by_rounding_are_one():
+    found = record([{"time": np.arange(50) * 0.1, "q": 1}, {"time [ms]": np.arange(50) * 100, "h": 1}])
+    assert len(found.time) == 50 and np.isfinite(found.readings["h"]).all()
+
+
+def after_gaps(time, q):
+    found = record({"time": time, "q": q, "h": 1})
+    assert np.isfinite(found.inputs["q"]).all()
+    return found.time[list(found.breaks)].tolist(), len(found.time)
+
+
+def test_gaps():
+    time, step = np.arange(100.0), np.repeat([1.0, 2.0], 50)
+
+    def without(rows):
+        return np.where(np.isin(time, rows), NAN, step)
+
+    assert after_gaps(np.r_[0:50, 80:130], 1) == ([80], 100)  # the logger was off
+    assert after_gaps(time, without(range(10, 30))) == ([30], 80)  # the input's meter was
+    assert after_gaps(time, without(range(80, 100))) == ([], 80)
+    assert after_gaps(time, without([10])) == ([], 100)  # nothing changed meanwhile
+    assert after_gaps(time, without([50])) == ([51], 99)  # it jumped, at 50 or at 51
+    assert after_gaps(time, without(np.setdiff1d(time, [0, 50]))) == ([], 100)  # logged on change
+    assert after_gaps(np.r_[0:70, 70:370:10], step) == ([], 100)  # a slower rate
+    assert after_gaps(np.cumsum(np.random.default_rng(0).uniform(1.5, 4.5, 100)), step) == ([], 100)
