@@ -4,7 +4,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.network.continuous import Network
-from bgdiag.network.meters import error_parameter
+from bgdiag.network.meters import error_parameters
 
 _ALL = slice(None)
 
@@ -17,7 +17,8 @@ class Axes:
 
     def __init__(self, network: Network) -> None:
         parameters = [parameter for parameter in network.parameters.values() if parameter.tolerance > 0]
-        meters = {error_parameter(m) for group in (network.inputs, network.sensors) for m in group.values()}
+        logged = (m for group in (network.inputs, network.sensors) for m in group.values())
+        meters = {p.name for m in logged for p in error_parameters(m).values()}
         self.names = [parameter.name for parameter in parameters]
         self.place = {name: place for place, name in enumerate(self.names)}
         self.stated = np.array([parameter.value for parameter in parameters], float)

@@ -22,7 +22,7 @@ from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Mode, Network, Parameter
 from bgdiag.network.disturbances import is_disturbance
-from bgdiag.network.meters import error_parameter
+from bgdiag.network.meters import error_parameters
 from bgdiag.results.diagnosis import Drift
 
 _CHANCE = 3  # standard deviations of the noise's mean that are allowed
@@ -71,7 +71,7 @@ def _with_rate_errors(network: Network) -> Network:
 
 @lru_cache(maxsize=8)
 def _with_exact_inputs(network: Network) -> Network:
-    errors = {error_parameter(signal) for signal in network.inputs.values()}
+    errors = {p.name for signal in network.inputs.values() for p in error_parameters(signal).values()}
     parameters = {name: replace(p, tolerance=0.0) if name in errors else p for name, p in network.parameters.items()}
     inputs = {name: replace(signal, noise=0.0) for name, signal in network.inputs.items()}
     return replace(network, parameters=parameters, inputs=inputs)
@@ -111,7 +111,7 @@ def _test(fit: Fit, finer: Fit, state: str, fault_model: FaultModel) -> tuple[Dr
 
 def _meter_errors(quadratic: Quadratic) -> Ints:
     likelihood = quadratic.fit.likelihood
-    errors = {error_parameter(signal) for signal in likelihood.network.inputs.values()}
+    errors = {p.name for signal in likelihood.network.inputs.values() for p in error_parameters(signal).values()}
     return quadratic.assumed.start + np.flatnonzero([name in errors for name in likelihood.assumed])
 
 

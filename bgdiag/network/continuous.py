@@ -15,6 +15,9 @@ from bgdiag.measure import Unit
 
 DEFAULT_PRIOR = 1e-3
 
+# A reading is the value at its stamp, the mean since the row before, or the mean over a row's length around its stamp.
+Sampling = Literal["instant", "mean", "centred"]
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -52,10 +55,10 @@ class Integrator:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """A bound on a meter's constant error: a share of the reading if it is relative."""
+    """Bounds on a meter's two constant errors: that of its gain, and that of its zero."""
 
-    bound: float
-    relative: bool
+    share: float = 0.0  # of the reading, counted from the unit's zero
+    constant: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ class Input:
     noise: float = 0.0
     accuracy: Accuracy | None = None
     linear: bool = False  # else a value holds until the next row
+    noise_share: float = 0.0  # of the reading, counted from the unit's zero; its variance adds to that of `noise`
+    delay: Parameter | None = None  # the rig feels the logged value this much later
+    lag: Parameter | None = None  # the time constant with which the true value follows the logged one
 
     @property
     def logged(self) -> str:
@@ -93,6 +99,10 @@ class Sensor:
     probe: bool = False
     cost: float = 1.0
     limits: tuple[float, float] | None = None  # a reading at or beyond one says only that the truth is out there too
+    noise_share: float = 0.0  # of the reading, counted from the unit's zero; its variance adds to that of `noise`
+    delay: Parameter | None = None  # it shows what was true this much earlier
+    lag: Parameter | None = None  # the time constant with which it follows the truth
+    sampling: Sampling = "instant"
 
     @property
     def reading(self) -> str:

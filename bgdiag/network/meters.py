@@ -7,7 +7,7 @@ import sympy
 
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Component, Input, Mode, Network, Parameter, Part, Sensor
+from bgdiag.network.continuous import Accuracy, Component, Input, Mode, Network, Parameter, Part, Sensor
 
 
 def with_meters(network: Network) -> Network:
@@ -42,15 +42,25 @@ def true_value(sensor: Sensor, reading: sympy.Expr) -> sympy.Expr:
     if _can_fail(sensor):
         bias, gain, _ = map(symbol, _fault_parameters(sensor))
         reading = (reading - zero - bias) / gain + zero
-    if sensor.accuracy is None:
-        return reading
-    error = symbol(error_parameter(sensor))
-    return (reading - zero) / (1 + error) + zero if sensor.accuracy.relative else reading - error
+    share, constant = _errors(sensor)
+    return (reading - constant - zero) / (1 + share) + zero
 
 
-def error_parameter(meter: Input | Sensor) -> str:
-    """The parameter that holds a meter's constant error, if it states an accuracy."""
-    return f"{meter.name}:{'input_' if isinstance(meter, Input) else ''}error"
+def error_parameters(meter: Input | Sensor) -> dict[str, Parameter]:
+    """The constant errors that a meter's accuracy allows, by their kind: `share` and `constant`."""
+    accuracy, last = meter.accuracy or Accuracy(), "input_error" if isinstance(meter, Input) else "error"
+    errors = {}
+    if accuracy.share:
+        errors["share"] = Parameter(f"{meter.name}:{last}", 0.0, accuracy.share, Unit("%", 0.01))
+    if accuracy.constant:
+        name = f"{meter.name}:zero:{last}" if errors else f"{meter.name}:{last}"
+        errors["constant"] = Parameter(name, 0.0, accuracy.constant, replace(meter.unit, offset=0.0))
+    return errors
+
+
+def _errors(meter: Input | Sensor) -> list[sympy.Expr]:
+    errors = error_parameters(meter)
+    return [symbol(errors[kind].name) if kind in errors else sympy.S.Zero for kind in ("share", "constant")]
 
 
 def _can_fail(sensor: Sensor) -> bool:
@@ -62,17 +72,13 @@ def _fault_parameters(sensor: Sensor) -> tuple[str, str, str]:
 
 
 def _with_error(meter: Input | Sensor, value: sympy.Expr) -> sympy.Expr:
-    if meter.accuracy is None:
-        return value
-    error = symbol(error_parameter(meter))
-    return value + (error * (value - (meter.unit.offset or 0)) if meter.accuracy.relative else error)
+    share, constant = _errors(meter)
+    return value + share * (value - (meter.unit.offset or 0)) + constant
 
 
 def _parameters(meter: Input | Sensor) -> Iterable[Parameter]:
     difference = replace(meter.unit, offset=0.0)
-    if meter.accuracy is not None:
-        unit = Unit("%", 0.01) if meter.accuracy.relative else difference
-        yield Parameter(error_parameter(meter), 0.0, meter.accuracy.bound, unit)
+    yield from error_parameters(meter).values()
     if isinstance(meter, Sensor) and _can_fail(meter):
         bias, gain, stuck = _fault_parameters(meter)
         yield from (Parameter(bias, 0.0, unit=difference), Parameter(gain, 1.0), Parameter(stuck, 0.0))

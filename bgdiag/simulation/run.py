@@ -138,7 +138,8 @@ class Run:
     def _as_shown(self, meter: Input | Sensor, values: Floats) -> Floats:
         noise = np.zeros(len(values))
         if variable_of(meter) in self._noise:
-            noise = np.random.default_rng(self._noise[variable_of(meter)]).normal(0, meter.noise, len(values))
+            size = np.hypot(meter.noise, meter.noise_share * (values - meter.unit.offset))
+            noise = np.random.default_rng(self._noise[variable_of(meter)]).normal(0, size)
         for freeze in self._freezes:
             if isinstance(meter, Sensor) and freeze.sensor == meter.name:
                 values, noise = freeze.apply(self._times, values, noise)

@@ -1,6 +1,8 @@
 """The sections that describe a log: `time`, `inputs`, `sensors` and `probes`."""
 
+import re
 from dataclasses import dataclass
+from typing import Any, get_args
 
 import sympy
 
@@ -12,14 +14,16 @@ from bgdiag.io.model.mistakes import Mistakes, is_empty
 from bgdiag.io.model.scope import Scope, Value
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import DEFAULT_PRIOR, Accuracy, Input, Sensor
+from bgdiag.network.continuous import DEFAULT_PRIOR, Accuracy, Input, Parameter, Sampling, Sensor
 from bgdiag.units import to_si
-from bgdiag.units.dimension import SECOND
-from bgdiag.units.parsing import Amount, Parsed, cycle_factor, parse
+from bgdiag.units.dimension import PLAIN, SECOND
+from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse
 
-_METER = ("unit", "column", "noise", "accuracy")
-_SENSOR = ("measures", *_METER, "range")
+_METER = ("unit", "column", "noise", "accuracy", "delay", "lag")
+_SENSOR = ("measures", *_METER, "range", "sampling")
 _KEYS = {"sensors": (*_SENSOR, "suspect", "prior"), "probes": (*_SENSOR, "cost")}
+_PLUS = re.compile(r"(?<=.)(?<![\d.][eE])\+(?![-/])")
+_OF_READING = re.compile(r"(?<=%)\s*(of (the )?reading|rdg)$")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ def read_inputs(scope: Scope, node: Node | None) -> dict[str, Input]:
         linear = mistakes.choice(fields.values.get("between"), f"{name}.between", ("hold", "linear")) == "linear"
         if unit and (isinstance(entry, Fields) or is_empty(entry)):
             scope.draft.declare(name, unit)
-            inputs[name] = Input(name, *_meter(mistakes, name, fields, unit), linear)
+            inputs[name] = Input(name, **_meter(scope, name, fields, unit), linear=linear)
     return inputs
 
 
@@ -77,17 +81,27 @@ def read_sensors(scope: Scope, model: Fields, inputs: dict[str, Input]) -> list[
 def _reading(scope: Scope, name: str, fields: Fields, source: Source, probe: bool) -> Reading | None:
     mistakes, entries = scope.draft.mistakes, fields.values
     unit = mistakes.unit(entries.get("unit"), f"{name}.unit")
-    column, in_unit, noise, accuracy = _meter(mistakes, name, fields, unit)
+    meter = _meter(scope, name, fields, unit)
+    meter["sampling"] = mistakes.choice(entries.get("sampling"), f"{name}.sampling", get_args(Sampling)) or "instant"
     suspect = not probe and mistakes.flag(entries.get("suspect"), f"{name}.suspect", True)
     prior = mistakes.positive(entries.get("prior"), f"{name}.prior", DEFAULT_PRIOR, below=1)
     cost = mistakes.positive(entries.get("cost"), f"{name}.cost", 1.0)
-    limits = _range(mistakes, entries["range"], f"{name}.range", in_unit) if "range" in entries else None
+    limits = _range(mistakes, entries["range"], f"{name}.range", meter["unit"]) if "range" in entries else None
     if "measures" not in entries:
         mistakes.add(source, f"{name} does not say what it measures. Add a formula, as in `measures: tank.e`.")
     if text := mistakes.text(entries.get("measures"), f"{name}.measures"):
         with mistakes.at(text.source, f"{name}.measures"):
             term = scope.read(text)
-            sensor = Sensor(name, column, sympy.S.Zero, in_unit, noise, accuracy, suspect, prior, probe, cost, limits)
+            sensor = Sensor(
+                name,
+                measures=sympy.S.Zero,
+                suspect=suspect,
+                prior=prior,
+                probe=probe,
+                cost=cost,
+                limits=limits,
+                **meter,
+            )
             return Reading(sensor, term, unit, text.source) if unit else None
     return None
 
@@ -101,38 +115,72 @@ def _range(mistakes: Mistakes, node: Node, label: str, unit: Unit) -> tuple[floa
     return None
 
 
-def _meter(
-    mistakes: Mistakes, name: str, fields: Fields, unit: Parsed | None
-) -> tuple[str, Unit, float, Accuracy | None]:
-    """The column, unit, noise and accuracy."""
-    column = mistakes.text(fields.values.get("column"), f"{name}.column")
-    noise = _spread(mistakes, fields.values.get("noise"), f"{name}.noise", unit, relative=False)
-    bound = _spread(mistakes, fields.values.get("accuracy"), f"{name}.accuracy", unit, relative=True)
-    unit = unit or parse("")
-    accuracy = Accuracy(_size(bound, unit), bound.written.unit.text == "%") if bound else None
-    return column.text if column else name, unit.unit, _size(noise, unit) if noise else 0.0, accuracy
+def _meter(scope: Scope, name: str, fields: Fields, unit: Parsed | None) -> dict[str, Any]:
+    """The fields that inputs and sensors share."""
+    mistakes, entries = scope.draft.mistakes, fields.values
+    column = mistakes.text(entries.get("column"), f"{name}.column")
+    # A lone noise in % of a meter that reads a plain number, such as a valve's opening, is in the meter's own scale.
+    plain = unit is not None and unit.dimension.matches(PLAIN)
+    noise_share, noise = _spread(mistakes, entries.get("noise"), f"{name}.noise", unit, lone_share=not plain)
+    bounds = _spread(mistakes, entries.get("accuracy"), f"{name}.accuracy", unit, lone_share=True)
+    return {
+        "column": column.text if column else name,
+        "unit": (unit or parse("")).unit,
+        "noise": noise,
+        "noise_share": noise_share,
+        "accuracy": Accuracy(*bounds) if any(bounds) else None,
+        "delay": _time(scope, entries.get("delay"), f"{name}.delay", signed=True),
+        "lag": _time(scope, entries.get("lag"), f"{name}.lag", signed=False),
+    }
 
 
-def _size(spread: Amount, unit: Parsed) -> float:
-    return spread.difference * cycle_factor(spread.written, unit)
-
-
-def _spread(mistakes: Mistakes, node: Node | None, label: str, unit: Parsed | None, relative: bool) -> Amount | None:
-    if isinstance(node, Text):
-        node = Text(node.text.removeprefix("±").removeprefix("+-").removeprefix("+/-"), node.source)
-    amount = mistakes.amount(node, label)
-    if node is None or amount is None or unit is None or amount.number == 0:
+def _time(scope: Scope, node: Node | None, name: str, signed: bool) -> Parameter | None:
+    """It is among the model's parameters too, so that it is drawn, fitted and written back as they are."""
+    draft = scope.draft
+    if not (text := draft.mistakes.text(node, name)):
         return None
-    fits = amount.written.dimension.matches(unit.dimension) and (amount.written.factors or not unit.factors)
-    if amount.number < 0 or amount.tolerance:
-        mistakes.add(node.source, f"{label} is a size. Give it without a sign or a tolerance.")
-    elif fits or (relative and amount.written.unit.text == "%"):
-        return amount
-    elif unit.factors:
-        remedy = f"Give it with a unit of that kind{', or in %' * relative}."
-        mistakes.add(node.source, f"{label} does not fit the unit {unit.unit.text}. {remedy}")
-    else:
-        mistakes.add(
-            node.source, f"{label} has a unit, but the meter has none. Add `unit: {amount.written.unit.text}`."
-        )
+    with draft.mistakes.at(text.source, name):
+        if not is_amount(text.text):
+            raise BgdiagError("it takes a time. Write it as in `40 ms ± 10 ms`.")
+        if any(value.name == name for value in draft.values):
+            raise BgdiagError("a meter or an element of the same name has one too. Rename one of them.")
+        draft.values.append(value := Value(name, text, scope, unit=parse("s")))
+        value.resolve()
+        draft.used.add(name)
+        parameter = draft.parameters[name]
+        if parameter.value < 0 and not signed:
+            raise BgdiagError("a time constant cannot be negative. For a meter that is early, give a `delay` below 0.")
+        return parameter if parameter.value or parameter.tolerance else None
     return None
+
+
+def _spread(
+    mistakes: Mistakes, node: Node | None, label: str, unit: Parsed | None, lone_share: bool
+) -> tuple[float, float]:
+    """The share of the reading and the constant, in `1.5 % + 0.05 V` or either alone."""
+    if not (text := mistakes.text(node, label)) or unit is None:
+        return 0.0, 0.0
+    written = text.text.removeprefix("±").removeprefix("+-").removeprefix("+/-").strip()
+    terms = [term.strip() for term in _PLUS.split(written[1:-1] if written[:1] + written[-1:] == "()" else written)]
+    sizes: dict[str, float] = {}
+    for term in terms:
+        amount = mistakes.amount(Text(_OF_READING.sub("", term), text.source), label)
+        if amount is None or amount.number == 0:
+            continue
+        may_be_share = "share" not in sizes and (lone_share or len(terms) > 1 or _OF_READING.search(term))
+        fits = amount.written.dimension.matches(unit.dimension) and (amount.written.factors or not unit.factors)
+        if amount.number < 0 or amount.tolerance:
+            mistakes.add(text.source, f"{label} is a size. Give it without a sign or a tolerance.")
+        elif may_be_share and amount.written.unit.text == "%":
+            sizes["share"] = amount.difference
+        elif "constant" in sizes:
+            mistakes.add(text.source, f"{label} has two constants. Give one, and one share in %.")
+        elif fits:
+            sizes["constant"] = amount.difference * cycle_factor(amount.written, unit)
+        elif unit.factors:
+            remedy = "Give it with a unit of that kind, or in %."
+            mistakes.add(text.source, f"{label} does not fit the unit {unit.unit.text}. {remedy}")
+        else:
+            remedy = f"Add `unit: {amount.written.unit.text}`."
+            mistakes.add(text.source, f"{label} has a unit, but the meter has none. {remedy}")
+    return sizes.get("share", 0.0), sizes.get("constant", 0.0)

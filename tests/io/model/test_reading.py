@@ -72,8 +72,8 @@ def test_every_key():
     """)
     assert (graph.time_column, graph.time_unit.scale) == ("clock", 0.001)
     switch, room = graph.inputs.values()
-    assert (switch.column, switch.linear, switch.accuracy.bound, switch.accuracy.relative) == ("Switch 1", 1, 0.02, 1)
-    assert (room.noise, room.accuracy.bound, room.accuracy.relative, room.unit.offset) == (0.1, 0.5, False, 273.15)
+    assert (switch.column, switch.linear, switch.accuracy.share, switch.accuracy.constant) == ("Switch 1", 1, 0.02, 0)
+    assert (room.noise, room.accuracy.constant, room.accuracy.share, room.unit.offset) == (0.1, 0.5, 0, 273.15)
     assert [graph.elements[name].initial for name in "SNQ"] == [("S.e", 2), ("N.p", 3), ("Q", 0)]
     assert graph.elements["I"].law.has(TIME)
     assert graph.elements["I"].prior == 0.05
