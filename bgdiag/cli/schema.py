@@ -15,4 +15,4 @@ def command() -> None:
     Example:
       bgdiag schema > model.schema.json
     """
-    say((files("bgdiag") / "files" / "model" / "model.schema.json").read_text(encoding="utf-8").rstrip())
+    say((files("bgdiag") / "io" / "model" / "model.schema.json").read_text(encoding="utf-8").rstrip())
