@@ -47,6 +47,73 @@ submodels:
       path: {kind: 1}
     bonds: *series
 
+  switch:
+    about: A contact that follows a command at once
+    ports: *wire
+    parameters:
+      command: {unit: "", default: "1", about: "0 is open and 1 is closed"}
+      R: &contact_resistance {unit: mohm, about: resistance when it is closed}
+      R_off: &insulation {unit: Mohm, default: 10 Mohm, about: resistance when it is open}
+    elements:
+      self: &contacts {kind: R, flow: "e/if(closed > 0.5, R, R_off)", R: R}
+      closed: {kind: signal, value: command > 0.5, suspect: false}
+      path: {kind: 1}
+    bonds: *series
+    outputs: &current {current: path.f}
+
+  relay:
+    about: A contact that a coil moves, after a time
+    ports: *wire
+    parameters:
+      command: {unit: "", about: "1 when the coil is energised, and else 0"}
+      R: *contact_resistance
+      R_off: *insulation
+      operate_time: {unit: ms, optional: true, about: from a change of the command until the contact follows}
+      normally_closed: {unit: "", default: "0", about: 1 for a contact that the coil opens}
+    elements:
+      self: *contacts
+      armature:
+        kind: integrator
+        rate: log(2)*((command > 0.5) - armature)/operate_time
+        operate_time: operate_time
+        otherwise: command
+      closed: {kind: signal, value: "if(armature > 0.5, 1 - normally_closed, normally_closed)", suspect: false}
+      path: {kind: 1}
+    bonds: *series
+    outputs: *current
+
+  breaker:
+    about: A circuit breaker. Given a rating, it trips when its bimetal has warmed, and stays open
+    ports: *wire
+    parameters:
+      R: *contact_resistance
+      R_off: *insulation
+      command: {unit: "", default: "1", about: "0 is switched off and 1 is switched on"}
+      rating: {unit: A, optional: true, about: the largest current that it carries for good}
+      tau: {unit: s, default: 60 s, about: time constant of the bimetal}
+    elements:
+      self: *contacts
+      bimetal:
+        kind: integrator
+        rate: "(if(bimetal < 1, (path.f/rating)^2, 2) - bimetal)/tau"
+        rating: rating
+        otherwise: 0*command
+      closed: {kind: signal, value: "if(bimetal < 1, command > 0.5, 0)", suspect: false}
+      path: {kind: 1}
+    bonds: *series
+    outputs: *current
+
+  constant_power_load:
+    about: Draws a given power, as a converter does. Below its lowest voltage it is a resistor
+    ports: *wire
+    parameters:
+      power: {unit: W}
+      v_min: {unit: V, default: 1 V, about: lowest voltage at which it draws its power}
+    elements:
+      self: {kind: R, flow: "power*e/max(abs(e), v_min)^2", power: power}
+      path: {kind: 1}
+    bonds: *series
+
   battery:
     about: A voltage behind a resistance, which may fall with the charge drawn
     ports: &terminals {plus: electrical, minus: {domain: electrical, default: ground}}

@@ -95,6 +95,37 @@ submodels:
       link: {kind: 0}
     bonds: *between
 
+  backlash:
+    about: A shaft or a gear mesh with free play, which is a spring once the flanks touch
+    ports: *shafts
+    parameters:
+      gap: {unit: deg, about: "the whole play, from one flank to the other"}
+      k: {unit: N*m/rad, about: stiffness in contact}
+      b: {unit: N*m*s/rad, optional: true, about: damping in contact}
+      initial: {unit: rad, optional: true, about: "twist at the start, from the middle of the play"}
+    elements: &play
+      self: {kind: C, effort: "k*(max(q - gap/2, 0) + min(q + gap/2, 0))", gap: gap, k: k, initial: initial}
+      # No larger than the spring's force, so that the flanks neither pull nor strike with a jump.
+      damping: {kind: R, effort: "min(max(b*f, -abs(self.e)), abs(self.e))", b: b}
+      link: {kind: 0}
+      twist: {kind: 1}
+    bonds: &twisted
+      - from -> link -> to, twist
+      - twist -> self, damping
+    outputs: {torque: link.e}
+
+  free_play:
+    about: Backlash in a line, as in a worn nut or a pin joint
+    ports: *link
+    parameters:
+      gap: {unit: mm, about: "the whole play, from one side to the other"}
+      k: {unit: N/m, about: stiffness in contact}
+      b: {unit: N*s/m, optional: true, about: damping in contact}
+      initial: {unit: mm, optional: true, about: "how far `from` is ahead at the start, from the middle of the play"}
+    elements: *play
+    bonds: *twisted
+    outputs: {force: link.e}
+
   gearbox:
     about: A rigid gear without losses
     ports: {from: rotation, to: rotation}

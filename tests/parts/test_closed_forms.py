@@ -1,7 +1,7 @@
 """Each part of the library in a small rig whose course is known."""
 
 import re
-from math import pi, sqrt, tanh
+from math import log, pi, sqrt, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +110,29 @@ CASES = {
            s: {kind: current_source, plus: ground, minus: a, current: 2 A}""",
         "a.e", "V", lambda t: 11.8 - t,
     ),
+    "a switch closes": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 10 V}
+           x: {kind: switch, from: a, to: b, R: 1 ohm, R_off: 1e12 ohm, command: t > 0.52*second}
+           y: {kind: capacitor, from: b, C: 0.5 F}""",
+        "b.e", "V", lambda t: 10 - 10 * exp(-2 * np.maximum(t - 0.52, 0)),
+    ),
+    "relays make and break": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 10 V}
+           x: {kind: relay, from: a, R: 1 ohm, command: t > 0.52*second, operate_time: 300 ms}
+           y: {kind: relay, from: a, R: 2 ohm, command: t > 0.52*second, normally_closed: 1}""",
+        "s.f", "A", lambda t: 10 * (t > 0.82) + 5 * (t < 0.52),
+    ),
+    "a breaker trips and stays open": Case(
+        """s: {kind: voltage_source, plus: a, voltage: 20 V}
+           m: {kind: breaker, from: a, to: b, R: 0.5 ohm}
+           x: {kind: breaker, from: b, R: 0.5 ohm, rating: 10 A, tau: 3 s}""",
+        "x.current", "A", lambda t: 20 * (t < 3 * log(4 / 3)),
+    ),
+    "a converter empties a capacitor": Case(
+        """x: {kind: capacitor, from: a, C: 1 F, initial: 10 V}
+           y: {kind: constant_power_load, from: a, power: 20 W}""",
+        "a.e", "V", lambda t: np.sqrt(100 - 40 * t),
+    ),
     "a DC motor runs up": Case(
         """s: {kind: voltage_source, plus: a, voltage: 12 V}
            x: {kind: dc_motor, plus: a, R: 2 ohm, k: 0.1 N*m/A, J: 0.01 kg*m^2, b: 0.005 N*m*s}""",
@@ -132,6 +155,17 @@ CASES = {
         """j: {kind: inertia, at: w, J: 1 kg*m^2, initial: 2 rad/s}
            k: {kind: flexible_shaft, from: w, k: 5 N*m/rad, b: 2 N*m*s}""",
         "k.q", "rad", lambda t: exp(-t) * sin(2 * t),
+    ),
+    "a shaft bounces between its flanks": Case(
+        """j: {kind: inertia, at: w, J: 1 kg*m^2, initial: 1 rad/s}
+           k: {kind: backlash, from: w, gap: 1 rad, k: 16 N*m/rad}""",
+        "k.q", "rad", lambda t: np.select([t < 0.5, t < 0.5 + pi / 4], [t, 0.5 + sin(4 * t - 2) / 4], 1 + pi / 4 - t),
+    ),
+    "play is taken up, and its damping never pulls": Case(
+        """s: {kind: velocity_source, at: x, velocity: "if(t < 1.01*second, 1, -1)*metre/second"}
+           k: {kind: free_play, from: x, gap: 0.4 m, k: 10 N/m, b: 3 N*s/m}""",
+        "k.force", "N",
+        lambda t: (spring := 10 * np.maximum(0.81 - abs(t - 1.01), 0)) + np.sign(1.01 - t) * np.minimum(spring, 3),
     ),
     "a geared load runs up": Case(
         """s: {kind: torque_source, at: a, torque: 1 N*m}
@@ -175,7 +209,7 @@ CASES = {
 def test_closed_form(name):
     case = CASES[name]
     rig = Rig.from_text(f"""
-        parameters: {{rho: 1000 kg/m^3, beta: 1 GPa, second: 1 s, bar: 1 bar, volt: 1 V}}
+        parameters: {{rho: 1000 kg/m^3, beta: 1 GPa, second: 1 s, bar: 1 bar, volt: 1 V, metre: 1 m}}
         elements:
            {case.elements}
         sensors: {{seen: {{measures: {case.measures}, unit: "{case.unit}"}}}}

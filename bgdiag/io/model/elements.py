@@ -21,13 +21,15 @@ LAWS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("0", "1", "node"), ()),
 }
 _LAW_KEYS = ("value", "effort", "flow")
-_SETTINGS = ("kind", "suspect", "prior", "initial")
+_SETTINGS = ("kind", "suspect", "prior", "initial", "otherwise")
 
 
 def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Source) -> None:
     full, mistakes, entries = scope.full(name), scope.draft.mistakes, fields.values
     if any(needs_omitted(scope, node) for key, node in entries.items() if key not in _SETTINGS):
         scope.members[name] = Absent(broken=False)
+        if "otherwise" in entries:
+            scope.define(name, Value(full, mistakes.text(entries["otherwise"], f"{full}.otherwise"), scope), source)
         return
     element = scope.members[name] = scope.draft.add(Sketch(full, kind, source, scope))
     element.suspect = mistakes.flag(entries.get("suspect"), f"{full}.suspect", bool(LAWS[kind])) and scope.suspect
