@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import sympy
 
 from bgdiag.arrays import Floats
 from bgdiag.bondgraph.graph import BondGraph
@@ -56,8 +57,9 @@ class Runner:
         experiment = self._started(experiment, initial)
         healthy = cache(lambda: self._healthy.solve(experiment))
 
-        def unharmed(name: str) -> Floats:
-            return self._healthy.evaluate(healthy(), [name])[:, 0]
+        def unharmed(law: sympy.Expr) -> Floats:
+            asked = replace(self.network, components={**self.network.components, ":asked": Component(":asked", law)})
+            return Simulator(asked, (), self.graph.file).evaluate(healthy(), [":asked"])[:, 0]
 
         injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
         for fault in [faults] if isinstance(faults, Injection | str) else faults or ():

@@ -49,6 +49,7 @@ class Element:
     prior: float = DEFAULT_PRIOR
     file: str | None = None
     line: int | None = None
+    leak_to: sympy.Expr | None = None  # the effort beyond a 0-junction's leak, if that is not zero
 
 
 @dataclass(frozen=True)

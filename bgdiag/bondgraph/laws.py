@@ -77,7 +77,8 @@ def _add_loss(failures: Failures, junction: Element, graph: BondGraph, lost: Uni
     name = junction.name
     if junction.kind == "0":
         mode, common = "leak", f"{name}.e"
-        shapes = {f"{name}.leak": (symbol(common), ""), f"{name}.root_leak": (SignedSqrt(symbol(common)), "^0.5")}
+        across = symbol(common) if junction.leak_to is None else symbol(common) - junction.leak_to
+        shapes = {f"{name}.leak": (across, ""), f"{name}.root_leak": (SignedSqrt(across), "^0.5")}
     else:
         mode, common = "resistance", f"{name}.f"
         shapes = {f"{name}.resistance": (symbol(common), "")}

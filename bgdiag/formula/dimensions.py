@@ -74,8 +74,10 @@ class Solver:
             return self.of_name(term.text)
         args = [self.of_term(arg) for arg in term.args]
         if term.table:
-            self._require(args[0], Form(term.table.x_dimension), f"the argument of {term.text}")
-            return Form(term.table.y_dimension)
+            which = ["the first", "the second"] if len(args) > 1 else ["the"]
+            for arg, axis, the in zip(args, term.table.axes, which, strict=True):
+                self._require(arg, Form(axis.dimension), f"{the} argument of {term.text}")
+            return Form(term.table.dimension)
         match term.text or term.op:
             case "neg" | "abs":
                 return args[0]

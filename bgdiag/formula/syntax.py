@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import repeat
 
 from bgdiag.errors import BgdiagError
 from bgdiag.formula.table import Table
@@ -40,8 +41,9 @@ class Term:
     def __post_init__(self) -> None:
         if not self.args:
             return
-        copies = len(self.table.xs) if self.table else 1  # a table repeats its argument at each point
-        object.__setattr__(self, "size", 1 + copies * sum(arg.size for arg in self.args))
+        # A table repeats its first argument at each row, and its second at each value.
+        copies = (len(self.table.axes[0].knots), len(self.table.values)) if self.table else repeat(1)
+        object.__setattr__(self, "size", 1 + sum(n * arg.size for n, arg in zip(copies, self.args, strict=False)))
         object.__setattr__(self, "depth", 1 + max(arg.depth for arg in self.args))
         if self.size > MOST_TERMS or self.depth > DEEPEST:
             raise _too_large()
@@ -49,6 +51,8 @@ class Term:
     def names(self) -> Iterator[str]:
         if self.op == "name":
             yield self.text
+        if self.table:
+            yield from (value for value in self.table.values if isinstance(value, str))
         for arg in self.args:
             yield from arg.names()
 

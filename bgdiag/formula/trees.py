@@ -70,7 +70,7 @@ class _Builder:
         if term.op == "call" and term.text == "if":
             return self._choice(term.args[0], self.build(term.args[1]), self.build(term.args[2]))
         args = [self.build(arg) for arg in term.args]
-        tree = term.table.at(args[0]) if term.table else _apply(term.text or term.op, args)
+        tree = term.table.at(args, self.values) if term.table else _apply(term.text or term.op, args)
         coefficient = tree.as_coeff_Mul()[0]
         if coefficient is not sympy.S.One and not math.isfinite(coefficient):
             raise OverflowError

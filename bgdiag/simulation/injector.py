@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.formula.functions import SignedSqrt
+from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Mode, Network, Part
+from bgdiag.network.derivatives import partial
 from bgdiag.simulation.courses import Ramps
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.quantities import SECONDS, difference, finite, fits
@@ -37,14 +39,14 @@ class Freeze:
 
 
 class Injector:
-    """Turns injections into the courses of parameters. `healthy` gives a variable as it would be without any."""
+    """Turns injections into the courses of parameters. `healthy` gives a formula as it would be without any."""
 
     def __init__(
         self,
         network: Network,
         times: Floats,
         parameters: Mapping[str, float],
-        healthy: Callable[[str], Floats],
+        healthy: Callable[[sympy.Expr], Floats],
         random: np.random.Generator,
     ) -> None:
         self.network, self.times, self.parameters = network, times, parameters
@@ -116,12 +118,10 @@ class Injector:
                 return mode, finite(fault.value, unit, "value")
         mode = modes[0]
         loss = finite(fault.value, mode.effect_unit, "value")
-        law = self.network.components[str(mode.effect)].law
-        (common,) = (s for s in law.free_symbols if s.name not in self.parameters)
-        rooted = any(term.has(SignedSqrt) and mode.parameter in map(str, term.free_symbols) for term in law.args)
-        drive = abs(self.healthy(common.name)[self.times >= self._onset(fault)]) ** (0.5 if rooted else 1)
+        drive = abs(self.healthy(partial(self.network.components[str(mode.effect)].law, symbol(mode.parameter))))
+        drive = drive[self.times >= self._onset(fault)]
         if not drive.any():
-            raise BgdiagError(f"{common.name} is zero from the onset on, so nothing can be lost. Choose other inputs.")
+            raise BgdiagError(f"nothing drives a {mode.name} there from the onset on. Choose other inputs.")
         return mode, loss / float(drive.mean())
 
     def _freeze(self, fault: Injection, part: Part) -> None:

@@ -32,6 +32,7 @@ class Sketch:
     given: str | None = None
     law: Text | None = None
     initial: Text | None = None
+    leak_to: "Value | None" = None
     values: dict[str, "Value"] = field(default_factory=dict)  # its own
     domain: str | None = None  # of a node that ports share
 

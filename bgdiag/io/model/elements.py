@@ -32,12 +32,14 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
             scope.define(name, Value(full, mistakes.text(entries["otherwise"], f"{full}.otherwise"), scope), source)
         return
     element = scope.members[name] = scope.draft.add(Sketch(full, kind, source, scope))
-    element.suspect = mistakes.flag(entries.get("suspect"), f"{full}.suspect", bool(LAWS[kind])) and scope.suspect
+    usually = bool(LAWS[kind]) or "leak_to" in entries
+    element.suspect = mistakes.flag(entries.get("suspect"), f"{full}.suspect", usually) and scope.suspect
     element.prior = mistakes.positive(entries.get("prior"), f"{full}.prior", scope.prior, below=1)
     if not LAWS[kind]:
-        mistakes.fields(
-            fields, f"the junction {full}", ("kind", "suspect", "prior", *(["needs"] if scope.name else []))
-        )
+        keys = ("kind", "suspect", "prior", *["leak_to"] * (kind != "1"), *["needs"] * bool(scope.name))
+        mistakes.fields(fields, f"the junction {full}", keys)
+        if "leak_to" in entries and kind != "1":
+            element.leak_to = Value(f"{full}.leak_to", mistakes.text(entries["leak_to"], f"{full}.leak_to"), scope)
         return
     if "initial" in entries and kind not in ("C", "I", "integrator"):
         mistakes.add(fields.keys["initial"], f"{full} stores nothing, so it takes no `initial`. Remove it.")

@@ -41,17 +41,22 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
             with suppress(Reported):
                 value.resolve()
     outputs = {name: term for name, value in draft.outputs.items() if (term := _output(value))}
+    beyond = {name: term for name, element in draft.elements.items() if (term := _leak_to(element))}
     neighbours = check_structure(draft)
     constants = {name: parameter.value for name, parameter in draft.parameters.items()}
     draft.forms |= bond_forms({name: element.kind for name, element in draft.elements.items()}, draft.bonds)
     draft.forms[TIME.name] = Form(SECOND)
     claims = [*_node_claims(draft), *draft.claims, *_law_claims(draft, laws, neighbours), *map(_sensor_claim, readings)]
+    claims += [_leak_claim(draft.elements[name], term) for name, term in beyond.items()]
     solver, mistakes = solve(claims, draft.forms, constants)
     draft.mistakes.extend(mistakes)
     check_traps(draft, laws, readings, solver)
     # A parameter that only gives an `initial` is spent once that is known, and changing it would do nothing.
     draft.parameters = {name: p for name, p in draft.parameters.items() if name in draft.used or "." not in name}
     elements = {name: _element(sketch, laws.get(name), solver, constants) for name, sketch in draft.elements.items()}
+    for name, term in beyond.items():
+        with draft.mistakes.at(draft.elements[name].source, f"{name}.leak_to"):
+            elements[name] = replace(elements[name], leak_to=to_sympy(term))
     for element in draft.elements.values():
         check_unused(element, draft.used)
     sensors = {reading.sensor.name: _sensor(draft, reading) for reading in readings}
@@ -67,6 +72,23 @@ def _law(element: Sketch) -> Term | None:
         with element.scope.draft.mistakes.at(element.law.source, f"{element.name}.{element.given}"):
             return element.scope.read(element.law, element)
     return None
+
+
+def _leak_to(junction: Sketch) -> Term | None:
+    draft = junction.scope.draft
+    if junction.leak_to and junction.kind == "1":
+        draft.mistakes.add(junction.source, f"{junction.name} has one flow, so it cannot leak. Remove `leak_to`.")
+    elif junction.leak_to:
+        with suppress(Reported):
+            term = junction.leak_to.resolve()
+            draft.used.update(term.names())
+            return term
+    return None
+
+
+def _leak_claim(junction: Sketch, term: Term) -> Claim:
+    name, form = junction.name, junction.scope.draft.forms[f"{junction.name}.e"]
+    return Claim(f"{name}.leak_to", term, f"the effort at {name}", form, junction.source, "Check its unit.")
 
 
 def _output(value: Value) -> Term | None:

@@ -1,6 +1,5 @@
 """The sections that describe a log: `time`, `inputs`, `sensors` and `probes`."""
 
-import re
 from dataclasses import dataclass
 from typing import Any, get_args
 
@@ -12,18 +11,17 @@ from bgdiag.formula.syntax import Term
 from bgdiag.io.model.draft import named
 from bgdiag.io.model.mistakes import Mistakes, is_empty
 from bgdiag.io.model.scope import Scope, Value
+from bgdiag.io.model.spreads import read_spread
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import DEFAULT_PRIOR, Accuracy, Input, Parameter, Sampling, Sensor
 from bgdiag.units import to_si
 from bgdiag.units.dimension import PLAIN, SECOND
-from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse
+from bgdiag.units.parsing import Parsed, is_amount, parse
 
 _METER = ("unit", "column", "noise", "accuracy", "delay", "lag")
 _SENSOR = ("measures", *_METER, "range", "sampling")
 _KEYS = {"sensors": (*_SENSOR, "suspect", "prior"), "probes": (*_SENSOR, "cost")}
-_PLUS = re.compile(r"(?<=.)(?<![\d.][eE])\+(?![-/])")
-_OF_READING = re.compile(r"(?<=%)\s*(of (the )?reading|rdg)$")
 
 
 @dataclass(frozen=True)
@@ -121,8 +119,8 @@ def _meter(scope: Scope, name: str, fields: Fields, unit: Parsed | None) -> dict
     column = mistakes.text(entries.get("column"), f"{name}.column")
     # A lone noise in % of a meter that reads a plain number, such as a valve's opening, is in the meter's own scale.
     plain = unit is not None and unit.dimension.matches(PLAIN)
-    noise_share, noise = _spread(mistakes, entries.get("noise"), f"{name}.noise", unit, lone_share=not plain)
-    bounds = _spread(mistakes, entries.get("accuracy"), f"{name}.accuracy", unit, lone_share=True)
+    noise_share, noise = read_spread(mistakes, entries.get("noise"), f"{name}.noise", unit, lone_share=not plain)
+    bounds = read_spread(mistakes, entries.get("accuracy"), f"{name}.accuracy", unit, lone_share=True)
     return {
         "column": column.text if column else name,
         "unit": (unit or parse("")).unit,
@@ -152,35 +150,3 @@ def _time(scope: Scope, node: Node | None, name: str, signed: bool) -> Parameter
             raise BgdiagError("a time constant cannot be negative. For a meter that is early, give a `delay` below 0.")
         return parameter if parameter.value or parameter.tolerance else None
     return None
-
-
-def _spread(
-    mistakes: Mistakes, node: Node | None, label: str, unit: Parsed | None, lone_share: bool
-) -> tuple[float, float]:
-    """The share of the reading and the constant, in `1.5 % + 0.05 V` or either alone."""
-    if not (text := mistakes.text(node, label)) or unit is None:
-        return 0.0, 0.0
-    written = text.text.removeprefix("±").removeprefix("+-").removeprefix("+/-").strip()
-    terms = [term.strip() for term in _PLUS.split(written[1:-1] if written[:1] + written[-1:] == "()" else written)]
-    sizes: dict[str, float] = {}
-    for term in terms:
-        amount = mistakes.amount(Text(_OF_READING.sub("", term), text.source), label)
-        if amount is None or amount.number == 0:
-            continue
-        may_be_share = "share" not in sizes and (lone_share or len(terms) > 1 or _OF_READING.search(term))
-        fits = amount.written.dimension.matches(unit.dimension) and (amount.written.factors or not unit.factors)
-        if amount.number < 0 or amount.tolerance:
-            mistakes.add(text.source, f"{label} is a size. Give it without a sign or a tolerance.")
-        elif may_be_share and amount.written.unit.text == "%":
-            sizes["share"] = amount.difference
-        elif "constant" in sizes:
-            mistakes.add(text.source, f"{label} has two constants. Give one, and one share in %.")
-        elif fits:
-            sizes["constant"] = amount.difference * cycle_factor(amount.written, unit)
-        elif unit.factors:
-            remedy = "Give it with a unit of that kind, or in %."
-            mistakes.add(text.source, f"{label} does not fit the unit {unit.unit.text}. {remedy}")
-        else:
-            remedy = f"Add `unit: {amount.written.unit.text}`."
-            mistakes.add(text.source, f"{label} has a unit, but the meter has none. {remedy}")
-    return sizes.get("share", 0.0), sizes.get("constant", 0.0)

@@ -11,10 +11,10 @@ from bgdiag.errors import BgdiagError
 from bgdiag.formula.dimensions import Form, in_words
 from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term, parse_formula
-from bgdiag.formula.table import Table
 from bgdiag.formula.trees import ARITY
 from bgdiag.io.model.draft import Draft, Sketch, named
 from bgdiag.io.model.mistakes import Reported, nearest
+from bgdiag.io.model.tables import WrittenTable, point
 from bgdiag.io.model.tree import Text
 from bgdiag.network.continuous import DEFAULT_PRIOR, Parameter
 from bgdiag.units.parsing import Parsed, is_amount, parse_amount
@@ -130,7 +130,7 @@ class Scope:
     parent: "Scope | None" = None
     values: dict[str, Value] = field(default_factory=dict)
     members: dict[str, Member] = field(default_factory=dict)
-    tables: Mapping[str, Table | None] = field(default_factory=dict)
+    tables: Mapping[str, WrittenTable | None] = field(default_factory=dict)
     omitted: set[str] = field(default_factory=set)  # optional parameters that were not given
     ports: tuple[str, ...] = ()
 
@@ -202,18 +202,30 @@ class Scope:
         raise BgdiagError(f"there is no {quoted(name)}. Write {_offers(member, head)}.")
 
     def _call(self, name: str, args: tuple[Term, ...]) -> Term:
-        least, most = (1, 1) if name in self.tables else ARITY.get(name, (0, 0))
+        written = self.tables.get(name)
+        if name in self.tables and written is None:
+            raise Reported
+        least, most = (len(written.table.axes),) * 2 if written else ARITY.get(name, (0, 0))
         if not most:
             hint = nearest({"ln": "log"}.get(name, name), [*ARITY, *self.tables]) or " For a product, write *."
             raise BgdiagError(f"there is no function or table {quoted(name)}.{hint}")
         if not least <= len(args) <= most:
             wanted = f"{least} to {most} arguments" if most > least else f"{least} argument{'s' * (least > 1)}"
             raise BgdiagError(f"{name} takes {wanted}, not {len(args)}. Check the commas.")
-        if name not in self.tables:
+        if written is None:
             return Term("call", args, name)
-        if self.tables[name] is None:
-            raise Reported
-        return Term("table", args, name, table=self.tables[name])
+        self._adopt(name, written)
+        return Term("table", args, name, table=written.table)
+
+    def _adopt(self, name: str, written: WrittenTable) -> None:
+        """Make a table's toleranced points parameters of the model."""
+        draft = self.draft
+        for parameter, source in written.points:
+            if fitted := draft.fitted.get(parameter.name):
+                parameter, source = point(parameter.name, fitted, written.unit), fitted.source
+            if draft.sources.setdefault(parameter.name, source) != source:
+                raise BgdiagError(f"{parameter.name} would name two things. Rename the table {name}.")
+            draft.parameters[parameter.name] = parameter
 
 
 def signal_of(member: Member | None) -> Term | None:

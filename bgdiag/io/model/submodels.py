@@ -6,10 +6,9 @@ from pathlib import Path
 
 from bgdiag.bondgraph.graph import Source
 from bgdiag.errors import BgdiagError
-from bgdiag.formula.table import Table
 from bgdiag.io.model.elements import LAWS
 from bgdiag.io.model.mistakes import Mistakes, is_empty
-from bgdiag.io.model.tables import read_tables
+from bgdiag.io.model.tables import WrittenTable, read_tables
 from bgdiag.io.model.tree import LARGEST_FILE, Fields, Node, Text, parse_tree
 from bgdiag.io.text import read_text
 from bgdiag.units.parsing import Parsed
@@ -57,7 +56,7 @@ class Submodel:
     about: str
     ports: dict[str, Port]
     settings: dict[str, Setting]
-    tables: dict[str, Table | None]
+    tables: dict[str, WrittenTable | None]
     body: Fields
     catalogue: "Catalogue"  # of its own file
 
@@ -67,7 +66,7 @@ class Catalogue:
     """The submodels and tables that one file may use, besides the library."""
 
     submodels: dict[str, Submodel] = field(default_factory=dict)
-    tables: dict[str, Table | None] = field(default_factory=dict)
+    tables: dict[str, WrittenTable | None] = field(default_factory=dict)
 
     def find(self, kind: str) -> Submodel | None:
         return self.submodels.get(kind) or library().get(kind)
@@ -160,7 +159,8 @@ def _submodel(mistakes: Mistakes, name: str, node: Node, catalogue: Catalogue) -
         if key in ports or key in ("kind", "suspect", "prior"):
             mistakes.add(source, f"'{key}' is already a port or a key of {name}. Rename the parameter.")
     about = mistakes.text(entries.get("about"), f"{name}.about")
-    tables = catalogue.tables | read_tables(mistakes, entries["tables"]) if "tables" in entries else catalogue.tables
+    own = read_tables(mistakes, entries.get("tables"), prefix=f"{name}.")
+    tables = catalogue.tables | own if own else catalogue.tables
     return Submodel(name, about.text if about else "", ports, settings, tables, body, catalogue)
 
 

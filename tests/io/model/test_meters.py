@@ -55,7 +55,9 @@ def test_simulated_noise_grows_with_the_reading_from_the_units_zero(tmp_path):
 
 def test_the_share_and_the_constant_of_an_accuracy_are_drawn_apart(tmp_path):
     rig = rig_of(tmp_path, model("accuracy: 10 % + 1 V"))
-    runs = [rig.simulate({"u": lambda t: 100 * t}, until="1 s", step="1 s", vary=True, seed=s) for s in range(40)]
+    runs = [
+        rig.simulate({"u": lambda t: f"{100 * t} V"}, until="1 s", step="1 s", vary=True, seed=s) for s in range(40)
+    ]
     zeros, spans = np.array([(run["y"].magnitude[0], np.diff(run["y"].magnitude)[0] - 100) for run in runs]).T
     assert 0.8 < max(abs(zeros)) <= 1
     assert 8 < max(abs(spans)) <= 10
