@@ -24,6 +24,7 @@ from bgdiag.simulation.quantities import finite
 from bgdiag.simulation.run import Run, SteadyState, variable_of
 from bgdiag.simulation.simulator import Experiment, Simulator, Trajectory
 from bgdiag.simulation.start import conditions, starting_state, steady_state
+from bgdiag.simulation.timing import as_felt
 from bgdiag.wording import listing, quoted
 
 Settings = Mapping[str, Any] | None
@@ -54,7 +55,7 @@ class Runner:
         # A stream for each purpose, so that one seed gives the same unit and noise with a fault as without.
         drawing, noises, wandering = np.random.default_rng(seed).spawn(3)
         experiment = Experiment(times, self._parameters(parameters, drawing if vary else None), courses)
-        experiment = self._started(experiment, initial)
+        experiment = self._started(as_felt(self.network, experiment), initial)
         healthy = cache(lambda: self._healthy.solve(experiment))
 
         def unharmed(law: sympy.Expr) -> Floats:
@@ -65,10 +66,10 @@ class Runner:
         for fault in [faults] if isinstance(faults, Injection | str) else faults or ():
             injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
         simulator = self._simulator(tuple(sorted(injector.courses)))
-        trajectory = simulator.solve(replace(experiment, courses={**courses, **injector.courses}))
+        trajectory = simulator.solve(replace(experiment, courses={**experiment.courses, **injector.courses}))
         shown = [*map(variable_of, self.network.inputs.values()), *map(variable_of, self.network.sensors.values())]
         seeds = {variable: int(noises.integers(2**63)) for variable in shown if noise}
-        return Run(simulator, trajectory, self._units, seeds, injector.freezes)
+        return Run(simulator, trajectory, self._units, seeds, injector.freezes, courses)
 
     def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:
         experiment = self._at_rest(inputs, initial, parameters)

@@ -15,9 +15,11 @@ from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Input, Integrator, Sensor
+from bgdiag.simulation.courses import Course
 from bgdiag.simulation.injector import Freeze
 from bgdiag.simulation.quantities import SECONDS
 from bgdiag.simulation.simulator import Simulator, Trajectory
+from bgdiag.simulation.timing import is_timed, timed_readings
 from bgdiag.units.dimension import Dimension
 from bgdiag.units.parsing import parse
 from bgdiag.wording import quoted
@@ -41,6 +43,7 @@ class Run:
         variable_units: Mapping[str, Unit],
         noise: Mapping[str, int] | None = None,
         freezes: Sequence[Freeze] = (),
+        logged: Mapping[str, Course] | None = None,
     ) -> None:
         self._simulator, self._trajectory, self._network = simulator, trajectory, simulator.network
         self._noise, self._freezes = noise or {}, freezes  # the noise is a seed for each meter's variable
@@ -48,6 +51,7 @@ class Run:
         self._meters: dict[str, Input | Sensor] = {**self._network.inputs, **self._network.sensors}
         self._units = variable_units
         self._values: dict[str, Floats] = {}
+        self._courses = logged or {}  # of the inputs, before any delay
         self._load([variable_of(meter) for meter in self._logged()])
 
     @property
@@ -132,7 +136,12 @@ class Run:
         if not missing:
             return
         meters = {variable_of(meter): meter for meter in (*self._logged(), *self._meters.values())}
-        for variable, values in zip(missing, self._simulator.evaluate(self._trajectory, missing).T, strict=True):
+        found = dict(zip(missing, self._simulator.evaluate(self._trajectory, missing).T, strict=True))
+        found |= {name: course.at(self._times) for name, course in self._courses.items() if name in found}
+        timed = [sensor for sensor in self._network.sensors.values() if sensor.reading in found and is_timed(sensor)]
+        if timed and len(self._times) > 1:
+            found |= timed_readings(self._simulator, self._trajectory.experiment, timed)
+        for variable, values in found.items():
             self._values[variable] = self._as_shown(meters[variable], values) if variable in meters else values
 
     def _as_shown(self, meter: Input | Sensor, values: Floats) -> Floats:
