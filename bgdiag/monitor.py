@@ -2,8 +2,8 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -14,26 +14,19 @@ from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.io.logs import LogSource, read_log
-from bgdiag.io.logs.layout import Layout
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.streams.lines import Lines
-from bgdiag.io.streams.samples import Origin, Sampler
-from bgdiag.io.streams.sources import Chunk, GrowingFile, Place, open_source
-from bgdiag.io.streams.tables import Bookmark, Skipped, TableReader
+from bgdiag.io.streams.samples import Sampler
+from bgdiag.io.streams.sources import Chunk, GrowingFile, open_source
+from bgdiag.io.streams.tables import Skipped, TableReader
 from bgdiag.monitoring import journal as journals
-from bgdiag.monitoring.allowances import Allowances
-from bgdiag.monitoring.cases import Case, Casebook
-from bgdiag.monitoring.checkpoint import fingerprint, read_state, write_state
+from bgdiag.monitoring.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from bgdiag.monitoring.clock import Clock
-from bgdiag.monitoring.memory import Memory
-from bgdiag.monitoring.notes import Notes
-from bgdiag.monitoring.pace import Pace
-from bgdiag.monitoring.sightings import Cause
 from bgdiag.monitoring.watch import Progress, Watch
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.report.json import json_line
-from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
+from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
 
 Path = str | os.PathLike[str]
@@ -45,20 +38,6 @@ _REST = 2  # a stream that trickles is left alone for so many times as long as t
 _SAVE_EVERY = 5.0  # seconds
 
 
-@dataclass
-class _State:
-    progress: Progress
-    origin: Origin = field(default_factory=Origin)
-    place: Place = field(default_factory=Place)
-    lines: Lines = field(default_factory=Lines)
-    bookmark: Bookmark = field(default_factory=Bookmark)
-    entry: journals.Entry = field(default_factory=journals.Entry)
-
-
-_SAVED = (_State, Progress, Allowances, Clock, Memory, Casebook, Case, Cause, Notes, Pace, Fault, Suspect, Size, Amount)
-_SAVED_OF_FILES = (Origin, Place, Lines, Bookmark, Layout, journals.Entry)
-
-
 class Monitor:
     """Takes samples as they come, and returns what there is to tell. Make one with `Rig.monitor`."""
 
@@ -66,6 +45,7 @@ class Monitor:
         self,
         network: Network,
         diagnoser: Diagnoser,
+        texts: Iterable[str],
         false_alarms: float,
         window: int,
         state: Path | None,
@@ -76,23 +56,22 @@ class Monitor:
         _check_apart(state, journal)
         self._desk, self._path, self._journal, self._reading = diagnoser, state, journal, dict(reading)
         self._options, self._source = checked_options(**reading), "the stream"
-        self._model = "" if state is None else fingerprint(network)
+        self._network, self._model = network, "" if state is None else fingerprint(texts)
         resumed = state is not None and os.path.exists(state)
         if state is not None and resumed:
-            self._state: _State = read_state(state, self._model, (*_SAVED, *_SAVED_OF_FILES))
+            self._state = read_checkpoint(state, network, self._model)
         else:
             rows = np.zeros((0, 1 + len(network.inputs) + len(network.sensors)))
-            self._state = _State(Progress(rows, Clock(window)), lines=Lines(self._options.encoding))
+            self._state = Checkpoint(Progress(rows, Clock(window)), lines=Lines(self._options.encoding))
         self._sampler = Sampler(network, self._options, self._state.origin)
         self._watch = Watch(network, self._prepare, self._state.progress, window, false_alarms / 1e6)
         self._pushed: list[Mapping[str, Any]] = []
         self._look_after = self._save_after = 0.0
         self._stopping, self._saved = False, self.rows
         if journal is not None:
-            journals.check(journal)
             journals.complete(journal, self._state.entry)
         if state is not None and not resumed:  # a state that cannot be saved is an error now, not at the first alarm
-            write_state(state, self._state, self._model)
+            write_checkpoint(state, self._state, network, self._model)
             os.remove(os.path.realpath(state))
         elif self.rows:
             self._state.progress.clock.replaying = self._state.origin.start is not None  # dates do not start again
@@ -242,7 +221,7 @@ class Monitor:
                 events or (time.monotonic() >= self._save_after and self.rows > self._saved)
             ):
                 self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
-                write_state(self._path, state, self._model)
+                write_checkpoint(self._path, state, self._network, self._model)
         finally:
             if journal is not None:
                 journals.complete(journal, state.entry)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.atomic import write_atomically
+from bgdiag.io.atomic import BONDGRAPHTOOLS, JOURNAL, MODEL, check_target, write_atomically
 from bgdiag.io.model import LARGEST_FILE, model_text, parse_model
 from bgdiag.io.netlist import is_netlist
 from bgdiag.io.text import read_text
@@ -102,6 +102,7 @@ class Rig:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`."""
+        check_target(path, BONDGRAPHTOOLS if _is_bondgraphtools(path) else MODEL, includes=self.graph.includes)
         if _is_bondgraphtools(path):
             from bgdiag.io.bondgraphtools import saved_text, to_netlist
 
@@ -289,7 +290,10 @@ class Rig:
         """
         from bgdiag.monitor import Monitor
 
-        return Monitor(self.network, self._diagnoser, false_alarms, window, state, journal, reading)
+        if journal is not None:
+            check_target(journal, JOURNAL, model=self.graph.file, includes=self.graph.includes)
+        texts = [self.text, *(read_text(file, LARGEST_FILE) for file in self.graph.includes if state)]
+        return Monitor(self.network, self._diagnoser, texts, false_alarms, window, state, journal, reading)
 
     @on_one_thread
     def calibrate(

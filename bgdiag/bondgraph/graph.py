@@ -73,6 +73,7 @@ class BondGraph:
     time_column: str | None = None
     time_unit: Unit | None = None
     file: str | None = None
+    includes: tuple[str, ...] = ()  # the files that it includes, however indirectly
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
     leeway: Leeway = field(default_factory=Leeway)

@@ -17,7 +17,7 @@ from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.units import familiar
-from bgdiag.io.atomic import write_atomically
+from bgdiag.io.atomic import MODEL, check_target, write_atomically
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.io.model.calibration import state_units
 from bgdiag.io.model.revising import moved, revised
@@ -49,6 +49,7 @@ class Calibration(Findings):
         """Write the calibrated model. Files that it includes are still found if it goes into another folder."""
         if os.fspath(path).lower().endswith(".bg"):
             raise BgdiagError(Mistake("a .bg file cannot hold a calibration. Name a .yaml file.", os.fspath(path)))
+        check_target(path, MODEL, includes=self.rig.graph.includes)
         write_atomically(path, moved(self.rig.text, self.rig.graph.file, os.fspath(path)))
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any
 
 import click
+
+from bgdiag.io.atomic import FileKind, check_target
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
 false_alarm_option = click.option(
@@ -88,6 +90,12 @@ def run_arguments(table: str | None, reading: dict[str, Any], options: dict[str,
 
         options[key] = with_seconds(options[key])
     return options
+
+
+def check_output(out: str, kind: FileKind, path: str | None, model: object, logs: Iterable[str | None] = ()) -> None:
+    """Every command calls this before its work. `path` is the file of the loaded `model`, unless that may go."""
+    includes = getattr(getattr(model, "graph", None), "includes", ())
+    check_target(out, kind, model=path, includes=includes, logs=logs)
 
 
 def given(**options: Any) -> dict[str, Any]:

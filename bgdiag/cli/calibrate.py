@@ -1,14 +1,14 @@
 """`bgdiag calibrate`"""
 
-import os
 from typing import Any
 
 import click
 
-from bgdiag.cli._options import json_option, reading_options
+from bgdiag.cli._options import check_output, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.atomic import MODEL
 
 
 @click.command()
@@ -44,7 +44,7 @@ def command(
     if not isinstance(rig, Rig):
         raise BgdiagError(Mistake("is a circuit, which has nothing to calibrate. Diagnose with it as it is.", model))
     if out:
-        _check_destination(out, None if overwrite else model, logs)
+        check_output(out, MODEL, None if overwrite else model, rig, logs)
     bar = ProgressBar()
     try:
         result = rig.calibrate([read_log(log, **reading) for log in logs], narrow=narrow, progress=bar.show)
@@ -54,13 +54,3 @@ def command(
         result.save(out)
     ending = f"Written to {out}." if out else "Nothing was written: name a file with --out."
     say(json_line(result.to_dict()) if as_json else f"{result}\n\n{ending}")
-
-
-def _check_destination(out: str, model: str | None, logs: tuple[str, ...]) -> None:
-    """Before the work, so that none is lost."""
-    if not os.path.isdir(os.path.dirname(out) or ".") or os.path.isdir(out):
-        raise BgdiagError(Mistake("cannot be written. Name a file in a folder that exists.", out))
-    taken = [path for path in (model, *logs) if path and os.path.exists(path) and os.path.exists(out)]
-    if same := next((path for path in taken if os.path.samefile(path, out)), None):
-        remedy = "Name another file, or add --overwrite." if same == model else "Name another file."
-        raise BgdiagError(Mistake(f"is {'the model itself' if same == model else 'one of the logs'}. {remedy}", out))

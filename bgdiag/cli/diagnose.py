@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
-from bgdiag.cli._options import false_alarm_option, given, json_option, reading_options
+from bgdiag.cli._options import check_output, false_alarm_option, given, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
+from bgdiag.io.atomic import REPORT
 
 if TYPE_CHECKING:
     from bgdiag.batch import Outcome
@@ -87,7 +88,8 @@ def _reporter(
         return iter
     from bgdiag.report.page import Report
 
-    return Report(file, model, many=len(logs) > 1, inputs=(path, *logs)).record
+    check_output(file, REPORT, path, model, logs)
+    return Report(file, model, many=len(logs) > 1).record
 
 
 def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:

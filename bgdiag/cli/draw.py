@@ -2,7 +2,9 @@
 
 import click
 
+from bgdiag.cli._options import check_output
 from bgdiag.cli._output import say
+from bgdiag.io.atomic import DIAGRAM
 
 
 @click.command()
@@ -21,11 +23,10 @@ def command(model: str, out: str | None, network: bool, around: tuple[str, ...])
       bgdiag draw rig.yaml --network --around valve12 --out valve12.png
     """
     from bgdiag import load
-    from bgdiag.report.diagrams.diagram import SUFFIXES
-    from bgdiag.report.target import check_target
 
+    system = load(model)
     if out is None or out == "-":
-        say(load(model).draw(network=network, around=around).dot().rstrip())
+        say(system.draw(network=network, around=around).dot().rstrip())
     else:
-        check_target(out, SUFFIXES, [model])
-        load(model).draw(network=network, around=around).save(out)
+        check_output(out, DIAGRAM, model, system)
+        system.draw(network=network, around=around).save(out)

@@ -1,13 +1,12 @@
 """`bgdiag simulate`"""
 
-import os
 from typing import Any
 
 import click
 
-from bgdiag.cli._options import NAMED, reading_options, run_arguments, run_options
+from bgdiag.cli._options import NAMED, check_output, reading_options, run_arguments, run_options
 from bgdiag.cli._output import plain_warnings, say
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.atomic import LOG, write_atomically
 
 
 @click.command()
@@ -43,17 +42,15 @@ def command(
       bgdiag simulate rig.yaml inputs.csv --fault "valve12.a, factor=0.67, onset=20 min" --out run.csv
     """
     from bgdiag import Rig
-    from bgdiag.io.atomic import write_atomically
     from bgdiag.io.runs import csv_text
     from bgdiag.report.json import json_line
     from bgdiag.simulation.run import log_columns
 
     if as_json and out == "-":
         raise click.UsageError("--json takes standard output. Name a file for the log with --out.")
-    read = [path for path in (model, table) if path is not None and os.path.isfile(path)]
-    if os.path.isfile(out) and any(os.path.samefile(path, out) for path in read):
-        raise BgdiagError(Mistake("is read by this simulation, and would be lost. Choose another --out.", out))
     rig = Rig.load(model)
+    if out != "-":
+        check_output(out, LOG, model, rig, [table])
     with plain_warnings() as caught:
         run = rig.simulate(**run_arguments(table, reading, options))
         columns = log_columns(run, show)

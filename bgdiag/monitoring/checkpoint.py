@@ -4,45 +4,100 @@ import hashlib
 import io
 import json
 import os
+import re
 import zipfile
 import zlib
-from collections.abc import Iterable
-from dataclasses import fields, is_dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, is_dataclass
 from datetime import datetime
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.atomic import write_atomically
+from bgdiag.io.atomic import FilePath, write_atomically
+from bgdiag.io.logs.layout import Layout
+from bgdiag.io.model.tree import Fields, Items, Node, parse_tree
+from bgdiag.io.streams.lines import Lines
+from bgdiag.io.streams.samples import Origin
+from bgdiag.io.streams.sources import Place
+from bgdiag.io.streams.tables import Bookmark
+from bgdiag.monitoring.allowances import Allowances
+from bgdiag.monitoring.cases import Case, Casebook
+from bgdiag.monitoring.clock import Clock
+from bgdiag.monitoring.journal import Entry
+from bgdiag.monitoring.memory import Memory
+from bgdiag.monitoring.notes import Notes
+from bgdiag.monitoring.pace import Pace
+from bgdiag.monitoring.sightings import Cause
+from bgdiag.monitoring.watch import Progress
 from bgdiag.network.continuous import Network
 
-FORMAT = 1
+FORMAT = 2
 _LARGEST = 1_000_000_000  # bytes, unpacked
 _REMEDY = "Remove it to start afresh, or name another file."
-_DAMAGE = (ValueError, LookupError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, OSError)
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, EOFError, RuntimeError, OSError)
 
 
-def fingerprint(network: Network) -> str:
-    """It changes with the model's laws and numbers, but not with its comments or layout."""
-    laws = sorted(f"{component.output} {component.law}" for component in network.components.values())
-    tables = network.parameters, network.inputs, network.sensors, network.parts
-    return hashlib.sha256(
-        repr([laws, *(sorted(table.items()) for table in tables), network.leeway]).encode()
-    ).hexdigest()
+@dataclass
+class Checkpoint:
+    progress: Progress
+    origin: Origin = field(default_factory=Origin)
+    place: Place = field(default_factory=Place)
+    lines: Lines = field(default_factory=Lines)
+    bookmark: Bookmark = field(default_factory=Bookmark)
+    entry: Entry = field(default_factory=Entry)
 
 
-def write_state(path: str | os.PathLike[str], state: Any, model: str) -> None:
-    """`state` is a tree of dataclasses, containers, arrays and plain values. `model` is the model's fingerprint."""
+# The keys of format 2, as `key` or `key=attribute`. A key never changes: where an attribute is renamed, only the
+# right side does. A key that a file lacks takes its default. Public results are stored under their public names.
+SCHEMA: Mapping[type, str] = {
+    Checkpoint: "window=progress origin place lines bookmark entry",
+    Progress: "rows clock seen passed events begun arrival_cost=memory "
+    "flaws=allowances schedule=pace alarms=book notes",
+    Clock: "longest_gap recent first held replaying",
+    Memory: "parameters values hessian descent",
+    Allowances: "noise limits loose on_trial_until",
+    Pace: "due gap doubted patience",
+    Casebook: "alarms=cases opened",
+    Case: "id fault told cause fits present recent",
+    Cause: "part mode size",
+    Notes: "counts",
+    Origin: "known start zero latest unused",
+    Place: "offset mark",
+    Lines: "encoding undecoded unfinished",
+    Bookmark: "layout count head context",
+    Layout: "headers units start separator notes",
+    Entry: "offset data",
+}
+
+
+def fingerprint(texts: Iterable[str]) -> str:
+    """Of what a model and the files that it includes state, without their titles, comments and layout.
+
+    It takes nothing from bgdiag's own reading of them, so a later version gives the same.
+    """
+
+    def stated(node: Node, unread: Iterable[str] = ()) -> Any:
+        if isinstance(node, Fields):
+            return {key: stated(value) for key, value in node.values.items() if key not in unread}
+        return [*map(stated, node.items)] if isinstance(node, Items) else re.sub(r"\s*(\W)\s*", r"\1", node.text)
+
+    files = [stated(parse_tree(text, None)[0], ("format", "name", "include")) for text in texts]
+    return hashlib.sha256("".join(sorted(json.dumps(file, sort_keys=True) for file in files)).encode()).hexdigest()
+
+
+def write_checkpoint(path: FilePath, checkpoint: Checkpoint, network: Network, model: str) -> None:
+    """`model` is the model's fingerprint."""
     arrays: dict[str, Any] = {}
-    text = json.dumps({"format": FORMAT, "model": model, "state": _plain(state, arrays)})
+    saved = {"format": FORMAT, "model": model, "columns": _columns(network), "state": _encoded(checkpoint, arrays)}
     archive = io.BytesIO()
-    np.savez(archive, monitor=np.frombuffer(text.encode(), np.uint8), **arrays)
+    np.savez(archive, monitor=np.frombuffer(json.dumps(saved).encode(), np.uint8), **arrays)
     write_atomically(path, archive.getvalue())
 
 
-def read_state(path: str | os.PathLike[str], model: str, kinds: Iterable[type]) -> Any:
-    """`kinds` are the only dataclasses that may be built."""
+def read_checkpoint(path: FilePath, network: Network, model: str) -> Checkpoint:
     file = os.fspath(path)
     if not os.path.isfile(file) or not os.access(file, os.R_OK):
         raise BgdiagError(Mistake("cannot be read. Name a file that you may read and write.", file))
@@ -52,45 +107,110 @@ def read_state(path: str | os.PathLike[str], model: str, kinds: Iterable[type]) 
                 raise ValueError
         with np.load(file, allow_pickle=False) as arrays:
             saved = json.loads(arrays["monitor"].tobytes())
-            if saved["format"] != FORMAT:
+            if saved["format"] not in (1, FORMAT):
                 raise BgdiagError(Mistake(f"was saved by another version of bgdiag. {_REMEDY}", file))
-            if saved["model"] != model:
-                raise BgdiagError(Mistake(f"was saved with another model, or before this one changed. {_REMEDY}", file))
-            return _built(saved["state"], arrays, {kind.__name__: kind for kind in kinds})
-    except _DAMAGE:
+            if saved["format"] == 1:
+                saved = {"model": model, "columns": _columns(network), "state": _from_format_1(saved["state"])}
+            checkpoint: Checkpoint = _decoded(saved["state"], Checkpoint, arrays)
+        if saved["model"] != model or not _suits(checkpoint, saved["columns"], network):
+            raise BgdiagError(Mistake(f"was saved with another model, or before this one changed. {_REMEDY}", file))
+        _reorder(checkpoint.progress, [saved["columns"].index(name) for name in _columns(network)])
+        return checkpoint
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error):
         raise BgdiagError(Mistake(f"is damaged, or is not a monitor's state. {_REMEDY}", file)) from None
 
 
-def _plain(value: Any, arrays: dict[str, Any]) -> Any:
-    """Whatever JSON lacks becomes an object with one key, which names its kind."""
+def _columns(network: Network) -> list[str]:
+    return ["", *network.inputs, *network.sensors]  # the time has no name
+
+
+def _suits(checkpoint: Checkpoint, columns: list[str], network: Network) -> bool:
+    """Whether the model has all that the state names. Nothing more can be known of a state of format 1."""
+    progress = checkpoint.progress
+    flaws, alarms = progress.allowances, progress.book.cases
+    # A parameter's name begins with that of its part, and a later version may give the part other parameters.
+    owners = {re.split("[.:]", name)[0] for name in (progress.memory.parameters if progress.memory else ())}
+    return (
+        sorted(columns) == sorted(_columns(network))
+        and progress.rows.shape[1] == len(columns)
+        and {*flaws.noise, *flaws.limits, *flaws.loose} <= {*columns}
+        and {part for alarm in alarms for part in alarm.parts} <= network.parts.keys()
+        and owners <= {re.split("[.:]", name)[0] for name in network.parameters}
+    )
+
+
+def _reorder(progress: Progress, order: list[int]) -> None:
+    """The model file may list its meters in another order now."""
+    clock, progress.rows = progress.clock, progress.rows[:, order]
+    clock.recent, clock.first, clock.held = (
+        None if rows is None else rows[..., order] for rows in (clock.recent, clock.first, clock.held)
+    )
+
+
+def attributes(kind: Any) -> dict[str, str]:
+    """Of a class that is stored, by key."""
+    if kind.__module__.startswith("bgdiag.results."):
+        return {field.name: field.name for field in fields(kind)}
+    return {entry.partition("=")[0]: entry.rpartition("=")[2] for entry in SCHEMA[kind].split()}
+
+
+def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
     if is_dataclass(value):
-        return {type(value).__name__: {f.name: _plain(getattr(value, f.name), arrays) for f in fields(value)}}
+        return {key: _encoded(getattr(value, name), arrays) for key, name in attributes(type(value)).items()}
     match value:
         case np.ndarray():
             arrays[name := f"array{len(arrays)}"] = value
-            return {"array": name}
+            return name
         case np.generic():
             return value.item()
-        case list():
-            return [_plain(item, arrays) for item in value]
-        case tuple():
-            return {"tuple": _plain(list(value), arrays)}
-        case dict():
-            return {"dict": _plain([list(item) for item in value.items()], arrays)}
+        case list() | tuple():
+            return [_encoded(item, arrays) for item in value]
+        case Mapping():
+            return {key: _encoded(item, arrays) for key, item in value.items()}
         case bytes():
-            return {"bytes": value.hex()}
+            return value.hex()
         case datetime():
-            return {"date": value.isoformat()}
+            return value.isoformat()
     return value
 
 
-def _built(value: Any, arrays: Any, kinds: dict[str, type]) -> Any:
-    if isinstance(value, list):
-        return [_built(item, arrays, kinds) for item in value]
-    if not isinstance(value, dict):
-        return value
-    ((kind, content),) = value.items()
-    if kind in kinds:
-        return kinds[kind](**{name: _built(item, arrays, kinds) for name, item in dict(content).items()})
-    builders = {"array": arrays.__getitem__, "tuple": tuple, "dict": dict, "bytes": bytes.fromhex}
-    return (builders | {"date": datetime.fromisoformat})[kind](_built(content, arrays, kinds))
+def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
+    """The type that the code expects says how a value is read, so the file names no class."""
+    kind, inner = get_origin(hint) or hint, get_args(hint)
+    if kind in (Union, UnionType):
+        return None if value is None and NoneType in inner else _decoded(value, inner[0], arrays)
+    if is_dataclass(kind) and isinstance(kind, type):
+        hints, names = get_type_hints(kind), attributes(kind).items()
+        return kind(**{name: _decoded(value[key], hints[name], arrays) for key, name in names if key in value})
+    if kind in (list, tuple):
+        items = inner[:1] * len(value) if kind is list or inner[-1] is ... else inner
+        return kind(_decoded(item, hint, arrays) for item, hint in zip(value, items, strict=True))
+    if kind in (dict, Mapping):
+        return {key: _decoded(item, inner[1], arrays) for key, item in value.items()}
+    if kind is Literal:
+        return inner[inner.index(value)]
+    readers = {np.ndarray: lambda name: arrays[name].astype(float), bytes: bytes.fromhex}
+    return (readers | {datetime: datetime.fromisoformat}).get(kind, kind)(value)
+
+
+def _from_format_1(saved: Any) -> Any:
+    """Format 1 wrapped each value in the name of its class, and gave a way to fail by its place in a list."""
+
+    def unwrapped(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return [*map(unwrapped, value)] if isinstance(value, list) else value
+        ((kind, content),) = value.items()
+        if isinstance(content, dict):
+            return {key: unwrapped(item) for key, item in content.items()}
+        return dict(unwrapped(content)) if kind == "dict" else unwrapped(content)
+
+    state = unwrapped(saved)
+    window = state["window"] = state.pop("progress")
+    for old, new in {"memory": "arrival_cost", "allowances": "flaws", "pace": "schedule", "book": "alarms"}.items():
+        window[new] = window.pop(old)
+    window["alarms"]["alarms"] = window["alarms"].pop("cases")
+    for alarm in window["alarms"]["alarms"]:
+        if cause := alarm["cause"]:
+            named = (s["parameter"] for s in alarm["fault"]["suspects"] if s["component"] == cause["part"])
+            cause["mode"] = next(named, "")
+    return state

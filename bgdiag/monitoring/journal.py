@@ -14,14 +14,6 @@ class Entry:
     data: bytes = b""
 
 
-def check(path: str | os.PathLike[str]) -> None:
-    """Refuse a file that holds anything but lines of JSON, such as a log that was named by mistake."""
-    if os.path.isfile(path) and os.access(path, os.R_OK):
-        with open(path, "rb") as file:
-            if file.read(1) not in (b"", b"{"):
-                raise BgdiagError(Mistake("is not a monitor's journal. Name a new file.", os.fspath(path)))
-
-
 def next_entry(path: str | os.PathLike[str], lines: list[str]) -> Entry:
     return Entry(os.path.getsize(path) if os.path.isfile(path) else 0, "".join(f"{line}\n" for line in lines).encode())
 

@@ -23,10 +23,10 @@ _YOUNG = 32  # rows
 
 @dataclass(frozen=True)
 class Cause:
-    """The change that fits a fault best. `mode` is its place among the part's modes."""
+    """The change that fits a fault best."""
 
     part: str
-    mode: int
+    mode: str
     size: float
 
 
@@ -72,9 +72,9 @@ class Review:
         if cause is None or not self.fits:
             return self.fits
         modes, changes = self.fit.likelihood.network.parts[cause.part].modes, self.fit.hypothesis.changes
-        if cause.mode >= len(modes):
+        if (mode := next((mode for mode in modes if mode.name == cause.mode), None)) is None:
             return False
-        with_it = (*changes, Change(cause.part, modes[cause.mode], Shape(), cause.size))
+        with_it = (*changes, Change(cause.part, mode, Shape(), cause.size))
         return _is_far_worse(self.fit, with_it, self.fault_model, held=len(changes))
 
 
@@ -123,7 +123,7 @@ def _sighting(ranking: Ranking, fault_model: FaultModel) -> Sighting:
             first.size.after + (size - best.size) / fit.likelihood.network.parameters[best.mode.parameter].unit.scale
         )
         fault = replace(fault, suspects=(resized(first, after=after), *fault.suspects[1:]))
-    cause = Cause(best.part, fit.likelihood.network.parts[best.part].modes.index(best.mode), size)
+    cause = Cause(best.part, best.mode.name, size)
     return Sighting(fault, present if all(is_sure_of_last_edge(fit, i, fault_model) for i in own) else None, cause)
 
 

@@ -14,16 +14,14 @@ import jinja2
 from markupsafe import Markup
 
 from bgdiag.errors import BgdiagError
-from bgdiag.io.atomic import write_atomically
+from bgdiag.io.atomic import REPORT, check_target, write_atomically
 from bgdiag.report import charts, palette, phrases
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.fleet import Row, summary_row
-from bgdiag.report.target import check_target
 from bgdiag.report.text import probe_text, time_text
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import listing
 
-_SUFFIXES = (".html", ".htm")
 _SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
 _MOST_DRAWN = 10  # logs of each verdict that get their plots and diagram in an overview
 
@@ -69,8 +67,8 @@ def write_report(
 class Report:
     """Takes results one by one, and keeps only their HTML, so that a fleet's curves need not fit in memory."""
 
-    def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool, inputs: Iterable[str] = ()) -> None:
-        check_target(path, _SUFFIXES, inputs)
+    def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool) -> None:
+        check_target(path, REPORT)
         self._path, self._model, self._many = path, model, many
         self._entries: list[_Entry] = []
         self._verdicts: Counter[str] = Counter()
@@ -87,7 +85,7 @@ class Report:
 
     def _add(self, item: Diagnosis | Outcome) -> None:
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
-        check_target(self._path, _SUFFIXES, [item.log])
+        check_target(self._path, REPORT, logs=[item.log])
         row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
         self._verdicts[row.verdict] += 1
         if result is None:

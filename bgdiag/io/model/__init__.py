@@ -33,7 +33,8 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     model = read_sections(mistakes, text, file)
     sections = model.values
     draft.fitted = read_values(mistakes, sections.get("calibration"))
-    catalogue = Includer(mistakes).catalogue(model, file)
+    includer = Includer(mistakes)
+    catalogue = includer.catalogue(model, file)
     scope = Scope(draft, tables=catalogue.tables)
     for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
         scope.define(name, Value(name, mistakes.text(node, name), scope), source)
@@ -46,4 +47,5 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
     graph = finish(draft, read_sensors(scope, model, inputs))
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
+    graph = replace(graph, includes=includer.files)
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

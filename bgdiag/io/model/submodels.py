@@ -90,6 +90,10 @@ class Includer:
         self._open: list[Path] = []
         self._size = 0
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        return tuple(map(str, self._read))
+
     def catalogue(self, model: Fields, file: str | None) -> Catalogue:
         self._open.append(Path(file or "").resolve())
         catalogue = Catalogue()

@@ -8,15 +8,13 @@ from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.io.atomic import write_atomically
+from bgdiag.io.atomic import DIAGRAM, check_target, write_atomically
 from bgdiag.report.diagrams.dot import dot_text
 from bgdiag.report.diagrams.rendering import PATIENCE, rendered
 from bgdiag.report.diagrams.sketch import Sketch, marks_of
-from bgdiag.report.target import check_target
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import quoted
 
-SUFFIXES = (".svg", ".png", ".dot", ".gv")
 LARGEST = 1200  # nodes and links that Graphviz lays out in a few seconds
 _READABLE = 150  # nodes and links in a diagram that is cut
 _REMEDY = "Name a part to draw around (--around NAME), or write DOT."
@@ -50,7 +48,7 @@ class Diagram:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write SVG, PNG or DOT, by the ending of the file's name."""
-        check_target(path, SUFFIXES)
+        check_target(path, DIAGRAM)
         suffix = Path(path).suffix.lower()
         write_atomically(path, self.svg() if suffix == ".svg" else self.png() if suffix == ".png" else self.dot())
 
