@@ -18,7 +18,6 @@ class Record:
     breaks: tuple[int, ...] = ()  # rows that follow a gap in which the inputs are not known
     noise: Mapping[str, float] = field(default_factory=dict)  # by sensor, where the log shows more than is stated
     input_noise: Mapping[str, Floats] = field(default_factory=dict)  # by input, where it differs from row to row
-    unknown_inputs: tuple[str, ...] = ()  # the states that stand in for inputs that were not logged
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by sensor, where readings saturate
     spikes: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # by sensor and row: skipped readings
     unused: tuple[str, ...] = ()  # the log's other columns, to offer where an input is missing

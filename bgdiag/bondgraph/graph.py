@@ -11,7 +11,7 @@ from typing import Literal
 import sympy
 
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import DEFAULT_PRIOR, Input, Leeway, Parameter, Sensor
+from bgdiag.network.continuous import DEFAULT_PRIOR, Input, NoiseModel, Parameter, Sensor
 
 Kind = Literal["Se", "Sf", "R", "C", "I", "TF", "GY", "0", "1", "signal", "integrator"]
 
@@ -76,4 +76,4 @@ class BondGraph:
     includes: tuple[str, ...] = ()  # the files that it includes, however indirectly
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
-    leeway: Leeway = field(default_factory=Leeway)
+    noise_model: NoiseModel = field(default_factory=NoiseModel)

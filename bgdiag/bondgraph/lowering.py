@@ -61,7 +61,7 @@ class _Lowering:
             self.failures.parts,
             graph.time_column,
             graph.time_unit,
-            graph.leeway,
+            graph.noise_model,
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
         start = starting_components(network, graph, self.laws)

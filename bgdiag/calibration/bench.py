@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,11 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
-from bgdiag.estimation.noise_model import disturbed
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.submodels import Submodels, width
-from bgdiag.network.continuous import Leeway, Network, SlowNoise
+from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 from bgdiag.network.cuts import Submodel
-from bgdiag.network.disturbances import disturbance, with_disturbances
+from bgdiag.network.disturbances import name_of
 from bgdiag.record import Record
 
 Progress = Callable[[str, float], None]
@@ -32,10 +31,12 @@ class Term(NamedTuple):
 Errors = Mapping[Term, float]
 
 
-def leeway_of(errors: Errors) -> Leeway:
-    wander, timing, slow = ({t.name: v for t, v in errors.items() if t.kind == k} for k in ("wander", "timing", "slow"))
-    noises = {name: SlowNoise(size, errors[Term("memory", name)]) for name, size in slow.items()}
-    return Leeway(wander=wander, timing=timing, slow_noise=noises)
+def noise_model_of(errors: Errors) -> NoiseModel:
+    kinds: dict[str, Any] = {"wander": "process", "timing": "timing", "slow": "sensor"}
+    found = ((t, size, errors[Term("memory", t.name)] if t.kind == "slow" else 0.0) for t, size in errors.items())
+    return NoiseModel(
+        tuple(Disturbance(kinds[t.kind], t.name, size, time) for t, size, time in found if t.kind in kinds)
+    )
 
 
 @dataclass
@@ -57,7 +58,7 @@ class Bench:
         sensors = {name: replace(sensor, noise=0.0) for name, sensor in network.sensors.items()}
         self.network, self.records = network, records
         self.skipped: list[dict[str, Ints]] = [{} for _ in records]  # each run's outliers
-        self._bare = replace(network, sensors=sensors, parts={}, leeway=Leeway())
+        self._bare = replace(network, sensors=sensors, parts={}, noise_model=NoiseModel())
         self._submodels: dict[object, Submodels] = {}
         self.pieces: list[Piece] = []
         for run in range(len(records)):
@@ -81,25 +82,27 @@ class Bench:
     def start(self, piece: Piece, errors: Errors) -> Likelihood:
         """Find the state in which it begins."""
         likelihood = self.likelihood(piece, errors)
-        self.keep(piece, likelihood, first_guess(likelihood))
+        likelihood, guess = first_guess(likelihood)
+        self.keep(piece, likelihood, guess)
         piece.reach = dict(zip(likelihood.network.integrators, likelihood.precision.reach.tolist(), strict=True))
         piece.share = likelihood.precision.share
         return likelihood
 
     def likelihood(self, piece: Piece, errors: Errors, *, varying: bool = True) -> Likelihood:
         """Without `varying` it has no sensitivities to parameters, and is quicker."""
-        submodels, leeway = self._cut(piece.run, errors, varying), leeway_of(errors)
+        submodels, noise_model = self._cut(piece.run, errors, varying), noise_model_of(errors)
         noise = {term.name: size for term, size in errors.items() if term.kind == "noise"}
         record = replace(skipping(self.records[piece.run], self.skipped[piece.run]), noise=noise)
-        likelihood = submodels.likelihood(_region(submodels, piece), disturbed(record, leeway))
-        reach = {**piece.reach, **{disturbance("error", name): 3 * s.size for name, s in leeway.slow_noise.items()}}
-        likelihood.precision = likelihood.precision_of(piece.share, _listed(reach, likelihood.network.integrators))
-        return likelihood
+        likelihood = (
+            submodels.likelihood(_region(submodels, piece), record).with_noise(noise_model, record)
+            if not piece.sensor
+            else ((cut := submodels.likelihood(_region(submodels, piece), record)).with_noise(noise_model, cut.record))
+        )
+        reach = {**piece.reach, **{name_of(d, "state"): 3 * d.size for d in noise_model.of("sensor").values()}}
+        return likelihood.with_precision(piece.share, _listed(reach, likelihood.network.integrators))
 
     def hypothesis(self, piece: Piece, likelihood: Likelihood, errors: Errors) -> Hypothesis:
-        memories = {disturbance("memory", t.name): time for t, time in errors.items() if t.kind == "memory"}
-        known = {**piece.parameters, **memories}
-        parameters = [known.get(name, parameter.value) for name, parameter in likelihood.network.parameters.items()]
+        parameters = [piece.parameters.get(name, p.value) for name, p in likelihood.network.parameters.items()]
         return Hypothesis(_listed(piece.state, likelihood.network.integrators), np.array(parameters, float))
 
     def keep(self, piece: Piece, likelihood: Likelihood, hypothesis: Hypothesis) -> None:
@@ -112,7 +115,7 @@ class Bench:
         key = measured, frozenset(term for term in errors if term.kind != "noise"), varying
         if key not in self._submodels:
             parameters = {n: p if varying else replace(p, tolerance=0.0) for n, p in network.parameters.items()}
-            network = with_disturbances(replace(network, parameters=parameters, leeway=leeway_of(errors)))
+            network = replace(network, parameters=parameters, noise_model=noise_model_of(errors))
             self._submodels[key] = Submodels(network, measured)
         return self._submodels[key]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgdiag.calibration.bench import Bench, Errors, Progress, leeway_of
+from bgdiag.calibration.bench import Bench, Errors, Progress, noise_model_of
 from bgdiag.calibration.estimates import estimates, odd_values
 from bgdiag.calibration.learning import learn
 from bgdiag.calibration.margin import Showing, margin, odd_showings, showing
@@ -22,7 +22,7 @@ from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.io.model.calibration import state_units
 from bgdiag.io.model.revising import moved, revised
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Leeway, Network, Parameter
+from bgdiag.network.continuous import Network, NoiseModel, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
@@ -64,7 +64,7 @@ class Calibration(Findings):
 
 
 def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibration:
-    network = replace(rig.network, leeway=Leeway())
+    network = replace(rig.network, noise_model=NoiseModel())
     read = _read(logs, network)
     bench = Bench(network, [Diagnoser(network).record(record) for record in read])
     learnt = learn(bench, narrow, progress)
@@ -84,7 +84,7 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
         for p in [fitted.network.parameters[name]]
     }
     warnings = tuple(_warnings(fitted.network, bench, found))
-    return Calibration(written, noise, fitted.network.leeway.margin, tuple(runs), warnings, fitted, section)
+    return Calibration(written, noise, fitted.network.noise_model.margin, tuple(runs), warnings, fitted, section)
 
 
 def _read(logs: Any, network: Network) -> list[Record]:
@@ -124,7 +124,7 @@ def _noise(network: Network, errors: Errors) -> dict[str, Noise]:
 
 
 def _section(rig: "Rig", errors: Errors, bench: Bench) -> dict[str, Any]:
-    leeway, network, units, seconds = leeway_of(errors), rig.network, state_units(rig.graph), Unit("s")
+    noise_model, network, units, seconds = noise_model_of(errors), rig.network, state_units(rig.graph), Unit("s")
     shares = [
         len(rows) / np.isfinite(record.readings[name]).sum()
         for record, skipped in zip(bench.records, bench.skipped, strict=True)
@@ -133,11 +133,13 @@ def _section(rig: "Rig", errors: Errors, bench: Bench) -> dict[str, Any]:
     return {
         "margin": "",
         "outliers": f"{math.ceil(100 * min(max(2 * max(shares), _FEWEST_OUTLIERS), 0.1))} %" if shares else "",
-        "wander": {name: _amount(size, _stored_in(units[name], network)) for name, size in leeway.wander.items()},
-        "timing": {name: _amount(size, seconds) for name, size in leeway.timing.items()},
+        "wander": {
+            name: _amount(d.size, _stored_in(units[name], network)) for name, d in noise_model.of("process").items()
+        },
+        "timing": {name: _amount(d.size, seconds) for name, d in noise_model.of("timing").items()},
         "slow_noise": {
             name: {"size": _amount(slow.size, network.sensors[name].unit), "time": _amount(slow.time, seconds)}
-            for name, slow in leeway.slow_noise.items()
+            for name, slow in noise_model.of("sensor").items()
         },
     }
 
@@ -197,7 +199,7 @@ def _warnings(network: Network, bench: Bench, found: Mapping[str, Estimate]) -> 
     unseen = [n for n, s in network.sensors.items() if not s.probe and not any(n in r.readings for r in records)]
     if unseen:
         yield f"No log has {listing(unseen, 'or')}, so nothing was learnt of its errors."
-    if network.leeway.margin > _WIDE_MARGIN:
+    if network.noise_model.margin > _WIDE_MARGIN:
         yield (
             "The margin is wide, so small faults will not show: the healthy runs differ from the model in a way that "
             "looks like a fault. Look for what the model lacks, or for a value that needs a tolerance."

@@ -9,7 +9,7 @@ from bgdiag.calibration.bench import Bench, Progress, Term
 from bgdiag.calibration.errors import Learner
 from bgdiag.calibration.parameters import Fitter
 from bgdiag.estimation.gauss_newton import fit_healthy
-from bgdiag.estimation.likelihood import reading_noise
+from bgdiag.estimation.noise_model import reading_noise
 from bgdiag.estimation.outliers import wild_rows
 
 _FIRST_WANDER = 1e-3  # of a state's reach, in each row: the filter then follows the readings despite poor parameters

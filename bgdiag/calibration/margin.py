@@ -66,7 +66,7 @@ def odd_showings(runs: Sequence[Showing]) -> list[list[str]]:
 
 def _against_faults(fit: Fit, fault_model: FaultModel) -> tuple[float, str | None]:
     likelihood, part = fit.likelihood, None
-    likelihood.margin = _QUIET
+    likelihood = replace(likelihood, noise_model=replace(likelihood.noise_model, margin=_QUIET))
     for _ in range(8 if likelihood.modes else 0):
         fit = optimise(likelihood, fit.hypothesis)
         quadratic = Quadratic(fit)
@@ -75,7 +75,8 @@ def _against_faults(fit: Fit, fault_model: FaultModel) -> tuple[float, str | Non
         worth = [((healthy - p.cost) / fault_model.threshold([p.change]), p.change.part) for p in proposals]
         if not worth or max(worth)[0] <= 1:
             break
-        likelihood.margin, part = likelihood.margin * math.sqrt(1.03 * max(worth)[0]), max(worth)[1]
+        wider, part = likelihood.margin * math.sqrt(1.03 * max(worth)[0]), max(worth)[1]
+        likelihood = replace(likelihood, noise_model=replace(likelihood.noise_model, margin=wider))
     return likelihood.margin, part
 
 

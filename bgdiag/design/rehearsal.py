@@ -7,7 +7,6 @@ all runs.
 
 import math
 from collections.abc import Callable
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -132,9 +131,7 @@ class Rehearsal:
         return self._with(readings) if np.isfinite(readings).all() else None
 
     def _with(self, readings: Floats) -> Likelihood:
-        likelihood = copy(self.likelihood)
-        likelihood.signals = likelihood.signals._replace(readings=np.clip(readings, *likelihood.signals.limits.T))
-        return likelihood
+        return self.likelihood.with_readings(np.clip(readings, *self.likelihood.signals.limits.T))
 
     def _gain(self, faulty: Likelihood) -> float:
         """The chi-square that is left when the assumptions have hidden all that they can."""

@@ -10,13 +10,11 @@ from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.estimation.noise_model import disturbed
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
-from bgdiag.network.disturbances import with_disturbances
 from bgdiag.record import Record
 from bgdiag.units import to_si
 from bgdiag.wording import listing
@@ -54,7 +52,7 @@ class Diagnoser:
             names = listing(unknown, "or")
             note = f"The log has no {names}: any value is allowed, so faults that look like it are not seen."
             record = replace(record, notes=(*record.notes, note))
-        return disturbed(record, network.leeway)
+        return record
 
     def submodels(self, record: Record) -> Submodels:
         measured = tuple(name for name in self._network.sensors if name in record.readings)
@@ -62,7 +60,7 @@ class Diagnoser:
         if (measured, unknown) not in self._submodels:
             if len(self._submodels) >= _KEPT_REGIONS:
                 del self._submodels[next(iter(self._submodels))]
-            self._submodels[measured, unknown] = Submodels(with_disturbances(self._network), measured, unknown)
+            self._submodels[measured, unknown] = Submodels(self._network, measured, unknown)
         return self._submodels[measured, unknown]
 
 

@@ -15,13 +15,12 @@ from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, size_penalty
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.least_squares import best_step
-from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
-from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Component, Mode, Network, Parameter
-from bgdiag.network.disturbances import is_disturbance
+from bgdiag.network.continuous import Disturbance, Mode, Network
+from bgdiag.network.disturbances import is_disturbance, name_of, with_disturbances
 from bgdiag.network.meters import error_parameters
 from bgdiag.results.diagnosis import Drift
 
@@ -38,12 +37,11 @@ def can_drift(likelihood: Likelihood) -> bool:
 def drift_tests(healthy: Fit, fault_model: FaultModel, *, faulty: bool) -> list[Drift]:
     """`faulty` says that the assumptions could not remove the conflict, so that nothing is mere drift."""
     likelihood = healthy.likelihood
-    states = [state for state in likelihood.network.integrators if state not in likelihood.record.unknown_inputs]
-    states = [state for state in states if not is_disturbance(state)]
+    states = [state for state in likelihood.network.integrators if not is_disturbance(state)]
     errors = [_error(state) for state in states]
-    loose = Likelihood(_with_rate_errors(likelihood.network), likelihood.record, errors)
-    fit = Fit.of(loose, loose.like(likelihood, healthy.hypothesis))
-    loose.precision = loose.precision_of(
+    loose = likelihood_of(_with_rate_errors(likelihood.network), likelihood.record, errors)
+    fit = Fit.of(*loose.like(likelihood, healthy.hypothesis))
+    loose = fit.likelihood.with_precision(
         likelihood.precision.share / 10, likelihood.precision.reach, likelihood.precision.share / 10
     )
     finer = Fit.of(loose, fit.hypothesis)
@@ -55,18 +53,17 @@ def drift_tests(healthy: Fit, fault_model: FaultModel, *, faulty: bool) -> list[
 
 
 def _error(state: str) -> str:
-    return f"{state}:rate_error"
+    return name_of(_rate_error(state))
+
+
+def _rate_error(state: str) -> Disturbance:
+    return Disturbance("process", state, 0.0, math.inf)
 
 
 @lru_cache(maxsize=8)
 def _with_rate_errors(network: Network) -> Network:
-    components, integrators, parameters = dict(network.components), dict(network.integrators), dict(network.parameters)
-    for state, integrator in network.integrators.items():
-        rate = f"{state}:assumed_rate"
-        parameters[_error(state)] = Parameter(_error(state), 0.0)
-        components[rate] = Component(rate, symbol(integrator.rate) + symbol(_error(state)))
-        integrators[state] = replace(integrator, rate=rate)
-    return replace(network, components=components, integrators=integrators, parameters=parameters, parts={})
+    states = (state for state in network.integrators if not is_disturbance(state))
+    return with_disturbances(replace(network, parts={}), map(_rate_error, states))
 
 
 @lru_cache(maxsize=8)
@@ -80,11 +77,11 @@ def _with_exact_inputs(network: Network) -> Network:
 def _walking(healthy: Fit, fault_model: FaultModel) -> list[str]:
     """If the log conflicts with inputs that are taken as exact: the states that remember an error for long."""
     likelihood = healthy.likelihood
-    strict = Likelihood(_with_exact_inputs(likelihood.network), likelihood.record)
-    fit = optimise(strict, strict.like(likelihood, healthy.hypothesis))
+    strict = likelihood_of(_with_exact_inputs(likelihood.network), likelihood.record)
+    fit = optimise(*strict.like(likelihood, healthy.hypothesis))
     if not math.isfinite(fit.cost) or not check(fit, fault_model).conflict.any():
         return []
-    strict.signals = strict.signals._replace(readings=np.full_like(strict.signals.readings, np.nan))
+    strict = fit.likelihood.with_readings(np.full_like(strict.signals.readings, np.nan))
     kept = strict.sweep(fit.hypothesis, np.array([0, 2 * math.ceil(_MEMORY * likelihood.rows)])).sums.transition[0]
     reach = likelihood.precision.reach
     return [s for i, s in enumerate(strict.program.states) if reach[i] and abs(kept[i, i]) > math.exp(-1) / len(reach)]

@@ -65,5 +65,5 @@ class Examination:
             best = self.explanations[0].best
             guess = replace(best.hypothesis, changes=())
             problems = (self.submodels.likelihood(submodel, self.record) for submodel in self.submodels.checks.values())
-            fits = [optimise(likelihood, likelihood.like(best.likelihood, guess)) for likelihood in problems]
+            fits = [optimise(*likelihood.like(best.likelihood, guess)) for likelihood in problems]
         return [check(fit, self.fault_model, share=1 / len(fits)) for fit in fits if math.isfinite(fit.cost)]

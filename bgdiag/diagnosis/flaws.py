@@ -12,7 +12,7 @@ from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hypothesis import Change
-from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.submodels import Submodels
@@ -74,14 +74,15 @@ def _with_loose_timing(examination: Examination) -> Examination:
     held = tuple(
         name
         for name, signal in network.inputs.items()
-        if not (signal.linear or is_disturbance(name) or name in network.leeway.timing) and np.ptp(record.inputs[name])
+        if not (signal.linear or is_disturbance(name) or name in network.noise_model.of("timing"))
+        and np.ptp(record.inputs[name])
     )
     if not held:
         return examination
     noise = _timing_noise(network, record, held)
     for best in (explanation.best for explanation in examination.explanations):
-        loose = Likelihood(_interpolating(best.likelihood.network, held), _with_noise(best.likelihood.record, noise))
-        guess = loose.like(best.likelihood, best.hypothesis)
+        loose = likelihood_of(_interpolating(best.likelihood.network, held), _with_noise(best.likelihood.record, noise))
+        loose, guess = loose.like(best.likelihood, best.hypothesis)
         changes = guess.changes
         fewer = [changes[:i] + changes[i + 1 :] for i in range(len(changes))] if changes[1:] else []
         kept = [(), *fewer, *([changes] if changes and best.overdispersion > CLEAN else [])]
@@ -103,7 +104,7 @@ def _fits_as_well(strict: Likelihood, loose: Fit) -> bool:
     if strict.sensors != loose.likelihood.sensors:
         return False
     return (
-        optimise(strict, strict.like(loose.likelihood, loose.hypothesis), to_beat=loose.cost + MARGIN).cost
+        optimise(*strict.like(loose.likelihood, loose.hypothesis), to_beat=loose.cost + MARGIN).cost
         < loose.cost + MARGIN
     )
 
@@ -143,12 +144,12 @@ def _without_glitches(examination: Examination) -> Examination:
         if first := _spoilt_start(best):
             found |= dict.fromkeys(best.likelihood.sensors, np.arange(first))
         elif lasting != best.hypothesis.changes or best.misfits(examination.fault_model.rate):
-            likelihood = Likelihood(best.likelihood.network, best.likelihood.record)
-            likelihood.precision = best.likelihood.precision
+            likelihood = best.likelihood
             wild = wild_rows(likelihood, hypothesis := replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
-            if lasting != best.hypothesis.changes or Fit.of(likelihood, hypothesis).overdispersion < max(
-                best.overdispersion / 2, CLEAN
-            ):
+            tame = np.column_stack([skipping(record, wild).readings[name] for name in likelihood.sensors])
+            if lasting != best.hypothesis.changes or Fit.of(
+                likelihood.with_readings(tame), hypothesis
+            ).overdispersion < max(best.overdispersion / 2, CLEAN):
                 found |= wild  # else they are only the peaks of a wider misfit
     if not found:
         return examination

@@ -27,8 +27,7 @@ def with_hints(fit: Fit) -> Fit:
     hints = tuple(2 * row for row in rows)
     if hints == likelihood.hints:
         return fit
-    likelihood.hints = hints
-    return Fit.of(likelihood, fit.hypothesis)
+    return Fit.of(replace(likelihood, hints=hints), fit.hypothesis)
 
 
 def _peaks(values: Floats, least: float, spacing: int) -> list[int]:

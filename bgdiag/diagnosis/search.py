@@ -36,10 +36,10 @@ class Explanation:
 
 
 def explain(healthy: Fit, fault_model: FaultModel) -> Explanation:
-    search = _Search(fault_model, healthy.likelihood.work + _MOST_WORK)
+    search = _Search(fault_model, healthy.likelihood.work.blocks + _MOST_WORK)
     healthy, best = search.run(healthy)
     if best.overdispersion > CLEAN and best.misfits(fault_model.rate) and (lead := _by_tracking(healthy, fault_model)):
-        again = _Search(fault_model, healthy.likelihood.work + _MOST_WORK // 2)
+        again = _Search(fault_model, healthy.likelihood.work.blocks + _MOST_WORK // 2)
         if again.promises(lead, best) and fault_model.beats(second := again.run(healthy, lead)[1], best):
             search, best = again, second
             healthy = healthy if best.hypothesis.changes else best
@@ -58,10 +58,10 @@ def _by_tracking(healthy: Fit, fault_model: FaultModel) -> Fit | None:
     likelihood = healthy.likelihood
     if not likelihood.precision.reach.size:
         return None
-    loose, *tighter = (likelihood.with_slack(slack) for slack in _SLACKS)
+    loose, *tighter = (likelihood.tracking(slack) for slack in _SLACKS)
     if not math.isfinite((start := optimise(loose, healthy.hypothesis)).cost):
         return None
-    leads = [start, _Search(fault_model, loose.work + _MOST_WORK // 2).run(start)[1]]
+    leads = [start, _Search(fault_model, loose.work.blocks + _MOST_WORK // 2).run(start)[1]]
     for tight in (*tighter, likelihood):
         leads = [optimise(tight, lead.hypothesis) for lead in leads]
     return leads[fault_model.beats(leads[1], leads[0], hope=_HOPE)]
@@ -165,7 +165,7 @@ class _Search:
         return self._scoring.beats(challenger, holder, hope=_HOPE)
 
     def _spent(self, fit: Fit) -> bool:
-        return fit.overdispersion > CLEAN and fit.likelihood.work > self._most_work
+        return fit.overdispersion > CLEAN and fit.likelihood.work.blocks > self._most_work
 
     def _best_of(self, fit: Fit, proposals: Sequence[Proposal]) -> tuple[Fit, Proposal] | None:
         """They are fitted in turn, until one explains the log."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -60,12 +59,10 @@ def stuck_instead(fit: Fit, i: int, *, bent: bool) -> Hypothesis | None:
     if mode is None or part not in likelihood.sensors or any(other.mode == mode for other in others):
         return None
     column, without = likelihood.sensors.index(part), replace(fit.hypothesis, changes=others)
-    blind = copy(likelihood)
-    blind.signals = likelihood.signals._replace(readings=likelihood.signals.readings.copy())
+    blind = likelihood
     if bent and likelihood.sensors[1:]:
-        blind.signals.readings[:, column] = np.nan
+        blind = blind.with_readings(np.where(np.arange(len(blind.sensors)) == column, np.nan, blind.signals.readings))
         without = optimise(blind, without).hypothesis
-        likelihood.work = blind.work
     predicted = blind.sweep(without, likelihood.windows[[0, -1]], keep=True).sums.predicted[:, column]
     readings, noise = likelihood.signals.readings[:, column], likelihood.signals.noise[column] * likelihood.margin
     rows = np.flatnonzero(np.isfinite(readings + predicted))

@@ -10,9 +10,9 @@ from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.search import Explanation, explain
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
-from bgdiag.estimation.likelihood import Likelihood
-from bgdiag.formula.functions import symbol
-from bgdiag.network.continuous import Input, Part
+from bgdiag.estimation.likelihood import likelihood_of
+from bgdiag.network.continuous import Disturbance, Part
+from bgdiag.network.disturbances import with_disturbances
 
 _FREEDOM = 0.5  # of a variable's largest size: the noise that stands in for its law
 
@@ -37,19 +37,7 @@ def _suspended(healthy: Fit, part: str, suspects: Mapping[str, Part] | None = No
     if not owned:
         return None
     sizes = np.nan_to_num(abs(likelihood.simulate([hypothesis], [c.output for c in owned])[0])).max(0)
-    components, inputs, logged = dict(network.components), dict(network.inputs), dict(record.inputs)
-    for component, size in zip(owned, sizes, strict=True):
-        signal = Input(f"{component.output}:suspended", "", noise=_FREEDOM * float(size))
-        noise = symbol(signal.logged)
-        law = component.law
-        law = (
-            law.xreplace({symbol(component.output): symbol(component.output) - noise})
-            if component.implicit
-            else law + noise
-        )
-        components[component.output] = replace(component, law=law)
-        inputs[signal.name], logged[signal.name] = signal, np.zeros(likelihood.rows)
-    network = replace(network, components=components, inputs=inputs, parts=suspects or {})
-    loose = Likelihood(network, replace(record, inputs=logged))
-    fit = optimise(loose, loose.like(likelihood, hypothesis))
+    freed = (Disturbance("law", c.output, _FREEDOM * float(size)) for c, size in zip(owned, sizes, strict=True))
+    loose = likelihood_of(with_disturbances(replace(network, parts=suspects or {}), freed), record)
+    fit = optimise(*loose.like(likelihood, hypothesis))
     return fit if math.isfinite(fit.cost) else None

@@ -22,7 +22,7 @@ _ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
 
 def fit_healthy(likelihood: Likelihood) -> Fit:
     """The assumptions that fit best without any fault, from no guess at all."""
-    guess = first_guess(likelihood)
+    likelihood, guess = first_guess(likelihood)
     fit = optimise(likelihood, guess)
     if not math.isfinite(fit.cost):
         row = min(likelihood.sweep(guess, likelihood.windows).rows, likelihood.rows - 1)

@@ -11,9 +11,9 @@ from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
-from bgdiag.kernel.runs import Sweep, sweep
+from bgdiag.kernel.runs import Precision, Sweep, sweep
 
-_TRACKING = 3e-3  # with this much slack the filter follows the readings, whatever is wrong with the model
+_TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
 _PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _COARSE = 1e-4
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
@@ -22,34 +22,34 @@ _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
 
-def first_guess(likelihood: Likelihood) -> Hypothesis:
-    """Also sets the likelihood's precision, and its `first_state`."""
+def first_guess(likelihood: Likelihood) -> tuple[Likelihood, Hypothesis]:
+    """The likelihood with a fitting precision and its `first_state`, and the guess."""
     hypothesis = likelihood.nominal_hypothesis()
     if not hypothesis.state.size:
-        return hypothesis
+        return likelihood, hypothesis
+    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=Precision.most_steps))
     guess = _tracked(likelihood, _from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = _from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
         guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
-    likelihood.precision = likelihood.precision_of(_COARSE, abs(guess.hypothesis.state), _TRACKING)
+    likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), _TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
     steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
-    likelihood.precision = replace(likelihood.precision_of(share, run.reach), most_steps=steps)
-    likelihood.first_state = guess.hypothesis.state
-    return guess.hypothesis
+    precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=steps)
+    return replace(likelihood, precision=precision, first_state=guess.hypothesis.state), guess.hypothesis
 
 
 class _Guess(NamedTuple):
     hypothesis: Hypothesis
     cost: float
-    poor: bool  # the readings are far off, or so is a state, whose slack then excuses any reading
+    poor: bool  # the readings are far off, or so is a state, whose process noise then excuses any reading
 
 
 def _from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
     """The state that fits each sensor's first reading."""
     first = int(np.isfinite(likelihood.signals.readings).argmax(0).max()) + 1
-    likelihood.precision = likelihood.precision_of(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
+    likelihood = likelihood.with_precision(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
     return _settled(likelihood, hypothesis, min(first, _FIRST_ROWS), each_sensor=True).hypothesis
 
 
@@ -58,9 +58,9 @@ def _tracked(likelihood: Likelihood, hypothesis: Hypothesis) -> _Guess:
     guess, rows = _Guess(hypothesis, math.inf, True), min(likelihood.rows, _FIRST_ROWS)
     for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
         start = guess.hypothesis
-        likelihood.precision = likelihood.precision_of(_COARSE, abs(start.state), _TRACKING)
+        likelihood = likelihood.with_precision(_COARSE, abs(start.state), _TRACKING)
         reach = likelihood.sweep(start, np.array([0, 2 * rows])).reach
-        likelihood.precision = likelihood.precision_of(_COARSE, reach, _TRACKING)
+        likelihood = likelihood.with_precision(_COARSE, reach, _TRACKING)
         guess = _settled(likelihood, start, rows)
         if (abs(guess.hypothesis.state - start.state) <= 0.3 * reach).all():
             break
@@ -74,8 +74,8 @@ def _at_rest(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
     drive[:, drive.shape[1] // 2 :] = 0
     time = signals.time[0] + np.linspace(-0.1, 0, _RESTING_ROWS) * np.ptp(signals.time)
     held = signals._replace(time=time, drive=drive, drive_noise=np.zeros((len(time), signals.drive_noise.shape[1])))
-    held = held._replace(breaks=np.zeros(len(time), bool))
-    precision = likelihood.precision_of(_COARSE, np.zeros(len(hypothesis.state)))
+    held = held._replace(breaks=np.zeros(len(time), bool), resets=signals.resets[:0])
+    precision = likelihood.with_precision(_COARSE, np.zeros(len(hypothesis.state))).precision
     run = sweep(likelihood.program, held, likelihood.variant(hypothesis), precision, np.zeros(1, np.int64))
     return replace(hypothesis, state=run.state) if run.rows == _RESTING_ROWS else hypothesis
 

@@ -1,68 +1,115 @@
-"""A submodel of a rig together with its log: all that is needed to try a hypothesis."""
+"""The likelihood of a log under a network and its noise model, by the prediction-error decomposition (Schweppe, 1965).
 
-from collections.abc import Iterable, Sequence
-from copy import copy
-from dataclasses import replace
+It is immutable. Diagnosis, calibration, monitoring and the design check all get theirs from `likelihood_of`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.estimation.hypothesis import Change, Hypothesis, stretch_of
+from bgdiag.estimation.noise_model import signals_of
 from bgdiag.kernel.ekf import LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Signals
 from bgdiag.kernel.program import Program
 from bgdiag.kernel.runs import Precision, Sweep, Variant, simulate, sweep
-from bgdiag.network.continuous import Network
+from bgdiag.network.continuous import Mode, Network, NoiseModel
+from bgdiag.network.disturbances import name_of
 from bgdiag.record import Record
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
 _FEW_EDGES = 8
-_UNSTATED_NOISE = 1e-5  # of a reading's size
-_UNKNOWN_INPUT_SLACK = 2.0
+_DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row
 _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
 
 
+@dataclass
+class Work:
+    """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these."""
+
+    blocks: int = 0
+
+
+@dataclass(frozen=True)
+class ArrivalCost:
+    """What the rows before a moving window have shown (Rao, Rawlings and Lee, 2001).
+
+    cost(values + x) = x·hessian·x - 2 descent·x, for the values that the parameters had, whether healthy or not.
+    It covers every parameter that can fail, so the evidence for a small fault adds up from window to window.
+    """
+
+    parameters: tuple[str, ...]
+    values: Floats
+    hessian: Floats
+    descent: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Likelihood:
-    """Predicts all of the network's sensors that the record has. `also_varied` asks for further sensitivities."""
+    network: Network
+    noise_model: NoiseModel
+    record: Record
+    program: Program
+    signals: Signals
+    precision: Precision
+    sensors: list[str]
+    modes: list[tuple[str, Mode]]
+    assumed: list[str]  # the parameters that have a tolerance
+    assumed_at: Ints
+    tolerances: Floats
+    nominal: Floats
+    index: Mapping[str, int]  # of each parameter
+    column: Mapping[str, int]  # of each parameter that has a sensitivity
+    slope_column: Mapping[str, int]
+    clock: Floats  # the time at which each tick begins
+    windows: Ints  # their edges, in ticks
+    hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
+    edges: tuple[int, ...] = ()  # further ticks that every grid has
+    first_state: Floats | None = None  # as the first rows alone tell it
+    arrival: ArrivalCost | None = None  # it counts in the first tick, so a fault from the start must fit it too
+    work: Work = field(default_factory=Work)
 
-    def __init__(self, network: Network, record: Record, also_varied: Sequence[str] = ()) -> None:
-        self.network, self.record = network, record
-        self.sensors = [name for name in network.sensors if name in record.readings]
-        self.modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
-        self.assumed = [name for name, parameter in network.parameters.items() if parameter.tolerance > 0]
-        varied = tuple(dict.fromkeys([*self.assumed, *(mode.parameter for _, mode in self.modes), *also_varied]))
-        self.signals, noisy = _signals(network, record, self.sensors)
-        sloped = tuple(mode.parameter for _, mode in self.modes if mode.stores)
-        readings = tuple(network.sensors[name].reading for name in self.sensors)
-        self.program = _program(network, readings, varied, noisy, sloped)
-        self.slope_column = {name: column for column, name in enumerate(sloped, len(varied))}
-        self.column = {name: column for column, name in enumerate(varied)}
-        self.index = {name: index for index, name in enumerate(network.parameters)}
-        self.nominal = np.array([parameter.value for parameter in network.parameters.values()], float)
-        self.tolerances = np.array([network.parameters[name].tolerance for name in self.assumed], float)
-        self.assumed_at = np.array([self.index[name] for name in self.assumed], int)
-        self.rows, self.margin = len(record.time), network.leeway.margin
-        self.clock = np.append(np.repeat(record.time, 2), record.time[-1])
-        self.windows = 2 * np.unique(np.linspace(0, self.rows, WINDOWS + 1).round().astype(np.int64))
-        self.work = 0  # blocks summed so far, which is what a search is limited by
-        self.first_state: Floats | None = None  # as the first rows alone tell it
-        self.hints: tuple[int, ...] = ()  # ticks at which something brief seems to begin or end
-        self.precision = self.precision_of(1e-4, np.zeros(len(network.integrators)))
+    @property
+    def rows(self) -> int:
+        return len(self.record.time)
 
-    def precision_of(self, share: float, reach: Floats, slack: float | None = None) -> Precision:
-        """The filter allows for the solver's own error, which also keeps an unstable rig on track."""
-        unknown = np.array([state in self.record.unknown_inputs for state in self.network.integrators], bool)
-        return Precision(share, reach, np.where(unknown, _UNKNOWN_INPUT_SLACK, 0.1 * share if slack is None else slack))
+    @property
+    def margin(self) -> float:
+        return self.noise_model.margin
 
-    def with_slack(self, slack: float) -> "Likelihood":
-        """The same, with a filter that lets each state stray by this share of its reach in each row."""
-        loose, precision = copy(self), self.precision
-        loose.precision = replace(precision, slack=self.precision_of(precision.share, precision.reach, slack).slack)
-        return loose
+    @property
+    def diffuse(self) -> list[str]:
+        """The states that stand in for inputs of which nothing is known."""
+        states = (name_of(d, "state") for d in self.noise_model.disturbances if d.is_diffuse)
+        return [state for state in states if state in self.network.integrators]
+
+    def with_precision(self, share: float, reach: Floats, process_noise: float | None = None) -> "Likelihood":
+        """`process_noise` is a share of each state's reach, in each row.
+
+        By default it allows for the solver's own error, which also keeps an unstable rig on track.
+        """
+        diffuse = np.isin(list(self.network.integrators), self.diffuse)
+        noise = np.where(diffuse, _DIFFUSE, 0.1 * share if process_noise is None else process_noise)
+        return replace(self, precision=Precision(share, reach, noise, self.precision.most_steps))
+
+    def tracking(self, process_noise: float) -> "Likelihood":
+        """The same, with a filter that keeps closer to the readings."""
+        return self.with_precision(self.precision.share, self.precision.reach, process_noise)
+
+    def with_readings(self, readings: Floats) -> "Likelihood":
+        """`readings` has a row for each row and a column for each sensor, and NaN for those to be left out."""
+        return replace(self, signals=self.signals._replace(readings=readings))
+
+    def with_noise(self, noise_model: NoiseModel, record: Record) -> "Likelihood":
+        """With other sizes for the same disturbances, and a record of the same rows."""
+        signals = signals_of(self.network, noise_model, record, self.sensors)[0]
+        return replace(self, noise_model=noise_model, record=record, signals=signals)
 
     def grid(self, changes: Iterable[Change]) -> Ints:
         """The windows, with blocks that shrink to single ticks around every edge of a fault."""
-        edges = [self.windows, np.array(self.hints, int)]
+        edges = [self.windows, np.array((*self.hints, *self.edges), int)]
         steps = 2 ** np.arange(int(self.windows[1]).bit_length())
         for change in changes:
             near = steps if len(change.shape.edges) <= _FEW_EDGES else np.append(steps[1::2], 1)
@@ -88,7 +135,9 @@ class Likelihood:
                 values += self._levels(change, shape)
                 changes[mode.switch] = np.maximum(changes.get(mode.switch, 0.0), shape)
             changes[mode.parameter] = values
-        return Variant(hypothesis.state, hypothesis.parameters, changes, delays)
+        stationary = {name_of(d, "state"): d.size**2 for d in self.noise_model.disturbances if not d.is_diffuse}
+        variances = np.array([stationary.get(state, 0.0) for state in self.program.states], float)
+        return Variant(hypothesis.state, hypothesis.parameters, changes, delays, variances)
 
     def _levels(self, stuck: Change, shape: Floats) -> Floats:
         """A sensor may stick at another value in each episode: how far each is from the first."""
@@ -103,15 +152,36 @@ class Likelihood:
         """Filter the rows that the grid covers."""
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
-        self.work += max(len(grid), WINDOWS)
-        if self.record.unknown_inputs:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
+        self.work.blocks += max(len(grid), WINDOWS)
+        if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large
             run.sums.gram[...] /= self.margin**2
             run.sums.misfit[..., [SQUARES, PRODUCTS, LOG_VARIANCE]] /= self.margin**2
             run.sums.misfit[..., SUM] /= self.margin
             run.sums.innovations[...] /= self.margin
+        if (arrival := self.arrival) is not None:
+            step = self.first_values(hypothesis) - arrival.values
+            descent = arrival.descent - arrival.hessian @ step
+            gram, places = run.sums.gram[0], self.parameter_columns
+            gram[places, places] += arrival.hessian
+            gram[places, -1] += descent
+            gram[-1, places] += descent
+            run.sums.misfit[0, 0, LOG_VARIANCE] -= step @ (arrival.descent + descent)  # cost, but no sensor's misfit
         return run
+
+    @property
+    def parameter_columns(self) -> slice:
+        """Where the sensitivities to parameters lie in a sweep's sums."""
+        first = len(self.program.states) + len(self.program.noisy)
+        return slice(first, first + len(self.column))
+
+    def first_values(self, hypothesis: Hypothesis) -> Floats:
+        """Of the parameters that have a sensitivity, in the first tick."""
+        values = hypothesis.parameters[[self.index[name] for name in self.column]]
+        for change in hypothesis.changes:
+            values[self.column[change.mode.parameter]] += change.size * change.shape.over(np.arange(2), self.clock)[0]
+        return values
 
     def simulate(
         self,
@@ -138,15 +208,47 @@ class Likelihood:
         state = np.array([integrator.initial or 0.0 for integrator in self.network.integrators.values()], float)
         return Hypothesis(state, self.nominal)
 
-    def like(self, other: "Likelihood", hypothesis: Hypothesis) -> Hypothesis:
-        """A hypothesis of another likelihood, in this one's terms. This one takes over the other's precision too."""
-        places = [other.program.states.index(state) for state in self.program.states]
-        precision = self.precision_of(other.precision.share, other.precision.reach[places])
-        self.precision = replace(precision, most_steps=other.precision.most_steps)
+    def like(self, other: "Likelihood", hypothesis: Hypothesis) -> tuple["Likelihood", Hypothesis]:
+        """This likelihood with another's precision, and a hypothesis of that other in this one's terms."""
+        reach, state = (
+            dict(zip(other.program.states, v, strict=True)) for v in (other.precision.reach, hypothesis.state)
+        )
+        reaches, states = (np.array([v.get(name, 0.0) for name in self.program.states], float) for v in (reach, state))
         shared = [name for name in self.assumed if name in other.index]
         parameters = self.nominal.copy()
         parameters[[self.index[name] for name in shared]] = hypothesis.parameters[[other.index[n] for n in shared]]
-        return replace(hypothesis, state=hypothesis.state[places], parameters=parameters)
+        alike = replace(self, precision=other.precision, work=other.work).with_precision(other.precision.share, reaches)
+        return alike, replace(hypothesis, state=states, parameters=parameters)
+
+
+def likelihood_of(network: Network, record: Record, also_varied: Sequence[str] = ()) -> Likelihood:
+    """It predicts all of the network's sensors that the record has. `also_varied` asks for further sensitivities."""
+    sensors = [name for name in network.sensors if name in record.readings]
+    modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
+    assumed = [name for name, parameter in network.parameters.items() if parameter.tolerance > 0]
+    varied = tuple(dict.fromkeys([*assumed, *(mode.parameter for _, mode in modes), *also_varied]))
+    signals, noisy = signals_of(network, network.noise_model, record, sensors)
+    sloped = tuple(mode.parameter for _, mode in modes if mode.stores)
+    index, none = {name: i for i, name in enumerate(network.parameters)}, np.zeros(len(network.integrators))
+    return Likelihood(
+        network=network,
+        noise_model=network.noise_model,
+        record=record,
+        program=_program(network, tuple(network.sensors[name].reading for name in sensors), varied, noisy, sloped),
+        signals=signals,
+        precision=Precision(1e-4, none, none),
+        sensors=sensors,
+        modes=modes,
+        assumed=assumed,
+        assumed_at=np.array([index[name] for name in assumed], int),
+        tolerances=np.array([network.parameters[name].tolerance for name in assumed], float),
+        nominal=np.array([parameter.value for parameter in network.parameters.values()], float),
+        index=index,
+        column={name: column for column, name in enumerate(varied)},
+        slope_column={name: column for column, name in enumerate(sloped, len(varied))},
+        clock=np.append(np.repeat(record.time, 2), record.time[-1]),
+        windows=2 * np.unique(np.linspace(0, len(record.time), WINDOWS + 1).round().astype(np.int64)),
+    ).with_precision(1e-4, none)
 
 
 def _program(network: Network, *names: tuple[str, ...]) -> Program:
@@ -154,39 +256,3 @@ def _program(network: Network, *names: tuple[str, ...]) -> Program:
     if names not in programs:
         programs[names] = Program(network, *names)
     return programs[names]
-
-
-def _signals(network: Network, record: Record, sensors: Sequence[str]) -> tuple[Signals, tuple[str, ...]]:
-    """The record as the kernel reads it, and the names of the noisy columns of its drive."""
-    rows, inputs = len(record.time), list(network.inputs.values())
-    spans = np.append(np.diff(record.time), np.inf)
-    drive, noisy = np.zeros((rows, 2 * len(inputs))), {}
-    read = {name for component in network.components.values() for name in component.reads}
-    for i, signal in enumerate(inputs):
-        drive[:, i] = values = record.inputs[signal.name]
-        noise = np.broadcast_to(record.input_noise.get(signal.name, signal.noise), rows)
-        if noise.any():
-            noisy[signal.logged] = noise
-        if signal.linear:
-            drive[:-1, len(inputs) + i] = np.diff(values) / spans[:-1]
-            if noise.any() and signal.slope in read:
-                noisy[signal.slope] = np.sqrt(2) * noise / spans
-    readings = np.column_stack([record.readings[name] for name in sensors]).astype(float, order="C")
-    breaks = np.zeros(rows, bool)
-    breaks[list(record.breaks)] = True
-    signals = Signals(
-        time=np.array(record.time, float),
-        drive=drive,
-        drive_noise=np.array(list(noisy.values()), float).reshape(len(noisy), rows).T.copy(),
-        readings=readings,
-        noise=np.array([reading_noise(network, record, name) for name in sensors]),
-        limits=np.array([record.limits.get(name, (-np.inf, np.inf)) for name in sensors], float),
-        breaks=breaks,
-    )
-    return signals, tuple(noisy)
-
-
-def reading_noise(network: Network, record: Record, name: str) -> float:
-    """As stated, or as the log shows it. No reading is taken to be exact."""
-    stated, size = max(network.sensors[name].noise, record.noise.get(name, 0.0)), np.nanmax(abs(record.readings[name]))
-    return float(max(stated, 1e-9 * size) if stated else _UNSTATED_NOISE * (size or network.sensors[name].unit.scale))

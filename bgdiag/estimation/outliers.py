@@ -22,10 +22,10 @@ _PASSES = 3  # a wild reading throws the filter, and may hide the next
 
 def without_outliers(submodels: Submodels, record: Record) -> Record:
     """Skip the wildest readings, up to the share that the model's calibration allows, and say so."""
-    share, found = submodels.network.leeway.outliers, dict[str, Ints]()
+    share, found = submodels.network.noise_model.outliers, dict[str, Ints]()
     for submodel in submodels.pieces if share else ():
-        likelihood = submodels.likelihood(submodel, record)
-        found |= wild_rows(likelihood, fit_healthy(likelihood).hypothesis, share)
+        fit = fit_healthy(submodels.likelihood(submodel, record))
+        found |= wild_rows(fit.likelihood, fit.hypothesis, share)
     notes = [
         f"{name} has outliers, as in the healthy runs, which are skipped: "
         f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
@@ -43,8 +43,8 @@ def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
 
 
 def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, share: float) -> dict[str, Ints]:
-    """By sensor. They are taken out of the likelihood's readings as they are found."""
-    readings = likelihood.signals.readings
+    """By sensor."""
+    likelihood = likelihood.with_readings(readings := likelihood.signals.readings.copy())
     allowed = [math.ceil(share * count) for count in np.isfinite(readings).sum(0)]
     found: list[list[int]] = [[] for _ in likelihood.sensors]
     for _ in range(_PASSES):

@@ -1,19 +1,21 @@
 """The pieces of a rig that are checked and fitted, for one set of logged sensors and inputs."""
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import sympy
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.estimation.likelihood import Likelihood, reading_noise
-from bgdiag.formula.functions import TIME, symbol
-from bgdiag.network.continuous import Component, Integrator, Network
+from bgdiag.estimation.likelihood import Likelihood, likelihood_of
+from bgdiag.estimation.noise_model import reading_noise
+from bgdiag.formula.functions import TIME
+from bgdiag.network.continuous import Disturbance, Network
 from bgdiag.network.cuts import Cutter, Submodel
+from bgdiag.network.disturbances import with_disturbances
 from bgdiag.network.schedule import needed
 from bgdiag.record import Record
 from bgdiag.wording import listing
@@ -24,12 +26,16 @@ MOST_WIDTH = 600
 
 
 class Submodels:
-    """An input that is `unknown` becomes a state that the filter lets wander freely."""
+    """An input that is `unknown` becomes a disturbance: as the noise model has learnt it, or else a diffuse one."""
 
-    def __init__(self, network: Network, measured: Iterable[str], unknown: Collection[str] = ()) -> None:
-        self.network, self.measured = _with_unknown(network, unknown), tuple(measured)
+    def __init__(self, network: Network, measured: Collection[str], unknown: Collection[str] = ()) -> None:
+        learnt, noise_model = network.noise_model.of("input"), network.noise_model
+        inputs = (learnt.get(name) or Disturbance("input", name, math.inf) for name in unknown)
+        absent = {*unknown, *network.sensors} - set(measured)
+        others = (d for d in noise_model.disturbances if d.kind != "input" and d.target not in absent)
+        bare = replace(network, noise_model=replace(noise_model, disturbances=()))
+        self.network, self.measured = with_disturbances(bare, [*others, *inputs]), tuple(measured)
         self.stated, self.unknown = network, tuple(unknown)
-        self._unknown = tuple(network.inputs[name].logged for name in unknown)
         self._cutter = Cutter(self.network, self.measured)
         self.whole = self._cutter.submodel(self.measured, cut=False)
         self._probed: WeakKeyDictionary[Network, Network] = WeakKeyDictionary()
@@ -93,8 +99,8 @@ class Submodels:
             readings, deviation = record.readings[cut.sensor], reading_noise(self.network, record, cut.sensor)
             limits = record.limits.get(cut.sensor, (-np.inf, np.inf))
             inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, deviation, limits)
-        record = replace(record, inputs=inputs, input_noise=noise, unknown_inputs=self._unknown)
-        return Likelihood(submodel.network, record, tuple(also_varied))
+        record = replace(record, inputs=inputs, input_noise=noise)
+        return likelihood_of(submodel.network, record, tuple(also_varied))
 
 
 def _suspecting(submodel: Submodel, suspects: Collection[str]) -> Submodel:
@@ -116,15 +122,3 @@ def _as_input(time: Floats, readings: Floats, noise: float, limits: tuple[float,
     deviation = np.hypot(noise, np.maximum(bend[:-1], bend[1:]) / 2)
     unsure = ~known | (values <= limits[0]) | (values >= limits[1])
     return values, np.where(unsure | np.append(unsure[1:], False), np.ptp(values) + deviation, deviation)
-
-
-def _with_unknown(network: Network, names: Collection[str]) -> Network:
-    if not names:
-        return network
-    components, integrators = dict(network.components), dict(network.integrators)
-    for signal in (network.inputs[name] for name in names):
-        components[signal.name] = Component(signal.name, symbol(signal.logged))
-        components[signal.slope] = Component(signal.slope, sympy.S.Zero)
-        integrators[signal.logged] = Integrator(signal.logged, signal.slope, signal.name, unit=signal.unit)
-    inputs = {name: signal for name, signal in network.inputs.items() if name not in names}
-    return replace(network, components=components, integrators=integrators, inputs=inputs)

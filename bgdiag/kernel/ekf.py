@@ -6,6 +6,8 @@ Time is counted in ticks: tick 2k is the reading of row k, and tick 2k + 1 the s
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.kernel.algebraic import Loops, linearise, note_sizes
 from bgdiag.kernel.jit import add_scaled, entry, inlined, inner
@@ -24,6 +26,8 @@ class Signals(NamedTuple):
     noise: Floats  # by output
     limits: Floats  # by output: the lowest and the highest that it can show
     breaks: Bools  # by row: the state is unknown here
+    variances: Floats = np.zeros((0, 0))  # rows by outputs, on top of the noise; it and `resets` may have no rows
+    resets: Bools = np.zeros((0, 0), bool)  # rows by states: the state starts again from zero after this reading
 
 
 class Filter(NamedTuple):
@@ -39,7 +43,7 @@ class Filter(NamedTuple):
     scratch: Floats
     work: Floats  # rows: the state's correction, the gain, the innovation's dependence
     previous: Floats  # by output: the last whitened innovation
-    slack: Floats  # by state: the standard deviation that each row adds, as a share of `reach`
+    process_noise: Floats  # by state: the standard deviation that each row adds, as a share of `reach`
     reach: Floats  # by state: the largest size so far
     precision: float  # the solver's tolerance as a share of `reach`
 
@@ -49,9 +53,11 @@ class Sums(NamedTuple):
     gram: Floats  # by block: the sum of [dependence, innovation]², whitened
     transition: Floats  # by block: `dependence` at its end
     misfit: Floats  # by block and output: the five sums above
-    predicted: Floats  # rows by outputs; it and the two below have no rows unless they are wanted
+    predicted: Floats  # rows by outputs; it and those below have no rows unless they are wanted
     innovations: Floats
     states: Floats
+    log_variances: Floats  # of the innovations
+    lines: Floats  # by row and output: [dependence, innovation], whitened. It takes the place of `gram`
 
 
 @entry
@@ -88,6 +94,9 @@ def run(
                     sums.states[row, i] = values[i]
             if sensitive:
                 _measure(kalman, signals, sums, values, row, block)
+            for i in range(n if signals.resets.shape[0] else 0):
+                if signals.resets[row, i]:
+                    _reset(kalman, values, i)
         elif row + 1 < rows:
             span = signals.time[row + 1] - signals.time[row]
             delay = span * delays[row] if changed.size else 0.0
@@ -117,9 +126,19 @@ def _enter_row(kalman: Filter, signals: Signals, values: Floats, row: int) -> No
     for i in range(n):
         kalman.reach[i] = max(kalman.reach[i], abs(values[i]))
         values[n + i] = kalman.precision * kalman.reach[i]
-        kalman.covariance[i, i] += (kalman.reach[i] * (1.0 if signals.breaks[row] else kalman.slack[i])) ** 2
+        share = 1.0 if signals.breaks[row] else kalman.process_noise[i]
+        kalman.covariance[i, i] += (kalman.reach[i] * share) ** 2
     for j in range(kalman.noisy.size):
         kalman.covariance[n + j, n + j] = signals.drive_noise[row, j] ** 2
+
+
+@inner
+def _reset(kalman: Filter, values: Floats, i: int) -> None:
+    values[i] = 0
+    for j in range(kalman.covariance.shape[0]):
+        kalman.covariance[i, j] = kalman.covariance[j, i] = 0
+    for j in range(kalman.dependence.shape[1]):
+        kalman.dependence[i, j] = 0
 
 
 @inner
@@ -134,7 +153,7 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         low, high = signals.limits[i, 0], signals.limits[i, 1]
         if math.isnan(reading) or min(reading, expected) >= high or max(reading, expected) <= low:
             continue
-        variance = signals.noise[i] ** 2
+        variance = signals.noise[i] ** 2 + (signals.variances[row, i] if signals.variances.shape[0] else 0.0)
         for j in range(width):
             line[j] = outputs[i, j] if j >= size else 0.0
         for j in range(size):
@@ -154,7 +173,10 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
             for k in range(size):
                 covariance[j, k] -= gain[j] * gain[k] * weight
             add_scaled(dependence[j], -factor, line, width)
-        _add_square(sums.gram[block], line, weight)
+        if sums.lines.shape[0]:
+            add_scaled(sums.lines[row, i], math.sqrt(weight), line, width + 1)
+        else:
+            _add_square(sums.gram[block], line, weight)
         whitened, misfit = innovation * math.sqrt(weight), sums.misfit[block, i]
         misfit[COUNT] += 1
         misfit[SUM] += whitened
@@ -163,7 +185,7 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         misfit[LOG_VARIANCE] -= math.log(weight * signals.noise[i] ** 2)
         kalman.previous[i] = whitened
         if sums.innovations.shape[0]:
-            sums.innovations[row, i] = whitened
+            sums.innovations[row, i], sums.log_variances[row, i] = whitened, -math.log(weight)
     n = kalman.reach.size
     for j in range(size):
         values[j if j < n else kalman.noisy[j - n]] += correction[j]

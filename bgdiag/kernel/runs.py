@@ -22,7 +22,7 @@ class Variant:
     parameters: Floats
     changes: Mapping[str, Floats] = field(default_factory=dict)  # the parameters that move: a value for each tick
     delays: Floats | None = None  # by row: the share of its stretch that passes before the next tick's values hold
-    covariance: Floats | None = None  # of the state, where it is not known exactly
+    variances: Floats | None = None  # by state: where above zero, the state is drawn around zero, and not given
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Precision:
 
     share: float
     reach: Floats
-    slack: Floats  # by state: the standard deviation that the filter adds in each row, as a share of `reach`
+    process_noise: Floats  # by state: the standard deviation that the filter adds in each row, as a share of `reach`
     most_steps: float = 1e6  # a row, on average: a run that needs more is given up
 
 
@@ -47,10 +47,20 @@ class Sweep:
 
 
 def sweep(
-    program: Program, signals: Signals, variant: Variant, precision: Precision, edges: Ints, *, keep: bool = False
+    program: Program,
+    signals: Signals,
+    variant: Variant,
+    precision: Precision,
+    edges: Ints,
+    *,
+    keep: bool = False,
+    lines: bool = False,
 ) -> Sweep:
-    """Filter a log, and sum up the innovations between each two edges. `keep` also stores every row."""
-    return _run(program, signals, variant, precision, edges, keep)
+    """Filter a log, and sum up the innovations between each two edges. `keep` also stores every row.
+
+    With `lines` each innovation's dependence is stored, and not summed up.
+    """
+    return _run(program, signals, variant, precision, edges, keep, lines)
 
 
 def simulate(program: Program, signals: Signals, variants: Iterable[Variant], precision: Precision) -> Iterable[Floats]:
@@ -59,7 +69,15 @@ def simulate(program: Program, signals: Signals, variants: Iterable[Variant], pr
     return (_run(program, signals, variant, precision, no_edges, True).sums.predicted for variant in variants)
 
 
-def _run(program: Program, signals: Signals, variant: Variant, precision: Precision, edges: Ints, keep: bool) -> Sweep:
+def _run(
+    program: Program,
+    signals: Signals,
+    variant: Variant,
+    precision: Precision,
+    edges: Ints,
+    keep: bool,
+    lines: bool = False,
+) -> Sweep:
     zeros, slots, width = np.zeros, program.slots, program.width
     n, outputs, torn, inputs = len(program.states), len(program.outputs), len(program.torn), len(program.drive) // 2
     size, blocks, rows = n + len(program.noisy), len(edges) - 1, len(signals.time) if keep else 0
@@ -104,20 +122,23 @@ def _run(program: Program, signals: Signals, variant: Variant, precision: Precis
         scratch=zeros((size, width)),
         work=zeros((3, width + 1)),
         previous=zeros(outputs),
-        slack=precision.slack,
+        process_noise=precision.process_noise,
         reach=precision.reach.copy(),
         precision=precision.share,
     )
-    if variant.covariance is not None:
-        kalman.covariance[:n, :n] = variant.covariance
+    if variant.variances is not None:
+        drawn = np.flatnonzero(variant.variances)
+        kalman.covariance[drawn, drawn], kalman.dependence[drawn], values[drawn] = variant.variances[drawn], 0, 0
     sums = Sums(
         edges=edges,
-        gram=zeros((blocks, width + 1, width + 1)),
+        gram=zeros((0 if lines else blocks, width + 1, width + 1)),
         transition=zeros((blocks, size, width)),
         misfit=zeros((blocks, outputs, 5)),
         predicted=np.full((rows, outputs), np.nan),
         innovations=np.full((rows if blocks else 0, outputs), np.nan),
         states=np.full((rows, n), np.nan),
+        log_variances=zeros((rows if blocks else 0, outputs)),
+        lines=zeros((len(signals.time) if lines else 0, outputs, width + 1)),
     )
     changed = np.array([slots[name] for name in variant.changes], int)
     changes = np.column_stack(list(variant.changes.values())) if variant.changes else zeros((0, 0))

@@ -12,7 +12,7 @@ from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.carrying import from_row, has_switched, is_steady_until, within
-from bgdiag.monitoring.memory import Continued, Memory, remember
+from bgdiag.monitoring.memory import Memory, continued, remember
 from bgdiag.monitoring.sightings import Review, is_sure_of_last_edge, may_be_noise
 from bgdiag.network.cuts import Submodel
 from bgdiag.record import Record
@@ -38,9 +38,10 @@ class Lookout:
         if self._guess is None or self._fit is None:
             fit = fit_healthy(likelihood)
             return fit, _is_doubtful(fit, fault_model)
-        guess, likelihood.precision = within(self._guess, likelihood.rows), self._fit.likelihood.precision
+        guess = within(self._guess, likelihood.rows)
+        likelihood = replace(likelihood, precision=self._fit.likelihood.precision)
         if likelihood.rows > 2 * self._rows_at_start:
-            first_guess(likelihood)
+            likelihood = first_guess(likelihood)[0]
         fit = optimise(likelihood, guess)
         if not math.isfinite(fit.cost):
             return fit, True
@@ -55,8 +56,8 @@ class Lookout:
 
     def review(self, record: Record, fault_model: FaultModel) -> Review:
         """Search afresh, as a diagnosis of this window would. What was believed stands unless that does better."""
-        likelihood = self._problem(record)
-        healthy = fit_healthy(likelihood)
+        healthy = fit_healthy(self._problem(record))
+        likelihood = healthy.likelihood
         held = None if self._guess is None else optimise(likelihood, within(self._guess, likelihood.rows))
         if held is not None and not held.hypothesis.changes and held.cost < healthy.cost:
             healthy = held
@@ -94,7 +95,7 @@ class Lookout:
             self.memory = remember(fit, row, math.exp(-row / (_MEMORY * window)))
 
     def _problem(self, record: Record) -> Likelihood:
-        return Continued(self._submodels.likelihood(self._region, record), self.memory)
+        return continued(self._submodels.likelihood(self._region, record), self.memory)
 
 
 def _is_doubtful(fit: Fit, fault_model: FaultModel) -> bool:

@@ -4,6 +4,7 @@ Laws are SymPy trees over `formula.functions.symbol(name)`, where a name is that
 integrator's state, a parameter, or an input's `logged` value or `slope`; and over `TIME`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -137,20 +138,41 @@ class Part:
 
 
 @dataclass(frozen=True)
-class SlowNoise:
+class Disturbance:
+    """A free signal with a Gaussian prior, which the model leaves to the filter.
+
+    `process` adds to the rate of a store or state, and its size is what the state strays in one second. `sensor` adds
+    to what a sensor feels, `law` to a variable, and `gain` to a variable as a share of it. `input` stands in for an
+    input that was not logged. `timing` is how early or late an input or a sensor may be, in seconds.
+    """
+
+    kind: Literal["process", "sensor", "law", "gain", "input", "timing"]
+    target: str
     size: float  # one standard deviation
-    time: float  # for which it stays much the same
+    time: float = 0.0  # the correlation time: 0 for white noise, infinite for a constant
+    mean: float = 0.0  # of an input
+
+    @property
+    def is_constant(self) -> bool:
+        return self.time == math.inf
+
+    @property
+    def is_diffuse(self) -> bool:
+        """Nothing is known of it: it may take any value in any row."""
+        return self.size == math.inf
 
 
 @dataclass(frozen=True)
-class Leeway:
-    """How far a healthy rig strays from its model, as calibration has learnt it."""
+class NoiseModel:
+    """How far a healthy rig strays from its model, beyond its meters' white noise."""
 
-    margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
+    disturbances: tuple[Disturbance, ...] = ()
     outliers: float = 0.0  # the share of a sensor's readings that may be wild
-    wander: Mapping[str, float] = field(default_factory=dict)  # by store: how far its state strays in one second
-    timing: Mapping[str, float] = field(default_factory=dict)  # by input or sensor: how early or late it may be
-    slow_noise: Mapping[str, SlowNoise] = field(default_factory=dict)  # by sensor
+    margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
+
+    def of(self, kind: str) -> dict[str, Disturbance]:
+        """By target."""
+        return {disturbance.target: disturbance for disturbance in self.disturbances if disturbance.kind == kind}
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,4 +186,4 @@ class Network:
     parts: Mapping[str, Part]
     time_column: str | None = None
     time_unit: Unit | None = None
-    leeway: Leeway = field(default_factory=Leeway)
+    noise_model: NoiseModel = field(default_factory=NoiseModel)

@@ -1,51 +1,104 @@
-"""A network's leeway as components: each error of the model is an input that logs zero, and has noise."""
+"""Disturbances as components: each is an input that logs zero and has noise, which the filter carries.
 
+Only where they enter is settled here. Their sizes depend on a log's rows, and come with its likelihood.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+import sympy
+
 from bgdiag.formula.functions import symbol
-from bgdiag.network.continuous import Component, Input, Integrator, Network, Parameter
+from bgdiag.network.continuous import Component, Disturbance, Input, Integrator, Network, Parameter
 from bgdiag.network.meters import reading_law
 
-_MARK = ":leeway:"
+_MARK = ":disturbance:"
 
 
-def disturbance(kind: str, name: str) -> str:
-    """The name of what is added to a network for one store's or meter's error."""
-    return f"{name}{_MARK}{kind}"
+def name_of(disturbance: Disturbance, role: str = "") -> str:
+    """Of its noise; or with a `role`, of its `state` or of the input that holds its rate of `decay`."""
+    return f"{disturbance.target}{_MARK}{disturbance.kind}{role and ':'}{role}"
 
 
 def is_disturbance(name: str) -> bool:
     return _MARK in name
 
 
-def with_disturbances(network: Network) -> Network:
-    """Only where the errors enter. Their sizes depend on a log's rows, and come with its record."""
-    leeway = network.leeway
-    if not (leeway.wander or leeway.timing or leeway.slow_noise):
+def with_disturbances(network: Network, disturbances: Iterable[Disturbance]) -> Network:
+    """The network with these disturbances put in, and added to its noise model."""
+    for disturbance in disturbances:
+        others = (d for d in network.noise_model.disturbances if name_of(d) != name_of(disturbance))
+        noise_model = replace(network.noise_model, disturbances=(*others, disturbance))
+        network = _with_one(replace(network, noise_model=noise_model), disturbance)
+    return network
+
+
+def _with_one(network: Network, disturbance: Disturbance) -> Network:
+    kind, target = disturbance.kind, disturbance.target
+    if kind == "timing" and target not in network.inputs:  # of a sensor: it only widens each reading's variance
         return network
-    components, integrators = dict(network.components), dict(network.integrators)
-    parameters, inputs = dict(network.parameters), dict(network.inputs)
+    network, signal = _with_signal(network, disturbance)
+    if kind == "process":
+        components, integrators = dict(network.components), dict(network.integrators)
+        for state, integrator in network.integrators.items():
+            if target in (integrator.owner, state) and not is_disturbance(state):
+                rate = f"{state}{_MARK}rate{len(components)}"
+                components[rate] = Component(rate, symbol(integrator.rate) + signal)
+                integrators[state] = replace(integrator, rate=rate)
+        return replace(network, components=components, integrators=integrators)
+    if kind == "input":
+        return _without_input(network, network.inputs[target], signal + disturbance.mean)
+    if kind == "sensor":
+        network, target = with_sensed(network, target)
+    if kind == "gain":
+        return altered(network, target, lambda law: law * (1 + signal), lambda output: output / (1 + signal))
+    return altered(network, target, lambda law: law + signal, lambda output: output - signal)
 
-    def noise(kind: str, name: str) -> str:
-        signal = inputs[disturbance(kind, name)] = Input(disturbance(kind, name), "")
-        return signal.logged
 
-    for state, integrator in network.integrators.items():
-        if integrator.owner in leeway.wander:
-            rate = disturbance("rate", state)
-            components[rate] = Component(rate, symbol(integrator.rate) + symbol(noise("wander", integrator.owner)))
-            integrators[state] = replace(integrator, rate=rate)
-    for name in (name for name in network.inputs if name in leeway.timing):
-        components[name] = replace(components[name], law=components[name].law + symbol(noise("input timing", name)))
-    for name, sensor in network.sensors.items():
-        errors = [noise("timing", name)] if name in leeway.timing else []
-        if name in leeway.slow_noise:
-            state, rate, memory = (disturbance(kind, name) for kind in ("error", "error rate", "memory"))
-            parameters[memory] = Parameter(memory, leeway.slow_noise[name].time)
-            components[rate] = Component(rate, (symbol(noise("slow", name)) - symbol(state)) / symbol(memory))
-            integrators[state] = Integrator(state, rate, name)
-            errors.append(state)
-        if errors:
-            law = reading_law(sensor, sum(map(symbol, errors), sensor.measures))
-            components[sensor.reading] = replace(components[sensor.reading], law=law)
-    return replace(network, components=components, integrators=integrators, parameters=parameters, inputs=inputs)
+def _with_signal(network: Network, disturbance: Disturbance) -> tuple[Network, sympy.Expr]:
+    """White noise, a first-order Gauss-Markov process, or a constant."""
+    name, state = name_of(disturbance), name_of(disturbance, "state")
+    if disturbance.is_constant:
+        parameters = {**network.parameters, name: Parameter(name, 0.0, disturbance.size)}
+        return replace(network, parameters=parameters), symbol(name)
+    noise, decay, rate = Input(name, ""), Input(name_of(disturbance, "decay"), ""), name_of(disturbance, "rate")
+    if not disturbance.time and not disturbance.is_diffuse:
+        return replace(network, inputs={**network.inputs, name: noise}), symbol(noise.logged)
+    law = sympy.S.Zero if disturbance.is_diffuse else (symbol(noise.logged) - symbol(state)) * symbol(decay.logged)
+    return replace(
+        network,
+        components={**network.components, rate: Component(rate, law)},
+        integrators={**network.integrators, state: Integrator(state, rate, disturbance.target)},
+        inputs={**network.inputs, **({} if disturbance.is_diffuse else {name: noise, decay.name: decay})},
+    ), symbol(state)
+
+
+def _without_input(network: Network, signal: Input, value: sympy.Expr) -> Network:
+    laws = {signal.name: symbol(signal.logged), signal.logged: value, signal.slope: sympy.S.Zero}
+    return replace(
+        network,
+        components={**network.components, **{name: Component(name, law) for name, law in laws.items()}},
+        inputs={name: other for name, other in network.inputs.items() if name != signal.name},
+    )
+
+
+def with_sensed(network: Network, name: str) -> tuple[Network, str]:
+    """With a variable of its own for what reaches a sensor, before the sensor's own faults; and its name."""
+    sensor, sensed = network.sensors[name], f"{name}:sensed"
+    if sensed in network.components:
+        return network, sensed
+    reading = replace(network.components[sensor.reading], law=reading_law(sensor, symbol(sensed)))
+    components = {**network.components, sensed: Component(sensed, sensor.measures), sensor.reading: reading}
+    return replace(network, components=components), sensed
+
+
+def altered(
+    network: Network,
+    variable: str,
+    change: Callable[[sympy.Expr], sympy.Expr],
+    undo: Callable[[sympy.Expr], sympy.Expr],
+) -> Network:
+    """With a variable changed from what its law gives. An implicit law gets the inverse of the change."""
+    old, output = network.components[variable], symbol(variable)
+    law = old.law.xreplace({output: undo(output)}) if old.implicit else change(old.law)
+    return replace(network, components={**network.components, variable: replace(old, law=law)})

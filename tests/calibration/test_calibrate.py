@@ -99,10 +99,10 @@ def test_tolerances_keep_their_share(from_poor_guesses):
 
 
 def test_a_right_model_gets_its_noise_and_no_other_error(from_poor_guesses):
-    leeway = from_poor_guesses.rig.network.leeway
+    noise_model = from_poor_guesses.rig.network.noise_model
     assert [noise.value for noise in from_poor_guesses.noise.values()] == pytest.approx([NOISE] * 2, rel=0.1)
-    assert not (leeway.wander or leeway.timing or leeway.slow_noise or leeway.outliers)
-    assert 1.5 <= leeway.margin < 2
+    assert not (noise_model.disturbances or noise_model.outliers)
+    assert 1.5 <= noise_model.margin < 2
     assert_quiet_yet_alert(from_poor_guesses.rig)
 
 
@@ -174,8 +174,8 @@ def test_an_odd_run_is_pointed_out(oddity):
 def test_slow_noise_is_learnt():
     assert rig_with().diagnose(log(100, slow=0.3)).verdict == "fault"
     rig = rig_with().calibrate([log(seed, slow=0.3) for seed in range(3)]).rig
-    assert list(rig.network.leeway.slow_noise) == ["outer"]
-    slow = rig.network.leeway.slow_noise["outer"]
+    assert list(rig.network.noise_model.of("sensor")) == ["outer"]
+    slow = rig.network.noise_model.of("sensor")["outer"]
     assert (slow.size, slow.time) == (pytest.approx(0.3, rel=0.2), pytest.approx(40, rel=0.4))
     assert_quiet_yet_alert(rig, slow=0.3)
 
@@ -187,13 +187,13 @@ def test_a_model_that_lacks_a_lag_becomes_quiet():
 
 def test_an_input_that_switches_between_rows_gets_a_timing():
     rig = rig_with().calibrate([log(seed, late=True) for seed in range(2)]).rig
-    assert 0.2 * STEP < rig.network.leeway.timing["duty"] < STEP
+    assert 0.2 * STEP < rig.network.noise_model.of("timing")["duty"].size < STEP
     assert_quiet_yet_alert(rig, late=True)
 
 
 def test_an_error_that_only_a_few_events_show_is_kept():
     rig = rig_with().calibrate(log(3, late=True).head(150)).rig
-    assert "duty" in rig.network.leeway.timing
+    assert "duty" in rig.network.noise_model.of("timing")
 
 
 def test_dropouts_do_not_count_as_noise_or_as_a_fault():
@@ -217,7 +217,9 @@ def test_a_gauge_that_clips_at_its_stated_range_biases_nothing():
     assert (log(1).inner > 40).mean() > 0.1
     text = rig_with((1.2, 1, 1, 1)).text.replace("block.e, unit: K", "block.e, range: [0 K, 39.9 K], unit: K")
     result = Rig.from_text(text).calibrate(clipped(1))
-    assert result.parameters["block.value"].si == pytest.approx(450, rel=0.01) and not result.rig.network.leeway.wander
+    assert result.parameters["block.value"].si == pytest.approx(
+        450, rel=0.01
+    ) and not result.rig.network.noise_model.of("process")
     assert result.rig.diagnose(clipped(2)).verdict == "healthy"
 
 

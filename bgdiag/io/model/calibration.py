@@ -7,7 +7,7 @@ from bgdiag.bondgraph.graph import BondGraph, Source
 from bgdiag.io.model.mistakes import Mistakes, offer
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Leeway, SlowNoise
+from bgdiag.network.continuous import Disturbance, NoiseModel
 from bgdiag.units import to_si
 from bgdiag.units.parsing import parse_amount
 from bgdiag.wording import quoted
@@ -48,7 +48,12 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         elif name not in graph.parameters:
             reader.unknown(text.source, "values", name, [*graph.parameters, *noises])
     mistakes.raise_any()
-    return replace(graph, sensors=sensors, leeway=Leeway(margin, outliers, wander, timing, slow))
+    disturbances = [
+        *(Disturbance("process", name, size) for name, size in wander.items()),
+        *(Disturbance("timing", name, size) for name, size in timing.items()),
+        *slow.values(),
+    ]
+    return replace(graph, sensors=sensors, noise_model=NoiseModel(tuple(disturbances), outliers, margin))
 
 
 def state_units(graph: BondGraph) -> dict[str, Unit]:
@@ -83,9 +88,14 @@ class _Reader:
             return float(to_si(node.text, unit, label) - to_si(zero, unit, label))
         return 0.0
 
-    def slow_noise(self, node: Node, label: str, unit: Unit) -> SlowNoise:
+    def slow_noise(self, node: Node, label: str, unit: Unit) -> Disturbance:
         entries = self._mistakes.fields(node, f"the slow noise of {label}", ("size", "time")).values
-        noise = SlowNoise(self.size(entries.get("size"), label, unit), self.size(entries.get("time"), label, _SECONDS))
+        noise = Disturbance(
+            "sensor",
+            label,
+            self.size(entries.get("size"), label, unit),
+            self.size(entries.get("time"), label, _SECONDS),
+        )
         if "size" not in entries or not noise.time > 0:
             self._mistakes.add(
                 node.source, f"the slow noise of {label} needs a `size`, and a `time` above 0. Give both."

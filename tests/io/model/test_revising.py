@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from bgdiag import BgdiagError
 from bgdiag.io.model import parse_model, read_model
 from bgdiag.io.model.revising import moved, revised
-from bgdiag.network.continuous import Leeway, SlowNoise
+from bgdiag.network.continuous import Disturbance, NoiseModel
 
 MODEL = """\
 # Größe: a tank  ±
@@ -52,8 +52,11 @@ def assert_calibrated(text):
     graph = parse_model(text)
     assert [graph.parameters[name].value for name in VALUES] == [2.5, 41]
     assert [graph.sensors[name].noise for name in NOISE] == pytest.approx([0.003, 0.004, 1e-4])
-    wander, slow = {"tank": pytest.approx(3e-6)}, {"level": SlowNoise(pytest.approx(0.002), 60)}
-    assert graph.leeway == Leeway(2, 0.01, wander, {"q": 0.5}, slow)
+    process, slow = (
+        Disturbance("process", "tank", pytest.approx(3e-6)),
+        Disturbance("sensor", "level", pytest.approx(0.002), 60),
+    )
+    assert graph.noise_model == NoiseModel((process, Disturbance("timing", "q", 0.5), slow), 0.01, 2)
 
 
 def test_only_the_values_change():
@@ -164,4 +167,4 @@ def test_a_mistake_in_the_section_is_named_with_its_line(entry, words):
 def test_a_difference_of_temperature_has_no_offset():
     text = MODEL + "  hot: {measures: T, unit: degC}\nparameters: {T: 300 K}\n"
     graph = parse_model(text + "calibration: {slow_noise: {hot: {size: 0.5 degC, time: 1 s}}}")
-    assert graph.leeway.slow_noise["hot"].size == pytest.approx(0.5)
+    assert graph.noise_model.of("sensor")["hot"].size == pytest.approx(0.5)
