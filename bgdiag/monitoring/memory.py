@@ -11,8 +11,7 @@ from bgdiag.estimation.likelihood import ArrivalCost, Likelihood
 _NEWEST = np.array([4, 5, 6, 7, 8, 9, 11, 15, 21, 31, 45, 63, 91, 127])  # ticks before the end
 
 
-class Memory(ArrivalCost):
-    pass
+Memory = ArrivalCost
 
 
 def continued(likelihood: Likelihood, arrival: ArrivalCost | None) -> Likelihood:
