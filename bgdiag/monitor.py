@@ -24,7 +24,7 @@ from bgdiag.monitoring.checkpoint import Checkpoint, fingerprint, read_checkpoin
 from bgdiag.monitoring.clock import Clock
 from bgdiag.monitoring.watch import Progress, Watch
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 from bgdiag.report.json import json_line
 from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
@@ -159,7 +159,7 @@ class Monitor:
         """If the stream is `whole`, its last line counts even without a line end."""
         state, watch = self._state, self._watch
         if chunk.anew:
-            watch.note("The file was replaced or cut short, and is read from its start.")
+            watch.note(Note("new_file"))
             self._begin_file()
         if state.bookmark.layout is None and state.lines.is_binary(chunk.data):
             raise BgdiagError(
@@ -170,7 +170,7 @@ class Monitor:
             return
         for item in TableReader(self._sampler, state.bookmark, self._source).read(lines, ended=whole):
             if isinstance(item, Skipped):
-                watch.note(item.note)
+                watch.note(Note("bad_line", detail=item.note))
             elif isinstance(item, str):
                 watch.remark([item])
             else:
@@ -186,7 +186,7 @@ class Monitor:
         for table in read_log(log, **self._reading).tables:
             rows, notes = self._sampler.rows(table)
             timed = np.isfinite(rows[:, 0])
-            self._watch.remark([*notes, *([] if timed.all() else ["Rows without a time are skipped."])])
+            self._watch.remark([*notes, *([] if timed.all() else [Note("untimed_rows")])])
             self._watch.add(rows[timed])
 
     def _prepare(self, rows: Floats) -> tuple[Record, Submodels]:
@@ -208,7 +208,7 @@ class Monitor:
         try:
             self._store(events)
         except BgdiagError as error:  # a full disk must not hold back an alarm
-            self._watch.note(f"The monitor goes on, but {error}")
+            self._watch.note(Note("not_saved", detail=str(error)))
             events += [replace(event, start=state.origin.start) for event in self._watch.take_events()]
         return events
 

@@ -3,8 +3,47 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from bgdiag.arrays import Floats
+from bgdiag.measure import Unit
+
+NoteKind = Literal[
+    # of a log's readings
+    "held",
+    "spikes",
+    "outliers",
+    "glitches",
+    "blank_rows",
+    "input_spikes",
+    "saturation",
+    "quantisation",
+    "noise",
+    # of a stream
+    "gap",
+    "out_of_order",
+    "jump_back",
+    "jump_ahead",
+    "replay",
+    "untimed_rows",
+    "new_file",
+    "bad_line",
+    "not_judged",
+    "not_saved",
+]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that was mended, skipped or allowed for. `report/notes.py` has a sentence for each kind."""
+
+    kind: NoteKind
+    subject: str = ""  # the meter that it concerns
+    times: tuple[float, ...] = ()
+    values: tuple[float, ...] = ()  # in SI, to be shown in `unit`
+    unit: Unit = field(default_factory=Unit)
+    count: int = 0
+    detail: str = ""  # the message of an error that lies behind it
 
 
 @dataclass(frozen=True)
@@ -13,7 +52,7 @@ class Record:
     time: Floats  # seconds, strictly increasing
     inputs: Mapping[str, Floats]  # finite at every row; an input that was not logged is left out
     readings: Mapping[str, Floats]  # the sensors and probes that were logged; NaN where a row has no reading
-    notes: tuple[str, ...] = ()  # all that was mended, skipped or left out, for the user
+    notes: tuple[Note | str, ...] = ()  # all that was mended, skipped or left out. A log's reader gives plain text
     start: datetime | None = None  # the date at time 0, if the log has dates
     breaks: tuple[int, ...] = ()  # rows that follow a gap in which the inputs are not known
     noise: Mapping[str, float] = field(default_factory=dict)  # by sensor, where the log shows more than is stated

@@ -26,6 +26,7 @@ from bgdiag.network.continuous import Network, NoiseModel, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
+from bgdiag.report.notes import notes_text
 from bgdiag.results.calibration import Estimate, Findings, Noise, RunReport
 from bgdiag.units import conversion
 from bgdiag.wording import listing
@@ -76,7 +77,8 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
     fitted = _revised(rig, found, noise, section)
     oddities = zip(odd_values(learnt.fitter, evidence), odd_showings(showings), strict=True)
     runs = (
-        RunReport(r.source, bool(a or b), (*a, *b), r.notes) for r, (a, b) in zip(bench.records, oddities, strict=True)
+        RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes))
+        for r, (a, b) in zip(bench.records, oddities, strict=True)
     )
     written = {
         name: replace(estimate, tolerance=float(f"{p.tolerance / abs(p.unit.scale):.12g}"))

@@ -12,6 +12,7 @@ from bgdiag.diagnosis.traces import traces
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.disturbances import is_disturbance
+from bgdiag.report.notes import notes_text
 from bgdiag.results.diagnosis import Check, Diagnosis, Drift, DriftTests, Fault, Trace, Verdict
 from bgdiag.wording import listing
 
@@ -46,7 +47,7 @@ def diagnosis(examination: Examination, rule: int, intermittent: bool) -> Diagno
         model_fits=all(found.fits for found in findings),
         next_input=move,
         reasons=(*reasons.disagreement(checks, cleared), *(found.reason for found in findings if found.reason)),
-        warnings=(*record.notes, *_warnings(fitted, fits=all(found.fits for found in findings))),
+        warnings=(*notes_text(record.notes), *_warnings(fitted, fits=all(found.fits for found in findings))),
         log=record.source,
         start=record.start,
         traces=_traces(fitted),
@@ -56,7 +57,7 @@ def diagnosis(examination: Examination, rule: int, intermittent: bool) -> Diagno
 def drift(examination: Examination) -> DriftTests:
     tests, record = _drift(examination, all_integrators=True), examination.record
     verdict: Verdict = "fault" if examination.explanations else "drift" if any(t.drifts for t in tests) else "healthy"
-    return DriftTests(verdict, tuple(tests), record.notes, record.source)
+    return DriftTests(verdict, tuple(tests), notes_text(record.notes), record.source)
 
 
 def _drift(examination: Examination, *, all_integrators: bool) -> list[Drift]:
@@ -80,7 +81,7 @@ def _without_fault(examination: Examination) -> Diagnosis:
         assumptions=tuple(f"{test.integrator} sums up without error" for test in drifting),
         checks=tuple(Check(name, tuple(cut.network.parts), (), throughout) for name, cut in submodels.checks.items()),
         reasons=tuple(map(reasons.drift_reason, drifting)) or (reasons.agreement(submodels.measured),),
-        warnings=(*record.notes, *_warnings(examination.healthy)),
+        warnings=(*notes_text(record.notes), *_warnings(examination.healthy)),
         log=record.source,
         start=record.start,
         traces=_traces(examination.healthy, drifting=bool(drifting)),

@@ -18,7 +18,7 @@ from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 from bgdiag.wording import listing
 
 _GLITCH_ROWS = 3
@@ -153,11 +153,7 @@ def _without_glitches(examination: Examination) -> Examination:
                 found |= wild  # else they are only the peaks of a wider misfit
     if not found:
         return examination
-    notes = [
-        f"{name} has brief glitches, which are skipped: "
-        f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
-        for name, rows in found.items()
-    ]
+    notes = [Note("glitches", name, tuple(record.time[rows])) for name, rows in found.items()]
     record = replace(skipping(record, found), notes=(*record.notes, *notes))
     return Examination(examination.submodels, record, examination.fault_model, examination.progress)
 

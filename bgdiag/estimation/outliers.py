@@ -12,8 +12,7 @@ from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Record
-from bgdiag.wording import listing
+from bgdiag.record import Note, Record
 
 _WILD = 5  # standard deviations
 _NEAR = 3  # rows on either side
@@ -26,11 +25,7 @@ def without_outliers(submodels: Submodels, record: Record) -> Record:
     for submodel in submodels.pieces if share else ():
         fit = fit_healthy(submodels.likelihood(submodel, record))
         found |= wild_rows(fit.likelihood, fit.hypothesis, share)
-    notes = [
-        f"{name} has outliers, as in the healthy runs, which are skipped: "
-        f"at {listing([f'{time:.6g} s' for time in record.time[rows]], most=4)}."
-        for name, rows in found.items()
-    ]
+    notes = [Note("outliers", name, tuple(record.time[rows])) for name, rows in found.items()]
     return replace(skipping(record, found), notes=(*record.notes, *notes))
 
 

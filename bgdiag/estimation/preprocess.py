@@ -12,9 +12,7 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.estimation.signals import Scatter, follows, lone_spikes, peaks, quantum, scatter
-from bgdiag.measure import Unit
-from bgdiag.record import Record
-from bgdiag.wording import listing
+from bgdiag.record import Note, Record
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Network, Sensor
@@ -40,13 +38,13 @@ def screen(record: Record, network: "Network") -> Record:
             continue
         if (held := _held(values, jumps)).any():
             values = readings[name] = np.where(held, np.nan, values)
-            notes.append(f"{name} is read less often than it is logged: {held.sum()} repeats are skipped.")
+            notes.append(Note("held", name, count=held.sum()))
         trace = _Trace(network.sensors[name], record.time, values, jumps)
         if (spikes := trace.remove_spikes()).size:
             readings[name] = values.copy()
             readings[name][spikes] = np.nan
             skipped[name] = dict(zip(spikes.tolist(), values[spikes].tolist(), strict=True))
-            notes.append(_spike_note(name, record.time[spikes]))
+            notes.append(Note("spikes", name, tuple(record.time[spikes])))
         if bounds := trace.limits():
             limits[name] = bounds
         if level := trace.noise([record.inputs.get(name) for name in network.inputs]):
@@ -58,21 +56,18 @@ def screen(record: Record, network: "Network") -> Record:
 
 def restored(record: Record, rows: Mapping[str, Collection[int]]) -> Record:
     """With these spikes taken for true readings after all."""
-    readings, spikes, renewed = dict(record.readings), dict(record.spikes), {}
+    readings, spikes = dict(record.readings), dict(record.spikes)
     for name, true in rows.items():
         readings[name], before = readings[name].copy(), spikes[name]
         readings[name][list(true)] = [before[row] for row in true]
-        spikes[name] = left = {row: value for row, value in before.items() if row not in true}
-        renewed[_spike_note(name, record.time[list(before)])] = (
-            _spike_note(name, record.time[list(left)]) if left else ""
-        )
-    notes = (renewed.get(note, note) for note in record.notes)
-    return replace(record, readings=readings, spikes=spikes, notes=tuple(filter(None, notes)))
-
-
-def _spike_note(name: str, times: Floats) -> str:
-    count = "a lone spike, which is" if len(times) == 1 else f"{len(times)} lone spikes, which are"
-    return f"{name} has {count} skipped: at {_instants(times)}."
+        spikes[name] = {row: value for row, value in before.items() if row not in true}
+    notes = []
+    for note in record.notes:
+        if not isinstance(note, Note) or note.kind != "spikes":
+            notes.append(note)
+        elif left := list(spikes[note.subject]):
+            notes.append(replace(note, times=tuple(record.time[left])))
+    return replace(record, readings=readings, spikes=spikes, notes=tuple(notes))
 
 
 def _jumps(values: Floats, noise: float) -> Bools:
@@ -113,8 +108,7 @@ def _without_blank_rows(record: Record, network: "Network") -> Record:
         blank[first:end] = end - first <= _LONGEST_BLANK and sudden[first] and sudden[end + 1]
     if not 0 < blank.sum() <= 1 + 0.02 * len(blank) or len(blank) < _FEWEST:
         return record
-    note = f"Rows in which every channel drops to 0 are skipped: at {_instants(record.time[blank])}."
-    return _without_rows(record, blank, [note])
+    return _without_rows(record, blank, [Note("blank_rows", times=tuple(record.time[blank]))])
 
 
 def _without_input_spikes(record: Record, network: "Network") -> Record:
@@ -129,12 +123,11 @@ def _without_input_spikes(record: Record, network: "Network") -> Record:
         rows = rows[unlike_any | ((noise > 0) & (values[rows] == 0))]  # a meter with noise reads 0 when it drops out
         if 0 < len(rows) <= 1 + 0.01 * len(values):
             lost[rows] = True
-            where = _instants(record.time[rows])
-            notes.append(f"The input {name} has a lone spike at {where}: the rig's state is found anew after it.")
+            notes.append(Note("input_spikes", name, tuple(record.time[rows])))
     return _without_rows(record, lost, notes) if lost.any() else record
 
 
-def _without_rows(record: Record, lost: Bools, notes: list[str]) -> Record:
+def _without_rows(record: Record, lost: Bools, notes: list[Note]) -> Record:
     breaks = np.r_[False, lost[:-1]]
     breaks[list(record.breaks)] = True
     return replace(
@@ -152,7 +145,7 @@ class _Trace:
 
     def __init__(self, sensor: "Sensor", time: Floats, values: Floats, jumps: Bools) -> None:
         self.sensor = sensor
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self._rows = np.flatnonzero(np.isfinite(values))
         self._time, self._values = time[self._rows], values[self._rows]
         self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[self._rows]  # of the inputs, by each reading
@@ -184,19 +177,15 @@ class _Trace:
         if not pinned.any():
             return None
         self._scatter = self._measure(pinned)
-        at = listing([_amount(limit, self.sensor.unit) for limit in (low, high) if math.isfinite(limit)])
-        self.notes.append(
-            f"{self.sensor.name} seems to saturate at {at} ({pinned.sum()} readings): "
-            "there the true value may lie further out."
-        )
+        at = tuple(filter(math.isfinite, (low, high)))
+        self.notes.append(Note("saturation", self.sensor.name, values=at, unit=self.sensor.unit, count=pinned.sum()))
         return low, high
 
     def noise(self, inputs: Sequence[Floats | None]) -> float | None:
         """The noise that the log shows, if that is clearly more than the model states. None is an input not logged."""
         stated, name, unit = self.sensor.noise, self.sensor.name, replace(self.sensor.unit, offset=0.0)
         if self._step and (rounded := self._rounding()) > 1.1 * stated and rounded > 0.9 * self._scatter.level:
-            steps = f"{name} moves in steps of {_amount(self._step, unit)}"
-            self.notes.append(f"{steps}, so its noise is taken as {_amount(rounded, unit)}.")
+            self.notes.append(Note("quantisation", name, values=(self._step, rounded), unit=unit))
             return rounded
         level = self._scatter.level
         if not self._scatter.exceeds(stated):
@@ -204,10 +193,7 @@ class _Trace:
         logged = [values[self._rows] for values in inputs if values is not None]
         if len(logged) < len(inputs) or follows(self._values, logged):
             return None
-        model = f"the model states {_amount(stated, unit)}" if stated else "the model states none"
-        self.notes.append(
-            f"{name} shows a noise of {_amount(level, unit)} all through the log, where {model}. It is used."
-        )
+        self.notes.append(Note("noise", name, values=(level, stated) if stated else (level,), unit=unit))
         return level
 
     def _rounding(self) -> float:
@@ -247,11 +233,3 @@ class _Trace:
 
 def _lasts(pinned: Bools) -> bool:
     return bool(pinned.sum() >= 6 and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())
-
-
-def _instants(times: Floats) -> str:
-    return listing([f"{time:.10g} s" for time in times], most=4)
-
-
-def _amount(value: float, unit: Unit) -> str:
-    return f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip()

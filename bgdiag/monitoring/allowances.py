@@ -34,7 +34,7 @@ class Allowances:
             return {n: now[n] for n in now if n not in sensors} | {n: old[n] for n in old if n in sensors}
 
         noise, limits = kept(record.noise, self.noise), kept(record.limits, self.limits)
-        notes = tuple(note for note in record.notes if note.partition(" ")[0] not in sensors)
+        notes = tuple(note for note in record.notes if isinstance(note, str) or note.subject not in sensors)
         return replace(record, noise=noise, limits=limits, notes=notes)
 
     def with_timing(self, submodels: Submodels, record: Record) -> tuple[Submodels, Record]:

@@ -9,21 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.record import Note
 
+RESTARTS = ("jump_back", "jump_ahead")  # the rows after such a note do not continue those before
 _LEAP = 5  # usual steps
 _KEPT = 64  # rows that show the usual step
-
-
-@dataclass(frozen=True)
-class Restart:
-    """The rows that follow do not continue those before."""
-
-    reason: str
-
-
-@dataclass(frozen=True)
-class Remark:
-    reason: str
 
 
 @dataclass
@@ -34,14 +24,14 @@ class Clock:
     held: Floats | None = None
     replaying: bool = False  # rows that were seen before are coming again
 
-    def sort(self, rows: Floats, window: Callable[[], Floats]) -> Iterator[Floats | Restart | Remark]:
+    def sort(self, rows: Floats, window: Callable[[], Floats]) -> Iterator[Floats | Note]:
         """`window` gives the rows that were passed on before, as far as they are kept."""
         while len(rows):
             if count := self._plain(rows):
                 yield self._passed(rows[:count])
             elif count := self._replayed(rows, window()):
                 if not self.replaying:
-                    yield Remark("Rows that were read before come again, and are skipped.")
+                    yield Note("replay")
                 self.held, self.replaying = None, True
             elif self.held is None:
                 self.held, self.replaying, count = rows[0].copy(), False, 1
@@ -76,18 +66,18 @@ class Clock:
         new = (rows[:, 0] > self.recent[-1, 0] + 0.01 * self._step) | (differs & (last - first == 1))
         return int(new.argmax()) if new.any() else len(rows)
 
-    def _settled(self, held: Floats, following: float) -> Iterator[Floats | Restart | Remark]:
+    def _settled(self, held: Floats, following: float) -> Iterator[Floats | Note]:
         self.held, time = None, held[0]
         last = -np.inf if self.recent is None else self.recent[-1, 0]
         if following < time or (time < last < following):
-            yield Remark(f"A row whose time is out of order is skipped ({time:.10g} s).")
+            yield Note("out_of_order", times=(time,))
             return
         if time < last or (self._step and time - last > self.longest_gap * self._step):
-            yield Restart(f"The time jumps {'back' if time < last else 'ahead'} from {last:.10g} s to {time:.10g} s.")
+            yield Note("jump_back" if time < last else "jump_ahead", times=(last, time))
             self.recent = None
             self.first = None if time < last else self.first
         elif self._step and self.recent is not None and len(self.recent) > _LEAP:
-            yield Remark(f"There is a gap from {last:.10g} s to {time:.10g} s.")
+            yield Note("gap", times=(last, time))
         yield self._passed(held[None])
 
     def _passed(self, rows: Floats) -> Floats:

@@ -13,13 +13,13 @@ from bgdiag.errors import BgdiagError
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.allowances import Allowances, without_newest
 from bgdiag.monitoring.cases import Casebook
-from bgdiag.monitoring.clock import Clock, Remark, Restart
+from bgdiag.monitoring.clock import RESTARTS, Clock
 from bgdiag.monitoring.memory import Memory
 from bgdiag.monitoring.notes import Notes
 from bgdiag.monitoring.pace import Pace
 from bgdiag.monitoring.patrol import Glance, Patrol
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 from bgdiag.results.events import Event
 from bgdiag.threads import on_one_thread
 from bgdiag.wording import listing
@@ -66,12 +66,11 @@ class Watch:
         """Take rows in, and look whenever a stride of them waits."""
         progress = self.progress
         for piece in progress.clock.sort(rows, lambda: progress.rows):
-            if isinstance(piece, Restart):
-                self.catch_up(last=True)
-                self._slide(len(progress.rows))
-                self.note(f"{piece.reason} The rig's state is found anew.")
-            elif isinstance(piece, Remark):
-                self.note(piece.reason)
+            if isinstance(piece, Note):
+                if piece.kind in RESTARTS:
+                    self.catch_up(last=True)
+                    self._slide(len(progress.rows))
+                self.note(piece)
             else:
                 progress.rows = np.concatenate([progress.rows, piece])
                 while len(progress.rows) - progress.seen >= self._stride:
@@ -86,10 +85,10 @@ class Watch:
             progress.pace.due = 0 if progress.book.cases or progress.pace.due < math.inf else math.inf
             self._look(last=True)
 
-    def note(self, text: str) -> None:
-        self.tell(Event("note", message=note) for note in self.progress.notes.incident(text))
+    def note(self, note: Note, rows: int | None = None) -> None:
+        self.tell((Event("note", message=text) for text in self.progress.notes.incident(note)), rows)
 
-    def remark(self, texts: Iterable[str], rows: int | None = None) -> None:
+    def remark(self, texts: Iterable[Note | str], rows: int | None = None) -> None:
         self.tell((Event("note", message=note) for text in texts for note in self.progress.notes.standing(text)), rows)
 
     def tell(self, events: Iterable[Event], rows: int | None = None) -> None:
@@ -129,7 +128,7 @@ class Watch:
             self._patrol = progress.memory = None
             progress.pace.due = max(progress.pace.due, progress.passed + rows + self._stride)
             reason = " ".join(mistake.message for mistake in error.mistakes)
-            self.tell((Event("note", message=n) for n in progress.notes.incident(f"Not watching: {reason}")), rows)
+            self.note(Note("not_judged", detail=reason), rows)
             return rows
 
     def _judge(self, rows: int, last: bool) -> int:

@@ -8,6 +8,7 @@ from bgdiag.estimation.preprocess import screen
 from bgdiag.io.matching import read_record
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.record import Record
+from bgdiag.report.notes import note_text
 
 TIME = np.arange(1000.0)
 WAVE = 10 * np.sin(TIME / 40)
@@ -48,7 +49,7 @@ def test_lone_spikes_and_drop_outs_are_skipped(time):
     values[list(spikes)] += list(spikes.values())
     before = values.copy()
     found = screened(values, time=time)
-    assert blanked(found) == list(spikes) and "6 lone spikes" in found.notes[0]
+    assert blanked(found) == list(spikes) and "6 lone spikes" in note_text(found.notes[0])
     np.testing.assert_array_equal(values, before)
 
 
@@ -72,12 +73,12 @@ def test_a_wild_input_row_becomes_a_break_and_a_command_does_not():
     drive[[120, 625]] = 1, 99
     found = screened(noise(), drive=drive)
     assert found.time[list(found.breaks)].tolist() == [626] and found.inputs["u"].max() == 1
-    assert found.inputs["u"][120] == 1 and "625 s" in found.notes[0]
+    assert found.inputs["u"][120] == 1 and "625 s" in note_text(found.notes[0])
 
 
 def test_coarse_steps_raise_the_noise():
     found = screened(np.round(WAVE + noise()))
-    assert 12**-0.5 <= found.noise["y"] <= 1.01 and "steps of 1" in found.notes[0]
+    assert 12**-0.5 <= found.noise["y"] <= 1.01 and "steps of 1" in note_text(found.notes[0])
     assert not blanked(found) and not found.limits
     assert untouched(screened(np.round(WAVE + noise(), 2)))
 

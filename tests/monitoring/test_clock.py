@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bgdiag.monitoring.clock import Clock, Restart
+from bgdiag.monitoring.clock import RESTARTS, Clock
 from bgdiag.monitoring.notes import Notes
+from bgdiag.record import Note
 
 
 def runs_of(times, values=None, piece=1000):
@@ -14,7 +15,7 @@ def runs_of(times, values=None, piece=1000):
     clock, runs = Clock(longest_gap=100), [np.zeros((0, 2))]
     for first in range(0, len(rows), piece):
         for item in clock.sort(rows[first : first + piece], lambda: runs[-1][-10:]):
-            if isinstance(item, Restart):
+            if isinstance(item, Note) and item.kind in RESTARTS:
                 runs.append(np.zeros((0, 2)))
             elif isinstance(item, np.ndarray):
                 runs[-1] = np.concatenate([runs[-1], item])
@@ -44,8 +45,8 @@ def test_time_never_runs_backwards_within_a_run(times, piece):
 
 def test_the_same_trouble_is_told_ever_more_rarely():
     notes = Notes()
-    told = [note for line in range(1, 1001) for note in notes.incident(f"Line {line} is bad ('x{line}').")]
-    assert [note.split()[1] for note in told] == ["1", "2", "3", "10", "100", "1000"]
+    told = [note for line in range(1, 1001) for note in notes.incident(Note("bad_line", detail=f"Line {line}."))]
+    assert [note.split()[1].strip(".") for note in told] == ["1", "2", "3", "10", "100", "1000"]
     assert [*notes.standing("h1 is coarse."), *notes.standing("h1 is coarse."), *notes.standing("h2 is coarse.")] == [
         "h1 is coarse.",
         "h2 is coarse.",

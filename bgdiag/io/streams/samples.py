@@ -55,7 +55,7 @@ class Sampler:
         if not self.origin.known:
             self.origin.unused = record.unused
         time = self._seconds(stamps, table, of_day=bool(np.isnan(used[-1].values).all()))
-        return np.column_stack([time, *columns]), [note for note in (stamps.note, *record.notes) if note]
+        return np.column_stack([time, *columns]), [str(note) for note in (stamps.note, *record.notes) if note]
 
     def record(self, rows: Floats, source: str) -> Record:
         """Of rows whose time does not run backwards. Gaps and repeated times are treated as in a whole log."""

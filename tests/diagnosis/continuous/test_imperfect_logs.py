@@ -76,7 +76,7 @@ def test_a_brief_fault_in_a_long_log_is_found(example):
 
 def test_a_quick_answer_is_no_spike_but_a_spike_beside_it_is(example, log_of):
     rig, log = example("press"), log_of("press")
-    assert any("spike" in note for note in rig._diagnoser.record(log).notes)  # by its shape alone, it looks like one
+    assert "spikes" in [note.kind for note in rig._diagnoser.record(log).notes]  # by its shape alone
     assert rig.diagnose(log).warnings == ()
     log.iloc[300, -2] += 40
     assert rig.diagnose(log).warnings == ("p_cylinder has a lone spike, which is skipped: at 3 s.",)

@@ -1,0 +1,52 @@
+"""Notes on a log or a stream, put into words."""
+
+from collections.abc import Iterable, Mapping
+
+from bgdiag.record import Note, NoteKind
+from bgdiag.wording import listing
+
+_SENTENCES: Mapping[NoteKind, str] = {
+    "held": "{subject} is read less often than it is logged: {count} repeats are skipped.",
+    "spikes": "{subject} has {spikes} skipped: at {times}.",
+    "outliers": "{subject} has outliers, as in the healthy runs, which are skipped: at {times}.",
+    "glitches": "{subject} has brief glitches, which are skipped: at {times}.",
+    "blank_rows": "Rows in which every channel drops to 0 are skipped: at {times}.",
+    "input_spikes": "The input {subject} has a lone spike at {times}: the rig's state is found anew after it.",
+    "saturation": "{subject} seems to saturate at {values} ({count} readings): "
+    "there the true value may lie further out.",
+    "quantisation": "{subject} moves in steps of {value[0]}, so its noise is taken as {value[1]}.",
+    "noise": "{subject} shows a noise of {value[0]} all through the log, where the model states {value[1]}. "
+    "It is used.",
+    "gap": "There is a gap from {time[0]} to {time[1]}.",
+    "out_of_order": "A row whose time is out of order is skipped ({times}).",
+    "jump_back": "The time jumps back from {time[0]} to {time[1]}. The rig's state is found anew.",
+    "jump_ahead": "The time jumps ahead from {time[0]} to {time[1]}. The rig's state is found anew.",
+    "replay": "Rows that were read before come again, and are skipped.",
+    "untimed_rows": "Rows without a time are skipped.",
+    "new_file": "The file was replaced or cut short, and is read from its start.",
+    "bad_line": "{detail}",
+    "not_judged": "Not watching: {detail}",
+    "not_saved": "The monitor goes on, but {detail}",
+}
+
+
+def note_text(note: Note | str) -> str:
+    if isinstance(note, str):
+        return note
+    unit, times = note.unit, [f"{time:.10g} s" for time in note.times]
+    values = [f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip() for value in note.values]
+    return _SENTENCES[note.kind].format(
+        subject=note.subject,
+        count=note.count,
+        detail=note.detail,
+        spikes="a lone spike, which is" if len(times) == 1 else f"{len(times)} lone spikes, which are",
+        time=times,
+        times=listing(times, most=4),
+        value=[*values, "none"],
+        values=listing(values),
+    )
+
+
+def notes_text(notes: Iterable[Note | str]) -> tuple[str, ...]:
+    """As a result's `warnings` hold them."""
+    return tuple(map(note_text, notes))
