@@ -65,11 +65,16 @@ class Runner:
         injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
         for fault in [faults] if isinstance(faults, Injection | str) else faults or ():
             injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
-        simulator = self._simulator(tuple(sorted(injector.courses)))
-        trajectory = simulator.solve(replace(experiment, courses={**experiment.courses, **injector.courses}))
+        moving = tuple(sorted(injector.courses))
+        simulator = self._simulator(moving)
+        if injector.network is not self.network:
+            simulator = Simulator(injector.network, moving, simulator.file, simulator.steep)
+        faulty = {**experiment.courses, **injector.courses}
+        start = injector.start(experiment.start)
+        trajectory = simulator.solve(replace(experiment, parameters=injector.parameters, courses=faulty, start=start))
         shown = [*map(variable_of, self.network.inputs.values()), *map(variable_of, self.network.sensors.values())]
         seeds = {variable: int(noises.integers(2**63)) for variable in shown if noise}
-        return Run(simulator, trajectory, self._units, seeds, injector.freezes, courses)
+        return Run(simulator, trajectory, self._units, seeds, injector.misreadings, courses)
 
     def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:
         experiment = self._at_rest(inputs, initial, parameters)

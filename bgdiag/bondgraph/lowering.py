@@ -11,6 +11,7 @@ from bgdiag.bondgraph.initial import starting_components, with_initial_states
 from bgdiag.bondgraph.inversion import Inverse, invert
 from bgdiag.bondgraph.laws import STATE_LETTER, PortLaw, port_law, ways_to_fail
 from bgdiag.bondgraph.reduction import reduce_dependent
+from bgdiag.bondgraph.roles import with_roles
 from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, at_dead_centre, check_ports, junction_structure
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
@@ -64,6 +65,7 @@ class _Lowering:
             graph.noise_model,
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
+        network = with_roles(network, graph, self.laws)
         start = starting_components(network, graph, self.laws)
         steep = any(not network.components[variable].implicit for variable in self._with_gaps(causality))
         return Lowered(with_initial_states(network, graph, start), causality, self.laws, start, steep)

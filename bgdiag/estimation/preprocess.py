@@ -24,7 +24,7 @@ _JUMP = 0.05  # of an input's range: a change that sensors may answer within a r
 
 def screen(record: Record, network: "Network") -> Record:
     """The record without lone spikes, with its `noise` and `limits`, and with a note on each."""
-    record = _without_input_spikes(_without_blank_rows(record, network), network)
+    record = _without_input_spikes(_as_metered(_without_blank_rows(record, network), network), network)
     jumps = np.zeros(len(record.time), bool)
     for name, values in record.inputs.items():
         jumps[1:] |= _jumps(values, network.inputs[name].noise)
@@ -34,7 +34,7 @@ def screen(record: Record, network: "Network") -> Record:
     for name, values in record.readings.items():
         if stated := network.sensors[name].limits:
             limits[name] = stated
-        if np.isfinite(values).sum() < _FEWEST:
+        if np.isfinite(values).sum() < _FEWEST or network.sensors[name].contact:
             continue
         if (held := _held(values, jumps)).any():
             values = readings[name] = np.where(held, np.nan, values)
@@ -68,6 +68,23 @@ def restored(record: Record, rows: Mapping[str, Collection[int]]) -> Record:
         elif left := list(spikes[note.subject]):
             notes.append(replace(note, times=tuple(record.time[left])))
     return replace(record, readings=readings, spikes=spikes, notes=tuple(notes))
+
+
+def _as_metered(record: Record, network: "Network") -> Record:
+    """With angles unwrapped, and at least the noise of rounding to each stated resolution."""
+    inputs, readings, noise = dict(record.inputs), dict(record.readings), dict(record.noise)
+    for columns, meters in ((inputs, network.inputs), (readings, network.sensors)):
+        for name, values in columns.items():
+            if wraps := meters[name].wraps:
+                known, columns[name] = np.isfinite(values), values.copy()
+                columns[name][known] = np.unwrap(values[known], period=wraps[1] - wraps[0])
+    for sensor in (network.sensors[name] for name in readings if network.sensors[name].resolution):
+        noise[sensor.name] = max(math.hypot(sensor.noise, sensor.resolution / 12**0.5), noise.get(sensor.name, 0.0))
+    coarse = [signal for signal in network.inputs.values() if signal.resolution and signal.name in inputs]
+    rounding = {s.name: np.full(len(record.time), math.hypot(s.noise, s.resolution / 12**0.5)) for s in coarse}
+    return replace(
+        record, inputs=inputs, readings=readings, noise=noise, input_noise={**rounding, **record.input_noise}
+    )
 
 
 def _jumps(values: Floats, noise: float) -> Bools:
@@ -149,7 +166,7 @@ class _Trace:
         self._rows = np.flatnonzero(np.isfinite(values))
         self._time, self._values = time[self._rows], values[self._rows]
         self._jumps: Ints = np.cumsum(jumps, dtype=np.int64)[self._rows]  # of the inputs, by each reading
-        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        self._step = self.sensor.resolution or quantum(self._values, np.diff(self._jumps) == 0)
         self._scatter = scatter(self._time, self._values, self._jumps)
 
     def remove_spikes(self) -> Ints:
@@ -165,7 +182,7 @@ class _Trace:
         rows = self._rows[found]
         self._rows, self._jumps = np.delete(self._rows, found), np.delete(self._jumps, found)
         self._time, self._values = np.delete(self._time, found), np.delete(self._values, found)
-        self._step = quantum(self._values, np.diff(self._jumps) == 0)
+        self._step = self.sensor.resolution or quantum(self._values, np.diff(self._jumps) == 0)
         return rows
 
     def limits(self) -> tuple[float, float] | None:
@@ -185,7 +202,8 @@ class _Trace:
         """The noise that the log shows, if that is clearly more than the model states. None is an input not logged."""
         stated, name, unit = self.sensor.noise, self.sensor.name, replace(self.sensor.unit, offset=0.0)
         if self._step and (rounded := self._rounding()) > 1.1 * stated and rounded > 0.9 * self._scatter.level:
-            self.notes.append(Note("quantisation", name, values=(self._step, rounded), unit=unit))
+            if not self.sensor.resolution:
+                self.notes.append(Note("quantisation", name, values=(self._step, rounded), unit=unit))
             return rounded
         level = self._scatter.level
         if not self._scatter.exceeds(stated):

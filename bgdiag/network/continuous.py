@@ -15,6 +15,7 @@ import sympy
 from bgdiag.measure import Unit
 
 DEFAULT_PRIOR = 1e-3
+LIMIT = 1e9  # a factor that stands for infinity, and whose inverse stands for zero
 
 # A reading is the value at its stamp, the mean since the row before, or the mean over a row's length around its stamp.
 Sampling = Literal["instant", "mean", "centred"]
@@ -73,6 +74,10 @@ class Input:
     noise_share: float = 0.0  # of the reading, counted from the unit's zero; its variance adds to that of `noise`
     delay: Parameter | None = None  # the rig feels the logged value this much later
     lag: Parameter | None = None  # the time constant with which the true value follows the logged one
+    resolution: float = 0.0
+    wraps: tuple[float, float] | None = None  # a reading that passes one of these comes back in at the other
+    suspect: bool = False  # its meter may fail
+    prior: float = DEFAULT_PRIOR
 
     @property
     def logged(self) -> str:
@@ -104,6 +109,9 @@ class Sensor:
     delay: Parameter | None = None  # it shows what was true this much earlier
     lag: Parameter | None = None  # the time constant with which it follows the truth
     sampling: Sampling = "instant"
+    resolution: float = 0.0
+    wraps: tuple[float, float] | None = None  # a reading that passes one of these comes back in at the other
+    contact: bool = False  # it reads 0 or 1: what it measures, rounded and limited
 
     @property
     def reading(self) -> str:
@@ -126,6 +134,19 @@ class Mode:
     effect: str | None = None  # the variable that shows the size best: a leak's flow
     effect_unit: Unit = field(default_factory=Unit)
     stores: bool = False  # it sizes a store, so that how fast it changes acts too
+    limits: tuple[str, str] = ("", "")  # what the part is once the factor is zero, or infinite: `open`, `short`
+
+
+@dataclass(frozen=True)
+class Command:
+    """What a part follows."""
+
+    variable: str
+    unit: Unit = field(default_factory=Unit)
+    two_position: bool = False  # the part only asks on which side of a threshold it is
+    position: str | None = None  # the part's own state, if that lags behind it
+    settings: Mapping[str, float] = field(default_factory=dict)  # its values for `open` and `closed`, if it has such
+    electrical: bool = False
 
 
 @dataclass(frozen=True)
@@ -135,6 +156,8 @@ class Part:
     name: str
     modes: tuple[Mode, ...]
     prior: float = DEFAULT_PRIOR
+    command: Command | None = None  # it and `play` give the further ways to fail of `fault_modes`
+    play: tuple[str, Unit] | None = None  # a spring's deflection, in which backlash could grow, and a unit for that
 
 
 @dataclass(frozen=True)

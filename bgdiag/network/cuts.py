@@ -91,7 +91,7 @@ class Cutter:
         if len(variables) != 1 or variables[0] in (slope := sensor.measures.diff(variables[0])).free_symbols:
             return None
         name = variables[0].name
-        if slope == 0 or not sensor.measures.is_polynomial(variables[0]):
+        if slope == 0 or sensor.contact or not sensor.measures.is_polynomial(variables[0]):
             return None
         while (copy := network.components.get(name)) and copy.owner is None and copy.law.is_Symbol:
             name = copy.law.name

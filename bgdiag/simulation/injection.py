@@ -15,9 +15,10 @@ _EXAMPLE = "Write a fault as in 'valve.a, factor=0.7, onset=20 s'."
 class Injection:
     """A fault for `Rig.simulate`.
 
-    `what` is a part and its way to fail, as in `valve12.a`, `base2.leak`, `h1.bias` or `drain.unknown`. The parameter
-    changes by `factor`, or becomes `value`, from `onset` on. A gradual fault reaches that size after `duration`
-    (by default at the end). An intermittent one is on and off in turn, each for `duration`.
+    `what` is a part and its way to fail, as in `valve12.a`, `base2.leak`, `relay.open` or `spool.stiction`. The
+    parameter changes by `factor`, or becomes `value`, from `onset` on. A gradual fault reaches that size after
+    `duration` (by default at the end). An intermittent one is on and off in turn, each for `duration`, and each
+    episode's change differs from that size by up to the share `spread`.
     """
 
     what: str
@@ -28,12 +29,13 @@ class Injection:
     course: Literal["abrupt", "gradual", "intermittent"] = "abrupt"
     duration: Any = None
     noisy: bool = True  # whether a stuck sensor keeps its noise
+    spread: float | str | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Injection":
         """Read `valve12.a, factor=0.67, onset=20 min`. A time without a unit is in seconds."""
         what, *settings = (piece.strip() for piece in text.split(","))
-        known = ("factor", "value", "onset", "course", "duration", "noisy")
+        known = ("factor", "value", "onset", "course", "duration", "noisy", "spread")
         given: dict[str, Any] = {}
         for setting in settings:
             key, _, value = (piece.strip() for piece in setting.partition("="))

@@ -1,8 +1,8 @@
-"""Putting faults into a simulation: each becomes the course of a parameter, or a sensor that freezes."""
+"""Putting faults into a simulation: each becomes the course of a parameter, or a meter that misreads."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
@@ -11,8 +11,9 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Mode, Network, Part
+from bgdiag.network.continuous import LIMIT, Input, Mode, Network, Part
 from bgdiag.network.derivatives import partial
+from bgdiag.network.fault_modes import RESPONSE, STUCK, follower_of, further_modes, position_of, with_fault_modes
 from bgdiag.simulation.courses import Ramps
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.quantities import SECONDS, difference, finite, fits
@@ -20,13 +21,14 @@ from bgdiag.wording import listing, quoted
 
 _COURSES = ("abrupt", "gradual", "intermittent")
 _MOST_SPELLS = 100_000
+_QUICK = 0.02  # of a row: how long a part that is not slow takes to follow its command
 
 
 @dataclass(frozen=True)
 class Freeze:
-    """A sensor that is stuck, wherever `course` is 1: at `value`, or else at what it read just then."""
+    """A meter that is stuck, wherever `course` is 1: at `value`, or else at what it read just then."""
 
-    sensor: str
+    variable: str
     course: Ramps
     value: float | None
     noisy: bool
@@ -38,8 +40,27 @@ class Freeze:
         return np.where(stuck, frozen, reading), noise if self.noisy else np.where(stuck, 0.0, noise)
 
 
+@dataclass(frozen=True)
+class Distortion:
+    """An input's meter with a bias, or else a gain that counts from `zero`. The rig feels the input as it was given."""
+
+    variable: str
+    course: Ramps
+    zero: float | None
+
+    def apply(self, times: Floats, reading: Floats, noise: Floats) -> tuple[Floats, Floats]:
+        size = self.course.at(times)
+        return reading + size if self.zero is None else (reading - self.zero) * size + self.zero, noise
+
+
+Misreading = Freeze | Distortion
+
+
 class Injector:
-    """Turns injections into the courses of parameters. `healthy` gives a formula as it would be without any."""
+    """Turns injections into the courses of parameters. `healthy` gives a formula as it would be without any.
+
+    A way to fail that the network lacks is put into it, and may add to its `parameters` and its states.
+    """
 
     def __init__(
         self,
@@ -49,10 +70,12 @@ class Injector:
         healthy: Callable[[sympy.Expr], Floats],
         random: np.random.Generator,
     ) -> None:
-        self.network, self.times, self.parameters = network, times, parameters
+        self.network, self.times, self.parameters = network, times, dict(parameters)
         self.healthy, self.random = healthy, random
         self.courses: dict[str, Ramps] = {}
-        self.freezes: list[Freeze] = []
+        self.misreadings: list[Misreading] = []
+        self._rig = network
+        self._further: dict[str, list[str]] = {}
 
     def add(self, fault: Injection) -> None:
         try:
@@ -61,34 +84,97 @@ class Injector:
                 raise BgdiagError("give a factor or a value, not both.")
             if way == "unknown":
                 self._wander(fault, part)
-            elif way == "stuck":
+            elif way == STUCK and not part.command:
                 self._freeze(fault, part)
+            elif part.command and way in (STUCK, *part.command.settings):
+                self._stick(fault, part, way)
+            elif limited := [mode for mode in part.modes if way in mode.limits]:
+                self._to_limit(fault, part, limited[0], way)
             else:
-                mode, size = self._size(fault, [mode for mode in part.modes if way in _names(mode)])
+                if way == "drift":
+                    fault, way = replace(fault, course="gradual"), "bias"
+                named = [mode for mode in part.modes if way in _names(mode)]
+                mode, size = self._size(fault, named or [self._put_in(part, way)])
                 before = self.parameters[mode.parameter]
-                self._set(mode.parameter, self._share(fault).scaled(size - before, before))
+                self._set(part, mode, self._share(fault).scaled(size - before, before))
         except BgdiagError as error:
             raise BgdiagError(f"the fault {quoted(str(fault.what))}: {error}") from None
 
+    def start(self, healthy: Floats) -> Floats:
+        """The starting state, with that of each part that now trails its command."""
+        trailing = {follower_of(name): self._rig.parts[name] for name in self._further}
+        added = list(self.network.integrators)[len(healthy) :]
+        return np.append(healthy, [self.healthy(symbol(position_of(trailing[state])))[0] for state in added])
+
     def _find(self, what: str) -> tuple[Part, str]:
-        parts = self.network.parts
+        parts = self._rig.parts
         name, _, way = (what, "", "") if what in parts or "." not in what else what.rpartition(".")
+        way = way.replace(" ", "_").removeprefix("stuck_")
         if name not in parts:
-            if within := [part for part in parts if part.startswith(f"{name}.")]:
+            within = [part for part in parts if part.startswith(f"{name}.")]
+            if len(able := [part for part in within if way in self._ways(parts[part])]) == 1:
+                return parts[able[0]], way
+            if within:
                 raise BgdiagError(f"{name} has several laws. Choose one of {listing(within, 'or')}.")
-            remedy = "A junction needs 'suspect: true' to be one, and a part must not say 'suspect: false'."
+            remedy = "A junction or an input needs 'suspect: true' to be one, and a part must not say 'suspect: false'."
             raise BgdiagError(f"{quoted(name)} is no suspect.{did_you_mean(name, parts)} {remedy}")
-        ways = list(dict.fromkeys(known for mode in parts[name].modes for known in _names(mode)))
+        ways = self._ways(parts[name])
         if not way and len({mode.name for mode in parts[name].modes}) == 1:
             way = ways[0]
-        if way not in (*ways, "unknown"):
-            raise BgdiagError(f"choose one of {listing([f'{name}.{known}' for known in (*ways, 'unknown')], 'or')}.")
+        if way not in ways:
+            raise BgdiagError(f"choose one of {listing([f'{name}.{known}' for known in ways], 'or', most=20)}.")
         return parts[name], way
 
-    def _set(self, parameter: str, course: Ramps) -> None:
-        if parameter in self.courses:
+    def _ways(self, part: Part) -> list[str]:
+        ways = [name for mode in part.modes for name in _names(mode)]
+        ways += [limit for mode in part.modes for limit in mode.limits if limit]
+        ways += [mode.name for mode in further_modes(part)] + list(part.command.settings if part.command else ())
+        if part.name in self._rig.sensors or self._input_of(part):
+            ways += [STUCK, *["drift"] * ("bias" in ways)]
+        return list(dict.fromkeys([*ways, "unknown"]))
+
+    def _input_of(self, part: Part) -> Input | None:
+        signal = self._rig.inputs.get(part.name)
+        return signal if signal and signal.suspect else None
+
+    def _put_in(self, part: Part, way: str) -> Mode:
+        self._further.setdefault(part.name, []).append(way)
+        self.network = self._rig
+        for name, ways in self._further.items():
+            self.network = with_fault_modes(self.network, [name], ways)
+        added = {name: p.value for name, p in self.network.parameters.items()}
+        self.parameters = added | self.parameters | {RESPONSE: _QUICK * float(np.median(np.diff(self.times)))}
+        return next(mode for mode in self.network.parts[part.name].modes if mode.name == way)
+
+    def _set(self, part: Part, mode: Mode, course: Ramps) -> None:
+        if signal := self._input_of(part):
+            zero = signal.unit.offset if mode.kind == "scale" else None
+            self.misreadings.append(Distortion(signal.logged, course, zero))
+        elif self.courses.setdefault(mode.parameter, course) is not course:
             raise BgdiagError("another fault changes the same parameter. Keep one of them.")
-        self.courses[parameter] = course
+
+    def _to_limit(self, fault: Injection, part: Part, mode: Mode, way: str) -> None:
+        if fault.factor is not None or fault.value is not None or fault.course == "gradual" or fault.spread is not None:
+            raise BgdiagError(f"it is {way} at once, and has no size. For less, give {part.name}.{mode.name} a factor.")
+        before, share = self.parameters[mode.parameter], self._share(fault)
+        after = before / LIMIT if way == mode.limits[0] else before * LIMIT
+        self._set(part, mode, replace(share, values=np.where(share.values, after, before)))
+
+    def _stick(self, fault: Injection, part: Part, way: str) -> None:
+        assert part.command
+        share = self._sudden(fault)
+        if way != STUCK and fault.value is not None:
+            raise BgdiagError(f"it has no size. For another position, give {part.name}.stuck a value.")
+        if way != STUCK:
+            levels = np.array(part.command.settings[way])
+        elif fault.value is not None:
+            levels = np.array(finite(fault.value, part.command.unit, "value"))
+        else:
+            rows = np.maximum(np.searchsorted(self.times, share.knots, side="right") - 1, 0)
+            levels = self.healthy(symbol(position_of(part)))[rows]
+        mode = self._put_in(part, STUCK)
+        self._set(part, mode, replace(share, values=share.values * levels))
+        self.courses[str(mode.switch)] = share
 
     def _size(self, fault: Injection, modes: list[Mode]) -> tuple[Mode, float]:
         """The value of the parameter in the fault."""
@@ -105,9 +191,9 @@ class Injector:
             return mode, before * finite(fault.factor, Unit(), "factor")
         if mode.kind != "added":
             return mode, difference(fault.value, unit) if ":" in mode.parameter else finite(fault.value, unit, "value")
-        mode, size = self._loss(fault, modes)
+        mode, size = self._loss(fault, modes) if mode.effect else (mode, difference(fault.value, unit))
         if size < 0:
-            raise BgdiagError(f"a {mode.name} cannot be negative. Give a positive value.")
+            raise BgdiagError(f"its {mode.name.replace('_', ' ')} cannot be negative. Give a positive value.")
         return mode, size
 
     def _loss(self, fault: Injection, modes: list[Mode]) -> tuple[Mode, float]:
@@ -125,18 +211,22 @@ class Injector:
         return mode, loss / float(drive.mean())
 
     def _freeze(self, fault: Injection, part: Part) -> None:
-        if fault.factor is not None or fault.course == "gradual":
-            raise BgdiagError("a sensor sticks at once, and at a value. Leave out the factor and the gradual course.")
-        unit = self.network.sensors[part.name].unit
-        value = None if fault.value is None else finite(fault.value, unit, "value")
-        self.freezes.append(Freeze(part.name, self._share(fault), value, fault.noisy))
+        meter = self._input_of(part) or self.network.sensors[part.name]
+        value = None if fault.value is None else finite(fault.value, meter.unit, "value")
+        variable = meter.logged if isinstance(meter, Input) else meter.reading
+        self.misreadings.append(Freeze(variable, self._sudden(fault), value, fault.noisy))
+
+    def _sudden(self, fault: Injection) -> Ramps:
+        if fault.factor is not None or fault.course == "gradual" or fault.spread is not None:
+            raise BgdiagError("it sticks at once, and at a value. Leave out a factor, a spread and the gradual course.")
+        return self._share(fault)
 
     def _wander(self, fault: Injection, part: Part) -> None:
         """An unknown fault: parameters that swing at random, as in no listed way to fail."""
         if fault.course != "abrupt":
             raise BgdiagError("an unknown fault wanders at random, and has no course. Leave that out.")
         knots = np.linspace(self._onset(fault), self.times[-1], 25)
-        scaled = [mode for mode in part.modes if mode.kind == "scale" and part.name not in self.network.sensors]
+        scaled = [mode for mode in part.modes if mode.kind == "scale" and ":" not in mode.parameter]
         for mode in scaled or part.modes[:1]:
             swing = np.append(0.0, self.random.uniform(0.3, 1, 24) * (-1) ** np.arange(24))
             before = self.parameters[mode.parameter]
@@ -147,7 +237,7 @@ class Injector:
                 values = before * factor**swing
             else:
                 values = before + (self._size(fault, [mode])[1] - before) * (abs(swing) if mode.effect else swing)
-            self._set(mode.parameter, Ramps.through(knots, values, linear=True))
+            self._set(part, mode, Ramps.through(knots, values, linear=True))
 
     def _onset(self, fault: Injection) -> float:
         first, last = float(self.times[0]), float(self.times[-1])
@@ -168,13 +258,17 @@ class Injector:
             duration = finite(fault.duration, SECONDS, "duration")
         if duration < rest / _MOST_SPELLS:
             raise BgdiagError(f"its duration is too short. Give at least {rest / _MOST_SPELLS:.2g} s.")
+        spread = 0.0 if fault.spread is None else finite(fault.spread, Unit(), "spread")
+        if not 0 <= spread < 1 or (spread and fault.course != "intermittent"):
+            raise BgdiagError("a spread is a share below 100 %, by which the episodes of course=intermittent differ.")
         if fault.course == "gradual":
             return Ramps.through([onset, onset + duration], [0, 1], linear=True)
         spells = math.ceil(rest / duration - 1e-9) if fault.course == "intermittent" else 1 + (duration < rest)
         knots = [self.times[0] - 1, onset, *(onset + duration * np.arange(1, spells))]
-        return Ramps.through(knots, [spell % 2 for spell in range(len(knots))], linear=False)
+        sizes = 1 + self.random.uniform(-spread, spread, len(knots)) if spread else 1
+        return Ramps.through(knots, (np.arange(len(knots)) % 2 * sizes).tolist(), linear=False)
 
 
 def _names(mode: Mode) -> tuple[str, ...]:
     """The two kinds of leak share a name, and are told apart by their parameters."""
-    return (mode.name, mode.parameter.rpartition(".")[2]) if mode.kind == "added" else (mode.name,)
+    return (mode.name, mode.parameter.rpartition(".")[2]) if mode.effect else (mode.name,)

@@ -16,7 +16,7 @@ from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Input, Integrator, Sensor
 from bgdiag.simulation.courses import Course
-from bgdiag.simulation.injector import Freeze
+from bgdiag.simulation.injector import Misreading
 from bgdiag.simulation.quantities import SECONDS
 from bgdiag.simulation.simulator import Simulator, Trajectory
 from bgdiag.simulation.timing import is_timed, timed_readings
@@ -42,11 +42,12 @@ class Run:
         trajectory: Trajectory,
         variable_units: Mapping[str, Unit],
         noise: Mapping[str, int] | None = None,
-        freezes: Sequence[Freeze] = (),
+        misreadings: Sequence[Misreading] = (),
         logged: Mapping[str, Course] | None = None,
     ) -> None:
         self._simulator, self._trajectory, self._network = simulator, trajectory, simulator.network
-        self._noise, self._freezes = noise or {}, freezes  # the noise is a seed for each meter's variable
+        self._noise = noise or {}  # a seed for each meter's variable
+        self._misreadings = misreadings
         self._times = trajectory.experiment.times
         self._meters: dict[str, Input | Sensor] = {**self._network.inputs, **self._network.sensors}
         self._units = variable_units
@@ -62,7 +63,7 @@ class Run:
     def parameters(self) -> dict[str, Any]:
         """The values that this run had, before any fault."""
         values, known = self._trajectory.experiment.parameters, self._network.parameters
-        shown = [name for name in values if name in self._units or known[name].tolerance]
+        shown = [name for name in values if name in known and (name in self._units or known[name].tolerance)]
         return {name: units.quantity(values[name], known[name].unit) for name in shown}
 
     def __iter__(self) -> Iterator[str]:
@@ -149,11 +150,17 @@ class Run:
         if variable_of(meter) in self._noise:
             size = np.hypot(meter.noise, meter.noise_share * (values - meter.unit.offset))
             noise = np.random.default_rng(self._noise[variable_of(meter)]).normal(0, size)
-        for freeze in self._freezes:
-            if isinstance(meter, Sensor) and freeze.sensor == meter.name:
-                values, noise = freeze.apply(self._times, values, noise)
-        limits = meter.limits if isinstance(meter, Sensor) else None
-        return values + noise if limits is None else np.clip(values + noise, *limits)
+        for misreading in self._misreadings:
+            if misreading.variable == variable_of(meter):
+                values, noise = misreading.apply(self._times, values, noise)
+        if isinstance(meter, Sensor) and meter.contact:
+            return np.where(values > 0.5, 1.0, 0.0)
+        values, zero = values + noise, meter.unit.offset
+        if meter.resolution and variable_of(meter) in self._noise:
+            values = np.round((values - zero) / meter.resolution) * meter.resolution + zero
+        if meter.wraps:
+            values = (values - meter.wraps[0]) % (meter.wraps[1] - meter.wraps[0]) + meter.wraps[0]
+        return np.clip(values, *meter.limits) if isinstance(meter, Sensor) and meter.limits else values
 
     @cached_property
     def _ports(self) -> dict[str, tuple[str, ...]]:

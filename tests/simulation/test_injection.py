@@ -90,7 +90,7 @@ def test_units_are_drawn_over_their_tolerances(run):
     [
         ("suply, factor=2", "Did you mean 'supply'"),
         ("probe.k, factor=2", "no suspect"),
-        ("i, factor=2", "i.bias, i.gain, i.stuck or i.unknown"),
+        ("i, factor=2", "i.bias, i.gain, i.stuck, i.drift or i.unknown"),
         ("r", "needs a factor or a value"),
         ("node.leak, factor=2", "needs a value"),
         ("node.leak, value=-1 A", "cannot be negative"),

@@ -1,0 +1,120 @@
+"""The ways to fail that are no mere factor on a parameter: a part that sticks, hesitates or has play.
+
+They are no part of a rig's network, so they cost nothing until `with_fault_modes` puts them in for a few parts.
+With their parameters at zero, the rig is as it was.
+
+Stiction is the one-parameter model of Choudhury, Thornhill and Shah (2005), without a slip jump: the part stays where
+it is until its command is a band away, and then follows at that distance.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import sympy
+
+from bgdiag.formula.functions import symbol
+from bgdiag.measure import Unit
+from bgdiag.network.continuous import Command, Component, Integrator, Mode, Network, Parameter, Part
+
+STUCK, STICTION, DEAD_BAND, SLOW, BACKLASH = "stuck", "stiction", "dead_band", "slow", "backlash"
+# The time in which a healthy part's stand-in catches up with its command. Set it well below the rows' spacing.
+RESPONSE = ":response"
+
+
+def further_modes(part: Part) -> list[Mode]:
+    """Those that it has besides its `modes`. A parameter of the same name takes the place of one."""
+    names = [BACKLASH] * bool(part.play)
+    if command := part.command:
+        names += [STUCK] if command.two_position else [STUCK, STICTION, DEAD_BAND, *[SLOW] * (not command.position)]
+    return [
+        Mode(name, f"{part.name}:level", "stuck", f"{part.name}:{name}")
+        if name == STUCK
+        else Mode(name, f"{part.name}:{name}", "added")
+        for name in names
+        if all(name != mode.name for mode in part.modes)
+    ]
+
+
+def position_of(part: Part) -> str:
+    """The variable that says where a healthy commanded part is."""
+    assert part.command
+    return part.command.position or part.command.variable
+
+
+def follower_of(part: str) -> str:
+    """The state that stiction or a slow response adds. It starts at the command."""
+    return f"{part}:follower"
+
+
+def with_fault_modes(network: Network, parts: Iterable[str], only: Collection[str] | None = None) -> Network:
+    """With these parts' further modes, or `only` those of these names. States and parameters go after the others."""
+    for name in parts:
+        part = network.parts[name]
+        modes = {mode.name: mode for mode in further_modes(part) if only is None or mode.name in only}
+        part = replace(part, modes=(*part.modes, *modes.values()))
+        network = replace(network, parts={**network.parts, name: part})
+        if part.play and (mode := modes.pop(BACKLASH, None)):
+            stored, unit = part.play
+            taken_up = _beyond(symbol(stored), symbol(mode.parameter) / 2)
+            network = _feeling(_with(network, Parameter(mode.parameter, 0.0, unit=unit)), name, stored, taken_up)
+        if part.command and modes:
+            network = _with_actuator(network, name, part.command, modes)
+    return network
+
+
+def _with_actuator(network: Network, part: str, command: Command, modes: dict[str, Mode]) -> Network:
+    sizes = {name: symbol(mode.parameter) for name, mode in modes.items()}
+    for name, mode in modes.items():
+        unit = Unit("s") if name == SLOW else command.unit if name == STUCK else replace(command.unit, offset=0.0)
+        network = _with(network, Parameter(mode.parameter, 0.0, unit=unit))
+    own = command.variable in network.components and network.components[command.variable].owner == part
+    given = f"{part}:command" if own else command.variable
+    felt = symbol(given)
+    if DEAD_BAND in modes:
+        felt = _beyond(felt - command.unit.offset, sizes[DEAD_BAND]) + command.unit.offset
+    if command.position and STICTION in modes:
+        felt = symbol(command.position) + _beyond(felt - symbol(command.position), sizes[STICTION])
+    elif STICTION in modes or SLOW in modes:
+        network, felt = _with_follower(network, part, felt, sizes.get(STICTION), sizes.get(SLOW, sympy.S.Zero))
+    if STUCK in modes:
+        switch = str(modes[STUCK].switch)
+        network, felt = _with(network, Parameter(switch, 0.0)), (1 - symbol(switch)) * felt + sizes[STUCK]
+    if not own:
+        return _feeling(network, part, command.variable, felt)
+    # A position of its own, which an auxiliary contact may show, sticks with it.
+    asked = replace(network.components[command.variable], output=given)
+    return _with(network, asked, Component(command.variable, felt, part))
+
+
+def _with_follower(
+    network: Network, part: str, command: sympy.Expr, band: sympy.Expr | None, lag: sympy.Expr
+) -> tuple[Network, sympy.Expr]:
+    """A lag of no length cannot be integrated. So a short one always runs, and is bypassed as far as `lag` is zero."""
+    state, pull, bypass = follower_of(part), f"{part}:pull", sympy.exp(-lag / symbol(RESPONSE))
+    ahead = command - symbol(state)
+    network = _with(
+        network,
+        Parameter(RESPONSE, 1.0),
+        Component(pull, ahead if band is None else _beyond(ahead, band)),
+        Component(f"{state}:rate", symbol(pull) / (lag + bypass * symbol(RESPONSE))),
+    )
+    integrators = {**network.integrators, state: Integrator(state, f"{state}:rate", part)}
+    return replace(network, integrators=integrators), symbol(state) + bypass * symbol(pull)
+
+
+def _beyond(value: sympy.Expr, band: sympy.Expr) -> sympy.Expr:
+    return sympy.Max(value - band, 0, evaluate=False) + sympy.Min(value + band, 0, evaluate=False)
+
+
+def _feeling(network: Network, part: str, variable: str, law: sympy.Expr) -> Network:
+    """With the part's laws reading `law` in place of the variable."""
+    felt = f"{part}:felt:{variable}"
+    owned = (c for c in network.components.values() if c.owner == part and variable in c.reads)
+    changed = [replace(c, law=c.law.xreplace({symbol(variable): symbol(felt)})) for c in owned]
+    return _with(network, *changed, Component(felt, law))
+
+
+def _with(network: Network, *added: Component | Parameter) -> Network:
+    components = {**network.components, **{c.output: c for c in added if isinstance(c, Component)}}
+    parameters = {**network.parameters, **{p.name: p for p in added if isinstance(p, Parameter)}}
+    return replace(network, components=components, parameters=parameters)
