@@ -1,9 +1,12 @@
 """A rig watched live: samples in, events out."""
 
 import os
+import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -13,29 +16,33 @@ from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.io import journal as journals
+from bgdiag.io.atomic import FilePath
 from bgdiag.io.logs import LogSource, read_log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.samples import Sampler
-from bgdiag.io.streams.sources import Chunk, GrowingFile, open_source
+from bgdiag.io.streams.sources import Chunk, FilePosition, GrowingFile, open_source
 from bgdiag.io.streams.tables import Skipped, TableReader
-from bgdiag.monitoring import journal as journals
 from bgdiag.monitoring.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from bgdiag.monitoring.clock import Clock
-from bgdiag.monitoring.watch import Progress, Watch
+from bgdiag.monitoring.window import Window, WindowState
 from bgdiag.network.continuous import Network
 from bgdiag.record import Note, Record
+from bgdiag.report.events import status_event
 from bgdiag.report.json import json_line
 from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
-
-Path = str | os.PathLike[str]
 
 _WINDOWS = (200, 100_000)  # the fewest and the most rows
 _MOST_FALSE_ALARMS = 1000
 _POLL = 0.05  # seconds between two tries of a source that has nothing
 _REST = 2  # a stream that trickles is left alone for so many times as long as the last look took
 _SAVE_EVERY = 5.0  # seconds
+
+
+class _Abandoned(BaseException):
+    """Raised by a signal handler, in the middle of whatever `follow` is working on."""
 
 
 class Monitor:
@@ -48,49 +55,48 @@ class Monitor:
         texts: Iterable[str],
         false_alarms: float,
         window: int,
-        state: Path | None,
-        journal: Path | None,
+        state: FilePath | None,
+        journal: FilePath | None,
         reading: Mapping[str, Any],
     ) -> None:
         _check(network, false_alarms, window)
         _check_apart(state, journal)
-        self._desk, self._path, self._journal, self._reading = diagnoser, state, journal, dict(reading)
-        self._options, self._source = checked_options(**reading), "the stream"
-        self._network, self._model = network, "" if state is None else fingerprint(texts)
-        resumed = state is not None and os.path.exists(state)
-        if state is not None and resumed:
-            self._state = read_checkpoint(state, network, self._model)
+        self._network, self._diagnoser, self._path, self._journal = network, diagnoser, state, journal
+        self._reading, self._options, self._source = dict(reading), checked_options(**reading), "the stream"
+        self._length, self._rate = window, false_alarms / 1e6
+        self._model = "" if state is None else fingerprint(texts)
+        if state is not None and os.path.exists(state):
+            self._take_up(read_checkpoint(state, network, self._model))
         else:
             rows = np.zeros((0, 1 + len(network.inputs) + len(network.sensors)))
-            self._state = Checkpoint(Progress(rows, Clock(window)), lines=Lines(self._options.encoding))
-        self._sampler = Sampler(network, self._options, self._state.origin)
-        self._watch = Watch(network, self._prepare, self._state.progress, window, false_alarms / 1e6)
+            self._take_up(Checkpoint(WindowState(rows, Clock(window)), lines=Lines(self._options.encoding)))
+            if state is not None:  # a state that cannot be saved is an error now, not at the first alarm
+                write_checkpoint(state, self._state, network, self._model)
+                os.remove(os.path.realpath(state))
         self._pushed: list[Mapping[str, Any]] = []
         self._look_after = self._save_after = 0.0
-        self._stopping, self._saved = False, self.rows
+        self._stopping, self._abandoning, self._saved = False, False, self.rows
+        self._worker: int | None = None  # the thread whose work may be abandoned just now
         if journal is not None:
             journals.complete(journal, self._state.entry)
-        if state is not None and not resumed:  # a state that cannot be saved is an error now, not at the first alarm
-            write_checkpoint(state, self._state, network, self._model)
-            os.remove(os.path.realpath(state))
-        elif self.rows:
-            self._state.progress.clock.replaying = self._state.origin.start is not None  # dates do not start again
-            self._tell_status("resume", "Going on after")
+        if self.rows:
+            self._state.window.clock.replaying = self._state.origin.start is not None  # dates do not start again
+            self._tell_status("resume")
 
     @property
     def faults(self) -> dict[int, Fault]:
         """Those that are there now, by the `id` of their events."""
-        return {case.id: case.fault for case in self._state.progress.book.cases if case.present}
+        return {alarm.id: alarm.fault for alarm in self._state.window.log.alarms if alarm.present}
 
     @property
     def alarmed(self) -> bool:
         """Whether there is or was a fault."""
-        return bool(self._state.progress.book.cases)
+        return bool(self._state.window.log.alarms)
 
     @property
     def rows(self) -> int:
         """How many have been taken in."""
-        return self._state.progress.passed + len(self._state.progress.rows)
+        return self._state.window.passed + len(self._state.window.rows)
 
     def push(self, sample: Mapping[str, Any]) -> list[Event]:
         """Take one sample: a value for the time and for each column. It is judged at once if samples come slowly.
@@ -110,56 +116,89 @@ class Monitor:
         """Judge all the samples that wait."""
         began = time.monotonic()
         self._take_pushed()
-        self._watch.catch_up()
+        self._window.catch_up()
         self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
         return self._events()
 
     def finish(self) -> list[Event]:
         """Judge all that has come for a last time, and sum up. More samples may still follow."""
         self._take_pushed()
-        self._watch.catch_up(last=True)
-        self._tell_status("stop", "Read")
+        self._window.finish()
+        self._tell_status("stop")
         return self._events()
 
-    def follow(self, source: Path | IO[Any], *, once: bool = False) -> Iterator[Event]:
+    def follow(self, source: FilePath | IO[Any], *, once: bool = False) -> Iterator[Event]:
         """The events of a text table that is being written: a growing file by its path, or an open stream.
 
         It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
         """
         _check_apart(source, self._path, self._journal)
-        state, self._stopping = self._state, False
-        opened = open_source(source, state.place, once=once)
+        self._stopping = self._abandoning = False
+        self._take_pushed()
+        opened = open_source(source, self._state.place, once=once)
         self._source, resumable = opened.name, isinstance(opened, GrowingFile) and self._path is not None
         if not opened.place.offset:
             self._begin_file()
         try:
-            while not self._stopping:
-                chunk = opened.read()
-                state.place = opened.place
-                self._read(chunk, whole=chunk.ended and not resumable)
-                if chunk.ended:
-                    break
-                yield from self._events() if chunk.data or time.monotonic() < self._look_after else self.flush()
-                if not chunk.data:
-                    time.sleep(_POLL)
-            yield from self.finish()
+            ended = False
+            while not (self._stopping or ended):
+                chunk, began = opened.read(), time.monotonic()
+                if chunk != Chunk():
+                    ended = chunk.ended
+                    yield from self._attempt(partial(self._read, chunk, opened.place, whole=ended and not resumable))
+                hurried = bool(chunk.data) or began < self._look_after
+                while self._window.is_behind(hurried=hurried) and not self._abandoning:
+                    yield from self._attempt(self._window.look)
+                if not hurried:
+                    self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
+                yield from self._events()
+                time.sleep(0 if chunk.data else _POLL)
+            yield from self._attempt(self._window.finish)
+            self._tell_status("stop")
+            yield from self._events()
         finally:
             opened.close()
 
-    def stop(self) -> None:
-        """End `follow` soon. Another thread or a signal handler may call this."""
-        self._stopping = True
+    def stop(self, *, now: bool = False) -> None:
+        """End `follow` once the rows that were read are judged. Another thread or a signal handler may call this.
+
+        `now` leaves them for a later run. From a signal handler, it also gives up a search that is under way.
+        """
+        self._stopping, self._abandoning = True, self._abandoning or now
+        if now and self._worker == threading.get_ident():
+            self._worker = None
+            raise _Abandoned
+
+    def _attempt(self, work: Callable[[], None]) -> list[Event]:
+        """Work that is abandoned leaves no trace in the state."""
+        before, untold = deepcopy(self._state), list(self._window.events)
+        try:
+            try:
+                self._worker = threading.get_ident()
+                if not self._abandoning:
+                    work()
+            finally:
+                self._worker = None
+        except _Abandoned:
+            self._take_up(before)
+            self._window.events = untold
+        return self._events()
+
+    def _take_up(self, state: Checkpoint) -> None:
+        self._state, self._sampler = state, Sampler(self._network, self._options, state.origin)
+        self._window = Window(self._network, self._prepare, state.window, self._length, self._rate)
 
     def _begin_file(self) -> None:
         """The header is kept, in case the new file has none."""
         self._state.lines, self._state.bookmark.count = Lines(self._options.encoding), 0
         self._state.bookmark.head = []
 
-    def _read(self, chunk: Chunk, *, whole: bool) -> None:
+    def _read(self, chunk: Chunk, place: FilePosition, *, whole: bool) -> None:
         """If the stream is `whole`, its last line counts even without a line end."""
-        state, watch = self._state, self._watch
+        state, window = self._state, self._window
+        state.place = place
         if chunk.anew:
-            watch.note(Note("new_file"))
+            window.incident(Note("new_file"))
             self._begin_file()
         if state.bookmark.layout is None and state.lines.is_binary(chunk.data):
             raise BgdiagError(
@@ -170,11 +209,11 @@ class Monitor:
             return
         for item in TableReader(self._sampler, state.bookmark, self._source).read(lines, ended=whole):
             if isinstance(item, Skipped):
-                watch.note(Note("bad_line", detail=item.note))
+                window.incident(Note("bad_line", detail=item.note))
             elif isinstance(item, str):
-                watch.remark([item])
+                window.tell_notes([item])
             else:
-                watch.add(item)
+                window.add(item)
 
     def _take_pushed(self) -> None:
         samples, self._pushed = self._pushed, []
@@ -186,31 +225,31 @@ class Monitor:
         for table in read_log(log, **self._reading).tables:
             rows, notes = self._sampler.rows(table)
             timed = np.isfinite(rows[:, 0])
-            self._watch.remark([*notes, *([] if timed.all() else [Note("untimed_rows")])])
-            self._watch.add(rows[timed])
+            self._window.tell_notes([*notes, *([] if timed.all() else [Note("untimed_rows")])])
+            self._window.add(rows[timed])
 
     def _prepare(self, rows: Floats) -> tuple[Record, Submodels]:
-        record = self._desk.record(self._sampler.record(rows, self._source))
-        submodels = self._desk.submodels(record)
+        record = self._diagnoser.record(self._sampler.record(rows, self._source))
+        submodels = self._diagnoser.submodels(record)
         return without_outliers(submodels, record), submodels
 
-    def _tell_status(self, kind: Kind, text: str) -> None:
-        faults, cases = self.faults, self._state.progress.book.cases
-        found = _counted(len(faults), "fault") if faults else "no fault"
-        found += f" now, and {_counted(len(cases) - len(faults), 'fault')} gone" if cases[len(faults) :] else ""
-        found = found if self._state.progress.begun else "too few to judge"
-        self._watch.tell([Event(kind, message=f"{text} {_counted(self.rows, 'row')}: {found}.", faults=faults)])
+    def _tell_status(self, kind: Kind) -> None:
+        faults, window = self.faults, self._state.window
+        judged, gone = window.passed + window.seen, len(window.log.alarms) - len(faults)
+        self._window.tell([status_event(kind, self.rows, judged if window.begun else 0, faults, gone)])
 
     def _events(self) -> list[Event]:
         """The state is saved before its events are told, so that a restart repeats none."""
-        state = self._state
-        events = [replace(event, start=state.origin.start) for event in self._watch.take_events()]
+        events = self._untold()
         try:
             self._store(events)
         except BgdiagError as error:  # a full disk must not hold back an alarm
-            self._watch.note(Note("not_saved", detail=str(error)))
-            events += [replace(event, start=state.origin.start) for event in self._watch.take_events()]
-        return events
+            self._window.tell_notes([Note("not_saved", detail=str(error))], again=True)
+        return events + self._untold()
+
+    def _untold(self) -> list[Event]:
+        events, self._window.events = self._window.events, []
+        return [replace(event, start=self._state.origin.start) for event in events]
 
     def _store(self, events: list[Event]) -> None:
         state, journal = self._state, self._journal if events else None
@@ -225,10 +264,6 @@ class Monitor:
         finally:
             if journal is not None:
                 journals.complete(journal, state.entry)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _check_apart(*files: object) -> None:

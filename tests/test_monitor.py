@@ -10,8 +10,8 @@ import pytest
 import bgdiag
 from bgdiag import BgdiagError
 from bgdiag import units as u
+from bgdiag.io import journal
 from bgdiag.monitoring import checkpoint as state
-from bgdiag.monitoring import journal
 from tests.ladder import during, log, model, notes, rig, story
 
 BURSTS = log(420, r2=during(420, 100, 160, 330, factor=1.5))
@@ -51,6 +51,13 @@ def test_gaps_a_reset_clock_and_a_silent_sensor_are_no_faults():
     assert events[-1].faults[1].onset == pytest.approx(20, abs=0.2)
     for trouble in ("gap from 8.9 s to 12.5 s", "u2 is left out", "jumps ahead", "jumps back"):
         assert any(trouble in note for note in notes(events))
+
+
+def test_the_same_trouble_is_told_ever_more_rarely():
+    header, *rows = log(160).to_csv(index=False).splitlines()
+    lines = [header, *rows[:40], *(line for row in rows[40:] for line in (row, "no reading"))]
+    told = notes(rig().monitor().follow(io.StringIO("\n".join(lines))))
+    assert [note.split()[1] for note in told] == ["43", "45", "47", "61", "241"] and "100 times" in told[-1]
 
 
 def test_inputs_that_are_logged_only_when_they_change_hold_across_windows():
@@ -142,7 +149,7 @@ def test_a_state_resumes_with_a_smaller_window(tmp_path):
     rig().monitor(state=tmp_path / "state").feed(BURSTS[:300])
     monitor = rig().monitor(state=tmp_path / "state", window=200)
     assert story(monitor.feed(BURSTS[300:])) == TOLD[2:]
-    assert len(monitor._state.progress.rows) <= 200
+    assert len(monitor._state.window.rows) <= 200
 
 
 @pytest.mark.parametrize("options", [{"window": 10}, {"window": 1e3}, {"false_alarms": 0}, {"false_alarms": np.nan}])

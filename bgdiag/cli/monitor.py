@@ -44,7 +44,7 @@ def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, 
     if not isinstance(rig, Rig):
         raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
     monitor = rig.monitor(**given(**options), **reading)
-    with _on_interrupt(monitor.stop):
+    with _on_interrupt(lambda: monitor.stop(now=True)):
         for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
             if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
                 monitor.stop()

@@ -16,22 +16,19 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.likelihood import ArrivalCost
 from bgdiag.io.atomic import FilePath, write_atomically
+from bgdiag.io.journal import JournalEntry
 from bgdiag.io.logs.layout import Layout
 from bgdiag.io.model.tree import Fields, Items, Node, parse_tree
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.samples import Origin
-from bgdiag.io.streams.sources import Place
+from bgdiag.io.streams.sources import FilePosition
 from bgdiag.io.streams.tables import Bookmark
-from bgdiag.monitoring.allowances import Allowances
-from bgdiag.monitoring.cases import Case, Casebook
+from bgdiag.monitoring.alarms import Alarm, AlarmLog
 from bgdiag.monitoring.clock import Clock
-from bgdiag.monitoring.journal import Entry
-from bgdiag.monitoring.memory import Memory
-from bgdiag.monitoring.notes import Notes
-from bgdiag.monitoring.pace import Pace
-from bgdiag.monitoring.sightings import Cause
-from bgdiag.monitoring.watch import Progress
+from bgdiag.monitoring.review import Cause, Flaws
+from bgdiag.monitoring.window import ReviewSchedule, WindowState
 from bgdiag.network.continuous import Network
 
 FORMAT = 2
@@ -42,35 +39,35 @@ _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, EOFError, Runtime
 
 @dataclass
 class Checkpoint:
-    progress: Progress
+    window: WindowState
     origin: Origin = field(default_factory=Origin)
-    place: Place = field(default_factory=Place)
+    place: FilePosition = field(default_factory=FilePosition)
     lines: Lines = field(default_factory=Lines)
     bookmark: Bookmark = field(default_factory=Bookmark)
-    entry: Entry = field(default_factory=Entry)
+    entry: JournalEntry = field(default_factory=JournalEntry)
 
 
 # The keys of format 2, as `key` or `key=attribute`. A key never changes: where an attribute is renamed, only the
 # right side does. A key that a file lacks takes its default. Public results are stored under their public names.
 SCHEMA: Mapping[type, str] = {
-    Checkpoint: "window=progress origin place lines bookmark entry",
-    Progress: "rows clock seen passed events begun arrival_cost=memory "
-    "flaws=allowances schedule=pace alarms=book notes",
+    Checkpoint: "window origin place lines bookmark entry",
+    WindowState: "rows clock seen passed events begun arrival flaws schedule log notes",
     Clock: "longest_gap recent first held replaying",
-    Memory: "parameters values hessian descent",
-    Allowances: "noise limits loose on_trial_until",
-    Pace: "due gap doubted patience",
-    Casebook: "alarms=cases opened",
-    Case: "id fault told cause fits present recent",
+    ArrivalCost: "parameters values hessian descent",
+    Flaws: "noise limits loose unsure_until",
+    ReviewSchedule: "due gap doubted backoff",
+    AlarmLog: "alarms opened",
+    Alarm: "id fault told cause fits present recent",
     Cause: "part mode size",
-    Notes: "counts",
     Origin: "known start zero latest unused",
-    Place: "offset mark",
+    FilePosition: "offset mark",
     Lines: "encoding undecoded unfinished",
     Bookmark: "layout count head context",
     Layout: "headers units start separator notes",
-    Entry: "offset data",
+    JournalEntry: "offset data",
 }
+_FORMAT_1_KEYS = {"progress": "window", "memory": "arrival", "allowances": "flaws", "pace": "schedule", "book": "log"}
+_FORMAT_1_KEYS |= {"cases": "alarms", "on_trial_until": "unsure_until", "patience": "backoff"}
 
 
 def fingerprint(texts: Iterable[str]) -> str:
@@ -114,7 +111,7 @@ def read_checkpoint(path: FilePath, network: Network, model: str) -> Checkpoint:
             checkpoint: Checkpoint = _decoded(saved["state"], Checkpoint, arrays)
         if saved["model"] != model or not _suits(checkpoint, saved["columns"], network):
             raise BgdiagError(Mistake(f"was saved with another model, or before this one changed. {_REMEDY}", file))
-        _reorder(checkpoint.progress, [saved["columns"].index(name) for name in _columns(network)])
+        _reorder(checkpoint.window, [saved["columns"].index(name) for name in _columns(network)])
         return checkpoint
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error):
         raise BgdiagError(Mistake(f"is damaged, or is not a monitor's state. {_REMEDY}", file)) from None
@@ -126,22 +123,22 @@ def _columns(network: Network) -> list[str]:
 
 def _suits(checkpoint: Checkpoint, columns: list[str], network: Network) -> bool:
     """Whether the model has all that the state names. Nothing more can be known of a state of format 1."""
-    progress = checkpoint.progress
-    flaws, alarms = progress.allowances, progress.book.cases
+    window = checkpoint.window
+    flaws, alarms = window.flaws, window.log.alarms
     # A parameter's name begins with that of its part, and a later version may give the part other parameters.
-    owners = {re.split("[.:]", name)[0] for name in (progress.memory.parameters if progress.memory else ())}
+    owners = {re.split("[.:]", name)[0] for name in (window.arrival.parameters if window.arrival else ())}
     return (
         sorted(columns) == sorted(_columns(network))
-        and progress.rows.shape[1] == len(columns)
+        and window.rows.shape[1] == len(columns)
         and {*flaws.noise, *flaws.limits, *flaws.loose} <= {*columns}
         and {part for alarm in alarms for part in alarm.parts} <= network.parts.keys()
         and owners <= {re.split("[.:]", name)[0] for name in network.parameters}
     )
 
 
-def _reorder(progress: Progress, order: list[int]) -> None:
+def _reorder(window: WindowState, order: list[int]) -> None:
     """The model file may list its meters in another order now."""
-    clock, progress.rows = progress.clock, progress.rows[:, order]
+    clock, window.rows = window.clock, window.rows[:, order]
     clock.recent, clock.first, clock.held = (
         None if rows is None else rows[..., order] for rows in (clock.recent, clock.first, clock.held)
     )
@@ -200,16 +197,14 @@ def _from_format_1(saved: Any) -> Any:
         if not isinstance(value, dict):
             return [*map(unwrapped, value)] if isinstance(value, list) else value
         ((kind, content),) = value.items()
+        if kind == "Notes":
+            return unwrapped(content["counts"])
         if isinstance(content, dict):
-            return {key: unwrapped(item) for key, item in content.items()}
+            return {_FORMAT_1_KEYS.get(key, key): unwrapped(item) for key, item in content.items()}
         return dict(unwrapped(content)) if kind == "dict" else unwrapped(content)
 
     state = unwrapped(saved)
-    window = state["window"] = state.pop("progress")
-    for old, new in {"memory": "arrival_cost", "allowances": "flaws", "pace": "schedule", "book": "alarms"}.items():
-        window[new] = window.pop(old)
-    window["alarms"]["alarms"] = window["alarms"].pop("cases")
-    for alarm in window["alarms"]["alarms"]:
+    for alarm in state["window"]["log"]["alarms"]:
         if cause := alarm["cause"]:
             named = (s["parameter"] for s in alarm["fault"]["suspects"] if s["component"] == cause["part"])
             cause["mode"] = next(named, "")

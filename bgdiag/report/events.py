@@ -1,16 +1,40 @@
 """A monitor's events, as text and as JSON."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
+from bgdiag.record import Note
 from bgdiag.report.json import plain
+from bgdiag.report.notes import note_text
 from bgdiag.report.text import fault_text, time_text
 from bgdiag.results.diagnosis import Fault
-from bgdiag.results.events import Event
+from bgdiag.results.events import Event, Kind
 from bgdiag.wording import listing
 
 _TITLE = 10
+
+
+def start_event(sensors: Sequence[str]) -> Event:
+    return Event("start", message=f"Watching {listing(sensors)}.")
+
+
+def note_event(note: Note | str, count: int) -> Event:
+    return Event("note", message=note_text(note) + f" That has happened {count:,} times." * (count > 3))
+
+
+def status_event(kind: Kind, rows: int, judged: int, faults: Mapping[int, Fault], gone: int) -> Event:
+    """At a `resume` or a `stop`, after so many `rows`."""
+    found = _counted(len(faults), "fault") if faults else "no fault"
+    found += f" now, and {_counted(gone, 'fault')} gone" if gone else ""
+    read = f"{'Read' if kind == 'stop' else 'Going on after'} {_counted(rows, 'row')}"
+    read += f", the last {rows - judged:,} not yet judged" if 0 < judged < rows else ""
+    return Event(kind, message=f"{read}: {found if judged else 'too few to judge'}.", faults=faults)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def event_dict(event: Event) -> dict[str, Any]:

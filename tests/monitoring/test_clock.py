@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bgdiag.monitoring.clock import RESTARTS, Clock
-from bgdiag.monitoring.notes import Notes
 from bgdiag.record import Note
 
 
@@ -41,13 +40,3 @@ def test_rows_that_come_again_are_skipped_but_a_clock_that_starts_again_is_follo
 @given(st.lists(st.integers(-5, 300), min_size=1, max_size=60), st.integers(1, 7))
 def test_time_never_runs_backwards_within_a_run(times, piece):
     assert all(run == sorted(run) for run in runs_of([*range(8), *times], piece=piece))
-
-
-def test_the_same_trouble_is_told_ever_more_rarely():
-    notes = Notes()
-    told = [note for line in range(1, 1001) for note in notes.incident(Note("bad_line", detail=f"Line {line}."))]
-    assert [note.split()[1].strip(".") for note in told] == ["1", "2", "3", "10", "100", "1000"]
-    assert [*notes.standing("h1 is coarse."), *notes.standing("h1 is coarse."), *notes.standing("h2 is coarse.")] == [
-        "h1 is coarse.",
-        "h2 is coarse.",
-    ]

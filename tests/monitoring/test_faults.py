@@ -25,7 +25,7 @@ def test_a_healthy_rig_raises_nothing_and_few_rows_are_kept():
     assert story(events) == [] and not monitor.alarmed
     assert (events[0].kind, events[-1].kind, events[-1].row) == ("start", "stop", 1000)
     assert [event.number for event in events] == list(range(1, len(events) + 1))
-    assert len(monitor._state.progress.rows) <= 200
+    assert len(monitor._state.window.rows) <= 200
 
 
 def test_a_step_is_told_within_a_few_rows_and_sized():
@@ -121,7 +121,7 @@ def test_a_lasting_misfit_is_searched_about_once_a_window(monkeypatch):
         searches.append(healthy.likelihood.record.time[-1])
         return Explanation(healthy, healthy)
 
-    for module in ("monitoring.lookout", "diagnosis.examination"):
+    for module in ("monitoring.review", "diagnosis.examination"):
         monkeypatch.setattr(f"bgdiag.{module}.explain", in_vain)
     monitor, _ = watched(turning_noisy(2000))
     assert len(monitor.faults) == 1
@@ -150,7 +150,7 @@ def test_inputs_that_change_between_rows_are_no_fault():
 
 def test_a_large_rig_is_watched_region_by_region():
     frame = log(130, stages=24, r3=during(130, 60, 100, factor=1.5))
-    assert rig(24)._desk.submodels(rig(24)._desk.record(frame)).local
+    assert rig(24)._diagnoser.submodels(rig(24)._diagnoser.record(frame)).local
     _, events = watched(frame, stages=24)
     assert [kind for kind, _, _ in story(events)] == ["alarm", "gone"]
     assert story(events)[-1] == ("gone", 1, "r3")

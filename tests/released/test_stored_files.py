@@ -40,7 +40,7 @@ def test_a_followed_file_is_read_on_and_its_open_fault_ends(stored):
 
 def test_a_healthy_state_keeps_what_had_left_the_window(stored):
     monitor = bgdiag.load(stored / "model.yaml").monitor(window=200, state=stored / "healthy.state")
-    assert "valve12.a" in monitor._state.progress.memory.parameters
+    assert "valve12.a" in monitor._state.window.arrival.parameters
     rest = pd.read_csv(stored / "clog.csv")[300:]
     events = list(monitor.follow(io.StringIO(rest.to_csv(index=False))))
     assert [kind for kind, _, _ in story(events)] == ["alarm"]

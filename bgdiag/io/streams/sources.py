@@ -17,7 +17,7 @@ _MARK = 256
 
 
 @dataclass(frozen=True)
-class Place:
+class FilePosition:
     """How far a file has been read. The bytes just before that place show whether it is still the same file."""
 
     offset: int = 0
@@ -34,7 +34,7 @@ class Chunk:
 class GrowingFile:
     """Follows a name. A file that is moved away is read to its end first, and one that is cut short from its start."""
 
-    def __init__(self, path: str, place: Place, *, once: bool) -> None:
+    def __init__(self, path: str, place: FilePosition, *, once: bool) -> None:
         self.name, self.place, self._once = path, place, once
         try:
             self._file = open(path, "rb", buffering=0)  # noqa: SIM115
@@ -61,9 +61,9 @@ class GrowingFile:
         self._file.seek(offset - len(mark))
         data = self._file.read(len(mark) + _CHUNK)
         if not data.startswith(mark):
-            self.place = Place()
+            self.place = FilePosition()
             return Chunk(anew=True)
-        self.place = Place(offset + len(data) - len(mark), data[-_MARK:])
+        self.place = FilePosition(offset + len(data) - len(mark), data[-_MARK:])
         return Chunk(data[len(mark) :], ended=self._once and len(data) == len(mark))
 
     def _reopened(self) -> bool:
@@ -81,7 +81,7 @@ class Pipe:
     """A thread does the waiting, since Windows cannot ask a pipe whether it holds anything."""
 
     def __init__(self, name: str, read: Callable[[], bytes]) -> None:
-        self.name, self.place = name, Place()
+        self.name, self.place = name, FilePosition()
         self._queue: queue.Queue[bytes] = queue.Queue(512)  # when it is full, the writer is held up
         self._closed = False
         threading.Thread(target=self._pump, args=(read,), daemon=True).start()
@@ -107,7 +107,7 @@ class Pipe:
         self._queue.put(b"")
 
 
-def open_source(source: str | os.PathLike[str] | IO[Any], place: Place, *, once: bool) -> GrowingFile | Pipe:
+def open_source(source: str | os.PathLike[str] | IO[Any], place: FilePosition, *, once: bool) -> GrowingFile | Pipe:
     if not isinstance(source, str | os.PathLike):
         return Pipe(str(getattr(source, "name", "the stream")), _reader(source))
     path = os.fspath(source)

@@ -13,7 +13,7 @@ from bgdiag.io.logs.table import Options
 from bgdiag.io.matching import read_record
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.samples import Origin, Sampler
-from bgdiag.io.streams.sources import GrowingFile, Place
+from bgdiag.io.streams.sources import FilePosition, GrowingFile
 from bgdiag.io.streams.tables import Bookmark, Skipped, TableReader
 from tests.ladder import log, rig
 
@@ -112,7 +112,7 @@ def drained(file):
 def test_a_file_is_followed_through_rotation_and_truncation(tmp_path):
     path = tmp_path / "live.csv"
     path.write_bytes(b"one\n")
-    file = GrowingFile(str(path), Place(), once=False)
+    file = GrowingFile(str(path), FilePosition(), once=False)
     assert drained(file) == b"one\n"
     path.rename(tmp_path / "old.csv")
     (tmp_path / "old.csv").write_bytes(b"one\ntwo\n")

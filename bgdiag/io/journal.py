@@ -7,18 +7,20 @@ from bgdiag.errors import BgdiagError, Mistake
 
 
 @dataclass(frozen=True)
-class Entry:
+class JournalEntry:
     """What is about to be added, and where. It is saved elsewhere first, so that it can be finished after a kill."""
 
     offset: int = 0
     data: bytes = b""
 
 
-def next_entry(path: str | os.PathLike[str], lines: list[str]) -> Entry:
-    return Entry(os.path.getsize(path) if os.path.isfile(path) else 0, "".join(f"{line}\n" for line in lines).encode())
+def next_entry(path: str | os.PathLike[str], lines: list[str]) -> JournalEntry:
+    return JournalEntry(
+        os.path.getsize(path) if os.path.isfile(path) else 0, "".join(f"{line}\n" for line in lines).encode()
+    )
 
 
-def complete(path: str | os.PathLike[str], entry: Entry) -> None:
+def complete(path: str | os.PathLike[str], entry: JournalEntry) -> None:
     """Add as much of the entry as is missing."""
     try:
         with open(path, "a+b") as file:

@@ -1,7 +1,7 @@
 import pytest
 
 from bgdiag.estimation.hypothesis import Change, Shape
-from bgdiag.monitoring.carrying import has_switched
+from bgdiag.monitoring.detector import has_switched
 from tests.ladder import rig
 
 

@@ -1,0 +1,264 @@
+"""The moving window: which rows it holds, when it is looked at, and when it is diagnosed in full."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.errors import BgdiagError
+from bgdiag.estimation.likelihood import ArrivalCost
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.monitoring.alarms import AlarmLog
+from bgdiag.monitoring.clock import RESTARTS, Clock
+from bgdiag.monitoring.detector import DetectorBank, Look
+from bgdiag.monitoring.review import FaultModel, Flaws
+from bgdiag.network.continuous import Network
+from bgdiag.record import Note, Record
+from bgdiag.report.events import note_event, start_event
+from bgdiag.results.events import Event
+from bgdiag.threads import on_one_thread
+
+Prepare = Callable[[Floats], tuple[Record, Submodels]]
+
+_STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
+_FEWEST, _FEWEST_TO_FIND_NOISE, _FEWEST_FOR_NOTES = 32, 100, 200  # rows
+_FIRST_GAP = 8  # rows from an alarm to the next review. Each later one comes after twice as many
+_CALM = 16  # rows without a doubt, after which the next is looked into at once
+_LONGEST_BACKOFF = 64
+_MOST_TOPICS = 1000
+_PARTICULARS = re.compile(r"\(.*\)|: at .*|\b\d[\d.,e+-]*(?: s\b)?|\band\b|\bmore\b|\W")  # of a log reader's remark
+
+
+@dataclass
+class ReviewSchedule:
+    """Exponential back-off for the full diagnosis, in rows since the stream began."""
+
+    due: float = math.inf  # when the open faults are reviewed next
+    gap: int = _FIRST_GAP
+    doubted: int = -_CALM  # when a doubt was last looked into
+    backoff: int = 1  # how long after that the next has to wait
+
+    @property
+    def follows_alarm(self) -> bool:
+        """Whether the first review after an alarm is still to be made."""
+        return self.gap == _FIRST_GAP and self.due < math.inf
+
+    def calm(self, row: int) -> None:
+        self.backoff = 1 if row >= self.doubted + _CALM else self.backoff
+
+    def restart(self, row: int) -> None:
+        self.gap, self.due = _FIRST_GAP, row + _FIRST_GAP
+
+
+@dataclass
+class WindowState:
+    """All that a window must be given to go on where another stopped."""
+
+    rows: Floats  # the window and the rows that wait: the time, the inputs and then the sensors
+    clock: Clock
+    seen: int = 0  # how many of the rows have been looked at
+    passed: int = 0  # how many came before them
+    events: int = 0
+    begun: bool = False
+    arrival: ArrivalCost | None = None
+    flaws: Flaws = field(default_factory=Flaws)
+    schedule: ReviewSchedule = field(default_factory=ReviewSchedule)
+    log: AlarmLog = field(default_factory=AlarmLog)
+    notes: dict[str, int] = field(default_factory=dict)  # how often each topic has come up
+
+
+class Window:
+    """`prepare` makes a preprocessed record of rows. `rate` is the false alarms that are allowed for each row."""
+
+    def __init__(self, network: Network, prepare: Prepare, state: WindowState, length: int, rate: float) -> None:
+        self._network, self._prepare, self._state, self._length, self._rate = network, prepare, state, length, rate
+        stated = all(sensor.noise or sensor.probe for sensor in network.sensors.values())
+        self._fewest, self._stride = _FEWEST if stated else _FEWEST_TO_FIND_NOISE, length // _STRIDES
+        self._resumed = state.seen > 0
+        self._record: Record | None = None  # of the last look
+        self._bank: DetectorBank | None = None
+        self.events: list[Event] = []  # that wait to be told
+
+    def add(self, rows: Floats) -> None:
+        """Take rows in. They wait for `look`, unless a note must be told after them."""
+        state = self._state
+        for piece in state.clock.sort(rows, lambda: state.rows):
+            if not isinstance(piece, Note):
+                state.rows = np.concatenate([state.rows, piece])
+                continue
+            if piece.kind in RESTARTS:
+                self.finish()
+                self._slide(len(state.rows))
+            self.incident(piece)
+
+    def is_behind(self, *, hurried: bool = False) -> bool:
+        """Whether there are rows to look at. In a hurry, only a whole stride of them counts."""
+        rows = len(self._state.rows)
+        return rows >= max(self._state.seen + (self._stride if hurried else 1), self._fewest)
+
+    def catch_up(self, *, hurried: bool = False) -> None:
+        while self.is_behind(hurried=hurried):
+            self.look()
+
+    def finish(self) -> None:
+        """Look at all the rows that wait, and give each fault a final review."""
+        state = self._state
+        self.catch_up()
+        if state.seen or (len(state.rows) > 1 and not state.begun):
+            state.schedule.due = 0 if state.log.alarms or state.schedule.due < math.inf else math.inf
+            self.look(last=True)
+
+    def incident(self, note: Note) -> None:
+        """Of the newest row, and so told after what the earlier rows show."""
+        self.catch_up(hurried=True)
+        self.tell_notes([note], again=True)
+
+    def tell_notes(self, notes: Iterable[Note | str], rows: int | None = None, *, again: bool = False) -> None:
+        """Each topic is told once; or `again` the second, third, tenth and hundredth time, and so on."""
+        counts = self._state.notes
+        for note in notes:
+            topic = _PARTICULARS.sub("", note) if isinstance(note, str) else f"{note.kind} {note.subject}"
+            if topic in counts or len(counts) < _MOST_TOPICS:
+                count = counts[topic] = counts.get(topic, 0) + 1
+                if count == 1 or (again and (count <= 3 or str(count).rstrip("0") == "1")):
+                    self.tell([note_event(note, count)], rows)
+
+    def tell(self, events: Iterable[Event], rows: int | None = None) -> None:
+        """As of so many of the rows, by default all."""
+        state = self._state
+        rows = len(state.rows) if rows is None else rows
+        time = float(state.rows[rows - 1, 0]) if rows else None
+        for event in events:
+            state.events += 1
+            self.events.append(replace(event, number=state.events, time=time, row=state.passed + rows))
+
+    @on_one_thread
+    def look(self, *, last: bool = False) -> None:
+        state = self._state
+        if self._resumed:  # the fits are not saved, so they are made again
+            self._resumed = False
+            self._judge_safely(state.seen, last=False)
+        if state.seen >= self._length and not last:
+            self._slide(self._stride)
+        due = max(state.schedule.due - state.passed, state.seen + 1, self._fewest) if state.begun else self._fewest
+        rows = int(min(len(state.rows), state.seen + self._stride, max(self._length, state.seen), due))
+        state.seen = self._judge_safely(rows, last=last)
+
+    def _judge_safely(self, rows: int, *, last: bool) -> int:
+        """Once the monitor has begun, rows that cannot be judged do not end it."""
+        state = self._state
+        try:
+            return self._judge(rows, last)
+        except BgdiagError as error:
+            if not state.begun:
+                raise
+            self._bank = state.arrival = None
+            state.schedule.due = max(state.schedule.due, state.passed + rows + self._stride)
+            reason = " ".join(mistake.message for mistake in error.mistakes)
+            self.tell_notes([Note("not_judged", detail=reason)], rows, again=True)
+            return rows
+
+    def _judge(self, rows: int, last: bool) -> int:
+        """Returns how many rows were judged: fewer, if bisection finds a doubt before the last of them."""
+        state, schedule = self._state, self._state.schedule
+        bank, look = self._test(rows, last)
+        quiet = max(state.seen + 1, schedule.doubted + schedule.backoff - state.passed, self._fewest) - 1
+        while look.doubtful and rows - quiet > 1 and schedule.backoff < _LONGEST_BACKOFF:
+            middle = (quiet + rows) // 2
+            if (earlier := self._test(middle))[1].doubtful:
+                rows, (bank, look) = middle, earlier
+            else:
+                schedule.calm(state.passed + (quiet := middle))
+        if not state.begun:
+            self.tell([start_event(list(look.record.readings))], rows)
+        if last or self._is_time_for_notes(look.record, rows):
+            self.tell_notes(look.record.notes, rows)
+        row = state.passed + rows
+        if row < schedule.due and not (look.doubtful and row >= schedule.doubted + schedule.backoff):
+            bank.keep(look)
+        elif not (look.doubtful or schedule.follows_alarm or row < state.flaws.unsure_until):
+            self._review(bank, look, rows)
+        elif amended := self._without_flaws(bank, look, rows, last):
+            bank, look = amended
+            self._review(bank, look, rows)
+        if not look.doubtful:
+            schedule.calm(row)
+        state.flaws.noise, state.flaws.limits = dict(look.record.noise), dict(look.record.limits)
+        state.begun, self._record = True, look.record
+        return rows
+
+    def _is_time_for_notes(self, record: Record, rows: int) -> bool:
+        """What preprocessing says of a few rows is often premature. A missing column cannot wait."""
+        if self._state.begun:
+            return rows >= self._length or self._state.seen < _FEWEST_FOR_NOTES <= rows
+        expected = {*self._network.inputs, *(name for name, s in self._network.sensors.items() if not s.probe)}
+        return not expected <= {*record.inputs, *record.readings}
+
+    def _prepared(self, rows: int, last: bool) -> tuple[Submodels, Record, FaultModel]:
+        """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""
+        record, submodels = self._prepare(self._state.rows[:rows])
+        if not last:  # until a sensor's next reading comes, a lone spike cannot be told from the start of a fault
+            record = replace(record, readings={name: values.copy() for name, values in record.readings.items()})
+            for values in record.readings.values():
+                values[np.flatnonzero(np.isfinite(values))[1:][-1:]] = np.nan
+        record = self._state.flaws.frozen(record, {part for alarm in self._state.log.open for part in alarm.parts})
+        return submodels, record, FaultModel(submodels.network, min(self._rate * len(record.time), 0.5))
+
+    def _test(self, rows: int, last: bool = False) -> tuple[DetectorBank, Look]:
+        submodels, record, fault_model = self._prepared(rows, last)
+        submodels, record = self._state.flaws.with_timing(submodels, record)
+        if self._bank is None or self._bank.submodels is not submodels:
+            self._bank = DetectorBank(submodels, self._state.arrival)
+        return self._bank, self._bank.look(record, fault_model)
+
+    def _without_flaws(self, bank: DetectorBank, look: Look, rows: int, last: bool) -> tuple[DetectorBank, Look] | None:
+        """Allow for what a diagnosis of this window would. None while a glitch lasts: it may be a fault's start."""
+        state, flaws, row = self._state, self._state.flaws, self._state.passed + rows
+        (submodels, record, fault_model), was_loose = self._prepared(rows, last), flaws.loose
+        if (amended := flaws.amend(submodels, record, fault_model, look.fits.values(), row)) is None:
+            return bank, look
+        if flaws.loose and not was_loose:
+            flaws.unsure_until = row + self._length
+            state.schedule.restart(row)
+        known = {name: np.isfinite(values) for name, values in record.readings.items()}
+        glitches = {name: known[name] & np.isnan(amended.readings[name]) for name in known}
+        if not last and any(glitches[name][known[name]][-1:].any() for name in known):
+            return None
+        for column, name in enumerate(self._network.sensors, 1 + len(self._network.inputs)):
+            if name in glitches:
+                state.rows[np.isin(state.rows[:, 0], record.time[glitches[name]]), column] = np.nan
+        self.tell_notes([note for note in amended.notes if note not in record.notes], rows)
+        return self._test(rows, last)
+
+    def _review(self, bank: DetectorBank, look: Look, rows: int) -> None:
+        state, log, schedule, row = self._state, self._state.log, self._state.schedule, self._state.passed + rows
+        reviews = bank.review(look, [part for alarm in log.open for part in alarm.parts[:1]])
+        misfit = not all(review.fits for review in reviews)  # such a search is slow, and the next will find the same
+        if misfit or look.doubtful:
+            longest = self._length if misfit else _LONGEST_BACKOFF
+            schedule.doubted, schedule.backoff = row, min(2 * schedule.backoff, longest)
+        events = log.update(
+            reviews, first_window=not state.passed, settling=schedule.follows_alarm and row < schedule.due
+        )
+        self.tell(events, rows)
+        if not log.open and row >= state.flaws.unsure_until:
+            schedule.due = math.inf
+        elif any(event.kind == "alarm" for event in events):
+            schedule.restart(row)
+        elif not row < schedule.due < math.inf:
+            schedule.gap = min(2 * schedule.gap, 2 * self._length)
+            schedule.due = row + schedule.gap
+
+    def _slide(self, count: int) -> None:
+        state, record = self._state, self._record
+        time = state.rows[count, 0] if count < len(state.rows) else math.inf
+        if self._bank is not None:
+            state.arrival = self._bank.slide(time, self._length)
+        state.log.slide(time)
+        state.rows, state.seen, state.passed = state.rows[count:], max(state.seen - count, 0), state.passed + count
+        if record is not None and (row := np.flatnonzero(record.time == time)).size:
+            for column, name in enumerate(self._network.inputs, 1):  # an input may be logged only when it changes
+                state.rows[0, column] = record.inputs[name][row[0]] if name in record.inputs else np.nan
