@@ -22,8 +22,11 @@ _LONGEST_BLANK = 5  # rows
 _JUMP = 0.05  # of an input's range: a change that sensors may answer within a row
 
 
-def screen(record: Record, network: "Network") -> Record:
-    """The record without lone spikes, with its `noise` and `limits`, and with a note on each."""
+def screen(record: Record, network: "Network", *, keep_spikes: bool = False) -> Record:
+    """The record without lone spikes, with its `noise` and `limits`, and with a note on each.
+
+    With `keep_spikes` the sensors' spikes stay, for a caller that judges them by the model.
+    """
     record = _without_input_spikes(_as_metered(_without_blank_rows(record, network), network), network)
     jumps = np.zeros(len(record.time), bool)
     for name, values in record.inputs.items():
@@ -40,7 +43,7 @@ def screen(record: Record, network: "Network") -> Record:
             values = readings[name] = np.where(held, np.nan, values)
             notes.append(Note("held", name, count=held.sum()))
         trace = _Trace(network.sensors[name], record.time, values, jumps)
-        if (spikes := trace.remove_spikes()).size:
+        if (spikes := trace.remove_spikes()).size and not keep_spikes:
             readings[name] = values.copy()
             readings[name][spikes] = np.nan
             skipped[name] = dict(zip(spikes.tolist(), values[spikes].tolist(), strict=True))
@@ -250,4 +253,4 @@ class _Trace:
 
 
 def _lasts(pinned: Bools) -> bool:
-    return bool(pinned.sum() >= 6 and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())
+    return bool(pinned.sum() >= _FEWEST and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())

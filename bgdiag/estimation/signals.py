@@ -96,21 +96,27 @@ def _bends(time: Floats, values: Floats) -> Floats:
     return np.asarray(np.abs(values[1:-1] - values[:-2] - share * (values[2:] - values[:-2])))
 
 
+def sharp_bends(time: Floats, values: Floats, noise: float) -> Ints:
+    """The rows at which a signal bends far more than its noise would, and than it does in the rows around."""
+    bend = _bends(time, values)
+    rows = np.flatnonzero(bend > _SPIKE * noise)
+    if not rows.size:
+        return rows
+    around = np.pad(bend, _AROUND[-1], mode="reflect")[rows[:, None] + _AROUND + _AROUND[-1]]
+    usual = np.sort(around)[:, 2 * len(_AROUND) // 3]
+    return np.asarray(rows[bend[rows] > 8 * (usual - 1.5 * noise)] + 1)
+
+
 def lone_spikes(time: Floats, values: Floats, noise: float) -> Ints:
     """The rows that stand far off the line through their six neighbours, while the rows around them are smooth.
 
     Medians keep a step, a ramp, and another spike close by from counting.
     """
-    bend = _bends(time, values)
-    rows = np.flatnonzero(bend > _SPIKE * noise)
-    if rows.size:
-        around = np.pad(bend, _AROUND[-1], mode="reflect")[rows[:, None] + _AROUND + _AROUND[-1]]
-        usual = np.sort(around)[:, 2 * len(_AROUND) // 3]
-        rows = rows[bend[rows] > 8 * (usual - 1.5 * noise)] + 1
+    if (rows := sharp_bends(time, values, noise)).size:
         windows = np.clip(rows - 3, 0, len(values) - 7)[:, None] + np.arange(7)
         times, near = time[windows] - time[rows, None], values[windows] - values[rows, None]
         slope = np.sort(np.diff(near) / np.diff(times))[:, 2:4].mean(axis=1, keepdims=True)
-        smooth_without = bend[rows - 1] > 3 * np.maximum(_bend_without(time, values, rows), 3 * noise)
+        smooth_without = _bends(time, values)[rows - 1] > 3 * np.maximum(_bend_without(time, values, rows), 3 * noise)
         rows = rows[smooth_without | _stands_out(near, times, noise) | _stands_out(near - slope * times, times, noise)]
     ends = [end for end, inward in ((0, values[:9]), (len(values) - 1, values[:-10:-1])) if _is_astray(inward, noise)]
     return np.union1d(rows, ends).astype(np.int64)

@@ -19,10 +19,10 @@ def noise(seed=0, size=SIGMA):
     return np.random.default_rng(seed).normal(0, size, len(TIME))
 
 
-def screened(values, *, stated=SIGMA, drive=None, time=TIME):
+def screened(values, *, stated=SIGMA, drive=None, time=TIME, **options):
     inputs = {} if drive is None else {"u": drive}
     rig = Network("", {}, {}, {}, {n: Input(n, n) for n in inputs}, {"y": Sensor("y", "y", 0, noise=stated)}, {})
-    return screen(Record("", time, inputs, {"y": values}), rig)
+    return screen(Record("", time, inputs, {"y": values}), rig, **options)
 
 
 def blanked(record):
@@ -158,3 +158,9 @@ def test_rows_of_zeros_are_skipped_unless_the_rig_is_at_rest():
 
     assert not kept([0, 1, 400, 401, 402]).any()
     assert kept(list(range(400, 415))).all()
+
+
+def test_spikes_can_be_kept():
+    values = WAVE + noise()
+    values[100] += 9
+    assert untouched(screened(values, keep_spikes=True))
