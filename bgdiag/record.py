@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
-from bgdiag.arrays import Floats
+from bgdiag.arrays import Floats, Ints
 from bgdiag.measure import Unit
 
 NoteKind = Literal[
@@ -59,4 +59,5 @@ class Record:
     input_noise: Mapping[str, Floats] = field(default_factory=dict)  # by input, where it differs from row to row
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by sensor, where readings saturate
     spikes: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # by sensor and row: skipped readings
+    resets: Mapping[str, Ints] = field(default_factory=dict)  # by sensor: the rows that end a mean
     unused: tuple[str, ...] = ()  # the log's other columns, to offer where an input is missing

@@ -11,7 +11,7 @@ from typing import Literal
 import sympy
 
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import DEFAULT_PRIOR, Input, NoiseModel, Parameter, Sensor
+from bgdiag.network.continuous import DEFAULT_PRIOR, Curve, Input, NoiseModel, Parameter, Sensor
 
 Kind = Literal["Se", "Sf", "R", "C", "I", "TF", "GY", "0", "1", "signal", "integrator"]
 
@@ -77,3 +77,5 @@ class BondGraph:
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
     noise_model: NoiseModel = field(default_factory=NoiseModel)
+    corrections: tuple[Curve, ...] = ()
+    calibrated: bool = False

@@ -13,9 +13,11 @@ from bgdiag.bondgraph.laws import STATE_LETTER, PortLaw, port_law, ways_to_fail
 from bgdiag.bondgraph.reduction import reduce_dependent
 from bgdiag.bondgraph.roles import with_roles
 from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, at_dead_centre, check_ports, junction_structure
-from bgdiag.formula.functions import symbol
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.formula.functions import TIME, symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Integrator, Network
+from bgdiag.network.corrections import with_corrections, with_lags
 from bgdiag.network.loops import healthy_loops
 from bgdiag.network.meters import with_meters
 
@@ -63,12 +65,25 @@ class _Lowering:
             graph.time_column,
             graph.time_unit,
             graph.noise_model,
+            calibrated=graph.calibrated,
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
         network = with_roles(network, graph, self.laws)
         start = starting_components(network, graph, self.laws)
         steep = any(not network.components[variable].implicit for variable in self._with_gaps(causality))
-        return Lowered(with_initial_states(network, graph, start), causality, self.laws, start, steep)
+        network, rest = with_lags(with_initial_states(network, graph, start))
+        return Lowered(self._corrected(network), causality, self.laws, start | rest, steep)
+
+    def _corrected(self, network: Network) -> Network:
+        laws = {*network.components, *network.sensors}
+        for curve in self.graph.corrections:
+            if curve.target not in laws or curve.over not in {*laws, *network.integrators, TIME.name}:
+                message = (
+                    f"the model computes no '{curve.target}' from '{curve.over}' to correct. "
+                    "If it has changed, delete `calibration` and calibrate again."
+                )
+                raise BgdiagError(Mistake(message, self.graph.file, curve.line))
+        return with_corrections(network, self.graph.corrections)
 
     def _causality(self) -> Causality:
         moduli = {name: self.failures.laws[name] for name, e in self.graph.elements.items() if e.kind in TWO_PORTS}

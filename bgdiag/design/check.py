@@ -48,6 +48,7 @@ def from_run(
     """`run` is that of the healthy rig, without noise."""
     from bgdiag.design.detectability import outlook
     from bgdiag.diagnosis.diagnoser import check_rate
+    from bgdiag.estimation.alignment import aligned
     from bgdiag.estimation.submodels import Submodels
     from bgdiag.record import Record
     from bgdiag.simulation.quantities import SECONDS
@@ -63,4 +64,4 @@ def from_run(
     readings = {name: np.asarray(to_si(run[name], network.sensors[name].unit, name)) for name in sensors}
     limits = {name: stated for name in sensors if (stated := network.sensors[name].limits)}
     record = Record("the run", time, inputs, readings, limits=limits)
-    return outlook(Submodels(network, sensors), record, false_alarm_rate, progress)
+    return outlook(Submodels(network, sensors), aligned(record, network), false_alarm_rate, progress)

@@ -10,6 +10,7 @@ from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.submodels import Submodels
@@ -52,7 +53,7 @@ class Diagnoser:
             names = listing(unknown, "or")
             note = f"The log has no {names}: any value is allowed, so faults that look like it are not seen."
             record = replace(record, notes=(*record.notes, note))
-        return record
+        return aligned(record, network)
 
     def submodels(self, record: Record) -> Submodels:
         measured = tuple(name for name in self._network.sensors if name in record.readings)

@@ -38,6 +38,8 @@ def drift_tests(healthy: Fit, fault_model: FaultModel, *, faulty: bool) -> list[
     """`faulty` says that the assumptions could not remove the conflict, so that nothing is mere drift."""
     likelihood = healthy.likelihood
     states = [state for state in likelihood.network.integrators if not is_disturbance(state)]
+    meters = {meter.name for meter in likelihood.network.meters}  # their lags and means are no integrators
+    states = [state for state in states if likelihood.network.integrators[state].owner not in meters]
     errors = [_error(state) for state in states]
     loose = likelihood_of(_with_rate_errors(likelihood.network), likelihood.record, errors)
     fit = Fit.of(*loose.like(likelihood, healthy.hypothesis))

@@ -12,6 +12,7 @@ from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.kernel.runs import Precision, Sweep, sweep
+from bgdiag.network.corrections import DYNAMICS, lag_state, mean_state
 
 _TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
 _PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
@@ -50,7 +51,12 @@ def _from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis
     """The state that fits each sensor's first reading."""
     first = int(np.isfinite(likelihood.signals.readings).argmax(0).max()) + 1
     likelihood = likelihood.with_precision(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
-    return _settled(likelihood, hypothesis, min(first, _FIRST_ROWS), each_sensor=True).hypothesis
+    state, parameters = hypothesis.state.copy(), hypothesis.parameters.copy()
+    for name, values in {**likelihood.record.readings, **likelihood.record.inputs}.items():
+        state[np.isin(likelihood.program.states, [lag_state(name), mean_state(name)])] = values[np.isfinite(values)][0]
+    parameters[[name == DYNAMICS for name in likelihood.index]] = 0  # else a lag's own state would explain its reading
+    found = _settled(likelihood, Hypothesis(state, parameters), min(first, _FIRST_ROWS), each_sensor=True)
+    return replace(hypothesis, state=found.hypothesis.state)
 
 
 def _tracked(likelihood: Likelihood, hypothesis: Hypothesis) -> _Guess:

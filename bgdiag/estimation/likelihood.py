@@ -221,20 +221,27 @@ class Likelihood:
         return alike, replace(hypothesis, state=states, parameters=parameters)
 
 
-def likelihood_of(network: Network, record: Record, also_varied: Sequence[str] = ()) -> Likelihood:
-    """It predicts all of the network's sensors that the record has. `also_varied` asks for further sensitivities."""
+def likelihood_of(
+    network: Network, record: Record, also_varied: Sequence[str] = (), shown: Sequence[str] = ()
+) -> Likelihood:
+    """It predicts all of the network's sensors that the record has.
+
+    `also_varied` asks for further sensitivities, and `shown` for the predictions of further variables.
+    """
     sensors = [name for name in network.sensors if name in record.readings]
     modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
     assumed = [name for name, parameter in network.parameters.items() if parameter.tolerance > 0]
     varied = tuple(dict.fromkeys([*assumed, *(mode.parameter for _, mode in modes), *also_varied]))
     signals, noisy = signals_of(network, network.noise_model, record, sensors)
+    signals = _with_unread(signals, len(shown)) if shown else signals
+    outputs = (*(network.sensors[name].reading for name in sensors), *shown)
     sloped = tuple(mode.parameter for _, mode in modes if mode.stores)
     index, none = {name: i for i, name in enumerate(network.parameters)}, np.zeros(len(network.integrators))
     return Likelihood(
         network=network,
         noise_model=network.noise_model,
         record=record,
-        program=_program(network, tuple(network.sensors[name].reading for name in sensors), varied, noisy, sloped),
+        program=_program(network, outputs, varied, noisy, sloped),
         signals=signals,
         precision=Precision(1e-4, none, none),
         sensors=sensors,
@@ -249,6 +256,16 @@ def likelihood_of(network: Network, record: Record, also_varied: Sequence[str] =
         clock=np.append(np.repeat(record.time, 2), record.time[-1]),
         windows=2 * np.unique(np.linspace(0, len(record.time), WINDOWS + 1).round().astype(np.int64)),
     ).with_precision(1e-4, none)
+
+
+def _with_unread(signals: Signals, count: int) -> Signals:
+    more = (0, 0), (0, count)
+    return signals._replace(
+        readings=np.pad(signals.readings, more, constant_values=np.nan),
+        noise=np.pad(signals.noise, more[1], constant_values=1),
+        limits=np.pad(signals.limits, more[::-1]),
+        variances=np.pad(signals.variances, more),
+    )
 
 
 def _program(network: Network, *names: tuple[str, ...]) -> Program:

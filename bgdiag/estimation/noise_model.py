@@ -1,13 +1,16 @@
 """A noise model applied to one log: what drives the filter, and how large each error is at each row."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.estimation.alignment import slopes
+from bgdiag.formula.functions import TIME
 from bgdiag.kernel.ekf import Signals
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
+from bgdiag.network.corrections import mean_state
 from bgdiag.network.disturbances import name_of
 from bgdiag.record import Record
 
@@ -22,16 +25,20 @@ def signals_of(
     spans = np.diff(record.time)
     spans = np.append(spans, spans[-1:] if len(spans) else 1.0)
     logged, deviations = dict(record.inputs), dict(record.input_noise)
+    scales = {name: noise_scale(noise_model, record, name) for name in sensors}
     for disturbance in noise_model.disturbances:
         if (name := name_of(disturbance)) in network.inputs:
-            logged[name], deviations[name] = np.zeros(rows), _deviation(disturbance, record, spans)
+            scale = scales.get(disturbance.target, 1.0) if disturbance.kind == "sensor" else 1.0
+            logged[name], deviations[name] = np.zeros(rows), scale * _deviation(disturbance, record, spans)
             logged[name_of(disturbance, "decay")] = np.full(rows, 1 / (disturbance.time or 1))
     drive, noisy = np.zeros((rows, 2 * len(inputs))), {}
     read = {name for component in network.components.values() for name in component.reads}
     for i, signal in enumerate(inputs):
         drive[:, i] = values = logged[signal.name]
         noise = np.broadcast_to(deviations.get(signal.name, signal.noise), rows)
-        if is_noisy := signal.name in deviations or signal.noise > 0:
+        if signal.noise_share:
+            noise = np.hypot(noise, signal.noise_share * (values - signal.unit.offset))
+        if is_noisy := signal.name in deviations or signal.noise + signal.noise_share > 0:
             noisy[signal.logged] = noise
         if signal.linear:
             drive[:-1, len(inputs) + i] = np.diff(values) / spans[:-1]
@@ -39,6 +46,9 @@ def signals_of(
                 noisy[signal.slope] = np.sqrt(2) * noise / spans
     breaks = np.zeros(rows, bool)
     breaks[list(record.breaks)] = True
+    resets = np.zeros((rows if record.resets else 0, len(network.integrators)), bool)
+    for name, ends in record.resets.items():
+        resets[ends] |= np.array([state == mean_state(name) for state in network.integrators], bool)
     signals = Signals(
         time=np.array(record.time, float),
         drive=drive,
@@ -47,7 +57,8 @@ def signals_of(
         noise=np.array([reading_noise(network, record, name) for name in sensors]),
         limits=np.array([record.limits.get(name, (-np.inf, np.inf)) for name in sensors], float),
         breaks=breaks,
-        variances=_further_variances(noise_model, record, sensors),
+        variances=_further_variances(network, noise_model, record, scales),
+        resets=resets,
     )
     return signals, tuple(noisy)
 
@@ -68,20 +79,43 @@ def _deviation(disturbance: Disturbance, record: Record, spans: Floats) -> Float
     return disturbance.size / np.sqrt(spans) if disturbance.kind == "process" else np.full(len(spans), disturbance.size)
 
 
-def _further_variances(noise_model: NoiseModel, record: Record, sensors: Sequence[str]) -> Floats:
+def _further_variances(
+    network: Network, noise_model: NoiseModel, record: Record, scales: Mapping[str, Floats]
+) -> Floats:
     """By row and sensor, on top of its constant noise. It has no rows if there is nothing to add."""
-    timing = {d.target: d.size for d in noise_model.disturbances if d.kind == "timing"}
-    if timing.keys().isdisjoint(sensors):
-        return np.zeros((0, len(sensors)))
-    return np.column_stack(
-        [(timing.get(name, 0) * _slopes(record.time, record.readings[name])) ** 2 for name in sensors]
-    )
+    timing, columns = noise_model.of("timing"), []
+    for name, scale in scales.items():
+        sensor, readings = network.sensors[name], record.readings[name]
+        variance = (scale**2 - 1) * reading_noise(network, record, name) ** 2
+        if sensor.noise_share:
+            variance += (sensor.noise_share * np.nan_to_num(readings - sensor.unit.offset)) ** 2
+        columns.append(variance + ((timing[name].size * slopes(record.time, readings)) ** 2 if name in timing else 0))
+    return np.column_stack(columns) if np.any(columns) else np.zeros((0, len(columns)))
 
 
-def _slopes(time: Floats, readings: Floats) -> Floats:
-    """From the two neighbours alone, so that no reading excuses its own error."""
-    rows, slopes = np.flatnonzero(np.isfinite(readings)), np.zeros(len(time))
-    if len(rows) > 2:
-        between = abs(readings[rows[2:]] - readings[rows[:-2]]) / (time[rows[2:]] - time[rows[:-2]])
-        slopes[rows] = np.concatenate([between[:1], between, between[-1:]])
-    return slopes
+def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
+    """The factor on a sensor's errors at each row: by its profiles, and by how far the inputs leave their ranges."""
+    scale = np.ones(len(record.time))
+    for profile in noise_model.profiles:
+        if profile.target == sensor and (over := logged_course(record, profile.over)) is not None:
+            scale = scale * np.interp(over, profile.knots, profile.values)
+    for distance in beyond_range(noise_model, record).values():
+        scale = scale * np.hypot(1, distance)
+    return scale
+
+
+def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
+    """By input and row: how far it lies outside what the healthy runs covered, in widths of that range."""
+    return {
+        name: np.maximum(np.maximum(low - record.inputs[name], record.inputs[name] - high), 0) / (high - low)
+        for name, (low, high) in noise_model.ranges.items()
+        if name in record.inputs
+    }
+
+
+def logged_course(record: Record, name: str) -> Floats | None:
+    """The time, an input or a sensor at every row, if the log has it."""
+    if name in record.inputs or name not in record.readings:
+        return record.time if name == TIME.name else record.inputs.get(name)
+    known = np.isfinite(record.readings[name])
+    return np.interp(record.time, record.time[known], record.readings[name][known])

@@ -10,10 +10,12 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.alignment import lateness
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
-from bgdiag.estimation.noise_model import reading_noise
+from bgdiag.estimation.noise_model import noise_scale, reading_noise
 from bgdiag.formula.functions import TIME
-from bgdiag.network.continuous import Disturbance, Network
+from bgdiag.network.continuous import Disturbance, Network, Sensor
+from bgdiag.network.corrections import with_sampling
 from bgdiag.network.cuts import Cutter, Submodel
 from bgdiag.network.disturbances import with_disturbances
 from bgdiag.network.schedule import needed
@@ -34,7 +36,7 @@ class Submodels:
         absent = {*unknown, *network.sensors} - set(measured)
         others = (d for d in noise_model.disturbances if d.kind != "input" and d.target not in absent)
         bare = replace(network, noise_model=replace(noise_model, disturbances=()))
-        self.network, self.measured = with_disturbances(bare, [*others, *inputs]), tuple(measured)
+        self.network, self.measured = with_disturbances(with_sampling(bare), [*others, *inputs]), tuple(measured)
         self.stated, self.unknown = network, tuple(unknown)
         self._cutter = Cutter(self.network, self.measured)
         self.whole = self._cutter.submodel(self.measured, cut=False)
@@ -98,7 +100,11 @@ class Submodels:
         for cut in submodel.cuts:
             readings, deviation = record.readings[cut.sensor], reading_noise(self.network, record, cut.sensor)
             limits = record.limits.get(cut.sensor, (-np.inf, np.inf))
-            inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, deviation, limits)
+            sensor, scaled = (
+                self.network.sensors[cut.sensor],
+                deviation * noise_scale(self.network.noise_model, record, cut.sensor),
+            )
+            inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, scaled, limits, sensor)
         record = replace(record, inputs=inputs, input_noise=noise)
         return likelihood_of(submodel.network, record, tuple(also_varied))
 
@@ -111,14 +117,21 @@ def _suspecting(submodel: Submodel, suspects: Collection[str]) -> Submodel:
 def width(submodel: Submodel) -> int:
     network = submodel.network
     moving = {mode.parameter for part in network.parts.values() for mode in part.modes}
-    return len(network.integrators) + sum(p.tolerance > 0 or p.name in moving for p in network.parameters.values())
+    points = {name for curve in network.corrections for name in curve.points}  # they cost little, being sparse
+    stated = (p for p in network.parameters.values() if p.name not in points)
+    return len(network.integrators) + sum(p.tolerance > 0 or p.name in moving for p in stated)
 
 
-def _as_input(time: Floats, readings: Floats, noise: float, limits: tuple[float, float]) -> tuple[Floats, Floats]:
+def _as_input(
+    time: Floats, readings: Floats, noise: Floats, limits: tuple[float, float], sensor: Sensor
+) -> tuple[Floats, Floats]:
     """Readings joined by straight lines, and how far the truth may be from those: more at bends and gaps."""
     known = np.isfinite(readings)
-    values = np.interp(time, time[known], readings[known])
-    bend = np.pad(abs(np.diff(values, 2)), (1, 2), mode="edge") if len(values) > 2 else np.zeros(len(values) + 1)
-    deviation = np.hypot(noise, np.maximum(bend[:-1], bend[1:]) / 2)
-    unsure = ~known | (values <= limits[0]) | (values >= limits[1])
-    return values, np.where(unsure | np.append(unsure[1:], False), np.ptp(values) + deviation, deviation)
+    stamps, shown = time[known] - lateness(sensor, time[known]), readings[known]
+    values, before = np.interp(time, stamps, shown), np.maximum(stamps.searchsorted(time, "right") - 1, 0)
+    bend = np.pad(abs(np.diff(shown, 2)), (1, 2), mode="edge") if len(shown) > 2 else np.zeros(len(shown) + 1)
+    deviation = np.hypot(noise, np.maximum(bend[:-1], bend[1:])[before] / 2)
+    missing = np.diff(np.flatnonzero(known), append=len(time))
+    unsure = (missing > 1.5 * np.median(missing))[before] | (time < stamps[0]) | (len(shown) < 3)
+    unsure |= np.convolve((values <= limits[0]) | (values >= limits[1]), [True, True])[1:]
+    return values, np.where(unsure, np.ptp(values) + deviation, deviation)

@@ -118,6 +118,16 @@ class Sensor:
         """The variable that holds what it shows, without noise."""
         return f"{self.name}:reading"
 
+    @property
+    def felt(self) -> str:
+        """The variable for its quantity after its lag and sampling, where it has such a one."""
+        return f"{self.name}:felt"
+
+    @property
+    def offset(self) -> str:
+        """The variable for what the model lacks in predicting it, where it has such a one."""
+        return f"{self.name}:offset"
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -186,12 +196,39 @@ class Disturbance:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """Straight lines between points, over the time, a meter or another variable. Beyond its ends it holds.
+
+    A `gain` adds a share to a variable, and an `offset` an amount to a variable or a sensor. `noise` is a factor on a
+    sensor's errors.
+    """
+
+    kind: Literal["gain", "offset", "noise"]
+    target: str
+    over: str
+    knots: tuple[float, ...]
+    values: tuple[float, ...]
+    tolerances: tuple[float, ...] = ()
+    line: int | None = field(default=None, compare=False)
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        """The names of the parameters that hold its values."""
+        return tuple(f"{self.target}:{self.kind}:{self.over}:{i}" for i in range(len(self.knots)))
+
+
+@dataclass(frozen=True)
 class NoiseModel:
     """How far a healthy rig strays from its model, beyond its meters' white noise."""
 
     disturbances: tuple[Disturbance, ...] = ()
     outliers: float = 0.0  # the share of a sensor's readings that may be wild
     margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
+    profiles: tuple[Curve, ...] = ()
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by input: what the healthy runs covered
+    # Factors on the evidence that an alarm needs. By `part.mode`: for a fault from the start, and for one that sets in.
+    thresholds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    scatter: Mapping[str, float] = field(default_factory=dict)  # by sensor: the factor on its errors that is no misfit
 
     def of(self, kind: str) -> dict[str, Disturbance]:
         """By target."""
@@ -210,3 +247,9 @@ class Network:
     time_column: str | None = None
     time_unit: Unit | None = None
     noise_model: NoiseModel = field(default_factory=NoiseModel)
+    corrections: tuple[Curve, ...] = ()  # those that its components already hold
+    calibrated: bool = False
+
+    @property
+    def meters(self) -> list[Input | Sensor]:
+        return [*self.inputs.values(), *self.sensors.values()]

@@ -99,4 +99,6 @@ class Cutter:
             return None
         signal = Input(f"{sensor.name}:cut", sensor.column, sensor.unit, sensor.noise, linear=True)
         law = (true_value(sensor, symbol(signal.logged)) - sensor.measures.xreplace({variables[0]: 0})) / slope
+        if offset := network.components.get(sensor.offset):  # its curves are read at the reading, to make no loop
+            law -= offset.law.xreplace({variables[0]: law}) / slope
         return Cut(sensor.name, signal, Component(name, law, sensor.name))

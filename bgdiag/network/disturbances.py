@@ -3,7 +3,7 @@
 Only where they enter is settled here. Their sizes depend on a log's rows, and come with its likelihood.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import sympy
@@ -48,11 +48,7 @@ def _with_one(network: Network, disturbance: Disturbance) -> Network:
         return replace(network, components=components, integrators=integrators)
     if kind == "input":
         return _without_input(network, network.inputs[target], signal + disturbance.mean)
-    if kind == "sensor":
-        network, target = with_sensed(network, target)
-    if kind == "gain":
-        return altered(network, target, lambda law: law * (1 + signal), lambda output: output / (1 + signal))
-    return altered(network, target, lambda law: law + signal, lambda output: output - signal)
+    return altered(network, target, signal, relative=kind == "gain")
 
 
 def _with_signal(network: Network, disturbance: Disturbance) -> tuple[Network, sympy.Expr]:
@@ -82,23 +78,24 @@ def _without_input(network: Network, signal: Input, value: sympy.Expr) -> Networ
     )
 
 
-def with_sensed(network: Network, name: str) -> tuple[Network, str]:
-    """With a variable of its own for what reaches a sensor, before the sensor's own faults; and its name."""
-    sensor, sensed = network.sensors[name], f"{name}:sensed"
-    if sensed in network.components:
-        return network, sensed
-    reading = replace(network.components[sensor.reading], law=reading_law(sensor, symbol(sensed)))
-    components = {**network.components, sensed: Component(sensed, sensor.measures), sensor.reading: reading}
-    return replace(network, components=components), sensed
+def with_sensed(network: Network, name: str) -> Network:
+    """With the variables `felt` and `offset` of a sensor, whose sum reaches it before its own faults."""
+    sensor = network.sensors[name]
+    if sensor.felt in network.components:
+        return network
+    law = reading_law(sensor, symbol(sensor.felt) + symbol(sensor.offset))
+    added = Component(sensor.felt, sensor.measures), Component(sensor.offset, sympy.S.Zero)
+    components = {c.output: c for c in (*added, replace(network.components[sensor.reading], law=law))}
+    return replace(network, components={**network.components, **components})
 
 
-def altered(
-    network: Network,
-    variable: str,
-    change: Callable[[sympy.Expr], sympy.Expr],
-    undo: Callable[[sympy.Expr], sympy.Expr],
-) -> Network:
-    """With a variable changed from what its law gives. An implicit law gets the inverse of the change."""
+def altered(network: Network, variable: str, change: sympy.Expr, *, relative: bool = False) -> Network:
+    """With something added to a variable or a sensor, or a share of itself. An implicit law gets the inverse."""
+    if variable not in network.components:
+        network, variable = with_sensed(network, variable), network.sensors[variable].offset
     old, output = network.components[variable], symbol(variable)
-    law = old.law.xreplace({output: undo(output)}) if old.implicit else change(old.law)
+    if old.implicit:
+        law = old.law.xreplace({output: output / (1 + change) if relative else output - change})
+    else:
+        law = old.law * (1 + change) if relative else old.law + change
     return replace(network, components={**network.components, variable: replace(old, law=law)})

@@ -1,20 +1,30 @@
-"""The section `calibration`: how far a healthy rig strays from its model, and fitted values with no other place."""
+"""The section `calibration`: what a model lacks, how far a healthy rig still strays from it, and further values."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from typing import Any, Literal
 
 from bgdiag.bondgraph.graph import BondGraph, Source
+from bgdiag.errors import BgdiagError
+from bgdiag.formula.functions import TIME
 from bgdiag.io.model.mistakes import Mistakes, offer
+from bgdiag.io.model.tables import point, table_grid
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Disturbance, NoiseModel
-from bgdiag.units import to_si
+from bgdiag.network.continuous import Curve, Disturbance, Input, NoiseModel, Parameter, Sensor
+from bgdiag.units import conversion, to_si
+from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import parse_amount
 from bgdiag.wording import quoted
 
 SECTION = "calibration"
 MOST_OUTLIERS = 0.1
-_KEYS = ("margin", "outliers", "wander", "timing", "slow_noise", "values")
+_KEYS = (
+    *("delay", "lag", "gains", "offsets", "values"),
+    *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
+    *("range", "thresholds", "scatter", "margin"),
+    *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
+)
 _STATE_SUFFIX = {"C": ".q", "I": ".p", "integrator": ""}
 _SECONDS = Unit("s")
 
@@ -29,14 +39,9 @@ def read_values(mistakes: Mistakes, node: Node | None) -> dict[str, Text]:
 def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, values: Mapping[str, Text]) -> BondGraph:
     if not isinstance(node, Fields):
         return graph
-    reader, stores = _Reader(mistakes, node), state_units(graph)
-    wander = {name: reader.size(entry, name, stores[name]) for name, entry in reader.entries("wander", stores)}
-    meters = [*graph.inputs, *graph.sensors]
-    timing = {name: reader.size(entry, name, _SECONDS) for name, entry in reader.entries("timing", meters)}
-    slow = {
-        name: reader.slow_noise(entry, name, graph.sensors[name].unit)
-        for name, entry in reader.entries("slow_noise", graph.sensors)
-    }
+    reader = _Reader(mistakes, node)
+    meters: dict[str, Input | Sensor] = {**graph.sensors, **graph.inputs}
+    units = {**graph.units, TIME.name: _SECONDS, **{name: meter.unit for name, meter in meters.items()}}
     margin = mistakes.positive(node.values.get("margin"), f"{SECTION}.margin", 1.0, below=1_000_000)
     outliers = reader.size(node.values.get("outliers"), "outliers", Unit())
     if outliers > MOST_OUTLIERS:
@@ -47,13 +52,50 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
             sensors[sensor.name] = replace(sensor, noise=reader.size(text, name, sensor.unit))
         elif name not in graph.parameters:
             reader.unknown(text.source, "values", name, [*graph.parameters, *noises])
+    inputs = dict(graph.inputs)
+    for key in ("delay", "lag"):
+        for name, entry in reader.entries(key, meters):
+            group: dict[str, Any] = inputs if name in inputs else sensors
+            meters[name] = group[name] = replace(group[name], **{key: reader.time(entry, f"{name}.{key}")})
+    ranges = {name: reader.range(entry, name, units[name]) for name, entry in reader.entries("range", inputs)}
+    noise_model = NoiseModel(
+        tuple(_disturbances(reader, graph)),
+        outliers,
+        margin,
+        tuple(reader.curves("noise", "noise_profiles", sensors, units)),
+        ranges,
+        {name: reader.factors(entry, name) for name, entry in reader.entries("thresholds")},
+        {name: mistakes.positive(entry, name, 1.0) for name, entry in reader.entries("scatter", sensors)},
+    )
+    curves = (*reader.curves("gain", "gains", graph.units, units), *reader.curves("offset", "offsets", None, units))
     mistakes.raise_any()
-    disturbances = [
-        *(Disturbance("process", name, size) for name, size in wander.items()),
-        *(Disturbance("timing", name, size) for name, size in timing.items()),
-        *slow.values(),
-    ]
-    return replace(graph, sensors=sensors, noise_model=NoiseModel(tuple(disturbances), outliers, margin))
+    parameters = {
+        **graph.parameters,
+        **{m.delay.name: m.delay for m in meters.values() if m.delay},
+    }
+    return replace(
+        graph,
+        inputs=inputs,
+        sensors=sensors,
+        parameters=parameters,
+        noise_model=noise_model,
+        corrections=curves,
+        calibrated=True,
+    )
+
+
+def _disturbances(reader: "_Reader", graph: BondGraph) -> Iterator[Disturbance]:
+    stores = state_units(graph)
+    for name, entry in [*reader.entries("process_noise", stores), *reader.entries("wander", stores)]:
+        yield Disturbance("process", name, reader.size(entry, name, stores[name]))
+    for name, entry in reader.entries("timing", [*graph.inputs, *graph.sensors]):
+        yield Disturbance("timing", name, reader.size(entry, name, _SECONDS))
+    known = [*graph.sensors, *graph.units]
+    for name, entry in [*reader.entries("gauss_markov", known), *reader.entries("slow_noise", graph.sensors)]:
+        sensor = graph.sensors.get(name)
+        yield reader.gauss_markov("sensor" if sensor else "gain", entry, name, sensor.unit if sensor else Unit())
+    for name, entry in reader.entries("unlogged", graph.inputs):
+        yield reader.gauss_markov("input", entry, name, graph.inputs[name].unit)
 
 
 def state_units(graph: BondGraph) -> dict[str, Unit]:
@@ -66,8 +108,9 @@ class _Reader:
     def __init__(self, mistakes: Mistakes, section: Fields) -> None:
         self._mistakes, self._section = mistakes, section
 
-    def entries(self, key: str, known: Collection[str]) -> list[tuple[str, Node]]:
+    def entries(self, key: str, known: Collection[str] | None = None) -> list[tuple[str, Node]]:
         fields = self._mistakes.fields(self._section.values.get(key), f"{SECTION}.{key}")
+        known = fields.values if known is None else known
         for name in (name for name in fields.values if name not in known):
             self.unknown(fields.keys[name], key, name, known)
         return [(name, entry) for name, entry in fields.values.items() if name in known]
@@ -88,16 +131,66 @@ class _Reader:
             return float(to_si(node.text, unit, label) - to_si(zero, unit, label))
         return 0.0
 
-    def slow_noise(self, node: Node, label: str, unit: Unit) -> Disturbance:
-        entries = self._mistakes.fields(node, f"the slow noise of {label}", ("size", "time")).values
-        noise = Disturbance(
-            "sensor",
-            label,
-            self.size(entries.get("size"), label, unit),
-            self.size(entries.get("time"), label, _SECONDS),
-        )
-        if "size" not in entries or not noise.time > 0:
-            self._mistakes.add(
-                node.source, f"the slow noise of {label} needs a `size`, and a `time` above 0. Give both."
-            )
-        return noise
+    def gauss_markov(self, kind: Literal["sensor", "gain", "input"], node: Node, label: str, unit: Unit) -> Disturbance:
+        keys = ("size", "time", "mean")[: 3 if kind == "input" else 2]
+        entries = self._mistakes.fields(node, f"the noise of {label}", keys).values
+        size, time = self.size(entries.get("size"), label, unit), self.size(entries.get("time"), label, _SECONDS)
+        if "size" not in entries or not time > 0:
+            self._mistakes.add(node.source, f"the noise of {label} needs a `size`, and a `time` above 0. Give both.")
+        (mean,) = self._levels(entries.get("mean"), label, unit) or [0.0]
+        return Disturbance(kind, label, size, time, mean)
+
+    def time(self, node: Node, name: str) -> Parameter | None:
+        if not (amount := self._mistakes.amount(node, name)) or amount.is_bare_zero:
+            return None
+        if amount.written.dimension != SECOND or (amount.number <= 0 and name.endswith(".lag")):
+            self._mistakes.add(node.source, f"{name} takes a time, and a lag one above 0. Write it as in `40 ms`.")
+        return Parameter(name, amount.si, amount.tolerance, amount.written.unit)
+
+    def range(self, node: Node, label: str, unit: Unit) -> tuple[float, float]:
+        ends = self._levels(node, label, unit)
+        if len(ends) != 2 or not ends[0] < ends[1]:
+            self._mistakes.add(node.source, f"the range of {label} takes its two ends, as in [0 bar, 10 bar].")
+            return 0.0, 1.0
+        return ends[0], ends[1]
+
+    def factors(self, node: Node, label: str) -> tuple[float, float]:
+        entries = self._mistakes.fields(node, f"the thresholds of {label}", ("from_start", "change")).values
+        first, second = (self._mistakes.positive(entries.get(key), label, 1.0) for key in ("from_start", "change"))
+        return first, second
+
+    def curves(
+        self,
+        kind: Literal["gain", "offset", "noise"],
+        key: str,
+        known: Collection[str] | None,
+        units: Mapping[str, Unit],
+    ) -> Iterator[Curve]:
+        """`key` holds, by what is corrected and then by what it depends on, a table without `beyond`."""
+        for target, entry in self.entries(key, known):
+            curves = self._mistakes.fields(entry, f"{key}.{target}")
+            for over, table in curves.values.items():
+                label, source = f"{key}.{target}.{over}", curves.keys[over]
+                fields = self._mistakes.fields(table, label, ("from", "to", "points")).values
+                x, y = (self._mistakes.unit(fields.get(side), f"{label}.{side}") for side in ("from", "to"))
+                if x is None or y is None:
+                    continue
+                with self._mistakes.at(source, label):
+                    for written, wanted in (
+                        (x, units.get(over)),
+                        (y, units.get(target) if kind == "offset" else Unit()),
+                    ):
+                        conversion(written.unit.text, (wanted or written.unit).text)
+                    (axis,), cells = table_grid(self._mistakes, label, dict(fields), [x])
+                    differences = replace(y, unit=replace(y.unit, offset=0.0))
+                    points = [point(label, cell, differences) for cell in cells.values()]
+                    if kind == "noise" and min(p.value for p in points) < 1:
+                        raise BgdiagError("a factor on the noise is 1 or more. Lower the sensor's `noise` instead.")
+                    values, tolerances = zip(*((p.value, p.tolerance) for p in points), strict=True)
+                    yield Curve(kind, target, over, axis.knots, values, tolerances, source.line)
+
+    def _levels(self, node: Node | None, label: str, unit: Unit) -> list[float]:
+        for texts in [self._mistakes.texts(node, label)] if node else []:
+            with self._mistakes.at(texts[0].source if texts else self._section.source, label):
+                return [float(to_si(text.text, unit, label)) for text in texts]
+        return []

@@ -12,7 +12,7 @@ from bgdiag.bondgraph.graph import BondGraph, Source
 from bgdiag.io.model.calibration import SECTION
 from bgdiag.io.model.tree import Fields, Items, Node, Text, parse_tree
 
-_TITLE = "# Learnt by `bgdiag calibrate`: how far a healthy rig strays from this model."
+_TITLE = "# Learnt by `bgdiag calibrate`: what this model lacks, and how far a healthy rig still strays from it."
 _BARE = re.compile(r"[\w.+-][^,:#\[\]{}]*")
 _REST_OF_LINE = re.compile(r"[^\r\n]*")
 
@@ -156,15 +156,22 @@ def _leaves(node: Node) -> list[Text]:
 
 
 def _lines(entries: Mapping[str, Any], indent: str) -> list[str]:
+    """A mapping of plain values stands in one line if it lies deep, and a list of lists has a line for each."""
     lines = []
     for key, entry in entries.items():
-        if not isinstance(entry, Mapping):
-            lines.append(f"{indent}{key}: {_scalar(entry)}")
-        elif len(indent) > 2:
-            lines.append(f"{indent}{key}: {{{', '.join(f'{k}: {_scalar(v)}' for k, v in entry.items())}}}")
-        else:
+        if isinstance(entry, Mapping) and (len(indent) <= 2 or not all(isinstance(v, str) for v in entry.values())):
             lines += [f"{indent}{key}:", *_lines(entry, indent + "  ")]
+        elif isinstance(entry, list) and isinstance(entry[0], list):
+            lines += [f"{indent}{key}:", *(f"{indent}  - {_flow(item)}" for item in entry)]
+        else:
+            lines.append(f"{indent}{key}: {_flow(entry)}")
     return lines
+
+
+def _flow(entry: Any) -> str:
+    if isinstance(entry, Mapping):
+        return f"{{{', '.join(f'{key}: {_flow(value)}' for key, value in entry.items())}}}"
+    return f"[{', '.join(map(_flow, entry))}]" if isinstance(entry, list) else _scalar(entry)
 
 
 def _scalar(value: str) -> str:

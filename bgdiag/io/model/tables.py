@@ -43,7 +43,7 @@ def read_tables(mistakes: Mistakes, node: Node | None, prefix: str = "") -> dict
             mistakes.add(source, f"'{name}' is a function. Give the table another name.")
         elif unit and all(froms):
             with mistakes.at(source, name):
-                axes, cells = _grid(mistakes, name, fields, [each for each in froms if each])
+                axes, cells = table_grid(mistakes, name, fields, [each for each in froms if each])
                 points = [(point(prefix + key, cell, unit, tolerance), cell.source) for key, cell in cells.items()]
                 values = tuple(p.name if p.tolerance else p.value for p, _ in points)
                 toleranced = tuple(each for each in points if each[0].tolerance)
@@ -69,7 +69,7 @@ def point(name: str, cell: Text, unit: Parsed, tolerance: tuple[float, float] = 
     return replace(parameter, in_percent=bool(parameter.tolerance) and not constant)
 
 
-def _grid(
+def table_grid(
     mistakes: Mistakes, name: str, fields: dict[str, Node], units: list[Parsed]
 ) -> tuple[tuple[Axis, ...], dict[str, Text]]:
     """The axes, and the cells in their order, named by their places as written."""
