@@ -32,7 +32,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
     """Say which part is broken, since when and by how much.
 
     MODEL is a model file or a .bench netlist. A LOG is a file, or a folder with a file for each channel.
-    The exit status is 0 for no fault, 1 if any log shows a fault, and 2 for any error.
+    The exit status is 0 for no fault, 1 if any log shows a fault or a misfit, and 2 for any error.
 
     \b
     Examples:
@@ -45,7 +45,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
         verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, bar)
     finally:
         bar.hide()
-    sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if "fault" in verdicts else 0)
+    sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if verdicts & {"fault", "misfit"} else 0)
 
 
 def _outcomes(

@@ -6,6 +6,7 @@ _HEADLINES = {
     "healthy": "HEALTHY no integrator walks away from its measurement.",
     "drift": "DRIFT   the mismatch is no more than the stated noise and accuracy can sum up to.",
     "fault": "FAULT   no allowed error explains the mismatch: `bgdiag diagnose` names the part.",
+    "misfit": "MISFIT  the model does not fit this log: `bgdiag diagnose` says more.",
 }
 
 

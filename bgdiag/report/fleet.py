@@ -9,6 +9,13 @@ from bgdiag.results.diagnosis import Diagnosis, Fault
 from bgdiag.wording import listing
 
 _WIDTH = 70
+_TOTALS = {
+    "healthy": "healthy",
+    "drift": "with drift",
+    "fault": "with a fault",
+    "misfit": "that the model does not fit",
+    "error": "with an error",
+}
 
 
 class Row(NamedTuple):
@@ -26,6 +33,7 @@ def summary_row(log: str, result: Diagnosis | None, error: str | None = None) ->
         findings = [listing(focus, "or", most=4) for focus in result.focuses[:2]]
     if result.verdict == "drift":
         findings = [drift.integrator for drift in result.drift if drift.drifts]
+    findings += [f"setup: {slip.kind} {listing(slip.columns, most=4)}".rstrip() for slip in result.setup]
     return Row(log, result.verdict, "; ".join(findings))
 
 
@@ -35,8 +43,7 @@ def summary_table(rows: Sequence[Row]) -> str:
         f"{row.log:<{max(width, 3)}}  {row.verdict:<7}  {row.finding}".rstrip() for row in (Row(*Row._fields), *rows)
     ]
     counts = Counter(row.verdict for row in rows)
-    kinds = {"healthy": "healthy", "drift": "with drift", "fault": "with a fault", "error": "with an error"}
-    totals = ", ".join(f"{counts[verdict]} {words}" for verdict, words in kinds.items() if counts[verdict])
+    totals = ", ".join(f"{counts[verdict]} {words}" for verdict, words in _TOTALS.items() if counts[verdict])
     return "\n".join([*lines, f"{len(rows)} logs: {totals}"])
 
 

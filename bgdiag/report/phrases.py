@@ -15,7 +15,9 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def headline(result: Diagnosis) -> str:
     """The verdict in a sentence. Of a fault that it names, it gives every suspect, or says how many more there are."""
     if result.verdict == "healthy":
-        return "No fault found"
+        return "No fault found, but the setup needs mending" if result.setup else "No fault found"
+    if result.verdict == "misfit":
+        return "The model does not fit, and no part is blamed" if result.judged else "Nothing could be judged"
     if result.verdict == "drift":
         names = [drift.integrator for drift in result.drift if drift.drifts]
         return f"No fault, but {listing(names, most=4)} {'drift' if names[1:] else 'drifts'}"
@@ -36,6 +38,8 @@ def fleet_headline(verdicts: Counter[str]) -> str:
         return "No log could be diagnosed"
     logs = f"{judged:,} logs" if judged > 1 else "1 log"
     text = f"{faulty:,} of {logs} {'show' if faulty > 1 else 'shows'} a fault" if faulty else f"No fault in {logs}"
+    if misfits := verdicts["misfit"]:
+        text += f"; the model does not fit {misfits:,}"
     return f"{text}; {failed:,} more could not be diagnosed" if failed else text
 
 

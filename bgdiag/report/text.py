@@ -11,7 +11,7 @@ _MARGIN = 8
 
 
 def diagnosis_text(result: Diagnosis) -> str:
-    sections: list[tuple[str, list[str]]] = []
+    sections = [("SETUP", [slip.message, *filter(None, [slip.remedy])]) for slip in result.setup]
     for fault in result.faults:
         others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
         if fault.suspects[6:]:
@@ -42,6 +42,8 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
     else:
         how = {"abrupt": "abruptly, at", "gradual": "gradually, from", "intermittent": "on and off, from"}
         when = f"row {fault.row}" if fault.row else time_text(fault.onset, start)
+        if fault.onset_span:
+            when = "some time in the gap from {} to {}".format(*(time_text(t, start) for t in fault.onset_span))
         text += f", {how.get(fault.course, 'from')} {when}"
     return text + (_chance(fault.suspects[0]) if fault.suspects[1:] else "")
 

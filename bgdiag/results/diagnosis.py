@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Course = Literal["abrupt", "gradual", "intermittent", "constant"]
-Verdict = Literal["healthy", "drift", "fault"]
+Verdict = Literal["healthy", "drift", "fault", "misfit"]
+SlipKind = Literal["swapped", "sign", "scale", "offset", "time", "delay", "lag", "jitter", "hum", "blank"]
 Span = tuple[float, float]
 
 
@@ -49,6 +50,7 @@ class Fault:
     episodes: tuple[Span, ...] = ()  # of an intermittent fault
     reasons: tuple[str, ...] = ()
     row: int | None = None  # the first that shows it, from 1, in a log without time; the onset then counts rows from 0
+    onset_span: Span | None = None  # the gap in the log within which it began
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,25 @@ class Check:
 
 
 @dataclass(frozen=True)
+class Slip:
+    """A mistake of wiring or export, or a flaw of the logger, which is no fault of the rig."""
+
+    kind: SlipKind
+    columns: tuple[str, ...]  # under the model's names
+    amount: Amount | None = None
+    message: str = ""
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The spans in which a sensor was held against the model."""
+
+    sensor: str
+    spans: tuple[Span, ...]
+
+
+@dataclass(frozen=True)
 class Trace:
     """A sensor as measured, as a healthy rig would have shown it, and as the faults explain it, in `unit`."""
 
@@ -126,6 +147,8 @@ class Diagnosis:
     start: datetime | None = None  # the date at time 0, if the log has dates
     probe_row: int | None = None  # in a circuit's log of several rows, where `next_probe` tells most, from 1
     traces: tuple[Trace, ...] = field(default=(), repr=False, compare=False)
+    setup: tuple[Slip, ...] = ()  # the rest of the result is of the log with these mended
+    judged: tuple[Coverage, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
