@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +23,7 @@ Result = TypeVar("Result")
 
 _AHEAD = 8  # items under way for each worker: enough to keep all busy behind a slow one, few enough to bound memory
 _TRIES_ALONE = 2
+_MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 _PATIENCE = 20  # seconds, for a scheduler to answer and for its first worker to come
 _DIED = "the process that worked on it died each time, perhaps for want of memory. Try it alone, with one job."
 
@@ -30,6 +32,7 @@ def in_processes(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int, failed: Callable[[Item, BaseException], Result]
 ) -> Iterator[Result]:
     """When a worker dies, the first unfinished item is tried alone, so that only one that kills it can fail."""
+    jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     pool, waiting = _Pool(work, jobs), iter(items)
     queue: deque[tuple[Item, Future[Result]]] = deque()
     try:

@@ -4,11 +4,13 @@ import signal
 import subprocess
 import sys
 import textwrap
+from types import SimpleNamespace
 
 import pytest
 
 import bgdiag
 from bgdiag import BgdiagError, diagnose_many
+from bgdiag.workers import in_processes
 
 NETLIST = "INPUT(a)\nOUTPUT(y)\nx = NOT(a)\ny = NOT(x)\n"
 FRAIL = """
@@ -136,3 +138,13 @@ def test_leaving_the_loop_ends_the_workers(fleet):
         [sys.executable, "-c", script, fleet[0], *fleet[1]], capture_output=True, text=True, timeout=60
     )
     assert (done.stdout, done.stderr) == ("[]\n", "")
+
+
+def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
+    def pool(work, jobs):
+        raise LookupError(jobs)
+
+    monkeypatch.setattr("bgdiag.workers._Pool", pool)
+    monkeypatch.setattr("bgdiag.workers.sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(LookupError, match="61"):
+        next(in_processes(str, range(200), 128, None))

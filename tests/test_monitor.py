@@ -12,6 +12,7 @@ from bgdiag import BgdiagError
 from bgdiag import units as u
 from bgdiag.io import journal
 from bgdiag.monitoring import checkpoint as state
+from bgdiag.monitoring import detector
 from tests.ladder import during, log, model, notes, rig, story
 
 BURSTS = log(420, r2=during(420, 100, 160, 330, factor=1.5))
@@ -100,6 +101,28 @@ def test_a_restart_neither_loses_nor_repeats_events(tmp_path, cut, way):
     assert story(events) == TOLD and events[-1].row == 420
     assert [event.number for event in events] == list(range(1, len(events) + 1))
     assert [*map(json.loads, (tmp_path / "journal").read_text().splitlines())] == [e.to_dict() for e in events]
+
+
+@pytest.mark.parametrize("search", [1, 3])
+def test_a_search_that_is_given_up_is_made_again_by_the_next_run(tmp_path, monkeypatch, search):
+    BURSTS.to_csv(path := tmp_path / "live.csv", index=False)
+    options, searches = {"window": 200, "state": tmp_path / "state"}, iter(range(1, 100))
+    monitor, usual = rig().monitor(**options), detector.review
+
+    def interrupted(*arguments):
+        found = usual(*arguments)
+        if next(searches) == search:
+            monitor.stop(now=True)
+            pytest.fail("the search went on")
+        return found
+
+    with monkeypatch.context() as patch:
+        patch.setattr(detector, "review", interrupted)
+        events = list(monitor.follow(path))
+    assert events[-1].kind == "stop" and "not yet judged" in events[-1].message and len(story(events)) < 3
+    events += rig().monitor(**options).follow(path, once=True)
+    assert story(events) == TOLD and events[-1].message.startswith("Read 420 rows: ")
+    assert [event.number for event in events] == list(range(1, len(events) + 1))
 
 
 @pytest.mark.parametrize("written", [0, 3, 8])

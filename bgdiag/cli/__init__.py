@@ -1,5 +1,7 @@
 """The `bgdiag` command. Each module here handles the arguments of the command of its name."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -49,3 +51,4 @@ def main() -> None:
     Example:
       bgdiag diagnose rig.yaml monday.csv
     """
+    atexit.register(gc.freeze)  # else Python takes most of a second to end, collecting what Numba and SymPy hold

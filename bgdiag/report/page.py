@@ -17,6 +17,7 @@ from bgdiag.errors import BgdiagError
 from bgdiag.io.atomic import REPORT, check_target, write_atomically
 from bgdiag.report import charts, palette, phrases
 from bgdiag.report.diagrams.diagram import Diagram
+from bgdiag.report.diagrams.rendering import can_lay_out
 from bgdiag.report.fleet import Row, summary_row
 from bgdiag.report.text import probe_text, time_text
 from bgdiag.results.diagnosis import Diagnosis
@@ -33,7 +34,7 @@ class Model(Protocol):
     def draw(self, result: Diagnosis | None = None) -> Diagram: ...
 
 
-class Outcome(Protocol):
+class _Attempt(Protocol):
     @property
     def log(self) -> str: ...
 
@@ -44,7 +45,7 @@ class Outcome(Protocol):
     def error(self) -> str | None: ...
 
 
-_Item = TypeVar("_Item", bound=Diagnosis | Outcome)
+_Item = TypeVar("_Item", bound=Diagnosis | _Attempt)
 
 
 class _Entry(NamedTuple):
@@ -53,7 +54,7 @@ class _Entry(NamedTuple):
 
 
 def write_report(
-    path: str | os.PathLike[str], model: Model, results: Diagnosis | Iterable[Diagnosis | Outcome]
+    path: str | os.PathLike[str], model: Model, results: Diagnosis | Iterable[Diagnosis | _Attempt]
 ) -> None:
     """Write the HTML report of a diagnosis; or an overview of several, or of what `diagnose_many` yields."""
     results = [results] if isinstance(results, Diagnosis) else results
@@ -83,7 +84,7 @@ class Report:
             self._add(item)
         self._save()
 
-    def _add(self, item: Diagnosis | Outcome) -> None:
+    def _add(self, item: Diagnosis | _Attempt) -> None:
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
         check_target(self._path, REPORT, logs=[item.log])
         row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
@@ -146,6 +147,7 @@ def _templates() -> jinja2.Environment:
     environment.globals.update(
         phrases=phrases, listing=listing, probe_text=probe_text, time_text=time_text, box=(charts.WIDTH, charts.HEIGHT)
     )
+    environment.globals["can_lay_out"] = can_lay_out
     environment.filters["share"] = lambda share: f"{100 * share:.4g}%"
     return environment
 

@@ -1,6 +1,7 @@
 import html
 import json
 import re
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -137,3 +138,12 @@ def test_a_script_loses_no_log(tanks, made_up, tmp_path):
     with pytest.raises(bgdiag.BgdiagError, match="nothing to report"):
         bgdiag.write_report(log, tanks, [])
     assert log.read_text() == "time,h1"
+
+
+def test_without_pygraphviz_a_report_lacks_only_its_diagram(page, tanks, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pygraphviz", None)
+    text = page(Diagnosis("fault", faults=(Fault(None, "constant", (Suspect("valve12", "a", 0.7, 1.0),)),)))
+    assert "valve12" in text and "bgdiag[diagrams]" in text and 'class="diagram"' not in text
+    assert "valve12" in tanks.draw().dot() and tanks._repr_svg_() is None
+    with pytest.raises(bgdiag.BgdiagError, match=r"bgdiag\[diagrams\]"):
+        tanks.draw().svg()

@@ -1,9 +1,11 @@
 """Where a stream's bytes come from: a growing file, or a pipe. Neither ever makes its reader wait."""
 
+import ctypes
 import io
 import os
 import queue
 import stat
+import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,7 +39,7 @@ class GrowingFile:
     def __init__(self, path: str, place: FilePosition, *, once: bool) -> None:
         self.name, self.place, self._once = path, place, once
         try:
-            self._file = open(path, "rb", buffering=0)  # noqa: SIM115
+            self._file = open(path, "rb", buffering=0, opener=_opener)  # noqa: SIM115
         except FileNotFoundError:
             raise BgdiagError(Mistake("there is no such file. Check its name, or start the logger.", path)) from None
         except (OSError, ValueError) as error:
@@ -71,10 +73,26 @@ class GrowingFile:
         now = os.stat(self.name)
         if os.path.samestat(now, os.fstat(self._file.fileno())) or not now.st_size:
             return False
-        file = open(self.name, "rb", buffering=0)  # noqa: SIM115
+        file = open(self.name, "rb", buffering=0, opener=_opener)  # noqa: SIM115
         self._file.close()
         self._file = file
         return True
+
+
+def _opener(path: str, flags: int) -> int:
+    """Windows lets a logger rename a file only if all who have it open said FILE_SHARE_DELETE. Python does not."""
+    if sys.platform != "win32":
+        return os.open(path, flags)
+    import msvcrt
+    from ctypes.wintypes import DWORD, HANDLE, LPCWSTR, LPVOID
+
+    create = ctypes.WinDLL("kernel32", use_last_error=True).CreateFileW
+    create.argtypes, create.restype = (LPCWSTR, DWORD, DWORD, LPVOID, DWORD, DWORD, HANDLE), HANDLE
+    generic_read, share_read_write_delete, open_existing = 0x80000000, 7, 3
+    handle = create(path, generic_read, share_read_write_delete, None, open_existing, 0, None)
+    if handle == HANDLE(-1).value:
+        raise ctypes.WinError(ctypes.get_last_error())
+    return msvcrt.open_osfhandle(handle, flags)
 
 
 class Pipe:

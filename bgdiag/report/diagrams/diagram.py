@@ -10,7 +10,7 @@ from subprocess import SubprocessError, TimeoutExpired
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.io.atomic import DIAGRAM, check_target, write_atomically
 from bgdiag.report.diagrams.dot import dot_text
-from bgdiag.report.diagrams.rendering import PATIENCE, rendered
+from bgdiag.report.diagrams.rendering import PATIENCE, can_lay_out, rendered
 from bgdiag.report.diagrams.sketch import Sketch, marks_of
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import quoted
@@ -60,6 +60,9 @@ class Diagram:
 
     def _render(self, kind: str) -> bytes:
         sketch = self._sketch
+        if not can_lay_out():
+            remedy = 'Install it with: pip install "bgdiag[diagrams]". Or write DOT, which needs nothing.'
+            raise LayoutError(f"SVG and PNG need pygraphviz, which is not installed. {remedy}")
         if sketch.size > LARGEST:
             problem = (
                 f"has {len(sketch.nodes):,} nodes and {len(sketch.links):,} links, and the limit is {LARGEST:,} in all"

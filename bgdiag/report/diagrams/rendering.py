@@ -6,10 +6,15 @@ This file is that process's script, so it imports nothing of the package.
 import cmath
 import subprocess
 import sys
+from importlib.util import find_spec
 from typing import Any
 
 PATIENCE = 60  # seconds
 _DPI, _MOST_PIXELS = 144, 8000
+
+
+def can_lay_out() -> bool:
+    return find_spec("pygraphviz") is not None
 
 
 def rendered(dot: str, kind: str) -> bytes:
