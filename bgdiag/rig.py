@@ -21,12 +21,13 @@ if TYPE_CHECKING:
     from bgdiag.calibration.calibrate import Calibration
     from bgdiag.diagnosis.diagnoser import Diagnoser
     from bgdiag.monitor import Monitor
+    from bgdiag.record import Record
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.results.design import Design
     from bgdiag.results.diagnosis import Diagnosis, DriftTests
-    from bgdiag.running import Runner
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
+    from bgdiag.simulation.simulate import Runner
 
 
 def _is_bondgraphtools(path: str | os.PathLike[str]) -> bool:
@@ -202,10 +203,11 @@ class Rig:
         replaces values of the model. `noise` adds each meter's stated noise, and `vary` draws every parameter and
         meter error within its tolerance; `seed` makes both repeatable.
         """
-        from bgdiag.driving import drive
+        from bgdiag.simulation.inputs import drive
 
-        times, courses = drive(self.network, inputs, time, until, step)
-        return self._runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed)
+        times, courses = drive(self.network, self._inputs(inputs), time, until, step)
+        runner, initial = self._runner.starting(initial)
+        return runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed)
 
     def sweep(self, parameter: str, values: Iterable[Any], inputs: Any = None, **options: Any) -> list["Run"]:
         """A run for each value of one parameter. The options are those of `simulate`."""
@@ -221,7 +223,8 @@ class Rig:
         parameters: Mapping[str, Any] | None = None,
     ) -> "SteadyState":
         """Where the rig comes to rest under constant inputs. `initial` matters if it has several such states."""
-        return self._runner.steady_state(inputs, initial, parameters)
+        runner, initial = self._runner.starting(initial)
+        return runner.steady_state(inputs, initial, parameters)
 
     def linearize(
         self,
@@ -235,7 +238,8 @@ class Rig:
 
         Its states, inputs and outputs (by default the sensors) are in the model's order.
         """
-        return self._runner.linearize(inputs, at, outputs, parameters)
+        runner, at = self._runner.starting(at)
+        return runner.linearize(inputs, at, outputs, parameters)
 
     @on_one_thread
     def diagnose(
@@ -316,6 +320,14 @@ class Rig:
 
     @cached_property
     def _runner(self) -> "Runner":
-        from bgdiag.running import Runner
+        from bgdiag.simulation.simulate import Runner
 
-        return Runner(self.graph, self._lowered)
+        units = {**self.graph.units, **{name: parameter.unit for name, parameter in self.graph.parameters.items()}}
+        return Runner(self.network, self._lowered.start, units, self.graph.file, self._lowered.steep)
+
+    def _inputs(self, inputs: Any) -> "Record | Mapping[str, Any]":
+        if inputs is None or isinstance(inputs, Mapping):
+            return inputs or {}
+        from bgdiag.io.matching import read_record
+
+        return read_record(inputs, self.network, inputs_only=True)

@@ -10,7 +10,7 @@ from sympy.printing.str import StrPrinter
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.laws import STATE_LETTER
 from bgdiag.bondgraph.lowering import Lowered
-from bgdiag.formula.functions import TIME, symbol
+from bgdiag.formula.functions import TIME, Floor, Quantised, symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import partial
 from bgdiag.network.loops import healthy_loops, without_losses
@@ -106,7 +106,7 @@ class _Expansion:
         solution = _linear_solution(residuals, unknowns) if solvable else None
         if solution is None:
             for component, unknown, residual in zip(loop.torn, unknowns, residuals, strict=True):
-                sides = (sympy.S.Zero, residual) if component.implicit else (unknown, residual + unknown)
+                sides = (sympy.S.Zero, residual) if component.implicit else (unknown, unknown - residual)
                 self.algebraic.append(sympy.Eq(*sides, evaluate=False))
             return
         for unknown, value in zip(unknowns, solution, strict=True):
@@ -124,7 +124,7 @@ class _Expansion:
 def _linear_solution(residuals: list[sympy.Expr], unknowns: list[sympy.Symbol]) -> list[sympy.Expr] | None:
     """By Cramer's rule. None unless the loop is linear."""
     slopes = [[partial(residual, unknown) for unknown in unknowns] for residual in residuals]
-    jumps = [jump for residual in residuals for jump in residual.atoms(sympy.sign, sympy.Piecewise)]
+    jumps = [jump for residual in residuals for jump in residual.atoms(sympy.sign, sympy.Piecewise, Floor, Quantised)]
     if any(term.has(*unknowns) for term in (*jumps, *(slope for row in slopes for slope in row))):
         return None
     right = [-residual.xreplace(dict.fromkeys(unknowns, sympy.S.Zero)) for residual in residuals]
@@ -160,7 +160,8 @@ class _Formulas(StrPrinter):  # type: ignore[misc]
         return f"{float(number):.12g}"
 
     def _print_Function(self, call: Any) -> str:
-        name = {"SignedSqrt": "signed_sqrt", "Abs": "abs"}.get(type(call).__name__, type(call).__name__)
+        name = type(call).__name__
+        name = {"SignedSqrt": "signed_sqrt", "Quantised": "floor"}.get(name, name.lower())
         return f"{name}({self.stringify(call.args, ', ')})"
 
     def _print_LatticeOp(self, call: Any) -> str:

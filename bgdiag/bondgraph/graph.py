@@ -50,6 +50,7 @@ class Element:
     file: str | None = None
     line: int | None = None
     leak_to: sympy.Expr | None = None  # the effort beyond a 0-junction's leak, if that is not zero
+    follows: sympy.Expr | None = None  # what an integrator equals at the start, in place of an `initial`
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,31 @@ from bgdiag.bondgraph.reduction import total_of
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
-from bgdiag.network.loops import leaves_behind, without_losses
+from bgdiag.network.loops import leaves_behind, loop_variable, starting_at, without_losses
 from bgdiag.network.program import FAILURES, Program
+
+_STORELESS = ("R", "signal")
+
+
+def with_initial_loops(network: Network, graph: BondGraph) -> Network:
+    """The `initial` of what stores nothing says where the algebraic loop through it starts."""
+    values = {}
+    for element in graph.elements.values():
+        if element.initial and element.kind in _STORELESS:
+            if not (variable := loop_variable(network, element.initial[0])):
+                message = f"{element.name} stores nothing and is in no algebraic loop, so it takes no `initial`."
+                raise BgdiagError(Mistake(f"{message} Remove it.", element.file or graph.file, element.line))
+            values[variable] = element.initial[1]
+    return starting_at(network, values)
 
 
 def starting_components(network: Network, graph: BondGraph, laws: Mapping[str, PortLaw]) -> dict[str, Component]:
     """What takes the place of the network's components and states at the start. Tied stores pool their contents."""
     start = {}
     for name, element in graph.elements.items():
-        if element.initial is None:
+        if element.follows is not None:
+            start[name] = Component(name, element.follows, name)
+        if element.initial is None or element.kind in _STORELESS:
             continue
         variable, value = element.initial
         stored = laws[name].argument if name in laws else name
@@ -63,7 +79,7 @@ def with_initial_states(network: Network, graph: BondGraph, start: Mapping[str, 
     components = without_losses(network) | dict(start)
     driven = leaves_behind(components, given, set(signals))
     known = [state for state, inputs in zip(given, driven, strict=True) if not inputs]
-    program = Program(components, known, leaves, network.parameters)
+    program = Program(components, known, leaves, network.parameters, stable=False)
     try:
         values = program.bind({n: p.value for n, p in network.parameters.items()}).evaluate(0.0, [0.0] * len(leaves))
     except FAILURES as error:

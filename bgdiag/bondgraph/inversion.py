@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from bgdiag.formula.functions import SignedSqrt
+from bgdiag.formula.functions import Floor, Quantised, SignedSqrt
 from bgdiag.network.derivatives import partial
 
 # A shut valve cannot be told its flow. Where causality does that, it is taken to leak this share of its open flow.
@@ -94,7 +94,7 @@ class _Peeler:
     def _knee(self, law: sympy.Expr, result: sympy.Expr) -> sympy.Expr | None:
         """Two straight lines that slope the same way, as in a diode's `max(e - drop, 0)/R + e/R_off`."""
         kinks = [kink for kink in law.atoms(sympy.Max, sympy.Min) if kink.has(self.unknown)]
-        if len(kinks) != 1 or len(kinks[0].args) != 2 or law.has(sympy.sign, sympy.Piecewise):
+        if len(kinks) != 1 or len(kinks[0].args) != 2 or law.has(sympy.sign, sympy.Piecewise, Floor, Quantised):
             return None
         (kink,) = kinks
         first, second = kink.args

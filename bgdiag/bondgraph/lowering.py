@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import sympy
 
 from bgdiag.bondgraph.causality import Assignment, Causality, assign_causality, conjugate, find_constraints
+from bgdiag.bondgraph.continuity import keeping_temperatures
 from bgdiag.bondgraph.graph import BondGraph
-from bgdiag.bondgraph.initial import starting_components, with_initial_states
+from bgdiag.bondgraph.initial import starting_components, with_initial_loops, with_initial_states
 from bgdiag.bondgraph.inversion import Inverse, invert
 from bgdiag.bondgraph.laws import STATE_LETTER, PortLaw, port_law, ways_to_fail
 from bgdiag.bondgraph.reduction import reduce_dependent
@@ -69,7 +70,8 @@ class _Lowering:
         )
         network = self._exact_in_loops(reduce_dependent(with_meters(network), graph, causality), causality)
         network = with_roles(network, graph, self.laws)
-        start = starting_components(network, graph, self.laws)
+        network = with_initial_loops(network, graph)
+        network, start = keeping_temperatures(network, graph, starting_components(network, graph, self.laws))
         steep = any(not network.components[variable].implicit for variable in self._with_gaps(causality))
         network, rest = with_lags(with_initial_states(network, graph, start))
         return Lowered(self._corrected(network), causality, self.laws, start | rest, steep)
@@ -111,7 +113,12 @@ class _Lowering:
             return (0,)
         inverse = self._inverse(name)
         ease = 0 if inverse is None or not inverse.total else 2 if element.given == "value" else 1
-        return (2 if element.kind == "R" else 1, name in self.stalled, element.initial is None, ease)
+        return (
+            2 if element.kind == "R" else 1,
+            name in self.stalled,
+            element.initial is None or element.kind == "R",
+            ease,
+        )
 
     def _inverse(self, name: str) -> Inverse | None:
         if name not in self.inverses:

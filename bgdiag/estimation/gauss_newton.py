@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.edges import Plan, reshape
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Hypothesis
@@ -25,12 +25,7 @@ def fit_healthy(likelihood: Likelihood) -> Fit:
     likelihood, guess = first_guess(likelihood)
     fit = optimise(likelihood, guess)
     if not math.isfinite(fit.cost):
-        row = min(likelihood.sweep(guess, likelihood.windows).rows, likelihood.rows - 1)
-        message = (
-            f"the model cannot be simulated beyond {likelihood.record.time[row]:.6g} s of this log: a law has no "
-            "finite value there. Check the inputs' units, and give `initial` to each store whose law fails at zero."
-        )
-        raise BgdiagError(Mistake(message, likelihood.record.source))
+        raise breakdown(likelihood, guess)
     return fit
 
 

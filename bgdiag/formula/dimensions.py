@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bgdiag.errors import BgdiagError
 from bgdiag.formula.syntax import COMPARISONS, Term
 from bgdiag.formula.trees import constant
-from bgdiag.units.dimension import PLAIN, Dimension
+from bgdiag.units.dimension import PLAIN, SECOND, Dimension
 
 
 class Form(NamedTuple):
@@ -83,7 +83,12 @@ class Solver:
                 return args[0]
             case "+":
                 return self._common(args, "a sum")
-            case "min" | "max":
+            case "floor" if len(args) == 2:
+                return self._common(args, "floor")
+            case "delay":
+                self._require(args[1], Form(SECOND), "a dead time")
+                return args[0]
+            case "min" | "max" | "mod":
                 return self._common(args, term.text)
             case "if":
                 return self._common(args[1:], "if")

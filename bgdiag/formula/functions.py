@@ -1,10 +1,12 @@
 """The functions that laws may hold beyond SymPy's own."""
 
+import math
 from typing import Any
 
 import sympy
 
 TIME = sympy.Symbol(":t", real=True)
+FLOOR_SLACK = 1e-14
 
 
 def symbol(name: str) -> sympy.Symbol:
@@ -26,3 +28,39 @@ class SignedSqrt(sympy.Function):  # type: ignore[misc]
 
     def _latex(self, printer: Any) -> str:
         return rf"\sqrt[\pm]{{{printer._print(self.args[0])}}}"
+
+
+class Floor(sympy.Function):  # type: ignore[misc]
+    """The whole number at or below x."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.Zero
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left\lfloor {printer._print(self.args[0])} \right\rfloor"
+
+
+class Quantised(sympy.Function):  # type: ignore[misc]
+    """x in whole steps, rounded down. Its slope counts as the mean one, 1, so that x can be told from it."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.One if argindex == 1 else sympy.S.Zero
+
+    def written_out(self) -> sympy.Expr:
+        x, step = self.args
+        return step * Floor(x / step)
+
+
+class Delay(sympy.Function):  # type: ignore[misc]
+    """x as it was a dead time ago. It is replaced by states before anything is computed."""
+
+    is_real = True
+
+
+def floor(x: float) -> float:
+    """Forgiving rounding, by which 0.3/0.1 is a hair below 3."""
+    return float(math.floor(x + FLOOR_SLACK * (1 + abs(x))))

@@ -43,6 +43,7 @@ class Term:
             return
         # A table repeats its first argument at each row, and its second at each value.
         copies = (len(self.table.axes[0].knots), len(self.table.values)) if self.table else repeat(1)
+        copies = (2, 2) if self.op == "call" and self.text == "mod" else copies
         object.__setattr__(self, "size", 1 + sum(n * arg.size for n, arg in zip(copies, self.args, strict=False)))
         object.__setattr__(self, "depth", 1 + max(arg.depth for arg in self.args))
         if self.size > MOST_TERMS or self.depth > DEEPEST:

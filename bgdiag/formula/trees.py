@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 
 from bgdiag.errors import BgdiagError
-from bgdiag.formula.functions import SignedSqrt, symbol
+from bgdiag.formula.functions import Delay, Floor, Quantised, SignedSqrt, floor, symbol
 from bgdiag.formula.syntax import Term
 
 HIGHEST_POWER = 100
@@ -21,12 +21,17 @@ _FUNCTIONS: dict[str, tuple[Any, Callable[..., float]]] = {
     "signed_sqrt": (SignedSqrt, lambda x: math.copysign(math.sqrt(abs(x)), x)),
     "abs": (sympy.Abs, abs),
     "sign": (sympy.sign, lambda x: (x > 0) - (x < 0)),
+    "floor": (Floor, floor),
     "min": (sympy.Min, min),
     "max": (sympy.Max, max),
     **{name: (getattr(sympy, name), getattr(math, name)) for name in _SAME_NAME},
 }
 # The least and the most arguments of each function.
-ARITY = {**dict.fromkeys([*_FUNCTIONS, "sqrt"], (1, 1)), "atan2": (2, 2), "if": (3, 3), "min": (2, 20), "max": (2, 20)}
+ARITY = {
+    **dict.fromkeys([*_FUNCTIONS, "sqrt", "round"], (1, 1)),
+    **dict.fromkeys(("atan2", "mod", "delay"), (2, 2)),
+    **{"floor": (1, 2), "if": (3, 3), "min": (2, 20), "max": (2, 20)},
+}
 _RELATIONS = {
     "<": (sympy.Lt, operator.lt),
     "<=": (sympy.Le, operator.le),
@@ -105,10 +110,23 @@ def _apply(name: str, args: list[sympy.Expr]) -> sympy.Expr:
             return _power(args[0], sympy.S.Half)
         case "^":
             return _power(*args)
+        case "round":
+            return _apply("floor", [args[0] + sympy.S.Half])
+        case "mod":
+            return args[0] - _whole_steps(*args)
+        case "floor" if len(args) == 2:
+            whole = _whole_steps(*args)
+            return whole if whole.is_Number else Quantised(*args)
+        case "delay":
+            return args[0] if args[0].is_Number or args[1] == 0 else Delay(*args)
     symbolic, numeric = _FUNCTIONS[name]
     if all(arg.is_Number for arg in args):
         return _number(numeric(*map(float, args)))
     return symbolic(*args, evaluate=False)
+
+
+def _whole_steps(x: sympy.Expr, step: sympy.Expr) -> sympy.Expr:
+    return step * _apply("floor", [x * _apply("inv", [step])])
 
 
 def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:

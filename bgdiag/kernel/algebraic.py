@@ -6,31 +6,81 @@ from typing import NamedTuple
 from bgdiag.arrays import Floats, Ints
 from bgdiag.kernel.jit import call, inlined, inner
 from bgdiag.kernel.linear import invert
+from bgdiag.network.loops import FREE, NO_LOAD
+from bgdiag.network.roots import POLE
 
 _ROUNDING = 1e-18  # of a step's relative size, squared
 _SWEEPS = 8
+_UNSTABLE = FREE + 1  # the stage of loops that have shown that they have no stable solution
 
 
 class Loops(NamedTuple):
-    """`values[first:]` starts with the torn variables, which keep their last solution as the next guess."""
+    """`values[first:]` has the torn variables, which keep their last solution as the next guess, and their stage."""
 
     code: int  # fills `table` with each residual's derivatives by the torn variables, and then its value
     first: int
     table: Floats
     inverse: Floats
     swaps: Ints
-    work: Floats  # rows: the guess, the step, the largest size so far, the size of its terms, the step that is left
+    # Rows: the guess, the step, the largest size so far, its terms' size, the step that is left, the last solution.
+    work: Floats
 
 
 @inner
 def solve_loops(loops: Loops, values: Floats) -> None:
+    """Take a stable solution if there is one, as `network.roots` does. NaN if the search ends on a pole."""
+    count, first = loops.table.shape[0], loops.first
+    stage = first + count
+    for i in range(count if values[stage] == NO_LOAD else 0):
+        values[first + i] = 0
+    while values[stage] < FREE:
+        _solve(loops, values)
+        values[stage] += 1
+    for i in range(count):
+        loops.work[5, i] = values[first + i]
+    solved = _solve(loops, values)
+    if solved and values[stage] == FREE and _unstable(loops) >= 0:
+        unstable = _unstable(loops)
+        _restore(loops, values)
+        for _ in range(count):
+            _bracket(loops, values, unstable, 1.0)
+            solved = _solve(loops, values)
+            unstable = _unstable(loops)
+            if not solved or unstable < 0:
+                break
+        if not solved or unstable >= 0:
+            values[stage] = _UNSTABLE
+            _restore(loops, values)
+            solved = _solve(loops, values)
+    if not solved:
+        values[first], values[stage] = math.nan, NO_LOAD
+
+
+@inlined
+def _unstable(loops: Loops) -> int:
+    """An unknown whose residual falls with it, or else -1."""
+    for i in range(loops.table.shape[0]):
+        if loops.table[i, i] < 0:
+            return i
+    return -1
+
+
+@inlined
+def _restore(loops: Loops, values: Floats) -> None:
+    for i in range(loops.table.shape[0]):
+        values[loops.first + i] = loops.work[5, i]
+
+
+@inner
+def _solve(loops: Loops, values: Floats) -> bool:
     """Where Newton's method gets stuck, as behind a shut valve, one unknown at a time gives it a better start."""
-    count = loops.table.shape[0]
+    count, pole = loops.table.shape[0], False
     for _ in range(_SWEEPS if count > 1 else 2):
         if _newton(loops, values):
-            break
+            return True
         for i in range(count):
-            _bracket(loops, values, i)
+            pole |= _bracket(loops, values, i, 0.0)
+    return not pole
 
 
 @inlined
@@ -69,20 +119,24 @@ def _newton(loops: Loops, values: Floats) -> bool:
 
 
 @inner
-def _bracket(loops: Loops, values: Floats, i: int) -> None:
-    """Move one unknown to the nearest zero of its own residual: look ever further on both sides, and then bisect."""
-    start = values[loops.first + i]
-    here, reach = _residual(loops, values, i, start), max(1e-6 * abs(start), 1e-18)
-    near = far = start
+def _bracket(loops: Loops, values: Floats, i: int, downhill: float) -> bool:
+    """Move one unknown to the nearest zero of its own residual: look ever further, and then bisect. True at a pole.
+
+    It looks on both sides, or with `downhill` at 1 only where the loop would drift.
+    """
+    reach = max(1e-6 * abs(values[loops.first + i]), 1e-18)
+    near = far = start = values[loops.first + i] + reach * downhill
+    here = there = _residual(loops, values, i, start)
     while here != 0 and far == start and reach < 1e30:
         for side in (reach, -reach):
-            if _residual(loops, values, i, start + side) * here <= 0:
-                far = start + side
+            value = _residual(loops, values, i, start + side)
+            if value * here <= 0 and downhill * side * here <= 0:
+                far, there = start + side, value
         reach *= 8
     for _ in range(40 if far != start else 0):
         middle = (near + far) / 2
         near, far = (middle, far) if _residual(loops, values, i, middle) * here > 0 else (near, middle)
-    values[loops.first + i] = far
+    return abs(_residual(loops, values, i, far)) > POLE * max(abs(here), abs(there))
 
 
 @inner

@@ -7,6 +7,7 @@ from bgdiag.kernel.codegen import compile_tape
 from bgdiag.kernel.recorder import Recorder
 from bgdiag.kernel.tape import Node, Tape
 from bgdiag.network.continuous import Component, Network
+from bgdiag.network.loops import STAGE, staged
 from bgdiag.network.schedule import Loop, needed, schedule
 
 ORIGIN = ":origin"
@@ -17,7 +18,8 @@ class Program:
 
     `noisy` names the logged values and slopes of inputs whose noise the filter carries. Those of `varied` that are
     `sloped` get a further derivative, by a steady rise from the first row on. The code reads one vector of values:
-    states, their tolerances, time, inputs, their slopes, torn variables, the first row's time, parameters.
+    states, their tolerances, time, inputs, their slopes, torn variables, their stage, the first row's time,
+    parameters.
     """
 
     def __init__(
@@ -36,9 +38,10 @@ class Program:
         self.interpolated = {signal.logged for signal in inputs if signal.linear}
         rates = [integrator.rate for integrator in network.integrators.values()]
         steps = schedule(needed(network.components, [*rates, *outputs]))
+        steps = [staged(step) if isinstance(step, Loop) else step for step in steps]
         self.torn = tuple(c.output for step in steps if isinstance(step, Loop) for c in step.torn)
         tolerances = [f"{state}:tolerance" for state in self.states]
-        names = [*self.states, *tolerances, TIME.name, *self.drive, *self.torn, ORIGIN, *self.parameters]
+        names = [*self.states, *tolerances, TIME.name, *self.drive, *self.torn, STAGE.name, ORIGIN, *self.parameters]
         self.slots = {name: slot for slot, name in enumerate(names)}
         self.width = len(self.states) + len(self.noisy) + len(self.varied) + len(self.sloped)
 

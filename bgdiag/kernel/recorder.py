@@ -5,7 +5,7 @@ from functools import reduce
 
 import sympy
 
-from bgdiag.formula.functions import SignedSqrt
+from bgdiag.formula.functions import FLOOR_SLACK, Floor, Quantised, SignedSqrt
 from bgdiag.kernel.tape import Node, Tape
 
 _PLAIN = {"exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2"}
@@ -48,6 +48,11 @@ class Recorder:
             return self._comparison(law.rel_op, *arguments)
         if isinstance(law, SignedSqrt | sympy.sign):
             return self._rounded(arguments[0], root=isinstance(law, SignedSqrt))
+        if isinstance(law, Floor):
+            slack = tape.mul(tape.constant(FLOOR_SLACK), tape.add(tape.one, tape.apply("fabs", *arguments)))
+            return tape.apply("floor", tape.add(arguments[0], slack))
+        if isinstance(law, Quantised):
+            return self._quantised(self.record(law.written_out()), arguments[0])
         return self._function(type(law).__name__, arguments)
 
     def _function(self, name: str, arguments: list[Node]) -> Node:
@@ -88,6 +93,13 @@ class Recorder:
             return tape.apply("pow", base, tape.constant(power))
         base = tape.larger(base, tape.zero)  # a trial step may overshoot an empty tank
         return self._rounded(base, root=True) if power == 0.5 else tape.apply("pow", base, tape.constant(power))
+
+    def _quantised(self, value: Node, x: Node) -> Node:
+        """What counts a state gets that state's slopes. Steps in time alone stay flat."""
+        slopes = self.tape.gradient(x)
+        if any(column < len(self._tolerances) for column in slopes):
+            self.tape.gradients[value] = slopes
+        return value
 
     def _rounded(self, x: Node, *, root: bool) -> Node:
         tape, width = self.tape, self.tape.zero

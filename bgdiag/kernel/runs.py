@@ -92,7 +92,7 @@ def _run(
         zeros((torn, torn + 1)),
         zeros((torn, torn)),
         zeros(torn, int),
-        zeros((5, torn)),
+        zeros((6, torn)),
     )
     solver = Solver(
         rates=rates,

@@ -99,7 +99,7 @@ class Tape:
         return self._known[key]
 
     def _chain(self, node: Node, name: str, arguments: list[Node]) -> Gradient:
-        if name in ("load", "constant", "lt", "le", "eq", "and", "or", "not"):
+        if name in ("load", "constant", "floor", "lt", "le", "eq", "and", "or", "not"):
             return {}
         if name == "select":
             a, b = (self.gradients[branch] for branch in arguments[1:])

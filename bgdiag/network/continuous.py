@@ -38,6 +38,7 @@ class Component:
     law: sympy.Expr
     owner: str | None = None
     implicit: bool = False
+    initial: float | None = None  # the output's value from which a loop through it seeks its first solution
 
     @cached_property
     def reads(self) -> tuple[str, ...]:

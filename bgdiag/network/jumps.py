@@ -6,14 +6,15 @@ from dataclasses import replace
 import sympy
 from sympy.core.relational import Relational
 
-from bgdiag.formula.functions import symbol
+from bgdiag.formula.functions import Floor, Quantised, symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import partial
 from bgdiag.network.schedule import Loop, schedule
 
 
 def jumps_in(component: Component, variables: Iterable[sympy.Symbol]) -> bool:
-    return any(not jump.free_symbols.isdisjoint(variables) for jump in component.law.atoms(sympy.sign, Relational))
+    jumps = component.law.atoms(sympy.sign, Relational, Floor, Quantised)
+    return any(not jump.free_symbols.isdisjoint(variables) for jump in jumps)
 
 
 def open_jumps(loop: Loop) -> list[Component | Loop]:
@@ -27,7 +28,7 @@ def open_jumps(loop: Loop) -> list[Component | Loop]:
 
 
 def _torn(component: Component) -> Component:
-    return replace(component, law=component.law - symbol(component.output), implicit=True)
+    return replace(component, law=symbol(component.output) - component.law, implicit=True)
 
 
 def _without_signs(component: Component, outputs: set[sympy.Symbol]) -> list[Component]:
@@ -39,5 +40,5 @@ def _without_signs(component: Component, outputs: set[sympy.Symbol]) -> list[Com
         if not jump.free_symbols.isdisjoint(outputs) and jump.free_symbols.isdisjoint(height.free_symbols):
             clipped = sympy.Max(-1, sympy.Min(walk, 1))
             law = law.xreplace({jump: clipped})
-            walks.append(Component(walk.name, jump.args[0] - walk + clipped, component.owner, implicit=True))
+            walks.append(Component(walk.name, walk - clipped - jump.args[0], component.owner, implicit=True))
     return [replace(component, law=law), *walks]

@@ -1,13 +1,19 @@
-"""The algebraic loops of a healthy rig."""
+"""The algebraic loops of a healthy rig, and where each begins to seek its solution."""
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 
 import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
 
+from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.graph import ordered_groups
-from bgdiag.network.schedule import needed
+from bgdiag.network.schedule import Loop, needed
+
+# A loop is first solved at no load, then with each `initial` held, and from then on as it is.
+STAGE = symbol(":stage")
+NO_LOAD, HELD, FREE = range(3)
 
 
 def without_losses(network: Network, active: Container[str] = ()) -> dict[str, Component]:
@@ -23,6 +29,51 @@ def healthy_loops(network: Network) -> list[list[Component]]:
     index = {c.output: i for i, c in enumerate(components)}
     reads = [[index[n] for n in c.reads if n in index and not (c.implicit and n == c.output)] for c in components]
     return [[components[i] for i in g] for g in ordered_groups(reads) if len(g) > 1 or g[0] in reads[g[0]]]
+
+
+def staged(loop: Loop) -> Loop:
+    """The loop with laws that follow STAGE. No load is the flat start of power flow: each nonlinear law gives zero."""
+    members = (*loop.torn, *loop.inner)
+    unknowns = {symbol(c.output) for c in members}
+    nonlinear = {c.output for c in members if not _is_linear(c.law, unknowns)}
+    loaded = HELD if any(c.initial is not None for c in members) else FREE
+
+    def in_stages(c: Component) -> Component:
+        if c.initial is not None:
+            value = sympy.Float(c.initial, 17)
+            first, until = symbol(c.output) - value if c.implicit else value, FREE
+        elif c.output in nonlinear and not c.implicit:
+            first, until = sympy.S.Zero, loaded
+        else:
+            return c
+        early = sympy.Lt(STAGE, until, evaluate=False)
+        return replace(c, law=sympy.Piecewise((first, early), (c.law, True), evaluate=False))
+
+    return Loop(tuple(map(in_stages, loop.torn)), tuple(map(in_stages, loop.inner))) if nonlinear else loop
+
+
+def _is_linear(law: sympy.Basic, unknowns: set[sympy.Symbol]) -> bool:
+    moving = [argument for argument in law.args if not argument.free_symbols.isdisjoint(unknowns)]
+    if law.is_Add or (law.is_Mul and len(moving) == 1) or isinstance(law, sympy.Piecewise | ExprCondPair):
+        return all(_is_linear(argument, unknowns) for argument in moving)
+    return not moving
+
+
+def starting_at(network: Network, values: Mapping[str, float]) -> Network:
+    """The network with these variables of its loops given an `initial`."""
+    started = {name: replace(network.components[name], initial=value) for name, value in values.items()}
+    return replace(network, components={**network.components, **started}) if values else network
+
+
+def loop_variable(network: Network, name: str) -> str | None:
+    """The variable of a loop that `name` is, or is a plain copy of."""
+    inside = {c.output for loop in healthy_loops(network) for c in loop}
+    while name not in inside:
+        copy = network.components.get(name)
+        if copy is None or not copy.law.is_Symbol:
+            return None
+        name = copy.law.name
+    return name
 
 
 def leaves_behind(

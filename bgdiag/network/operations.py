@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+from bgdiag.formula.functions import floor
+
 _LARGEST_EXPONENT = 500.0  # a solver's trial step may go far out of range, and must be able to come back
 _NEAR_ZERO = 1e-12  # where a root's slope is infinite, it is taken here instead
 
@@ -47,6 +49,7 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in _FROM_MATH},
     "exp": exp,
     "Abs": abs,
+    "Floor": floor,
     "Min": min,
     "Max": max,
     "cot": lambda x: 1 / math.tan(x),

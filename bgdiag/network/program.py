@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy
@@ -10,6 +11,7 @@ from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import derivative
 from bgdiag.network.jumps import jumps_in, open_jumps
+from bgdiag.network.loops import FREE, HELD, NO_LOAD, staged
 from bgdiag.network.operations import FUNCTIONS, HELPERS
 from bgdiag.network.roots import LoopSolver, NoSolution, Shape
 from bgdiag.network.schedule import Loop, needed, schedule
@@ -26,7 +28,10 @@ FAILURES = (ArithmeticError, ValueError, NameError)
 
 
 class Program:
-    """Computes `outputs` from `leaves`. Any other name that no component gives is a parameter."""
+    """Computes `outputs` from `leaves`. Any other name that no component gives is a parameter.
+
+    Of a loop's solutions it takes a `stable` one. That has no meaning where the loop holds conditions on the states.
+    """
 
     def __init__(
         self,
@@ -34,14 +39,18 @@ class Program:
         outputs: Sequence[str],
         leaves: Sequence[str],
         parameters: Iterable[str],
+        *,
+        stable: bool = True,
     ) -> None:
+        self._stable = stable
         self._print = Printer(set(parameters).difference(leaves))
         self._lines: list[tuple[str, Sequence[Component]]] = []  # each with the components that it computes
         self._loops: list[tuple[int, Shape]] = []
         self._write(0, "def evaluate(t, leaves, margins=False):")
+        self._write(1, "if start: start(t, leaves)")
         self._write(1, f"{self._listed(leaves)} = leaves")
         steps = schedule(needed(components, outputs))
-        for step in [made for each in steps for made in (open_jumps(each) if isinstance(each, Loop) else [each])]:
+        for step in [made for s in steps for made in (open_jumps(staged(s)) if isinstance(s, Loop) else [s])]:
             if isinstance(step, Loop):
                 self._write_loop(step)
             elif step.law.is_Symbol and step.law.name not in self._print.constants:
@@ -58,7 +67,18 @@ class Program:
         scope: dict[str, Any] = {"__builtins__": {}, **FUNCTIONS, **HELPERS}
         scope |= {variable: float(parameters[name]) for name, variable in self._print.used.items()}
         scope["w"] = [0.0] * len(self.switches)
-        scope["loops"] = [LoopSolver(size, shape) for size, shape in self._loops]
+        scope["loops"] = loops = [LoopSolver(size, shape) for size, shape in self._loops]
+
+        def start(time: float, leaves: list[float]) -> None:
+            scope["start"] = None
+            for scope["stage"] in (NO_LOAD, HELD):
+                with suppress(*FAILURES):
+                    scope["evaluate"](time, leaves)
+            scope["stage"] = FREE
+            for loop in loops:
+                loop.seeks_stable = self._stable and loop.shape == "nonlinear"
+
+        scope |= {"stage": FREE, "start": start if any(loop.shape == "nonlinear" for loop in loops) else None}
         for name, code in self._constants.items():
             try:
                 scope[name] = eval(code, scope)

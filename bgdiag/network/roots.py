@@ -1,7 +1,7 @@
 """Solving a torn algebraic loop, each time from its previous solution."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -18,6 +18,7 @@ _LAST_DIGITS = 1e-15
 _NO_SCALE = 1e-200  # of an unknown that has only been zero
 _ROUNDING = 1e-13
 _CLOSE = 1e-8  # a step this small leaves, at Newton's rate, only rounding
+POLE = 1e6  # a sign changes through a pole, not a root, if the value there is this many times those around it
 _UNDEFINED = (ArithmeticError, ValueError)
 
 
@@ -26,16 +27,32 @@ class NoSolution(ArithmeticError):
 
 
 class LoopSolver:
-    """A linear loop is solved directly, and any other by Newton's method, guarded by damping or by a bracket."""
+    """A linear loop is solved directly, and any other by Newton's method, guarded by damping or by a bracket.
+
+    If it `seeks_stable` and lands on an unstable solution, it goes where the loop would drift from its last one.
+    """
 
     def __init__(self, size: int, shape: Shape) -> None:
         self.shape = shape
         self.guess = [0.0] * size
+        self.seeks_stable = False
+        self._slopes = [0.0] * size  # of each residual by its own guess, at the last solution
         self._identity = np.eye(size)
         self._inverse: Floats | None = None
         self._peak = np.zeros(size)
 
     def __call__(self, residuals: Residuals) -> list[float]:
+        last = self.guess
+        found = self._solve(residuals)
+        if self.seeks_stable and min(self._slopes) < 0:
+            with suppress(*_UNDEFINED):
+                self.guess = _sweep(residuals, last, [i for i, s in enumerate(self._slopes) if s < 0], downhill=True)
+                self._solve(residuals)
+            if min(self._slopes) < 0:  # it has none that is stable
+                self.guess, self.seeks_stable = found, False
+        return self.guess
+
+    def _solve(self, residuals: Residuals) -> list[float]:
         if len(self.guess) == 1:
             self.guess = [self._one(residuals)]
         else:
@@ -48,10 +65,10 @@ class LoopSolver:
         last = math.inf
         with suppress(*_UNDEFINED):
             for count in range(12):
-                (value,), (slope,) = residuals((guess,), (1.0,))
+                (value,), self._slopes = residuals((guess,), (1.0,))
                 if value == 0:
                     return guess
-                step: float = value / slope
+                step: float = value / self._slopes[0]
                 guess -= step
                 if self.shape != "nonlinear" or abs(step) <= _ROUNDING * abs(guess):
                     return guess
@@ -60,7 +77,10 @@ class LoopSolver:
                 if not abs(step) < last:
                     break
                 last = abs(step)
-        return _bracketed(lambda x: residuals((x,), None)[0], self.guess[0])
+        root = _bracketed(lambda x: residuals((x,), None)[0], self.guess[0])
+        with suppress(*_UNDEFINED):
+            self._slopes = residuals((root,), (1.0,))[1]
+        return root
 
     def _direct(self, residuals: Residuals) -> Floats | None:
         zero = [0.0] * len(self.guess)
@@ -79,6 +99,7 @@ class LoopSolver:
         jacobian = np.empty_like(self._identity)
         for i, row in enumerate(rows):
             jacobian[i] = row
+        self._slopes = jacobian.diagonal().tolist()
         return np.array(values), jacobian
 
     def _several(self, residuals: Residuals) -> Floats:
@@ -91,7 +112,7 @@ class LoopSolver:
                     if solved:
                         self._peak = np.maximum(self._peak, abs(guess))
                         return guess
-            swept = _sweep(residuals, guess)
+            swept = np.array(_sweep(residuals, guess.tolist(), range(len(guess))))
             if np.all(abs(swept - guess) <= 1e-10 * self._scale(swept)):
                 return swept
             guess = swept
@@ -187,19 +208,20 @@ def _reach(pattern: bytes, size: int) -> Floats:
     return np.asarray(reach, float)
 
 
-def _sweep(residuals: Residuals, start: Floats) -> Floats:
-    guess = start.tolist()
-    for i in range(len(guess)):
+def _sweep(residuals: Residuals, start: list[float], which: Iterable[int], *, downhill: bool = False) -> list[float]:
+    """Move these unknowns, one at a time, to a zero of their own residuals."""
+    guess = start.copy()
+    for i in which:
 
         def own(x: float, i: int = i) -> float:
             return float(residuals([*guess[:i], x, *guess[i + 1 :]], None)[i])
 
-        guess[i] = _bracketed(own, guess[i])
-    return np.array(guess)
+        guess[i] = _bracketed(own, guess[i], downhill=downhill)
+    return guess
 
 
-def _bracketed(function: Callable[[float], float], start: float) -> float:
-    """The root nearest to `start`: look ever further on both sides until the sign changes."""
+def _bracketed(function: Callable[[float], float], start: float, *, downhill: bool = False) -> float:
+    """The root nearest to `start`: look ever further until the sign changes, on both sides or only `downhill`."""
     from scipy.optimize import brentq
 
     def value_at(x: float) -> float:
@@ -208,11 +230,12 @@ def _bracketed(function: Callable[[float], float], start: float) -> float:
         except _UNDEFINED:
             return math.nan
 
+    reach = max(1e-6 * abs(start), 1e-18)
+    start += reach * downhill  # off the root on which it may balance
     first = value_at(start)
     if first == 0:
         return start
-    sides = {1: (start, first), -1: (start, first)}
-    reach = max(1e-6 * abs(start), 1e-18)
+    sides = {side: (start, first) for side in (1, -1) if not (downhill and side * first > 0)}
     while reach < 1e30:
         for side, (near, before) in sides.items():
             far = start + side * reach
@@ -220,7 +243,10 @@ def _bracketed(function: Callable[[float], float], start: float) -> float:
             if math.isnan(value) and not math.isnan(before):
                 far, value = _last_defined(value_at, near, before, far)
             if value * math.copysign(1, before) <= 0 and not math.isnan(before):
-                return float(brentq(function, near, far, xtol=1e-18 * reach, rtol=1e-15, maxiter=300, disp=False))
+                with suppress(*_UNDEFINED):
+                    root = float(brentq(function, near, far, xtol=1e-18 * reach, rtol=1e-15, maxiter=300, disp=False))
+                    if abs(function(root)) <= POLE * max(abs(before), abs(value)):
+                        return root
             sides[side] = far, value
         reach *= 8
     raise NoSolution

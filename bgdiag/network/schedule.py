@@ -20,7 +20,8 @@ class Loop:
 
     @property
     def residuals(self) -> list[sympy.Expr]:
-        return [c.law if c.implicit else c.law - symbol(c.output) for c in self.torn]
+        """Each rises with its own guess at a stable solution: there the gain around the loop is below 1."""
+        return [c.law if c.implicit else symbol(c.output) - c.law for c in self.torn]
 
 
 def needed(components: Mapping[str, Component], outputs: Iterable[str]) -> list[Component]:
@@ -51,7 +52,7 @@ def _is_loop(group: list[Component]) -> bool:
 
 def _tear(group: list[Component]) -> Loop:
     """Greedy: in each loop that is left, tear the component that the most paths pass through."""
-    torn = {c.output: c for c in group if c.implicit or c.output in c.reads}
+    torn = {c.output: c for c in group if c.implicit or c.output in c.reads or c.initial is not None}
     while True:
         groups = _groups([c for c in group if c.output not in torn])
         loops = [members for members in groups if len(members) > 1]

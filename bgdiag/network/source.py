@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy
 
-from bgdiag.formula.functions import TIME, SignedSqrt
+from bgdiag.formula.functions import TIME, Quantised, SignedSqrt
+from bgdiag.network.loops import STAGE
 from bgdiag.network.operations import FUNCTIONS
 
 _LONG = 50  # Python's compiler recurses along a chain of `+`
@@ -43,6 +44,8 @@ class Printer:
         if isinstance(law, SignedSqrt | sympy.sign):
             function = "sign" if isinstance(law, sympy.sign) else "signed_sqrt"
             return f"{function}({self(law.args[0])}, {self._width(law.args[0])})"
+        if isinstance(law, Quantised):
+            return self(law.written_out())
         if type(law).__name__ not in FUNCTIONS:
             raise TypeError(f"a law cannot hold {type(law).__name__}")
         return f"{type(law).__name__}({', '.join(map(self, law.args))})"
@@ -77,6 +80,10 @@ class Printer:
 
     def _branches(self, law: sympy.Piecewise) -> str:
         """Each branch takes its share of what those before it left, and is computed only if it has one."""
+        (first, condition), *rest = law.args
+        if isinstance(condition, sympy.Lt) and condition.lhs == STAGE:
+            later = sympy.Piecewise(*rest, evaluate=False) if len(rest) > 1 else rest[0].expr
+            return f"({self(first)} if stage < {int(condition.rhs)} else {self(later)})"
         self._temporaries += 1
         left, share = f"l{self._temporaries}", f"s{self._temporaries}"
         terms = [

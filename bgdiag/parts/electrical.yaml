@@ -13,6 +13,21 @@ submodels:
     bonds: &series
       - from -> path -> to, self
 
+  winding:
+    about: A resistance that rises with the temperature of the node `body`, and heats it
+    ports: {<<: *wire, body: thermal}
+    parameters:
+      R: {unit: ohm, about: resistance at T_cold}
+      alpha: &alpha {unit: 1/K, default: 0.00393 1/K, about: "temperature coefficient, by default that of copper"}
+      T_cold: &T_cold {unit: degC, default: 20 degC, about: temperature at which R is stated}
+    elements:
+      self: {kind: R, effort: R*(1 + alpha*(body.e - T_cold))*f, R: R}
+      losses: {kind: Sf, flow: self.e*self.f, suspect: false}
+      path: {kind: 1}
+    bonds:
+      - from -> path -> to, self
+      - losses -> body
+
   capacitor:
     about: A capacitor
     ports: *wire
@@ -139,17 +154,57 @@ submodels:
       J: {unit: kg*m^2, about: rotor inertia}
       L: {unit: mH, optional: true, about: winding inductance}
       b: {unit: N*m*s/rad, optional: true, about: viscous friction}
+      temperature: {unit: degC, optional: true, about: "of the winding, whose resistance then follows it"}
+      alpha: *alpha
+      T_cold: *T_cold
     elements:
       winding: {kind: R, value: R}
+      warming: {kind: R, value: R*alpha*(temperature - T_cold), suspect: false}
       inductance: {kind: I, value: L}
       magnet: {kind: GY, value: k}
       rotor: {kind: I, value: J}
       bearing: {kind: R, value: b}
       armature: {kind: 1}
     bonds:
-      - plus -> armature -> minus, winding, inductance, magnet
+      - plus -> armature -> minus, winding, warming, inductance, magnet
       - magnet -> shaft -> rotor, bearing
-    outputs: {current: armature.f, speed: shaft.f, torque: magnet.e2}
+    outputs: {current: armature.f, speed: shaft.f, torque: magnet.e2, heat: (winding.e + warming.e)*armature.f}
+
+  pmsm:
+    about: A permanent-magnet synchronous motor in the rotor's d and q axes, in peak phase volts and amperes
+    ports: {d: electrical, q: electrical, shaft: rotation}
+    parameters:
+      pole_pairs: {unit: ""}
+      R: {unit: ohm, about: resistance of one phase}
+      Ld: {unit: mH, about: inductance in the d axis}
+      Lq: {unit: mH, default: Ld, about: inductance in the q axis}
+      psi: {unit: Wb, about: flux linkage of the magnets}
+      J: {unit: kg*m^2, about: rotor inertia}
+      b: {unit: N*m*s/rad, optional: true, about: viscous friction}
+      temperature: {unit: degC, default: T_cold, about: "of the winding, whose resistance follows it"}
+      alpha: *alpha
+      T_cold: *T_cold
+    elements:
+      winding: {kind: signal, value: R*(1 + alpha*(temperature - T_cold)), R: R}
+      magnet: {kind: signal, value: psi, psi: psi}
+      R_d: &phase {kind: R, value: winding, suspect: false}
+      R_q: *phase
+      L_d: {kind: I, value: Ld}
+      L_q: {kind: I, value: Lq}
+      # Sources stand in for gyrators, since Park's amplitude-invariant transform carries 2/3 of the power.
+      emf_d: {kind: Se, effort: -pole_pairs*shaft.f*L_q.p, suspect: false}
+      emf_q: {kind: Se, effort: pole_pairs*shaft.f*(L_d.p + magnet), suspect: false}
+      air_gap: {kind: Se, effort: 1.5*pole_pairs*((L_d.p + magnet)*L_q.f - L_q.p*L_d.f), suspect: false}
+      rotor: {kind: I, value: J}
+      bearing: {kind: R, value: b}
+      axis_d: {kind: 1}
+      axis_q: {kind: 1}
+    bonds:
+      - d -> axis_d -> R_d, L_d, emf_d
+      - q -> axis_q -> R_q, L_q, emf_q
+      - air_gap -> shaft -> rotor, bearing
+    outputs:
+      {i_d: L_d.f, i_q: L_q.f, speed: shaft.f, torque: air_gap.e, heat: 1.5*winding*(L_d.f^2 + L_q.f^2)}
 
   voltage_source:
     about: Holds a given voltage

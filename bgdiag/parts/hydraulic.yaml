@@ -59,9 +59,17 @@ submodels:
     parameters:
       opening: {unit: "", about: "0 is shut and 1 is open"}
       a: {unit: mm^2, about: full area times discharge coefficient}
+      overlap: &overlap {unit: "%", optional: true, about: share of the stroke before it begins to open}
+      tau: &spool_lag {unit: ms, optional: true, about: time constant of the spool}
       rho: *rho
     elements:
-      self: {kind: R, flow: "min(max(opening, 0), 1)*a*signed_sqrt(2*e/rho)", a: a}
+      self: {kind: R, flow: "min(max(edges, 0), 1)*a*signed_sqrt(2*e/rho)", a: a}
+      travel: {kind: integrator, rate: "(min(max(opening, 0), 1) - travel)/tau", tau: tau, otherwise: opening}
+      edges: &edges
+        kind: signal
+        value: "(max(travel - overlap, 0) + min(travel + overlap, 0))/(1 - overlap)"
+        overlap: overlap
+        otherwise: travel
       path: {kind: 1}
     bonds: *series
 
@@ -87,6 +95,34 @@ submodels:
       path: {kind: 1}
     bonds: *series
 
+  reducing_valve:
+    about: Throttles the flow so as to hold the pressure at `to`. It does not relieve it
+    ports: {from: hydraulic, to: hydraulic}
+    parameters:
+      setting: {unit: bar, about: pressure at `to` at which it is shut}
+      band: {unit: bar, about: how far below the setting it is wide open}
+      a: {unit: mm^2, about: full area times discharge coefficient}
+      rho: *rho
+    elements:
+      self:
+        kind: R
+        flow: "min(max((setting - to.e)/band, 0), 1)*a*signed_sqrt(2*e/rho)"
+        setting: setting
+        a: a
+      path: {kind: 1}
+    bonds: *series
+
+  flow_control_valve:
+    about: A pressure-compensated valve that holds its flow. Below its margin, and backwards, it is an orifice
+    ports: *line
+    parameters:
+      setting: {unit: L/min, about: flow that it holds}
+      margin: {unit: bar, default: 7 bar, about: least pressure drop at which it holds it}
+    elements:
+      self: {kind: R, flow: "setting*min(signed_sqrt(e/margin), 1)", setting: setting, margin: margin}
+      path: {kind: 1}
+    bonds: *series
+
   directional_valve:
     about: A proportional 4/3 valve with a closed centre. A positive command opens P to A and B to T
     ports: {P: hydraulic, A: hydraulic, B: hydraulic, T: {domain: hydraulic, default: ground}}
@@ -94,9 +130,13 @@ submodels:
       command: {unit: "", about: "from -1 to 1"}
       a: {unit: mm^2, about: full area of one edge times discharge coefficient}
       gap: {unit: mm^2, default: 0 mm^2, about: "area of a shut edge, which grows with wear"}
+      overlap: *overlap
+      tau: *spool_lag
       rho: *rho
     elements:
-      spool: {kind: signal, value: "a*min(max(command, -1), 1)", a: a}
+      travel: {kind: integrator, rate: "(min(max(command, -1), 1) - travel)/tau", tau: tau, otherwise: command}
+      edges: *edges
+      spool: {kind: signal, value: "a*min(max(edges, -1), 1)", a: a}
       lands: {kind: signal, value: gap, gap: gap}
       PA: &forward {kind: R, flow: "(max(spool, 0) + lands)*signed_sqrt(2*e/rho)", suspect: false}
       BT: *forward
@@ -126,10 +166,28 @@ submodels:
       friction: &friction {kind: R, value: b}
       path: {kind: 1}
       bypass: {kind: 1, needs: leak}
-    bonds:
+    bonds: &pumping
       - shaft -> displacement -> path
       - from -> path -> to -> bypass -> from, leakage
       - shaft -> friction
+
+  compensated_pump:
+    about: A variable pump that cuts its displacement as the pressure nears its setting
+    ports: {shaft: rotation, from: {domain: hydraulic, default: ground}, to: hydraulic}
+    parameters:
+      <<: *machine
+      setting: {unit: bar, about: pressure at which it delivers nothing}
+      band: {unit: bar, about: how far below the setting it has its full displacement}
+      tau: {unit: ms, optional: true, about: time constant of the swash plate}
+    elements:
+      compensator: {kind: signal, value: "min(max((setting - to.e)/band, 0), 1)", setting: setting, band: band}
+      plate: {kind: integrator, rate: (compensator - plate)/tau, tau: tau, otherwise: compensator}
+      displacement: {kind: TF, value: D*plate, D: D}
+      leakage: *leakage
+      friction: *friction
+      path: {kind: 1}
+      bypass: {kind: 1, needs: leak}
+    bonds: *pumping
 
   hydraulic_motor:
     about: Turns its shaft once for a fixed volume
@@ -218,6 +276,26 @@ submodels:
       self: {kind: R, value: R}
       path: {kind: 1}
     bonds: *series
+
+  oil:
+    about: The dynamic viscosity of a mineral oil at its temperature, as a signal
+    parameters:
+      temperature: {unit: degC}
+      nu40: {unit: mm^2/s, about: "kinematic viscosity at 40 °C, which is the ISO grade"}
+      nu100: {unit: mm^2/s, about: kinematic viscosity at 100 °C}
+      rho: *rho
+      T40: {unit: degC, default: 40 degC, about: temperature of nu40}
+      T100: {unit: degC, default: 100 degC, about: temperature of nu100}
+      cSt: {unit: mm^2/s, default: 1 mm^2/s, about: the unit in which the law is stated}
+    elements:
+      # Walther's law (ASTM D341): log log(nu + 0.7 cSt) is a straight line over log T.
+      self:
+        kind: signal
+        value: >-
+          rho*cSt*(exp(log(nu40/cSt + 0.7)
+          *(log(nu100/cSt + 0.7)/log(nu40/cSt + 0.7))^(log(temperature/T40)/log(T100/T40))) - 0.7)
+        nu40: nu40
+        nu100: nu100
 
   flow_source:
     about: Delivers a given flow

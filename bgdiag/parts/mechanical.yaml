@@ -46,6 +46,44 @@ submodels:
       link: {kind: 0}
     bonds: *between
 
+  stribeck_friction:
+    about: Friction that is highest at breakaway, falls as a film builds up, and then rises with speed
+    ports: *link
+    parameters:
+      drag: {unit: N, about: dry friction when it slides}
+      breakaway: {unit: N, about: dry friction at standstill}
+      v_s: {unit: mm/s, about: speed over which the one falls to the other}
+      b: {unit: N*s/m, default: 0 N*s/m, about: viscous friction}
+      v0: {unit: mm/s, default: v_s/100, about: speed over which dry friction builds up}
+    elements:
+      self:
+        kind: R
+        effort: b*f + (drag + (breakaway - drag)*exp(-(f/v_s)^2))*tanh(f/v0)
+        <<: &stribeck {b: b, drag: drag, breakaway: breakaway}
+      link: {kind: 0}
+    bonds: *between
+
+  end_stop:
+    about: Stiff stops at both ends of a travel
+    ports: *link
+    parameters:
+      high: {unit: mm, about: position of the upper stop}
+      low: {unit: mm, default: 0 mm, about: position of the lower stop}
+      k: {unit: kN/mm, about: stiffness}
+      c: {unit: s/m, default: 5 s/m, about: "damping, for each force on a stop"}
+      initial: {unit: mm, optional: true, about: how far `from` is ahead of `to` at the start}
+    elements: &stops
+      self:
+        {kind: C, effort: "k*(min(q - low, 0) + max(q - high, 0))", low: low, high: high, k: k, initial: initial}
+      # Hunt and Crossley's damping, kept from pulling.
+      cushion: {kind: R, effort: "abs(self.e)*min(max(c*f, -1), 1)", suspect: false}
+      link: {kind: 0}
+      twist: {kind: 1}
+    bonds: &cushioned
+      - from -> link -> to, twist
+      - twist -> self, cushion
+    outputs: {position: self.q, force: link.e}
+
   inertia:
     about: A body that turns
     ports: {at: rotation}
@@ -94,6 +132,83 @@ submodels:
       self: {kind: R, effort: b*f + drag*tanh(f/w0), b: b, drag: drag}
       link: {kind: 0}
     bonds: *between
+
+  rotary_stribeck_friction:
+    about: Friction on a shaft that is highest at breakaway, falls as a film builds up, and then rises with speed
+    ports: *shafts
+    parameters:
+      drag: {unit: N*m, about: dry friction when it slides}
+      breakaway: {unit: N*m, about: dry friction at standstill}
+      w_s: {unit: rad/s, about: speed over which the one falls to the other}
+      b: {unit: N*m*s/rad, default: 0 N*m*s/rad, about: viscous friction}
+      w0: {unit: rad/s, default: w_s/100, about: speed over which dry friction builds up}
+    elements:
+      self:
+        kind: R
+        effort: b*f + (drag + (breakaway - drag)*exp(-(f/w_s)^2))*tanh(f/w0)
+        <<: *stribeck
+      link: {kind: 0}
+    bonds: *between
+
+  rotary_end_stop:
+    about: Stiff stops at both ends of a swing
+    ports: *shafts
+    parameters:
+      high: {unit: deg, about: angle of the upper stop}
+      low: {unit: deg, default: 0 deg, about: angle of the lower stop}
+      k: {unit: N*m/rad, about: stiffness}
+      c: {unit: s/rad, default: 0.5 s/rad, about: "damping, for each torque on a stop"}
+      initial: {unit: deg, optional: true, about: how far `from` is ahead of `to` at the start}
+    elements: *stops
+    bonds: *cushioned
+    outputs: {angle: self.q, torque: link.e}
+
+  clutch:
+    about: A friction clutch, smoothed about no slip
+    ports: {from: rotation, to: rotation}
+    parameters: &lining
+      command: {unit: "", about: "0 is released and 1 is fully engaged"}
+      capacity: {unit: N*m, about: torque at which it slips when fully engaged}
+      tau: {unit: ms, optional: true, about: time constant of its actuator}
+      w0: {unit: rad/s, default: 0.1 rad/s, about: slip over which the torque builds up}
+    elements: &plates
+      self: {kind: R, effort: "min(max(clamp, 0), 1)*capacity*tanh(f/w0)", capacity: capacity}
+      clamp: {kind: integrator, rate: "(min(max(command, 0), 1) - clamp)/tau", tau: tau, otherwise: command}
+      link: {kind: 0}
+    bonds: *between
+    outputs: &slipping {torque: self.e, slip: self.f, heat: self.e*self.f}
+
+  brake:
+    about: A friction brake against the frame, smoothed about standstill
+    ports: {at: rotation}
+    parameters: *lining
+    elements: *plates
+    bonds: [at -> link -> self]
+    outputs: *slipping
+
+  belt:
+    about: A belt between two pulleys, which stretches, and slips beyond its grip
+    ports: {from: rotation, to: rotation}
+    parameters:
+      r_from: {unit: mm, about: radius of the pulley on `from`}
+      r_to: {unit: mm, about: radius of the pulley on `to`}
+      k: {unit: N/mm, about: stiffness of both spans together}
+      b: {unit: N*s/m, optional: true, about: damping}
+      grip: {unit: N, optional: true, about: largest pull without slip}
+      v_slip: {unit: m/s, default: 100 m/s, about: speed of slip at twice that pull}
+    elements:
+      driver: {kind: TF, value: r_from, suspect: false}
+      driven: {kind: TF, value: 1/r_to, suspect: false}
+      self: {kind: C, effort: k*q, k: k}
+      damping: {kind: R, value: b}
+      traction: {kind: R, flow: "v_slip*(max(e/grip - 1, 0) + min(e/grip + 1, 0))", grip: grip}
+      link: {kind: 0}
+      stretch: {kind: 1}
+    bonds:
+      - from -> driver -> link -> driven -> to
+      - link -> stretch, traction
+      - stretch -> self, damping
+    outputs: {pull: link.e}
 
   backlash:
     about: A shaft or a gear mesh with free play, which is a spring once the flanks touch
@@ -147,6 +262,17 @@ submodels:
     bonds:
       - shaft -> self -> nut
       - shaft -> friction
+
+  encoder:
+    about: The angle of a shaft in whole counts, as a signal
+    ports: {at: rotation}
+    parameters:
+      counts: {unit: "", about: "for each turn, after any quadrature"}
+      initial: {unit: deg, optional: true, about: angle at the start}
+    elements:
+      angle: {kind: integrator, rate: at.f, initial: initial}
+      self: {kind: signal, value: "floor(angle, 2*pi/counts)", suspect: false}
+    outputs: {count: "floor(angle*counts/(2*pi), 1)"}
 
   force_source:
     about: Pushes a body with a given force

@@ -34,6 +34,22 @@ submodels:
       path: {kind: 1}
     bonds: *series
 
+  cooler:
+    about: A heat exchanger that cools a liquid drawn from `from`, against air or water at `to`
+    ports: *wall
+    parameters:
+      UA: {unit: W/K, about: "conductance of its core, which falls as it fouls"}
+      flow: {unit: L/min, about: of the liquid through it}
+      rho: {unit: kg/m^3, inherit: true, about: density of the liquid}
+      cp: {unit: J/(kg*K), inherit: true, about: specific heat of the liquid}
+    elements:
+      # By effectiveness and NTU, for a coolant that hardly warms. A trickle keeps the law defined at no flow.
+      stream: {kind: signal, value: "max(rho*cp*abs(flow), 1e-4*UA)", suspect: false}
+      self: {kind: R, flow: stream*(1 - exp(-UA/stream))*e, UA: UA}
+      path: {kind: 1}
+    bonds: *series
+    outputs: {outlet: from.e - self.f/stream}
+
   heater:
     about: Delivers a share of its rated power
     ports: {at: thermal}

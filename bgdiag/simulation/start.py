@@ -44,7 +44,8 @@ def starting_state(simulator: Simulator, experiment: Experiment, fixing: Mapping
         return np.zeros(len(simulator.states))
     zeros = {state: Component(state, sympy.S.Zero) for state in simulator.states}
     signals, values = _signals(simulator, experiment)
-    program = Program({**simulator.components, **zeros, **fixing}, simulator.states, signals, experiment.parameters)
+    components = {**simulator.components, **zeros, **fixing}
+    program = Program(components, simulator.states, signals, experiment.parameters, stable=False)
     try:
         return np.array(program.bind(experiment.parameters).evaluate(float(experiment.times[0]), values), float)
     except FAILURES as error:
@@ -67,7 +68,8 @@ def steady_state(simulator: Simulator, experiment: Experiment) -> Floats:
     }
     signals, values = _signals(simulator, experiment, held=True)
     leaves = [f"{state}::before" if state in steps else state for state in simulator.states]
-    program = Program(simulator.components | steps, simulator.states, [*leaves, _STEP, *signals], experiment.parameters)
+    leaves += [_STEP, *signals]
+    program = Program(simulator.components | steps, simulator.states, leaves, experiment.parameters, stable=False)
     advance = program.bind(experiment.parameters).evaluate
     state = before = experiment.start
     peak, step, time = abs(state), _SHORTEST_STEP, float(experiment.times[0])

@@ -116,7 +116,7 @@ def test_a_store_cannot_follow_a_source_that_reads_its_rate():
 
 
 def test_the_shared_models(shared):
-    summaries = {path.parent.name: Rig.load(path).check() for path in shared.glob("r*/*/model.yaml")}
+    summaries = {path.parent.name: Rig.load(path).check() for path in shared.glob("rigs/*/model.yaml")}
     assert summaries.pop("bridge").loops == (("r1", "r2", "r3", "r4", "r5"),)
     assert (summaries["hoist"].states, summaries["hoist"].loops) == (("rotor",), ())
     assert summaries.pop("hoist").dependent == ("drum", "cage")

@@ -22,6 +22,12 @@ class Case(NamedTuple):
     seconds: float = 2
 
 
+def walther(kelvin):
+    """The kinematic viscosity of an ISO VG 46 oil, in mm²/s."""
+    line = np.polyfit(np.log10([313.15, 373.15]), np.log10(np.log10([46.7, 7.5])), 1)
+    return 10**10 ** np.polyval(line, np.log10(kelvin)) - 0.7
+
+
 CASES = {
     "a tank drains": Case(
         """x: {kind: tank, at: n, A: 0.1 m^2, initial: 1 m}
@@ -56,6 +62,65 @@ CASES = {
            sa: {kind: pressure_source, at: a, pressure: 4 bar}
            sb: {kind: pressure_source, at: b, pressure: 0.5 bar}""",
         "x.flow_A + x.flow_B", "L/s", lambda t: (t - 1) * np.where(t > 1, 2 - 1, sqrt(8) - sqrt(11)),
+    ),
+    "a spool lags and crosses its overlap": Case(
+        """s: {kind: pressure_source, at: p, pressure: 2 bar}
+           x: {kind: proportional_valve, from: p, opening: 3, a: 1 cm^2, overlap: 20 %, tau: 1 s}
+           y: {kind: directional_valve, P: p, A: ground, B: ground, command: -0.5, a: 2 cm^2, overlap: 20 %,
+               tau: 1 s}""",
+        "s.f", "L/s", lambda t: (2 * np.maximum(0.8 - exp(-t), 0) + 4 * np.maximum(0.3 - exp(-t) / 2, 0)) / 0.8,
+    ),
+    "a reducing valve fills a dead end to its setting": Case(
+        """s: {kind: pressure_source, at: p, pressure: 100 bar}
+           x: {kind: reducing_valve, from: p, to: a, setting: 40 bar, band: 5 bar, a: 1 mm^2}
+           y: {kind: oil_volume, at: a, V: 1 L}""",
+        "a.e", "bar", 40,
+    ),
+    "a reducing valve droops under load": Case(
+        """s: {kind: pressure_source, at: p, pressure: 76 bar}
+           x: {kind: reducing_valve, from: p, to: a, setting: 40 bar, band: 4 bar, a: 2 mm^2}
+           y: {kind: orifice, from: a, a: 1 mm^2}""",
+        "a.e", "bar", 38,  # half open, it is the orifice's twin
+    ),
+    "a flow-control valve holds its flow": Case(
+        """s: {kind: pressure_source, at: a, pressure: 10*bar*(t/second - 0.51)}
+           x: {kind: flow_control_valve, from: a, setting: 6 L/min, margin: 10 bar}""",
+        "x.f", "L/min", lambda t: 6 * np.minimum(np.sign(t - 0.51) * np.sqrt(abs(t - 0.51)), 1),
+    ),
+    "a compensated pump destrokes": Case(
+        """s: {kind: speed_source, at: w, speed: 1000 rpm}
+           x: {kind: compensated_pump, shaft: w, to: p, D: 10 cc/rev, setting: 100 bar, band: 10 bar, tau: 50 ms}
+           y: {kind: filter, from: p, R: 19 bar/(L/min)}""",
+        "s.e", "N*m", 95e5 * 5e-6 / (2 * pi),
+    ),
+    "an oil thins as it warms": Case(
+        """x: {kind: oil, temperature: 70 degC, nu40: 46 mm^2/s, nu100: 6.8 mm^2/s}
+           s: {kind: flow_source, to: a, flow: 1 L/s}
+           y: {kind: pipe, from: a, length: 1 m, d: 1 cm, mu: x}""",
+        "a.e", "Pa", 128e-3 * walther(343.15) * 1e-3 / (pi * 1e-8),
+    ),
+    "a cooler cools a tank": Case(
+        """x: {kind: thermal_mass, at: a, C: 1 kJ/K, initial: 60 degC}
+           y: {kind: cooler, from: a, to: air, UA: 1 kW/K, flow: 0.25 L/s, cp: 2 kJ/(kg*K)}
+           room: {kind: temperature_source, at: air, temperature: 20 degC}""",
+        "y.outlet", "degC", lambda t: 20 + 40 * exp(-2) * exp(-0.5 * (1 - exp(-2)) * t),
+    ),
+    "a vessel blows down, choked": Case(
+        """x: {kind: air_volume, at: a, V: 10 L, n: 1, initial: 9 bar, atmosphere: 1 bar}
+           y: {kind: air_restriction, from: a, C: 5 L/(s*bar), atmosphere: 1 bar}""",
+        "a.e", "bar", lambda t: 10 * exp(-t / 2) - 1,
+    ),
+    "a vessel is charged adiabatically, backwards through a nozzle": Case(
+        """s: {kind: air_supply, at: p, pressure: 19 bar}
+           y: {kind: air_restriction, from: a, to: p, C: 1 L/(s*bar), opening: 0.5, atmosphere: 1 bar}
+           x: {kind: air_volume, at: a, V: 10 L, n: 1.4, atmosphere: 1 bar}""",
+        "a.e", "bar", lambda t: (1 + t) ** 1.4 - 1,
+    ),
+    "two nozzles in series, the first below the speed of sound": Case(
+        """s: {kind: air_supply, at: p, pressure: 4 bar}
+           x: {kind: air_restriction, from: p, to: a, C: 1 L/(s*bar), b: 0.5, atmosphere: 1 bar}
+           y: {kind: air_restriction, from: a, C: 1 L/(s*bar), b: 0.5, atmosphere: 1 bar}""",
+        "x.free_air", "L/s", 5 * sqrt(1 - ((0.8 - 0.5) / 0.5) ** 2),  # at a ratio of 0.8 both pass 4 L/s
     ),
     "a pump leaks": Case(
         """s: {kind: speed_source, at: w, speed: 1500 rpm}
@@ -138,6 +203,31 @@ CASES = {
            x: {kind: dc_motor, plus: a, R: 2 ohm, k: 0.1 N*m/A, J: 0.01 kg*m^2, b: 0.005 N*m*s}""",
         "x.speed", "rad/s", lambda t: 60 * (1 - exp(-t)),
     ),
+    "a winding warms": Case(
+        """s: {kind: current_source, plus: a, current: 10 A}
+           x: {kind: winding, from: a, body: h, R: 1 ohm, alpha: 0.004 1/K}
+           y: {kind: thermal_mass, at: h, C: 1 J/K, initial: 20 degC}""",
+        "a.e", "V", lambda t: 10 * exp(0.4 * t),
+    ),
+    "a stalled motor warms": Case(
+        """s: {kind: current_source, plus: a, current: 10 A}
+           x: {kind: dc_motor, plus: a, shaft: ground, R: 1 ohm, k: 1 N*m/A, J: 1 kg*m^2, temperature: h.e}
+           z: {kind: heater, at: h, power: x.heat}
+           y: {kind: thermal_mass, at: h, C: 1 J/K, initial: 20 degC}""",
+        "a.e", "V", lambda t: 10 * exp(0.393 * t),
+    ),
+    "a shorted PMSM brakes": Case(
+        """s: {kind: speed_source, at: w, speed: 50 rad/s}
+           x: {kind: pmsm, d: ground, q: ground, shaft: w, pole_pairs: 4, R: 1 ohm, Ld: 5 mH, Lq: 10 mH, psi: 0.1 Wb,
+               J: 1 kg*m^2}""",
+        "s.e", "N*m", 1.5 * ((40 / 3) ** 2 + (20 / 3) ** 2) / 50,  # all that the shaft gives is lost in the copper
+    ),
+    "a PMSM runs up on its q current": Case(
+        """s: {kind: current_source, plus: a, current: 2 A}
+           z: {kind: current_source, plus: b, current: -1 A}
+           x: {kind: pmsm, d: b, q: a, pole_pairs: 4, R: 1 ohm, Ld: 5 mH, Lq: 10 mH, psi: 0.1 Wb, J: 0.1 kg*m^2}""",
+        "a.e", "V", lambda t: 2 + 4 * 0.095 * (6 * 0.105 * 2 / 0.1) * t,
+    ),
     "a mass on a spring": Case(
         """s: {kind: force_source, at: x, force: 5 N}
            m: {kind: mass, at: x, m: 1 kg}
@@ -150,6 +240,53 @@ CASES = {
            r: {kind: velocity_source, at: y, velocity: 1 m/s}
            k: {kind: friction, from: x, to: y, drag: 10 N, b: 4 N*s/m, v0: 2 m/s}""",
         "s.e", "N", 8 + 10 * tanh(1),
+    ),
+    "Stribeck's curve": Case(
+        """s: {kind: velocity_source, at: x, velocity: (t/second + 0.2)*metre/second}
+           k: {kind: stribeck_friction, from: x, drag: 10 N, breakaway: 16 N, v_s: 1 m/s, b: 2 N*s/m}
+           r: {kind: speed_source, at: w, speed: -1 rad/s}
+           m: {kind: rotary_stribeck_friction, from: w, drag: 1 N*m, breakaway: 3 N*m, w_s: 2 rad/s}""",
+        "s.e + r.e/metre", "N", lambda t: 9.4 + 6 * exp(-((t + 0.2) ** 2)) + 2 * t - 2 * exp(-0.25),
+    ),
+    "a mass rebounds from a stop": Case(
+        """m: {kind: mass, at: x, m: 1 kg, initial: -1 m/s}
+           k: {kind: end_stop, from: x, low: -0.5 m, high: 2 m, k: 16 N/m, c: 0 s/m}""",
+        "k.position", "m",
+        lambda t: -np.select([t < 0.5, t < 0.5 + pi / 4], [t, 0.5 + sin(4 * t - 2) / 4], 1 + pi / 4 - t),
+    ),
+    "a shaft is driven into a stop": Case(
+        """s: {kind: speed_source, at: w, speed: 1 rad/s}
+           k: {kind: rotary_end_stop, from: w, high: 1 rad, k: 10 N*m/rad, c: 0.3 s/rad}""",
+        "k.torque", "N*m", lambda t: 13 * np.maximum(t - 1, 0),
+    ),
+    "a clutch takes up a load": Case(
+        """s: {kind: speed_source, at: a, speed: 10 rad/s}
+           x: {kind: clutch, from: a, to: b, command: 0.5, capacity: 20 N*m, w0: 1e-5 rad/s}
+           j: {kind: inertia, at: b, J: 1 kg*m^2}""",
+        "b.f", "rad/s", lambda t: np.minimum(10 * t, 10),
+    ),
+    "a brake comes on": Case(
+        """j: {kind: inertia, at: w, J: 1 kg*m^2, initial: 50 rad/s}
+           x: {kind: brake, at: w, command: 1, capacity: 20 N*m, tau: 1 s}""",
+        "w.f", "rad/s", lambda t: 50 - 20 * (t - 1 + exp(-t)),
+    ),
+    "a belt rings": Case(
+        """s: {kind: speed_source, at: a, speed: 4 rad/s}
+           x: {kind: belt, from: a, to: b, r_from: 0.5 m, r_to: 2 m, k: 1 N/m}
+           j: {kind: inertia, at: b, J: 1 kg*m^2}""",
+        "b.f", "rad/s", lambda t: 1 - cos(2 * t),
+    ),
+    "a belt slips": Case(
+        """s: {kind: speed_source, at: a, speed: 40 rad/s}
+           x: {kind: belt, from: a, to: b, r_from: 0.1 m, r_to: 0.2 m, k: 10 N/mm, b: 5 N*s/m, grip: 100 N}
+           y: {kind: torque_source, at: b, torque: -20.2 N*m}
+           j: {kind: inertia, at: b, J: 0.001 kg*m^2}""",
+        "b.f", "rad/s", (4 - 1) / 0.2,
+    ),
+    "an encoder counts": Case(
+        """s: {kind: speed_source, at: w, speed: -1 rad/s}
+           x: {kind: encoder, at: w, counts: 20, initial: 1.01 rad}""",
+        "x + x.count", "", lambda t: np.floor((1.01 - t) * 10 / pi) * (1 + pi / 10),
     ),
     "a shaft rings": Case(
         """j: {kind: inertia, at: w, J: 1 kg*m^2, initial: 2 rad/s}

@@ -7,6 +7,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from bgdiag.bondgraph.delays import with_delay_lines
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.io.model.assembly import assemble
 from bgdiag.io.model.calibration import read_values, with_calibration
@@ -45,7 +46,7 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     column, unit = read_time(mistakes, sections.get("time"))
     title = sections.get("name")
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
-    graph = finish(draft, read_sensors(scope, model, inputs))
+    graph = with_delay_lines(finish(draft, read_sensors(scope, model, inputs)))
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
     graph = replace(graph, includes=includer.files)
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

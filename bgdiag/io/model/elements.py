@@ -41,7 +41,7 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
         if "leak_to" in entries and kind != "1":
             element.leak_to = Value(f"{full}.leak_to", mistakes.text(entries["leak_to"], f"{full}.leak_to"), scope)
         return
-    if "initial" in entries and kind not in ("C", "I", "integrator"):
+    if "initial" in entries and kind not in ("C", "I", "integrator", "R", "signal"):
         mistakes.add(fields.keys["initial"], f"{full} stores nothing, so it takes no `initial`. Remove it.")
     elif "initial" in entries and not needs_omitted(scope, entries["initial"]):
         element.initial = mistakes.text(entries["initial"], f"{full}.initial")

@@ -192,11 +192,11 @@ def _initial(sketch: Sketch, text: Text, solver: Solver, constants: dict[str, fl
         value, form = constant(term, constants), solver.of_term(term)
     if value is None:
         raise BgdiagError("it depends on more than parameters. Give a quantity, or a formula of parameters.")
-    suffixes = {"C": (".q", ".e"), "I": (".p", ".f")}.get(sketch.kind, ("",))
+    suffixes = {"C": (".q", ".e"), "I": (".p", ".f"), "R": (".e", ".f")}.get(sketch.kind, ("",))
     options = {sketch.name + suffix: solver.known(solver.of_name(sketch.name + suffix)) for suffix in suffixes}
     given = solver.known(form) if form else None
     fitting = [name for name, known in options.items() if given and known and known.matches(given)]
-    if given and not fitting and len(options) > 1 and not any(options.values()):
+    if given and not fitting and sketch.kind in ("C", "I") and not any(options.values()):
         fitting = [_with_power(list(options), given, solver)]
     for name in fitting or options:
         if solver.equate(form, solver.of_name(name)):

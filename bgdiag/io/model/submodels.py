@@ -23,6 +23,7 @@ SECTIONS = (
 # The junction at which the ports of each domain meet, and the units of its effort and flow.
 DOMAINS = {
     "hydraulic": ("0", "Pa", "m^3/s"),
+    "pneumatic": ("0", "Pa", "kg/s"),
     "electrical": ("0", "V", "A"),
     "thermal": ("0", "K", "W"),
     "rotation": ("1", "N*m", "rad/s"),

@@ -10,6 +10,7 @@ from bgdiag import units
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.network.continuous import Input, Network
+from bgdiag.record import Record
 from bgdiag.simulation.courses import Course, Curve, Ramps
 from bgdiag.simulation.quantities import SECONDS, as_quantity, finite
 from bgdiag.wording import quoted
@@ -18,19 +19,17 @@ MOST_ROWS = 10_000_000
 DEFAULT_STEPS = 1000
 
 
-def drive(network: Network, inputs: Any, time: Any, until: Any, step: Any) -> tuple[Floats, dict[str, Course]]:
+def drive(
+    network: Network, inputs: Record | Mapping[str, Any], time: Any, until: Any, step: Any
+) -> tuple[Floats, dict[str, Course]]:
     """The rows, and the course of each input's logged value."""
-    inputs = {} if inputs is None else inputs
     given = None if time is None else _times(time, "time")
-    if not isinstance(inputs, Mapping):
-        from bgdiag.io.matching import read_record
-
-        record = read_record(inputs, network, inputs_only=True)
+    if isinstance(inputs, Record):
         courses: dict[str, Course] = {
-            signal.logged: Ramps.through(record.time, record.inputs[name], linear=signal.linear)
+            signal.logged: Ramps.through(inputs.time, inputs.inputs[name], linear=signal.linear)
             for name, signal in network.inputs.items()
         }
-        return _rows(record.time if given is None else given, until, step), courses
+        return _rows(inputs.time if given is None else given, until, step), courses
     _check_names(network, inputs)
     rows = _rows(given, until, step)
     return rows, {s.logged: _course(s, inputs[name], given, rows) for name, s in network.inputs.items()}

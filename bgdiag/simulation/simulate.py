@@ -2,23 +2,22 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
 from bgdiag.arrays import Floats
-from bgdiag.bondgraph.graph import BondGraph
-from bgdiag.bondgraph.lowering import Lowered
-from bgdiag.driving import by_name, constants
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Component
+from bgdiag.network.continuous import Component, Network
+from bgdiag.network.loops import leaves_behind, loop_variable, starting_at
 from bgdiag.simulation.courses import Course
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.injector import Injector
+from bgdiag.simulation.inputs import by_name, constants
 from bgdiag.simulation.linear import state_space
 from bgdiag.simulation.quantities import finite
 from bgdiag.simulation.run import Run, SteadyState, variable_of
@@ -30,14 +29,16 @@ from bgdiag.wording import listing, quoted
 Settings = Mapping[str, Any] | None
 
 
+@dataclass(frozen=True, eq=False)
 class Runner:
     """All the simulations of one rig, which share its compiled laws."""
 
-    def __init__(self, graph: BondGraph, lowered: Lowered) -> None:
-        self.graph, self.network, self._stated = graph, lowered.network, lowered.start
-        self._simulator = cache(lambda moving: Simulator(self.network, moving, graph.file, lowered.steep))
-        self._healthy: Simulator = self._simulator(())
-        self._units = {**graph.units, **{name: parameter.unit for name, parameter in graph.parameters.items()}}
+    network: Network
+    start: Mapping[str, Component]  # what the model states of it
+    units: Mapping[str, Unit]  # of the variables, and of the parameters that the model states
+    file: str | None
+    steep: bool
+    _simulators: dict[tuple[str, ...], Simulator] = field(default_factory=dict, init=False)
 
     def simulate(
         self,
@@ -60,7 +61,7 @@ class Runner:
 
         def unharmed(law: sympy.Expr) -> Floats:
             asked = replace(self.network, components={**self.network.components, ":asked": Component(":asked", law)})
-            return Simulator(asked, (), self.graph.file).evaluate(healthy(), [":asked"])[:, 0]
+            return Simulator(asked, (), self.file).evaluate(healthy(), [":asked"])[:, 0]
 
         injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
         for fault in [faults] if isinstance(faults, Injection | str) else faults or ():
@@ -74,11 +75,11 @@ class Runner:
         trajectory = simulator.solve(replace(experiment, parameters=injector.parameters, courses=faulty, start=start))
         shown = [*map(variable_of, self.network.inputs.values()), *map(variable_of, self.network.sensors.values())]
         seeds = {variable: int(noises.integers(2**63)) for variable in shown if noise}
-        return Run(simulator, trajectory, self._units, seeds, injector.misreadings, courses)
+        return Run(simulator, trajectory, self.units, seeds, injector.misreadings, courses)
 
     def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:
         experiment = self._at_rest(inputs, initial, parameters)
-        return SteadyState(Run(self._healthy, Trajectory(experiment, experiment.start[None], {}), self._units))
+        return SteadyState(Run(self._healthy, Trajectory(experiment, experiment.start[None], {}), self.units))
 
     def linearize(self, inputs: Settings, at: Settings, outputs: Sequence[str] | None, parameters: Settings) -> Any:
         from scipy.signal import StateSpace
@@ -91,6 +92,34 @@ class Runner:
             outputs = [name for name, sensor in self.network.sensors.items() if not sensor.probe]
         variables = [self._variable(name)[0] for name in ([outputs] if isinstance(outputs, str) else outputs)]
         return StateSpace(*state_space(self._healthy, experiment, variables))
+
+    def starting(self, initial: Settings | str) -> tuple["Runner", Any]:
+        """A runner whose algebraic loops start where `initial` says, and the rest of `initial`."""
+        if not isinstance(initial, Mapping):
+            return self, initial
+        rest, starts = dict(initial), {}
+        for name, value in initial.items():
+            variable, unit = self._variable(name)
+            if name in self.network.sensors and (measured := self.network.sensors[name].measures).is_Symbol:
+                variable = measured.name
+            (states,) = leaves_behind(self._healthy.components, [variable], self.network.integrators)
+            if not states and (inside := loop_variable(self.network, variable)):
+                starts[inside] = finite(value, unit, f"the starting value of {name}")
+                del rest[name]
+        return replace(self, network=starting_at(self.network, starts)) if starts else self, rest
+
+    def _simulator(self, moving: tuple[str, ...]) -> Simulator:
+        if moving not in self._simulators:
+            self._simulators[moving] = Simulator(self.network, moving, self.file, self.steep)
+        return self._simulators[moving]
+
+    @property
+    def _healthy(self) -> Simulator:
+        return self._simulator(())
+
+    @cached_property
+    def _stated(self) -> list[str]:
+        return [name for name in self.network.parameters if name in self.units]
 
     def _held(self, inputs: Settings, parameters: Settings) -> Experiment:
         return Experiment(np.zeros(1), self._parameters(parameters, None), constants(self.network, inputs))
@@ -106,15 +135,15 @@ class Runner:
             name: p.value + share * p.tolerance for (name, p), share in zip(known.items(), shares.tolist(), strict=True)
         }
         for name, value in by_name(given, "the parameters").items():
-            full = name if name in self.graph.parameters else f"{name}.value"
-            if full not in self.graph.parameters:
+            full = name if name in self._stated else f"{name}.value"
+            if full not in self._stated:
                 raise BgdiagError(f"the rig has no parameter {quoted(name)}.{self._offer(name)}")
             values[full] = finite(value, known[full].unit, f"the parameter {name}")
         return values
 
     def _offer(self, name: str) -> str:
         """What is given to a part as `R` is known by the element that takes it: `motor.winding.value`."""
-        known, part = list(self.graph.parameters), name.rpartition(".")[0]
+        known, part = list(self._stated), name.rpartition(".")[0]
         within = [other for other in known if other.startswith(f"{part}.")]
         owner = part if within else "It"
         return did_you_mean(name, within or known) or f" {owner} has {listing(within or known, most=20) or 'none'}."
@@ -124,7 +153,7 @@ class Runner:
         if name in network.sensors:
             return network.sensors[name].reading, network.sensors[name].unit
         if name in network.components or name in network.integrators:
-            return name, self._units.get(name, Unit())
+            return name, self.units.get(name, Unit())
         known = [n for n in (*network.sensors, *network.integrators, *network.components) if ":" not in n]
         hint = did_you_mean(name, known) or " Name a sensor or an element's variable, such as 'tank.e'."
         raise BgdiagError(f"the rig has no variable {quoted(name)}.{hint}")
@@ -134,7 +163,7 @@ class Runner:
         for name, value in by_name(initial, "the starting values").items():
             variable, unit = self._variable(name)
             wanted[variable] = finite(value, unit, f"the starting value of {name}")
-        return conditions(self._healthy, self._stated, wanted)
+        return conditions(self._healthy, self.start, wanted)
 
     def _started(self, experiment: Experiment, initial: Settings | str) -> Experiment:
         if isinstance(initial, str):
@@ -150,12 +179,10 @@ class Runner:
         return replace(experiment, start=steady_state(self._healthy, experiment))
 
     def _warn_of_absolute_zero(self, fixing: Mapping[str, Component]) -> None:
-        kinds = {i.owner: self.graph.elements[i.owner].kind for i in self.network.integrators.values()}
-        variables = {name: f"{name}.e" if kind == "C" else name for name, kind in kinds.items()}
         cold = [
             i.owner
             for i in self.network.integrators.values()
-            if i.state not in fixing and self._units.get(variables[i.owner], Unit()).text == "K"
+            if i.state not in fixing and self.units.get(f"{i.owner}.e", self.units.get(i.owner, Unit())).text == "K"
         ]
         if cold:
             message = f"{listing(cold)} will start at absolute zero. Give each an 'initial', such as 20 degC."
