@@ -103,7 +103,7 @@ def test_a_mistake_in_an_included_file_names_that_file(ladder):
         ("{parameters: {gain: 2}, elements: {self: {kind: signal, value: gain*t}}}", "x.gain would name two things"),
         ("{parameters: {k: 2}, elements: {self: {kind: signal, value: k, k: 3}}}", "x.k would name two things"),
         ("{elements: {self: {kind: signal, value: outer}}}", "no parameter, input or signal 'outer'"),
-        ("{ports: {a: pneumatic}}", "cannot be 'pneumatic'"),
+        ("{ports: {a: magnetic}}", "cannot be 'magnetic'"),
     ],
 )
 def test_mistakes_in_a_submodel(submodel, said):
