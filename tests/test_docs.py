@@ -2,6 +2,7 @@
 
 A page's blocks run in order, in a scratch folder with a copy of models/. A block with `title="NAME"` is written to that
 file, `python` is executed, and `console` has commands after `$ `, each above what it prints. `text` is only shown.
+Every word and figure of a printed line is checked, unless the line is cut short with `...`.
 """
 
 import dataclasses
@@ -13,6 +14,7 @@ import shlex
 import shutil
 import tomllib
 import typing
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -28,6 +30,8 @@ COMMANDS = main.list_commands(None)
 EXAMPLE = "models/three_tank.yaml models/logs/three_tank_simulated.csv"
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 UV_RUN = re.compile(r"^(pip install uv && )?uv run (--no-dev )?")
+NUMBER = re.compile(r"-?\d+(?:,\d{3}\b)*(?:\.\d+)?(?:e[-+]?\d+)?")
+TOKEN = re.compile(rf"[^\W\d]\w*|{NUMBER.pattern}|\S")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -51,15 +55,28 @@ def run(command):
     return result.stdout
 
 
-def opening(line):
-    """A line's first two words, such as a verdict and a part. Numbers may differ from one machine to the next."""
-    return re.findall(r"\b[^\W\d]\w*", line)[:2]
+def is_close(shown, printed):
+    """Figures may differ a little from one machine to the next: by 3 %, or by one in the last decimal that is shown."""
+    shown, printed = (Decimal(text.replace(",", "")) for text in (shown, printed))
+    last = shown.as_tuple().exponent
+    return abs(shown - printed) <= max(abs(shown) * Decimal("0.03"), Decimal(10) ** last if last < 0 else 0)
+
+
+def agrees(shown, printed):
+    """Every word and figure of a line. Blanks do not count, and a line that ends in `...` is only the beginning."""
+    wanted, found = TOKEN.findall(shown.removesuffix("...")), TOKEN.findall(printed)
+    found = found[: len(wanted)] if shown.endswith("...") else found
+    return len(wanted) == len(found) and all(
+        is_close(a, b) if NUMBER.fullmatch(a) and NUMBER.fullmatch(b) else a == b
+        for a, b in zip(wanted, found, strict=True)
+    )
 
 
 def assert_shows(shown, printed):
-    rest = map(opening, printed.splitlines())
-    for line in filter(opening, shown.splitlines()):
-        assert opening(line) in rest, f"{line!r} is not, or not there, in:\n{printed}"
+    """The lines that are shown are printed, in that order. Others may be left out."""
+    rest = iter(printed.splitlines())
+    for line in (line for line in shown.splitlines() if line.strip(". ")):
+        assert any(agrees(line, other) for other in rest), f"{line!r} is not, or not there, in:\n{printed}"
 
 
 def check_unrunnable(command):
@@ -103,11 +120,13 @@ def test_examples_run(page, scratch):
 
 
 def test_output_that_differs_is_noticed():
-    printed = "FAULT   valve: a fell to 70 %\nFocus   valve"
-    assert_shows("FAULT   valve: a fell to 71 %\n...", printed)
-    for shown in ("HEALTHY", "FAULT   drain: a fell to 70 %", "Focus   valve\nFAULT   valve"):
+    printed = "FAULT   valve12: a fell to 70 % (± 0.0012), by 41,000\nFocus   valve12 and h1"
+    assert_shows("FAULT valve12: a fell to 71 % (± 0.0013), by 42,000\n...\nFocus valve12 ...", printed)
+    for old, new in [("12:", "13:"), ("70", "75"), ("0.0012", "0.0015"), ("41,", "4,"), ("h1", "h2"), (" and h1", "")]:
         with pytest.raises(AssertionError):
-            assert_shows(shown, printed)
+            assert_shows(printed.replace(old, new), printed)
+    with pytest.raises(AssertionError):
+        assert_shows("Focus ...\nFAULT ...", printed)
 
 
 def test_the_example_log_is_what_its_heading_says(scratch):
