@@ -1,26 +1,32 @@
 """A log matched to a network: columns found by name, units converted, all on one time axis."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import timedelta
+from itertools import permutations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
-from bgdiag.io.aligning import Samples, common_time, coverage, input_at, readings_at
+from bgdiag.io.alignment import Samples, common_time, coverage, input_at, readings_at
 from bgdiag.io.logs import Channel, Log, LogSource, read_log
-from bgdiag.io.logs.headers import folded, is_unit, spellings, split_remark, unit_change
+from bgdiag.io.logs.headers import PART, folded, is_unit, spellings, split_remark, unit_name
 from bgdiag.measure import Unit
 from bgdiag.record import Record
+from bgdiag.units import ambiguity, is_per_second, unit_change
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Network, Sensor
 
-_SUFFIX = re.compile(r"(?:\s+in\s+|\s*[-/,:]\s*|[\s_]+|(?=[{<]))[{<]?(\S.*?)[}>]?")
+_BEFORE_UNIT = re.compile(r"(?:\s+in\s+|\s*[-/,:]\s*|[\s_]+|(?=[{<]))[{<]?")
+_LABEL = re.compile(r"[^\W\dV]|in|min")  # a unit that is as often a phase, a side or a port
+_DIFFERENCE = re.compile(r"(?<![^\W_])(?:d ?t(?:emp|heta|[^a-z]|$)|δ|∆|delta|rise|superheat|subcool|spread)|diff")
 
 
 def read_record(source: LogSource, network: "Network", *, inputs_only: bool = False, **options: Any) -> Record:
@@ -45,7 +51,8 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
     notes = [*log.notes, *finder.notes, *([] if inputs_only else _absent_sensors(finder, network, readings))]
 
     time = common_time([samples.time for samples in (*inputs.values(), *readings.values())] or [log.time])
-    zero = float(time[0]) if log.start and len(log.tables) > 1 else 0.0  # another sheet or file may begin earlier
+    dated = log.start and len(log.tables) > 1 and not all(table.start for table in log.tables)
+    zero = float(time[0]) if dated else 0.0  # another sheet or file may begin earlier
     known, follows_gap = np.ones(len(time), bool), np.zeros(len(time), bool)
     if not inputs_only:
         known, follows_gap = coverage(time, inputs)
@@ -122,12 +129,37 @@ def _gap_notes(time: Floats, known: Bools, follows_gap: Bools) -> list[str]:
     return notes
 
 
-def _suffix_unit(suffix: str, wanted: str) -> str | None:
-    """The unit that ends a name, if it suits. Where names hold no slash, `L/min` is `L_min` or `L_per_min`."""
-    if not wanted or suffix in ("min", "1"):
+def _plain(name: str) -> str:
+    return folded(re.sub(r"[|/.:,-]", " ", name))
+
+
+def _part_names(name: str) -> set[str]:
+    """Any of a joined name's parts, in any order."""
+    parts = name.split(PART)[:4] if PART in name else []
+    return {_plain(" ".join(some)) for count in range(1, len(parts) + 1) for some in permutations(parts, count)}
+
+
+def _unit_at(name: str, at: int, wanted: str) -> str | None:
+    """The unit that ends a name from here on, if it suits. Where names hold no slash, `L/min` is `L_min`."""
+    if not wanted or not (gap := _BEFORE_UNIT.match(name, at)):
         return None
-    readings = (suffix, re.sub("_(?:per_)?", "/", suffix), suffix.replace("_", "*"))
-    return next((unit for unit in readings if unit_change(unit, wanted)), None)
+    for end in dict.fromkeys(text[gap.end() :].rstrip("}>") for text in (name, split_remark(name)[0])):
+        for unit in (
+            ()
+            if end in ("", "min", "1") or end[0] == "("
+            else (end, re.sub("_(?:per_)?", "/", end), end.replace("_", "*"))
+        ):
+            if is_unit(unit) and (unit_change(unit, wanted) or ambiguity(unit, wanted)):
+                return unit
+    return None
+
+
+def _is_difference(channel: Channel, meter: "Input | Sensor") -> bool:
+    """By its name, or because the model measures one temperature less another."""
+    formula = getattr(meter, "measures", None)
+    if getattr(formula, "is_Add", False) and sum(formula.as_coefficients_dict().values()) == 0:  # type: ignore[union-attr]
+        return True
+    return any(_DIFFERENCE.search(folded(name)) for name in (channel.name, meter.name))
 
 
 class _Finder:
@@ -141,12 +173,15 @@ class _Finder:
         self._claimed = {meter.column for meters in (network.inputs, network.sensors) for meter in meters.values()}
         self._exact: dict[str, list[Channel]] = defaultdict(list)
         self._loose: dict[str, list[Channel]] = defaultdict(list)
+        self._partial: dict[str, list[Channel]] = defaultdict(list)
         for channel in log.channels:
             for name in {channel.name, channel.header}:
                 self._exact[name].append(channel)
             if self._claimed.isdisjoint((channel.name, channel.header)):  # `P` is not `p` if the model has both
                 for name in {folded(channel.name), folded(channel.header), folded(channel.name.partition("/")[2])}:
                     self._loose[name].append(channel)
+                for name in _part_names(channel.name) | _part_names(channel.header):
+                    self._partial[name].append(channel)
 
     @property
     def unused(self) -> tuple[str, ...]:
@@ -160,8 +195,11 @@ class _Finder:
         found = self._candidates(meter)
         if not found:
             return None
+        self._used.update(other.header for other, _ in found)
         channel, unit = found[0]
-        self._used.add(channel.header)
+        if sorted(_plain(other.name.rpartition(PART)[2]) for other, _ in found) == ["max", "min"]:
+            self.notes.append(f"{meter.name} is read as the mean of '{channel.name}' and '{found[1][0].name}'.")
+            channel, found = replace(channel, values=(channel.values + found[1][0].values) / 2), []
         if channel.doubt:
             self.mistakes.append(channel.doubt)
         elif any(not np.array_equal(other.values, channel.values, equal_nan=True) for other, _ in found[1:]):
@@ -179,26 +217,54 @@ class _Finder:
         return None
 
     def _candidates(self, meter: "Input | Sensor") -> list[tuple[Channel, str]]:
-        """Channels with their units: by exact name, else in any letter case, else as in `h1_cm` or `h1 / cm`."""
-        if channels := self._exact.get(meter.column) or self._loose.get(folded(meter.column)):
-            return [(channel, channel.unit) for channel in channels]
-        found, length = [], len(meter.column)
+        """Channels with their units: by exact name, in any letter case, by parts of it, or as in `h1_cm`."""
+        column = meter.column
+        if channels := self._exact.get(column) or self._loose.get(folded(column)) or self._partial.get(_plain(column)):
+            return [(channel, self._unit(channel, meter)) for channel in channels]
+        found, length = [], len(column)
         for channel in self.log.channels:
-            if channel.unit or channel.name in self._claimed or folded(channel.name[:length]) != folded(meter.column):
+            if not self._claimed.isdisjoint((channel.name, channel.header)):
                 continue
             name, remark = split_remark(channel.name)
-            suffix = _SUFFIX.fullmatch(channel.name[length:])
-            if len(name) == length and remark and not remark.isdigit():
-                found.append((channel, remark))
-            elif suffix and (unit := _suffix_unit(suffix[1], meter.unit.text)):
+            if folded(channel.name[:length]) != folded(column):
+                continue
+            if len(name) == length and remark and not remark.isdigit() and (not channel.unit or ":" in remark):
+                found.append((channel, channel.unit or f"({remark})"))
+            elif not channel.unit and (unit := _unit_at(channel.name, length, meter.unit.text)):
                 found.append((channel, unit))
                 self.notes.append(f"The column '{channel.name}' is read as {meter.name} in {unit}.")
         return found
 
+    def _unit(self, channel: Channel, meter: "Input | Sensor") -> str:
+        """Where the model names a whole header, its unit shows which part of the header is one."""
+        unit, header, wanted = channel.unit, channel.header, meter.unit.text
+        if not wanted or folded(meter.column) != folded(header) or (unit and channel.name == header):
+            return unit
+        if unit and (unit_change(unit, wanted) or ambiguity(unit, wanted)):
+            return unit
+        for gap in re.finditer(r"[\s_/,]", header[:300]):
+            if (end := _unit_at(header, gap.start(), wanted)) and (gap[0] in "/," or not re.fullmatch(".|in", end)):
+                self.notes += [f"The column '{header}' is read in {end}."] * (unit_change(end, wanted) != Unit(wanted))
+                return end
+        if unit and is_unit(unit) and (f"[{unit}]" in header or not _LABEL.fullmatch(unit)):
+            return unit
+        if remark := re.search(r"(?:[\[(,]|\s/)\s*([^\s\d\])].*?)[\])]?$", header):
+            self.notes.append(
+                f"'{remark[1]}' in '{header}' is not understood as a unit: the model's {wanted} is assumed."
+            )
+        return ""
+
     def _in_si(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Floats:
-        scale, offset = meter.unit.scale, meter.unit.offset
-        if unit and unit != meter.unit.text and (change := self._change(channel, unit, meter)):
-            scale, offset = scale * change.scale, scale * change.offset + offset
+        scale, offset, wanted = meter.unit.scale, meter.unit.offset, meter.unit.text
+        if unit and unit != wanted and (change := self._change(channel, unit, meter)):
+            shift = change.offset
+            if is_per_second(unit) and scale == math.tau:
+                change = Unit(wanted)  # the model has said that it counts turns
+            elif shift and not offset:
+                shift *= not _is_difference(channel, meter)
+                kind, other = ("a temperature", "delta_degC") if shift else ("a difference", "degC")
+                self.notes.append(f"'{channel.header}' is read as {kind}. If it is none, write `unit: {other}`.")
+            scale, offset = scale * change.scale, scale * shift + offset
         return channel.values * scale + offset
 
     def _change(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Unit | None:
@@ -211,8 +277,13 @@ class _Finder:
         if change and milli and change != milli:
             self._refuse(f"the M of '{channel.header}' could be milli or mega. Write the header in its true case.")
         change = next(filter(None, (unit_change(spelling, wanted) for spelling in spellings(unit))), None)
-        if change is None:
-            why = "" if is_unit(unit) else ", which is not a known unit"
+        if doubt := ambiguity(unit, wanted):
+            self._refuse(f"the column '{channel.name}' is in {unit}, and the model's {meter.name} in {wanted}: {doubt}")
+        elif unit[0] == "(" and channel.name.endswith(unit):
+            remedy = f"If it is part of the name, write `column: {channel.header}` in the model."
+            self._refuse(f"the {unit} of '{channel.header}' is not a known unit. {remedy}")
+        elif change is None:
+            why = "" if unit_name(unit) else ", which is not a known unit"
             self._refuse(
                 f"the column '{channel.name}' is in {unit}{why}, but the model's {meter.name} is "
                 f"{f'in {wanted}' if wanted else 'a plain number'}. Correct the unit in the log or in the model."

@@ -1,17 +1,15 @@
 """Decoding a text file, however it was saved."""
 
-import codecs
+import math
 import os
+import re
+
+from charset_normalizer import from_bytes
 
 from bgdiag.errors import BgdiagError, Mistake
 
-_MARKS = (  # UTF-32 first: its mark starts like that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_NARROW = ["utf_8", "cp1252", "latin_1"]
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
 def read_text(path: str | os.PathLike[str], limit: int) -> str:
@@ -31,30 +29,17 @@ def read_text(path: str | os.PathLike[str], limit: int) -> str:
 
 
 def decode(data: bytes, file: str | None = None) -> str:
-    """UTF-8, 16 or 32, and else Windows' Western encoding."""
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return _decoded_again(text).lstrip("\ufeff")
-    raise BgdiagError(Mistake("is not a text file, or is damaged. Save it as UTF-8 text.", file))
+    text = data.decode(encoding_of(data), "replace")
+    if "\0" in text:
+        raise BgdiagError(Mistake("is not a text file, or is damaged. Save it as UTF-8 text.", file))
+    return text.lstrip("\ufeff")
 
 
-def _decoded_again(text: str) -> str:
-    """UTF-8 that was opened as Western and saved again has `Â±` for `±`."""
-    try:
-        return text.encode("cp1252").decode() if "Â" in text else text
-    except UnicodeError:
-        return text
-
-
-def _encodings(data: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return (encoding,)
-    head = data[:1000]
-    if head.count(0) > len(head) / 3:  # UTF-16 without its mark
-        return ("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be",)
-    return "utf-8", "cp1252", "latin-1"
+def encoding_of(data: bytes, *, partial: bool = False) -> str:
+    """UTF-8, 16 or 32, or Windows Western. A `partial` text is the start of a longer one."""
+    if partial and (whole := re.match(rb"(?s)(?:....)*...[\0-\x7f]", data)):  # no half character at its end
+        data = whole[0]
+    allowed = _WIDE if 0 in data[:40].rstrip(b"\0") else _NARROW  # else short Western text passes for Chinese
+    found = from_bytes(data, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
+    best = next((match for match in found if match.encoding == "utf_8"), found.best())  # valid UTF-8 is no accident
+    return best.encoding if best else "utf_8"

@@ -12,7 +12,7 @@ from bgdiag.io.logs import Log, read_log
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.headers import folded, split_header, time_rank
-from bgdiag.io.logs.table import Column, Table
+from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.network.discrete import Component, DiscreteNetwork, Observations, Value
 from bgdiag.wording import listing
 
@@ -21,7 +21,7 @@ _BLANK = ("", "x", "?", "-", "nan", "na", "n/a")
 _LEVELS = dict.fromkeys(("false", "l", "low", "off"), 0) | dict.fromkeys(("true", "h", "high", "on"), 1)
 
 
-class _Column(NamedTuple):
+class _WireValues(NamedTuple):
     header: str
     cells: Sequence[Any]
     lines: Sequence[int] | None = None
@@ -35,7 +35,7 @@ def observe(network: DiscreteNetwork, log: Any, readings: Mapping[str, Any] | No
     if isinstance(log, list | tuple) and all(isinstance(row, Mapping) for row in log):
         log = {name: [row.get(name) for row in log] for name in dict.fromkeys(name for row in log for name in row)}
     if hasattr(log, "items"):
-        observations = _match(wires, "", [_Column(str(name), _cells(cells)) for name, cells in log.items()])
+        observations = _match(wires, "", [_WireValues(str(name), _cells(cells)) for name, cells in log.items()])
     else:
         observations = _from_file(wires, read_log(log))
     for name, reading in (readings or {}).items():
@@ -84,7 +84,7 @@ def _from_file(wires: _Wires, log: Log) -> Observations:
     return replace(observations, time=time, notes=notes)
 
 
-def _in_order(table: Table, stamps: Stamps, *, matters: bool) -> tuple[Table, list[float] | None]:
+def _in_order(table: LogTable, stamps: Stamps, *, matters: bool) -> tuple[LogTable, list[float] | None]:
     """The rows and their times. None is ever dropped, since each is a test or a clock cycle."""
     time, steps = stamps.seconds, np.diff(stamps.seconds)
     if matters and (steps < 0).any():
@@ -96,16 +96,16 @@ def _in_order(table: Table, stamps: Stamps, *, matters: bool) -> tuple[Table, li
     return table, (time if stamps.origin is None else time - time.min()).tolist()
 
 
-def _column(column: Column, lines: list[int] | None) -> _Column:
+def _column(column: Column, lines: list[int] | None) -> _WireValues:
     cells = column.values.tolist()
     if column.texts is not None:
         cells = [text if math.isnan(cell) else cell for cell, text in zip(cells, column.texts.tolist(), strict=True)]
     skipped = column.texts is None and column.example
     note = f"Cells of '{column.header}' such as {column.example} count as not measured." if skipped else ""
-    return _Column(column.header, cells, lines, note, column.doubt)
+    return _WireValues(column.header, cells, lines, note, column.doubt)
 
 
-def _match(wires: _Wires, source: str, columns: Iterable[_Column]) -> Observations:
+def _match(wires: _Wires, source: str, columns: Iterable[_WireValues]) -> Observations:
     network, file = wires.network, source or None
     found: dict[int, list[Value]] = {}
     notes, strangers = [], []
@@ -139,7 +139,7 @@ def _match(wires: _Wires, source: str, columns: Iterable[_Column]) -> Observatio
     return Observations(found, lengths.pop(), source, notes=tuple(notes))
 
 
-def _values(component: Component, column: _Column, file: str | None) -> Iterator[Value]:
+def _values(component: Component, column: _WireValues, file: str | None) -> Iterator[Value]:
     seen: dict[Any, Value] = {}
     for row, cell in enumerate(column.cells):
         try:

@@ -3,20 +3,22 @@
 The module can be called, and then gives a Pint unit or quantity: `30 * units("mL/s")`, `units("20 degC")`.
 """
 
+import math
 import re
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
 from bgdiag.units.dimension import PLAIN, Dimension
-from bgdiag.units.names import PINT_BASE, dimension_of_quantity, registry
-from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse, parse_amount
+from bgdiag.units.names import PINT_BASE, USUAL, dimension_of_quantity, registry
+from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse, parse_amount, plain_signs
 from bgdiag.wording import quoted
 
-_SHOP_FLOOR = {"C": "degC", "F": "degF", "g": "gravity", "G": "gravity"}
+_SHOP_FLOOR = {"C": "degC", "F": "degF", "g": "gravity", "G": "gravity", "mg": "milligravity", "Grad": "degC"}
 
 
 def parse_unit(text: str) -> Unit:
@@ -28,8 +30,8 @@ def conversion(from_text: str, to_text: str) -> Unit:
     """How to take values in `from_text` to SI, where the model expects `to_text`."""
     wanted = parse(to_text)
     given = _as_meant(from_text.strip(), wanted)
-    if {_pressure_zero(given), _pressure_zero(wanted)} == {"a", "g"}:
-        raise BgdiagError(f"of {_described(given)} and {_described(wanted)}, one is a gauge pressure. Use one kind.")
+    if given.dimension.matches(wanted.dimension) and (clash := _other_basis(given, wanted)):
+        raise BgdiagError(f"{clash}. Use one kind.")
     if not given.dimension.matches(wanted.dimension):
         expected = f"{quoted(to_text)} or another unit of its kind" if wanted.factors else "a plain number"
         raise BgdiagError(f"{_described(given)} cannot be converted to {_described(wanted)}. Use {expected}.")
@@ -38,12 +40,57 @@ def conversion(from_text: str, to_text: str) -> Unit:
     return replace(given.unit, scale=scale, offset=0.0 if is_difference else given.unit.offset)
 
 
+def unit_change(source: str, target: str) -> Unit | None:
+    """What turns values in one unit into the other, or None if nothing does."""
+    try:
+        given, wanted = conversion(source, target), parse_unit(target)
+    except BgdiagError:
+        return None
+    return Unit(target, given.scale / wanted.scale, (given.offset - wanted.offset) / wanted.scale)
+
+
+def ambiguity(logged: str, modelled: str) -> str:
+    """Why a log's unit does not settle the values in the model's, with the remedy. Empty if it does."""
+    try:
+        given, wanted = parse(logged), parse(modelled)
+    except BgdiagError:
+        return ""
+    if not given.dimension.matches(wanted.dimension) or given.unit == wanted.unit:
+        return ""
+    zeros = ["absolute" if unit.unit.text.lower() in ("atm", "torr") else "" for unit in (given, wanted)]
+    if clash := _other_basis(given, wanted, (zeros[0], zeros[1])):
+        return f"{clash}. Write `unit: {logged}` in the model, and allow for the difference in its formulas."
+    if is_per_second(logged) and wanted.has_angle and wanted.unit.scale not in (1, math.tau):
+        return "that may count turns or radians. Say which with `unit: rev/s` or `unit: rad/s` in the model."
+    if logged.startswith("grad") or (re.match("n[lL]/", logged) and wanted.unit.scale > 1e4 * given.unit.scale):
+        one, other = ("deg", "gon") if logged[0] == "g" else (f"N{logged[1:]}", "nanoliters")
+        return f"that may be {one} or {other}. Write the one that is meant in the log."
+    return ""
+
+
+def is_per_second(text: str) -> bool:
+    return bool(re.fullmatch(r"1? ?/ ?s(?:ec)?|s(?:ec)?(?:\^|\*\*)?\(?-1\)?", plain_signs(text)))
+
+
+@lru_cache(maxsize=1024)
+def is_usual(text: str) -> bool:
+    """Whether it is a unit, and unlikely to be meant as a word or a letter."""
+    try:
+        factors = parse(text).factors
+    except BgdiagError:
+        return False
+    wordlike = all(word.islower() or word.istitle() for word in re.findall(r"[^\W\d]+", text)) and "/" not in text
+    return text not in ("U", "r") and bool(factors) and (not wordlike or all(n.name in USUAL for n, _ in factors))
+
+
 def canonical_name(text: str) -> str | None:
-    """A unit's full name, `volt` for `V`. None if the text is no unit."""
+    """A unit's full name, `volt` for `V`. None if the text is no unit. One whose meaning depends on its use stays."""
     try:
         parsed = parse(text)
     except BgdiagError:
         return None
+    if text in _SHOP_FLOOR or parsed.basis in ("normal", "standard"):
+        return text
     if len(parsed.factors) == 1 and parsed.factors[0][1] == 1:
         return parsed.factors[0][0].name
     return str(_pint_unit(parsed)) if parsed.factors else None
@@ -84,7 +131,7 @@ def si_unit(dimension: Dimension) -> Unit:
 def _as_meant(text: str, wanted: Parsed) -> Parsed:
     """Where nothing else fits, `C` is no coulomb, `g` no gram, and the `lb` of `lb-ft` no mass."""
     given = parse(text)
-    loose = _SHOP_FLOOR.get(text) or re.sub(r"\b(lb|oz)s?\b", r"\1f", text)
+    loose = _SHOP_FLOOR.get(text) or re.sub(r"\b(lb|oz|kg)s?\b", r"\1f", text)
     if given.dimension.matches(wanted.dimension) or not parse(loose).dimension.matches(wanted.dimension):
         return given
     return parse(loose)
@@ -116,10 +163,15 @@ def _floats(value: Any) -> Any:
     return numbers if numbers.ndim else float(numbers)
 
 
-def _pressure_zero(parsed: Parsed) -> str | None:
-    """`g` for a unit that says that it is a gauge pressure, `a` for an absolute one."""
-    found = re.fullmatch(r"(?:m?bar|psi|kpa)([ag])", parsed.unit.text.lower())
-    return found[1] if found else None
+def _other_basis(given: Parsed, wanted: Parsed, unmarked: tuple[str, str] = ("", "")) -> str:
+    """A pressure that does not say where its zero is suits either kind. A plain volume is no normal one."""
+    bases = given.basis or unmarked[0], wanted.basis or unmarked[1]
+    if set(bases) == {"absolute", "gauge"}:
+        return f"{_described(given)} is {bases[0]} pressure, and {_described(wanted)} is {bases[1]} pressure"
+    if bases[0] != bases[1] and {"normal", "standard"}.intersection(bases):
+        kinds = [f"gas at {basis} conditions" if basis else "the actual volume" for basis in bases]
+        return f"{_described(given)} counts {kinds[0]}, and {_described(wanted)} {kinds[1]}"
+    return ""
 
 
 def _described(parsed: Parsed) -> str:

@@ -83,6 +83,7 @@ SPELLINGS = {
     **{"barg": "bar", "bara": "bar", "mbarg": "mbar", "psig": "psi", "psia": "psi", "kPag": "kPa"},
     **{"°": "deg", "°C": "degC", "°F": "degF", "°K": "K", "Vdc": "V", "Adc": "A", "r": "rev", "U": "rev"},
     **{"tr": "rev", "lph": "L/h", "kgK": "kg*K", "Mpa": "MPa", "mv": "mV", "ma": "mA", "KN": "kN"},
+    **{"Grad": "deg", "GRAD": "deg", "Upm": "rpm", "UpM": "rpm", "Torr": "torr", "cbm": "m^3", "dps": "deg/s"},
     **{"mWS": "mH2O", "mWC": "mH2O", "mmWS": "mmH2O", "mmWC": "mmH2O", "inWC": "inH2O"},
 }
 # Words that mean the same in any letter case.
@@ -92,6 +93,17 @@ WORDS = {
     **{"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "mins": "min", "minutes": "min"},
     **{"hr": "h", "hrs": "h", "hours": "h", "degc": "degC", "degf": "degF", "celsius": "degC", "percent": "%"},
     **{"kpa": "kPa", "revs": "rev", "kg": "kg", "kw": "kW", "lph": "lph", "ltr": "L", "kelvin": "K", "pct": "%"},
+    **{"mbar": "mbar", "hpa": "hPa"},
+}
+# Flows of gas that count its volume at standard conditions.
+STANDARD_FLOWS = {"slm": "L/min", "slpm": "L/min", "sccm": "cc/min", "scfm": "cfm", "scfh": "foot^3/h"}
+# Pint also knows a rod, a link, a `B` and an `act`. In a log's header such a word is a label.
+USUAL = {named.name for named in EVERYDAY.values()} | {
+    *("inch", "foot", "yard", "mile", "micron", "decimeter", "thou", "gallon", "deciliter", "milligram", "metric_ton"),
+    *("pound", "ounce", "force_pound", "force_ounce", "force_kilogram", "force_gram", "kip", "standard_gravity"),
+    *("hectopascal", "torr", "standard_atmosphere", "kip_per_square_inch", "horsepower", "ppm", "permille", "mole"),
+    *("degree_Fahrenheit", "tesla", "siemens", "mile_per_hour", "revolutions_per_second", "arcminute", "arcsecond"),
+    *("kilorevolutions_per_minute", "watt_hour", "ampere_hour", "calorie", "kilocalorie", "British_thermal_unit"),
 }
 
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.measure import Unit
 from bgdiag.units.dimension import PLAIN, Dimension
-from bgdiag.units.names import EVERYDAY, SPELLINGS, WORDS, Named, look_up
+from bgdiag.units.names import EVERYDAY, SPELLINGS, STANDARD_FLOWS, WORDS, Named, look_up
 from bgdiag.wording import quoted
 
 LONGEST_UNIT = 100
@@ -31,6 +31,13 @@ _TIMES_TEN = re.compile(
     r"(?<![\w.])(?<![eE][-+])([\d.,]+) ?[*x×·] ?10((?:\^|\*\*)\(?[-+]?\d+\)?|[⁺⁻]?[⁰¹²³⁴-⁹]+)(?= |$)"
 )
 _PLUS_MINUS = re.compile(r"±|\+/-|\+-(?=\s*[\d.])")
+_ZEROED = re.compile(
+    r"(?i)(m?bar|psi|[hkm]?pa|at|torr|mmhg|inhg|kgf/cm\^?2)[ _]?[(\[]?(a|abs|absolute?|g|gauge|rel|ü|d|diff)\.?[)\]]?"
+)
+_NORMAL = re.compile(r"^(?:([NS])(m?[lL]|m\^?3)|(m?[lL])n|([NS])(lpm|LPM))(?![^\W\d])")
+_FREQUENCY = re.compile(
+    r"(?:^|(?<=[(/]))\s*(?:(?:1\s*/\s*|^/)min(?:ute)?\b|min(?:ute)?(?:\^|\*\*)?(?:-1\b|\(-1\))|(\w?Hz|\w*hertz|1/h)\b)"
+)
 
 Factors = list[tuple[Named, float]]
 
@@ -42,6 +49,7 @@ class Parsed:
     unit: Unit
     dimension: Dimension
     factors: tuple[tuple[Named, float], ...] = ()
+    basis: str = ""  # `gauge` or `absolute` for a pressure, `normal` or `standard` for a volume of gas
 
     @property
     def has_angle(self) -> bool:
@@ -57,9 +65,16 @@ class Parsed:
         names = [(named.name, power) for named, power in self.factors]
         return names == [("minute", -1)] or (len(names) == 1 and names[0][0].endswith("hertz") and names[0][1] == 1)
 
+    @property
+    def in_turns(self) -> "Parsed":
+        """The unit with each frequency in it as a speed of rotation: `N*m/rpm` for `N*m/(1/min)`."""
+        text = plain_signs(self.unit.text)
+        turned = _FREQUENCY.sub(lambda found: f"(rev*{found[1]})" if found[1] else "rpm", text)
+        return self if self.has_angle or turned == text else parse(turned)
+
 
 @dataclass(frozen=True)
-class Amount:
+class WrittenAmount:
     """A quantity as it was written: `number` is in `written`'s unit, and `tolerance` in SI."""
 
     number: float
@@ -90,12 +105,13 @@ def plain_signs(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Parsed:
-    text = text.strip().replace("％", "%")
+    text = text.replace("Â", "").replace("％", "%").strip()  # UTF-8 that was once opened as Western has `Â°`
     if len(text) > LONGEST_UNIT:
         raise BgdiagError(f"the unit {quoted(text)} is longer than {LONGEST_UNIT} characters. Shorten it.")
     if plain_signs(text) in ("", "-", "1", "dimensionless"):
         return Parsed(Unit(), PLAIN)
-    factors = _UnitReader(text).read()
+    bare, basis = _without_basis(plain_signs(text))
+    factors = _UnitReader(bare if basis is not None else text).read()
     dimension = PLAIN
     for named, power in factors:
         dimension *= named.dimension**power
@@ -105,7 +121,18 @@ def parse(text: str) -> Parsed:
     if not 0 < scale < math.inf:
         raise BgdiagError(f"the unit {quoted(text)} is too large or small to compute with. Choose another.")
     alone = len(factors) == 1 and factors[0][1] == 1  # in W/degC a degree is a difference
-    return Parsed(Unit(text, scale, factors[0][0].offset if alone else 0.0), dimension, tuple(factors))
+    return Parsed(Unit(text, scale, factors[0][0].offset if alone else 0.0), dimension, tuple(factors), basis or "")
+
+
+def _without_basis(text: str) -> tuple[str, str | None]:
+    """`mbar(a)` is an absolute `mbar`, and `Nl/min` a normal `l/min`. None if the text says nothing of the kind."""
+    if found := _ZEROED.fullmatch(text):
+        return found[1], {"a": "absolute", "d": ""}.get(found[2][0].lower(), "gauge")
+    if text.lower() in STANDARD_FLOWS:
+        return STANDARD_FLOWS[text.lower()], "standard"
+    if _NORMAL.match(text):
+        return _NORMAL.sub(r"\2\3\5", text), "standard" if text[0] == "S" else "normal"
+    return text, None
 
 
 class _UnitReader:
@@ -113,7 +140,7 @@ class _UnitReader:
         self.original = text
         plain = plain_signs(text).replace("μ", "u").replace("Ω", "ohm")
         plain = re.sub(r"/m\^?2K$", "/(m^2*K)", plain)
-        self.text = re.sub(r"(?:°|\b(?i:deg(?:rees?)?)\.?)[ _]?([CF])\b", r"deg\1", plain)
+        self.text = re.sub(r"(?:°|\bo(?=C)|\b(?i:deg(?:rees?)?|grad)\.?)[ _]?([CF])\b", r"deg\1", plain)
         self.at = 0
 
     def read(self) -> Factors:
@@ -159,7 +186,7 @@ class _UnitReader:
 
     def _named(self, name: str, exponent: float) -> Factors:
         if name == "Nm" and exponent == 3:
-            raise BgdiagError("a normal cubic metre (Nm3) depends on the gas. Write m^3, or use a mass in kg.")
+            raise BgdiagError("a normal cubic metre (Nm3) can only begin a unit. Write m^3, or use a mass in kg.")
         name = WORDS.get(name.lower(), re.sub("(?<=^[umkMG])Ohms?$", "ohm", name))
         if spelling := SPELLINGS.get(name):
             factors = _UnitReader(spelling).read()
@@ -200,24 +227,24 @@ def is_amount(text: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def parse_amount(text: str) -> Amount:
+def parse_amount(text: str) -> WrittenAmount:
     """Read `154 cm^2`, `154 cm^2 ± 1 %`, `0 N ± 2 N` or `12 ± 0.5 V`."""
     value, *tolerances = _PLUS_MINUS.split(_usual_form(text))
     number, written = _number_and_unit(value)
     if not tolerances:
-        return Amount(number, written)
+        return WrittenAmount(number, written)
     if len(tolerances) > 1:
         raise BgdiagError(f"{quoted(text)} has more than one tolerance. Keep one.")
     width, width_unit = _number_and_unit(tolerances[0])
     if width < 0:
         raise BgdiagError(f"the tolerance of {quoted(text)} is negative. Take its sign away.")
     if width_unit.unit.text == "%" and (number != 0 or written.dimension != PLAIN):
-        return Amount(number, written, abs(number) * written.unit.scale * width / 100)
+        return WrittenAmount(number, written, abs(number) * written.unit.scale * width / 100)
     if not written.factors and width_unit.unit.text != "%":
         written = width_unit
     if not width_unit.dimension.matches(written.dimension) or (written.factors and not width_unit.factors and width):
         raise BgdiagError(f"the tolerance of {quoted(text)} does not fit it. Give it in % or in {written.unit.text}.")
-    return Amount(number, written, width * width_unit.unit.scale * cycle_factor(width_unit, written))
+    return WrittenAmount(number, written, width * width_unit.unit.scale * cycle_factor(width_unit, written))
 
 
 def _number_and_unit(text: str) -> tuple[float, Parsed]:
@@ -241,6 +268,6 @@ def _number_and_unit(text: str) -> tuple[float, Parsed]:
 
 def cycle_factor(given: Parsed, wanted: Parsed) -> float:
     """2π where a frequency (Hz, 1/min) stands for a speed of rotation, its inverse the other way round, and else 1."""
-    if given.counts_cycles and wanted.has_angle:
-        return math.tau
-    return 1 / math.tau if given.has_angle and wanted.counts_cycles else 1.0
+    if given.has_angle == wanted.has_angle:
+        return 1.0
+    return given.in_turns.unit.scale / given.unit.scale * wanted.unit.scale / wanted.in_turns.unit.scale

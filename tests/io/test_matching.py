@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+import sympy
 
 from bgdiag import BgdiagError
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Input, Network, Sensor
+from bgdiag.units import parse_unit
 
 CM, CELSIUS, LITRES = Unit("cm", 0.01), Unit("degC", 1.0, 273.15), Unit("mL/s", 1e-6)
 NAN = np.nan
@@ -132,3 +134,106 @@ def test_gaps():
     assert after_gaps(time, without(np.setdiff1d(time, [0, 50]))) == ([], 100)  # logged on change
     assert after_gaps(np.r_[0:70, 70:370:10], step) == ([], 100)  # a slower rate
     assert after_gaps(np.cumsum(np.random.default_rng(0).uniform(1.5, 4.5, 100)), step) == ([], 100)
+
+
+def reading(headers, column, unit, measures=0):
+    """The value 2 under the first header, in the model's unit, and the notes."""
+    headers = [headers] if isinstance(headers, str) else headers
+    sensor = Sensor("x", column or headers[0], measures, parse_unit(unit))
+    columns = {"time": [0, 1]} | {header: 2 + i for i, header in enumerate(headers)}
+    found = record(columns, Network("", {}, {}, {}, {}, {"x": sensor}, {}))
+    return (found.readings["x"][0] - sensor.unit.offset) / sensor.unit.scale, " ".join(found.notes)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("inlet p, mbar", "inlet p / mbar", "inlet p/mbar", "inlet p, mbar (S/N: 7, port: 2)", "inlet p mbar"),
+        *("inlet p / mbar (g)", "inlet p [mbar] (abs)", "inlet p mbar(a)", "inlet_p_mbar", "inlet p (Mbar)"),
+        "inlet p/mbar (gauge 2)",
+    ],
+)
+def test_a_unit_within_a_longer_header(header, whole):
+    assert reading(header, None if whole else "inlet p", "bar")[0] == pytest.approx(0.002)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "value"),
+    [
+        *((f"q{unit}", "L/s", 2 / 60) for unit in (", L/min", " / L/min", "/L/min", " L/min", " (L/min) mean")),
+        ("p [mbar] inlet", "bar", 0.002),
+        ("p, mbar [inlet]", "bar", 0.002),
+        ("T, °F, lid", "degC", -50 / 3),
+        ("T [Â°F]", "degC", -50 / 3),
+        ("Winkel [Grad]", "rad", np.pi / 90),
+        ("Öl [Grad C]", "degF", 35.6),
+        ("Öl [Grad]", "degC", 2),
+        ("a [g]", "m/s^2", 2 * 9.80665),
+        ("a [mg]", "m/s^2", 0.002 * 9.80665),
+        ("p [kg/cm2]", "bar", 2 * 0.980665),
+        ("q [Nl/min]", "Nm3/h", 0.12),
+        ("n [1/s]", "rev/s", 2),
+        ("n [1/s]", "rad/s", 2),
+        ("n [1/min]", "rpm", 2),
+        ("b [N*m/(1/min)]", "N*m/rpm", 2),
+        ("k [min^-1/V]", "rad/s/V", 2 * np.pi / 30),
+        ("x (in)", "cm", 5.08),
+        ("tank/h", "cm", 2),
+        ("T_C", "K", 2),
+    ],
+)
+def test_units_as_logs_write_them(header, unit, value):
+    assert reading(header, None, unit)[0] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("headers", "unit"),
+    [
+        (["Pressure (A)"], "bar"),
+        (["Flow (in)"], "L/min"),
+        (["Position (rod)"], "mm"),
+        (["Level [tank 2]"], "cm"),
+        (["Flow (Ltr. pro Std)"], "L/min"),
+        (["Level (in)", "Level (out)"], "cm"),
+        (["Current (A)", "Current (B)"], "mA"),
+        (["Voltage [V]", "Voltage [U]"], "kV"),
+    ],
+)
+def test_a_name_in_brackets_is_no_unit_and_the_assumption_is_told(headers, unit):
+    value, notes = reading(headers, None, unit)
+    assert value == pytest.approx(2) and f"the model's {unit} is assumed" in notes
+
+
+def test_one_name_with_several_units():
+    assert reading(["Motor (V)", "Motor (A)"], None, "mV") == (2000, "")
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "message"),
+    [
+        *((f"p [{unit}]", "barg", "absolute") for unit in ("mbar(a)", "kPa(a)", "atm", "hPa abs", "ata", "PSIA")),
+        *((f"p [{unit}]", "bara", "gauge") for unit in ("MPa(g)", "MPaG", "mbar (g)", "atü")),
+        ("p, bar (g)", "kPa(a)", "gauge"),
+        ("p_bara", "barg", "absolute"),
+        *((f"n [{unit}]", "rpm", "rev/s") for unit in ("1/s", "s^-1", "s⁻¹")),
+        *((f"q ({unit})", "L/min", "normal") for unit in ("Nl/min", "NL/min", "Nm³/h", "ln/min")),
+        ("q (slpm)", "Nl/min", "standard"),
+        ("q (nl/min)", "L/min", "Nl/min"),
+        ("angle [grad]", "deg", "gon"),
+        ("p (V)", "bar", "is in V"),
+        ("p (mA)", "bar", "is in mA"),
+    ],
+)
+def test_a_unit_that_leaves_doubt_is_refused(header, unit, message):
+    with pytest.raises(BgdiagError, match=message):
+        reading(header, None, unit)
+
+
+def test_a_difference_of_temperatures_gains_no_offset():
+    hot, cold = sympy.symbols("hot cold")
+    for header in ("dT [°C]", "ΔT [°C]", "Temp diff (C)", "deltaT [degC]"):
+        assert reading(header, None, "K")[0] == 2
+    assert reading("cooler [°F]", None, "K", hot - cold)[0] == pytest.approx(10 / 9)
+    value, notes = reading("Feed Temp [°C]", None, "K", hot)
+    assert value == 275.15 and "delta_degC" in notes

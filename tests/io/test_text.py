@@ -1,7 +1,9 @@
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from bgdiag import BgdiagError
-from bgdiag.io.text import decode, read_text
+from bgdiag.io.text import decode, encoding_of, read_text
 
 TEXT = "level: 20 °C ± 1 %\r\nsize: 5 µm – or so\n"
 
@@ -22,6 +24,17 @@ def test_what_cannot_be_read(tmp_path, name, problem):
         read_text(tmp_path / name, 1000)
 
 
-def test_text_that_was_encoded_twice():
-    assert decode("5 µF ± 1 %".encode().decode("cp1252").encode()) == "5 µF ± 1 %"
-    assert decode("Âme ± 1".encode()) == "Âme ± 1"
+@settings(max_examples=200)
+@given(
+    st.lists(st.sampled_from(["T [°C]", "Füllstand", "µ", "m³/h", "± 1 %", "Öl", "é", "–", "x", "1,5"]), min_size=1),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]),
+)
+def test_a_short_header_is_enough(cells, encoding):
+    text = ";".join(["time", *cells]) + "\r\n0;1\r\n"
+    assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+def test_the_start_of_a_text_may_end_within_a_character(encoding):
+    data = (TEXT * 3).encode(encoding)
+    assert {data.decode(encoding_of(data[:end], partial=True)).lstrip("\ufeff") for end in range(40, 90)} == {TEXT * 3}

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import bgdiag
 from bgdiag import BgdiagError
 from bgdiag import units as u
 from bgdiag.measure import Unit
@@ -74,7 +75,7 @@ def test_spellings(text, scale, si):
     assert (parsed.unit.scale, parsed.unit.offset, str(parsed.dimension)) == (pytest.approx(scale, 1e-9, 0), 0, si)
 
 
-@pytest.mark.parametrize("text", ["m^9^9^9", "9^9^9", "km^999", "W/m K", "Nm3/h", "dB", "furlongg", "(m", "m" * 500])
+@pytest.mark.parametrize("text", ["m^9^9^9", "9^9^9", "km^999", "W/m K", "kg/Nm3", "dB", "furlongg", "(m", "m" * 500])
 def test_what_is_no_unit_is_refused(text):
     with pytest.raises(BgdiagError):
         parse(text)
@@ -177,3 +178,43 @@ def test_any_text_gives_a_quantity_or_a_clear_error(text):
         assert math.isfinite(parse_amount(text).si)
     except BgdiagError as error:
         assert str(error).endswith((".", "?"))
+
+
+MOTOR = """format: 1
+inputs: {{u: {{unit: V}}}}
+elements:
+  supply: {{kind: Se, effort: u}}
+  loop: {{kind: 1}}
+  winding: {{kind: R, value: 1 ohm}}
+  motor: {{kind: GY, value: 0.01 V/{0}}}
+  shaft: {{kind: 1}}
+  rotor: {{kind: I, value: 1e-4 kg*m^2}}
+  drag: {{kind: R, effort: b*f, b: 0.001 N*m/{0} ± 10 %}}
+bonds:
+  - supply -> loop -> winding, motor
+  - motor -> shaft -> rotor, drag
+"""
+
+
+@pytest.mark.parametrize(("written", "meant"), [("(1/min)", "rpm"), ("min^-1", "rpm"), ("Hz", "(rev/s)")])
+def test_on_a_shaft_a_frequency_within_a_unit_counts_turns(tmp_path, written, meant):
+    def values(unit):
+        (tmp_path / "model.yaml").write_text(MOTOR.format(unit), "utf-8")
+        parameters = bgdiag.load(tmp_path / "model.yaml").network.parameters.values()
+        return [number for p in parameters for number in (p.value, p.tolerance)]
+
+    with pytest.warns(UserWarning, match=r"model.yaml:\d+: .* is read as"):
+        assert values(written) == pytest.approx(values(meant))
+
+
+def test_a_flow_per_minute_counts_no_turns():
+    assert all(parse(text).in_turns == parse(text) for text in ("L/min", "L*min^-1", "bar/(L/min)", "m min-1"))
+
+
+def test_text_that_was_encoded_twice():
+    amount = parse_amount("5 µF ± 1 %".encode().decode("cp1252"))
+    assert (amount.si, amount.tolerance) == pytest.approx((5e-6, 5e-8), 1e-9, 0)
+
+
+def test_a_letter_whose_meaning_depends_on_its_use_is_shown_as_written():
+    assert [u.canonical_name(text) for text in ("g", "C", "Nl/min", "Grad")] == ["g", "C", "Nl/min", "Grad"]

@@ -1,7 +1,7 @@
 """Logs as people have them.
 
-A format's reader gives tables as they were saved (`formats`, `frames`). A `Log` holds them, finds their time and
-puts their channels on one clock (`clock`, `shapes`, `ordering`, `channels`). Text is read in steps that also serve
+`formats` tells what a file is, and its reader gives tables as they were saved. A `Log` holds them, finds their time
+and puts their channels on one clock (`clock`, `shapes`, `ordering`, `channels`). Text is read in steps that also serve
 lines that arrive one by one: `layout.find_layout` on the first lines, then `body.Body` for the rows.
 """
 
@@ -9,14 +9,13 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from bgdiag.errors import BgdiagError
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.channels import Channel
 from bgdiag.io.logs.formats import read_file, read_folder
 from bgdiag.io.logs.frames import table_of_frame
 from bgdiag.io.logs.log import Log
-from bgdiag.io.logs.options import checked_options
-from bgdiag.io.logs.table import Options, Table
+from bgdiag.io.logs.options import ReadOptions, checked_options
+from bgdiag.io.logs.table import LogTable
 
 __all__ = ["Channel", "Log", "LogSource", "read_log", "source_name"]
 
@@ -31,8 +30,12 @@ class _HasFrame(Protocol):
     def to_dataframe(self) -> Any: ...
 
 
+class _Arrow(Protocol):
+    def to_pandas(self) -> Any: ...
+
+
 _Path = str | os.PathLike[str]
-LogSource = Log | _Path | Sequence[_Path] | Mapping[str, Any] | _Frame | _HasFrame
+LogSource = Log | _Path | Sequence[_Path] | Mapping[str, Any] | _Frame | _HasFrame | _Arrow
 
 
 def read_log(
@@ -77,16 +80,10 @@ def source_name(source: LogSource) -> str:
     return " + ".join(map(source_name, source)) if isinstance(source, list | tuple) else _IN_MEMORY
 
 
-def _tables(source: Any, options: Options) -> list[Table]:
+def _tables(source: Any, options: ReadOptions) -> list[LogTable]:
     if isinstance(source, str | os.PathLike):
         return (read_folder if os.path.isdir(source) else read_file)(os.fspath(source), options)
     if isinstance(source, list | tuple) and source:
         limits.check(len(source), limits.FILES, "files", source_name(source[0]))
         return [table for part in source for table in _tables(part, options)]
-    if hasattr(source, "to_dataframe"):
-        source = source.to_dataframe()
-    if not hasattr(source, "items") and hasattr(source, "columns"):  # Polars
-        source = {name: source[name] for name in source.columns}
-    if not hasattr(source, "items"):
-        raise BgdiagError(f"{source!r:.60} is not a log. Give a path, a DataFrame or a mapping of columns.")
     return [table_of_frame(source, _IN_MEMORY, options)]

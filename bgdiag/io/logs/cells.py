@@ -1,9 +1,18 @@
-"""One cell of text: a number however it is spelled, a date, a marker for no value, or a word."""
+"""Lines split into cells, and what a cell holds: a number however it is spelled, a date, no value, or a word."""
 
+import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
+
+BLANKS = " "  # as a separator: any run of spaces and tabs
+_WORD = re.compile(r'"[^"]*"|[^\s\[(]\S*(?: [\[(][^\])]{0,40}[\])])?|\S+')  # `time [s]` is one
+_COMMENT = re.compile(r"[ \t]*(#+|//+|%+|```)[ \t]*")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"[^"]*$')
+_LINES_IN_A_CELL = 8
 
 _LONGEST = 64
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -18,7 +27,7 @@ _DATE = re.compile(
 )
 _MARKERS = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|-+|\?+|\*+|#[a-z/0]+[!?]?|#+|n\.?/?a\.?|nat|null|nil|none|bad.*|err(?:or)?"
-    r"|invalid|missing|no ?data|over(?:flow|load|range)?|under(?:flow|range)?|[–—.]"
+    r"|invalid|missing|sna|(?:signal )?not[ _]?available|no ?data|over(?:flow|load|range)?|under(?:flow|range)?|[–—.]"
 )
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
 _SWITCH = {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0, "ein": 1.0, "aus": 0.0}
@@ -30,6 +39,50 @@ class Number(NamedTuple):
     decimal: str = ""  # the decimal mark that the cell shows
     groupable: bool = False  # as in `1,234`, that mark could instead part the thousands
     unit: str = ""
+
+
+def split(line: str, separator: str) -> list[str]:
+    """A stray quote spoils only its own line."""
+    if separator == BLANKS:
+        return [word.strip('"') for word in _WORD.findall(line)]
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def comment(line: str, separator: str) -> str | None:
+    """The text of a line that is a comment, else None. A first cell may be `#N/A`."""
+    found = _COMMENT.match(line)
+    if not found or (found[1][0] == "#" and separator in line and _is_error(line.partition(separator)[0], separator)):
+        return None
+    return line[found.end() :]
+
+
+def without_breaks_in_cells(lines: list[str]) -> list[str]:
+    """A quoted cell that runs over several lines is put on the first. The others stay, empty, for the count."""
+    odd = [i for i, line in enumerate(lines) if '"' in line and line.count('"') % 2]
+    for first, last in pairwise(odd):
+        if last - first < _LINES_IN_A_CELL and _OPEN_QUOTE.search(lines[first].replace('""', "")):
+            closing = lines[last].replace('""', "").partition('"')[2]
+            if closing[:1] in ("", ",", ";", "\t", "|"):
+                lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return lines
+
+
+def width(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that holds something."""
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
+
+
+def _is_error(cell: str, separator: str) -> bool:
+    """`#` alone heads a column of row numbers, unless it is followed by a blank."""
+    return separator != BLANKS if cell == "#" else is_marker(cell) and not cell[1:].isalpha()
 
 
 @lru_cache(maxsize=4096)

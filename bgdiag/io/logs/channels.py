@@ -1,6 +1,7 @@
 """From tables, of one file or of many, to channels on one clock."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -11,28 +12,18 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import Mistake
-from bgdiag.io.logs.clock import NoSuchColumn, find_time
+from bgdiag.io.logs.clock import NoSuchColumn, find_time, with_fraction, with_whole_times
+from bgdiag.io.logs.headers import labelled
+from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.ordering import Series, in_order, untimed
-from bgdiag.io.logs.pieces import with_fraction, with_whole_times
 from bgdiag.io.logs.shapes import by_tag, by_time_column, is_anonymous, with_side_columns
-from bgdiag.io.logs.table import Column, Options, Table
+from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.wording import listing
 
 _OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
-_SENTINELS: tuple[float, ...] = (
-    -999.0,
-    -999.25,
-    -999.9,
-    -999.99,
-    -6999.0,
-    -7999.0,
-    -9999.0,
-    -9999.9,
-    -32768.0,
-    -99999.0,
-    -999999.0,
-)
-_SENTINELS += (9999.0, 9999.9, 99999.0, 999999.0)
+_SENTINELS: Sequence[float]
+_SENTINELS = (-999.0, -999.25, -999.9, -999.99, -6999.0, -7999.0, -9999.0, -9999.9, -32768.0, -99999.0, -999999.0)
+_SENTINELS = (*_SENTINELS, 9999.0, 9999.9, 99999.0, 999999.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,24 +47,28 @@ class Timeline:
     notes: tuple[str, ...]
 
 
-def timeline(tables: Sequence[Table], options: Options) -> Timeline:
+def timeline(tables: Sequence[LogTable], options: ReadOptions) -> Timeline:
     series, notes = _with_time(tables, options)
-    start = _put_on_one_clock(series)
+    start = _put_on_one_clock(series, notes)
     several = len({found.table.source for found in series}) > 1
-    channels: dict[str, list[tuple[Table, Channel]]] = defaultdict(list)
+    channels: dict[tuple[str, str], list[tuple[LogTable, Channel]]] = defaultdict(list)
     for found in series:
         file = PurePath(found.table.source)
         notes += [f"{file.name}: {note}" if several else note for note in (*found.table.notes, *found.notes)]
+        labels = labelled(column.header for column in found.table.columns)
+        names = Counter(column.name for column in found.table.columns)
         for column in found.table.columns:
             channel = _channel(column, found, options)
+            if column.header in labels:
+                channel = replace(channel, name=column.header, unit=column.unit)
             if several and is_anonymous(channel.name):
-                channel = replace(channel, name=file.stem, header=file.stem)
-            channels[channel.name].append((found.table, channel))
+                channel = replace(channel, name=_stem(file.name), header=_stem(file.name))
+            channels[channel.name, channel.header * (names[column.name] > 1)].append((found.table, channel))
     joined = tuple(channel for namesakes in channels.values() for channel in _joined(namesakes))
     return Timeline(joined, series[0].time, start, tuple(dict.fromkeys(notes)))
 
 
-def _with_time(tables: Sequence[Table], options: Options) -> tuple[list[Series], list[str]]:
+def _with_time(tables: Sequence[LogTable], options: ReadOptions) -> tuple[list[Series], list[str]]:
     """A sheet or file of settings or remarks may lie beside those of the log."""
     series: list[Series] = []
     refusal, skipped = None, []
@@ -95,7 +90,7 @@ def _with_time(tables: Sequence[Table], options: Options) -> tuple[list[Series],
     return series, [f"Skipped, since no time column goes with them: {listing(names)}."] if names else []
 
 
-def _series(table: Table, options: Options) -> Iterator[Series]:
+def _series(table: LogTable, options: ReadOptions) -> Iterator[Series]:
     table = with_whole_times(table, options)
     found = find_time(table, options)
     if found is None:
@@ -104,7 +99,7 @@ def _series(table: Table, options: Options) -> Iterator[Series]:
     stamps, used = found
     others = [column for column in table.columns if column not in used]
     stamps = with_fraction(stamps, others)
-    tags = by_tag(table, others, repeats=bool((np.diff(stamps.seconds) <= 0).any()))
+    tags = by_tag(table, others, stamps.seconds)
     if tags is None:
         channels = _of_numbers(with_side_columns(table, others))
         yield in_order(replace(table, columns=channels or (Column("", np.zeros(len(table))),)), stamps, used[-1])
@@ -123,12 +118,16 @@ def _of_numbers(columns: Sequence[Column]) -> tuple[Column, ...]:
     return tuple(
         replace(column, texts=None)
         for column in columns
-        if column.header and column.origin is None and np.isfinite(column.values).any()
+        if column.header and column.origin is None and column.has_values
     )
 
 
-def _put_on_one_clock(series: list[Series]) -> datetime | None:
+def _put_on_one_clock(series: list[Series], notes: list[str]) -> datetime | None:
     """Dated rows count from the earliest of them all, whose date is returned."""
+    if any(s.origin is None for s in series) and (started := [s for s in series if s.origin and not s.relative]):
+        notes.append("Not every file or group has a date, so all are taken to begin together.")
+        for found in started:
+            found.origin = None
     kinds = {(s.time is None, s.origin is None, s.origin is not None and s.origin.tzinfo is None): s for s in series}
     if len(kinds) > 1:
         one, other = list(kinds.values())[:2]
@@ -139,15 +138,15 @@ def _put_on_one_clock(series: list[Series]) -> datetime | None:
             f"its time cannot be matched with that of {one.table.group or one.table.source}. {remedy}"
         )
     first = series[0].origin
-    timed = [(s, s.time) for s in series if s.time is not None and s.relative]
+    timed = [(s, s.time) for s in series if s.time is not None and (s.relative or s.origin)]
     shifts = [(s.origin - first).total_seconds() if s.origin and first else 0.0 for s, _ in timed]
-    zero = min((shift + float(time[0]) for shift, (_, time) in zip(shifts, timed, strict=True)), default=0.0)
+    zero = min((shift + s.relative * float(time[0]) for shift, (s, time) in zip(shifts, timed, strict=True)), default=0)
     for shift, (found, time) in zip(shifts, timed, strict=True):
-        found.time = np.round(time + (shift - zero), 9)
+        found.time = np.round(time + (shift - zero), 9) if found.relative or shift != zero else time
     return first + timedelta(seconds=zero) if first else None
 
 
-def _channel(column: Column, series: Series, options: Options) -> Channel:
+def _channel(column: Column, series: Series, options: ReadOptions) -> Channel:
     values = column.values
     absent = ~(np.abs(values) < _OVERLOAD)
     markers = [float(marker) for marker in options.missing]
@@ -184,7 +183,7 @@ def _goes_on(time: Floats, values: Floats, later_time: Floats, later_values: Flo
     return same_rows and np.array_equal(values[-shared:], later_values[:shared], equal_nan=True)
 
 
-def _joined(namesakes: list[tuple[Table, Channel]]) -> list[Channel]:
+def _joined(namesakes: list[tuple[LogTable, Channel]]) -> list[Channel]:
     """Pieces that follow each other are one channel. Pieces that overlap are told apart by their file or group."""
     pieces = [channel for _, channel in namesakes if channel.name]
     if len(pieces) < 2:
@@ -197,7 +196,11 @@ def _joined(namesakes: list[tuple[Table, Channel]]) -> list[Channel]:
         note = " ".join(channel.note for channel in pieces if channel.note)
         doubt = next((channel.doubt for channel in pieces if channel.doubt), None)
         return [replace(pieces[0], time=time[kept], values=values[kept], note=note, doubt=doubt)]
-    places = [table.group or PurePath(table.source).stem for table, _ in namesakes]
+    places = [table.group or _stem(table.source) for table, _ in namesakes]
     if len(set(places)) == 1:
         return pieces
     return [replace(channel, name=f"{place}/{channel.name}") for place, channel in zip(places, pieces, strict=True)]
+
+
+def _stem(source: str) -> str:
+    return PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", source)).stem

@@ -9,8 +9,10 @@ import numpy as np
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.errors import Mistake
 from bgdiag.io.logs.cells import SWITCH, is_date, is_marker, number
-from bgdiag.io.logs.headers import split_header, unit_change
-from bgdiag.io.logs.table import TEXT, Column, Options, Texts
+from bgdiag.io.logs.headers import split_header
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import TEXT, Column, Texts
+from bgdiag.units import unit_change
 
 _SURE = {  # a cell in which the mark cannot part thousands
     mark: re.compile(
@@ -18,7 +20,6 @@ _SURE = {  # a cell in which the mark cannot part thousands
     )
     for mark in ".,"
 }
-_THREE_DECIMALS = re.compile(r" *[-+]?\d+\.\d{3} *", re.ASCII)  # plain, unless a comma turns up
 _MOST_UNITS = 12
 
 
@@ -34,26 +35,26 @@ class ColumnBuilder:
         self._word: tuple[int, str] | None = None  # the first cell that is neither empty nor a number
 
     def add_numbers(self, values: Floats) -> None:
-        self._parts.append(values)
-        self._size += len(values)
+        """Numbers that were written with a decimal point."""
+        if not self.marks and (np.round(values, 3) != values)[np.isfinite(values)].any():
+            self.marks.add(".")
+        self._add(values)
 
-    def add_cells(self, cells: Sequence[str]) -> bool:
-        """Add text. True if it was all plain numbers."""
+    def add_cells(self, cells: Sequence[str], *, points: bool = False) -> None:
+        """`points` says that a point is a decimal point."""
         if is_date(cells[0]) and is_date(cells[-1]):
             values = np.full(len(cells), np.nan)
-        elif (plain := self._plain(cells)) is not None:
-            self.add_numbers(plain)
-            return all(cells) and "," not in self.marks
+        elif (plain := self._plain(cells, points)) is not None:
+            return self._add(plain)
         else:
             values = np.array([self._value(cell, row) for row, cell in enumerate(cells, self._size)])
         if 2 * np.isfinite(values).sum() <= len(cells) - cells.count("") or self._texts or self._units:
             self._texts.append((self._size, np.strings.strip(np.array(cells, TEXT))))
-        self.add_numbers(values)
-        return all(map(_THREE_DECIMALS.fullmatch, cells))
+        self._add(values)
 
-    def finish(self, source: str, lines: Ints, marks: set[str], options: Options) -> Column:
+    def finish(self, source: str, lines: Ints, marks: set[str], options: ReadOptions) -> Column:
         """`marks` are the decimal marks that the whole table proves."""
-        values = self._parts[0].copy() if len(self._parts) == 1 else np.concatenate(self._parts)
+        values = np.concatenate(self._parts)
         self._parts = []
         texts = None
         if self._texts:
@@ -68,11 +69,16 @@ class ColumnBuilder:
         example = f"'{self._word[1][:40]}' at line {lines[self._word[0]]}" if self._word else ""
         return Column(self.header, values, self.unit, texts, example, mistake)
 
-    def _plain(self, cells: Sequence[str]) -> Floats | None:
+    def _add(self, values: Floats) -> None:
+        self._parts.append(values)
+        self._size += len(values)
+
+    def _plain(self, cells: Sequence[str], points: bool) -> Floats | None:
         """The quick way, for numbers that are all spelled alike and leave no doubt."""
         joined = "\n".join(cells)
         marks = {mark for mark in ".," if mark in joined}
-        if len(marks) > 1 or "_" in joined or any(not _SURE[mark].search(joined) for mark in marks):
+        sure = {mark for mark in marks if _SURE[mark].search(joined)}
+        if len(marks) > 1 or "_" in joined or marks - sure - ({"."} if points else set()):
             return None
         try:
             values = np.array([cell or "nan" for cell in joined.replace(",", ".").split("\n")], float)
@@ -80,7 +86,7 @@ class ColumnBuilder:
             return None
         if len(values) != len(cells):
             return None
-        self.marks |= marks
+        self.marks |= sure
         return values
 
     def _value(self, cell: str, row: int) -> float:
@@ -99,7 +105,7 @@ class ColumnBuilder:
             self.marks.add(found.decimal)
         return found.value
 
-    def _settle_marks(self, values: Floats, marks: set[str], options: Options) -> tuple[int, str] | None:
+    def _settle_marks(self, values: Floats, marks: set[str], options: ReadOptions) -> tuple[int, str] | None:
         """`1,234` is read as its column's other cells show, or else as the other columns do."""
         decimals = {options.decimal} if options.decimal else self.marks or marks
         for mark, rows in self._groupable.items():
@@ -120,7 +126,7 @@ class ColumnBuilder:
         bare: Bools = np.isfinite(values)
         for rows in self._units.values():
             bare[rows] = False
-        target = split_header(self.header)[1] or self.unit
+        target = split_header(self.header, self.unit)[1]
         if not target and not values[bare].any():
             common = max(self._units, key=lambda unit: len(self._units[unit]))
             self.unit = target = common if common != SWITCH and unit_change(common, common) else ""

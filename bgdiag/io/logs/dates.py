@@ -1,23 +1,25 @@
 """Dates and times of day, in the usual spellings, turned into seconds."""
 
 import re
-import warnings
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from functools import cache
-from zoneinfo import ZoneInfo
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.io.logs.table import Options, Table, Texts
+from bgdiag.arrays import Bools, Floats
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import LogTable, Texts
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1)
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,6})?")
-_CLOCK = re.compile(r"(?<![\d+])(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?:\s*([ap])\.?\s?m\b\.?)?", re.IGNORECASE)
-_DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)[.-]?(\d\d)[.-]?(\d\d)(?:[.,](\d+))?(?:\s*([ap])m)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"\[?(.*?)(?:(?<![\d+])(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?:\s*([ap])\.?\s?m\b\.?)?(.*?))?\]?$", re.I
+)
+_DOTTED_CLOCK = re.compile(r"^(?!.*:)(.*?\d[ T_])(\d\d?)[.-]?(\d\d)[.-]?(\d\d)")
 _NO_YEAR = re.compile(r"\d\d?[-/.]\d\d?\.?|[^\W\d]{3,9}\.? +\d\d?|\d\d?[-. ]+[^\W\d]{3,9}\.?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?):?(\d\d)?(?!\d)")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
@@ -33,119 +35,88 @@ class Stamps:
     seconds: Floats
     origin: datetime | None = None
     note: str = ""
+    is_axis: bool = False  # plain numbers, which results keep; dates and times of day count from the first row
 
 
-def read_dates(texts: Texts, table: Table, options: Options, unit: str = "") -> Stamps:
+def read_dates(texts: Texts, table: LogTable, options: ReadOptions, unit: str = "") -> Stamps:
     """`unit` is what the header says of the spelling, such as `mm:ss`."""
-    if (iso := _iso(texts)) is not None:
-        return _in_zone(iso, options)
-    days, clocks, offsets = _parts(texts, table, options.time_unit or unit)
-    names, index = _distinct(days)
-    if len(yearless := [name for name in names if _NO_YEAR.fullmatch(name)]) == 1:
-        names = ["" if name in yearless else name for name in names]  # within one day, its year does not matter
-    elapsed = [re.fullmatch(r"(?:(\d{1,5})(?: days?,?|d|\.))?", name) for name in names]
-    readings = {order: _day_numbers(names, order)[index] for order in ("dmy", "mdy", "ymd")}
+    import pandas as pd
+
+    cells = pd.Series(texts.tolist(), dtype=object)
+    if np.strings.str_len(texts).min() >= len("2026-03-04 13:30:00"):
+        with suppress(ValueError):
+            moments = pd.to_datetime(cells, format="ISO8601", utc=True)
+            return from_datetimes(moments.dt.tz_convert(pd.Timestamp(cells[0]).tzinfo))
+    # In other spellings pandas reads cell by cell, and slowly. So the clocks are cut out, and it reads each day once.
+    parts = cells.str[:80].str.replace(_DOTTED_CLOCK, r"\1\2:\3:\4", regex=True).str.extract(_CLOCK)
+    index, around = pd.factorize(parts[0].fillna("") + "\n" + parts[6].fillna(""))
+    days, zones = zip(*map(_day_and_zone, around), strict=True)
+    if len(yearless := {day for day in days if _NO_YEAR.fullmatch(day)}) == 1:
+        days = tuple("" if day in yearless else day for day in days)  # within one day, its year does not matter
+    clocks = _clocks(parts, np.array(days)[index] != "", texts, table, options.time_unit or unit)
+    readings = {order: _day_numbers(days, order)[index] for order in ("dmy", "mdy", "ymd")}
     if all(np.isnan(numbers).all() for numbers in readings.values()):
+        elapsed = (re.fullmatch(r"(?:(\d{1,5})(?: days?,?|d|\.))?", day) for day in days)
         whole = np.array([int(found[1] or 0) if found else np.nan for found in elapsed])[index]
         return Stamps(_past_midnight(whole * DAY + clocks))
+    clocks[parts[1].isna()] = 0.0  # a spreadsheet leaves out the time at midnight
     numbers, note = _choose_order(readings, np.nan_to_num(clocks), texts, table, options)
-    if 2 * np.isnan(clocks).sum() < len(clocks):  # a spreadsheet leaves out the time at midnight, and only then
-        clocks = np.where(np.isnan(clocks) & (np.strings.find(texts, ":") < 0), 0.0, clocks)
-    else:
-        clocks = np.nan_to_num(clocks)
-    first = int(np.argmax(np.isfinite(numbers)))
-    origin = EPOCH + timedelta(days=float(numbers[first]))
-    seconds = (numbers - numbers[first]) * DAY + clocks
-    if np.isnan(offsets).all():
-        return _in_zone(Stamps(seconds, origin, note), options)
+    first, offsets = int(np.argmax(np.isfinite(numbers))), np.array(zones)[index]
     offset = float(offsets[np.argmax(np.isfinite(offsets))])
-    zone = timezone(timedelta(seconds=offset))
-    return Stamps(seconds - np.nan_to_num(offsets - offset), origin.replace(tzinfo=zone), note)
+    origin = (EPOCH + timedelta(days=float(numbers[first]))).replace(tzinfo=_zone(offset))
+    return Stamps((numbers - numbers[first]) * DAY + clocks - np.nan_to_num(offsets - offset), origin, note)
 
 
-def _in_zone(stamps: Stamps, options: Options) -> Stamps:
-    return in_zone(stamps, ZoneInfo(options.time_zone)) if options.time_zone else stamps
+def from_datetimes(moments: Any) -> Stamps:
+    """From an array or a Series of datetime64."""
+    import pandas as pd
 
-
-def in_zone(stamps: Stamps, zone: tzinfo) -> Stamps:
-    """Undo the changes of a local clock. In the hour that comes twice, the second time begins where time steps back."""
-    known = np.flatnonzero(np.isfinite(stamps.seconds))
-    if stamps.origin is None or stamps.origin.tzinfo is not None or not known.size:
-        return stamps
-    midnight = stamps.origin.replace(hour=0, minute=0, second=0, microsecond=0)
-    local = stamps.seconds[known] + (stamps.origin - midnight).total_seconds()
-    quarters, index = np.unique(local // 900, return_inverse=True)
-    moments = [midnight + timedelta(seconds=900 * quarter) for quarter in quarters.tolist()]
-    early, late = (
-        np.array([(m.replace(tzinfo=zone, fold=fold).utcoffset() or timedelta()).total_seconds() for m in moments])[
-            index
-        ]
-        for fold in (0, 1)
-    )
-    twice = early > late
-    steps_back = np.cumsum(twice & (np.diff(local, prepend=local[0]) < 0))
-    offsets = np.where(steps_back > np.maximum.accumulate(np.where(twice, 0, steps_back)), late, early)
-    seconds = stamps.seconds.copy()
-    seconds[known] -= offsets - offsets[0]
-    return Stamps(seconds, stamps.origin.replace(tzinfo=timezone(timedelta(seconds=offsets[0]))), stamps.note)
-
-
-def from_datetimes(moments: Texts, *, utc: bool = False) -> Stamps:
-    """From an array of datetime64."""
-    known = moments[~np.isnat(moments)]
-    origin = known[0].astype("datetime64[us]") if known.size else None
-    if origin is None or not isinstance(origin.item(), datetime):
+    moments = pd.DatetimeIndex(moments)
+    if moments.isna().all() or not 1 < moments.dropna()[0].year < 9999:
         return Stamps(np.full(len(moments), np.nan))
-    return Stamps((moments - origin) / np.timedelta64(1, "s"), origin.item().replace(tzinfo=UTC if utc else None))
+    origin = datetime.fromisoformat(moments.dropna()[0].isoformat())  # a fixed offset, to which seconds can be added
+    return Stamps(((moments - origin) / pd.Timedelta(seconds=1)).to_numpy(float), origin)
 
 
-def _iso(texts: Texts) -> Stamps | None:
-    """The quick way, if every cell is ISO 8601 in one zone."""
-    found = _ISO.match(texts[0])
-    zone = texts[0][found.end() :] if found else "?"
-    if zone not in ("", "Z", "+00:00") or not np.strings.endswith(texts, zone).all():
-        return None
-    lengths = np.strings.str_len(texts)
-    if lengths.min() < 19 or lengths.max() > 26 + len(zone):
-        return None
-    try:
-        with warnings.catch_warnings(action="error"):
-            moments = np.array((np.strings.replace(texts, zone, "") if zone else texts).tolist(), "datetime64[us]")
-    except (ValueError, Warning):
-        return None
-    return from_datetimes(moments, utc=bool(zone))
+def in_zone(stamps: Stamps, stated: str, zone: str | None) -> Stamps:
+    """Local dates put in the zone that their header has `stated`, or else in the named one."""
+    if stamps.origin is None or stamps.origin.tzinfo is not None:
+        return stamps
+    if fixed := _zone(_day_and_zone(f"\n{stated}")[1]):
+        return replace(stamps, origin=stamps.origin.replace(tzinfo=fixed))
+    if zone is None:
+        return stamps
+    import pandas as pd
+
+    local = pd.DatetimeIndex(stamps.origin + pd.to_timedelta(stamps.seconds, unit="s").round("us"))
+    twice = np.logical_and(local.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna(), local.notna())
+    # In the hour that comes twice, the second time begins where time steps back.
+    steps_back = np.cumsum(twice & (stamps.seconds < np.fmax.accumulate(stamps.seconds)))
+    summer = steps_back == np.maximum.accumulate(np.where(twice | local.isna(), 0, steps_back))
+    zoned = local.tz_localize(zone, ambiguous=summer, nonexistent=timedelta(hours=1))
+    return replace(from_datetimes(zoned), note=stamps.note)
 
 
-def _parts(texts: Texts, table: Table, unit: str) -> tuple[list[str], Floats, Floats]:
-    """Of each cell: the text of its day, its seconds since midnight, and its zone's seconds east of Greenwich."""
-    days, clocks, offsets = [], np.full(len(texts), np.nan), np.full(len(texts), np.nan)
-    cells = [text.strip("[]") if text[:1] == "[" else text for text in texts.tolist()]
-    around = cache(_day_and_zone)
-    for row, text in enumerate(cells):
-        found = len(text) < 80 and (_CLOCK.search(text) or _DOTTED_CLOCK.search(text))
-        if not found:
-            days.append(text[:80] or "?")
-            continue
-        day, offsets[row] = around(text[: found.start()], text[found.end() :])
-        days.append(day)
-        hours, minutes, seconds, fraction, half = found.groups()
-        if seconds is None and not half and (fraction or (not day and _counts_minutes(text, unit, table, row))):
-            hours, minutes, seconds = "0", hours, minutes
-        hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
-        if int(seconds or 0) <= 60 and (int(minutes) < 60 or hours == "0") and (hour <= 24 or not day):
-            clocks[row] = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
-    return days, clocks, offsets
+def _clocks(parts: Any, dated: Bools, texts: Texts, table: LogTable, unit: str) -> Floats:
+    """Seconds since midnight."""
+    hours, minutes, seconds = (parts[i].to_numpy(float) for i in (1, 2, 3))
+    fractions, halves = ("0." + parts[4].dropna()).astype(float).reindex(parts.index), parts[5].fillna("").to_numpy()
+    short = np.isnan(seconds) & np.isfinite(hours) & (halves == "")
+    unclear = short & ~dated & fractions.isna().to_numpy()
+    if unclear.any() and unit.lower() not in ("mm:ss", "m:ss", "min:s", "min:sec", "hh:mm", "h:mm", "h:min"):
+        row, remedy = int(np.argmax(unclear)), "Say which with --time-unit hh:mm or --time-unit mm:ss."
+        raise table.error(f"'{texts[row]}' could be hours and minutes, or minutes and seconds. {remedy}", row)
+    short &= fractions.notna().to_numpy() | (unclear & unit.startswith(("m", "M")))
+    hours = np.where(halves == "", hours, hours % 12 + 12 * np.isin(halves, ["p", "P"]))
+    whole = np.where(short, hours * 60 + minutes, hours * 3600 + minutes * 60 + np.nan_to_num(seconds))
+    wrong = (seconds > 60) | (minutes >= 60 + short) | (dated & (hours > 24) & ~short)
+    return np.asarray(np.where(wrong, np.nan, whole + fractions.fillna(0).to_numpy()))
 
 
-def _counts_minutes(text: str, unit: str, table: Table, row: int) -> bool:
-    if unit.lower() not in ("mm:ss", "m:ss", "min:s", "min:sec", "hh:mm", "h:mm", "h:min"):
-        remedy = "Say which with --time-unit hh:mm or --time-unit mm:ss."
-        raise table.error(f"'{text}' could be hours and minutes, or minutes and seconds. {remedy}", row)
-    return unit[0] in "mM"
-
-
-def _day_and_zone(before: str, after: str) -> tuple[str, float]:
-    after, offset = re.sub(r"[\[(].*[\])]", "", after).strip(), np.nan
+def _day_and_zone(around: str) -> tuple[str, float]:
+    """Of what stands before and after a clock: the day, and the zone's seconds east of Greenwich."""
+    before, _, after = around.partition("\n")
+    after, offset = re.sub(r"[\[(].*", "", after).strip(), np.nan
     name, _, rest = after.partition(" ")
     if (found := _OFFSET.match(after)) and int(found[2]) < 24 and int(found[3] or 0) < 60:
         offset = (int(found[2]) * 3600 + int(found[3] or 0) * 60) * (1 if found[1] == "+" else -1)
@@ -155,35 +126,29 @@ def _day_and_zone(before: str, after: str) -> tuple[str, float]:
     return f"{before.rstrip('T_ ')} {after}".strip(), offset
 
 
-def _distinct(days: list[str]) -> tuple[list[str], list[int]]:
-    seen: dict[str, int] = {}
-    index = [seen.setdefault(day, len(seen)) for day in days]
-    return list(seen), index
+def _zone(offset: float) -> timezone | None:
+    return None if np.isnan(offset) else timezone(timedelta(seconds=offset))
 
 
-def _day_numbers(names: list[str], order: str) -> Floats:
-    return np.array([_day_number(name, order) for name in names], float)
-
-
-def _day_number(text: str, order: str) -> float:
+def _day_numbers(days: Sequence[str], order: str) -> Floats:
     """Days since 1970. A year of four digits and a month's name settle their own places."""
-    fields = re.findall(r"\d+", text)
-    if len(fields) == 1 and len(fields[0]) == 8:
-        fields = [fields[0][:4], fields[0][4:6], fields[0][6:]]
-    months = [month for word in re.findall(r"[^\W\d_]{3,}", text) if (month := _month(word))]
+    import pandas as pd
+
+    cells = pd.Series([_in_order(day, order) for day in days], dtype=object)
+    numbers = (pd.to_datetime(cells, format="%Y %m %d", errors="coerce") - EPOCH) / timedelta(days=1)
+    return np.asarray(numbers, float)
+
+
+def _in_order(day: str, order: str) -> str:
+    fields = re.findall(r"\d+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", day))
+    months = [month for word in re.findall(r"[^\W\d_]{3,}", day) if (month := _month(word))]
     if months and len(fields) == 2:
-        order = "ymd" if len(fields[0]) == 4 or (order == "ymd" and len(fields[1]) < 4) else "dmy"
+        order = "ymd" if order == "ymd" and len(fields[1]) < 4 else "dmy"
         fields.insert(1, str(months[-1]))
-    if len(fields) != 3 or max(map(len, fields)) > 4:
-        return np.nan
-    order = "ymd" if len(fields[0]) == 4 else order
-    year, month, day = (fields[order.index(part)] for part in "ymd")
-    try:
-        century = 0 if len(year) > 2 else 1900 if int(year) > 69 else 2000
-        moment = date(century + int(year), int(month), int(day))
-    except ValueError:
-        return np.nan
-    return (moment - EPOCH.date()).days if 1600 < moment.year < 2500 else np.nan
+    if len(fields) != 3:
+        return ""
+    year, month, day = (fields[("ymd" if len(fields[0]) == 4 else order).index(part)] for part in "ymd")
+    return f"{year if len(year) > 2 else (int(year) + 30) % 100 + 1970} {month} {day}"
 
 
 def _month(word: str) -> int | None:
@@ -192,7 +157,7 @@ def _month(word: str) -> int | None:
 
 
 def _choose_order(
-    readings: dict[str, Floats], clocks: Floats, texts: Texts, table: Table, options: Options
+    readings: dict[str, Floats], clocks: Floats, texts: Texts, table: LogTable, options: ReadOptions
 ) -> tuple[Floats, str]:
     """Day or month first? It matters only if the readings that make sense give other intervals."""
     valid = {order: int(np.isfinite(numbers).sum()) for order, numbers in readings.items()}

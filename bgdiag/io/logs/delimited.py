@@ -1,6 +1,5 @@
 """Logs in text files."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -11,36 +10,31 @@ from typing import BinaryIO
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body, NoTable
+from bgdiag.io.logs.cells import split, without_breaks_in_cells
 from bgdiag.io.logs.instruments import recognise
 from bgdiag.io.logs.labview import read_lvm
 from bgdiag.io.logs.layout import Layout, find_layout
-from bgdiag.io.logs.rows import split, without_breaks_in_cells
-from bgdiag.io.logs.sections import Sections
-from bgdiag.io.logs.table import Options, Table
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import LogTable, damage
+from bgdiag.io.text import encoding_of
 
 _BLOCK = 1 << 21  # characters that are read at a time
+_HEAD = 1 << 18  # bytes that show the encoding
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;,]*')
-WESTERN = "bgdiag-western"
+JUNK = re.compile("[\0\x1a\ufeff]")  # left by a power cut, by DOS, and by joining files
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 are most often Windows' Western encoding."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def read_delimited(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
+    head = stream.read(_HEAD)
+    encoding = options.encoding or encoding_of(head, partial=len(head) == _HEAD)
+    if is_binary(head[:4096].decode(encoding, "replace")):
+        raise BgdiagError(Mistake("is not text, nor in a format that bgdiag reads. Export it as CSV.", source))
+    stream.seek(0)
+    with io.TextIOWrapper(stream, encoding, "replace") as text:
+        return _tables(_blocks(text, source), source, options)
 
 
-codecs.register_error(WESTERN, _as_western)
-
-
-def read_delimited(stream: BinaryIO, head: bytes, source: str, options: Options) -> list[Table]:
-    """`head` is a look at the first bytes, which the stream still holds."""
-    encoding = options.encoding or encoding_of(head)
-    with io.TextIOWrapper(stream, encoding, WESTERN if encoding == "utf-8" else "replace") as text:
-        return _tables(_Lines(text, source), source, options)
-
-
-def _tables(text: "_Lines", source: str, options: Options) -> list[Table]:
-    blocks = iter(text)
+def _tables(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> list[LogTable]:
     lines: list[str] = []
     for block in blocks:
         lines += block
@@ -50,61 +44,37 @@ def _tables(text: "_Lines", source: str, options: Options) -> list[Table]:
         lines, blocks = _unwrapped(lines), map(_unwrapped, blocks)
     top = lines[: limits.LINES_ABOVE_TABLE + 1]
     if top and top[0].startswith("LabVIEW Measurement"):
-        return read_lvm(list(chain(lines, *blocks)), source, options)
+        with damage("LVM", source):
+            return read_lvm(list(chain(lines, *blocks)), source, options)
     layout, finish = recognise(top, source) or (find_layout(top, options.separator), None)
     if layout is None:
         raise NoTable(Mistake(_no_table(lines), source))
-    body = Body(layout, source, options, Sections(layout.headers, source))
+    body = Body(layout, source, options)
     number, block, notes = layout.start + 1, lines[layout.start :], []
     for following in blocks:
         body.add_lines(block, number)
         number, block = number + len(block), following
-    if text.unfinished and _is_cut_short(block, layout):
+    if _is_cut_short(block, layout):
         block.pop()
         notes.append(f"The last line ({number + len(block)}) is cut short, and is skipped.")
-    body.add_lines(block, number)
+    body.add_lines(block[:-1] if block[-1:] == [""] else block, number)
     table = body.table()
     table = replace(table, notes=(*table.notes, *notes))
     return finish(table) if finish else [table]
 
 
-class _Lines:
-    """Blocks of whole lines."""
-
-    def __init__(self, text: io.TextIOWrapper, source: str) -> None:
-        self._text, self._source = text, source
-        self.unfinished = False  # the last line has no line end
-
-    def __iter__(self) -> Iterator[list[str]]:
-        first = True
-        while block := self._text.read(_BLOCK):
-            block += self._text.readline(limits.LINE_LENGTH + 1)
-            if first and _is_binary(block[:4096]):
-                raise BgdiagError(
-                    Mistake("is not text, nor in a format that bgdiag reads. Export it as CSV.", self._source)
-                )
-            first = False
-            for junk in "\0\x1a\ufeff":  # left by a power cut, by DOS, and by joining files
-                block = block.replace(junk, "")
-            lines = block.split("\n")
-            limits.check(max(map(len, lines)), limits.LINE_LENGTH, "characters in a line", self._source)
-            self.unfinished = bool(lines[-1])
-            lines = lines if self.unfinished else lines[:-1]
-            yield without_breaks_in_cells(lines) if '"' in block else lines
+def _blocks(text: io.TextIOWrapper, source: str) -> Iterator[list[str]]:
+    """Of whole lines. The very last line is empty if the text ends with a line end."""
+    ended = False
+    while block := text.read(_BLOCK):
+        lines = JUNK.sub("", block + text.readline(limits.LINE_LENGTH + 1)).split("\n")
+        limits.check(max(map(len, lines)), limits.LINE_LENGTH, "characters in a line", source)
+        lines = lines[:-1] if (ended := not lines[-1]) else lines
+        yield without_breaks_in_cells(lines) if '"' in block else lines
+    yield from [[""]] * ended
 
 
-def encoding_of(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = head[:40:2].count(0), head[1:40:2].count(0)
-    if max(even, odd) > 3 * min(even, odd) + 3:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
-
-
-def _is_binary(head: str) -> bool:
+def is_binary(head: str) -> bool:
     has_zeros = "\0" in head.rstrip("\0") and head[:200].count("\0") > 1
     return has_zeros or len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > 10 + len(head) / 25
 
@@ -126,7 +96,8 @@ def _unwrapped(lines: list[str]) -> list[str]:
 
 def _is_cut_short(block: list[str], layout: Layout) -> bool:
     """A logger that is still writing, or that lost power, leaves half a row, whose last number may be wrong."""
-    return len(block) > 1 and len(split(block[-1], layout.separator)) < len(split(block[-2], layout.separator))
+    widths = [len(split(line, layout.separator)) for line in block[-2:] if line]
+    return len(widths) == 2 and widths[1] < widths[0]
 
 
 def _no_table(lines: list[str]) -> str:

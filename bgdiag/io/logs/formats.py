@@ -1,12 +1,18 @@
 """Files and folders. A file's format is told by its first bytes, whatever its name."""
 
+import bz2
+import gzip
+import lzma
 import os
+import re
 import warnings
-from collections.abc import Callable
+import zipfile
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
-from typing import BinaryIO
+from pathlib import Path, PurePath
+from tempfile import TemporaryFile
+from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
 
@@ -14,41 +20,74 @@ from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import NoTable
 from bgdiag.io.logs.delimited import read_delimited
-from bgdiag.io.logs.table import Options, Table
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import LogTable, damage
 from bgdiag.wording import listing
 
 _FORMATS = (  # the first bytes, the format, and its reader
-    (b"PK\x03\x04", "Excel", "workbooks.read_xlsx"),
-    (b"\xd0\xcf\x11\xe0", "Excel", "workbooks.read_xls"),
-    (b"PAR1\x15", "Parquet", "binary.read_parquet"),
-    (b"TDSm", "TDMS", "binary.read_tdms"),
-    (b"MDF     ", "MDF", "binary.read_mdf"),
-    (b"UnFinMF ", "MDF", "binary.read_mdf"),
-    (b"MATLAB 7.3", "MATLAB", "matlab.read_mat_hdf5"),
-    (b"MATLAB 5.0", "MATLAB", "matlab.read_mat"),
+    (rb"PK\x03\x04", "Excel", "workbooks.read_xlsx"),
+    (rb"\xd0\xcf\x11\xe0", "Excel", "workbooks.read_xls"),
+    (rb"PAR1\x15", "Parquet", "frames.read_parquet"),
+    (rb"TDSm", "TDMS", "tdms.read_tdms"),
+    (rb"MDF     |UnFinMF ", "MDF", "mdf.read_mdf"),
+    (rb"MATLAB 7\.3", "MATLAB", "matlab.read_mat_hdf5"),
+    # Level 4 has no mark: its first matrix begins with its type, its size, whether it is complex, and its name.
+    (
+        rb"MATLAB 5\.0|[\0-4]\0{3}.{8}[\0\x01]\0{3}.\0{3}\w|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}.\w",
+        "MATLAB",
+        "matlab.read_mat",
+    ),
 )
-_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
+_PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _SUFFIXES = ".csv .tsv .txt .dat .log .lvm .xlsx .xlsm .xls .parquet .mat .tdms .mf4 .mdf"
 
 
-def read_folder(folder: str, options: Options) -> list[Table]:
+def read_folder(folder: str, options: ReadOptions) -> list[LogTable]:
     try:
-        files = sorted(path for path in Path(folder).iterdir() if path.is_file() and path.name[0] not in ".~")
+        names = [path.name for path in Path(folder).iterdir() if path.is_file()]
     except OSError as error:
         raise _unreadable(folder, error) from None
+    return _read_all(names, lambda name: read_file(str(Path(folder, name)), options), folder)
+
+
+def read_file(source: str, options: ReadOptions) -> list[LogTable]:
+    try:
+        with open(source, "rb") as stream, np.errstate(all="ignore"):  # what overflows is no reading
+            limits.check(os.fstat(stream.fileno()).st_size, limits.FILE_BYTES, "bytes", source)
+            if not stream.seekable():  # a pipe
+                return _read_copy(stream, source, options)
+            head = stream.peek(64)
+            for magic, unpacked in _PACKED.items():
+                if re.match(magic, head):
+                    with damage("compressed", source):
+                        return _read_copy(unpacked(stream), source, options)
+            return _read_zip(stream, source, options) if head[:4] == b"PK\3\4" else _read(stream, source, options)
+    except OSError as error:
+        raise _unreadable(source, error) from None
+    except UnicodeError:
+        raise BgdiagError(Mistake("cannot be decoded. Name its encoding with --encoding.", source)) from None
+
+
+def _read_all(names: Iterable[str], read: Callable[[str], list[LogTable]], source: str) -> list[LogTable]:
+    """The logs among the files of a folder or an archive."""
+    ending = rf"(?:{'|'.join(map(re.escape, _SUFFIXES.split()))})(?:\.(?:gz|bz2|xz))?"
     logs = [
-        p for p in files if p.suffix.lower() in _SUFFIXES.split() and not p.stem.lower().startswith(("readme", "licen"))
+        name for name in sorted(names) if re.fullmatch(rf"(?i)(?![.~]|readme|licen).*{ending}", PurePath(name).name)
     ]
     if not logs:
-        raise BgdiagError(Mistake(f"the folder holds no log. Put in it files that end in {_SUFFIXES}", folder))
-    limits.check(len(logs), limits.FILES, "files", folder)
-    tables: list[Table] = []
+        raise BgdiagError(Mistake(f"holds no log. Put in it files that end in {_SUFFIXES}", source))
+    limits.check(len(logs), limits.FILES, "files", source)
+    tables: list[LogTable] = []
     empty: dict[str, NoTable] = {}
-    for path in logs:
+    for name in logs:
         try:
-            tables += read_file(str(path), options)
+            tables += read(name)
         except NoTable as error:
-            empty[path.name] = error
+            empty[name] = error
     if not tables:
         raise next(iter(empty.values()))
     if empty:
@@ -57,37 +96,43 @@ def read_folder(folder: str, options: Options) -> list[Table]:
     return tables
 
 
-def read_file(source: str, options: Options) -> list[Table]:
-    try:
-        with open(source, "rb") as stream, np.errstate(all="ignore"):  # what overflows is no reading
-            limits.check(os.fstat(stream.fileno()).st_size, limits.FILE_BYTES, "bytes", source)
-            head = stream.peek(64)
-            if head.startswith(_PACKED):
-                raise BgdiagError(Mistake("is compressed. Unpack it first.", source))
-            for magic, name, reader in _FORMATS:
-                if head.startswith(magic):
-                    return _through_library(name, reader, stream, source, options)
-            return read_delimited(stream, head, source, options)
-    except OSError as error:
-        raise _unreadable(source, error) from None
-    except UnicodeError:
-        raise BgdiagError(Mistake("cannot be decoded. Name its encoding with --encoding.", source)) from None
+def _read_zip(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
+    with damage("zip or Excel", source), zipfile.ZipFile(stream) as archive:
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return _read(stream, source, options)
+        if "mimetype" in names or "[Content_Types].xml" in names:
+            raise BgdiagError(Mistake("is no Excel workbook. Save it as .xlsx or CSV.", source))
+        limits.check(sum(entry.file_size for entry in archive.infolist()), limits.FILE_BYTES, "bytes unpacked", source)
+        return _read_all(names, lambda name: _read_copy(archive.open(name), f"{source}/{name}", options), source)
 
 
-def _through_library(name: str, reader: str, stream: BinaryIO, source: str, options: Options) -> list[Table]:
-    module, function = reader.split(".")
-    read: Callable[[BinaryIO, str, Options], list[Table]] = getattr(import_module(f"{__package__}.{module}"), function)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            tables = read(stream, source, options)
-    except BgdiagError:
-        raise
-    except Exception as error:  # on a damaged file these libraries raise errors of every kind
-        reason = " ".join(str(error).split())[:120] or type(error).__name__
-        raise BgdiagError(Mistake(f"is a damaged {name} file ({reason}). Export it again.", source)) from error
-    if not tables:
-        raise BgdiagError(Mistake(f"the {name} file holds no channel of numbers. Export it again.", source))
-    return tables
+def _read_copy(stream: IO[bytes], source: str, options: ReadOptions) -> list[LogTable]:
+    """The readers move about in a file. Its size is counted as it comes, since an archive may lie about it."""
+    with stream, TemporaryFile() as copy:
+        while block := stream.read(1 << 20):
+            limits.check(copy.tell() + len(block), limits.FILE_BYTES, "bytes unpacked", source)
+            copy.write(block)
+        return _read(cast(BinaryIO, copy), source, options)
+
+
+def _read(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
+    stream.seek(0)
+    head = stream.read(64)
+    stream.seek(0)
+    if re.match(b"|".join((*_PACKED, rb"7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a")), head):
+        raise BgdiagError(Mistake("is compressed. Unpack it first.", source))
+    for magic, name, reader in _FORMATS:
+        if re.match(magic, head, re.DOTALL):
+            module, function = reader.split(".")
+            with damage(name, source), warnings.catch_warnings(action="ignore"):
+                tables: list[LogTable] = getattr(import_module(f"{__package__}.{module}"), function)(
+                    stream, source, options
+                )
+            if not tables:
+                raise BgdiagError(Mistake(f"the {name} file holds no channel of numbers. Export it again.", source))
+            return tables
+    return read_delimited(stream, source, options)
 
 
 def _unreadable(source: str, error: OSError) -> BgdiagError:

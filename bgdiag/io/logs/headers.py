@@ -2,14 +2,18 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
 
-from bgdiag.errors import BgdiagError
-from bgdiag.measure import Unit
+from bgdiag.units import canonical_name, is_usual, unit_change
 
-_SQUARE = re.compile(r"(.*\S)(\s*)\[([^\[\]]*)\]", re.DOTALL)
-_ROUND = re.compile(r"([^(]*[^(\s])\s*\((.+)\)", re.DOTALL)
-_PRESSURE = re.compile(r"(m?bar|psi|[km]?pa)[ _]?[(\[]?(a|abs|g|gauge|rel|ü)\.?[)\]]?", re.IGNORECASE)
+_END = r"(?=$|[\s,:;_-])"
+_SQUARE = re.compile(rf"(?<=\S)\s*\[([^\[\]]*)\]{_END}")
+_ROUND = re.compile(rf"(?<=[^\s(])\s*(?:/\s*)?\(((?:[^()]|\([^()]*\))*)\){_END}")
+_TRAILING = re.compile(r"(?<=\S)(?:\s*,|\s+/)\s*([^,\s][^,]*?)(?=$|,|\s+[\[(])")
+_ZEROED = re.compile(r"(?<=\S)[\s,/_\[(]+((?i:m?bar|psi|[hkm]?pa))[\])]? ?(\((?:[agü]|abs|rel|gauge)\))$")
+PART = " | "  # joins a name that several rows of a header, or several tags, give together
 _SPELLING = re.compile(r"UTC.*|GMT.*|[ymdhs]+(?:[-/.: ][ymdhsf0]+){2,}|hh?:mm|mm?:ss", re.IGNORECASE)  # of dates
 _NO_UNIT = {"", "-", "–", "--", "none", "(none)", "n/a", "na", "unitless", "bool", "boolean"}
 UNIT_LABEL = re.compile(r"(?:(?:eng(?:ineering)? ?)?units?|uom|einheit(?:en)?|unités?):?", re.IGNORECASE)
@@ -30,8 +34,8 @@ _SECONDS = {
 _TIME_WORDS = set(
     re.findall(
         r"\S+",
-        "time timestamp datetime timestring elapsed epoch date uptime runtime zeit uhrzeit zeitstempel datum messzeit "
-        "temps heure horodatage tiempo hora fecha tempo tijd tid aika czas čas время 时间 時間 時刻 시간",
+        "time timestamp datenum datetime timestring elapsed epoch date uptime runtime zeit uhrzeit zeitstempel datum "
+        "messzeit temps heure horodatage tiempo hora fecha tempo tijd tid aika czas čas время 时间 時間 時刻 시간",
     )
 )
 _TIME_FILLERS = set(
@@ -48,24 +52,46 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
-@lru_cache(maxsize=1024)
-def split_header(header: str) -> tuple[str, str]:
-    """`h1 [cm]` and `h1 (cm)` are a name and a unit; `x[3]` and `force (left)` are names."""
-    if header.endswith("]") and (square := _SQUARE.fullmatch(header)):
-        name, space, unit = square.groups()
-        if not unit.isdigit() or (space and unit == "1"):
-            return name, unit_text(unit)
+@lru_cache(maxsize=4096)
+def split_header(header: str, beside: str = "") -> tuple[str, str]:
+    """The name and the unit of `h1 [cm]`, `h1 (cm) left`, `h1, cm` or `h1 / cm`. `x[3]` and `p (rod)` are names.
+
+    A unit `beside` the header, in a row of units or a file's properties, yields only to one in square brackets.
+    """
+    if len(header) > 300 or not re.search(r"[\[(,/]", header):
+        return header, beside
+    for pattern in (_SQUARE,) if beside else (_ZEROED, _SQUARE, _ROUND, _TRAILING):
+        for found in reversed(list(pattern.finditer(header))):
+            text, last = "".join(found.groups()).strip(), found.end() == len(header)
+            if last and pattern is _SQUARE and not beside:
+                is_one = not text.isdigit() or found[0] == " [1]"
+                is_one &= is_unit(text) or not split_header(header[: found.start()])[1]
+            else:
+                is_one = is_unit(text) or bool(_SPELLING.fullmatch(text)) or (last and not unit_text(text))
+            if is_one:
+                return header[: found.start()] + header[found.end() :], unit_text(text) or beside
     name, remark = split_remark(header)
-    name = name.removesuffix("/").rstrip()  # `q/(L/min)`
-    if remark and not remark.isdigit() and (not unit_text(remark) or _SPELLING.fullmatch(remark) or is_unit(remark)):
-        return name, unit_text(remark)
-    return header, ""
+    return name if beside and remark == beside else header, beside
 
 
 def split_remark(header: str) -> tuple[str, str]:
     """The name, and what follows it in round brackets."""
-    found = _ROUND.fullmatch(header) if header.endswith(")") else None
-    return (found[1], found[2].strip()) if found else (header, "")
+    found = [found for found in _ROUND.finditer(header[:300]) if found.end() == len(header)]
+    return (header[: found[0].start()], found[0][1].strip()) if found else (header, "")
+
+
+def labelled(headers: Iterable[str]) -> set[str]:
+    """Those whose brackets look like a unit, but are one of a series: `p (A), p (B)` or `h (in), h (out)`."""
+    series: dict[str, dict[str, str]] = defaultdict(dict)
+    for header in headers:
+        if found := re.fullmatch(r"(.*[\[(]|.*[,/] )([^\W\d]|in|out|min|max)([\])].*|)", header[:300], re.I):
+            series[f"{found[1]}{found[3]}{len(found[2]) == 1}"][header] = found[2]
+    return {
+        header
+        for labels in series.values()
+        if len(labels) > 1 and not all(map(is_unit, labels.values()))
+        for header in labels
+    }
 
 
 def unit_text(cell: str) -> str:
@@ -77,27 +103,19 @@ def unit_text(cell: str) -> str:
 
 
 def spellings(unit: str) -> list[str]:
-    """The unit as written, then what loggers may mean by it: `Newtons`, `CM`, `C`, `bar(g)`, a garbled `°C`."""
+    """The unit as written, then what loggers may mean by it: `Newtons`, `CM`, a garbled `°C`."""
     others = [unit.lower()] if (unit.isupper() and len(unit) > 1) or (unit.istitle() and len(unit) > 4) else []
-    others += [f"°{unit[-1]}"] if re.fullmatch(r"[Â\ufffd?ø¡]?°?[CF]", unit) else []
-    if pressure := _PRESSURE.fullmatch(unit):
-        name = pressure[1].lower() if pressure[1][-1] in "rRiI" else pressure[1]
-        marked = name + ("a" if pressure[2][0] in "aA" else "g")
-        others += [marked if is_unit(marked) else name]
-    return list(dict.fromkeys([unit, *others, unit.removeprefix("Â")]))
+    return [unit, *others, *([f"°{unit[-1]}"] if re.fullmatch(r"[\ufffd?ø¡][CF]", unit) else [])]
 
 
-@lru_cache(maxsize=1024)
 def is_unit(text: str) -> bool:
-    if folded(text).removesuffix(".") in _SECONDS:
-        return True
-    from bgdiag.units import parse_unit
+    """Whether a header's word is meant as a unit."""
+    return (len(text) > 1 and folded(text).removesuffix(".") in _SECONDS) or any(map(is_usual, spellings(text)))
 
-    try:
-        parse_unit(text)
-    except BgdiagError:
-        return False
-    return True
+
+def unit_name(text: str) -> str | None:
+    """`volt` for `Volts`; None for what is no unit."""
+    return next(filter(None, map(canonical_name, spellings(text))), None)
 
 
 def seconds_in(unit: str, *, quick: bool = False) -> float | None:
@@ -106,17 +124,6 @@ def seconds_in(unit: str, *, quick: bool = False) -> float | None:
         return _SECONDS.get(unit if quick else folded(unit).removesuffix("."))
     change = unit_change(unit, "s")
     return None if change is None else change.scale
-
-
-def unit_change(source: str, target: str) -> Unit | None:
-    """What turns values in one unit into the other, or None if nothing does."""
-    from bgdiag.units import conversion, parse_unit
-
-    try:
-        given, wanted = conversion(source, target), parse_unit(target)
-    except BgdiagError:
-        return None
-    return Unit(target, given.scale / wanted.scale, (given.offset - wanted.offset) / wanted.scale)
 
 
 @lru_cache(maxsize=1024)

@@ -4,13 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.logs.cells import is_value, number
+from bgdiag.io.logs.cells import is_value, number, split
 from bgdiag.io.logs.layout import Layout, padded_units
-from bgdiag.io.logs.rows import split
-from bgdiag.io.logs.table import Column, Table
+from bgdiag.io.logs.table import Column, LogTable, damage
 
-Finish = Callable[[Table], list[Table]]
+Finish = Callable[[LogTable], list[LogTable]]
 Dialect = tuple[Layout, Finish | None]
 
 
@@ -20,12 +18,8 @@ def recognise(lines: Sequence[str], source: str) -> Dialect | None:
         return None
     for pattern, dialect in _DIALECTS:
         if found := re.match(pattern, lines[0]):
-            try:
+            with damage("instrument's", source):
                 return dialect(lines, found[1])
-            except (LookupError, StopIteration):
-                raise BgdiagError(
-                    Mistake("the instrument's header is damaged. Export the file again.", source)
-                ) from None
     return None
 
 
@@ -44,7 +38,7 @@ def _rigol(lines: Sequence[str], separator: str) -> Dialect:
     if start is None or step is None:
         raise LookupError
 
-    def finish(table: Table) -> list[Table]:
+    def finish(table: LogTable) -> list[LogTable]:
         time = Column("time", start.value + step.value * table.columns[0].values, "s")
         return [replace(table, columns=(time, *table.columns[1:]), timed=True)]
 
@@ -61,7 +55,7 @@ def _tektronix(lines: Sequence[str], separator: str) -> Dialect:
         names[at + 3 : at + 5] = "time", settings.get("Source", f"CH{count}")
         units[at + 3 : at + 5] = settings.get("Horizontal Units", "s"), settings.get("Vertical Units", "")
 
-    def finish(table: Table) -> list[Table]:
+    def finish(table: LogTable) -> list[LogTable]:
         return [replace(table, columns=table.columns[at + 3 : at + 5], timed=True) for at in blocks]
 
     return Layout(tuple(names), tuple(units), 0, separator), finish

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate
 
-from bgdiag.io.logs.cells import is_date, is_marker, is_value, may_hold_numbers, number
-from bgdiag.io.logs.headers import UNIT_LABEL, is_unit, spellings, split_remark, time_rank, unit_text
-from bgdiag.io.logs.rows import BLANKS, comment, split, width
+from bgdiag.io.logs.cells import BLANKS, comment, is_date, is_marker, is_value, may_hold_numbers, number, split, width
+from bgdiag.io.logs.headers import PART, UNIT_LABEL, is_unit, seconds_in, time_rank, unit_text
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE = 6  # rows that show what data looks like
+_NAME_LABEL = re.compile(r"(?:ch|channel|tag|trace|signal|data)? ?(?:name|no|id)?[.:]?(?:/tag)?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(?:min|max|ave?g?|mean|inst)\.?", re.IGNORECASE)
 
 Rows = Callable[[int], list[str]]
 
@@ -59,10 +61,9 @@ def layout_of_rows(row: Rows, count: int, comments: Rows = lambda _: []) -> Layo
         if (better := _header(row, range(above), columns, wide)) is not None:
             header = better
     if header is not None:
-        layout = _below_header(row, comments, header, row(header), count, columns)
-        return layout if any(layout.units) else _with_units_above(layout, row, header)
+        return _around_header(row, comments, header, row(header), count, columns)
     if (header := _header(comments, range(first), columns, wide)) is not None and width(comments(header)) >= wide:
-        return _below_header(row, comments, header, comments(header), count, columns)
+        return _around_header(row, comments, header, comments(header), count, columns)
     if first < count and _heads_bits(row, first, count):
         return Layout(tuple(map(_whole, row(first))), ("",) * len(row(first)), first + 1)
     names = tuple(f"column {i + 1}" for i in range(wide))
@@ -92,7 +93,8 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     """The right separator leaves values in the cells, and as many cells as the header has."""
     rows = [split(line, layout.separator) for line in sample]
     cells = [cell.strip() for row in rows for cell in row]
-    share = sum(len(cell) for cell in cells if is_value(cell) or is_marker(cell)) / (sum(map(len, cells)) or 1)
+    whole = [cell for cell in cells if not re.search(r'[;|\t"]', cell) and (cell.count(",") < 2 or number(cell))]
+    share = sum(len(cell) for cell in whole if is_value(cell) or is_marker(cell)) / (sum(map(len, cells)) or 1)
     named = not layout.headers[0].startswith("column ")
     data = [row for row in rows if any(is_value(cell.strip()) for cell in row)]
     agrees = any(width(row) <= len(layout.headers) and width(layout.headers) <= len(row) for row in data)
@@ -121,7 +123,8 @@ def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:
 def _is_data(cells: list[str], columns: list[int]) -> bool:
     held = [cells[i] for i in columns if i < len(cells) and cells[i]]
     words = [cell for cell in held if not is_value(cell) and not is_marker(cell)]
-    return 2 * len(words) < len(held) and any(map(is_value, held)) and not _names_time(words)
+    labelled = columns[0] == 0 and cells[:1] == words[:1]  # `Range,10,10`
+    return 2 * len(words) < len(held) and any(map(is_value, held)) and not labelled and not _names_time(words)
 
 
 def _starts_data(row: Rows, first: int, count: int, columns: list[int]) -> bool:
@@ -130,7 +133,7 @@ def _starts_data(row: Rows, first: int, count: int, columns: list[int]) -> bool:
 
 
 def _names_time(cells: Sequence[str]) -> bool:
-    names = (split_remark(cell.partition("[")[0].strip())[0] for cell in cells[:50] if not cell[:1].isdigit())
+    names = (re.split(r"[\[(,]", cell)[0] for cell in cells[:50] if not cell[:1].isdigit())
     return any(time_rank(name) >= 3 for name in names) and not any(map(is_date, cells[:50]))
 
 
@@ -153,44 +156,92 @@ def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | Non
     return next((i for i in reversed(best) if not _is_units(row(i))), best[0])
 
 
-def _below_header(row: Rows, comments: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
-    units: list[str] = []
-    notes: list[str] = []
+def _around_header(row: Rows, comments: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
+    """The rows above and below the header may hold the units, and the rest of the names."""
     start = header + 1
-    while start < count and not _is_data(cells := row(start), columns):
-        if not units and _is_units(cells) and not (width(cells) == 1 and _names_time(cells)):
-            units = cells
-        elif not units and _is_all_units(comments(start), len(names)):
-            units = comments(start)
-        elif any(map(is_value, cells[: columns[0] + 1])):
-            break
-        elif _names_time(cells[:1]) and width(cells) == 1 and not _names_time(names):
-            names = [cells[0], *names[1:]]  # above it, the first column held the labels of the rows
-        elif not _says_nothing(cells) and not notes:
-            notes.append(f"Line {start + 1}, under the header, is neither units nor numbers, and is skipped.")
+    while start < count and not _is_data(row(start), columns) and not any(map(is_value, row(start)[: columns[0] + 1])):
         start += 1
-    return Layout(tuple(names), padded_units(units, len(names)), start, notes=tuple(notes))
+
+    def padded(cells: list[str]) -> list[str]:
+        return cells[: len(names)] + [""] * (len(names) - len(cells))
+
+    below = [i for i in range(header + 1, start) if not _says_nothing(row(i))]
+    above = [i for i in reversed(range(max(header - 20, 0), header)) if row(i)]
+    if clock := next((i for i in below if width(row(i)) == 1 and _names_time(row(i)) and not _names_time(names)), 0):
+        names = [row(clock)[0], *names[1:]]  # above it, the first column held the labels of the rows
+        below.remove(clock)
+    clocks = [c for c, name in enumerate(names) if _names_time([name]) or name in ("sec", "ms")]
+    channels = [c for c in columns if c < len(names) and c not in clocks and (c or clocks)]
+    remarks = [cells for i in range(header + 1, start) if (cells := comments(i))]
+    remarks += [row(i) for i in above if i == header - 1 or any(map(UNIT_LABEL.fullmatch, row(i)[:3]))]
+    under = next((i for i in below if _is_units(row(i), under_names=True)), None)
+    units = next((cells for cells in remarks if _is_all_units(cells, channels, clocks)), [])
+    units = units if under is None else row(under)
+    if not units and header - 1 in above and _holds_units_for(padded(row(header - 1)), names, channels, clocks):
+        units, upper = ["" if c in clocks else name for c, name in enumerate(names)], padded(row(header - 1))
+        names = [name if c in clocks else upper[c] for c, name in enumerate(names)]
+    others = [padded(row(i)) for i in sorted(above + below) if row(i) != units]
+    stacked, owners = _stacked(names, others, channels)
+    notes = [
+        f"Line {i + 1}, under the header, is neither units nor numbers, and is skipped." for i in below if i != under
+    ]
+    units = padded(units)
+    units = [unit or units[owners.get(c, c)] for c, unit in enumerate(units)]
+    return Layout(tuple(stacked), padded_units(units, len(names)), start, notes=() if owners else tuple(notes[:1]))
+
+
+def _stacked(names: list[str], rows: list[list[str]], channels: list[int]) -> tuple[list[str], dict[int, int]]:
+    """Names that repeat, as `Min, Max, Min, Max` do, are completed from the rows that tell them apart.
+
+    A cell of such a row reaches over the empty ones after it. Also gives the column at which each one's reach begins.
+    """
+    stems = {c: names[c].partition("[")[0] for c in channels}
+    counts = Counter(stems.values())
+    poor = [c for c in channels if counts[stems[c]] > 1 or _STATISTIC.fullmatch(names[c])]
+    if not poor:
+        return names, {}
+    first = max(channels[0] - 1, 0)
+
+    def owners(cells: list[str]) -> dict[int, int]:
+        return dict(enumerate(accumulate((c if cell else 0 for c, cell in enumerate(cells)), max)))
+
+    def variety(cells: list[str]) -> int:
+        return len({cells[at] for at in map(owners(cells).__getitem__, poor) if at >= first})
+
+    named = [cells for cells in rows if any(cell and _NAME_LABEL.fullmatch(cell) for cell in cells[: channels[0]])]
+    worded = [cells for cells in rows if variety(cells) > 1 and not any(map(is_value, cells))]
+    chosen = [cells for cells in named if any(cells[c] for c in poor)] or sorted(worded, key=variety)[-1:]
+    if not chosen:
+        return names, {}
+    reach, stacked = owners(max(chosen, key=variety)), list(names)
+    for c in poor:
+        parts = [*(cells[c] or cells[reach[c]] for cells in chosen), names[c] * (len(counts) > 1 or "[" in names[c])]
+        stacked[c] = PART.join(dict.fromkeys(filter(None, parts)))
+    return stacked, {c: reach[c] for c in poor if reach[c] in channels}
 
 
 def padded_units(cells: Sequence[str], count: int) -> tuple[str, ...]:
     return (*map(unit_text, cells[:count]), *[""] * (count - len(cells)))
 
 
-def _with_units_above(layout: Layout, row: Rows, header: int) -> Layout:
-    """Right above the header, or among the settings with the label `Unit`."""
-    count = len(layout.headers)
-    for i in reversed(range(max(header - 20, 0), header)):
-        if (cells := row(i)) and (i == header - 1 or UNIT_LABEL.fullmatch(cells[0])) and _is_all_units(cells, count):
-            return replace(layout, units=padded_units(cells, count))
-    return layout
-
-
-def _is_all_units(cells: list[str], count: int) -> bool:
-    """A stricter test, for rows that are more often remarks."""
-    texts = [text for cell in cells if (text := unit_text(cell))]
-    if len(cells) < max(count - 1, 2) or width(cells) > count or 2 * len(texts) < count:
+def _holds_units_for(upper: list[str], lower: list[str], channels: list[int], clocks: list[int]) -> bool:
+    """Whether the row that names the time has units where the row above it has the channels' names."""
+    cells = [lower[c] for c in channels if lower[c]]
+    if not all(upper[c] and not is_value(upper[c]) for c in channels) or any(map(_STATISTIC.fullmatch, cells)):
         return False
-    return all(not is_value(text) and any(map(is_unit, spellings(text))) for text in texts[:40])
+    lettered = all(len(cell) == 1 for cell in cells) and any(upper[c] and not _names_time([upper[c]]) for c in clocks)
+    return (not lettered or len(set(cells)) < len(cells)) and _is_units(cells)
+
+
+def _is_all_units(cells: list[str], channels: list[int], clocks: list[int]) -> bool:
+    """A stricter test, for rows that are more often remarks."""
+    texts = [unit_text(cell) for cell in cells]
+    known = [not is_value(text) and is_unit(text) for text in filter(None, texts[:40])]
+    if 2 * sum(map(bool, texts)) < len(channels) or any(
+        not seconds_in(texts[c] or "s") for c in clocks if c < len(texts)
+    ):
+        return False
+    return len(cells) > 1 and (any if any(map(UNIT_LABEL.fullmatch, cells)) else all)(known or [False])
 
 
 def _says_nothing(cells: list[str]) -> bool:
@@ -198,11 +249,13 @@ def _says_nothing(cells: list[str]) -> bool:
     return not any(unit_text(cell).strip("-–—=_: ") for cell in cells)
 
 
-def _is_units(cells: list[str]) -> bool:
-    texts = [text for cell in cells if (text := unit_text(cell))][:40]
-    if any(cell[:1] + cell[-1:] in ("[]", "()") for cell in cells):
+def _is_units(cells: list[str], *, under_names: bool = False) -> bool:
+    """`under_names`, one plain unit is enough: the others may be the logger's own."""
+    if any(cell[:1] + cell[-1:] in ("[]", "()") for cell in cells) or any(map(UNIT_LABEL.fullmatch, cells[:1])):
         return True
-    return bool(texts) and 2 * sum(not is_value(text) and is_unit(text) for text in texts) >= len(texts)
+    texts = [text for cell in cells if (text := unit_text(cell))][:40]
+    known = [text for text in texts if not is_value(text) and is_unit(text)]
+    return bool(known) and (2 * len(known) >= len(texts) or (under_names and not _STATISTIC.fullmatch(known[0])))
 
 
 def _heads_bits(row: Rows, first: int, count: int) -> bool:

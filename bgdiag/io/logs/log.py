@@ -8,8 +8,8 @@ from typing import Any
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs.channels import Channel, Timeline, timeline
-from bgdiag.io.logs.summary import log_dict, log_text
-from bgdiag.io.logs.table import Options, Table
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import LogTable
 from bgdiag.wording import listing
 
 
@@ -18,8 +18,8 @@ class Log:
     """The time column is chosen only when the channels are asked for, so that a model can still name it."""
 
     source: str
-    tables: tuple[Table, ...] = field(repr=False)
-    options: Options = field(default_factory=Options, repr=False)
+    tables: tuple[LogTable, ...] = field(repr=False)
+    options: ReadOptions = field(default_factory=ReadOptions, repr=False)
 
     @property
     def channels(self) -> tuple[Channel, ...]:
@@ -57,9 +57,13 @@ class Log:
 
     def to_dict(self) -> dict[str, Any]:
         """What `bgdiag log --json` prints."""
+        from bgdiag.report.logs import log_dict
+
         return log_dict(self)
 
     def __str__(self) -> str:
+        from bgdiag.report.logs import log_text
+
         return log_text(self)
 
     @cached_property

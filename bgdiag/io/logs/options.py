@@ -1,20 +1,35 @@
 """The reading options, checked before any file is opened."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.io.logs.cells import number
-from bgdiag.io.logs.rows import BLANKS
-from bgdiag.io.logs.table import Options
+from bgdiag.io.logs.cells import BLANKS, number
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 
 
-def checked_options(missing: Iterable[float | str] = (), **stated: Any) -> Options:
-    options = Options(**stated)
+@dataclass(frozen=True)
+class ReadOptions:
+    """What settles an ambiguous file. None leaves it to the file."""
+
+    time_column: str | None = None
+    time_unit: str | None = None
+    time_zone: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: tuple[float, ...] = ()
+    model_time_column: str | None = None  # the model's word counts for less than the user's
+    model_time_unit: str | None = None
+
+
+def checked_options(missing: Iterable[float | str] = (), **stated: Any) -> ReadOptions:
+    options = ReadOptions(**stated)
     separator = _SEPARATORS.get(options.separator or "", options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise BgdiagError(f"'{separator}' cannot be the separator. Give one character, or tab, or space.")

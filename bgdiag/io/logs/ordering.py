@@ -8,28 +8,28 @@ import numpy as np
 from bgdiag.arrays import Floats, Ints
 from bgdiag.errors import BgdiagError
 from bgdiag.io.logs.dates import Stamps
-from bgdiag.io.logs.table import Column, Table
+from bgdiag.io.logs.table import Column, LogTable
 
 
 @dataclass
 class Series:
     """Columns on one strictly increasing time axis, in seconds since `origin` if there is one."""
 
-    table: Table
+    table: LogTable
     time: Floats | None
     origin: datetime | None = None
     relative: bool = False  # the time counts from the log's first row
     notes: list[str] = field(default_factory=list)
 
 
-def in_order(table: Table, stamps: Stamps, clock: Column) -> Series:
+def in_order(table: LogTable, stamps: Stamps, clock: Column) -> Series:
     """`table` holds the channels, and `clock` is the column that gave their `stamps`."""
     time, notes = stamps.seconds, [stamps.note] if stamps.note else []
     rows = np.flatnonzero(np.isfinite(time))
     if len(rows) < len(time):
         notes += untimed(table, time, clock)
     steps = np.diff(time[rows])
-    if stamps.origin is not None and (steps <= 0).all() and (steps < 0).any():
+    if stamps.origin is not None and not stamps.is_axis and (steps <= 0).all() and (steps < 0).any():
         rows, steps = rows[::-1], -steps[::-1]
         notes.append("The newest row comes first: the log is read from the bottom up.")
     if (steps < 0).any():
@@ -40,14 +40,10 @@ def in_order(table: Table, stamps: Stamps, clock: Column) -> Series:
     if not steps.all():
         table, time, note = _without_repeats(table, time)
         notes.append(note)
-    return Series(table, time, stamps.origin, stamps.origin is not None or _is_text(clock), notes)
+    return Series(table, time, stamps.origin, not stamps.is_axis, notes)
 
 
-def _is_text(clock: Column) -> bool:
-    return bool(np.isnan(clock.values).all())
-
-
-def untimed(table: Table, time: Floats, clock: Column) -> list[str]:
+def untimed(table: LogTable, time: Floats, clock: Column) -> list[str]:
     """A note on the rows that have values but no time; an error if most are such."""
     held = np.any([np.isfinite(column.values) for column in table.columns], axis=0)
     lost = np.flatnonzero(np.isnan(time) & held)
@@ -60,7 +56,7 @@ def untimed(table: Table, time: Floats, clock: Column) -> list[str]:
     return [f"Rows without a time are skipped ({len(lost)}, the first at {table.place(int(lost[0]))})."]
 
 
-def _backwards(table: Table, stamps: Stamps, clock: Column, before: int, row: int) -> BgdiagError:
+def _backwards(table: LogTable, stamps: Stamps, clock: Column, before: int, row: int) -> BgdiagError:
     def shown(at: int) -> str:
         if clock.origin is None and np.isfinite(clock.values[at]):
             return f"{clock.values[at]:.15g}"
@@ -72,7 +68,7 @@ def _backwards(table: Table, stamps: Stamps, clock: Column, before: int, row: in
     return table.error(f"time runs backwards in '{clock.name}', from {shown(before)} to {shown(row)}. {remedy}", row)
 
 
-def _without_repeats(table: Table, time: Floats) -> tuple[Table, Floats, str]:
+def _without_repeats(table: LogTable, time: Floats) -> tuple[LogTable, Floats, str]:
     firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
     counts = np.diff(firsts, append=len(time))
     repeats = f"({len(time) - len(firsts)}, the first at {table.place(int(firsts[np.argmax(counts > 1)]) + 1)})"

@@ -1,22 +1,25 @@
 """Tables that hold several series: a time column for each group of channels, or a row for each tag and time."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Ints
+from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.io.logs import limits
-from bgdiag.io.logs.headers import UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_change, unit_text
-from bgdiag.io.logs.table import Column, Table
+from bgdiag.io.logs.headers import PART, UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_text
+from bgdiag.io.logs.table import Column, LogTable
+from bgdiag.units import unit_change
 
 _TAG = re.compile(
     r"(?:tag|var|variable|channel|signal|sensor|item|point|metric|parameter|field|key|) ?(?:name|id|path)?"
 )
 _VALUE = re.compile(r"(?:tag|var|v|measured|real|double|numeric|) ?(?:value|val|reading|wert|messwert|valeur|valor)")
 _QUALITY = re.compile(r"(?:data ?|opc ?)?(?:quality|validity|valid|status)(?: ?code)?")
+_IDENTITY = re.compile(r"(?:.* )?(?:id|channel|sensor|device|table)")
 _BAD = ("bad", "invalid", "uncertain", "error", "fault", "fail")
 
 
@@ -25,7 +28,7 @@ def is_anonymous(name: str) -> bool:
     return bool(_VALUE.fullmatch(folded(name))) or folded(name) in ("column 2", "data", "y", "signal", "measurement")
 
 
-def by_time_column(table: Table) -> list[Table]:
+def by_time_column(table: LogTable) -> list[LogTable]:
     """`time, a, b, time, c` is two tables, and so are `a time, a, c time, c` and `a, time, c, time`."""
     columns = table.columns
     first = next((i for i, column in enumerate(columns) if time_rank(column.name) or column.name == "t"), None)
@@ -52,33 +55,71 @@ def by_time_column(table: Table) -> list[Table]:
     return [replace(table, columns=group, timed=True) for group in groups]
 
 
-def by_tag(table: Table, columns: Sequence[Column], repeats: bool) -> list[tuple[Ints, Column]] | None:
+def by_tag(table: LogTable, columns: Sequence[Column], time: Floats) -> list[tuple[Ints, Column]] | None:
     """The rows and the values of each tag, or None if this is no archive. `columns` are all but the time."""
     numbers = [column for column in columns if np.isfinite(column.values).any()]
     words = [column for column in columns if column.texts is not None and column not in numbers]
     value, tag = _called(numbers, _VALUE), _called(words, _TAG) or _called(numbers, _TAG)
     others = [c for c in words if not _called([c], _QUALITY) and not _called([c], UNIT_LABEL)]
-    if (repeats or (value and len(others) == 1 and _takes_turns(others[0]))) and (tag or len(others) == 1):
+    if (np.diff(time) <= 0).any() and (tag or len(others) == 1):
         value, tag = value or (numbers[0] if len(numbers) == 1 else None), tag or others[0]
-    if value is None or tag is None or tag is value:
+    keys = [tag] if value and tag and tag is not value else []
+    others += [column for column in numbers if _IDENTITY.fullmatch(folded(column.name)) and column is not value]
+    keys += _further_keys(keys, [column for column in others if column not in keys], time, value is not None)
+    if not keys:
         return None
-    tags = [f"{number:.15g}" for number in tag.values] if tag.texts is None else tag.texts.tolist()
-    rows: dict[str, list[int]] = {}
-    for row, name in enumerate(tags):
-        rows.setdefault(name, []).append(row)
-    rows.pop("", None)
-    limits.check(len(rows), limits.COLUMNS, "tags", table.source)
-    values = _without_bad(value, _called(columns, _QUALITY)).values
-    units = _called(words, UNIT_LABEL)
+    values = [value] if value else [column for column in numbers if column not in keys]
+    groups = _groups(keys, len(time))
+    limits.check(len(groups) * len(values), limits.COLUMNS, "tags", table.source)
+    units = _called(words, UNIT_LABEL) if value else None
     series = []
-    for name, listed in rows.items():
-        taken = np.array(listed)
-        column = Column(name, values[taken], value.full_unit, doubt=value.doubt)
-        series.append((taken, _in_units(table, column, units.take(taken)) if units else column))
+    for column in values:
+        column = _without_bad(column, _called(columns, _QUALITY) if value else None)
+        for tags, rows in groups.items():
+            if tags[0] and (name := PART.join(filter(None, tags if value else (column.name, *tags)))):
+                tagged = Column(name, column.values[rows], column.full_unit, doubt=column.doubt)
+                series.append((rows, _in_units(table, tagged, units.take(rows)) if units else tagged))
     return series
 
 
-def with_side_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
+def _further_keys(keys: list[Column], columns: list[Column], time: Floats, has_value: bool) -> list[Column]:
+    """Those of the columns that tell apart series which `keys` leave mixed, as a database's tags do."""
+
+    def steps(by: list[Column], values: Floats) -> Floats:
+        found: Floats = np.concatenate([np.diff(values[rows]) for rows in _groups(by, len(time)).values()])
+        return found[np.isfinite(found)]
+
+    def mixed(by: list[Column]) -> bool:
+        found = steps(by, time)
+        return bool(((found > 0).any() and (found < 0).any()) or 4 * np.count_nonzero(found == 0) > len(found))
+
+    def takes_turns(column: Column) -> bool:
+        changes = steps(keys, np.unique(_cells(column), return_inverse=True)[1].astype(float)) != 0
+        return bool(changes.mean() > 0.5) and all(_cells(column)) if changes.size else False
+
+    if not columns or not (has_value or mixed(keys)):
+        return []
+    columns = [column for column in columns if 1 < len(set(_cells(column))) <= len(time) / 2]
+    if not mixed(keys) or mixed(keys + columns):
+        return [column for column in columns if has_value and takes_turns(column)][:1]
+    for column in columns[::-1]:
+        if not mixed(keys + (fewer := [other for other in columns if other is not column])):
+            columns = fewer
+    return columns
+
+
+def _groups(keys: list[Column], count: int) -> dict[tuple[str, ...], Ints]:
+    rows: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for row, tags in enumerate(zip(*map(_cells, keys), strict=True)):
+        rows[tags].append(row)
+    return {tags: np.array(listed) for tags, listed in rows.items()} or {(): np.arange(count)}
+
+
+def _cells(column: Column) -> list[str]:
+    return [f"{number:.15g}" for number in column.values] if column.texts is None else list(column.texts.tolist())
+
+
+def with_side_columns(table: LogTable, columns: Sequence[Column]) -> list[Column]:
     """A channel may be followed by a column of its unit or its quality: `p, Unit` or `p, p quality`."""
     channels = list(columns)
     alone = sum(not _called([column], _QUALITY) and not _called([column], UNIT_LABEL) for column in columns) == 1
@@ -98,7 +139,7 @@ def with_side_columns(table: Table, columns: Sequence[Column]) -> list[Column]:
     return channels
 
 
-def _in_units(table: Table, column: Column, units: Column) -> Column:
+def _in_units(table: LogTable, column: Column, units: Column) -> Column:
     """A meter that changes its range gives each row its own unit."""
     if units.texts is None:
         return column
@@ -120,12 +161,6 @@ def _in_units(table: Table, column: Column, units: Column) -> Column:
 
 def _without_bad(column: Column, quality: Column | None) -> Column:
     return column if quality is None else replace(column, values=np.where(_is_bad(quality), np.nan, column.values))
-
-
-def _takes_turns(column: Column) -> bool:
-    """A few words that change from row to row are tags."""
-    cells = [] if column.texts is None else column.texts[:1000].tolist()
-    return all(cells) and 2 * len(set(cells)) <= len(cells) < 2 * sum(a != b for a, b in pairwise(cells))
 
 
 def _called(columns: Sequence[Column], pattern: re.Pattern[str]) -> Column | None:

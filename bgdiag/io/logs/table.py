@@ -1,9 +1,11 @@
 """What every reader returns: columns as they were saved, before any is taken for the time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,23 +16,6 @@ from bgdiag.io.logs.headers import split_header
 
 Texts = NDArray[Any]  # of TEXT
 TEXT = np.dtypes.StringDType()
-
-
-@dataclass(frozen=True)
-class Options:
-    """What settles an ambiguous file. None leaves it to the file."""
-
-    time_column: str | None = None
-    time_unit: str | None = None
-    time_zone: str | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    decimal: Literal[".", ","] | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    missing: tuple[float, ...] = ()
-    model_time_column: str | None = None  # the model's word counts for less than the user's
-    model_time_unit: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +30,24 @@ class Column:
 
     @cached_property
     def name(self) -> str:
-        return split_header(self.header)[0]
+        return split_header(self.header, self.unit)[0]
 
     @cached_property
     def full_unit(self) -> str:
         """The unit in the header, or else the one beside it."""
-        return split_header(self.header)[1] or self.unit
+        return split_header(self.header, self.unit)[1]
+
+    @property
+    def has_values(self) -> bool:
+        """Or would have, if they could be read."""
+        return self.doubt is not None or bool(np.isfinite(self.values).any())
 
     def take(self, rows: Ints | Bools) -> "Column":
         return replace(self, values=self.values[rows], texts=None if self.texts is None else self.texts[rows])
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class LogTable:
     """Columns of one length."""
 
     source: str
@@ -66,11 +56,12 @@ class Table:
     notes: tuple[str, ...] = ()
     timed: bool = False  # the format says that the first column is the time
     group: str = ""  # its sheet or group, in a file of several tables
+    start: datetime | None = None  # the date at which its time is zero, if the format states one
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
 
-    def take(self, rows: Ints | Bools) -> "Table":
+    def take(self, rows: Ints | Bools) -> "LogTable":
         lines = None if self.lines is None else self.lines[rows]
         return replace(self, columns=tuple(column.take(rows) for column in self.columns), lines=lines)
 
@@ -81,3 +72,15 @@ class Table:
         if row is None or self.lines is None:
             return BgdiagError(Mistake(message if row is None else f"{self.place(row)}: {message}", self.source))
         return BgdiagError(Mistake(message, self.source, int(self.lines[row])))
+
+
+@contextmanager
+def damage(name: str, source: str) -> Iterator[None]:
+    """On a damaged file a reader, or its library, raises errors of every kind."""
+    try:
+        yield
+    except BgdiagError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:120] or type(error).__name__
+        raise BgdiagError(Mistake(f"is a damaged {name} file ({reason}). Export it again.", source)) from error

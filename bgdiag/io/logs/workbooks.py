@@ -1,8 +1,11 @@
 """Excel workbooks. A sheet is read by the same rules as a text file."""
 
+import io
+import re
 import zipfile
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from itertools import chain, count, islice
 from typing import Any, BinaryIO
 
@@ -10,91 +13,133 @@ from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body
+from bgdiag.io.logs.cells import BLANKS, split
 from bgdiag.io.logs.frames import cell_text
+from bgdiag.io.logs.headers import is_unit, unit_text
 from bgdiag.io.logs.layout import find_layout, layout_of_rows
-from bgdiag.io.logs.rows import BLANKS, split, width
-from bgdiag.io.logs.sections import Sections
-from bgdiag.io.logs.table import Options, Table
+from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.table import LogTable
 from bgdiag.wording import listing
 
 _ROWS = 1 << 20  # of a sheet
 _BLOCK = 10_000
+_ELAPSED = 366  # a date within so many days of the calendar's start is a duration
+_UNCALCULATED = "#UNCALCULATED"
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z\d:]+)"')
+_FORMULA = re.compile(rb'<c r="(\w+)"([^>]*)><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>')  # empty, or 0
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # in a number format
+
+Row = dict[int, str]  # the cells that hold something, by their column
 
 
-def read_xlsx(stream: BinaryIO, source: str, options: Options) -> list[Table]:
+@dataclass
+class _Sheet:
+    rows: Iterator[Row]
+    merged: Sequence[tuple[int, int, int]]  # a row, its first column, and the end
+
+
+def read_xlsx(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
     with zipfile.ZipFile(stream) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise BgdiagError(Mistake("is no Excel workbook. Unpack it, or save it as .xlsx or CSV.", source))
-        limits.check(
-            sum(entry.file_size for entry in archive.infolist()), limits.WORKBOOK_BYTES, "bytes unpacked", source
-        )
-    book = extra("openpyxl", "excel", source).load_workbook(stream, read_only=True, data_only=True)
+        limits.check(sum(e.file_size for e in archive.infolist()), limits.WORKBOOK_BYTES, "bytes unpacked", source)
+        stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")  # XlsxWriter stores 0 for every formula
+    openpyxl = extra("openpyxl", "excel", source)
+    book, utils = openpyxl.load_workbook(stream, read_only=True, data_only=True), openpyxl.utils
 
-    def rows(sheet: Any) -> Iterator[list[str]]:
+    def shown(cell: Any) -> str:
+        if isinstance(cell.value, datetime) and (days := utils.datetime.to_excel(cell.value, book.epoch)) < _ELAPSED:
+            return _duration(days)
+        return _shown(cell.value, cell.number_format)
+
+    def rows(sheet: Any, lacking: dict[int, Row]) -> Iterator[Row]:
         sheet.reset_dimensions()  # many programs write a wrong size
-        for row in islice(sheet.iter_rows(), _ROWS):
-            yield [_shown(cell.value, cell.number_format) for cell in row]
+        for line, row in enumerate(islice(sheet.iter_rows(), _ROWS), 1):
+            yield {i: shown(cell) for i, cell in enumerate(row) if cell.value is not None} | lacking.get(line, {})
 
-    return _tables(
-        {s.title: rows(s) for s in book.worksheets if s.sheet_state == "visible" or options.sheet}, source, options
-    )
+    def read(sheet: Any) -> _Sheet:
+        """Read row by row, openpyxl shows neither merged cells nor which empty ones hold a formula."""
+        with sheet._get_source() as part:
+            xml = part.read()
+        lacking: dict[int, Row] = {}
+        for place, attributes, zero in _FORMULA.findall(xml) if b"<f" in xml else ():
+            if b't="str"' not in attributes and (stale or not zero):
+                line, column = utils.cell.coordinate_to_tuple(place.decode())
+                lacking.setdefault(line, {})[column - 1] = _UNCALCULATED
+        spans = (utils.cell.range_boundaries(span.decode()) for span in _MERGED.findall(xml))
+        return _Sheet(rows(sheet, lacking), [(top - 1, left - 1, right) for left, top, right, _ in spans])
+
+    visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+    return _tables({name: read(book[name]) for name in _chosen(visible, source, options)}, source, options)
 
 
-def read_xls(stream: BinaryIO, source: str, options: Options) -> list[Table]:
+def read_xls(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
     xlrd = extra("xlrd", "excel", source)
-    book = xlrd.open_workbook(file_contents=stream.read(), formatting_info=True, logfile=_Silence())
+    book = xlrd.open_workbook(file_contents=stream.read(), formatting_info=True, logfile=io.StringIO())
 
     def shown(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return cell_text(moment.time() if cell.value < 1 else moment)
+            is_date = cell.value >= _ELAPSED
+            return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode)) if is_date else _duration(cell.value)
         style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
         return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else _shown(cell.value, style)
 
-    def rows(sheet: Any) -> Iterator[list[str]]:
-        return ([shown(cell) for cell in row] for row in sheet.get_rows())
+    def read(sheet: Any) -> _Sheet:
+        rows = ({i: shown(cell) for i, cell in enumerate(row) if cell.value != ""} for row in sheet.get_rows())
+        return _Sheet(rows, [(top, left, right) for top, _, left, right in sheet.merged_cells])
 
-    return _tables({sheet.name: rows(sheet) for sheet in book.sheets()}, source, options)
-
-
-class _Silence:
-    def write(self, text: str) -> None:
-        """xlrd would print its remarks on standard output."""
+    visible = {sheet.name: not sheet.visibility for sheet in book.sheets()}
+    return _tables({name: read(book[name]) for name in _chosen(visible, source, options)}, source, options)
 
 
 def _shown(value: Any, style: str | None) -> str:
     """A cell that shows 13 % holds 0.13."""
-    if isinstance(value, int | float) and style and style.endswith("0%"):
+    if style and "%" in style and isinstance(value, int | float) and "%" in _LITERAL.sub("", style):
         return f"{cell_text(100.0 * value)} %"
     return cell_text(value)
 
 
-def _tables(sheets: dict[str, Iterator[list[str]]], source: str, options: Options) -> list[Table]:
-    if options.sheet is not None:
-        name = next((name for name in sheets if name.casefold() == options.sheet.casefold()), None)
-        if name is None:
-            hint = did_you_mean(options.sheet, sheets) or f" Choose from {listing(list(sheets))}."
-            raise BgdiagError(Mistake(f"there is no sheet '{options.sheet}'.{hint}", source))
-        sheets = {name: sheets[name]}
-    tables = {name: table for name, rows in sheets.items() if (table := _table(rows, source, options))}
+def _duration(days: float) -> str:
+    minutes, rest = divmod(timedelta(milliseconds=round(days * 86_400_000)), timedelta(minutes=1))
+    return f"{minutes // 60:02}:{minutes % 60:02}:{rest.total_seconds():06.3f}"
+
+
+def _chosen(visible: dict[str, bool], source: str, options: ReadOptions) -> list[str]:
+    if options.sheet is None:
+        return [name for name in visible if visible[name]]
+    if not (names := [name for name in visible if name.casefold() == options.sheet.casefold()]):
+        hint = did_you_mean(options.sheet, visible) or f" Choose from {listing(list(visible))}."
+        raise BgdiagError(Mistake(f"there is no sheet '{options.sheet}'.{hint}", source))
+    return names
+
+
+def _tables(sheets: dict[str, _Sheet], source: str, options: ReadOptions) -> list[LogTable]:
+    tables = [replace(table, group=name) for name, sheet in sheets.items() if (table := _table(sheet, source, options))]
     if not tables:
         raise BgdiagError(Mistake(EMPTY, source))
-    return [replace(table, group=name) for name, table in tables.items()]
+    return tables
 
 
-def _table(rows: Iterable[list[str]], source: str, options: Options) -> Table | None:
-    top = list(islice(rows, limits.LINES_ABOVE_TABLE + 1))
-    text = max(map(width, top), default=0) == 1 and find_layout(["".join(row) for row in top], options.separator)
+def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
+    first_rows = list(islice(sheet.rows, limits.LINES_ABOVE_TABLE + 1))
+    used = sorted(set().union(*first_rows))
+    for line, left, right in sheet.merged:
+        if line < len(first_rows) and is_unit(unit_text(first_rows[line].get(left, ""))):
+            first_rows[line] |= {i: first_rows[line][left] for i in used if left < i < right}
+    rows: Iterable[list[str]] = ([row.get(i, "") for i in used] for row in chain(first_rows, sheet.rows))
+    text = len(used) == 1 and find_layout([row.get(used[0], "") for row in first_rows], options.separator)
     if text and len(text.headers) > 1 and text.separator != BLANKS:  # a text file, opened with another separator
-        rows = ([cell.strip() for cell in split("".join(row), text.separator)] for row in chain(top, rows))
-        top = list(islice(rows, len(top)))
-    layout = layout_of_rows(top.__getitem__, len(top))
+        rows = ([cell.strip() for cell in split(row[0], text.separator)] for row in rows)
+    top = list(islice(rows, len(first_rows)))
+    layout = layout_of_rows(lambda i: ["0" if cell == _UNCALCULATED else cell for cell in top[i]], len(top))
     if layout is None or not any(map(any, top[layout.start :])):
         return None
-    body = Body(layout, source, options, Sections(layout.headers, source))
-    rest = chain(top[layout.start :], rows)
+    body, rest, doubts = Body(layout, source, options), chain(top[layout.start :], rows), {}
     for first in count(layout.start + 1, _BLOCK):
-        if not (block := list(islice(rest, _BLOCK))):
+        if not (block := [row[: len(layout.headers)] for row in islice(rest, _BLOCK)]):
             break
-        body.add_rows([row[: len(layout.headers)] for row in block], range(first, first + len(block)))
-    return body.table()
+        for line, row in enumerate(block, first):
+            for i in (i for i, cell in enumerate(row) if cell == _UNCALCULATED and i not in doubts):
+                message = f"'{layout.headers[i]}' has a formula with no stored value. Open the workbook and save it."
+                doubts[i] = Mistake(message, source, line)
+        body.add_rows(block, range(first, first + len(block)))
+    table = body.table()
+    return replace(table, columns=tuple(replace(c, doubt=doubts.get(i, c.doubt)) for i, c in enumerate(table.columns)))

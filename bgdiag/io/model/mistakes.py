@@ -11,7 +11,7 @@ from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.formula.syntax import NAME
 from bgdiag.io.model.tree import Fields, Items, Node, Text, mistake_at
 from bgdiag.units.dimension import PLAIN
-from bgdiag.units.parsing import Amount, Parsed, parse, parse_amount
+from bgdiag.units.parsing import Parsed, WrittenAmount, parse, parse_amount
 from bgdiag.wording import listing, quoted
 
 MOST_MISTAKES = 50
@@ -128,7 +128,7 @@ class Mistakes:
                 return parse(text.text)
         return None
 
-    def amount(self, node: Node | None, label: str) -> Amount | None:
+    def amount(self, node: Node | None, label: str) -> WrittenAmount | None:
         if text := self.text(node, label):
             with self.at(text.source, label):
                 return parse_amount(text.text)

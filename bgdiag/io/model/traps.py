@@ -1,8 +1,11 @@
 """Units whose dimension is right but whose meaning is in doubt: Hz for a speed, and degC for a difference."""
 
 import math
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
+from bgdiag.errors import Mistake
 from bgdiag.formula.dimensions import Solver
 from bgdiag.formula.syntax import Term
 from bgdiag.io.model.draft import Draft
@@ -28,6 +31,7 @@ def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], so
                 draft.mistakes.add(
                     element.source, f"{name} takes {frequency} for a speed, but it is in {text}, {_SPEED}"
                 )
+    _count_turns(draft, laws, solver)
     for reading in readings:
         name, unit = reading.sensor.name, reading.unit
         if unit.counts_cycles and is_shaft_speed(reading.measures.text):
@@ -35,6 +39,25 @@ def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], so
         if unit.unit.offset and _is_difference(draft, reading.measures):
             message = f"{name} measures a difference, but {unit.unit.text} counts from its own zero."
             draft.mistakes.add(reading.source, f"{message} Write `unit: delta_degC`, or `unit: K`.")
+
+
+def _count_turns(draft: Draft, laws: dict[str, Term], solver: Solver) -> None:
+    """On a shaft, a data sheet's `N*m/(1/min)` is per turn, unless the law has a frequency or a 2π of its own."""
+    written = {name: draft.written[name] for name in draft.parameters if name in draft.written}
+    doubtful = {name for name, unit in written.items() if not unit.counts_cycles and unit.in_turns is not unit}
+    for element, law in laws.items() if doubtful else ():
+        names = set(law.names())
+        efforts = [f"{element}.e{port}" for port in ("", "1", "2")] + [n[:-1] + "e" for n in names if n.endswith(".f")]
+        units = [draft.written[name] for name in names if name in draft.written]
+        on_shaft = any(solver.known(draft.forms[e]) == _TORQUE for e in efforts if e in draft.forms)
+        own = any(unit.counts_cycles for unit in units) or any(map(_is_turn, _numbers(law)))
+        for name in sorted(doubtful & names) if (on_shaft or any(u.has_angle for u in units)) and not own else ():
+            doubtful.remove(name)
+            old, unit = draft.parameters[name], written[name].in_turns.unit
+            factor = unit.scale / old.unit.scale
+            draft.parameters[name] = replace(old, value=old.value * factor, tolerance=old.tolerance * factor, unit=unit)
+            message = f"{name} is in {old.unit.text}, which is read as {unit.text}. Write that, or use rad/s."
+            warnings.warn(str(Mistake(message, draft.sources[name].file, draft.sources[name].line)), stacklevel=1)
 
 
 def _factors(term: Term) -> Iterator[str]:

@@ -1,14 +1,14 @@
 """Bytes cut into whole lines. A line is not passed on before its end has come."""
 
 import codecs
-import re
 from dataclasses import dataclass
 
 from bgdiag.io.logs import limits
-from bgdiag.io.logs.delimited import WESTERN, encoding_of
+from bgdiag.io.logs.delimited import JUNK, is_binary
+from bgdiag.io.text import encoding_of
 
-_JUNK = re.compile("[\0\x1a\ufeff]")  # left by a power cut, by DOS, and by joining files
-_ENOUGH = 8  # bytes, to tell the encoding
+_ENOUGH = 8  # bytes, to tell a wide encoding
+_BY_LINE = "ascii"  # the first bytes cannot tell UTF-8 from Western, so other bytes are kept until their line is whole
 
 
 @dataclass
@@ -23,12 +23,13 @@ class Lines:
             if len(data) < _ENOUGH:
                 self.undecoded = data, 0
                 return []
-            self.encoding, self.undecoded = encoding_of(data), None
-        decoder = codecs.getincrementaldecoder(self.encoding)(WESTERN if self.encoding == "utf-8" else "replace")
+            self.encoding, self.undecoded = encoding_of(data, partial=True) if 0 in data[:40] else _BY_LINE, None
+        errors = "surrogateescape" if self.encoding == _BY_LINE else "replace"
+        decoder = codecs.getincrementaldecoder(self.encoding)(errors)
         if self.undecoded:
             decoder.setstate(self.undecoded)
         try:
-            text = self.unfinished + _JUNK.sub("", decoder.decode(data))
+            text = self.unfinished + decoder.decode(data)
         except UnicodeError:  # UTF-16 without its mark, under that name
             self.encoding = f"{self.encoding}-le"
             return self.add(data)
@@ -36,13 +37,19 @@ class Lines:
         whole = len(text) - text.endswith("\r")  # its `\n` may be yet to come
         *lines, rest = text[:whole].replace("\r\n", "\n").replace("\r", "\n").split("\n")
         self.unfinished = (rest + text[whole:])[-limits.LINE_LENGTH :]
-        return lines
+        return list(map(self._decoded, lines))
 
     def is_binary(self, data: bytes) -> bool:
         """Of a stream's first bytes."""
-        return self.encoding is None and encoding_of(data) == "utf-8" and data[:200].rstrip(b"\0").count(0) > 1
+        return self.encoding is None and is_binary(data[:4096].decode(encoding_of(data, partial=True), "replace"))
 
     def rest(self) -> list[str]:
         """The last line, if the stream has ended without a line end."""
         rest, self.unfinished = self.unfinished.rstrip("\r"), ""
-        return [rest] if rest else []
+        return [self._decoded(rest)] if rest else []
+
+    def _decoded(self, line: str) -> str:
+        if self.encoding == _BY_LINE and not line.isascii():
+            data = line.encode(_BY_LINE, "surrogateescape").replace(b"\0", b"")
+            line = data.decode(encoding_of(data), "replace")
+        return JUNK.sub("", line)

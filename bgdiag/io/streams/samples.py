@@ -7,12 +7,13 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.aligning import Samples, coverage, input_at
+from bgdiag.io.alignment import Samples, coverage, input_at
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import DAY, Stamps
+from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.ordering import in_order
-from bgdiag.io.logs.table import Column, Options, Table
+from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.record import Record
@@ -31,12 +32,12 @@ class Origin:
 
 
 class Sampler:
-    def __init__(self, network: Network, options: Options, origin: Origin) -> None:
+    def __init__(self, network: Network, options: ReadOptions, origin: Origin) -> None:
         unit = network.time_unit.text if network.time_unit else None
         self.options = replace(options, model_time_column=network.time_column, model_time_unit=unit)
         self._network, self.origin = network, origin
 
-    def rows(self, table: Table, *, needs_sensor: bool = False) -> tuple[Floats, list[str]]:
+    def rows(self, table: LogTable, *, needs_sensor: bool = False) -> tuple[Floats, list[str]]:
         """One for each row of the table, and notes. NaN is no value, also for the time."""
         network, found = self._network, find_time(table, self.options)
         if found is None:
@@ -45,7 +46,7 @@ class Sampler:
         stamps, used = found
         counter = Column("time [s]", np.arange(len(table), dtype=float))
         counted = replace(table, columns=(counter, *(c for c in table.columns if c not in used)), timed=True, notes=())
-        log = Log(table.source, (counted,), Options(missing=self.options.missing))
+        log = Log(table.source, (counted,), ReadOptions(missing=self.options.missing))
         record = match_columns(log, network, needs_sensor=needs_sensor or not self.origin.known)
         empty = np.full(len(table), np.nan)
         columns = [record.inputs.get(name, empty) for name in network.inputs]
@@ -62,7 +63,7 @@ class Sampler:
         network, time, values = self._network, rows[:, 0].copy(), list(rows[:, 1:].T.copy())
         notes: list[str] = []
         if not np.diff(time).all():
-            table = Table(source, tuple(Column(str(i), column) for i, column in enumerate(values)))
+            table = LogTable(source, tuple(Column(str(i), column) for i, column in enumerate(values)))
             series = in_order(table, Stamps(time), Column("time", time))
             assert series.time is not None
             time, values = series.time, [column.values for column in series.table.columns]
@@ -87,7 +88,7 @@ class Sampler:
             unused=self.origin.unused,
         )
 
-    def _seconds(self, stamps: Stamps, table: Table, *, of_day: bool) -> Floats:
+    def _seconds(self, stamps: Stamps, table: LogTable, *, of_day: bool) -> Floats:
         """Dates and times of day count from the stream's first row, as they do in a whole log."""
         origin, seconds = self.origin, stamps.seconds
         first, last = (float(value) for value in seconds[np.isfinite(seconds)][[0, -1]])

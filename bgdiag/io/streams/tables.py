@@ -11,11 +11,10 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import Body
-from bgdiag.io.logs.cells import is_value
+from bgdiag.io.logs.cells import BLANKS, comment, is_value, split
 from bgdiag.io.logs.headers import split_header, time_rank
 from bgdiag.io.logs.instruments import recognise
 from bgdiag.io.logs.layout import Layout, find_layout
-from bgdiag.io.logs.rows import BLANKS, comment, split
 from bgdiag.io.streams.samples import Sampler
 from bgdiag.wording import quoted
 
@@ -57,7 +56,7 @@ class TableReader:
         yield from mark.layout.notes
         separator = mark.layout.separator
         for holds_values, run in groupby(
-            (line for line in lines if line[1].strip()), lambda line: self._is_row(line[1])
+            (line for line in lines if line[1].strip()), lambda line: _is_row(line[1], separator)
         ):
             if not holds_values:
                 mark.head = [*mark.head, *run][-_HEAD:]
@@ -77,7 +76,8 @@ class TableReader:
         rows = lines[layout.start :] if layout else []
         if layout and (len(rows) > 2 or ended):
             try:
-                self._rows(layout, _of_usual_width(rows[: 4 * _PATIENCE], layout), needs_sensor=True)
+                sample = [line for line in rows[: 4 * _PATIENCE] if _is_row(line[1], layout.separator)]
+                self._rows(layout, _of_usual_width(sample, layout), needs_sensor=True)
             except BgdiagError:
                 if ended or len(rows) >= _PATIENCE:
                     raise
@@ -91,12 +91,6 @@ class TableReader:
     def _layout(self, texts: Sequence[str]) -> Layout | None:
         known = recognise(texts, self._source)
         return known[0] if known and not known[1] else find_layout(texts, self._sampler.options.separator)
-
-    def _is_row(self, text: str) -> bool:
-        if text[0].isdigit():
-            return True
-        separator = self._mark.layout.separator if self._mark.layout else ","
-        return comment(text, separator) is None and any(is_value(cell.strip()) for cell in split(text, separator))
 
     def _adopt(self, head: list[Line], rows: list[Line]) -> bool:
         """Whether these lines are a header: the old one again, or one with other columns or units."""
@@ -155,6 +149,12 @@ class TableReader:
         assert table.lines is not None
         rows, notes = self._sampler.rows(table, needs_sensor=needs_sensor)
         return rows, table.lines - first, notes
+
+
+def _is_row(text: str, separator: str) -> bool:
+    if text[:1].isdigit():
+        return True
+    return comment(text, separator) is None and any(is_value(cell.strip()) for cell in split(text, separator))
 
 
 def _of_usual_width(lines: list[Line], layout: Layout) -> list[Line]:

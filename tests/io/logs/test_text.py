@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bgdiag import BgdiagError, read_log
-from bgdiag.io.logs import delimited, limits
+from bgdiag.io.logs import body, delimited, limits
 from bgdiag.io.logs.body import Body
 from bgdiag.io.logs.layout import find_layout
-from bgdiag.io.logs.table import Options
+from bgdiag.io.logs.options import ReadOptions
 
 CLEAN = "time [s],h [cm],T [°C]\n0,1.5,-20.25\n2,1200.5,21\n4,3,22.5\n6,4.5,23\n"
 HEADER, BODY = CLEAN.split("\n", 1)
@@ -77,8 +77,10 @@ SAME = {
 }
 
 
+@pytest.mark.parametrize("long", [0, 10**6], ids=["pandas", "line by line"])
 @pytest.mark.parametrize("name", SAME)
-def test_every_way_of_saving_gives_the_same_log(read, name):
+def test_every_way_of_saving_gives_the_same_log(read, monkeypatch, name, long):
+    monkeypatch.setattr(body, "_LONG", long)
     assert contents(read(SAME[name])) == EXPECTED
 
 
@@ -171,7 +173,8 @@ def test_another_encoding_can_be_named(read):
         (CLEAN.replace("[s]", "[kg]"), "no unit of time"),
         (CLEAN.replace(".", ","), "log.csv:2: this row has 5 cells, but the header has 3"),
         ("t,x\n5,1\n5,2\n5,3\n", "same time"),
-        (b"\x1f\x8b\x08\0", "compressed"),
+        (b"\x1f\x8b\x08\0", "damaged compressed"),
+        (b"7z\xbc\xaf\x27\x1c", "Unpack it"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1\0", "is not text"),
     ],
 )
@@ -216,6 +219,7 @@ def test_numbers_come_back_whatever_the_blocks(tmp_path_factory, cells, marks, b
     path.write_text("\n".join(["time|x|y", *rows, ""]).replace(".", marks[1]).replace("|", marks[0]))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "_BLOCK", block)
+        patch.setattr(body, "_LONG", 50)
         x, y = read_log(path).channels
     np.testing.assert_array_equal(x.values, np.array(cells, float))
     np.testing.assert_array_equal(y.values, y.time / 4)
@@ -225,9 +229,9 @@ def test_lines_can_be_read_one_by_one():
     lines = GERMAN.splitlines()
     layout = find_layout(lines[:2])
     for number, line in enumerate(lines[layout.start :]):
-        body = Body(layout, "stream", Options(decimal=","))
-        body.add_lines([line], number)
-        assert body.table().columns[1].values.tolist() == [EXPECTED["h"][2][number]]
+        rows = Body(layout, "stream", ReadOptions(decimal=","))
+        rows.add_lines([line], number)
+        assert rows.table().columns[1].values.tolist() == [EXPECTED["h"][2][number]]
 
 
 @pytest.mark.parametrize("separator", ["\t", ";", "|", ",", " "])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bgdiag import BgdiagError
-from bgdiag.io.logs.table import Options
+from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.matching import read_record
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.samples import Origin, Sampler
@@ -25,7 +25,7 @@ LINES = TEXT.splitlines()
 def read(data, piece=10**6):
     """The rows, and the notes on lines that were skipped."""
     data = data.encode() if isinstance(data, str) else data
-    lines, reader = Lines(), TableReader(Sampler(rig().network, Options(), Origin()), Bookmark(), "live.csv")
+    lines, reader = Lines(), TableReader(Sampler(rig().network, ReadOptions(), Origin()), Bookmark(), "live.csv")
     items = [item for i in range(0, len(data), piece) for item in reader.read(lines.add(data[i : i + piece]))]
     items += reader.read(lines.rest(), ended=True)
     rows = np.concatenate([item for item in items if isinstance(item, np.ndarray)])
@@ -41,6 +41,8 @@ SPELLINGS = {
     "plain": TEXT.encode(),
     "windows": TEXT.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": TEXT.encode("utf-16"),
+    "western, far down": f"A bench of old\n{TEXT.replace('u1', 'u1 [µV]')}".encode("cp1252"),
+    "utf-8, far down": f"A bench of old\n{TEXT.replace('u1', 'u1 [µV]')}".encode(),
     "european": FRAME.to_csv(index=False, sep=";", decimal=",").encode(),
     "titled": f"Bench 3\nrate,10\n\n{TEXT}".encode(),
     "units": FRAME.assign(u1=FRAME.u1 * 1e3).rename(columns={"u1": "u1 [mV]"}).to_csv(index=False).encode(),

@@ -1,26 +1,23 @@
 """What was understood of a log, as `bgdiag log` shows it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bgdiag.errors import BgdiagError
-from bgdiag.io.logs.channels import Channel
-from bgdiag.io.logs.headers import spellings
+from bgdiag.io.logs import Channel, Log
+from bgdiag.io.logs.headers import unit_name
 from bgdiag.wording import listing
 
-if TYPE_CHECKING:
-    from bgdiag.io.logs.log import Log
 
-
-def log_dict(log: "Log") -> dict[str, Any]:
-    if doubts := [channel.doubt for channel in log.channels if channel.doubt]:
+def log_dict(log: Log) -> dict[str, Any]:
+    if doubts := [channel.doubt for channel in log.channels if channel.doubt and np.isfinite(channel.values).any()]:
         raise BgdiagError(doubts[0])
     channels = [channel for channel in log.channels if np.isfinite(channel.values).any()]
-    notes = [*log.notes, *(channel.note for channel in log.channels if channel.note)]
+    notes = [*log.notes, *(c.doubt.message if c.doubt else c.note for c in log.channels if c.doubt or c.note)]
     if any(channel.time is None for channel in channels):
         notes.append("No column is known as the time. A rig needs one: name it with --time-column.")
-    names = {channel.unit: _unit_name(channel.unit) for channel in channels}
+    names = {channel.unit: unit_name(channel.unit) for channel in channels}
     if unknown := [f"'{unit}'" for unit, name in names.items() if unit and name is None]:
         notes.append(f"Not known as a unit: {listing(unknown)}.")
     return {
@@ -31,7 +28,7 @@ def log_dict(log: "Log") -> dict[str, Any]:
     }
 
 
-def log_text(log: "Log") -> str:
+def log_text(log: Log) -> str:
     summary = log_dict(log)
     keys = ("name", "unit", "samples", "first", "min", "max", "step", "duration")
     rows = [["channel", *keys[1:-2], "step [s]", "duration [s]"]]
@@ -63,11 +60,3 @@ def _channel_dict(channel: Channel, unit: str | None) -> dict[str, Any]:
 
 def _tidy(seconds: Any) -> float:
     return float(f"{seconds:.12g}")
-
-
-def _unit_name(text: str) -> str | None:
-    if not text:
-        return None
-    from bgdiag.units import canonical_name
-
-    return next(filter(None, map(canonical_name, spellings(text))), None)
