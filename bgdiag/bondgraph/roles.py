@@ -84,7 +84,9 @@ def _with_command(part: Part, element: Element, graph: BondGraph, law: PortLaw |
         return part
     unit = graph.inputs[variable].unit if variable in graph.inputs else graph.units.get(variable, Unit())
     slope = partial(element.law, symbol(variable))
-    follows = element.kind == "integrator" and slope != 0 and slope + partial(element.law, symbol(element.name)) == 0
+    pull = partial(element.law, symbol(element.name))  # a lag is at rest once it has reached its command
+    at_rest = _size(element.law, (symbol(variable), 0.5), (symbol(element.name), 0.5)) == 0
+    follows = at_rest and slope != 0 and pull != 0 and all(s.name in graph.parameters for s in pull.free_symbols)
     positions: dict[str, float] = {}
     if law and element.kind == "R" and effort in _NO_FLOW and graph.units.get(variable, Unit()).text in _PLAIN:
         stated = [(s, graph.parameters[s.name].value) for s in law.law.free_symbols if s.name in graph.parameters]

@@ -112,7 +112,9 @@ class Injector:
         way = way.replace(" ", "_").removeprefix("stuck_")
         if name not in parts:
             within = [part for part in parts if part.startswith(f"{name}.")]
-            if len(able := [part for part in within if way in self._ways(parts[part])]) == 1:
+            able = [part for part in within if way in self._ways(parts[part])]
+            # Of several that could stick or open, the first acts for the whole. A parameter's name must be clear.
+            if able and not (able[1:] and way in ("unknown", *(mode.name for mode in parts[able[0]].modes))):
                 return parts[able[0]], way
             if within:
                 raise BgdiagError(f"{name} has several laws. Choose one of {listing(within, 'or')}.")
