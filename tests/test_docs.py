@@ -1,8 +1,9 @@
 """The README and docs/: their examples run, their links lead somewhere, and the references are complete.
 
 A page's blocks run in order, in a scratch folder with a copy of models/. A block with `title="NAME"` is written to that
-file, `python` is executed, and `console` has commands after `$ `, each above what it prints. `text` is only shown.
-Every word and figure of a printed line is checked, unless the line is cut short with `...`.
+file, `python` is executed, and `console` has commands after `$ `, each above what it prints. `text` right below
+either is what that printed; any other is only shown. Every word and figure of a printed line is checked, unless the
+line is cut short with `...`.
 """
 
 import dataclasses
@@ -96,18 +97,19 @@ def run_console(block):
     for entry in entries:
         command, _, shown = entry.partition("\n")
         if (bare := UV_RUN.sub("", command)).startswith("bgdiag "):
-            assert_shows(shown, run(bare))
+            print(printed := run(bare))
+            assert_shows(shown, printed)
         else:
             check_unrunnable(command)
 
 
 @each_page
-def test_examples_run(page, scratch):
+def test_examples_run(page, scratch, capsys):
     text, names = read(page), {"__name__": "__main__"}
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```"), "a fence is indented, or has an unknown form"
     for block in blocks:
-        language, title, body = block.groups()
+        (language, title, body), printed = block.groups(), capsys.readouterr().out
         if title:
             Path(title).write_text(body, encoding="utf-8")
         elif language == "python":
@@ -115,6 +117,8 @@ def test_examples_run(page, scratch):
             exec(compile(lines_above + body, str(page), "exec"), names)
         elif language == "console":
             run_console(body)
+        elif language == "text" and printed and text[: block.start()].rstrip().endswith("```"):
+            assert_shows(body, printed)
         else:
             assert language == "text", f"nothing would run this block:\n{block[0]}"
 

@@ -45,6 +45,6 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, reading: dict[str,
             if as_json:
                 say(json_line({"verdict": "error", "error": str(error), "log": log}))
             continue
-        status = max(status, int(result.verdict == "fault"))
+        status = max(status, int(result.verdict in ("fault", "misfit")))
         say(json_line(result.to_dict()) if as_json else f"== {log}\n{result}\n" if logs[1:] else str(result))
     sys.exit(status)

@@ -65,7 +65,7 @@ def check_target(
     elif os.path.isdir(real) or not (os.path.exists(path) or os.path.isdir(real.parent)):
         problem = "cannot be written. Name a file in a folder that exists."
     elif not _is_of_kind(real, kind):
-        problem = f"is not {kind.name}, and would be lost. Name another file, or remove it first."
+        problem = f"is not {kind.name}, and would be lost. Name another file."
     else:
         return
     raise BgdiagError(Mistake(problem, os.fspath(path)))
