@@ -3,12 +3,11 @@
 import math
 import os
 import re
-
-from charset_normalizer import from_bytes
+from contextlib import suppress
 
 from bgdiag.errors import BgdiagError, Mistake
 
-_NARROW = ["utf_8", "cp1252", "latin_1"]
+_NARROW = ["cp1252", "latin_1"]
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
@@ -39,7 +38,11 @@ def encoding_of(data: bytes, *, partial: bool = False) -> str:
     """UTF-8, 16 or 32, or Windows Western. A `partial` text is the start of a longer one."""
     if partial and (whole := re.match(rb"(?s)(?:....)*...[\0-\x7f]", data)):  # no half character at its end
         data = whole[0]
-    allowed = _WIDE if 0 in data[:40].rstrip(b"\0") else _NARROW  # else short Western text passes for Chinese
-    found = from_bytes(data, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False)
-    best = next((match for match in found if match.encoding == "utf_8"), found.best())  # valid UTF-8 is no accident
+    wide = 0 in data[:40].rstrip(b"\0")  # else short Western text passes for Chinese
+    with suppress(UnicodeError):  # valid UTF-8 is no accident, but the library may rank it under Western
+        if not wide and data.decode():
+            return "utf_8"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data, cp_isolation=_WIDE if wide else _NARROW, threshold=math.inf).best()
     return best.encoding if best else "utf_8"
