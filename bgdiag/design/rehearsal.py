@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.conflicts import check
+from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.fault_model import MARGIN, FaultModel
 from bgdiag.diagnosis.ranking import mean_effect
 from bgdiag.diagnosis.threshold import smallest_shown
@@ -40,7 +40,7 @@ class Rehearsal:
 
     def alarms(self) -> bool:
         """Whether the run conflicts with the model even without a fault."""
-        return bool(check(self._healthy, self._scoring).conflict.any())
+        return Residual(self._healthy, self._scoring).conflicts
 
     def showing(self, change: Change) -> float:
         """The chi-square of a fault of unit size, if the assumptions were free. It tells which check sees it best."""

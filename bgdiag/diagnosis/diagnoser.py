@@ -9,6 +9,7 @@ import numpy as np
 from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.flaws import forgiven
+from bgdiag.diagnosis.options import Options
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.outliers import without_outliers
@@ -36,12 +37,14 @@ class Diagnoser:
         false_alarm_rate: float,
         readings: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
+        options: Options | None = None,
     ) -> Examination:
         check_rate(false_alarm_rate)
         record = self.record(log, readings)
         submodels = self.submodels(record)
         fault_model = FaultModel(submodels.network, false_alarm_rate)
-        return forgiven(Examination(submodels, without_outliers(submodels, record), fault_model, progress))
+        record = without_outliers(submodels, record)
+        return forgiven(Examination(submodels, record, fault_model, progress, options or Options()))
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from bgdiag.arrays import Ints
-from bgdiag.diagnosis.conflicts import check
+from bgdiag.diagnosis.assumptions import drifting_states
+from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.threshold import smallest_shown
 from bgdiag.estimation.fit import Fit
@@ -15,7 +16,7 @@ from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, size_penalty
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.least_squares import best_step
-from bgdiag.estimation.likelihood import Likelihood, likelihood_of
+from bgdiag.estimation.likelihood import likelihood_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
 from bgdiag.measure import Unit
@@ -25,13 +26,6 @@ from bgdiag.network.meters import error_parameters
 from bgdiag.results.diagnosis import Drift
 
 _CHANCE = 3  # standard deviations of the noise's mean that are allowed
-_MEMORY = 0.25  # an integrator can walk away only if it keeps an error for this share of the log
-
-
-def can_drift(likelihood: Likelihood) -> bool:
-    """Whether any input is stated to be inexact, and anything sums it up."""
-    inexact = any(s.noise or s.accuracy for s in likelihood.network.inputs.values())
-    return inexact and bool(likelihood.network.integrators)
 
 
 def drift_tests(healthy: Fit, fault_model: FaultModel, *, faulty: bool) -> list[Drift]:
@@ -49,8 +43,8 @@ def drift_tests(healthy: Fit, fault_model: FaultModel, *, faulty: bool) -> list[
     finer = Fit.of(loose, fit.hypothesis)
     walking = [] if faulty else _walking(healthy, fault_model)
     tests = {state: _test(fit, finer, state, fault_model) for state in states}
-    clarity = {state: tests[state][1] for state in walking if state in tests}
-    drifting = [state for state, value in clarity.items() if value > _CHANCE or value == max(clarity.values())]
+    scores = {state: tests[state][1] for state in walking if state in tests}
+    drifting = [state for state, value in scores.items() if value > _CHANCE or value == max(scores.values())]
     return [replace(test, drifts=state in drifting) for state, (test, _) in tests.items()]
 
 
@@ -77,16 +71,11 @@ def _with_exact_inputs(network: Network) -> Network:
 
 
 def _walking(healthy: Fit, fault_model: FaultModel) -> list[str]:
-    """If the log conflicts with inputs that are taken as exact: the states that remember an error for long."""
+    """The integrators whose assumption is in focus, if the log conflicts with inputs that are taken as exact."""
     likelihood = healthy.likelihood
     strict = likelihood_of(_with_exact_inputs(likelihood.network), likelihood.record)
     fit = optimise(*strict.like(likelihood, healthy.hypothesis))
-    if not math.isfinite(fit.cost) or not check(fit, fault_model).conflict.any():
-        return []
-    strict = fit.likelihood.with_readings(np.full_like(strict.signals.readings, np.nan))
-    kept = strict.sweep(fit.hypothesis, np.array([0, 2 * math.ceil(_MEMORY * likelihood.rows)])).sums.transition[0]
-    reach = likelihood.precision.reach
-    return [s for i, s in enumerate(strict.program.states) if reach[i] and abs(kept[i, i]) > math.exp(-1) / len(reach)]
+    return drifting_states(healthy) if math.isfinite(fit.cost) and Residual(fit, fault_model).conflicts else []
 
 
 def _test(fit: Fit, finer: Fit, state: str, fault_model: FaultModel) -> tuple[Drift, float]:

@@ -1,16 +1,20 @@
-"""One scale for all hypotheses: -2 log of their posterior probability, up to a constant."""
+"""One scale for all hypotheses, -2 log of their posterior probability, and the one rule that accepts them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import permutations
 
-from bgdiag.estimation.fit import Fit
-from bgdiag.estimation.glr import Proposal
-from bgdiag.estimation.hypothesis import Change, Hypothesis
-from bgdiag.network.continuous import Network
+from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
+from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.network.continuous import Network, NoiseModel
+from bgdiag.results.diagnosis import Course
 
 LISTED = 1e-3  # a part that is less probable than this is ruled out
 MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
+_REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
+_ECHO_TICKS = 12
 
 
 class FaultModel:
@@ -18,38 +22,90 @@ class FaultModel:
 
     A fault is then called only where the Bayes factor exceeds 1 / rate. On a healthy rig the Bayes factor has a mean
     of 1, so by Markov's inequality that happens no more often than the rate, however long the log.
+
+    Only the given `courses` are possible, and no fault that is half there before the row `earliest`.
     """
 
-    def __init__(self, network: Network, false_alarm_rate: float) -> None:
-        self.rate = false_alarm_rate
+    def __init__(
+        self, network: Network, false_alarm_rate: float, courses: Collection[Course] = COURSE_PRIORS, earliest: int = 0
+    ) -> None:
+        self.rate, self.courses, self.earliest = false_alarm_rate, courses, earliest
         total = sum(part.prior for part in network.parts.values()) or 1.0
-        self._prices = {
+        self._log_priors = {
             part.name: -2 * math.log(max(false_alarm_rate * part.prior / total / max(len(part.modes), 1), 1e-300))
             for part in network.parts.values()
         }
         self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
-        self.least_threshold = min(self._prices.values(), default=-2 * math.log(false_alarm_rate))
+        self._exact = network.noise_model == NoiseModel()
+        self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
-        return sum(self._prices[change.part] + change.penalty + self._oddity(change) for change in changes)
+        """By how much these faults must lower the cost: -2 log of their prior odds."""
+        return sum(
+            self._log_priors[change.part] + change.penalty + self._size_prior(change)
+            if change.shape.course in self.courses and _middle(change.shape) >= 2 * self.earliest
+            else math.inf
+            for change in changes
+        )
 
     def score(self, candidate: Fit | Proposal, overdispersion: float = 1.0) -> float:
         return candidate.cost / overdispersion + self.threshold(candidate.hypothesis.changes)
 
-    def beats(self, challenger: Fit, holder: Fit, margin: float = 0.0, *, hope: float = 1.0) -> bool:
-        """By more than the misfit that the better of the two still leaves, divided by `hope`, could account for."""
+    def beats(
+        self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, optimism: float = 1.0
+    ) -> bool:
+        """By more than the misfit that the better of the two still leaves, divided by `optimism`, could account for."""
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
-        overdispersion = 1 + (min(challenger, holder, key=lambda fit: fit.cost).overdispersion - 1) / hope
+        overdispersion = 1 + (_overdispersion(challenger if challenger.cost < holder.cost else holder) - 1) / optimism
         return self.score(challenger, overdispersion) + margin < self.score(holder, overdispersion)
 
-    def cost_to_match(self, fit: Fit, hypothesis: Hypothesis, margin: float = 0.0) -> float:
-        """The cost below which a hypothesis would score within a margin of the fit."""
-        spare = self.threshold(fit.hypothesis.changes) - self.threshold(hypothesis.changes)
-        return fit.cost + fit.overdispersion * spare + fit.caution * margin
+    def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
+        """As `beats`; but a further part must explain more than a strong fault's way to fail may leave over."""
+        fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.parts))
+        further = len(more.hypothesis.parts) > len(fewer.hypothesis.parts) > 0
+        if further and fewer.cost - more.cost < self._remainder(more, healthy):
+            return fewer is challenger
+        return self.beats(challenger, holder)
 
-    def _oddity(self, change: Change) -> float:
+    def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
+        """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
+        spare = _overdispersion(fit) * (self.threshold(fit.hypothesis.changes) - self.threshold(other.changes) + margin)
+        fewer = healthy is not None and 0 < len(other.parts) < len(fit.hypothesis.parts)
+        return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
+
+    @staticmethod
+    def temperature(fit: Fit) -> float:
+        """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left."""
+        return max((1 + fit.excess[0] / 2) / fit.overdispersion, 1.0)
+
+    def listing_margin(self, fit: Fit) -> float:
+        """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
+        return MARGIN * math.sqrt(self.temperature(fit))
+
+    def _remainder(self, fit: Fit, healthy: Fit) -> float:
+        """On an exact model that then fits, a fault leaves nothing over, except just at its jumps."""
+        echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
+        return _REMAINDER * (healthy.cost - fit.cost) * (echoes or not self._exact or fit.overdispersion > CLEAN)
+
+    def _size_prior(self, change: Change) -> float:
         if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
             return 0.0
         factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
         return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
+
+
+def _overdispersion(candidate: Fit | Proposal) -> float:
+    """Each edge and size that was fitted has taken one degree of freedom from the misfit that is left."""
+    fitted = sum(len(change.shape.edges) + 1 for change in candidate.hypothesis.changes)
+    return 1 + (candidate.overdispersion - 1) * SLOW_FREEDOM / max(SLOW_FREEDOM - fitted, SLOW_FREEDOM / 4)
+
+
+def _middle(shape: Shape) -> float:
+    return sum(shape.edges) / 2 if shape.course == "gradual" else shape.edges[0]
+
+
+def _echoes(shape: Shape, other: Shape) -> bool:
+    """Whether it jumps only where the other does. To begin together and last is what two real faults may do."""
+    jumps = other.jumps if shape.jumps[1:] else other.jumps[1:]
+    return bool(shape.jumps) and all(any(abs(own - jump) <= _ECHO_TICKS for jump in jumps) for own in shape.jumps)

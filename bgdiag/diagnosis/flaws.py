@@ -59,7 +59,7 @@ def _with_jolts(examination: Examination) -> Examination:
     }
     if not jolts:
         return examination
-    other = Examination(examination.submodels, restored(record, jolts), examination.fault_model, examination.progress)
+    other = replace(examination, record=restored(record, jolts))
     faults = sum(len(best.hypothesis.changes) for best in bests)
     simple = sum(len(explanation.rivals) for explanation in other.explanations) <= faults
     return (
@@ -90,9 +90,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
         fits = (optimise(loose, guess, to_beat=fault_model.cost_to_match(best, guess)) for guess in guesses)
         if any(fault_model.beats(fit, best, MARGIN) for fit in fits):
             note = f"{listing(held)} may change between two rows: that fits the log better than a change at the row."
-            other = Examination(
-                _loose_regions(submodels, held), _with_noise(record, noise), fault_model, examination.progress
-            )
+            other = replace(examination, submodels=_loose_regions(submodels, held), record=_with_noise(record, noise))
             if not any(_fits_as_well(best.likelihood, explanation.best) for explanation in other.explanations):
                 other.record = replace(other.record, notes=(*record.notes, note))
             return other
@@ -155,7 +153,7 @@ def _without_glitches(examination: Examination) -> Examination:
         return examination
     notes = [Note("glitches", name, tuple(record.time[rows])) for name, rows in found.items()]
     record = replace(skipping(record, found), notes=(*record.notes, *notes))
-    return Examination(examination.submodels, record, examination.fault_model, examination.progress)
+    return replace(examination, record=record)
 
 
 def _spoilt_start(fit: Fit) -> int:

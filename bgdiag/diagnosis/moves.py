@@ -1,93 +1,82 @@
-"""Ways out of a false minimum that keep a fit's parts: other edges, sizes or starting states."""
+"""The hypotheses next to a fit: with a fault dropped, two merged, an edge shifted, or one that no scan can find."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise, permutations, zip_longest
+from itertools import permutations
 
 import numpy as np
 
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.hints import with_jumps_moved
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.diagnosis import stuck
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
-from bgdiag.estimation.glr import MOST_EDGES, edge_penalty
-from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape, stretch_of
+from bgdiag.estimation.glr import MOST_EDGES, Proposal, edge_penalty
+from bgdiag.estimation.hypothesis import Hypothesis, Shape, stretch_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.network.continuous import Mode
+
+Proposer = Callable[[Fit, Sequence[tuple[str, Mode]], int | None], Iterable[Proposal]]
+"""For ways to fail that have a `switch`, which linearisation cannot see.
+
+It gets a fit, the modes that may be proposed, and the position of the fault to be replaced, or None to add one. Each
+proposal has its new fault last, and the cost that it expects.
+"""
+
+PROPOSERS: tuple[Proposer, ...] = (stuck.proposals,)
+_LUCK = 3  # times the room that there is: by how much linearisation may overstate a simpler hypothesis's cost
+_NEAR = 0.3  # the share of the misfit that must lie just around a jump for it to be shifted
 
 
-def mended(fit: Fit, fault_model: FaultModel) -> Iterator[Fit]:
-    likelihood = fit.likelihood
-    for merged in _merged(fit):
-        limit = fault_model.cost_to_match(fit, merged)
-        if Quadratic(fit, merged.changes).solve()[1] < limit + 3 * (limit - fit.cost):
-            yield optimise(likelihood, merged, to_beat=limit)
-    for absorbed in _absorbed(fit):  # tried in full: a law that switches hides from the linearised rig
-        yield optimise(likelihood, absorbed, to_beat=fault_model.cost_to_match(fit, absorbed))
-    if fit.overdispersion > CLEAN and (moved := with_jumps_moved(fit)).cost < fit.cost - fit.overdispersion:
-        yield optimise(likelihood, moved.hypothesis)
-    if fit.overdispersion > CLEAN and likelihood.first_state is not None and _starts_badly(fit):
-        yield optimise(likelihood, replace(fit.hypothesis, state=likelihood.first_state), to_beat=fit.cost)
+def offers(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None = None) -> list[Proposal]:
+    return [proposal for proposer in PROPOSERS for proposal in proposer(fit, modes, replaced)]
 
 
-def as_power(fit: Fit, old: Change, rival: Hypothesis) -> Hypothesis:
-    """A rival to one of the fit's faults, sized as if the two parameters entered a product, if that fits better.
-
-    Linearisation sizes it as if they entered a sum.
-    """
-    likelihood, new = fit.likelihood, rival.changes[-1]
-    was, healthy = (float(rival.parameters[likelihood.index[change.mode.parameter]]) for change in (old, new))
-    if not (old.mode.kind == new.mode.kind == "scale" and was and healthy and old.size and old.size / was > -1):
-        return rival
-    power = new.size / healthy * (was + old.size) / old.size
-    size = healthy * math.expm1(max(min(power * math.log1p(old.size / was), 10), -10))
-    if math.isclose(size, new.size, rel_tol=0.02):
-        return rival
-    other = replace(rival, changes=(*rival.changes[:-1], replace(new, size=size)))
-    return min(rival, other, key=lambda hypothesis: Fit.of(likelihood, hypothesis).cost)
+def drops(fit: Fit, limit: Callable[[Hypothesis], float]) -> Iterator[Hypothesis]:
+    """Those for which the linearised rig leaves any hope of coming below their limit."""
+    changes = fit.hypothesis.changes
+    for fewer in (replace(fit.hypothesis, changes=changes[:i] + changes[i + 1 :]) for i in range(len(changes))):
+        if Quadratic(fit, fewer.changes).solve()[1] < limit(fewer) + _LUCK * (limit(fewer) - fit.cost):
+            yield fewer
 
 
-def _starts_badly(fit: Fit) -> bool:
-    """A fit without the fault may have pushed the starting state into a dead zone, from which no slope leads back."""
-    excess = (fit.by_window[..., SQUARES] - fit.by_window[..., COUNT]).sum(1).clip(0)
-    return bool(excess[: len(excess) // 8].sum() > 0.3 * excess.sum())
-
-
-def _merged(fit: Fit) -> Iterator[Hypothesis]:
-    """With one fault's jumps taken for further edges of another's episodes."""
+def merges(fit: Fit) -> Iterator[Hypothesis]:
+    """With one fault taken for more of another's episodes: it switches that one on, or off where it was on."""
+    rows, window = fit.likelihood.rows, fit.likelihood.windows[1]
     for kept, other in permutations(fit.hypothesis.changes, 2):
-        edges = tuple(sorted((*kept.shape.edges, *other.shape.jumps)))
         recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
-        if recurring and other.shape.jumps and not kept.mode.switch and all(b - a > 1 for a, b in pairwise(edges)):
-            yield _as_one(fit, kept, other, edges)
+        if recurring and other.shape.jumps and not kept.mode.switch:
+            edges: list[float] = []
+            for edge in sorted((*kept.shape.edges, *other.shape.jumps)):  # where one ends and the other begins is none
+                seam = edges and (edge in kept.shape.edges) != (edges[-1] in kept.shape.edges)
+                edges = edges[:-1] if edges and edge - edges[-1] <= (window if seam else 1) else [*edges, edge]
+            if 1 < len(edges) <= MOST_EDGES:
+                penalty = kept.penalty + (len(edges) - len(kept.shape.edges)) * edge_penalty(rows)
+                merged = replace(kept, shape=Shape("intermittent", tuple(edges)), penalty=penalty)
+                rest = (change for change in fit.hypothesis.changes if change is not kept and change is not other)
+                yield replace(fit.hypothesis, changes=(*rest, merged))
 
 
-def _absorbed(fit: Fit) -> Iterator[Hypothesis]:
-    """With one fault's episodes taken for more of another's, if they lie mostly in its pauses."""
-    likelihood = fit.likelihood
-    for kept, other in permutations(fit.hypothesis.changes, 2):
-        if kept.mode.switch or not kept.shape.course == other.shape.course == "intermittent":
-            continue
-        grid = np.arange(2 * likelihood.rows + 1)
-        own, added = (change.shape.over(grid, likelihood.clock) > 0 for change in (kept, other))
-        if 2 * (added & own).sum() > added.sum():
-            continue
-        found = np.flatnonzero(np.diff(own | added, prepend=False)).tolist()
-        edges = found[:1]
-        for end, start in zip_longest(found[1::2], found[2::2]):
-            if start is None:
-                edges.append(end)
-            elif start - end > likelihood.windows[1] or not (added[end - 1] or added[start]):
-                edges += [end, start]
-        if len(edges) <= MOST_EDGES:
-            exact = {stretch_of(jump): jump for jump in kept.shape.jumps}
-            yield _as_one(fit, kept, other, tuple(exact.get(stretch_of(edge), float(edge)) for edge in edges))
+def shifts(fit: Fit) -> Iterator[Fit]:
+    """Linearisation cannot see across a law's kink, so a jump with the misfit around it is tried at other rows."""
+    grid, misfit, span = fit.sums.edges, fit.sums.misfit.sum(1), fit.likelihood.windows[1]
+    excess, changes = np.maximum(misfit[:, SQUARES] - misfit[:, COUNT], 0), fit.hypothesis.changes
+    jumps = [(i, j, e) for i, c in enumerate(changes) for j, e in enumerate(c.shape.jumps) if e and not c.mode.switch]
+    shares = [excess[(grid[1:] > e - span) & (grid[:-1] < e + 2 * span)].sum() for _, _, e in jumps]
+    share, (i, j, _) = max(zip(shares, jumps, strict=True), default=(0.0, (0, 0, 0.0)))
+    if share > _NEAR * excess.sum() and (shifted := _shifted(fit, i, j)).cost < fit.cost - fit.overdispersion:
+        yield optimise(fit.likelihood, shifted.hypothesis)
 
 
-def _as_one(fit: Fit, kept: Change, dropped: Change, edges: tuple[float, ...]) -> Hypothesis:
-    """With two faults replaced by the first, which now comes and goes at these edges and pays for each further one."""
-    penalty = kept.penalty + (len(edges) - len(kept.shape.edges)) * edge_penalty(fit.likelihood.rows)
-    joined = replace(kept, shape=Shape("intermittent", edges), penalty=penalty)
-    rest = (change for change in fit.hypothesis.changes if change is not kept and change is not dropped)
-    return replace(fit.hypothesis, changes=(*rest, joined))
+def _shifted(fit: Fit, i: int, j: int) -> Fit:
+    """A pattern search along one edge, from a window's width down to its place between two rows."""
+    span = int(fit.likelihood.windows[1])
+    steps = sorted({max(round(span / 2**k), 2) for k in range(span.bit_length())}, reverse=True)
+    for step in (*steps, *(2.0 ** -np.arange(1, 6) if fit.hypothesis.state.size else ())):
+        changes = fit.hypothesis.changes
+        edge = changes[i].shape.edges[j]
+        for place in (edge - step, edge + step):
+            shape = changes[i].shape.with_jump(j, float(place), 2 * fit.likelihood.rows)
+            if shape and (step > 1 or 0 <= place - stretch_of(edge) <= 1):
+                moved = (*changes[:i], replace(changes[i], shape=shape), *changes[i + 1 :])
+                fit = min(fit, Fit.of(fit.likelihood, replace(fit.hypothesis, changes=moved)), key=lambda f: f.cost)
+    return fit

@@ -1,11 +1,12 @@
 """Two faults at once: every two ways to fail with every two onsets, for when neither shows rightly alone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.least_squares import inverse
@@ -15,13 +16,12 @@ from bgdiag.network.continuous import Mode
 _MOST_STEPS = 1600  # modes times onsets: the search takes the square of it
 
 
-def pairs(quadratic: Quadratic, modes: Sequence[tuple[str, Mode]], count: int) -> list[Proposal]:
-    """The best few pairs of abrupt or constant faults. `modes` has the most promising first."""
-    fit = quadratic.fit
-    grid = fit.sums.edges[:-1]
-    modes = [(part, mode) for part, mode in modes if mode.kind != "stuck"][: max(_MOST_STEPS // len(grid), 2)]
-    if len(modes) < 2:
+def pairs(fit: Fit, suspects: Container[str], count: int) -> list[Proposal]:
+    """The best few pairs of abrupt or constant faults, in the place of the fit's one."""
+    grid, modes = fit.sums.edges[:-1], [(p, m) for p, m in fit.likelihood.modes if p in suspects and not m.switch]
+    if fit.hypothesis.changes[0].mode.switch or not 1 < len(modes) <= _MOST_STEPS / len(grid):
         return []
+    quadratic = Quadratic(fit, ())
     pulses = quadratic.pulses([mode.parameter for _, mode in modes], pairs=True)
     raw, cross = _to_the_end(_to_the_end(pulses.hessian, 2), 3), _to_the_end(pulses.cross, 1)
     explained = cross @ inverse(quadratic.hessian)
@@ -43,7 +43,7 @@ def pairs(quadratic: Quadratic, modes: Sequence[tuple[str, Mode]], count: int) -
     proposals = []
     for gain, steps in sorted(found, reverse=True)[: 3 * count]:
         changes = [_step(*modes[p], float(grid[a]), gain, fit.likelihood.rows) for p, a in steps]
-        joint = Quadratic(fit, (*quadratic.changes, *changes))
+        joint = Quadratic(fit, changes)
         step, cost = joint.solve()
         proposals.append(Proposal(joint.moved(step), cost))
     return sorted(proposals, key=lambda proposal: proposal.cost)[:count]

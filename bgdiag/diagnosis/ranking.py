@@ -6,17 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.diagnosis.fault_model import LISTED, FaultModel
-from bgdiag.diagnosis.search import Explanation
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
+from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
-from bgdiag.wording import listing
-
-_ECHO, _ECHO_TICKS = 0.01, 12
 
 
 @dataclass(frozen=True)
@@ -43,57 +41,38 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
     """One for each broken part, the strongest first. Several changes of one part are one fault."""
     best, merged = explanation.best, dict[str, Ranking]()
     found = [_ranking(best, i, rivals, fault_model) for i, rivals in enumerate(explanation.rivals)]
-    found = [ranking for ranking in found if not any(_echoes(ranking, other) for other in found)]
     for ranking in sorted(found, key=lambda r: -r.strength):
-        first = merged.setdefault(ranking.candidates[0].change.part, ranking)
-        if first is not ranking:
-            other = ranking.fault.suspects[0]
-            reason = (
-                f"It takes a second change of its {other.parameter} to fit the log; the size is that of the stronger."
-            )
-            onsets = first.fault.onset, ranking.fault.onset
-            earlier = (
-                first.fault
-                if onsets[0] is None or (onsets[1] is not None and onsets[0] <= onsets[1])
-                else ranking.fault
-            )
-            fault = replace(earlier, suspects=first.fault.suspects, reasons=(reason,))
-            merged[other.component] = replace(first, fault=fault)
+        part = ranking.candidates[0].change.part
+        if (first := merged.setdefault(part, ranking)) is not ranking:
+            earlier = min(first.fault, ranking.fault, key=lambda f: -math.inf if f.onset is None else f.onset)
+            reason = reasons.second_change(ranking.fault.suspects[0].parameter)
+            merged[part] = replace(first, fault=replace(earlier, suspects=first.fault.suspects, reasons=(reason,)))
     return list(merged.values())
 
 
-def _echoes(weak: Ranking, strong: Ranking) -> bool:
-    """Whether a slight change only mends the fit of a strong fault's jump. One that lasts from it on does not."""
-    own, jumps = weak.candidates[0].change.shape.jumps, strong.candidates[0].change.shape.jumps
-    near = all(any(abs(edge - jump) <= _ECHO_TICKS for jump in (jumps if own[1:] else jumps[1:])) for edge in own)
-    return bool(own) and near and weak.strength < _ECHO * strong.strength
-
-
 def _ranking(best: Fit, i: int, rivals: Sequence[Fit], fault_model: FaultModel) -> Ranking:
-    fits = [(best, i), *((rival, -1) for rival in rivals)]
-    scores = np.array([fault_model.score(fit, best.caution) for fit, _ in fits])
-    weights = np.exp((scores.min() - scores) / 2)
+    fits, temperature = [(best, i), *((rival, -1) for rival in rivals)], fault_model.temperature(best)
+    scores = np.array([fault_model.score(fit, best.overdispersion) for fit, _ in fits])
+    weights = np.exp((scores.min() - scores) / 2 / temperature)
     by_part: dict[str, Candidate] = {}
     for j in np.argsort(scores, kind="stable"):
         new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
         old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
         by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0))
     ordered = sorted(by_part.values(), key=lambda candidate: -candidate.probability)
-    listed = [candidate for candidate in ordered if candidate.probability >= LISTED * ordered[0].probability]
+    least = ordered[0].probability * math.exp(-fault_model.listing_margin(best) / 2 / temperature)
+    listed = [candidate for candidate in ordered if candidate.probability >= least]
     changes, change = best.hypothesis.changes, listed[0].change
     without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
     strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
     times = [_seconds(best, edge) for edge in change.shape.edges]
     end = [float(best.likelihood.clock[-1])] * (len(times) % 2)
-    fault = Fault(
-        onset=None if change.shape.course == "constant" else times[0],
-        course=change.shape.course,
-        suspects=tuple(map(_suspect, listed)),
-        episodes=tuple(zip(times[::2], times[1::2] + end, strict=True))
-        if change.shape.course == "intermittent"
-        else (),
-        reasons=_reasons(listed, ordered[len(listed) :], strength, best.caution),
-    )
+    episodes = zip(times[::2], times[1::2] + end, strict=True) if change.shape.course == "intermittent" else ()
+    ruled_out = ((c.change.part, Quadratic(c.fit).solve()[1] - listed[0].fit.cost) for c in ordered[len(listed) :])
+    runner_up = next(ruled_out, None)
+    reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up, temperature * best.overdispersion)
+    onset = None if change.shape.course == "constant" else times[0]
+    fault = Fault(onset, change.shape.course, tuple(map(_suspect, listed)), tuple(episodes), (reason,) * bool(reason))
     return Ranking(fault, strength, tuple(listed))
 
 
@@ -137,24 +116,3 @@ def mean_effect(fit: Fit, change: Change) -> Amount | None:
     shape = change.shape.over(np.arange(2 * likelihood.rows + 1), likelihood.clock)[::2]
     unit = familiar(change.mode.effect_unit, likelihood.network)
     return Amount(float(np.nansum(abs(values)) / max(shape.sum(), 1) / unit.scale), unit.text)
-
-
-def _reasons(
-    listed: Sequence[Candidate], ruled_out: Sequence[Candidate], strength: float, caution: float
-) -> tuple[str, ...]:
-    best = listed[0].fit
-    reasons = [f"It lowers the chi-square by {_rough(strength)}."] if math.isfinite(strength) else []
-    if listed[1:]:
-        reasons.append(f"This log cannot tell {listing([candidate.change.part for candidate in listed])} apart.")
-    if ruled_out:
-        runner_up = ruled_out[0]
-        margin = min(runner_up.fit.cost, Quadratic(runner_up.fit).solve()[1]) - best.cost
-        verdict = f"fits worse by {_rough(margin)}" if margin > 1 else "needs a far less likely fault"
-        reasons.append(f"The next best part, {runner_up.change.part}, {verdict}.")
-    if caution > 3:
-        reasons.append(f"The fit is not down to white noise, so differences count only 1/{caution:.0f} in the odds.")
-    return (" ".join(reasons),) if reasons else ()
-
-
-def _rough(chi_square: float) -> str:
-    return f"{float(f'{chi_square:.2g}'):,.0f}"

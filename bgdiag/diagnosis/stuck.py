@@ -1,16 +1,16 @@
 """Sensors that may be stuck. That is no small change of a parameter, so it is read off the log itself."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_penalty, size_penalty
-from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Mode
@@ -20,44 +20,47 @@ _JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
 
-def stuck_to_the_end(fit: Fit, limit: float) -> Iterator[Proposal]:
-    """Sensors whose last readings a constant fits better than the fit does, so that the cost falls below `limit`."""
-    likelihood = fit.likelihood
-    for part, mode in likelihood.modes:
-        if (
-            mode.kind != "stuck"
-            or part not in likelihood.sensors
-            or any(c.mode == mode for c in fit.hypothesis.changes)
-        ):
-            continue
-        i = likelihood.sensors.index(part)
-        rows = np.flatnonzero(np.isfinite(likelihood.signals.readings[:, i]))[::-1]
-        backwards = likelihood.signals.readings[rows, i]
-        offsets, counts = (backwards - backwards[0]) / likelihood.signals.noise[i], np.arange(1, len(rows) + 1)
-        scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
-        still = int((scatter - _STILL * counts).argmin()) + 1
-        at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
-        if still < _FEWEST_ROWS or fit.cost - at_most > limit:
-            continue
-        gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
-        last = int(gains.argmax()) if still < len(rows) else still - 1
-        if last + 1 >= _FEWEST_ROWS and fit.cost - gains[last] < limit:
-            shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))
-            change = _stuck(likelihood, part, mode, shape, float(backwards[: last + 1].mean()), gains[last])
-            hypothesis = replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change))
-            yield Proposal(hypothesis, fit.cost - gains[last])
+def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None) -> Iterator[Proposal]:
+    """A further stuck sensor; or, in the place of a sensor's fault, that sensor stuck."""
+    changes = fit.hypothesis.changes
+    taken = [change.mode for i, change in enumerate(changes) if i != replaced]
+    for part, mode in modes:
+        if mode.kind == "stuck" and part in fit.likelihood.sensors and mode not in taken:
+            if replaced is None:
+                yield from _to_the_end(fit, part, mode)
+            elif changes[replaced].part == part:
+                yield from _instead(fit, replaced, mode)
 
 
-def stuck_instead(fit: Fit, i: int, *, bent: bool) -> Hypothesis | None:
+def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
+    """If a constant fits the sensor's last readings better than the fit does."""
+    likelihood, least = fit.likelihood, edge_penalty(fit.likelihood.rows)
+    i = likelihood.sensors.index(part)
+    rows = np.flatnonzero(np.isfinite(likelihood.signals.readings[:, i]))[::-1]
+    backwards = likelihood.signals.readings[rows, i]
+    offsets, counts = (backwards - backwards[0]) / likelihood.signals.noise[i], np.arange(1, len(rows) + 1)
+    scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
+    still = int((scatter - _STILL * counts).argmin()) + 1
+    at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
+    if still < _FEWEST_ROWS or at_most < least:
+        return
+    gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
+    last = int(gains.argmax()) if still < len(rows) else still - 1
+    if last + 1 >= _FEWEST_ROWS and gains[last] > least:
+        shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))
+        change = _stuck(likelihood, part, mode, shape, float(backwards[: last + 1].mean()), gains[last])
+        hypothesis = replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change))
+        yield Proposal(hypothesis, fit.cost - gains[last])
+
+
+def _instead(fit: Fit, i: int, mode: Mode) -> Iterator[Proposal]:
     """The sensor of one fault stuck, wherever a constant fits its readings better than the rest of the rig does.
 
-    This also finds a stuck sensor's edges anew. If its readings may have `bent` the fit, that is made without them.
+    This also finds a stuck sensor's edges anew. If its readings may have bent the fit, that is made without them.
     """
     likelihood, changes = fit.likelihood, fit.hypothesis.changes
     part, others = changes[i].part, changes[:i] + changes[i + 1 :]
-    mode = next((mode for owner, mode in likelihood.modes if owner == part and mode.kind == "stuck"), None)
-    if mode is None or part not in likelihood.sensors or any(other.mode == mode for other in others):
-        return None
+    bent = fit.overdispersion > CLEAN and not changes[i].mode.switch
     column, without = likelihood.sensors.index(part), replace(fit.hypothesis, changes=others)
     blind = likelihood
     if bent and likelihood.sensors[1:]:
@@ -69,15 +72,15 @@ def stuck_instead(fit: Fit, i: int, *, bent: bool) -> Hypothesis | None:
     threshold = 2 * edge_penalty(likelihood.rows) + size_penalty(1)
     spells = sorted(_spells(readings[rows] / noise, (readings - predicted)[rows] / noise, threshold))
     if not spells or 2 * len(spells) > MOST_EDGES:
-        return None
+        return
     edges = [2.0 * rows[at] if at else 0.0 for first, last, _ in spells for at in (first, last) if at < len(rows)]
     shape = Shape("intermittent" if edges[1:] else "abrupt" if edges[0] else "constant", tuple(edges))
     if changes[i].mode == mode and shape == changes[i].shape:
-        return None
+        return
     level = float(readings[rows[spells[0][0] : spells[0][1]]].mean())
-    return replace(
-        without, changes=(*without.changes, _stuck(likelihood, part, mode, shape, level, sum(s[2] for s in spells)))
-    )
+    stuck = _stuck(likelihood, part, mode, shape, level, sum(gain for _, _, gain in spells))
+    hypothesis = replace(without, changes=(*without.changes, stuck))
+    yield Proposal(hypothesis, Fit.of(likelihood, hypothesis).cost)
 
 
 def _spells(readings: Floats, errors: Floats, threshold: float) -> Iterator[tuple[int, int, float]]:
@@ -87,11 +90,11 @@ def _spells(readings: Floats, errors: Floats, threshold: float) -> Iterator[tupl
     """
     values, squares, end = readings.tolist(), (errors**2).tolist(), len(readings)
     while end > 0:
-        start, mean, scatter, error, slack, best = end, 0.0, 0.0, 0.0, 0.0, (0.0, end)
+        start, mean, scatter, error, cusum, best = end, 0.0, 0.0, 0.0, 0.0, (0.0, end)
         while start > 0:
             count, off = end - start, values[start - 1] - mean
             added = off * off * count / (count + 1)
-            if (slack := max(slack + added - _STILL, 0.0)) > threshold:
+            if (cusum := max(cusum + added - _STILL, 0.0)) > threshold:
                 break
             start, mean, scatter, error = (
                 start - 1,

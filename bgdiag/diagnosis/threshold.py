@@ -10,10 +10,12 @@ _REACH = 1e5  # times the size that would show if nothing had to be assumed
 
 
 def smallest_shown(quadratic: Quadratic, threshold: Callable[[float], float], sign: int = 1) -> float | None:
-    """The size of the quadratic's last fault that, added to the log, lowers the cost by its threshold. By bisection.
+    """The size of the quadratic's last fault that, added to the log, lowers the cost by its threshold.
 
     The size has the `sign`, and `threshold` gives the threshold of each size.
     """
+    from scipy.optimize import brentq  # slow to import, and most diagnoses never get here
+
     last = quadratic.sizes.stop - 1
     hessian, bounds = quadratic.hessian.copy(), (quadratic.lower[:last], quadratic.upper[:last])
     states = range(len(quadratic.trust))
@@ -21,16 +23,12 @@ def smallest_shown(quadratic: Quadratic, threshold: Callable[[float], float], si
     if not hessian[last, last] > 0:
         return None
 
-    def shows(size: float) -> bool:
+    def surplus(size: float) -> float:
         hidden = best_step(hessian[:last, :last], size * hessian[:last, last], *bounds)[1]
-        return bool(size**2 * hessian[last, last] - hidden > threshold(size))
+        return float(size**2 * hessian[last, last] - hidden - threshold(size))
 
-    low = high = sign * math.sqrt(max(threshold(0.0), 1e-6) / hessian[last, last])
-    most = _REACH * abs(low)
-    while not shows(high := 2 * high):
-        if abs(low := high) > most:
+    least = high = sign * math.sqrt(max(threshold(0.0), 1e-6) / hessian[last, last])
+    while surplus(high := 2 * high) < 0:
+        if high / least > _REACH:
             return None
-    while high / low > 1.01:
-        middle = sign * math.sqrt(low * high)
-        low, high = (low, middle) if shows(middle) else (middle, high)
-    return high
+    return high / 2 if surplus(high / 2) >= 0 else float(brentq(surplus, high / 2, high, xtol=1e-3 * abs(high)))

@@ -31,7 +31,7 @@ class Plan:
 
 
 def reshape(fit: Fit, plain: Plan) -> tuple[Fit, Plan | None]:
-    """The fit with its surprises as its own grid tells them, and a plan with other edges if there is a better one."""
+    """The fit with its penalties as its own grid tells them, and a plan with other edges if there is a better one."""
     changes, renewed = list(fit.hypothesis.changes), list(fit.hypothesis.changes)
     for i, old in enumerate(renewed):
         if not old.mode.switch and (new := _scanned(fit, old, changes[:i] + changes[i + 1 :])):

@@ -13,7 +13,7 @@ from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Sums
 
 CLEAN = 2  # an overdispersion up to this is taken for a right hypothesis that is not quite converged
 # A model's own error is not white: a slow and a quick misfit act like this many independent errors.
-_SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
+SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
 _MOST_NOISE, _MOST_CORRELATION = 2, 10
 _MEDIAN_CHI_SQUARE = 0.455
 _CHANCE = 3  # standard deviations of a statistic that are put down to noise
@@ -61,16 +61,11 @@ class Fit:
         """What differences of cost are to be divided by, given the misfit that is left. 1 for a model that is right."""
         return self.overdispersion_after(0.0)
 
-    @property
-    def caution(self) -> float:
-        """The same for ruling a rival out: the error that is left may as well count against the truth as for it."""
-        return 2 * self.overdispersion - 1
-
     def overdispersion_after(self, gain: float) -> float:
         """The same, once a further fault has lowered the cost by so much."""
         slow, quick = (max(excess - gain, 0.0) for excess in self.excess)
         variance = (self.by_window[..., SQUARES].sum() - gain) / max(self.by_window[..., COUNT].sum(), 1)
-        return float(max(1 + slow / _SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
+        return float(max(1 + slow / SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
 
     @cached_property
     def scatter(self) -> tuple[Floats, Floats]:

@@ -1,7 +1,11 @@
-"""Every way to fail, with every onset, tried at once on the linearised rig."""
+"""The generalised likelihood ratio (Willsky and Jones, 1976) of every way to fail, with every onset and course.
 
+It is computed on the rig as linearised along one fit, and so takes no further simulation.
+"""
+
+import heapq
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +31,7 @@ class Proposal:
 
     hypothesis: Hypothesis
     cost: float
+    overdispersion: float = 1.0  # that would be left, where that has been worked out
 
     @property
     def change(self) -> Change:
@@ -44,41 +49,39 @@ class _Terms:
 
 class Scan:
     def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
-        self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if mode.kind != "stuck"]
+        self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if not mode.switch]
         self._covariance = inverse(quadratic.hessian)
         self._relaxed = quadratic.cost - float(quadratic.descent @ self._covariance @ quadratic.descent)
         self._steps = self._terms(quadratic.pulses([mode.parameter for _, mode in self.modes]))
         self._rises: dict[int, _Terms] = {}
+        self._known_bounds: dict[Change | None, list[tuple[float, int, Shape, float]]] = {}
+        self._proposals: dict[tuple[int, Shape, float], Proposal] = {}
         self.hessians = [terms.hessian for terms in self._steps]
         grid, clock = quadratic.fit.sums.edges, quadratic.fit.likelihood.clock
         self._times, self._widths = clock[grid] - clock[0], np.diff(grid) / grid[-1]
 
-    def leaders(self, limit: float, count: int, margin: Callable[[float], float]) -> list[Proposal]:
-        """Of those below `limit`, the best `count` modes', and all within a margin that grows with the best gain."""
-        proposals, best = [], dict[Mode, float]()
-        for bound, i, shape, penalty in self._bounds(None):
-            least = min(best.values(), default=math.inf)
-            enough = sum(value <= bound for value in best.values()) >= count
-            if bound >= limit or (enough and bound > least + margin(self.quadratic.cost - least)):
-                break
-            proposals.append(proposal := self.propose(i, shape, penalty))
-            mode = proposal.change.mode
-            best[mode] = min(best.get(mode, math.inf), proposal.cost + proposal.change.penalty)
-        return proposals
-
-    def proposals(self, limit: float = math.inf, like: Change | None = None, *, parts: int = 0) -> list[Proposal]:
+    def ranked(
+        self, limit: float = math.inf, parts: Container[str] | None = None, like: Change | None = None
+    ) -> Iterator[Proposal]:
         """Each mode's best shape of each course, and the very shape of the fault that it is to be `like`.
 
-        Those that cannot bring cost and penalty below `limit` are left out, unless they are of the best few `parts`.
+        They come by cost and penalty, the lowest first and up to `limit`, and are worked out only as they are needed.
         """
-        proposals, best = [], dict[str, float]()
-        for bound, i, shape, penalty in self._bounds(like):
-            if bound >= limit and sum(value <= bound for value in best.values()) >= parts:
-                break
-            proposals.append(proposal := self.propose(i, shape, penalty))
-            part = proposal.change.part
-            best[part] = min(best.get(part, math.inf), proposal.cost + penalty)
-        return proposals
+        if like not in self._known_bounds:
+            self._known_bounds[like] = self._bounds(like)
+        waiting: list[tuple[float, int, Proposal]] = []
+        for n, (bound, i, shape, penalty) in enumerate([*self._known_bounds[like], (math.inf, 0, Shape(), 0.0)]):
+            while waiting and waiting[0][0] <= min(bound, limit):
+                yield heapq.heappop(waiting)[2]
+            if bound >= limit:
+                return
+            if parts is None or self.modes[i][0] in parts:
+                proposal = self._proposals.get((i, shape, penalty)) or self.propose(i, shape, penalty)
+                self._proposals[i, shape, penalty] = proposal
+                heapq.heappush(waiting, (proposal.cost + proposal.change.penalty, n, proposal))
+
+    def proposals(self, limit: float = math.inf) -> list[Proposal]:
+        return list(self.ranked(limit))
 
     def _bounds(self, like: Change | None) -> list[tuple[float, int, Shape, float]]:
         """The least that cost and penalty can be for each mode and shape, the lowest first."""
@@ -112,8 +115,8 @@ class Scan:
         reach = (0 if change.mode.kind == "added" else -np.inf), np.inf
         descent = np.append(quadratic.descent, profile @ terms.raw.descent)
         step, gain = best_step(hessian, descent, *map(np.append, (quadratic.lower, quadratic.upper), reach))
-        clarity = abs(step[-1]) * math.sqrt(max(float(profile @ terms.hessian @ profile), 0.0))
-        change = replace(change, size=_cautious(fit, change, float(step[-1])), penalty=penalty + size_penalty(clarity))
+        score = abs(step[-1]) * math.sqrt(max(float(profile @ terms.hessian @ profile), 0.0))
+        change = replace(change, size=_cautious(fit, change, float(step[-1])), penalty=penalty + size_penalty(score))
         hypothesis = quadratic.moved(step[:-1])
         return Proposal(replace(hypothesis, changes=(*hypothesis.changes, change)), quadratic.cost - gain)
 
@@ -189,6 +192,6 @@ def edge_penalty(rows: int) -> float:
     return 2 * math.log(max(rows / 2, 3))
 
 
-def size_penalty(clarity: float) -> float:
-    """Of a size that is `clarity` standard deviations from zero: Laplace's approximation, for a log-uniform prior."""
-    return 2 * math.log(2 * math.log(_SIZE_RANGE) * max(clarity, 1.0) / math.sqrt(2 * math.pi))
+def size_penalty(score: float) -> float:
+    """Of a size that is `score` standard deviations from zero: Laplace's approximation, for a log-uniform prior."""
+    return 2 * math.log(2 * math.log(_SIZE_RANGE) * max(score, 1.0) / math.sqrt(2 * math.pi))

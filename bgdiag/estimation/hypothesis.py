@@ -64,6 +64,10 @@ class Hypothesis:
     parameters: Floats
     changes: tuple[Change, ...] = ()
 
+    @property
+    def parts(self) -> set[str]:
+        return {change.part for change in self.changes}
+
 
 def stretch_of(jump: float) -> int:
     """The odd tick in which a jump falls. Between two rows it may lie anywhere."""

@@ -54,9 +54,10 @@ class Quadratic:
         forward(sums.transition, columns)
         self._weighted = sums.gram @ columns
         products = columns.reshape(-1, count + 1).T @ self._weighted.reshape(-1, count + 1)
-        self.hessian, self.descent = products[:-1, :-1], products[:-1, -1]
+        self.hessian, self.descent = products[:-1, :-1].copy(), products[:-1, -1].copy()
         self.cost = float(fit.cost + products[-1, -1] - sums.gram[:, -1, -1].sum())
         self._add_priors()
+        self._priors = self.hessian - products[:-1, :-1], self.descent - products[:-1, -1]
 
     def profile_of(self, change: Change) -> tuple[list[int], Floats]:
         """The rows of the block sums that a fault of unit size moves, and by how much in each block.
@@ -79,8 +80,17 @@ class Quadratic:
         step, gain = best_step(self.hessian, self.descent, self.lower, self.upper)
         return step, self.cost - gain
 
+    def evidence(self, blocks: int) -> float:
+        """By how much the last fault, whose size must be zero, could lower the cost of so many first blocks."""
+        columns, weighted = (terms[:blocks].reshape(-1, terms.shape[2]) for terms in (self._columns, self._weighted))
+        products, lower, upper = columns.T @ weighted, self.lower.copy(), self.upper.copy()
+        hessian, descent = products[:-1, :-1] + self._priors[0], products[:-1, -1] + self._priors[1]
+        with_it = best_step(hessian, descent, lower, upper)[1]
+        lower[self.sizes.stop - 1] = upper[self.sizes.stop - 1] = 0
+        return with_it - best_step(hessian, descent, lower, upper)[1]
+
     def cautious_step(self, gain: float) -> Floats:
-        """With the jumps held, and a threshold of `gain` on moving a starting state by its reach.
+        """With the jumps held, and a cost of `gain` for moving a starting state by its reach.
 
         A state that the log hardly shows would else be sent far beyond where linearisation holds.
         """

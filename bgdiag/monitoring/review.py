@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
+from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.diagnosis.fault_model import FaultModel as FaultModel
 from bgdiag.diagnosis.findings import finding
 from bgdiag.diagnosis.flaws import forgiven, loosened
+from bgdiag.diagnosis.isolation import Explanation, isolate
 from bgdiag.diagnosis.ranking import Ranking
-from bgdiag.diagnosis.search import Explanation, additions, explain
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
@@ -23,7 +24,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.record import Record
-from bgdiag.results.diagnosis import Check, Fault, Suspect
+from bgdiag.results.diagnosis import Fault, Suspect
 
 RESTORED = 0.3  # a fault of which less than this share is left has gone
 _ROWS_TO_GO = 6  # in fewer, the start of a second fault can pass for the end of the first
@@ -75,10 +76,7 @@ class Review:
 
 def is_doubtful(fit: Fit, fault_model: FaultModel) -> bool:
     """Whether it misfits, or the GLR scan (Willsky and Jones, 1976) promises a further fault."""
-    if fit.misfits(fault_model.rate):
-        return True
-    scaled = ((more, fit.overdispersion_after(fit.cost - more.cost)) for more in additions(fit, fault_model))
-    return any(fault_model.score(more, scale) < fault_model.score(fit, scale) for more, scale in scaled)
+    return Residual(fit, fault_model).conflicts
 
 
 def review(
@@ -89,13 +87,10 @@ def review(
     held = optimise(healthy.likelihood, believed) if believed else healthy
     if not held.hypothesis.changes and held.cost < healthy.cost:
         healthy = held
-    explanation = _upheld(explain(healthy, fault_model), held, fault_model)
+    explanation = _upheld(isolate(healthy, fault_model, submodels), held, fault_model, submodels)
     if _may_be_noise(explanation.best) and (healthy.misfits(fault_model.rate) or not held.hypothesis.changes):
-        explanation = Explanation(healthy, healthy)  # a fault of no listed kind, or none yet
-    healthy = explanation.healthy
-    bounds = healthy.likelihood.clock[healthy.likelihood.windows].tolist()
-    checks = [Check(name, (), ((bounds[a], bounds[b]),)) for name, (a, b) in healthy.misfits(fault_model.rate).items()]
-    found = finding(explanation, fault_model, (), checks)
+        explanation = replace(explanation, best=explanation.healthy, rivals=())  # of no listed kind, or none yet
+    found = finding(explanation, fault_model)
     detections = [_detection(ranking, fault_model) for ranking in found.rankings]
     if not found.fits:
         reasons = (found.reason,) if found.reason else ()
@@ -104,12 +99,12 @@ def review(
     return Review(explanation.best, fault_model, tuple(detections))
 
 
-def _upheld(fresh: Explanation, held: Fit, fault_model: FaultModel) -> Explanation:
+def _upheld(fresh: Explanation, held: Fit, fault_model: FaultModel, submodels: Submodels) -> Explanation:
     """A fault is given up only by a margin, so that one at the threshold does not come and go with every row."""
     margin = MARGIN if len(fresh.best.hypothesis.changes) < len(held.hypothesis.changes) else -MARGIN
     if not held.hypothesis.changes or not math.isfinite(held.cost) or fault_model.beats(fresh.best, held, margin):
         return fresh
-    return replace(explain(held, fault_model), healthy=fresh.healthy)
+    return isolate(fresh.healthy, fault_model, submodels, believed=held)
 
 
 def is_on_at_end(change: Change) -> bool:
@@ -208,7 +203,7 @@ class Flaws:
             likelihood = fresh.best.likelihood
             for fit in (f for f in believed if f.hypothesis.changes and f.likelihood.sensors == likelihood.sensors):
                 if fault_model.beats(held := optimise(likelihood, fit.hypothesis), fresh.best):
-                    found[i] = _upheld(fresh, held, fault_model)
+                    found[i] = _upheld(fresh, held, fault_model, examination.submodels)
         if self.loose and row < self.unsure_until and not submodels.local:
             strict = Examination(submodels, record, fault_model).explanations
             best = found[0].best if found else examination.healthy[0]

@@ -19,6 +19,7 @@ def diagnosis_text(result: Diagnosis) -> str:
         sections.append(("FAULT", [fault_text(fault, result.start), *others, *_assemblies(fault), *fault.reasons]))
     sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
     sections.append(("Focus", [listing(focus) for focus in result.focuses]))
+    sections.append(("Widened", [f"to {listing(result.widened)}"] if result.widened else []))
     sections.append(("Assumed", [listing(result.assumptions)] if result.assumptions else []))
     sections.append(("Cleared", [listing(result.cleared)] if result.cleared else []))
     if result.next_probe:

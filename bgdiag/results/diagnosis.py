@@ -96,6 +96,7 @@ class Check:
     conflicts: tuple[Span, ...] = ()
     confirmations: tuple[Span, ...] = ()
     clears: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()  # the other sensors that it is predicted from
 
 
 @dataclass(frozen=True)
@@ -149,6 +150,7 @@ class Diagnosis:
     traces: tuple[Trace, ...] = field(default=(), repr=False, compare=False)
     setup: tuple[Slip, ...] = ()  # the rest of the result is of the log with these mended
     judged: tuple[Coverage, ...] = ()
+    widened: tuple[str, ...] = ()  # the suspects that had to be sought outside the focuses
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis.search import Explanation
+from bgdiag.diagnosis.isolation import Explanation
 from tests.ladder import NOISE, STEP, during, log, notes, rig, story
 
 
@@ -117,12 +117,12 @@ def test_a_sensor_that_turns_noisy_is_listed_in_every_event():
 def test_a_lasting_misfit_is_searched_about_once_a_window(monkeypatch):
     searches = []
 
-    def in_vain(healthy, fault_model):
+    def in_vain(healthy, *_, **__):
         searches.append(healthy.likelihood.record.time[-1])
         return Explanation(healthy, healthy)
 
     for module in ("monitoring.review", "diagnosis.examination"):
-        monkeypatch.setattr(f"bgdiag.{module}.explain", in_vain)
+        monkeypatch.setattr(f"bgdiag.{module}.isolate", in_vain)
     monitor, _ = watched(turning_noisy(2000))
     assert len(monitor.faults) == 1
     assert 0 < len({time for time in searches if time > 800 * STEP}) <= 9  # in six windows

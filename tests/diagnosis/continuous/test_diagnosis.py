@@ -48,17 +48,7 @@ def test_a_step_is_named_with_its_size_and_onset(example, log_of, name, what, fa
     assert fault.course == "abrupt"
     assert fault.onset == pytest.approx(log.iloc[300, 0], abs=10 * row_time(log))
     assert result.model_fits
-    assert any(best.component in focus for focus in result.focuses)
-
-
-def test_the_rules_focus_on_what_two_conflicts_share_and_a_confirmation_clears_the_rest(example, log_of):
-    result = example("three_tank").diagnose(log_of("three_tank", "valve12.a, factor=0.67, onset={half}"))
-    checks = {check.sensor: check for check in result.checks}
-    assert set(checks["h1"].parts) == {"pump1", "tank1", "valve12", "base1", "h1", "h2"}
-    assert checks["h1"].conflicts[0][0] == checks["h2"].conflicts[0][0] == pytest.approx(600, abs=30)
-    assert not checks["h3"].conflicts
-    assert result.focuses == (("valve12", "h1"),)
-    assert {"valve23", "drain", "pump2"} <= set(result.cleared)
+    assert best.component in result.focuses[0] and len(result.focuses[0]) <= 6 and not result.widened
 
 
 def test_the_size_is_in_the_users_unit_and_its_uncertainty_is_true(example, log_of):
@@ -292,5 +282,9 @@ def test_the_result_is_plain_json_and_plain_words(example, log_of):
     result = example("three_tank").diagnose(log_of("three_tank", "valve12.a, factor=0.67, onset={half}"))
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert data["faults"][0]["suspects"][0]["component"] == "valve12"
-    for words in ("valve12: a fell to 67 %", "h1 and h2 disagree", "h3 agrees, which clears", "The next best part"):
+    for words in (
+        "valve12: a fell to 67 %",
+        "h2, predicted from h1 and h3, disagrees from about 600 s",
+        "The next best part",
+    ):
         assert words in str(result)

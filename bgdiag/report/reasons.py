@@ -1,0 +1,112 @@
+"""Why a diagnosis says what it says, in plain words."""
+
+import math
+from collections.abc import Sequence
+
+from bgdiag.results.diagnosis import Check, Drift, Fault
+from bgdiag.wording import listing
+
+OUT_OF_WORK = (
+    "The search ran out of its budget of work before it found a fit, so it may have missed one. Look in the focus."
+)
+ROUGH_SIMULATION = "A law switches back and forth so fast that the simulation is rough. Smooth it, as with tanh."
+_CALIBRATE = "If this run is healthy, the model is too exact for the rig: fit it with `bgdiag calibrate`."
+_ASSUMED = {
+    "integrator": "{} sums up without error",
+    "input": "{}, which was not logged, is as the readings suggest",
+    "loop": "the loop through {} settles at the same root throughout",
+}
+_MOST_CHECKS = 4
+_ABOUT = 0.05  # of the log's length: times that are closer than this are told as one
+
+
+def agreement(sensors: Sequence[str]) -> str:
+    verb = "agree" if sensors[1:] else "agrees"
+    return f"{listing(sensors)} {verb} with the model, within noise and tolerances, throughout."
+
+
+def disagreement(checks: Sequence[Check], faults: Sequence[Fault], cleared: Sequence[str]) -> list[str]:
+    """A sentence for each check that conflicts, and for each that clears a part."""
+    against = [check for check in checks if check.conflicts]
+    lines = [f"{_check(check)} disagrees{_since(check, faults)}." for check in against[:_MOST_CHECKS]]
+    if against[_MOST_CHECKS:]:
+        lines.append(f"The checks of {listing([check.sensor for check in against[_MOST_CHECKS:]])} disagree too.")
+    if not against:
+        lines.append("Predicted together from the inputs, the sensors disagree; predicted from each other, none does.")
+    suspects, left = {suspect.component for fault in faults for suspect in fault.suspects}, list(cleared)
+    for check in [check for check in checks if check.clears and check.sensor not in suspects][:_MOST_CHECKS]:
+        if parts := [part for part in left if part in check.clears]:
+            lines.append(f"{_check(check)} agrees, which clears {listing(parts)}.")
+            left = [part for part in left if part not in parts]
+    return lines
+
+
+def _check(check: Check) -> str:
+    return f"{check.sensor}, predicted from {listing(check.given, most=4) or 'the inputs'},"
+
+
+def _since(check: Check, faults: Sequence[Fault]) -> str:
+    """A check can show a fault late, but no time is given that lies before the fault."""
+    times = [time for span in (*check.conflicts, *check.confirmations) for time in span]
+    first, near, since = min(times), _ABOUT * (max(times) - min(times)), check.conflicts[0][0]
+    onsets = sorted(first if fault.onset is None else fault.onset for fault in faults) or [since]
+    if (onset := next((onset for onset in onsets if abs(since - onset) <= near), None)) is not None:
+        return " from the start" if onset == first else f" from about {_rounded(onset)} s"
+    return f", plainly so from about {_rounded(since)} s" if since > onsets[0] else ""
+
+
+def _rounded(value: float, digits: int = 4) -> str:
+    return f"{float(f'{value:.{digits}g}'):.10g}"
+
+
+def assumption(kind: str, name: str) -> str:
+    return _ASSUMED[kind].format(name)
+
+
+def drift(test: Drift) -> str:
+    return (
+        f"{test.integrator} walks away from its measurement as if what it sums up were off by "
+        f"{test.error or 0:+.3g} {test.unit}. "
+        f"The meters' stated noise and accuracy allow ±{test.allowed:.3g} {test.unit}."
+    )
+
+
+def misfit(sensors: Sequence[str], free: Sequence[str], *, named: bool) -> str:
+    """`sensors` are left unfitted, unless one of the parts `free` follows no law; `named` faults stand beside that."""
+    if free and named:
+        return f"No listed way to fail fits {listing(free, 'or')}, but the rest of the rig fits if that is left free."
+    if free:
+        rest = f"the rest of the rig does if {listing(free, 'or')} is left free"
+        return f"No listed way to fail fits, but {rest}. {_CALIBRATE}"
+    if named:
+        return f"{listing(sensors)} still cannot be fitted to the noise: something else differs from the model too."
+    return f"The model does not fit {listing(sensors)}, and no part alone explains that. {_CALIBRATE}"
+
+
+def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float] | None, discount: float) -> str:
+    """`runner_up` is the best part that is ruled out, and by how much its chi-square is worse."""
+    sentences = [f"It lowers the chi-square by {_chi_square(strength)}."] if math.isfinite(strength) else []
+    if listed[1:]:
+        sentences.append(f"This log cannot tell {listing(listed)} apart.")
+    if runner_up:
+        part, margin = runner_up
+        verdict = f"fits worse by {_chi_square(margin)}" if margin > 1 else "needs a far less likely fault"
+        sentences.append(f"The next best part, {part}, {verdict}.")
+    if discount > 3:
+        sentences.append(f"The fit is not down to white noise, so differences count only 1/{discount:.0f} in the odds.")
+    return " ".join(sentences)
+
+
+def second_change(parameter: str) -> str:
+    return f"It takes a second change of its {parameter} to fit the log; the size is that of the stronger."
+
+
+def scatter(sensors: Sequence[str], factor: float) -> str:
+    return (
+        f"The scatter of {listing(sensors)} is up to {factor:.1f} times the stated noise, "
+        "which hides small faults. `bgdiag calibrate` learns it from healthy runs."
+    )
+
+
+def _chi_square(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.0f}"
