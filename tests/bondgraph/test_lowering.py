@@ -120,7 +120,6 @@ def test_the_shared_models(shared):
     assert summaries.pop("bridge").loops == (("r1", "r2", "r3", "r4", "r5"),)
     assert (summaries["hoist"].states, summaries["hoist"].loops) == (("rotor",), ())
     assert summaries.pop("hoist").dependent == ("drum", "cage")
-    assert "draw" in summaries.pop("power_system").loops[0]
     assert not any(summary.loops or summary.dependent for summary in summaries.values())
 
 
