@@ -59,7 +59,8 @@ def _ranking(best: Fit, i: int, rivals: Sequence[Fit], fault_model: FaultModel) 
         new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
         old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
         by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0))
-    ordered = sorted(by_part.values(), key=lambda candidate: -candidate.probability)
+    ordered = [by_part[part] for part in best.likelihood.network.parts if part in by_part]
+    ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
     least = ordered[0].probability * math.exp(-fault_model.listing_margin(best) / 2 / temperature)
     listed = [candidate for candidate in ordered if candidate.probability >= least]
     changes, change = best.hypothesis.changes, listed[0].change

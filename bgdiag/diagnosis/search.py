@@ -19,7 +19,7 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.network.continuous import Mode
 
-_CLOSE = 3  # a fit that costs so many times as much as another is not looked beyond
+_CLOSE = 2  # times the best cost: by how much a fit may be worse, and yet be the right start
 
 
 class Search:
@@ -31,7 +31,6 @@ class Search:
         self._work, self._limit = healthy.likelihood.work, healthy.likelihood.work.blocks + options.budget
         self._fits = {_keys(healthy.hypothesis): healthy}
         self._residuals: dict[int, Residual] = {}
-        self._aheads: dict[int, tuple[Fit, Proposal | None]] = {}
         self._scans: dict[int, tuple[Fit, Scan]] = {}
 
     @property
@@ -39,24 +38,10 @@ class Search:
         return self._work.blocks > self._limit
 
     def accepts(self, challenger: Fit, holder: Fit, *, final: bool = True) -> bool:
-        """Until it is `final`, the question is which is the better to search on from.
-
-        Of two with as many faults, that is the one that comes out better with the further fault that the scan offers.
-        """
+        """Until it is `final`, the question is only which is the better one to search on from."""
         if final:
             return self._fault_model.accepts(challenger, holder, self.healthy)
-        better, worse = sorted((challenger, holder), key=lambda fit: fit.cost)
-        alike = len(better.hypothesis.changes) == len(worse.hypothesis.changes) and worse.cost < _CLOSE * better.cost
-        if alike and better.overdispersion > CLEAN:
-            return self._fault_model.beats(
-                self._ahead(challenger), self._ahead(holder), optimism=self._options.optimism
-            )
         return self._fault_model.beats(challenger, holder, optimism=self._options.optimism)
-
-    def _ahead(self, fit: Fit) -> Fit | Proposal:
-        if id(fit) not in self._aheads:
-            self._aheads[id(fit)] = fit, self.residual(fit).signature
-        return self._aheads[id(fit)][1] or fit
 
     def residual(self, fit: Fit) -> Residual:
         if id(fit) not in self._residuals:
@@ -108,15 +93,24 @@ class Search:
             yield from self._swaps(fit, i, final)
 
     def _best_of(self, fit: Fit, proposals: Iterable[Proposal]) -> Fit | None:
-        """They are fitted in turn, until one explains the log."""
-        best = None
+        """They are fitted in turn, until one explains the log.
+
+        If none does, those that come close to the best are judged with the further fault that the scan offers each.
+        """
+        attempts, least = [], math.inf
         for proposal in takewhile(lambda _: not self.exhausted, self._allowed(proposals)):
-            attempt = self._fit(fit, proposal.hypothesis, best.cost if best else math.inf)
-            if math.isfinite(attempt.cost) and (best is None or self.accepts(attempt, best, final=False)):
-                best = attempt
-                if best.overdispersion < CLEAN and self.accepts(best, fit):
-                    break
-        return best
+            attempts.append(attempt := self._fit(fit, proposal.hypothesis, least))
+            least = min(least, attempt.cost)
+            if attempt.overdispersion < CLEAN and self.accepts(attempt, fit):
+                break
+        close = [attempt for attempt in attempts if attempt.cost - least < _CLOSE * abs(least)]
+        look_on = close[1:] and all(attempt.overdispersion > CLEAN for attempt in close)
+        best: tuple[Fit, Fit | Proposal] | None = None
+        for attempt in close:
+            ahead = (look_on and self.residual(attempt).signature) or attempt
+            if best is None or self._fault_model.beats(ahead, best[1], optimism=self._options.optimism):
+                best = attempt, ahead
+        return best and best[0]
 
     def _additions(self, residual: Residual) -> Iterator[Proposal]:
         fit, options = residual.fit, self._options
@@ -127,12 +121,14 @@ class Search:
         return chain(offered, scanned)
 
     def _swaps(self, fit: Fit, i: int, final: bool) -> Iterator[Fit]:
-        """On the way, the few that promise to do better. In the end, all that may have to be listed."""
+        """On the way, the few that promise to halve the misfit. In the end, all that may have to be listed."""
         change, fault_model = fit.hypothesis.changes[i], self._fault_model
         modes = [(part, mode) for part, mode in fit.likelihood.modes if part in self.suspects]
         margin = fault_model.listing_margin(fit) if final else 0.0
         scanned = _unique(self._replacements(fit, i, margin), change)
-        scanned = scanned if final else islice(_varied(scanned), self._options.guesses)
+        if not final:
+            worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
+            scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
         for proposal in chain(self._allowed(moves.offers(fit, modes, i)), scanned):
             limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
