@@ -33,10 +33,8 @@ def healthy_loops(network: Network) -> list[list[Component]]:
 
 def staged(loop: Loop) -> Loop:
     """The loop with laws that follow STAGE. No load is the flat start of power flow: each nonlinear law gives zero."""
-    members = (*loop.torn, *loop.inner)
-    unknowns = {symbol(c.output) for c in members}
-    nonlinear = {c.output for c in members if not _is_linear(c.law, unknowns)}
-    loaded = HELD if any(c.initial is not None for c in members) else FREE
+    nonlinear = loads_of(loop)
+    loaded = HELD if any(c.initial is not None for c in loop.torn) else FREE
 
     def in_stages(c: Component) -> Component:
         if c.initial is not None:
@@ -50,6 +48,13 @@ def staged(loop: Loop) -> Loop:
         return replace(c, law=sympy.Piecewise((first, early), (c.law, True), evaluate=False))
 
     return Loop(tuple(map(in_stages, loop.torn)), tuple(map(in_stages, loop.inner))) if nonlinear else loop
+
+
+def loads_of(loop: Loop) -> set[str]:
+    """The outputs of its nonlinear laws."""
+    members = (*loop.torn, *loop.inner)
+    unknowns = {symbol(c.output) for c in members}
+    return {c.output for c in members if not _is_linear(c.law, unknowns)}
 
 
 def _is_linear(law: sympy.Basic, unknowns: set[sympy.Symbol]) -> bool:

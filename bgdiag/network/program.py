@@ -58,6 +58,7 @@ class Program:
             else:
                 self._write_component(1, step)
         self.switches = list(self._print.switches)
+        self.kinked = any(shape == "kinked" for _, shape in self._loops)
         self._write(1, f"if margins: return [{', '.join(f'lambda: {self._print(s)}' for s in self.switches)}]")
         self._write(1, f"return {self._listed(outputs)}")
         self._code = compile("\n".join(line for line, _ in self._lines), _FILE, "exec")
@@ -76,9 +77,9 @@ class Program:
                     scope["evaluate"](time, leaves)
             scope["stage"] = FREE
             for loop in loops:
-                loop.seeks_stable = self._stable and loop.shape == "nonlinear"
+                loop.seeks_stable = self._stable and loop.iterates
 
-        scope |= {"stage": FREE, "start": start if any(loop.shape == "nonlinear" for loop in loops) else None}
+        scope |= {"stage": FREE, "start": start if any(loop.iterates for loop in loops) else None}
         for name, code in self._constants.items():
             try:
                 scope[name] = eval(code, scope)
@@ -133,8 +134,10 @@ class Program:
 
     def _shape(self, members: Sequence[Component], slopes: list[sympy.Expr], changes: Mapping[Any, Any]) -> Shape:
         read = set().union(*(slope.free_symbols for slope in slopes)).difference(changes.values())
-        if not read.isdisjoint(changes) or any(jumps_in(c, changes) for c in members):
+        if any(jumps_in(c, changes) for c in members):
             return "nonlinear"
+        if not read.isdisjoint(changes):
+            return "kinked" if all(_outside_conditions(slope).isdisjoint(changes) for slope in slopes) else "nonlinear"
         return "constant" if all(s.name in self._print.constants for s in read) else "linear"
 
 
@@ -149,6 +152,12 @@ class Bound:
     def margins(self, time: float, leaves: list[float]) -> list[float]:
         """How far each switch is from its zero; 0 for one in a branch that is not defined here."""
         return [_or_zero(margin) for margin in self._evaluate(time, leaves, True)]
+
+
+def _outside_conditions(law: sympy.Basic) -> set[sympy.Symbol]:
+    if isinstance(law, sympy.Piecewise):
+        return set().union(*(_outside_conditions(value) for value, _ in law.args))
+    return {law} if law.is_Symbol else set().union(*map(_outside_conditions, law.args))
 
 
 def _or_zero(function: Callable[[], float]) -> float:

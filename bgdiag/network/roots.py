@@ -12,7 +12,7 @@ from bgdiag.arrays import Floats
 
 # Given guesses, it returns the residuals. Given changes of the guesses too, it also returns those of the residuals.
 Residuals = Callable[[Sequence[float], Any], Any]
-Shape = Literal["constant", "linear", "nonlinear"]
+Shape = Literal["constant", "linear", "kinked", "nonlinear"]  # of its slopes; a kinked loop is linear in pieces
 
 _LAST_DIGITS = 1e-15
 _NO_SCALE = 1e-200  # of an unknown that has only been zero
@@ -33,7 +33,7 @@ class LoopSolver:
     """
 
     def __init__(self, size: int, shape: Shape) -> None:
-        self.shape = shape
+        self.shape, self.iterates = shape, shape in ("kinked", "nonlinear")
         self.guess = [0.0] * size
         self.seeks_stable = False
         self._slopes = [0.0] * size  # of each residual by its own guess, at the last solution
@@ -56,12 +56,13 @@ class LoopSolver:
         if len(self.guess) == 1:
             self.guess = [self._one(residuals)]
         else:
-            direct = None if self.shape == "nonlinear" else self._direct(residuals)
-            self.guess = (self._several(residuals) if direct is None else direct).tolist()
+            direct = None if self.iterates else self._direct(residuals)
+            found = self._several(residuals) if direct is None else direct
+            self.guess, self._peak = found.tolist(), np.maximum(self._peak, abs(found))
         return self.guess
 
     def _one(self, residuals: Residuals) -> float:
-        guess = self.guess[0] if self.shape == "nonlinear" else 0.0
+        guess = self.guess[0] if self.iterates else 0.0
         last = math.inf
         with suppress(*_UNDEFINED):
             for count in range(12):
@@ -70,7 +71,7 @@ class LoopSolver:
                     return guess
                 step: float = value / self._slopes[0]
                 guess -= step
-                if self.shape != "nonlinear" or abs(step) <= _ROUNDING * abs(guess):
+                if not self.iterates or abs(step) <= _ROUNDING * abs(guess):
                     return guess
                 if count and abs(step) <= min(_CLOSE * abs(guess), 1e-3 * last):
                     return guess
@@ -105,12 +106,13 @@ class LoopSolver:
     def _several(self, residuals: Residuals) -> Floats:
         """Where damping stalls at a kink, step across it. Failing that, one unknown at a time gives a better start."""
         guess = np.array(self.guess)
+        if self.shape == "kinked" and (found := self._on_pieces(residuals, guess)) is not None:
+            return found
         for attempt in range(40):
             for shorten in (_damped,) if attempt % 10 else (_damped, _past_kink):
                 with np.errstate(all="ignore"), suppress(*_UNDEFINED):
                     guess, solved = self._newton(residuals, guess, shorten)
                     if solved:
-                        self._peak = np.maximum(self._peak, abs(guess))
                         return guess
             swept = np.array(_sweep(residuals, guess.tolist(), range(len(guess))))
             if np.all(abs(swept - guess) <= 1e-10 * self._scale(swept)):
@@ -118,17 +120,33 @@ class LoopSolver:
             guess = swept
         raise NoSolution
 
+    def _on_pieces(self, residuals: Residuals, guess: Floats) -> Floats | None:
+        """A whole step of Newton's is exact if it ends on the straight pieces on which it began. None if none does."""
+        last = inverse = self._identity[:0]
+        with np.errstate(all="ignore"), suppress(*_UNDEFINED):
+            for _ in range(len(guess) + 2):
+                values, jacobian = self._linearised(residuals, guess.tolist())
+                if not (same := np.array_equal(jacobian, last)):
+                    last, inverse = jacobian, _inverse(jacobian)
+                change = inverse @ values
+                guess = guess - change
+                if same and abs(change).max() <= _ROUNDING * abs(guess).max() and np.linalg.det(jacobian):
+                    return guess
+        return None
+
     def _scale(self, guess: Floats) -> Floats:
         return np.maximum(np.maximum(abs(guess), 1e-3 * self._peak), _NO_SCALE)
 
     def _newton(self, residuals: Residuals, guess: Floats, shorten: Callable[["_Step"], float]) -> tuple[Floats, bool]:
         for _ in range(100):
             values, jacobian = self._linearised(residuals, guess.tolist())
-            if np.all(abs(values) <= _LAST_DIGITS * (abs(jacobian) @ abs(guess))):
+            terms = abs(jacobian) @ abs(guess)
+            if np.all(abs(values) <= _LAST_DIGITS * terms):
                 return guess, True
             inverse = _inverse(jacobian)
             change = inverse @ values
-            scale = self._scale(np.maximum(abs(guess), abs(guess - change)))
+            # An unknown that is zero because larger terms cancel, as across a bridge, is as rough as their rounding.
+            scale = self._scale(np.max([abs(guess), abs(guess - change), 1e-4 * (abs(inverse) @ terms)], axis=0))
             size = float(np.max(abs(change) / scale))
             if size <= 1e-10 and _is_rounding(residuals, guess, values, scale):
                 return guess - change, True

@@ -16,7 +16,7 @@ _LONG = 50  # Python's compiler recurses along a chain of `+`
 class Printer:
     def __init__(self, parameters: Iterable[str]) -> None:
         self.constants = set(parameters)
-        self.names = {TIME.name: "t"}
+        self.names = {TIME.name: "t", STAGE.name: "stage"}
         self.hoisted: dict[str, str] = {}  # source that reads only parameters, and the variable that holds its value
         self.used: dict[str, str] = {}  # the parameters that were read, and their variables
         self.switches: dict[sympy.Expr, int] = {}  # the arguments whose zero is a jump or an infinite slope
@@ -81,9 +81,9 @@ class Printer:
     def _branches(self, law: sympy.Piecewise) -> str:
         """Each branch takes its share of what those before it left, and is computed only if it has one."""
         (first, condition), *rest = law.args
-        if isinstance(condition, sympy.Lt) and condition.lhs == STAGE:
+        if rest and (test := self._sharp(condition)):
             later = sympy.Piecewise(*rest, evaluate=False) if len(rest) > 1 else rest[0].expr
-            return f"({self(first)} if stage < {int(condition.rhs)} else {self(later)})"
+            return f"({self(first)} if {test} else {self(later)})"
         self._temporaries += 1
         left, share = f"l{self._temporaries}", f"s{self._temporaries}"
         terms = [
@@ -92,6 +92,14 @@ class Printer:
             for value, condition in law.args
         ]
         return f"({left} := 1.0, {_summed(terms)})[1]"
+
+    def _sharp(self, condition: Any) -> str | None:
+        """A comparison that is never made a ramp, as a plain test."""
+        if not isinstance(condition, sympy.Lt | sympy.Le | sympy.Gt | sympy.Ge):
+            return None
+        if condition.lhs != STAGE and self._width(condition.gts - condition.lts) != "0.0":
+            return None
+        return f"{self(condition.lhs)} {condition.rel_op} {self(condition.rhs)}"
 
     def _truth(self, condition: Any) -> str:
         """A condition as a number from 0 to 1."""

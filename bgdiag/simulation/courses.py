@@ -1,5 +1,6 @@
 """How inputs and failing parameters move in time."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -79,6 +80,11 @@ class Piece:
     values: list[float]
     slopes: list[tuple[int, float]]
     curves: list[tuple[int, Curve]]
+
+    @property
+    def inside(self) -> tuple[float, float]:
+        """The first and last times strictly within it, at which a law that jumps at either end is not seen to."""
+        return math.nextafter(self.start, math.inf), math.nextafter(self.end, -math.inf)
 
     def at(self, elapsed: float) -> list[float]:
         if not self.slopes and not self.curves:

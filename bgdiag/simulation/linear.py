@@ -6,11 +6,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.formula.functions import symbol
-from bgdiag.network.continuous import Component
-from bgdiag.network.derivatives import derivative, moving_symbols
-from bgdiag.network.program import FAILURES, Program
-from bgdiag.network.schedule import needed
+from bgdiag.network.program import FAILURES
 from bgdiag.simulation.simulator import Experiment, Simulator
 
 
@@ -19,12 +15,7 @@ def state_space(simulator: Simulator, experiment: Experiment, outputs: Sequence[
     inputs = simulator.network.inputs.values()
     logged, slopes = [signal.logged for signal in inputs], [signal.slope for signal in inputs]
     leaves, results = [*simulator.states, *logged, *slopes], [*simulator.rates, *outputs]
-    components = dict(simulator.components)
-    for component in needed(simulator.components, results):
-        changes = {s: symbol(_change(s.name)) for s in moving_symbols(component.law, experiment.parameters)}
-        name = _change(component.output)
-        components[name] = Component(name, derivative(component.law, changes), component.owner, component.implicit)
-    program = Program(components, [*map(_change, results)], [*leaves, *map(_change, leaves)], experiment.parameters)
+    program = simulator.tangent(results, leaves)
     evaluate = program.bind(experiment.parameters).evaluate
     point = [*experiment.start.tolist(), *simulator.at_start(experiment, logged).tolist(), *[0.0] * len(slopes)]
     try:
@@ -41,7 +32,3 @@ def state_space(simulator: Simulator, experiment: Experiment, outputs: Sequence[
         raise BgdiagError(Mistake(message, simulator.file))
     top, bottom = jacobian[:states], jacobian[states:]
     return top[:, :states], top[:, states:known], bottom[:, :states], bottom[:, states:known]
-
-
-def _change(name: str) -> str:
-    return f"{name}::small"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,15 @@ from scipy.sparse import csr_array
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.formula.functions import TIME
-from bgdiag.network.continuous import Network
-from bgdiag.network.derivatives import partial
+from bgdiag.formula.functions import TIME, symbol
+from bgdiag.network.continuous import Component, Network
+from bgdiag.network.derivatives import derivative, moving_symbols, partial
 from bgdiag.network.loops import leaves_behind, without_losses
 from bgdiag.network.program import FAILURES, Program
 from bgdiag.network.roots import NoSolution
 from bgdiag.network.schedule import needed
 from bgdiag.simulation.courses import Course, Curve, pieces
+from bgdiag.simulation.switches import Locator, Switches
 
 _LEAST_SCALE = 1e-6  # in SI units; a run in which a state stays far below this is repeated with its true scale
 
@@ -62,6 +64,16 @@ class Simulator:
             self._programs[outputs] = program, signals
         return self._programs[outputs]
 
+    def tangent(self, outputs: Sequence[str], leaves: Sequence[str]) -> Program:
+        """A program of the leaves, and then of a small change in each, that gives the changes of the outputs."""
+        components, constants = dict(self.components), self.network.parameters.keys() - set(leaves)
+        for c in needed(self.components, outputs):
+            changes = {s: symbol(_change(s.name)) for s in moving_symbols(c.law, constants)}
+            components[_change(c.output)] = Component(
+                _change(c.output), derivative(c.law, changes), c.owner, c.implicit
+            )
+        return Program(components, [*map(_change, outputs)], [*leaves, *map(_change, leaves)], constants)
+
     def courses(self, experiment: Experiment, signals: Sequence[str]) -> list[Course]:
         slopes = {signal.slope: signal.logged for signal in self.network.inputs.values()}
         return [experiment.courses[slopes[n]].slope() if n in slopes else experiment.courses[n] for n in signals]
@@ -86,7 +98,10 @@ class Simulator:
         timed = self._reads_time or any(isinstance(course, Curve) for course in courses)
         span = times[-1] - times[0]
         longest = span / np.clip(len(times) - 1, 200, 20_000) if timed and span else math.inf
-        solver = Solver(Problem(rates, self._sparsity, floor, longest, self.steep), times, experiment.start)
+        locator = self._locator(experiment.parameters)
+        tangent = self._tangent.bind(experiment.parameters).evaluate if self._tangent else None
+        problem = Problem(rates, self._sparsity, floor, longest, self.steep, locator, tangent)
+        solver = Solver(problem, times, experiment.start)
         try:
             states = solver.solve(pieces(courses, times[0], times[-1], _timed_jumps(program, experiment.parameters)))
         except Stuck as stuck:
@@ -134,6 +149,24 @@ class Simulator:
             remedy += " If they are right, add a small mass, volume or capacitance there."
         return BgdiagError(Mistake(f"{message} {remedy}", self.file))
 
+    def _locator(self, parameters: Mapping[str, float]) -> Locator | None:
+        return Locator(self._switches[0], self._switches[1].bind(parameters).evaluate) if self._switches else None
+
+    @cached_property
+    def _switches(self) -> tuple[Switches, Program] | None:
+        switches = Switches.of(needed(self.components, self.rates), self.network.parameters.keys() - self.moving)
+        if not switches.can_hide:
+            return None
+        watched = {f":switch{i}": Component(f":switch{i}", term) for i, term in enumerate(chain(*switches))}
+        leaves = self.states + self.program(self.rates)[1]
+        return switches, Program(self.components | watched, list(watched), leaves, self.network.parameters)
+
+    @cached_property
+    def _tangent(self) -> Program | None:
+        """Differences would reach across a piece as narrow as that of a diode that blocks. They do serve a ramp."""
+        program, signals = self.program(self.rates)
+        return self.tangent(self.rates, self.states + signals) if program.kinked and not program.switches else None
+
     @cached_property
     def _reads_time(self) -> bool:
         return any(TIME.name in component.reads for component in needed(self.components, self.rates))
@@ -143,6 +176,10 @@ class Simulator:
         behind = leaves_behind(self.components, self.rates, index)
         pairs = [(i, j) for i, states in enumerate(behind) for j in (i, *map(index.__getitem__, states))]
         return csr_array((np.ones(len(pairs)), tuple(np.array(pairs).T)), shape=(len(index), len(index)))
+
+
+def _change(name: str) -> str:
+    return f"{name}::small"
 
 
 def _timed_jumps(program: Program, parameters: Mapping[str, float]) -> list[float]:

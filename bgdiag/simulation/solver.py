@@ -4,15 +4,18 @@ import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import integrate
 
 from bgdiag.arrays import Floats
-from bgdiag.network.program import FAILURES, Bound
+from bgdiag.network.program import FAILURES, Bound, Function
 from bgdiag.simulation.courses import Piece
+from bgdiag.simulation.switches import Locator
 
 TOLERANCE = 1e-9  # of each state, relative to the largest value that it has had
 
@@ -21,6 +24,7 @@ _WINDOW = 100  # steps between two looks at the progress
 _WATCHED = 20  # the steps at the end of a window in which the switches are watched
 _HOVERING = 1e3  # a switch that stays within this many tolerances of its zero is made a ramp of that width
 _SLOW, _HOPELESS = 1e5, 3e7  # the steps that the rest of the run would take at the window's pace
+_BRIEFEST = 1e-9  # share of the run: no pulse is sought within a shorter step
 _PATIENCE = 60  # hopeless windows, or failed starts, in a row
 
 
@@ -39,6 +43,8 @@ class Problem:
     least_scale: Floats  # by state: errors are measured against this until the state has been larger
     longest_step: float
     steep: bool  # LSODA trusts an old Jacobian, and would be late to leave a nearly vertical branch
+    locator: Locator | None = None  # it has the same leaves as the rates
+    tangent: Function | None = None  # of those leaves and a change in each; without it the Jacobian is by differences
 
 
 class Solver:
@@ -51,6 +57,7 @@ class Solver:
         self.rows[0] = start
         self.softened: dict[int, list[float]] = {}  # the widths of the switches, from a row on
         self._times, self._filled = times.tolist(), 1
+        self._briefest = _BRIEFEST * (times[-1] - times[0])
         self._state, self._floor = start, problem.least_scale
         self._sparsity = problem.sparsity() if len(start) > _DENSE_UP_TO else None
         self._robust = problem.steep
@@ -58,6 +65,7 @@ class Solver:
         self._failures = self._hopeless = 0
         self._cautious_step = math.inf
         self._error: Exception | None = None
+        self._stop = self._paced_step = math.inf  # where a pulse lies in the piece; a step that skips no period
 
     def solve(self, pieces: Iterable[Piece]) -> Floats:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -75,8 +83,9 @@ class Solver:
 
     def _stretch(self, piece: Piece, origin: float, explicit: bool) -> float:
         """Step on until the piece ends, or a fresh start is needed. Time counts from `origin`, to allow tiny steps."""
-        length = piece.end - piece.start
-        stepper = self._stepper(piece, origin, explicit)
+        length = min(piece.end - piece.start, self._stop)
+        stepper = self._stepper(piece, origin, length - origin, explicit)
+        switches = self._switches(piece, origin, self._state)
         now: float = 0.0
         window_start = 0.0
         watched: list[tuple[float, Floats]] = []
@@ -87,13 +96,17 @@ class Solver:
             if self._error is not None or stepper.status == "failed" or not math.isfinite(stepper.y.sum()):
                 self._recover(piece, origin + now, stepper.t - now, progressed=count > 10)
                 return origin + now
+            before, switches = switches, self._switches(piece, origin + stepper.t, stepper.y)
+            if before and switches and self._retakes(piece, stepper, origin, now, before, switches):
+                return origin + now
             count, now, self._state = count + 1, float(stepper.t), stepper.y.copy()
             finished = stepper.status == "finished"
-            self._fill(stepper, piece.start + origin, piece.end if finished else piece.start + origin + now)
+            at_end = finished and self._stop == math.inf
+            self._fill(stepper, piece.start + origin, piece.end if at_end else piece.start + origin + now)
             if finished or count % 4 == 0:
                 self.peak = np.maximum(self.peak, abs(self._state))
             if finished:
-                self._failures, self._cautious_step = 0, math.inf
+                self._failures, self._cautious_step, self._stop = 0, math.inf, math.inf
                 return length
             if explicit and count > 8:
                 self._explicit_pause = 30
@@ -108,16 +121,47 @@ class Solver:
                     return origin + now
                 watched, window_start = [], now
 
+    def _switches(self, piece: Piece, elapsed: float, state: Floats) -> list[float]:
+        """Nothing if there are none to locate, or if one of them is not defined here."""
+        if self.problem.locator:
+            time = min(max(piece.start + elapsed, piece.inside[0]), piece.inside[1])
+            with suppress(*FAILURES):
+                return self.problem.locator.evaluate(time, state.tolist() + piece.at(elapsed))
+        return []
+
+    def _retakes(
+        self, piece: Piece, stepper: Any, origin: float, now: float, before: list[float], after: list[float]
+    ) -> bool:
+        """Whether the step from `now` is to be taken again, with another limit or only as far as a pulse."""
+        locator, step = self.problem.locator, stepper.t - now
+        assert locator
+        pace = locator.pace(before, after)
+        if pace > 1 and step > self._briefest:
+            self._paced_step = step / pace / 2
+            return True
+        if pace < 0.05 and step > 0.9 * self._paced_step and now > 20 * step:
+            self._paced_step *= 10
+            return True
+        course = cache(stepper.dense_output)
+
+        def at(elapsed: float) -> list[float]:
+            return self._switches(piece, elapsed, course()(elapsed - origin))
+
+        with suppress(ValueError, IndexError):  # a switch that is not defined within the step, or on its very end
+            if step > self._briefest and (stop := locator.pulse(before, after, origin + now, origin + stepper.t, at)):
+                self._stop = stop
+                return True
+        return False
+
     def _step(self, stepper: Any) -> None:
         try:
             stepper.step()
         except (ValueError, RuntimeError):  # a Jacobian that is singular, or not finite
             stepper.status = "failed"
 
-    def _stepper(self, piece: Piece, origin: float, explicit: bool) -> Any:
+    def _stepper(self, piece: Piece, origin: float, span: float, explicit: bool) -> Any:
         evaluate, values_at = self.problem.rates.evaluate, piece.at
-        # Strictly inside the piece, so that a law that jumps at either end is not seen to.
-        first, last = math.nextafter(piece.start, math.inf), math.nextafter(piece.end, -math.inf)
+        first, last = piece.inside
         base, idle = piece.start + origin, [0.0] * len(self._state)
 
         def rates(t: float, state: Floats) -> list[float]:
@@ -128,12 +172,22 @@ class Solver:
                 self._error = self._error or error
                 return idle
 
-        span = piece.end - piece.start - origin
+        def jacobian(t: float, state: Floats) -> Floats:
+            leaves = state.tolist() + values_at(origin + t)
+            with suppress(*FAILURES):  # the rates will fail there too, and say why
+                if tangent := self.problem.tangent:
+                    return np.transpose(
+                        [tangent(base + t, leaves + u) for u in np.eye(len(idle), len(leaves)).tolist()]
+                    )
+            return np.zeros((len(idle), len(idle)))
+
         self._scale = np.maximum(self.peak, self._floor)
-        options = {"rtol": TOLERANCE, "atol": TOLERANCE * self._scale}
-        options["max_step"] = min(self.problem.longest_step, self._cautious_step)
+        options: dict[str, Any] = {"rtol": TOLERANCE, "atol": TOLERANCE * self._scale}
+        options["max_step"] = min(self.problem.longest_step, self._cautious_step, self._paced_step)
         if explicit:
             return integrate.RK45(rates, 0.0, self._state, span, first_step=span, **options)
+        if self.problem.tangent and self._sparsity is None:
+            options["jac"] = jacobian
         if self._sparsity is None and not self._robust:
             return integrate.LSODA(rates, 0.0, self._state.copy(), span, **options)
         method = integrate.Radau if self._robust else integrate.BDF
