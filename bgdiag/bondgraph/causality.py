@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from bgdiag.bondgraph.elimination import Elimination, Row, residue
+from bgdiag.bondgraph.elimination import Elimination, Relation, residue
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.structure import Equation, Terms
 from bgdiag.errors import BgdiagError, Mistake
@@ -58,10 +58,10 @@ def assign_causality(
 
 def find_constraints(
     graph: BondGraph, equations: Sequence[Equation], prefers: Mapping[str, str], rank: Callable[[str], tuple[int, ...]]
-) -> tuple[dict[str, Row], list[Row]]:
+) -> tuple[dict[str, Relation], list[Relation]]:
     """For each one-port that cannot have its way, the relation that fixes its variable; and any redundant equations."""
     number = cache(lambda coefficient: residue(coefficient, graph.parameters))
-    system = Elimination(Row({v: number(c) for v, c in e.terms.items()}, e.owner) for e in equations)
+    system = Elimination(Relation({v: number(c) for v, c in e.terms.items()}, e.owner) for e in equations)
     system.eliminate_all(system.columns.keys() - prefers.values())
     contested = sorted((name for name, variable in prefers.items() if system.columns[variable]), key=rank)
     constraints = {name: row for name in reversed(contested) if (row := system.eliminate(prefers[name]))}
@@ -85,7 +85,7 @@ def _solve(equations: Sequence[Equation], known: set[str]) -> dict[str, Assignme
     return assignments
 
 
-def _conflict(graph: BondGraph, source: str, row: Row) -> Mistake:
+def _conflict(graph: BondGraph, source: str, row: Relation) -> Mistake:
     names = {variable.rpartition(".")[0] for variable in row.terms}
     sources = [name for name in graph.elements if name in names]
     path = _in_order(graph, row.owners() | _neighbours(graph, names))
@@ -99,7 +99,7 @@ def _conflict(graph: BondGraph, source: str, row: Row) -> Mistake:
     return Mistake(f"causal conflict: {problem}.", element.file or graph.file, element.line)
 
 
-def _undetermined(graph: BondGraph, row: Row) -> Mistake:
+def _undetermined(graph: BondGraph, row: Relation) -> Mistake:
     names = _in_order(graph, row.owners())
     problem = (
         f"nothing fixes the effort or flow around the loop of {listing(names) or 'junctions that are bonded twice'}. "

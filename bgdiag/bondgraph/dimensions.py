@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bgdiag.bondgraph.graph import Bond, Source
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.formula.dimensions import Form, Solver
+from bgdiag.formula.dimensions import Form, Inference
 from bgdiag.formula.syntax import Term
 from bgdiag.units.dimension import SECOND
 
@@ -69,7 +69,7 @@ def law_forms(name: str, kind: str, given: str, forms: Mapping[str, Form]) -> li
 
 def solve(
     claims: Sequence[Claim], forms: Mapping[str, Form], constants: Mapping[str, float]
-) -> tuple[Solver, list[Mistake]]:
+) -> tuple[Inference, list[Mistake]]:
     """Settle the claims in order.
 
     A wrong claim that comes early is believed, and the right ones after it are blamed. So while several fail, each
@@ -94,8 +94,8 @@ def solve(
 
 def _settle(
     claims: Iterable[Claim], forms: Mapping[str, Form], constants: Mapping[str, float]
-) -> tuple[Solver, dict[Claim, str]]:
-    solver, failed = Solver(forms, constants), {}
+) -> tuple[Inference, dict[Claim, str]]:
+    solver, failed = Inference(forms, constants), {}
     for claim in claims:
         try:
             found = solver.of_term(claim.term)

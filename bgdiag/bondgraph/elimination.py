@@ -15,10 +15,10 @@ PRIME = 2**61 - 1
 
 
 @dataclass(eq=False)
-class Row:
+class Relation:
     terms: dict[str, int]
     owner: str | None
-    absorbed: list["Row"] = field(default_factory=list)
+    absorbed: list["Relation"] = field(default_factory=list)
 
     def owners(self) -> set[str]:
         """The elements whose equations were combined into this one."""
@@ -31,14 +31,14 @@ class Row:
 
 
 class Elimination:
-    def __init__(self, rows: Iterable[Row]) -> None:
+    def __init__(self, rows: Iterable[Relation]) -> None:
         self.rows = dict.fromkeys(rows)  # those not yet used as a pivot; dicts serve as sets that keep their order
-        self.columns: dict[str, dict[Row, None]] = defaultdict(dict)
+        self.columns: dict[str, dict[Relation, None]] = defaultdict(dict)
         for row in self.rows:
             for variable in row.terms:
                 self.columns[variable][row] = None
 
-    def eliminate(self, variable: str) -> Row | None:
+    def eliminate(self, variable: str) -> Relation | None:
         """Take a variable out of all rows but one, and remove and return that one."""
         if not self.columns[variable]:
             return None
@@ -62,7 +62,7 @@ class Elimination:
                 for name in left.intersection(pivot.terms) if pivot else ():
                     heapq.heappush(queue, (len(self.columns[name]), name))
 
-    def _subtract(self, row: Row, pivot: Row, times: int) -> None:
+    def _subtract(self, row: Relation, pivot: Relation, times: int) -> None:
         row.absorbed.append(pivot)
         for name, coefficient in pivot.terms.items():
             if value := (row.terms.get(name, 0) - times * coefficient) % PRIME:

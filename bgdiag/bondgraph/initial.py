@@ -12,8 +12,8 @@ from bgdiag.bondgraph.reduction import total_of
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
+from bgdiag.network.evaluator import FAILURES, Evaluator
 from bgdiag.network.loops import leaves_behind, loop_variable, starting_at, without_losses
-from bgdiag.network.program import FAILURES, Program
 
 _STORELESS = ("R", "signal")
 
@@ -79,7 +79,7 @@ def with_initial_states(network: Network, graph: BondGraph, start: Mapping[str, 
     components = without_losses(network) | dict(start)
     driven = leaves_behind(components, given, set(signals))
     known = [state for state, inputs in zip(given, driven, strict=True) if not inputs]
-    program = Program(components, known, leaves, network.parameters, stable=False)
+    program = Evaluator(components, known, leaves, network.parameters, stable=False)
     try:
         values = program.bind({n: p.value for n, p in network.parameters.items()}).evaluate(0.0, [0.0] * len(leaves))
     except FAILURES as error:

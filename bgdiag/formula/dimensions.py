@@ -32,7 +32,7 @@ class Form(NamedTuple):
 NUMBER = Form(PLAIN)
 
 
-class Solver:
+class Inference:
     """What is known so far of the dimensions of names. None stands for that of a literal 0, which fits any."""
 
     def __init__(self, forms: Mapping[str, Form], constants: Mapping[str, float]) -> None:

@@ -46,7 +46,7 @@ _ZERO = Term("number")
 def to_sympy(term: Term, values: Mapping[str, float] | None = None) -> sympy.Expr:
     """The tree of a term whose names are full names. Those in `values` are replaced by their values."""
     try:
-        return _Builder(values or {}).build(term)
+        return _Converter(values or {}).build(term)
     except (ArithmeticError, ValueError):
         raise BgdiagError(
             "the formula has no finite value. Look for a division by zero, the root or logarithm of a negative "
@@ -61,7 +61,7 @@ def constant(term: Term, values: Mapping[str, float]) -> float | None:
     return float(to_sympy(term, values))
 
 
-class _Builder:
+class _Converter:
     def __init__(self, values: Mapping[str, float]) -> None:
         self.values = values
 

@@ -46,7 +46,7 @@ class Ramps:
 
 
 @dataclass(frozen=True)
-class Curve:
+class TimeFunction:
     """Any function of the time in seconds. `step` is the spacing of the rows."""
 
     function: Callable[[float], float]
@@ -55,8 +55,8 @@ class Curve:
     def at(self, times: Floats) -> Floats:
         return np.array([self.function(time) for time in times.tolist()], float)
 
-    def slope(self) -> "Curve":
-        return Curve(self._slope_at, self.step)
+    def slope(self) -> "TimeFunction":
+        return TimeFunction(self._slope_at, self.step)
 
     def _slope_at(self, time: float) -> float:
         """Taken forwards, since a row at a jump already sees the new value; the smaller of two skips a jump ahead."""
@@ -68,18 +68,18 @@ class Curve:
         return sorted((first, second, third))[1]
 
 
-Course = Ramps | Curve
+Course = Ramps | TimeFunction
 
 
 @dataclass(frozen=True)
-class Piece:
+class Interval:
     """A stretch of time in which nothing jumps."""
 
     start: float
     end: float
     values: list[float]
     slopes: list[tuple[int, float]]
-    curves: list[tuple[int, Curve]]
+    curves: list[tuple[int, TimeFunction]]
 
     @property
     def inside(self) -> tuple[float, float]:
@@ -97,9 +97,9 @@ class Piece:
         return values
 
 
-def pieces(courses: Sequence[Course], start: float, end: float, jumps: Sequence[float]) -> Iterator[Piece]:
+def pieces(courses: Sequence[Course], start: float, end: float, jumps: Sequence[float]) -> Iterator[Interval]:
     ramps = {index: course for index, course in enumerate(courses) if isinstance(course, Ramps)}
-    curves = [(index, course) for index, course in enumerate(courses) if isinstance(course, Curve)]
+    curves = [(index, course) for index, course in enumerate(courses) if isinstance(course, TimeFunction)]
     edges = np.unique(np.concatenate([[start, end], jumps, *(ramp.knots for ramp in ramps.values())]))
     edges = edges[(start <= edges) & (edges <= end)]
     values, slopes = np.zeros((2, len(edges), len(courses)))
@@ -107,4 +107,4 @@ def pieces(courses: Sequence[Course], start: float, end: float, jumps: Sequence[
         values[:, index], slopes[:, index] = ramp.at(edges), ramp.slope().at(edges)
     for row, (first, last) in enumerate(pairwise(edges.tolist())):
         moving = [(index, slope) for index, slope in enumerate(slopes[row].tolist()) if slope]
-        yield Piece(first, last, values[row].tolist(), moving, curves)
+        yield Interval(first, last, values[row].tolist(), moving, curves)

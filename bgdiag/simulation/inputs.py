@@ -11,7 +11,7 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.network.continuous import Input, Network
 from bgdiag.record import Record
-from bgdiag.simulation.courses import Course, Curve, Ramps
+from bgdiag.simulation.courses import Course, Ramps, TimeFunction
 from bgdiag.simulation.quantities import SECONDS, as_quantity, finite
 from bgdiag.wording import quoted
 
@@ -95,7 +95,7 @@ def _rows(given: Floats | None, until: Any, step: Any) -> Floats:
 def _course(signal: Input, value: Any, given: Floats | None, rows: Floats) -> Course:
     what = f"the input {signal.name}"
     if callable(value):
-        return Curve(_in_si(value, signal), float(rows[-1] - rows[0]) / max(len(rows) - 1, 1) or 1.0)
+        return TimeFunction(_in_si(value, signal), float(rows[-1] - rows[0]) / max(len(rows) - 1, 1) or 1.0)
     if isinstance(value, tuple) and len(value) == 2 and hasattr(value[0], "__len__") and not isinstance(value[0], str):
         given, value = _times(_joined(value[0], SECONDS, what), f"the times of {what}"), value[1]
     values = np.asarray(units.to_si(_joined(value, signal.unit, what), signal.unit, what), float)

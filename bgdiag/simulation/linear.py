@@ -6,7 +6,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.network.program import FAILURES
+from bgdiag.network.evaluator import FAILURES
 from bgdiag.simulation.simulator import Experiment, Simulator
 
 

@@ -16,11 +16,11 @@ from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import TIME, symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.derivatives import derivative, moving_symbols, partial
+from bgdiag.network.evaluator import FAILURES, Evaluator
 from bgdiag.network.loops import leaves_behind, without_losses
-from bgdiag.network.program import FAILURES, Program
 from bgdiag.network.roots import NoSolution
 from bgdiag.network.schedule import needed
-from bgdiag.simulation.courses import Course, Curve, pieces
+from bgdiag.simulation.courses import Course, TimeFunction, pieces
 from bgdiag.simulation.switches import Locator, Switches
 
 _LEAST_SCALE = 1e-6  # in SI units; a run in which a state stays far below this is repeated with its true scale
@@ -52,19 +52,19 @@ class Simulator:
         self.states = list(network.integrators)
         self.rates = tuple(integrator.rate for integrator in network.integrators.values())
         self.moving = list(moving)
-        self._programs: dict[tuple[str, ...], tuple[Program, list[str]]] = {}
+        self._programs: dict[tuple[str, ...], tuple[Evaluator, list[str]]] = {}
 
-    def program(self, outputs: tuple[str, ...]) -> tuple[Program, list[str]]:
+    def program(self, outputs: tuple[str, ...]) -> tuple[Evaluator, list[str]]:
         """A program whose leaves are the states, and then the signals that come with it."""
         if outputs not in self._programs:
             read = {*outputs, *(name for c in needed(self.components, outputs) for name in c.reads)}
             signals = [name for signal in self.network.inputs.values() for name in (signal.logged, signal.slope)]
             signals = [name for name in signals + self.moving if name in read]
-            program = Program(self.components, outputs, self.states + signals, self.network.parameters)
+            program = Evaluator(self.components, outputs, self.states + signals, self.network.parameters)
             self._programs[outputs] = program, signals
         return self._programs[outputs]
 
-    def tangent(self, outputs: Sequence[str], leaves: Sequence[str]) -> Program:
+    def tangent(self, outputs: Sequence[str], leaves: Sequence[str]) -> Evaluator:
         """A program of the leaves, and then of a small change in each, that gives the changes of the outputs."""
         components, constants = dict(self.components), self.network.parameters.keys() - set(leaves)
         for c in needed(self.components, outputs):
@@ -72,7 +72,7 @@ class Simulator:
             components[_change(c.output)] = Component(
                 _change(c.output), derivative(c.law, changes), c.owner, c.implicit
             )
-        return Program(components, [*map(_change, outputs)], [*leaves, *map(_change, leaves)], constants)
+        return Evaluator(components, [*map(_change, outputs)], [*leaves, *map(_change, leaves)], constants)
 
     def courses(self, experiment: Experiment, signals: Sequence[str]) -> list[Course]:
         slopes = {signal.slope: signal.logged for signal in self.network.inputs.values()}
@@ -89,19 +89,19 @@ class Simulator:
         return trajectory
 
     def _solve(self, experiment: Experiment, floor: Floats) -> tuple[Trajectory, Floats]:
-        from bgdiag.simulation.solver import Problem, Solver, Stuck
+        from bgdiag.simulation.solver import Integration, Problem, Stuck
 
         program, signals = self.program(self.rates)
         courses, times = self.courses(experiment, signals), experiment.times
         rates = program.bind(experiment.parameters)
         # What is known only as a function of time may hide a pulse, which a long step would miss.
-        timed = self._reads_time or any(isinstance(course, Curve) for course in courses)
+        timed = self._reads_time or any(isinstance(course, TimeFunction) for course in courses)
         span = times[-1] - times[0]
         longest = span / np.clip(len(times) - 1, 200, 20_000) if timed and span else math.inf
         locator = self._locator(experiment.parameters)
         tangent = self._tangent.bind(experiment.parameters).evaluate if self._tangent else None
         problem = Problem(rates, self._sparsity, floor, longest, self.steep, locator, tangent)
-        solver = Solver(problem, times, experiment.start)
+        solver = Integration(problem, times, experiment.start)
         try:
             states = solver.solve(pieces(courses, times[0], times[-1], _timed_jumps(program, experiment.parameters)))
         except Stuck as stuck:
@@ -142,7 +142,7 @@ class Simulator:
         values: Floats = self.evaluate(Trajectory(first, experiment.start[None], {}), outputs)[0]
         return values
 
-    def failure(self, program: Program, error: Exception, time: float) -> BgdiagError:
+    def failure(self, program: Evaluator, error: Exception, time: float) -> BgdiagError:
         message = f"the simulation stopped at t = {time:.6g} s: {program.explain(error)[1]}."
         remedy = "Check that law, the inputs and the starting state."
         if isinstance(error, NoSolution):
@@ -153,16 +153,16 @@ class Simulator:
         return Locator(self._switches[0], self._switches[1].bind(parameters).evaluate) if self._switches else None
 
     @cached_property
-    def _switches(self) -> tuple[Switches, Program] | None:
+    def _switches(self) -> tuple[Switches, Evaluator] | None:
         switches = Switches.of(needed(self.components, self.rates), self.network.parameters.keys() - self.moving)
         if not switches.can_hide:
             return None
         watched = {f":switch{i}": Component(f":switch{i}", term) for i, term in enumerate(chain(*switches))}
         leaves = self.states + self.program(self.rates)[1]
-        return switches, Program(self.components | watched, list(watched), leaves, self.network.parameters)
+        return switches, Evaluator(self.components | watched, list(watched), leaves, self.network.parameters)
 
     @cached_property
-    def _tangent(self) -> Program | None:
+    def _tangent(self) -> Evaluator | None:
         """Differences would reach across a piece as narrow as that of a diode that blocks. They do serve a ramp."""
         program, signals = self.program(self.rates)
         return self.tangent(self.rates, self.states + signals) if program.kinked and not program.switches else None
@@ -182,7 +182,7 @@ def _change(name: str) -> str:
     return f"{name}::small"
 
 
-def _timed_jumps(program: Program, parameters: Mapping[str, float]) -> list[float]:
+def _timed_jumps(program: Evaluator, parameters: Mapping[str, float]) -> list[float]:
     """The times of conditions such as `t > delay`."""
     jumps = []
     for switch in program.switches:

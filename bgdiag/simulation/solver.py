@@ -13,8 +13,8 @@ import numpy as np
 from scipy import integrate
 
 from bgdiag.arrays import Floats
-from bgdiag.network.program import FAILURES, Bound, Function
-from bgdiag.simulation.courses import Piece
+from bgdiag.network.evaluator import FAILURES, Bound, Function
+from bgdiag.simulation.courses import Interval
 from bgdiag.simulation.switches import Locator
 
 TOLERANCE = 1e-9  # of each state, relative to the largest value that it has had
@@ -47,7 +47,7 @@ class Problem:
     tangent: Function | None = None  # of those leaves and a change in each; without it the Jacobian is by differences
 
 
-class Solver:
+class Integration:
     """LSODA, which finds stiffness by itself; BDF for a large rig; Radau where they fail; RK45 between close jumps."""
 
     def __init__(self, problem: Problem, times: Floats, start: Floats) -> None:
@@ -67,7 +67,7 @@ class Solver:
         self._error: Exception | None = None
         self._stop = self._paced_step = math.inf  # where a pulse lies in the piece; a step that skips no period
 
-    def solve(self, pieces: Iterable[Piece]) -> Floats:
+    def solve(self, pieces: Iterable[Interval]) -> Floats:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module="scipy")  # a failed step is seen by its status
             for piece in pieces:
@@ -76,12 +76,12 @@ class Solver:
                     elapsed, short = self._stretch(piece, elapsed, short), False
         return self.rows
 
-    def _is_short(self, piece: Piece) -> bool:
+    def _is_short(self, piece: Interval) -> bool:
         self._explicit_pause -= 1
         rows = bisect_right(self._times, piece.end) - self._filled
         return rows <= 2 and len(self._times) > 50 and self._explicit_pause <= 0
 
-    def _stretch(self, piece: Piece, origin: float, explicit: bool) -> float:
+    def _stretch(self, piece: Interval, origin: float, explicit: bool) -> float:
         """Step on until the piece ends, or a fresh start is needed. Time counts from `origin`, to allow tiny steps."""
         length = min(piece.end - piece.start, self._stop)
         stepper = self._stepper(piece, origin, length - origin, explicit)
@@ -121,7 +121,7 @@ class Solver:
                     return origin + now
                 watched, window_start = [], now
 
-    def _switches(self, piece: Piece, elapsed: float, state: Floats) -> list[float]:
+    def _switches(self, piece: Interval, elapsed: float, state: Floats) -> list[float]:
         """Nothing if there are none to locate, or if one of them is not defined here."""
         if self.problem.locator:
             time = min(max(piece.start + elapsed, piece.inside[0]), piece.inside[1])
@@ -130,7 +130,7 @@ class Solver:
         return []
 
     def _retakes(
-        self, piece: Piece, stepper: Any, origin: float, now: float, before: list[float], after: list[float]
+        self, piece: Interval, stepper: Any, origin: float, now: float, before: list[float], after: list[float]
     ) -> bool:
         """Whether the step from `now` is to be taken again, with another limit or only as far as a pulse."""
         locator, step = self.problem.locator, stepper.t - now
@@ -159,7 +159,7 @@ class Solver:
         except (ValueError, RuntimeError):  # a Jacobian that is singular, or not finite
             stepper.status = "failed"
 
-    def _stepper(self, piece: Piece, origin: float, span: float, explicit: bool) -> Any:
+    def _stepper(self, piece: Interval, origin: float, span: float, explicit: bool) -> Any:
         evaluate, values_at = self.problem.rates.evaluate, piece.at
         first, last = piece.inside
         base, idle = piece.start + origin, [0.0] * len(self._state)
@@ -202,7 +202,7 @@ class Solver:
             else:
                 self.rows[first:last] = stepper.dense_output()(np.array(self._times[first:last]) - origin).T
 
-    def _recover(self, piece: Piece, elapsed: float, tried: float, *, progressed: bool) -> None:
+    def _recover(self, piece: Interval, elapsed: float, tried: float, *, progressed: bool) -> None:
         """A step failed. If a law was not defined, perhaps the step only went too far."""
         error, self._error = self._error, None
         if error is not None and not isinstance(error, FAILURES):
@@ -216,7 +216,7 @@ class Solver:
         elif not self._soften(piece, [(elapsed, self._state)], widen=not progressed) and not progressed:
             self._robust = True
 
-    def _review(self, piece: Piece, watched: list[tuple[float, Floats]], advance: float) -> bool:
+    def _review(self, piece: Interval, watched: list[tuple[float, Floats]], advance: float) -> bool:
         """Look at the last window of steps, and say whether to start afresh."""
         time = piece.start + watched[-1][0]
         ahead = _WINDOW * (self._times[-1] - time) / advance if advance > 0 else math.inf
@@ -231,7 +231,7 @@ class Solver:
             return True
         return bool(np.any(self.peak > 100 * self._scale))
 
-    def _soften(self, piece: Piece, watched: list[tuple[float, Floats]], *, widen: bool) -> bool:
+    def _soften(self, piece: Interval, watched: list[tuple[float, Floats]], *, widen: bool) -> bool:
         """Make a narrow ramp of each switch that the states sit on, as a mass does on dry friction."""
         rates = self.problem.rates
         if not rates.widths:
@@ -256,7 +256,7 @@ class Solver:
         rates.widths[:] = self.softened[self._filled] = new.tolist()
         return True
 
-    def _fastest(self, piece: Piece, elapsed: float) -> int:
+    def _fastest(self, piece: Interval, elapsed: float) -> int:
         if np.max(abs(self._state)) > 1e100:
             return int(np.argmax(abs(self._state)))
         try:

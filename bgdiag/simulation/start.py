@@ -10,8 +10,8 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component
+from bgdiag.network.evaluator import FAILURES, Evaluator
 from bgdiag.network.loops import leaves_behind
-from bgdiag.network.program import FAILURES, Program
 from bgdiag.simulation.simulator import Experiment, Simulator
 from bgdiag.wording import listing
 
@@ -45,7 +45,7 @@ def starting_state(simulator: Simulator, experiment: Experiment, fixing: Mapping
     zeros = {state: Component(state, sympy.S.Zero) for state in simulator.states}
     signals, values = _signals(simulator, experiment)
     components = {**simulator.components, **zeros, **fixing}
-    program = Program(components, simulator.states, signals, experiment.parameters, stable=False)
+    program = Evaluator(components, simulator.states, signals, experiment.parameters, stable=False)
     try:
         return np.array(program.bind(experiment.parameters).evaluate(float(experiment.times[0]), values), float)
     except FAILURES as error:
@@ -69,7 +69,7 @@ def steady_state(simulator: Simulator, experiment: Experiment) -> Floats:
     signals, values = _signals(simulator, experiment, held=True)
     leaves = [f"{state}::before" if state in steps else state for state in simulator.states]
     leaves += [_STEP, *signals]
-    program = Program(simulator.components | steps, simulator.states, leaves, experiment.parameters, stable=False)
+    program = Evaluator(simulator.components | steps, simulator.states, leaves, experiment.parameters, stable=False)
     advance = program.bind(experiment.parameters).evaluate
     state = before = experiment.start
     peak, step, time = abs(state), _SHORTEST_STEP, float(experiment.times[0])

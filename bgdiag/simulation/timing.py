@@ -7,7 +7,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.network.continuous import Input, Integrator, Network, Sensor
-from bgdiag.simulation.courses import Course, Curve, Ramps
+from bgdiag.simulation.courses import Course, Ramps, TimeFunction
 from bgdiag.simulation.simulator import Experiment, Simulator
 
 
@@ -62,4 +62,4 @@ def _delayed(course: Course, delay: float, start: float) -> Course:
         # A hair early, so that rounding does not put a jump just behind the row on which it falls.
         return replace(course, knots=course.knots + delay - 4 * np.spacing(abs(course.knots) + abs(delay)))
     function = course.function
-    return Curve(lambda time: function(max(time - delay, start)), course.step)
+    return TimeFunction(lambda time: function(max(time - delay, start)), course.step)

@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from bgdiag import BgdiagError
-from bgdiag.formula.dimensions import Form, Solver
+from bgdiag.formula.dimensions import Form, Inference
 from bgdiag.formula.functions import symbol
 from bgdiag.formula.syntax import parse_formula
 from bgdiag.formula.table import Axis, Table
@@ -98,7 +98,7 @@ def test_a_table_may_go_on_straight():
 
 def solver():
     units = {"p": "Pa", "rho": "kg/m^3", "x": "m", "n": ""}
-    return Solver({name: Form(parse(unit).dimension) for name, unit in units.items()}, {"n": 1.5})
+    return Inference({name: Form(parse(unit).dimension) for name, unit in units.items()}, {"n": 1.5})
 
 
 @pytest.mark.parametrize(

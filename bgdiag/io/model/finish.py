@@ -9,7 +9,7 @@ import sympy
 from bgdiag.bondgraph.dimensions import Claim, bond_forms, law_forms, solve
 from bgdiag.bondgraph.graph import VARIABLES, BondGraph, Element, Kind
 from bgdiag.errors import BgdiagError
-from bgdiag.formula.dimensions import Form, Solver, in_words
+from bgdiag.formula.dimensions import Form, Inference, in_words
 from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term
 from bgdiag.formula.trees import constant, to_sympy
@@ -151,7 +151,7 @@ def _sensor_claim(reading: Reading) -> Claim:
     return Claim(label, reading.measures, "its reading", form, reading.source, "Check its `unit` and its formula.")
 
 
-def _element(sketch: Sketch, law: Term | None, solver: Solver, constants: dict[str, float]) -> Element:
+def _element(sketch: Sketch, law: Term | None, solver: Inference, constants: dict[str, float]) -> Element:
     draft, tree, initial = sketch.scope.draft, None, None
     if law and sketch.law:
         with draft.mistakes.at(sketch.law.source, f"{sketch.name}.{sketch.given}"):
@@ -181,7 +181,7 @@ def _is_empty_store(sketch: Sketch, law: Term | None, constants: dict[str, float
     return sketch.kind in ("C", "I") and sketch.given == "value" and law is not None and constants.get(law.text) == 0
 
 
-def _initial(sketch: Sketch, text: Text, solver: Solver, constants: dict[str, float]) -> tuple[str, float]:
+def _initial(sketch: Sketch, text: Text, solver: Inference, constants: dict[str, float]) -> tuple[str, float]:
     """The variable that has the dimension of `initial`: the state, where that fits."""
     value: float | None
     if is_amount(text.text):
@@ -205,7 +205,7 @@ def _initial(sketch: Sketch, text: Text, solver: Solver, constants: dict[str, fl
     raise BgdiagError(f"it is {in_words(given) if given else 'in another unit'}, which does not fit. Give {wanted}.")
 
 
-def _with_power(variables: list[str], given: Dimension, solver: Solver) -> str:
+def _with_power(variables: list[str], given: Dimension, solver: Inference) -> str:
     """Where nothing else fixes a store's units: which of its state and its effort or flow is of the dimension `given`,
     if effort times flow is a power. Heat is the common exception, and is told by its temperature."""
     state, other = variables
@@ -227,7 +227,7 @@ def _sensor(draft: Draft, reading: Reading) -> Sensor:
     return reading.sensor
 
 
-def _units(draft: Draft, solver: Solver, outputs: dict[str, Term]) -> dict[str, Unit]:
+def _units(draft: Draft, solver: Inference, outputs: dict[str, Term]) -> dict[str, Unit]:
     signals = [name for name, element in draft.elements.items() if not VARIABLES[element.kind]]
     forms = {name: solver.of_name(name) for name in [*draft.forms, *signals] if name != TIME.name}
     forms |= {name: form for name, term in outputs.items() if (form := solver.of_term(term))}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from bgdiag.errors import Mistake
-from bgdiag.formula.dimensions import Solver
+from bgdiag.formula.dimensions import Inference
 from bgdiag.formula.syntax import Term
 from bgdiag.io.model.draft import Draft
 from bgdiag.io.model.meters import Reading
@@ -16,7 +16,7 @@ _TORQUE = parse("N*m").dimension
 _SPEED = "which may mean turns or radians. Write rev/s, rpm or rad/s."
 
 
-def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], solver: Solver) -> None:
+def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], solver: Inference) -> None:
     def is_shaft_speed(name: str) -> bool:
         return name.endswith(".f") and solver.known(solver.of_name(name[:-1] + "e")) == _TORQUE
 
@@ -41,7 +41,7 @@ def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], so
             draft.mistakes.add(reading.source, f"{message} Write `unit: delta_degC`, or `unit: K`.")
 
 
-def _count_turns(draft: Draft, laws: dict[str, Term], solver: Solver) -> None:
+def _count_turns(draft: Draft, laws: dict[str, Term], solver: Inference) -> None:
     """On a shaft, a data sheet's `N*m/(1/min)` is per turn, unless the law has a frequency or a 2π of its own."""
     written = {name: draft.written[name] for name in draft.parameters if name in draft.written}
     doubtful = {name for name, unit in written.items() if not unit.counts_cycles and unit.in_turns is not unit}

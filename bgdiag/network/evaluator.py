@@ -27,7 +27,7 @@ _BY_ZERO = (ZeroDivisionError, NameError)
 FAILURES = (ArithmeticError, ValueError, NameError)
 
 
-class Program:
+class Evaluator:
     """Computes `outputs` from `leaves`. Any other name that no component gives is a parameter.
 
     Of a loop's solutions it takes a `stable` one. That has no meaning where the loop holds conditions on the states.
