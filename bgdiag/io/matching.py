@@ -1,6 +1,5 @@
 """A log matched to a network: columns found by name, units converted, all on one time axis."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -19,6 +18,7 @@ from bgdiag.io.logs.headers import PART, folded, is_unit, spellings, split_remar
 from bgdiag.measure import Unit
 from bgdiag.record import Record
 from bgdiag.units import ambiguity, is_per_second, unit_change
+from bgdiag.units.parsing import parse
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _BEFORE_UNIT = re.compile(r"(?:\s+in\s+|\s*[-/,:]\s*|[\s_]+|(?=[{<]))[{<]?")
 _LABEL = re.compile(r"[^\W\dV]|in|min")  # a unit that is as often a phase, a side or a port
-_DIFFERENCE = re.compile(r"(?<![^\W_])(?:d ?t(?:emp|heta|[^a-z]|$)|δ|∆|delta|rise|superheat|subcool|spread)|diff")
+_DIFFERENCE = re.compile(r"(?<![^\W_])(?:d ?t(?:emp|heta|[^a-z]|$)|δ|∆|delta|rise|superheat|subcool|spread)|diff(?!us)")
 
 
 def read_record(source: LogSource, network: "Network", *, inputs_only: bool = False, **options: Any) -> Record:
@@ -135,7 +135,8 @@ def _plain(name: str) -> str:
 
 def _part_names(name: str) -> set[str]:
     """Any of a joined name's parts, in any order."""
-    parts = name.split(PART)[:4] if PART in name else []
+    parts = name.split(PART) if PART in name else []
+    del parts[3:-1]
     return {_plain(" ".join(some)) for count in range(1, len(parts) + 1) for some in permutations(parts, count)}
 
 
@@ -248,18 +249,17 @@ class _Finder:
                 return end
         if unit and is_unit(unit) and (f"[{unit}]" in header or not _LABEL.fullmatch(unit)):
             return unit
-        if remark := re.search(r"(?:[\[(,]|\s/)\s*([^\s\d\])].*?)[\])]?$", header):
-            self.notes.append(
-                f"'{remark[1]}' in '{header}' is not understood as a unit: the model's {wanted} is assumed."
-            )
+        if re.search(r"(?:[\[(,]|\s/)\s*[^\s\d\])]", header):
+            self.notes.append(f"No unit is understood in '{header}': the model's {wanted} is assumed.")
         return ""
 
     def _in_si(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Floats:
         scale, offset, wanted = meter.unit.scale, meter.unit.offset, meter.unit.text
         if unit and unit != wanted and (change := self._change(channel, unit, meter)):
             shift = change.offset
-            if is_per_second(unit) and scale == math.tau:
-                change = Unit(wanted)  # the model has said that it counts turns
+            if is_per_second(unit) and parse(wanted).has_angle:
+                change = Unit(wanted)  # the model says whether it counts turns or radians
+                self.notes.append(f"The {unit} of '{channel.header}' is read as {wanted}.")
             elif shift and not offset:
                 shift *= not _is_difference(channel, meter)
                 kind, other = ("a temperature", "delta_degC") if shift else ("a difference", "degC")
@@ -270,14 +270,16 @@ class _Finder:
     def _change(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Unit | None:
         """Headers that were put in one letter case have lost the difference between milli and mega."""
         wanted, headers = meter.unit.text, "".join(other.header for other in self.log.channels)
-        shouted, change = headers.isupper() and channel.name != meter.column, unit_change(unit, wanted)
+        shouted = (headers.isupper() and channel.name != meter.column) or bool(re.match(r"M[mlL]\b(?!/d)", unit))
+        change = unit_change(unit, wanted)
         if unit.replace(" ", "").casefold() == wanted.replace(" ", "").casefold() and (shouted or not change):
             return None
         milli = unit_change(f"m{unit[1:]}", wanted) if shouted and unit[0] == "M" else None
         if change and milli and change != milli:
             self._refuse(f"the M of '{channel.header}' could be milli or mega. Write the header in its true case.")
         change = next(filter(None, (unit_change(spelling, wanted) for spelling in spellings(unit))), None)
-        if doubt := ambiguity(unit, wanted):
+        absolute = re.search(r"\babs(?:olut\w*)?\b", folded(channel.name)) and ambiguity(f"{unit}(a)", wanted)
+        if doubt := ambiguity(unit, wanted) or absolute:
             self._refuse(f"the column '{channel.name}' is in {unit}, and the model's {meter.name} in {wanted}: {doubt}")
         elif unit[0] == "(" and channel.name.endswith(unit):
             remedy = f"If it is part of the name, write `column: {channel.header}` in the model."

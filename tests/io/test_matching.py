@@ -181,6 +181,7 @@ def test_a_unit_within_a_longer_header(header, whole):
         ("x (in)", "cm", 5.08),
         ("tank/h", "cm", 2),
         ("T_C", "K", 2),
+        ("x [Mm]", "mm", 2),
     ],
 )
 def test_units_as_logs_write_them(header, unit, value):
@@ -215,6 +216,8 @@ def test_one_name_with_several_units():
         *((f"p [{unit}]", "barg", "absolute") for unit in ("mbar(a)", "kPa(a)", "atm", "hPa abs", "ata", "PSIA")),
         *((f"p [{unit}]", "bara", "gauge") for unit in ("MPa(g)", "MPaG", "mbar (g)", "atü")),
         ("p, bar (g)", "kPa(a)", "gauge"),
+        ("Abs Pres, kPa (S/N: 9)", "barg", "absolute"),
+        ("q [ML/min]", "L/min", "milli or mega"),
         ("p_bara", "barg", "absolute"),
         *((f"n [{unit}]", "rpm", "rev/s") for unit in ("1/s", "s^-1", "s⁻¹")),
         *((f"q ({unit})", "L/min", "normal") for unit in ("Nl/min", "NL/min", "Nm³/h", "ln/min")),

@@ -94,7 +94,7 @@ class Body:
             if cells.dtype.kind in "biuf":
                 column.add_numbers(cells.to_numpy(float))
             else:
-                column.add_cells(cells.astype(str).tolist(), points=points)
+                column.add_cells(list(map(str, cells.tolist())), points=points)
         return True
 
     def _make_fit(self, row: list[str], line: int) -> bool:

@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.arrays import Floats
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable, Texts
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1)
 
-_CLOCK = re.compile(
-    r"\[?(.*?)(?:(?<![\d+])(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?:\s*([ap])\.?\s?m\b\.?)?(.*?))?\]?$", re.I
-)
-_DOTTED_CLOCK = re.compile(r"^(?!.*:)(.*?\d[ T_])(\d\d?)[.-]?(\d\d)[.-]?(\d\d)")
+_CLOCK = re.compile(r"(?<![\d+])(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?(?:\s*([ap])\.?\s?m\b\.?)?", re.IGNORECASE)
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)[.-]?(\d\d)[.-]?(\d\d)(?:[.,](\d+))?(?:\s*([ap])m)?", re.IGNORECASE)
+_CLOCK_UNIT = re.compile("m(?:m|in)?:s(?:s|ec)?|hh?:m(?:m|in)", re.IGNORECASE)
 _NO_YEAR = re.compile(r"\d\d?[-/.]\d\d?\.?|[^\W\d]{3,9}\.? +\d\d?|\d\d?[-. ]+[^\W\d]{3,9}\.?")
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?):?(\d\d)?(?!\d)")
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
@@ -42,24 +41,23 @@ def read_dates(texts: Texts, table: LogTable, options: ReadOptions, unit: str = 
     """`unit` is what the header says of the spelling, such as `mm:ss`."""
     import pandas as pd
 
-    cells = pd.Series(texts.tolist(), dtype=object)
-    if np.strings.str_len(texts).min() >= len("2026-03-04 13:30:00"):
+    cells = texts.tolist()
+    if min(map(len, cells)) >= len("2026-03-04 13:30:00"):
         with suppress(ValueError):
             moments = pd.to_datetime(cells, format="ISO8601", utc=True)
-            return from_datetimes(moments.dt.tz_convert(pd.Timestamp(cells[0]).tzinfo))
-    # In other spellings pandas reads cell by cell, and slowly. So the clocks are cut out, and it reads each day once.
-    parts = cells.str[:80].str.replace(_DOTTED_CLOCK, r"\1\2:\3:\4", regex=True).str.extract(_CLOCK)
-    index, around = pd.factorize(parts[0].fillna("") + "\n" + parts[6].fillna(""))
-    days, zones = zip(*map(_day_and_zone, around), strict=True)
+            return from_datetimes(moments.tz_convert(pd.Timestamp(cells[0]).tzinfo))
+    # Other spellings pandas reads slowly, and it swaps day and month where it must. So it is given each day once.
+    around, clocks = _without_clocks(cells, table, options.time_unit or unit)
+    index, distinct = pd.factorize(np.array(around, object))
+    days, zones = zip(*map(_day_and_zone, distinct), strict=True)
     if len(yearless := {day for day in days if _NO_YEAR.fullmatch(day)}) == 1:
         days = tuple("" if day in yearless else day for day in days)  # within one day, its year does not matter
-    clocks = _clocks(parts, np.array(days)[index] != "", texts, table, options.time_unit or unit)
     readings = {order: _day_numbers(days, order)[index] for order in ("dmy", "mdy", "ymd")}
     if all(np.isnan(numbers).all() for numbers in readings.values()):
         elapsed = (re.fullmatch(r"(?:(\d{1,5})(?: days?,?|d|\.))?", day) for day in days)
         whole = np.array([int(found[1] or 0) if found else np.nan for found in elapsed])[index]
         return Stamps(_past_midnight(whole * DAY + clocks))
-    clocks[parts[1].isna()] = 0.0  # a spreadsheet leaves out the time at midnight
+    clocks[np.isnan(clocks) & (np.strings.find(texts, ":") < 0)] = 0.0  # a spreadsheet leaves out the time at midnight
     numbers, note = _choose_order(readings, np.nan_to_num(clocks), texts, table, options)
     first, offsets = int(np.argmax(np.isfinite(numbers))), np.array(zones)[index]
     offset = float(offsets[np.argmax(np.isfinite(offsets))])
@@ -97,20 +95,25 @@ def in_zone(stamps: Stamps, stated: str, zone: str | None) -> Stamps:
     return replace(from_datetimes(zoned), note=stamps.note)
 
 
-def _clocks(parts: Any, dated: Bools, texts: Texts, table: LogTable, unit: str) -> Floats:
-    """Seconds since midnight."""
-    hours, minutes, seconds = (parts[i].to_numpy(float) for i in (1, 2, 3))
-    fractions, halves = ("0." + parts[4].dropna()).astype(float).reindex(parts.index), parts[5].fillna("").to_numpy()
-    short = np.isnan(seconds) & np.isfinite(hours) & (halves == "")
-    unclear = short & ~dated & fractions.isna().to_numpy()
-    if unclear.any() and unit.lower() not in ("mm:ss", "m:ss", "min:s", "min:sec", "hh:mm", "h:mm", "h:min"):
-        row, remedy = int(np.argmax(unclear)), "Say which with --time-unit hh:mm or --time-unit mm:ss."
-        raise table.error(f"'{texts[row]}' could be hours and minutes, or minutes and seconds. {remedy}", row)
-    short &= fractions.notna().to_numpy() | (unclear & unit.startswith(("m", "M")))
-    hours = np.where(halves == "", hours, hours % 12 + 12 * np.isin(halves, ["p", "P"]))
-    whole = np.where(short, hours * 60 + minutes, hours * 3600 + minutes * 60 + np.nan_to_num(seconds))
-    wrong = (seconds > 60) | (minutes >= 60 + short) | (dated & (hours > 24) & ~short)
-    return np.asarray(np.where(wrong, np.nan, whole + fractions.fillna(0).to_numpy()))
+def _without_clocks(cells: list[str], table: LogTable, unit: str) -> tuple[list[str], Floats]:
+    """Each cell with a line end in place of its clock, and that clock's seconds."""
+    around, clocks = ["?"] * len(cells), np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        text = cell[:80].strip("[]")
+        if not (found := _CLOCK.search(text) or _DOTTED_CLOCK.search(text)):
+            around[row] = text or "?"
+            continue
+        around[row] = f"{text[: found.start()]}\n{text[found.end() :]}"
+        (hours, minutes, seconds, fraction, half), alone = found.groups(), found[0] == text
+        if seconds is None and not half and alone and not fraction and not _CLOCK_UNIT.fullmatch(unit):
+            remedy = "Say which with --time-unit hh:mm or --time-unit mm:ss."
+            raise table.error(f"'{text}' could be hours and minutes, or minutes and seconds. {remedy}", row)
+        if seconds is None and not half and (fraction or (alone and unit[0] in "mM")):
+            hours, minutes, seconds = "0", hours, minutes
+        hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
+        if int(seconds or 0) <= 60 and (int(minutes) < 60 or hours == "0") and (hour <= 24 or alone):
+            clocks[row] = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
+    return around, clocks
 
 
 def _day_and_zone(around: str) -> tuple[str, float]:

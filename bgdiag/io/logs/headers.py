@@ -105,7 +105,7 @@ def unit_text(cell: str) -> str:
 def spellings(unit: str) -> list[str]:
     """The unit as written, then what loggers may mean by it: `Newtons`, `CM`, a garbled `°C`."""
     others = [unit.lower()] if (unit.isupper() and len(unit) > 1) or (unit.istitle() and len(unit) > 4) else []
-    return [unit, *others, *([f"°{unit[-1]}"] if re.fullmatch(r"[\ufffd?ø¡][CF]", unit) else [])]
+    return [unit, *others, *([f"°{unit[-1]}"] if re.fullmatch(r"[\ufffd?*ø¡][CF]", unit) else [])]
 
 
 def is_unit(text: str) -> bool:

@@ -12,7 +12,7 @@ from bgdiag.io.logs.headers import PART, UNIT_LABEL, is_unit, seconds_in, time_r
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE = 6  # rows that show what data looks like
-_NAME_LABEL = re.compile(r"(?:ch|channel|tag|trace|signal|data)? ?(?:name|no|id)?[.:]?(?:/tag)?", re.IGNORECASE)
+_NAME_LABEL = re.compile(r"(?:ch|channel|tag|trace|signal|data)?\.? ?(?:name|no|id)?[.:]?(?:/tag)?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(?:min|max|ave?g?|mean|inst)\.?", re.IGNORECASE)
 
 Rows = Callable[[int], list[str]]
@@ -101,7 +101,9 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     nameless = any(
         is_value(cell) and not name for row in data for name, cell in zip(layout.headers[1:], row[1:], strict=False)
     )
-    return round(share + 0.5 * (named and agrees) - 0.1 * nameless, 2)
+    return round(
+        share + 0.5 * (named and agrees) - 0.1 * nameless + 0.1 * (layout.separator == "\t"), 2
+    )  # tabs are blanks too
 
 
 def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:
@@ -153,7 +155,7 @@ def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | Non
     best = [i for i in scores if scores[i] == top][-8:]
     if len(best) < 2 or scores[best[0]][2]:
         return best[-1] if best else None
-    return next((i for i in reversed(best) if not _is_units(row(i))), best[0])
+    return next((i for i in reversed(best) if _unit_share(row(i)) < 0.5), best[0])
 
 
 def _around_header(row: Rows, comments: Rows, header: int, names: list[str], count: int, columns: list[int]) -> Layout:
@@ -161,63 +163,53 @@ def _around_header(row: Rows, comments: Rows, header: int, names: list[str], cou
     start = header + 1
     while start < count and not _is_data(row(start), columns) and not any(map(is_value, row(start)[: columns[0] + 1])):
         start += 1
-
-    def padded(cells: list[str]) -> list[str]:
-        return cells[: len(names)] + [""] * (len(names) - len(cells))
-
-    below = [i for i in range(header + 1, start) if not _says_nothing(row(i))]
-    above = [i for i in reversed(range(max(header - 20, 0), header)) if row(i)]
+    rows = {i: (row(i) + [""] * len(names))[: len(names)] for i in range(max(header - 20, 0), min(start, header + 20))}
+    below = [i for i in rows if i > header and not _says_nothing(row(i))]
     if clock := next((i for i in below if width(row(i)) == 1 and _names_time(row(i)) and not _names_time(names)), 0):
         names = [row(clock)[0], *names[1:]]  # above it, the first column held the labels of the rows
         below.remove(clock)
     clocks = [c for c, name in enumerate(names) if _names_time([name]) or name in ("sec", "ms")]
     channels = [c for c in columns if c < len(names) and c not in clocks and (c or clocks)]
-    remarks = [cells for i in range(header + 1, start) if (cells := comments(i))]
-    remarks += [row(i) for i in above if i == header - 1 or any(map(UNIT_LABEL.fullmatch, row(i)[:3]))]
-    under = next((i for i in below if _is_units(row(i), under_names=True)), None)
+    remarks = [comments(i) for i in rows if i > header]
+    remarks += [row(i) for i in reversed(rows) if i == header - 1 or any(map(UNIT_LABEL.fullmatch, row(i)[:3]))]
     units = next((cells for cells in remarks if _is_all_units(cells, channels, clocks)), [])
-    units = units if under is None else row(under)
-    if not units and header - 1 in above and _holds_units_for(padded(row(header - 1)), names, channels, clocks):
-        units, upper = ["" if c in clocks else name for c, name in enumerate(names)], padded(row(header - 1))
+    best = max(below, key=lambda i: _unit_share(row(i)), default=None)
+    if best is not None and _unit_share(row(best)) >= 0.5:
+        units = row(below.pop(below.index(best)))
+    elif best is not None and _unit_share(row(best)) and not units:
+        units = [cell if len(cell) > 1 and _unit_share([cell]) else "" for cell in row(best)]
+    elif not units and header and _holds_units_for(upper := rows[header - 1], names, channels, clocks):
+        units = ["" if c in clocks else name for c, name in enumerate(names)]
         names = [name if c in clocks else upper[c] for c, name in enumerate(names)]
-    others = [padded(row(i)) for i in sorted(above + below) if row(i) != units]
-    stacked, owners = _stacked(names, others, channels)
-    notes = [
-        f"Line {i + 1}, under the header, is neither units nor numbers, and is skipped." for i in below if i != under
-    ]
-    units = padded(units)
-    units = [unit or units[owners.get(c, c)] for c, unit in enumerate(units)]
-    return Layout(tuple(stacked), padded_units(units, len(names)), start, notes=() if owners else tuple(notes[:1]))
+    names, owners = _stacked([names if i == header else rows[i] for i in rows if row(i) != units], names, channels)
+    texts = padded_units(units, len(names))
+    notes = [f"Line {i + 1}, under the header, has words that are no units. They are skipped." for i in below[:1]]
+    texts = tuple(text or texts[owners.get(c, c)] for c, text in enumerate(texts))
+    return Layout(tuple(names), texts, start, notes=() if owners else tuple(notes))
 
 
-def _stacked(names: list[str], rows: list[list[str]], channels: list[int]) -> tuple[list[str], dict[int, int]]:
+def _stacked(rows: list[list[str]], names: list[str], channels: list[int]) -> tuple[list[str], dict[int, int]]:
     """Names that repeat, as `Min, Max, Min, Max` do, are completed from the rows that tell them apart.
 
     A cell of such a row reaches over the empty ones after it. Also gives the column at which each one's reach begins.
     """
-    stems = {c: names[c].partition("[")[0] for c in channels}
-    counts = Counter(stems.values())
-    poor = [c for c in channels if counts[stems[c]] > 1 or _STATISTIC.fullmatch(names[c])]
-    if not poor:
-        return names, {}
-    first = max(channels[0] - 1, 0)
 
-    def owners(cells: list[str]) -> dict[int, int]:
-        return dict(enumerate(accumulate((c if cell else 0 for c, cell in enumerate(cells)), max)))
+    def is_labelled(cells: list[str]) -> bool:
+        return any(cell and _NAME_LABEL.fullmatch(cell) for cell in cells[: channels[0]])
 
     def variety(cells: list[str]) -> int:
-        return len({cells[at] for at in map(owners(cells).__getitem__, poor) if at >= first})
+        return len(set(cells[max(channels[0] - 1, 1) : channels[-1] + 1]) - {""})
 
-    named = [cells for cells in rows if any(cell and _NAME_LABEL.fullmatch(cell) for cell in cells[: channels[0]])]
-    worded = [cells for cells in rows if variety(cells) > 1 and not any(map(is_value, cells))]
-    chosen = [cells for cells in named if any(cells[c] for c in poor)] or sorted(worded, key=variety)[-1:]
-    if not chosen:
+    stems = {"" if _STATISTIC.fullmatch(names[c]) else names[c].partition("[")[0] for c in channels} - {""}
+    if not channels or (len(stems) >= len(set(channels) - {0}) and sum(map(is_labelled, rows)) < 2):
         return names, {}
-    reach, stacked = owners(max(chosen, key=variety)), list(names)
-    for c in poor:
-        parts = [*(cells[c] or cells[reach[c]] for cells in chosen), names[c] * (len(counts) > 1 or "[" in names[c])]
-        stacked[c] = PART.join(dict.fromkeys(filter(None, parts)))
-    return stacked, {c: reach[c] for c in poor if reach[c] in channels}
+    chosen = [r for r in rows if r == names or is_labelled(r) or (variety(r) > 1 and not any(map(is_value, r)))]
+    key = max((cells for cells in chosen if not _STATISTIC.fullmatch(cells[channels[0]])), key=variety, default=names)
+    reach, stacked = list(accumulate((c if cell else 0 for c, cell in enumerate(key)), max)), list(names)
+    owners = {c: reach[c] if reach[c] >= max(channels[0] - 1, 1) else c for c in channels if len(chosen) > 1}
+    for c, owner in owners.items():
+        stacked[c] = PART.join(dict.fromkeys(filter(None, (cells[c] or cells[owner] for cells in chosen))))
+    return stacked, {c: owner if owner in owners else c for c, owner in owners.items()}
 
 
 def padded_units(cells: Sequence[str], count: int) -> tuple[str, ...]:
@@ -227,10 +219,10 @@ def padded_units(cells: Sequence[str], count: int) -> tuple[str, ...]:
 def _holds_units_for(upper: list[str], lower: list[str], channels: list[int], clocks: list[int]) -> bool:
     """Whether the row that names the time has units where the row above it has the channels' names."""
     cells = [lower[c] for c in channels if lower[c]]
-    if not all(upper[c] and not is_value(upper[c]) for c in channels) or any(map(_STATISTIC.fullmatch, cells)):
+    if not all(upper[c] and not is_value(upper[c]) for c in channels):
         return False
     lettered = all(len(cell) == 1 for cell in cells) and any(upper[c] and not _names_time([upper[c]]) for c in clocks)
-    return (not lettered or len(set(cells)) < len(cells)) and _is_units(cells)
+    return (not lettered or len(set(cells)) < len(cells)) and _unit_share(cells) >= 0.5
 
 
 def _is_all_units(cells: list[str], channels: list[int], clocks: list[int]) -> bool:
@@ -249,13 +241,13 @@ def _says_nothing(cells: list[str]) -> bool:
     return not any(unit_text(cell).strip("-–—=_: ") for cell in cells)
 
 
-def _is_units(cells: list[str], *, under_names: bool = False) -> bool:
-    """`under_names`, one plain unit is enough: the others may be the logger's own."""
+def _unit_share(cells: list[str]) -> float:
+    """The others may be a logger's own. `Min` is no minute."""
     if any(cell[:1] + cell[-1:] in ("[]", "()") for cell in cells) or any(map(UNIT_LABEL.fullmatch, cells[:1])):
-        return True
+        return 1.0
     texts = [text for cell in cells if (text := unit_text(cell))][:40]
-    known = [text for text in texts if not is_value(text) and is_unit(text)]
-    return bool(known) and (2 * len(known) >= len(texts) or (under_names and not _STATISTIC.fullmatch(known[0])))
+    known = [not is_value(text) and text not in ("Min", "MIN") and is_unit(text) for text in texts]
+    return sum(known) / (len(known) or 1)
 
 
 def _heads_bits(row: Rows, first: int, count: int) -> bool:

@@ -27,6 +27,7 @@ _ELAPSED = 366  # a date within so many days of the calendar's start is a durati
 _UNCALCULATED = "#UNCALCULATED"
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z\d:]+)"')
 _FORMULA = re.compile(rb'<c r="(\w+)"([^>]*)><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v>(0?)</v>)?</c>')  # empty, or 0
+_NEAR, _FAR = 702, re.compile(rb'<c r="[A-Z]{3}\d+"[^>]*>(<[vfi])?')  # cells beyond ZZ are mostly only formatted
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # in a number format
 
 Row = dict[int, str]  # the cells that hold something, by their column
@@ -50,10 +51,10 @@ def read_xlsx(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTa
             return _duration(days)
         return _shown(cell.value, cell.number_format)
 
-    def rows(sheet: Any, lacking: dict[int, Row]) -> Iterator[Row]:
+    def rows(sheet: Any, lacking: dict[int, Row], end: int | None) -> Iterator[Row]:
         sheet.reset_dimensions()  # many programs write a wrong size
         for line, row in enumerate(islice(sheet.iter_rows(), _ROWS), 1):
-            yield {i: shown(cell) for i, cell in enumerate(row) if cell.value is not None} | lacking.get(line, {})
+            yield {i: shown(cell) for i, cell in enumerate(row[:end]) if cell.value is not None} | lacking.get(line, {})
 
     def read(sheet: Any) -> _Sheet:
         """Read row by row, openpyxl shows neither merged cells nor which empty ones hold a formula."""
@@ -65,7 +66,8 @@ def read_xlsx(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTa
                 line, column = utils.cell.coordinate_to_tuple(place.decode())
                 lacking.setdefault(line, {})[column - 1] = _UNCALCULATED
         spans = (utils.cell.range_boundaries(span.decode()) for span in _MERGED.findall(xml))
-        return _Sheet(rows(sheet, lacking), [(top - 1, left - 1, right) for left, top, right, _ in spans])
+        end = _NEAR if (far := _FAR.findall(xml)) and not any(far) else None
+        return _Sheet(rows(sheet, lacking, end), [(top - 1, left - 1, right) for left, top, right, _ in spans])
 
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
     return _tables({name: read(book[name]) for name in _chosen(visible, source, options)}, source, options)

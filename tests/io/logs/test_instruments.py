@@ -49,6 +49,11 @@ RECORDERS = {
     + "".join(f"2026/03/23 08:00:0{i / 2}\t1\t3\t4\t6\t0\n" for i in range(4)),
     "units under the names": "Data\nNumber,Date&Time,ms,CH01,outlet,Alarm\nNO.,Time,ms,mV,V,A12\n"
     + "".join(f"{i},2026/03/23 08:00:0{i // 2},{i % 2 * 500},+  2.0,+5.0,LL\n" for i in range(4)),
+    "recorder, one value": "YREC\nManual Sample Data\tVersion 1\nCh\tCH01\tCH02\nTag\tinlet\toutlet\nUnit\tmV\tV\n"
+    + "".join(f"2026/03/23 08:00:0{i / 2}\t2\t5\n" for i in range(4)),
+    "statistics below": "Date,Time,sec,CH01,,outlet,\n,,,Min,Max,Min,Max\n,,,mV,,V,\n"
+    + "".join(f"{t},1,3,4,6\n" for t in STAMPS),
+    "ports above the units": "time,CH01,outlet\n,A,B\ns,mV,V\n" + "".join(f"{i / 2},2,5\n" for i in range(4)),
     "time beside the units": ",CH01,outlet\nTime [s],mV,V\n" + "".join(f"{i / 2},2,5\n" for i in range(4)),
     "groups": ",CH01,,outlet,\ntime,u [mV],f [Hz],u [V],f [Hz]\n" + "".join(f"{i / 2},2,50,5,50\n" for i in range(4)),
 }
@@ -70,7 +75,8 @@ def test_the_lowest_and_highest_readings_keep_their_names(saved):
 
 
 def test_a_row_of_units_may_be_mostly_unknown(saved):
-    assert channels(saved("time,a,b,c,p\n,cnt,raw,adc,mbar\n0,1,1,1,7\n1,1,1,1,7\n"))["p"][0] == "mbar"
+    log = read_log(saved("time,a,b,c,d,p\n,cnt,raw,adc,A,mbar\n0,1,1,1,1,7\n1,1,1,1,1,7\n"))
+    assert [channel.unit for channel in log.channels] == ["", "", "", "", "mbar"] and "Line 2" in log.notes[0]
 
 
 @pytest.mark.parametrize("separator", ";\t,")
