@@ -80,9 +80,9 @@ def _in_turn(waveforms: list[_Waveform]) -> Iterator[LogTable]:
         x += lead if abs(x[0] - zero) < lead / 2 else 0.0
     step = None
     for waveform, x, following in zip(waveforms, axes, [*axes[1:], None], strict=True):
-        if following is not None:  # where the next one begins shows the step with more digits
+        if following is not None:  # where the next one begins shows the step with more digits, unless there was a pause
             step = (following[0] - x[0]) / len(x)
-        if step and len(x) > 1 and abs(step - (x[1] - x[0])) < waveform.rounding:
+        if step and len(x) > 1 and -waveform.rounding < step - (x[1] - x[0]) < min(waveform.rounding, step / 50):
             x[:] = x[0] + step * np.arange(len(x))
     zero = zero if zero > _ABSOLUTE else 0.0
     start = first.began and first.began - timedelta(seconds=(axes[0][0] - zero) * unit)
@@ -134,5 +134,5 @@ def _waveforms(segment: _Segment, separator: str, source: str, options: ReadOpti
         if np.isfinite(x[0]):
             yield (
                 i,
-                _Waveform(replace(part, columns=(axis, *part.columns), timed=True), began, min(rounding, step / 50)),
+                _Waveform(replace(part, columns=(axis, *part.columns), timed=True), began, rounding),
             )

@@ -102,7 +102,7 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
         is_value(cell) and not name for row in data for name, cell in zip(layout.headers[1:], row[1:], strict=False)
     )
     return round(
-        share + 0.5 * (named and agrees) - 0.1 * nameless + 0.1 * (layout.separator == "\t"), 2
+        share + 0.5 * (named and agrees) - 0.1 * nameless + 0.05 * (layout.separator == "\t"), 2
     )  # tabs are blanks too
 
 

@@ -115,7 +115,9 @@ def _modelica(matrices: dict[str, Any], source: str) -> LogTable:
     limits.check(len(names), limits.COLUMNS, "columns", source)
     limits.check(len(names) * len(data), limits.CELLS, "cells", source)
     columns = [Column("time", data[:, 0], "s")]
-    for name, about, (matrix, at, *_) in zip(names, texts(matrices["description"]), matrices["dataInfo"], strict=True):
+    for name, about, (matrix, at, *_) in zip(
+        names, texts(matrices["description"]), matrices["dataInfo"].astype(int), strict=True
+    ):
         if matrix and abs(at) > 1:
             values = (
                 np.full(len(data), matrices["data_1"][0, abs(at) - 1], float) if matrix == 1 else data[:, abs(at) - 1]

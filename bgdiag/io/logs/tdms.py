@@ -56,7 +56,8 @@ def _axis(properties: dict[str, Any]) -> _Axis | None:
     start, step = properties.get("wf_start_time"), float(properties.get("wf_increment", 0.0))
     dated = isinstance(start, np.datetime64) and start > np.datetime64("1905")
     began = np.datetime64(start, "us").item().replace(tzinfo=UTC) if dated else None
-    unit = unit_text(str(properties.get("wf_xunit_string", ""))) or "s"
+    unit = unit_text(str(properties.get("wf_xunit_string", "")))
+    unit = "s" if not unit or time_rank(unit) == 4 else unit
     return (float(properties.get("wf_start_offset", 0.0)), step, unit, began) if step else None
 
 

@@ -13,9 +13,9 @@ from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body
-from bgdiag.io.logs.cells import BLANKS, split
+from bgdiag.io.logs.cells import BLANKS, is_value, split
 from bgdiag.io.logs.frames import cell_text
-from bgdiag.io.logs.headers import is_unit, unit_text
+from bgdiag.io.logs.headers import is_unit, split_header, unit_text
 from bgdiag.io.logs.layout import find_layout, layout_of_rows
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable
@@ -124,8 +124,8 @@ def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
     first_rows = list(islice(sheet.rows, limits.LINES_ABOVE_TABLE + 1))
     used = sorted(set().union(*first_rows))
     for line, left, right in sheet.merged:
-        if line < len(first_rows) and is_unit(unit_text(first_rows[line].get(left, ""))):
-            first_rows[line] |= {i: first_rows[line][left] for i in used if left < i < right}
+        if left in used[1:]:  # else it is a title
+            _spread_unit(first_rows[line : line + 2], [i for i in used if left <= i < right])
     rows: Iterable[list[str]] = ([row.get(i, "") for i in used] for row in chain(first_rows, sheet.rows))
     text = len(used) == 1 and find_layout([row.get(used[0], "") for row in first_rows], options.separator)
     if text and len(text.headers) > 1 and text.separator != BLANKS:  # a text file, opened with another separator
@@ -145,3 +145,14 @@ def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
         body.add_rows(block, range(first, first + len(block)))
     table = body.table()
     return replace(table, columns=tuple(replace(c, doubt=doubts.get(i, c.doubt)) for i, c in enumerate(table.columns)))
+
+
+def _spread_unit(rows: list[Row], columns: list[int]) -> None:
+    """That of a merged cell in the first row: `mbar`, or `Pressure [mbar]` above the channels' own names."""
+    text = rows[0].get(columns[0], "") if rows and columns else ""
+    unit = split_header(text)[1]
+    for i in columns:
+        if is_unit(unit_text(text)):
+            rows[0][i] = text
+        elif is_unit(unit) and (name := rows[-1].get(i)) and not is_value(name) and not split_header(name)[1]:
+            rows[-1][i] = f"{name} [{unit}]"

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 from datetime import UTC, datetime, time, timedelta
 
@@ -390,6 +391,11 @@ class TestWorkbooks:
         found = channels(workbook(tmp_path / file, rows, merged=(1, 1, 2), hidden=[["time", "p"], [0, 9]]))
         assert {name: unit for name, (unit, _, _) in found.items()} == {"p": "mbar", "q": "mbar", "r": ""}
 
+    @pytest.mark.parametrize("corner", [("time", ""), ("", "time")])
+    def test_a_merged_heading_gives_its_unit(self, tmp_path, file, corner):
+        rows = [[corner[0], "Pressure [mbar]"], [corner[1], "inlet", "outlet"], [0, 1, 2], [1, 1, 2]]
+        assert record(workbook(tmp_path / file, rows, merged=(0, 1, 2)), "outlet", "bar").readings["x"][0] == 200
+
 
 def test_formulas_with_no_stored_value_are_named(tmp_path):
     path = workbook(tmp_path / "a.xlsx", [["time", "p", "q"], [time(8), 1, "=B2*2"], [time(9), 2, "=B3*2"]])
@@ -440,3 +446,14 @@ def test_a_zip_archive_is_a_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10_000)
     with pytest.raises(BgdiagError, match="bytes unpacked"):
         read_log(tmp_path / "a.zip")
+
+
+def test_the_zero_that_stands_in_for_a_formulas_value(tmp_path):
+    """As XlsxWriter saves it."""
+    with zipfile.ZipFile(workbook(tmp_path / "a.xlsx", [["t", "q"], [0, "=A2+1"], [1, "=A3+1"]])) as archive:
+        parts = {name: re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", archive.read(name)) for name in archive.namelist()}
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    with pytest.raises(BgdiagError, match="no stored value"):
+        record(tmp_path / "a.xlsx", "q", "")
