@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import bgdiag
+from bgdiag.diagnosis import search
+from bgdiag.diagnosis.conflicts import Sets
 from bgdiag.diagnosis.isolation import Explanation
 from tests.ladder import NOISE, STEP, during, log, notes, rig, story
 
@@ -36,6 +38,29 @@ def test_a_step_is_told_within_a_few_rows_and_sized():
     assert [suspect.component for suspect in fault.suspects] == ["r1"]
     assert fault.suspects[0].factor == pytest.approx(1.3, rel=0.03)
     assert (fault.course, fault.onset) == ("abrupt", pytest.approx(500 * STEP, abs=2 * STEP))
+
+
+def test_a_review_fits_the_parts_that_the_focusing_rules_leave(monkeypatch):
+    """Only the checks of u1 and u2 hold r2. That of u3 agrees, which clears the last stage."""
+    frame, focuses, fitted = log(160, stages=3, r2=during(160, 100, factor=1.5)), [], set()
+    rules, optimise = Sets.focuses, search.optimise
+
+    def noting_focuses(*arguments):
+        focuses.append(rules(*arguments))
+        return focuses[-1]
+
+    def noting_parts(likelihood, hypothesis, **options):
+        fitted.update(hypothesis.parts)
+        return optimise(likelihood, hypothesis, **options)
+
+    monitor = rig(3).monitor()
+    monitor.feed(frame)
+    monkeypatch.setattr(Sets, "focuses", noting_focuses)
+    monkeypatch.setattr(search, "optimise", noting_parts)
+    monitor.finish()
+    in_focus = {member for found in focuses for focus in found for member in focus}
+    assert "r2" in fitted and fitted <= in_focus and not in_focus & {"r3", "c3", "shunt", "u3"}
+    assert monitor.faults[1].suspects[0].component == "r2"
 
 
 def test_the_alarm_comes_in_the_same_row_however_the_rows_arrive():
