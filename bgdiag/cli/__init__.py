@@ -4,6 +4,7 @@ import atexit
 import gc
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -30,7 +31,9 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Left to Python or click, a crash or Ctrl-C would end with 1, which means a fault."""
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit):
             raise
         except KeyboardInterrupt:

@@ -69,7 +69,7 @@ class Parsed:
     def in_turns(self) -> "Parsed":
         """The unit with each frequency in it as a speed of rotation: `N*m/rpm` for `N*m/(1/min)`."""
         text = plain_signs(self.unit.text)
-        turned = _FREQUENCY.sub(lambda found: f"(rev*{found[1]})" if found[1] else "rpm", text)
+        turned = _FREQUENCY.sub(lambda found: f"(rev*{found[1]})" if found[1] else "rpm", text).replace("(rpm)", "rpm")
         return self if self.has_angle or turned == text else parse(turned)
 
 
