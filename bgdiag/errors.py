@@ -1,5 +1,6 @@
 """Errors that a user can mend: each says where, what and how."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -35,3 +36,10 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), by_folded, n=1)
     return f" Did you mean '{by_folded[close[0]]}'?" if close else ""
+
+
+def checked_path(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        remedy = "For a model's text or keys, use Rig.from_text or Rig.from_dict."
+        raise BgdiagError(f"this takes the path of a file, not a {type(path).__name__}. {remedy}")
+    return str(os.fspath(path))

@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
+from bgdiag.errors import checked_path
 from bgdiag.io.netlist import is_netlist
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 def load(path: str | os.PathLike[str]) -> "Rig | System":
     """Read a rig from a model file, or a circuit from a `.bench` netlist."""
-    if is_netlist(path):
+    if is_netlist(checked_path(path)):
         from bgdiag.system import System
 
         return System.load(path)

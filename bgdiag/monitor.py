@@ -283,7 +283,7 @@ def _cell(value: Any) -> Any:
 def _check(network: Network, false_alarms: float, window: int) -> None:
     if not network.sensors:
         raise BgdiagError("the model has no sensor. Add `sensors:` to it.")
-    if not 0 < false_alarms <= _MOST_FALSE_ALARMS:
+    if isinstance(false_alarms, str | None) or not 0 < false_alarms <= _MOST_FALSE_ALARMS:
         raise BgdiagError(
             f"{false_alarms} false alarms in a million rows cannot be aimed at. "
             f"Give a number above 0 and up to {_MOST_FALSE_ALARMS}, such as 0.001."

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from bgdiag.bondgraph.lowering import lower
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.errors import BgdiagError, Mistake, checked_path, did_you_mean
 from bgdiag.io.atomic import BONDGRAPHTOOLS, JOURNAL, MODEL, check_target, write_atomically
 from bgdiag.io.model import LARGEST_FILE, model_text, parse_model
 from bgdiag.io.netlist import is_netlist
@@ -16,6 +16,8 @@ from bgdiag.io.text import read_text
 from bgdiag.threads import on_one_thread
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.bondgraph.summary import Summary
     from bgdiag.calibration.calibrate import Calibration
@@ -31,7 +33,14 @@ if TYPE_CHECKING:
 
 
 def _is_bondgraphtools(path: str | os.PathLike[str]) -> bool:
-    return os.fspath(path).lower().endswith(".bg")
+    return checked_path(path).lower().endswith(".bg")
+
+
+def _for_simulate(options: dict[str, Any]) -> dict[str, Any]:
+    known = Rig.simulate.__kwdefaults__ or {}
+    for name in options.keys() - known.keys():
+        raise BgdiagError(f"simulate has no option '{name}'.{did_you_mean(name, known)} It takes {', '.join(known)}.")
+    return options
 
 
 class Rig:
@@ -47,6 +56,7 @@ class Rig:
         self.graph = parse_model(text, file)
         self._lowered = lower(self.graph)
         self.network = self._lowered.network
+        self._quantities: Any = None  # the class of those that it was built from
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -64,7 +74,11 @@ class Rig:
     @classmethod
     def from_dict(cls, model: Mapping[str, Any]) -> Self:
         """Build a rig in code: `model` has the keys of a model file."""
-        return cls._generated(model_text(model))
+        from bgdiag.simulation.quantities import quantity_class
+
+        rig = cls._generated(model_text(model))
+        rig._quantities = quantity_class(model)
+        return rig
 
     @classmethod
     def _generated(cls, text: str, file: str | None = None) -> Self:
@@ -118,6 +132,17 @@ class Rig:
     @property
     def name(self) -> str:
         return self.graph.name
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """By name, the `value`, `tolerance` and `unit` of each parameter, as the model states them."""
+        import pandas as pd
+
+        rows = {
+            name: ((p.value - p.unit.offset) / p.unit.scale, p.tolerance / p.unit.scale, p.unit.text)
+            for name, p in self.graph.parameters.items()
+        }
+        return pd.DataFrame.from_dict(rows, "index", columns=["value", "tolerance", "unit"])
 
     def __repr__(self) -> str:
         return f"<Rig {self.name!r}: {len(self.graph.elements)} elements>"
@@ -203,17 +228,45 @@ class Rig:
         replaces values of the model. `noise` adds each meter's stated noise, and `vary` draws every parameter and
         meter error within its tolerance; `seed` makes both repeatable.
         """
-        from bgdiag.simulation.inputs import drive
+        from bgdiag.simulation.inputs import drive, first_values
 
         times, courses = drive(self.network, self._inputs(inputs), time, until, step)
+        kind = self._kind(inputs, until, step, time, initial, parameters, first_values(inputs, courses, times))
         runner, initial = self._runner.starting(initial)
-        return runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed)
+        return runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed, kind)
 
     def sweep(self, parameter: str, values: Iterable[Any], inputs: Any = None, **options: Any) -> list["Run"]:
         """A run for each value of one parameter. The options are those of `simulate`."""
-        others = options.pop("parameters", None) or {}
-        values = [values] if isinstance(values, str) else values
-        return [self.simulate(inputs, parameters={**others, parameter: value}, **options) for value in values]
+        from bgdiag.simulation.inputs import by_name, values_in
+
+        if not isinstance(parameter, str):
+            raise BgdiagError("sweep takes the name of one parameter. For several, use grid.")
+        others = by_name(_for_simulate(options).pop("parameters", None), "the parameters")
+        settings = ({**others, parameter: value} for value in values_in(values, parameter))
+        return [self.simulate(inputs, parameters=parameters, **options) for parameters in settings]
+
+    def grid(
+        self, values: Mapping[str, Any], inputs: Any = None, *, show: Iterable[str] = (), **options: Any
+    ) -> "pd.DataFrame":
+        """Run every combination of the `values` of some parameters and inputs, and give the runs' rows as one table.
+
+        The options are those of `simulate`, and `show` adds variables. Given no time to run for, each combination has
+        one row: its steady state.
+        """
+        from bgdiag.simulation.grid import grid_table
+        from bgdiag.simulation.inputs import by_name, names_in
+
+        others = by_name(_for_simulate(options).pop("parameters", None), "the parameters")
+        steady = (inputs is None or isinstance(inputs, Mapping)) and not options.keys() - {"initial"}
+
+        def run(varied: Mapping[str, Any], parameters: Mapping[str, Any]) -> "Run":
+            given = {**by_name(inputs, "the other inputs"), **varied} if varied else inputs
+            if steady:
+                return self.steady_state(given, parameters={**others, **parameters}, **options)._run
+            return self.simulate(given, parameters={**others, **parameters}, **options)
+
+        table = grid_table(self._runner, values, run, names_in(show))
+        return table.drop(columns=f"{self.network.time_column or 'time'} [s]", errors="ignore") if steady else table
 
     def steady_state(
         self,
@@ -224,7 +277,7 @@ class Rig:
     ) -> "SteadyState":
         """Where the rig comes to rest under constant inputs. `initial` matters if it has several such states."""
         runner, initial = self._runner.starting(initial)
-        return runner.steady_state(inputs, initial, parameters)
+        return runner.steady_state(inputs, initial, parameters, self._kind(inputs, initial, parameters))
 
     def linearize(
         self,
@@ -233,13 +286,33 @@ class Rig:
         at: Mapping[str, Any] | None = None,
         outputs: Sequence[str] | None = None,
         parameters: Mapping[str, Any] | None = None,
+        open_at: str | Sequence[str] | None = None,
     ) -> Any:
         """A `scipy.signal.StateSpace` in SI units, around the steady state or the state `at`.
 
-        Its states, inputs and outputs (by default the sensors) are in the model's order.
+        Its `state_labels`, `input_labels` and `output_labels` name them; the outputs are by default the sensors.
+        `open_at` opens the loop at a signal, which becomes an input and an output. The state is the closed loop's.
         """
         runner, at = self._runner.starting(at)
-        return runner.linearize(inputs, at, outputs, parameters)
+        return runner.linearize(inputs, at, outputs, parameters, open_at)
+
+    def to_control(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        outputs: Sequence[str] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        open_at: str | Sequence[str] | None = None,
+    ) -> Any:
+        """What `linearize` gives, as a system of python-control. Its labels have `_` for the dot, which it reserves."""
+        from bgdiag.io.extras import extra
+
+        control = extra("control", "control", "to_control")
+        system = self.linearize(inputs, at=at, outputs=outputs, parameters=parameters, open_at=open_at)
+        named = {"states": system.state_labels, "inputs": system.input_labels, "outputs": system.output_labels}
+        labels = {key: [name.replace(".", "_") for name in names] for key, names in named.items()}
+        return control.ss(system.A, system.B, system.C, system.D, **labels)
 
     @on_one_thread
     def diagnose(
@@ -327,6 +400,12 @@ class Rig:
 
         units = {**self.graph.units, **{name: parameter.unit for name, parameter in self.graph.parameters.items()}}
         return Runner(self.network, self._lowered.start, units, self.graph.file, self._lowered.steep)
+
+    def _kind(self, *given: Any) -> Any:
+        """The class of the user's quantities, in which results are given."""
+        from bgdiag.simulation.quantities import quantity_class
+
+        return quantity_class(*given) or self._quantities
 
     def _inputs(self, inputs: Any) -> "Record | Mapping[str, Any]":
         if inputs is None or isinstance(inputs, Mapping):

@@ -11,6 +11,7 @@ from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.laws import STATE_LETTER
 from bgdiag.bondgraph.lowering import Lowered
 from bgdiag.formula.functions import TIME, Floor, Quantised, symbol
+from bgdiag.formula.trees import tables_by_name
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import partial
 from bgdiag.network.loops import healthy_loops, without_losses
@@ -28,13 +29,18 @@ class Equations:
     algebraic: tuple[sympy.Eq, ...]  # one for each further variable in the rates: loops, and very long terms
     sensors: Mapping[sympy.Symbol, sympy.Expr]
     parameters: Mapping[sympy.Symbol, float]  # in SI
+    shown: "Equations | None" = None  # the same with each table called by its name, for printing
 
     def lines(self) -> list[str]:
+        if self.shown:
+            return self.shown.lines()
         text = _Formulas().doprint
         rates = [f"d({state})/dt = {text(rate)}" for state, rate in self.rates.items()]
         return rates + [f"{text(left)} = {text(right)}" for left, right in self._rest()]
 
     def latex(self) -> str:
+        if self.shown:
+            return self.shown.latex()
         pairs = [*self.rates.items(), *self._rest()]
         names = {s: _typeset(s.name) for pair in pairs for side in pair for s in side.free_symbols}
         rows = [[sympy.latex(side, symbol_names=names, mul_symbol="dot") for side in pair] for pair in pairs]
@@ -54,6 +60,17 @@ class Equations:
 
 def state_equations(lowered: Lowered, graph: BondGraph) -> Equations:
     """In terms of the stores' own q and p, also where totals are what is integrated."""
+    written_out, network = _equations(lowered, graph), lowered.network
+    if not graph.table_calls:
+        return written_out
+    named = tables_by_name(graph.table_calls)
+    components = {name: replace(c, law=named(c.law)) for name, c in network.components.items()}
+    sensors = {name: replace(sensor, measures=named(sensor.measures)) for name, sensor in network.sensors.items()}
+    shown = replace(lowered, network=replace(network, components=components, sensors=sensors))
+    return replace(written_out, shown=_equations(shown, graph))
+
+
+def _equations(lowered: Lowered, graph: BondGraph) -> Equations:
     network = lowered.network
     rates = {}
     for integrator in network.integrators.values():
@@ -161,7 +178,7 @@ class _Formulas(StrPrinter):  # type: ignore[misc]
 
     def _print_Function(self, call: Any) -> str:
         name = type(call).__name__
-        name = {"SignedSqrt": "signed_sqrt", "Quantised": "floor"}.get(name, name.lower())
+        name = {"SignedSqrt": "signed_sqrt", "Abs": "abs", "Floor": "floor", "Quantised": "floor"}.get(name, name)
         return f"{name}({self.stringify(call.args, ', ')})"
 
     def _print_LatticeOp(self, call: Any) -> str:

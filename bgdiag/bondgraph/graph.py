@@ -10,6 +10,7 @@ from typing import Literal
 
 import sympy
 
+from bgdiag.formula.syntax import Term
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import DEFAULT_PRIOR, Curve, Input, NoiseModel, Parameter, Sensor
 
@@ -77,6 +78,7 @@ class BondGraph:
     includes: tuple[str, ...] = ()  # the files that it includes, however indirectly
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
+    table_calls: tuple[Term, ...] = ()  # the laws hold them written out
     noise_model: NoiseModel = field(default_factory=NoiseModel)
     corrections: tuple[Curve, ...] = ()
     calibrated: bool = False

@@ -114,7 +114,7 @@ def _advice(submodels: Submodels, findings: Sequence[Finding]) -> tuple[str | No
 
 
 def _warnings(fitted: Sequence[Fit], *, fits: bool = True) -> list[str]:
-    warnings = []
+    warnings = [reasons.branch(loop) for loop in sorted({loop for fit in fitted for loop in fit.likelihood.branches})]
     scatters = {name: v for t in fitted for name, v in zip(t.likelihood.sensors, t.scatter[0], strict=True)}
     noisy = [name for name, variance in scatters.items() if variance > _NOISY**2]
     if fits and noisy:

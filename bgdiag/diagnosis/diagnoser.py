@@ -69,7 +69,7 @@ class Diagnoser:
 
 
 def check_rate(false_alarm_rate: float) -> None:
-    if not 0 < false_alarm_rate < 1:
+    if isinstance(false_alarm_rate, str | None) or not 0 < false_alarm_rate < 1:
         raise BgdiagError(f"the false-alarm rate is {false_alarm_rate}. Give a share between 0 and 1, such as 0.001.")
 
 

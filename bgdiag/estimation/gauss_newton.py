@@ -8,14 +8,17 @@ import numpy as np
 
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.edges import Plan, reshape
-from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.solutions import other_solutions
+from bgdiag.kernel.ekf import SQUARES
 
 _MOST_STEPS = 25
 _LUCK = 3  # times the gain that linearisation foretells: what a fit may yet gain
 _BEYOND = 30  # the same where a bound cuts the step short: a law may go with the inverse of a size
+_FAR_BETTER = 10  # in misfit: two solutions of a loop lie much further apart than tolerances reach
 _SETTLED = 0.15
 _ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
 
@@ -26,7 +29,17 @@ def fit_healthy(likelihood: Likelihood) -> Fit:
     fit = optimise(likelihood, guess)
     if not math.isfinite(fit.cost):
         raise breakdown(likelihood, guess)
+    if fit.overdispersion > CLEAN:
+        for other in other_solutions(likelihood, fit.hypothesis):
+            rival = optimise(*first_guess(other))
+            if math.isfinite(rival.cost) and _FAR_BETTER * _opening(rival) < _opening(fit):
+                return fit_healthy(other)
     return fit
+
+
+def _opening(fit: Fit) -> float:
+    """The misfit of the first window, which alone says in which solution a log begins."""
+    return float(fit.sums.misfit[0, :, SQUARES].sum())
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a wild fit is not finite, and loses

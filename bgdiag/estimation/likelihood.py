@@ -69,6 +69,7 @@ class Likelihood:
     edges: tuple[int, ...] = ()  # further ticks that every grid has
     first_state: Floats | None = None  # as the first rows alone tell it
     arrival: ArrivalCost | None = None  # it counts in the first tick, so a fault from the start must fit it too
+    branches: tuple[str, ...] = ()  # an element of each loop that begins in another solution than that from no load
     work: Work = field(default_factory=Work)
 
     @property
@@ -97,6 +98,12 @@ class Likelihood:
     def tracking(self, process_noise: float) -> "Likelihood":
         """The same, with a filter that keeps closer to the readings."""
         return self.with_precision(self.precision.share, self.precision.reach, process_noise)
+
+    def on_branch(self, network: Network, loop: str) -> "Likelihood":
+        """With a network that differs only in where the loop through this element starts."""
+        old = self.program
+        program = _program(network, old.outputs, old.varied, old.noisy, old.sloped)
+        return replace(self, network=network, program=program, branches=(*self.branches, loop))
 
     def with_readings(self, readings: Floats) -> "Likelihood":
         """`readings` has a row for each row and a column for each sensor, and NaN for those to be left out."""

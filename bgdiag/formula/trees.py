@@ -6,7 +6,8 @@ since SymPy's attempts to simplify them take milliseconds each.
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import sympy
@@ -59,6 +60,32 @@ def constant(term: Term, values: Mapping[str, float]) -> float | None:
     if not all(name in values for name in term.names()):
         return None
     return float(to_sympy(term, values))
+
+
+def tables_by_name(calls: Iterable[Term]) -> Callable[[sympy.Expr], sympy.Expr]:
+    """A function that puts these calls back into a tree, in place of their sums of ramps."""
+    outermost_first = sorted(calls, key=lambda call: -call.depth)
+    sums = {to_sympy(call): sympy.Function(call.text)(*map(to_sympy, call.args)) for call in outermost_first}
+
+    def named(law: sympy.Expr) -> sympy.Expr:
+        for ramps, call in sums.items():
+            if ramps.has(sympy.Max) and law.has(sympy.Max):
+                law = law.replace(lambda node: node.is_Add, partial(_gathered, ramps, call))
+        return law
+
+    return named
+
+
+def _gathered(ramps: sympy.Expr, call: sympy.Expr, total: sympy.Expr) -> sympy.Expr:
+    """SymPy has merged the table's terms, times any plain number, with the others of a sum."""
+    own, terms = ramps.as_coefficients_dict(), total.as_coefficients_dict()
+    shares = [float(terms.get(term, 0) / weight) for term, weight in own.items() if term.has(sympy.Max)]
+    if not shares[0] or not all(math.isclose(share, shares[0]) for share in shares):
+        return total
+    for term, weight in own.items():
+        taken = shares[0] * float(weight)
+        terms[term] = 0 if math.isclose(terms[term], taken) else terms[term] - taken
+    return sympy.Add(_number(float(f"{shares[0]:.12g}")) * call, *(weight * term for term, weight in terms.items()))
 
 
 class _Converter:

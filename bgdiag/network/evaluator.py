@@ -86,7 +86,7 @@ class Evaluator:
             except (ArithmeticError, ValueError):
                 continue  # left undefined, so that the law that reads it is the one to fail
         exec(self._code, scope)
-        return Bound(scope["evaluate"], scope["w"])
+        return Bound(scope["evaluate"], scope["w"], loops)
 
     def explain(self, error: Exception) -> tuple[list[str], str]:
         """The elements in which an evaluation failed, and what went wrong in them."""
@@ -144,10 +144,16 @@ class Evaluator:
 class Bound:
     """A program with values for its parameters. It remembers the last solution of each loop."""
 
-    def __init__(self, evaluate: Callable[..., Any], widths: list[float]) -> None:
+    def __init__(self, evaluate: Callable[..., Any], widths: list[float], loops: list[LoopSolver]) -> None:
         self.evaluate: Function = evaluate
         self.widths = widths  # of the program's switches; they may be changed in place
-        self._evaluate = evaluate
+        self._evaluate, self._loops = evaluate, loops
+
+    def evaluate_from(self, factor: float, time: float, leaves: list[float]) -> list[float]:
+        """With the last loop started from this many times its usual solution."""
+        self.evaluate(time, leaves)
+        self._loops[-1].guess = [factor * value for value in self._loops[-1].guess]
+        return self.evaluate(time, leaves)
 
     def margins(self, time: float, leaves: list[float]) -> list[float]:
         """How far each switch is from its zero; 0 for one in a branch that is not defined here."""

@@ -101,6 +101,13 @@ def second_change(parameter: str) -> str:
     return f"It takes a second change of its {parameter} to fit the log; the size is that of the stronger."
 
 
+def branch(element: str) -> str:
+    return (
+        f"The loop through {element} has several stable solutions, and this log does not begin in the one that is "
+        f"reached from no load. If that is itself a fault, give {element} an `initial`."
+    )
+
+
 def scatter(sensors: Sequence[str], factor: float) -> str:
     return (
         f"The scatter of {listing(sensors)} is up to {factor:.1f} times the stated noise, "

@@ -1,7 +1,8 @@
 """The inputs and rows of a simulation, from all the forms in which a script may give them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,13 @@ def drive(
     return rows, {s.logged: _course(s, inputs[name], given, rows) for name, s in network.inputs.items()}
 
 
+def first_values(inputs: Any, courses: Mapping[str, Course], times: Floats) -> list[Any]:
+    """What the inputs that are functions give at the start."""
+    for course in courses.values():
+        course.at(times[:1])  # for a clear error
+    return [f(float(times[0])) for f in inputs.values() if callable(f)] if isinstance(inputs, Mapping) else []
+
+
 def constants(network: Network, inputs: Mapping[str, Any] | None) -> dict[str, Course]:
     inputs = by_name(inputs, "the inputs")
     _check_names(network, inputs)
@@ -44,7 +52,20 @@ def constants(network: Network, inputs: Mapping[str, Any] | None) -> dict[str, C
 def by_name(values: Any, what: str) -> Mapping[str, Any]:
     if values is not None and not isinstance(values, Mapping):
         raise BgdiagError(f"{what} must be given by name here, as in {{'x': '2 bar'}}.")
-    return values or {}
+    return {str(name): value for name, value in (values or {}).items()}
+
+
+def names_in(given: Any) -> list[str]:
+    """One name, several, or None."""
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [str(name) for name in (given if several else () if given is None else [given])]
+
+
+def values_in(given: Any, name: str) -> list[Any]:
+    """One value, or several."""
+    if isinstance(given, Mapping):
+        raise BgdiagError(f"the values of {name} must be a list or an array, as in ['1 bar', '2 bar'].")
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
 
 
 def _check_names(network: Network, inputs: Mapping[str, Any]) -> None:
@@ -63,7 +84,7 @@ def _check_names(network: Network, inputs: Mapping[str, Any]) -> None:
 
 
 def _times(time: Any, what: str) -> Floats:
-    seconds = np.atleast_1d(units.to_si(as_quantity(time), SECONDS, what))
+    seconds = np.atleast_1d(units.to_si(as_quantity(_joined(time, SECONDS, what)), SECONDS, what))
     if seconds.ndim != 1 or not seconds.size or not np.isfinite(seconds).all() or np.any(np.diff(seconds) <= 0):
         raise BgdiagError(f"{what} must be a row of finite times, each later than the one before.")
     return np.asarray(seconds, float)
@@ -94,6 +115,7 @@ def _rows(given: Floats | None, until: Any, step: Any) -> Floats:
 
 def _course(signal: Input, value: Any, given: Floats | None, rows: Floats) -> Course:
     what = f"the input {signal.name}"
+    value = as_quantity(value)
     if callable(value):
         return TimeFunction(_in_si(value, signal), float(rows[-1] - rows[0]) / max(len(rows) - 1, 1) or 1.0)
     if isinstance(value, tuple) and len(value) == 2 and hasattr(value[0], "__len__") and not isinstance(value[0], str):
@@ -113,7 +135,9 @@ def _course(signal: Input, value: Any, given: Floats | None, rows: Floats) -> Co
 
 def _joined(value: Any, unit: Any, what: str) -> Any:
     """A list of texts or quantities as one quantity."""
-    if isinstance(value, list | tuple) and any(isinstance(item, str) or hasattr(item, "units") for item in value):
+    if isinstance(value, list | tuple) and any(
+        isinstance(item, str | timedelta) or hasattr(item, "units") for item in value
+    ):
         return units.quantity(np.array([finite(item, unit, what) for item in value]), unit)
     return value
 
@@ -123,7 +147,11 @@ def _in_si(function: Callable[[float], Any], signal: Input) -> Callable[[float],
     lines: dict[Any, tuple[float, float]] = {}
 
     def converted(time: float) -> float:
-        value = function(time)
+        try:
+            value = function(time)
+        except TypeError as error:  # Pint's error of dimensions is one too
+            message = f"the input {signal.name} failed when it was given the time, a plain number of seconds: {error}"
+            raise BgdiagError(message) from error
         what = f"the input {signal.name} at t = {time:g} s"
         if not (
             hasattr(value, "units") and isinstance(value.magnitude, int | float) and math.isfinite(value.magnitude)

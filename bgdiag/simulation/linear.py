@@ -1,23 +1,33 @@
 """The linear model of a rig around one state."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.formula.functions import symbol
+from bgdiag.network.continuous import Network
 from bgdiag.network.evaluator import FAILURES
 from bgdiag.simulation.simulator import Experiment, Simulator
 
 
-def state_space(simulator: Simulator, experiment: Experiment, outputs: Sequence[str]) -> tuple[Floats, ...]:
-    """The matrices A, B, C and D at the experiment's start, by exact derivatives."""
+def state_space(
+    simulator: Simulator, experiment: Experiment, outputs: Sequence[str], cuts: Sequence[str] = ()
+) -> tuple[Floats, ...]:
+    """The matrices A, B, C and D at the experiment's start, by exact derivatives.
+
+    Each signal in `cuts` is a further input, where the rest of the rig reads it.
+    """
     inputs = simulator.network.inputs.values()
     logged, slopes = [signal.logged for signal in inputs], [signal.slope for signal in inputs]
+    point = [*experiment.start.tolist(), *simulator.at_start(experiment, [*logged, *cuts]).tolist()]
+    point += [0.0] * len(slopes)
+    logged += map(_injected, cuts)
     leaves, results = [*simulator.states, *logged, *slopes], [*simulator.rates, *outputs]
-    program = simulator.tangent(results, leaves)
+    program = Simulator(_opened(simulator.network, cuts)).tangent(results, leaves)
     evaluate = program.bind(experiment.parameters).evaluate
-    point = [*experiment.start.tolist(), *simulator.at_start(experiment, logged).tolist(), *[0.0] * len(slopes)]
     try:
         columns = [evaluate(float(experiment.times[0]), point + unit) for unit in np.eye(len(leaves)).tolist()]
     except FAILURES as error:
@@ -32,3 +42,17 @@ def state_space(simulator: Simulator, experiment: Experiment, outputs: Sequence[
         raise BgdiagError(Mistake(message, simulator.file))
     top, bottom = jacobian[:states], jacobian[states:]
     return top[:, :states], top[:, states:known], bottom[:, :states], bottom[:, states:known]
+
+
+def _injected(signal: str) -> str:
+    return f"{signal}:injected"
+
+
+def _opened(network: Network, cuts: Sequence[str]) -> Network:
+    """Sensors still read the signal itself, and so does its own part, as a controller does against windup."""
+    components = dict(network.components)
+    for signal in cuts:
+        for name, c in components.items():
+            if signal in c.reads and c.owner not in network.sensors and not f"{c.owner}.".startswith(f"{signal}."):
+                components[name] = replace(c, law=c.law.xreplace({symbol(signal): symbol(_injected(signal))}))
+    return replace(network, components=components)

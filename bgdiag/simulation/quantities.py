@@ -1,7 +1,9 @@
 """Single quantities that a script or a command line gives to a simulation."""
 
 import math
+from collections.abc import Mapping
 from datetime import timedelta
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from bgdiag.measure import Unit
 from bgdiag.units.parsing import parse_amount
 
 SECONDS = Unit("s")
+_LOOKED_AT = 1000  # items of a list, in search of a quantity
 
 
 def with_seconds(text: str) -> str:
@@ -25,7 +28,28 @@ def as_quantity(value: Any) -> Any:
         return units.quantity(value.total_seconds(), SECONDS)
     if getattr(getattr(value, "dtype", None), "kind", None) == "m":
         return units.quantity(np.asarray(value) / np.timedelta64(1, "s"), SECONDS)
-    return value
+    return _nominal(value)
+
+
+def quantity_class(*given: Any) -> Any:
+    """That of the first Pint quantity within these, and so its registry. None if there is none."""
+    for value in given:
+        if hasattr(value, "dimensionality") and hasattr(value, "magnitude"):
+            return type(_nominal(value))
+        inside = value.values() if isinstance(value, Mapping) else value if isinstance(value, list | tuple) else ()
+        if found := quantity_class(*islice(inside, _LOOKED_AT)):
+            return found
+    return None
+
+
+def in_registry(quantity: Any, kind: Any) -> Any:
+    """The quantity as one of the class `kind`, if that is given."""
+    return quantity if kind in (None, type(quantity)) else kind(quantity.magnitude, f"{quantity.units:D}")
+
+
+def _nominal(value: Any) -> Any:
+    """Without the tolerance of `plus_minus`."""
+    return value.value if hasattr(value, "error") and hasattr(value, "magnitude") else value
 
 
 def finite(value: Any, unit: Unit, what: str) -> float:

@@ -17,7 +17,7 @@ from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Input, Integrator, Sensor
 from bgdiag.simulation.courses import Course
 from bgdiag.simulation.injector import Misreading
-from bgdiag.simulation.quantities import SECONDS
+from bgdiag.simulation.quantities import SECONDS, in_registry
 from bgdiag.simulation.simulator import Simulator, Trajectory
 from bgdiag.simulation.timing import is_timed, timed_readings
 from bgdiag.units.dimension import Dimension
@@ -44,7 +44,9 @@ class Run:
         noise: Mapping[str, int] | None = None,
         misreadings: Sequence[Misreading] = (),
         logged: Mapping[str, Course] | None = None,
+        kind: Any = None,
     ) -> None:
+        self._kind = kind  # the class of the user's quantities
         self._simulator, self._trajectory, self._network = simulator, trajectory, simulator.network
         self._noise = noise or {}  # a seed for each meter's variable
         self._misreadings = misreadings
@@ -57,14 +59,14 @@ class Run:
 
     @property
     def time(self) -> Any:
-        return units.quantity(self._times, SECONDS)
+        return self._quantity(self._times, SECONDS)
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The values that this run had, before any fault."""
         values, known = self._trajectory.experiment.parameters, self._network.parameters
         shown = [name for name in values if name in known and (name in self._units or known[name].tolerance)]
-        return {name: units.quantity(values[name], known[name].unit) for name in shown}
+        return {name: self._quantity(values[name], known[name].unit) for name in shown}
 
     def __iter__(self) -> Iterator[str]:
         variables = (name for name in (*self._network.integrators, *self._network.components) if ":" not in name)
@@ -73,7 +75,7 @@ class Run:
     def __getitem__(self, name: str) -> Any:
         variable, unit = self._find(name)
         self._load([variable])
-        return units.quantity(self._values[variable], unit)
+        return self._quantity(self._values[variable], unit)
 
     def __repr__(self) -> str:
         return f"<Run of {self._network.name!r}: {len(self._times)} rows, {self._times[0]:g} to {self._times[-1]:g} s>"
@@ -82,12 +84,12 @@ class Run:
         """Into an R, C or I, along the bond of a source, and through a two-port: effort times flow, or a heat flow."""
         factors = self._port(element)
         self._load(factors)
-        return units.quantity(math.prod(self._values[name] for name in factors), self._product(factors))
+        return self._quantity(math.prod(self._values[name] for name in factors), self._product(factors))
 
     def energy(self, element: str) -> Any:
         """The integral of `power` since the start. It is solved for, so it is exact however far apart the rows are."""
         unit = self._product(self._port(element), "s")
-        return units.quantity(self._energies[element], unit)
+        return self._quantity(self._energies[element], unit)
 
     def to_dataframe(self, *show: str) -> "pd.DataFrame":
         """The time, inputs and sensors, headed as in a log (`h1 [cm]`), and any variables in `show`, in SI units."""
@@ -115,6 +117,9 @@ class Run:
         axes[-1, 0].set_xlabel("time [s]")
         figure.suptitle(f"{self._network.name} (simulated)", parse_math=False)
         return figure
+
+    def _quantity(self, values: Any, unit: Unit) -> Any:
+        return in_registry(units.quantity(values, unit), self._kind)
 
     def _logged(self) -> list[Input | Sensor]:
         return [*self._network.inputs.values(), *(s for s in self._network.sensors.values() if not s.probe)]
@@ -178,9 +183,9 @@ class Run:
         return parse(self._units.get(variable, Unit()).text).dimension
 
     def _port(self, element: str) -> tuple[str, ...]:
-        if element not in self._ports:
-            hint = did_you_mean(element, self._ports) or " Name a source, R, C, I, TF or GY."
-            raise UnknownName(f"{quoted(element)} is no element that takes or gives power.{hint}")
+        if not isinstance(element, str) or element not in self._ports:
+            hint = did_you_mean(str(element), self._ports) or " Name a source, R, C, I, TF or GY."
+            raise UnknownName(f"{quoted(str(element))} is no element that takes or gives power.{hint}")
         return self._ports[element]
 
     def _product(self, variables: Sequence[str], times: str = "") -> Unit:
@@ -233,11 +238,11 @@ def log_columns(run: Run, show: Sequence[str] = ()) -> dict[str, Floats]:
     found = {name: run._find(name) for name in show}
     meters = run._logged() + [run._meters[name] for name in show if name in run._meters]
     run._load([variable for variable, _ in found.values()])
-    columns = {_header(run._network.time_column or "time", "s"): run._times}
+    columns = {header(run._network.time_column or "time", "s"): run._times}
     for meter in meters:
-        columns.setdefault(_header(meter.column, meter.unit.text), run._in_unit(variable_of(meter), meter.unit))
+        columns.setdefault(header(meter.column, meter.unit.text), run._in_unit(variable_of(meter), meter.unit))
     return columns | {name: run._values[variable] for name, (variable, _) in found.items() if name not in run._meters}
 
 
-def _header(column: str, unit: str) -> str:
+def header(column: str, unit: str) -> str:
     return column if not unit or column.endswith(f"[{unit}]") else f"{column} [{unit}]"

@@ -1,7 +1,8 @@
 """Setting up a simulation from a script's arguments, which have units."""
 
+import re
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from bgdiag.network.loops import leaves_behind, loop_variable, starting_at
 from bgdiag.simulation.courses import Course
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.injector import Injector
-from bgdiag.simulation.inputs import by_name, constants
+from bgdiag.simulation.inputs import by_name, constants, names_in
 from bgdiag.simulation.linear import state_space
 from bgdiag.simulation.quantities import finite
 from bgdiag.simulation.run import Run, SteadyState, variable_of
@@ -50,6 +51,7 @@ class Runner:
         noise: bool,
         vary: bool,
         seed: int | None,
+        kind: Any,
     ) -> Run:
         if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
             raise BgdiagError(f"the seed {quoted(str(seed))} is not a whole number from 0 up. Choose one that is.")
@@ -64,7 +66,7 @@ class Runner:
             return Simulator(asked, (), self.file).evaluate(healthy(), [":asked"])[:, 0]
 
         injector = Injector(self.network, times, experiment.parameters, unharmed, wandering)
-        for fault in [faults] if isinstance(faults, Injection | str) else faults or ():
+        for fault in faults if isinstance(faults, Iterable) and not isinstance(faults, str) else filter(None, [faults]):
             injector.add(fault if isinstance(fault, Injection) else Injection.parse(str(fault)))
         moving = tuple(sorted(injector.courses))
         simulator = self._simulator(moving)
@@ -75,13 +77,15 @@ class Runner:
         trajectory = simulator.solve(replace(experiment, parameters=injector.parameters, courses=faulty, start=start))
         shown = [*map(variable_of, self.network.inputs.values()), *map(variable_of, self.network.sensors.values())]
         seeds = {variable: int(noises.integers(2**63)) for variable in shown if noise}
-        return Run(simulator, trajectory, self.units, seeds, injector.misreadings, courses)
+        return Run(simulator, trajectory, self.units, seeds, injector.misreadings, courses, kind)
 
-    def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings) -> SteadyState:
+    def steady_state(self, inputs: Settings, initial: Settings, parameters: Settings, kind: Any) -> SteadyState:
         experiment = self._at_rest(inputs, initial, parameters)
-        return SteadyState(Run(self._healthy, Trajectory(experiment, experiment.start[None], {}), self.units))
+        return SteadyState(
+            Run(self._healthy, Trajectory(experiment, experiment.start[None], {}), self.units, kind=kind)
+        )
 
-    def linearize(self, inputs: Settings, at: Settings, outputs: Sequence[str] | None, parameters: Settings) -> Any:
+    def linearize(self, inputs: Settings, at: Settings, outputs: Any, parameters: Settings, open_at: Any) -> Any:
         from scipy.signal import StateSpace
 
         if at is None:
@@ -90,15 +94,36 @@ class Runner:
             experiment = self._started(self._held(inputs, parameters), at)
         if outputs is None:
             outputs = [name for name, sensor in self.network.sensors.items() if not sensor.probe]
-        variables = [self._variable(name)[0] for name in ([outputs] if isinstance(outputs, str) else outputs)]
-        return StateSpace(*state_space(self._healthy, experiment, variables))
+        outputs, cuts = names_in(outputs), [self._signal(name) for name in names_in(open_at)]
+        outputs += [name for name in cuts if name not in outputs]
+        system = StateSpace(*state_space(self._healthy, experiment, [self._variable(n)[0] for n in outputs], cuts))
+        system.state_labels = [state.removesuffix(":stated").replace(":", "_") for state in self.network.integrators]
+        system.input_labels, system.output_labels = [*self.network.inputs, *cuts], outputs
+        return system
+
+    def parameter(self, name: str) -> str:
+        """Its full name."""
+        full = name if name in self._stated else f"{name}.value"
+        if full not in self._stated:
+            raise BgdiagError(f"the rig has no parameter {quoted(name)}.{self._offer(name)}")
+        return full
+
+    def _signal(self, name: str) -> str:
+        owners = {i.state: i.owner for i in self.network.integrators.values()}
+        owners |= {c.output: str(c.owner) for c in self.network.components.values()}
+        signals = [variable for variable, owner in owners.items() if owner in (variable, variable.rpartition(".")[0])]
+        signals = [variable for variable in signals if not re.search(r":|\.[efpq][12]?$", variable)]
+        if name not in signals:
+            hint = did_you_mean(name, signals) or f" Choose from {listing(signals, 'or', most=20) or 'none'}."
+            raise BgdiagError(f"a loop is opened at a signal or an integrator, and {quoted(name)} is neither.{hint}")
+        return name
 
     def starting(self, initial: Settings | str) -> tuple["Runner", Any]:
         """A runner whose algebraic loops start where `initial` says, and the rest of `initial`."""
         if not isinstance(initial, Mapping):
             return self, initial
-        rest, starts = dict(initial), {}
-        for name, value in initial.items():
+        rest, starts = {str(name): value for name, value in initial.items()}, {}
+        for name, value in by_name(initial, "the starting values").items():
             variable, unit = self._variable(name)
             if name in self.network.sensors and (measured := self.network.sensors[name].measures).is_Symbol:
                 variable = measured.name
@@ -135,9 +160,7 @@ class Runner:
             name: p.value + share * p.tolerance for (name, p), share in zip(known.items(), shares.tolist(), strict=True)
         }
         for name, value in by_name(given, "the parameters").items():
-            full = name if name in self._stated else f"{name}.value"
-            if full not in self._stated:
-                raise BgdiagError(f"the rig has no parameter {quoted(name)}.{self._offer(name)}")
+            full = self.parameter(name)
             values[full] = finite(value, known[full].unit, f"the parameter {name}")
         return values
 

@@ -108,8 +108,8 @@ class Simulator:
             if stuck.cause is not None:
                 raise self.failure(program, stuck.cause, stuck.time) from None
             owner = self.network.integrators[self.states[stuck.state]].owner
-            problem = "grows without bound" if stuck.diverges else "changes too fast to follow"
-            message = f"the simulation stopped at t = {stuck.time:.6g} s: the state of {owner} {problem}."
+            trouble = "grows without bound" if stuck.diverges else "changes too fast to follow"
+            message = f"the simulation stopped at t = {stuck.time:.6g} s: the state of {owner} {trouble}."
             raise BgdiagError(
                 Mistake(f"{message} Check the signs and sizes in the laws around it.", self.file)
             ) from None

@@ -20,6 +20,8 @@ RUNS = {
     "three_tank": ({"q1": steps([45, 25, 50], "mL/s", 400), "q2": steps([10, 30, 15, 5], "mL/s", 300)}, 1200),
     "dc_drive": ({"voltage": steps([12, 20, 6, 16, 22, 9], "V", 0.5)}, 3),
     "servo_axis": ({"target": steps([170, 200, 140, 180, 120, 170], "mm", 1)}, 6),
+    "valve_cylinder": ({"command": steps([30, 60, -40, -80, 15, 70, -50, -90], "%", 0.5)}, 4),
+    "geared_servo": ({"target": steps([0, 1500, -1500, 800, -1200, 1500, 0], "rpm", 0.5)}, 3),
     "eha": ({"voltage": steps([18, -12, 24, -24, 6, -18], "V", 1)}, 6),
 }
 
@@ -62,7 +64,7 @@ def test_a_rebuilt_rig_names_the_same_fault(name, fault, as_built):
     assert suspects(f"{name}_parts", log) == [as_built]
 
 
-@pytest.mark.parametrize("name", ["servo_axis", "eha"])
+@pytest.mark.parametrize("name", ["servo_axis", "eha", "valve_cylinder", "geared_servo"])
 def test_a_healthy_showpiece_raises_no_alarm(name):
     assert not rig(name).diagnose(run(name, noise=True, vary=True, seed=2)).faults
 
@@ -73,6 +75,8 @@ def test_a_healthy_showpiece_raises_no_alarm(name):
         ("servo_axis", "ram.seal.leak, factor=4"),
         ("servo_axis", "valve.lands.gap, factor=2"),
         ("servo_axis", "p_cap.bias, value=4 bar"),
+        ("valve_cylinder", "valve.edges.overlap, factor=1.6"),
+        ("geared_servo", "mesh.gap, factor=2"),
         ("eha", "ram.seal.leak, factor=4"),
         ("eha", "pump.displacement.D, factor=0.9"),
         ("eha", "case_drain.leak, factor=4"),

@@ -105,3 +105,23 @@ def test_diagnosis_names_the_law_that_has_no_value(law, problem):
     log = pd.DataFrame({"time [s]": np.arange(40), "x": np.repeat([1.0, 0], 20), "v": 0.01 * np.sin(np.arange(40))})
     with pytest.raises(BgdiagError, match=problem):
         rig.diagnose(log)
+
+
+@pytest.mark.parametrize(
+    ("text", "given", "start", "stated"),
+    [
+        (FOLDING, {"P": "350 W"}, "0.1 V", None),
+        (LATCH.replace(", INITIAL", ""), {"x": 0.1}, -1, LATCH.replace("INITIAL", "initial: 1")),
+    ],
+    ids=["converter", "latch"],
+)
+def test_each_solution_is_an_assumption_unless_the_start_is_stated(text, given, start, stated):
+    rig = Rig.from_text(text)
+    options = {"until": "99 s", "step": "1 s", "noise": True, "seed": 1}
+    usual, other = (rig.simulate(given, initial=initial, **options) for initial in (None, {"v": start}))
+    for run, notes in ((usual, 0), (other, 1)):
+        result = rig.diagnose(run)
+        assert (result.verdict, sum("several stable" in note for note in result.warnings)) == ("healthy", notes)
+    biased = rig.simulate(given, initial={"v": start}, faults="v.gain, factor=1.3, onset=50", **options)
+    assert rig.diagnose(biased).faults[0].onset == pytest.approx(50, abs=1)
+    assert stated is None or Rig.from_text(stated).diagnose(other).verdict != "healthy"

@@ -48,5 +48,5 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
     graph = with_delay_lines(finish(draft, read_sensors(scope, model, inputs)))
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
-    graph = replace(graph, includes=includer.files)
+    graph = replace(graph, includes=includer.files, table_calls=tuple(draft.table_calls))
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

@@ -50,6 +50,7 @@ class Draft:
     values: list["Value"] = field(default_factory=list)
     outputs: dict[str, "Value"] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)  # the names that formulas hold
+    table_calls: list[Term] = field(default_factory=list)
     excused: set[str] = field(default_factory=set)  # elements that lack a bond because of another mistake
     implied: dict[str, list[str]] = field(default_factory=dict)  # each node that only ports name, with those ports
     fitted: dict[str, Text] = field(default_factory=dict)  # quantities from `calibration`, in place of the written ones

@@ -215,7 +215,8 @@ class Scope:
         if written is None:
             return Term("call", args, name)
         self._adopt(name, written)
-        return Term("table", args, name, table=written.table)
+        self.draft.table_calls.append(call := Term("table", args, name, table=written.table))
+        return call
 
     def _adopt(self, name: str, written: WrittenTable) -> None:
         """Make a table's toleranced points parameters of the model."""

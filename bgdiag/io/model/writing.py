@@ -48,6 +48,8 @@ def _plain(value: Any, path: tuple[str, ...]) -> Any:
         return {str(key): _plain(item, (*path, str(key))) for key, item in value.items() if item is not None}
     if hasattr(value, "dimensionality"):
         return _from_pint(value, path)
+    if hasattr(value, "std_dev"):
+        return _amount(value, "")
     if hasattr(value, "tolist"):
         return _plain(value.tolist(), (*path, ""))
     if isinstance(value, list | tuple):
@@ -66,7 +68,17 @@ def _from_pint(value: Any, path: tuple[str, ...]) -> Any:
         return _unit_text(value.units)
     if not _is_known(value):  # a unit of the user's own
         value = value.to_base_units()
-    return f"{float(value.magnitude)!r} {_unit_text(value.units)}".strip()
+    return _amount(value.magnitude, _unit_text(value.units))
+
+
+def _amount(number: Any, unit: str) -> str:
+    """The error that Pint's `plus_minus` gives is the tolerance."""
+    if not hasattr(number, "std_dev"):
+        return f"{float(number)!r} {unit}".strip()
+    value, error = float(number.nominal_value), float(number.std_dev)
+    if unit == "%" and value:  # there a tolerance in % is a share of the number
+        error *= 100 / abs(value)
+    return f"{_amount(value, unit)} ± {_amount(error, unit)}"
 
 
 def _unit_text(unit: Any) -> str:
