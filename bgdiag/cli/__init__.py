@@ -18,6 +18,10 @@ ERROR_STATUS = 2
 INTERRUPTED_STATUS = 130
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"Warning: {message}", err=True)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_"))
@@ -32,7 +36,7 @@ class _Commands(click.Group):
         """Left to Python or click, a crash or Ctrl-C would end with 1, which means a fault."""
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", err=True)
+                warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit):
             raise

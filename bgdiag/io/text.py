@@ -38,7 +38,7 @@ def encoding_of(data: bytes, *, partial: bool = False) -> str:
     """UTF-8, 16 or 32, or Windows Western. A `partial` text is the start of a longer one."""
     if partial and (whole := re.match(rb"(?s)(?:....)*...[\0-\x7f]", data)):  # no half character at its end
         data = whole[0]
-    wide = 0 in data[:40].rstrip(b"\0")  # else short Western text passes for Chinese
+    wide = is_wide(data)  # left to the library, short Western text passes for Chinese
     with suppress(UnicodeError):  # valid UTF-8 is no accident, but the library may rank it under Western
         if not wide and data.decode():
             return "utf_8"
@@ -46,3 +46,9 @@ def encoding_of(data: bytes, *, partial: bool = False) -> str:
 
     best = from_bytes(data, cp_isolation=_WIDE if wide else _NARROW, threshold=math.inf).best()
     return best.encoding if best else "utf_8"
+
+
+def is_wide(data: bytes) -> bool:
+    """Whether it can be UTF-16 or 32: it has their mark, or their zeros."""
+    head = data[:400].strip(b"\0")[:40]
+    return head[:2] in (b"\xff\xfe", b"\xfe\xff") or 4 * head.count(0) > len(head)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.delimited import JUNK, is_binary
-from bgdiag.io.text import encoding_of
+from bgdiag.io.text import encoding_of, is_wide
 
 _ENOUGH = 8  # bytes, to tell a wide encoding
 _BY_LINE = "ascii"  # the first bytes cannot tell UTF-8 from Western, so other bytes are kept until their line is whole
@@ -23,7 +23,7 @@ class Lines:
             if len(data) < _ENOUGH:
                 self.undecoded = data, 0
                 return []
-            self.encoding, self.undecoded = encoding_of(data, partial=True) if 0 in data[:40] else _BY_LINE, None
+            self.encoding, self.undecoded = encoding_of(data, partial=True) if is_wide(data) else _BY_LINE, None
         errors = "surrogateescape" if self.encoding == _BY_LINE else "replace"
         decoder = codecs.getincrementaldecoder(self.encoding)(errors)
         if self.undecoded:

@@ -34,6 +34,7 @@ SAME = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN[:-1],
+    "stray zero": "\0" + CLEAN,
     "power cut": CLEAN + "\0" * 500,
     **{f"separator {s!r}": CLEAN.replace(",", s) for s in (";", "\t", "|", ", ", " ; ", " ", "    ")},
     "trailing separator": CLEAN.replace("\n", ",\n"),

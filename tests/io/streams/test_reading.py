@@ -43,6 +43,7 @@ SPELLINGS = {
     "utf-16": TEXT.encode("utf-16"),
     "western, far down": f"A bench of old\n{TEXT.replace('u1', 'u1 [µV]')}".encode("cp1252"),
     "utf-8, far down": f"A bench of old\n{TEXT.replace('u1', 'u1 [µV]')}".encode(),
+    "stray zero": b"\0" + TEXT.encode(),
     "european": FRAME.to_csv(index=False, sep=";", decimal=",").encode(),
     "titled": f"Bench 3\nrate,10\n\n{TEXT}".encode(),
     "units": FRAME.assign(u1=FRAME.u1 * 1e3).rename(columns={"u1": "u1 [mV]"}).to_csv(index=False).encode(),
@@ -127,3 +128,9 @@ def test_a_file_is_followed_through_rotation_and_truncation(tmp_path):
     (tmp_path / "copy.csv").replace(path)
     assert drained(file) == b"more\n"
     file.close()
+
+
+@pytest.mark.parametrize("head", [b"PK\3\4\x14\0\0\0\x08\0", b"TDSm\x0e\0\0\0i\x12\0\0", b"\x1f\x8b\x08\0\0\0\0\0"])
+def test_a_binary_file_is_no_stream(head):
+    assert Lines().is_binary(head + np.random.default_rng(0).bytes(300) + bytes(8) + b"end")
+    assert not any(Lines().is_binary(data) for data in SPELLINGS.values())
