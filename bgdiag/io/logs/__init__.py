@@ -1,7 +1,7 @@
 """Logs as people have them.
 
 `formats` tells what a file is, and its reader gives tables as they were saved. A `Log` holds them, finds their time
-and puts their channels on one clock (`clock`, `shapes`, `ordering`, `channels`). Text is read in steps that also serve
+and puts their channels on one clock (`clock`, `shapes`, `channels`). Text is read in steps that also serve
 lines that arrive one by one: `layout.find_layout` on the first lines, then `body.Body` for the rows.
 """
 

@@ -1,4 +1,4 @@
-"""From tables, of one file or of many, to channels on one clock."""
+"""From tables, of one file or of many, to channels on one strictly increasing clock."""
 
 import re
 from collections import Counter, defaultdict
@@ -10,12 +10,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import Mistake
+from bgdiag.arrays import Floats, Ints
+from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs.clock import NoSuchColumn, find_time, with_fraction, with_whole_times
+from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.headers import labelled
 from bgdiag.io.logs.options import ReadOptions
-from bgdiag.io.logs.ordering import Series, in_order, untimed
 from bgdiag.io.logs.shapes import by_tag, by_time_column, is_anonymous, with_side_columns
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.wording import listing
@@ -45,6 +45,17 @@ class Timeline:
     time: Floats | None
     start: datetime | None
     notes: tuple[str, ...]
+
+
+@dataclass
+class Series:
+    """Columns on one strictly increasing time axis, in seconds since `origin` if there is one."""
+
+    table: LogTable
+    time: Floats | None
+    origin: datetime | None = None
+    relative: bool = False  # the time counts from the log's first row
+    notes: list[str] = field(default_factory=list)
 
 
 def timeline(tables: Sequence[LogTable], options: ReadOptions) -> Timeline:
@@ -204,3 +215,83 @@ def _joined(namesakes: list[tuple[LogTable, Channel]]) -> list[Channel]:
 
 def _stem(source: str) -> str:
     return PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", source)).stem
+
+
+def in_order(table: LogTable, stamps: Stamps, clock: Column) -> Series:
+    """`table` holds the channels, and `clock` is the column that gave their `stamps`."""
+    time, notes = stamps.seconds, [stamps.note] if stamps.note else []
+    rows = np.flatnonzero(np.isfinite(time))
+    if len(rows) < len(time):
+        notes += untimed(table, time, clock)
+    steps = np.diff(time[rows])
+    if stamps.origin is not None and not stamps.is_axis and (steps <= 0).all() and (steps < 0).any():
+        rows, steps = rows[::-1], -steps[::-1]
+        notes.append("The newest row comes first: the log is read from the bottom up.")
+    if (steps < 0).any():
+        back = int(np.argmax(steps < 0))
+        raise _backwards(table, stamps, clock, int(rows[back]), int(rows[back + 1]))
+    if len(rows) < len(time) or (len(rows) and rows[0]):
+        table, time = table.take(rows), time[rows]
+    if not steps.all():
+        table, time, note = _without_repeats(table, time)
+        notes.append(note)
+    return Series(table, time, stamps.origin, not stamps.is_axis, notes)
+
+
+def untimed(table: LogTable, time: Floats, clock: Column) -> list[str]:
+    """A note on the rows that have values but no time; an error if most are such."""
+    held = np.any([np.isfinite(column.values) for column in table.columns], axis=0)
+    lost = np.flatnonzero(np.isnan(time) & held)
+    if not lost.size:
+        return []
+    if 2 * len(lost) > held.sum():
+        cell = f"'{clock.texts[lost[0]][:60]}'" if clock.texts is not None and clock.texts[lost[0]] else "this cell"
+        remedy = "Write dates as 2026-03-04 13:30:00, or name another column with --time-column."
+        raise table.error(f"{cell} in the column '{clock.header}' is not a time. {remedy}", int(lost[0]))
+    return [f"Rows without a time are skipped ({len(lost)}, the first at {table.place(int(lost[0]))})."]
+
+
+def _backwards(table: LogTable, stamps: Stamps, clock: Column, before: int, row: int) -> BgdiagError:
+    def shown(at: int) -> str:
+        if clock.origin is None and np.isfinite(clock.values[at]):
+            return f"{clock.values[at]:.15g}"
+        return f"{stamps.seconds[at]:.15g} s" if clock.texts is None else str(clock.texts[at])
+
+    remedy = "Sort the rows by time, or split the log where the clock was reset."
+    if stamps.origin and not stamps.origin.tzinfo and 1800 < stamps.seconds[before] - stamps.seconds[row] <= 3600:
+        remedy = "If summer time ended here, name the zone, as in --time-zone Europe/Paris. Else sort the rows."
+    return table.error(f"time runs backwards in '{clock.name}', from {shown(before)} to {shown(row)}. {remedy}", row)
+
+
+def _without_repeats(table: LogTable, time: Floats) -> tuple[LogTable, Floats, str]:
+    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
+    counts = np.diff(firsts, append=len(time))
+    repeats = f"({len(time) - len(firsts)}, the first at {table.place(int(firsts[np.argmax(counts > 1)]) + 1)})"
+    differ = np.zeros(len(firsts), bool)
+    for column in table.columns:
+        differ |= np.fmax.reduceat(column.values, firsts) > np.fmin.reduceat(column.values, firsts)
+    if len(firsts) == 1 and differ.all():
+        raise table.error("every row has the same time. Export the time with more digits, or set --time-column.")
+    if 2 * differ.sum() > len(firsts):
+        note = f"The clock is coarser than the sampling: rows that share a time are spread evenly {repeats}."
+        return table, _spread(time, firsts, counts), note
+    columns = tuple(replace(column, values=_last_known(column.values, firsts)) for column in table.columns)
+    merged = replace(table, columns=columns, lines=None if table.lines is None else table.lines[firsts])
+    return merged, time[firsts], f"Rows that repeat a time are merged, and the last value counts {repeats}."
+
+
+def _last_known(values: Floats, firsts: Ints) -> Floats:
+    last = np.maximum.reduceat(np.where(np.isfinite(values), np.arange(len(values)), -1), firsts)
+    return np.where(last >= 0, values[last], np.nan)
+
+
+def _spread(time: Floats, firsts: Ints, counts: Ints) -> Floats:
+    """The first and the last tick of the clock are seen only in part, so they keep the usual pace."""
+    ticks = np.diff(time[firsts])
+    tick, usual = float(np.median(ticks)), float(np.median(counts[1:-1] if len(counts) > 2 else counts.max()))
+    places = counts.astype(float)
+    places[[0, -1]] = np.maximum(places[[0, -1]], usual)
+    pace = np.minimum(np.append(ticks, tick), tick) / places
+    within = np.arange(len(time)) - np.repeat(firsts, counts).astype(float)
+    within[: counts[0]] += places[0] - counts[0]
+    return np.asarray(time + within * np.repeat(pace, counts))

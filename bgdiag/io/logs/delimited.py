@@ -11,8 +11,7 @@ from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body, NoTable
 from bgdiag.io.logs.cells import split, without_breaks_in_cells
-from bgdiag.io.logs.instruments import recognise
-from bgdiag.io.logs.labview import read_lvm
+from bgdiag.io.logs.instruments import read_lvm, recognise
 from bgdiag.io.logs.layout import Layout, find_layout
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable, damage

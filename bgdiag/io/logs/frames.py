@@ -9,8 +9,7 @@ import numpy as np
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.extras import extra
 from bgdiag.io.logs import limits
-from bgdiag.io.logs.body import EMPTY
-from bgdiag.io.logs.columns import ColumnBuilder
+from bgdiag.io.logs.body import EMPTY, ColumnBuilder
 from bgdiag.io.logs.dates import from_datetimes
 from bgdiag.io.logs.headers import unit_text
 from bgdiag.io.logs.options import ReadOptions

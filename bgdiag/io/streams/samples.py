@@ -9,10 +9,10 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.alignment import Samples, coverage, input_at
 from bgdiag.io.logs import Log
+from bgdiag.io.logs.channels import in_order
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import DAY, Stamps
 from bgdiag.io.logs.options import ReadOptions
-from bgdiag.io.logs.ordering import in_order
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
