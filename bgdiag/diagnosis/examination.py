@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from bgdiag.diagnosis.conflicts import Residual
+from bgdiag.diagnosis.excerpt import from_excerpt
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.isolation import Explanation, isolate
 from bgdiag.diagnosis.options import Options
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.likelihood import Work
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.record import Record
 
 Progress = Callable[[str, float], None]
+_USUAL = 0.03  # of the budget: the work at which a piece is shown as half done
 
 
 @dataclass
@@ -34,8 +37,9 @@ class Examination:
         """Fits without any fault that between them predict each sensor once."""
         pieces, fits = self.submodels.pieces, []
         for i, submodel in enumerate(pieces):
-            self._tell("checking", i / len(pieces))
-            fits.append(fit_healthy(self.submodels.likelihood(submodel, self.record)))
+            likelihood = self.submodels.likelihood(submodel, self.record)
+            self._follow(likelihood.work, "checking", i, len(pieces))
+            fits.append(fit_healthy(likelihood))
         return fits
 
     @cached_property
@@ -46,13 +50,17 @@ class Examination:
             sensors = [f.likelihood.sensors[0] for f in fits if Residual(f, fault_model, 1 / len(fits)).conflicts]
             fits = [fit_healthy(submodels.likelihood(around, self.record)) for around in submodels.around(sensors)]
         for i, fit in enumerate(fits):
-            self._tell("fitting", i / len(fits))
-            explanation = isolate(fit, fault_model, submodels, self.options)
+            self._follow(fit.likelihood.work, "fitting", i, len(fits))
+            arguments = fit, fault_model, submodels, self.options
+            explanation = from_excerpt(*arguments) or isolate(*arguments)
             fits[i] = explanation.healthy
             if explanation.rivals or explanation.healthy.misfits(fault_model.rate / len(self.healthy)):
                 found.append(explanation)
         return found
 
-    def _tell(self, stage: str, share: float) -> None:
-        if self.progress:
-            self.progress(stage, share)
+    def _follow(self, work: Work, stage: str, piece: int, pieces: int) -> None:
+        """Progress moves with every run over the log. How many are needed is not known, so it nears the piece's end."""
+        if (progress := self.progress) is not None:
+            start, usual = work.blocks, _USUAL * self.options.budget + 1
+            work.listener = lambda blocks: progress(stage, (piece + 1 - usual / (usual + blocks - start)) / pieces)
+            progress(stage, piece / pieces)

@@ -4,9 +4,12 @@ import math
 from collections.abc import Collection, Iterable
 from itertools import permutations
 
+import numpy as np
+
 from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.results.diagnosis import Course
 
@@ -15,6 +18,8 @@ MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
 _REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
 _ECHO_TICKS = 12
+# No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
+_MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
 
 
 class FaultModel:
@@ -93,6 +98,21 @@ class FaultModel:
             return 0.0
         factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
         return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
+
+
+def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
+    """Whether a real part could fail so far. Anything else is a failed fit."""
+    for change in hypothesis.changes:
+        mode, healthy = change.mode, likelihood.nominal[likelihood.index[change.mode.parameter]]
+        if mode.kind == "scale" and healthy and not mode.limits[1]:
+            most = _MOST_STORE_OR_GAIN if mode.stores or mode.name == "gain" else _MOST_FACTOR
+            if 1 + change.size / healthy > most:
+                return False
+        elif mode.kind == "offset" and change.part in likelihood.sensors:
+            readings = likelihood.signals.readings[:, likelihood.sensors.index(change.part)]
+            if abs(change.size) > _MOST_BIAS * np.fmax.reduce(abs(readings)):
+                return False
+    return True
 
 
 def _overdispersion(candidate: Fit | Proposal) -> float:

@@ -23,7 +23,7 @@ class Options:
     guesses: int = 5
     """How many proposals a move fits, at most, while none has brought the misfit down to the noise."""
 
-    linearisation_error: float = 0.03
+    linearisation_error: float = 0.01
     """The share of a fault's effect on the cost by which the scan may misjudge a rival."""
 
     optimism: float = 10

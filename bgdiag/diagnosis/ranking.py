@@ -1,7 +1,6 @@
 """Fitted hypotheses as faults that an engineer can read: suspects, probabilities, sizes and onsets."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,8 +38,8 @@ class Ranking:
 
 def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]:
     """One for each broken part, the strongest first. Several changes of one part are one fault."""
-    best, merged = explanation.best, dict[str, Ranking]()
-    found = [_ranking(best, i, rivals, fault_model) for i, rivals in enumerate(explanation.rivals)]
+    merged = dict[str, Ranking]()
+    found = [_ranking(explanation, i, fault_model) for i in range(len(explanation.rivals))]
     for ranking in sorted(found, key=lambda r: -r.strength):
         part = ranking.candidates[0].change.part
         if (first := merged.setdefault(part, ranking)) is not ranking:
@@ -50,7 +49,8 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
     return list(merged.values())
 
 
-def _ranking(best: Fit, i: int, rivals: Sequence[Fit], fault_model: FaultModel) -> Ranking:
+def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
+    best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
     fits, temperature = [(best, i), *((rival, -1) for rival in rivals)], fault_model.temperature(best)
     scores = np.array([fault_model.score(fit, best.overdispersion) for fit, _ in fits])
     weights = np.exp((scores.min() - scores) / 2 / temperature)
@@ -64,7 +64,8 @@ def _ranking(best: Fit, i: int, rivals: Sequence[Fit], fault_model: FaultModel) 
     least = ordered[0].probability * math.exp(-fault_model.listing_margin(best) / 2 / temperature)
     listed = [candidate for candidate in ordered if candidate.probability >= least]
     changes, change = best.hypothesis.changes, listed[0].change
-    without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
+    if changes[1:]:
+        without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
     strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
     times = [_seconds(best, edge) for edge in change.shape.edges]
     end = [float(best.likelihood.clock[-1])] * (len(times) % 2)

@@ -9,7 +9,7 @@ from itertools import chain, islice, takewhile
 
 from bgdiag.diagnosis import moves
 from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import MARGIN, FaultModel
+from bgdiag.diagnosis.fault_model import MARGIN, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
 from bgdiag.estimation.fit import CLEAN, Fit
@@ -20,6 +20,7 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.network.continuous import Mode
 
 _CLOSE = 2  # times the best cost: by how much a fit may be worse, and yet be the right start
+_MEMORY = 50e6  # bytes of fits that are kept, the best first
 
 
 class Search:
@@ -29,8 +30,9 @@ class Search:
         self.healthy, self._fault_model, self._options = healthy, fault_model, options
         self.suspects, self.widened = set[str](), False
         self._work, self._limit = healthy.likelihood.work, healthy.likelihood.work.blocks + options.budget
-        self._fits = {_keys(healthy.hypothesis): healthy}
+        self._fits: dict[frozenset[object], Fit] = {}
         self._residuals: dict[int, Residual] = {}
+        self._rivals: dict[int, tuple[Fit, tuple[Fit, ...]]] = {}
         self._scans: dict[int, tuple[Fit, Scan]] = {}
 
     @property
@@ -80,8 +82,19 @@ class Search:
         return fit
 
     def rivals(self, fit: Fit, i: int) -> tuple[Fit, ...]:
-        """The fits with another fault in the place of this one, which is then their last."""
-        return tuple(self._swaps(fit, i, True))
+        """The fits with another fault in the place of this one, which is then their last.
+
+        Of those that are too poor to be listed, only the best of another part is kept.
+        """
+        if i not in self._rivals or self._rivals[i][0] is not fit:
+            near, far, fault_model = list[Fit](), list[Fit](), self._fault_model
+            for rival in self._swaps(fit, i, True):
+                if rival.cost < fault_model.cost_to_match(fit, rival.hypothesis, 2 * fault_model.listing_margin(fit)):
+                    near.append(rival)
+                elif rival.hypothesis.changes[-1].part != fit.hypothesis.changes[i].part:
+                    far = [min([*far, rival], key=lambda other: other.cost)]
+            self._rivals[i] = fit, (*near, *far)
+        return self._rivals[i][1]
 
     def _neighbours(self, fit: Fit, final: bool) -> Iterator[Fit]:
         limit = partial(self._fault_model.cost_to_match, fit, healthy=self.healthy if final else None)
@@ -90,7 +103,7 @@ class Search:
         if fit.overdispersion > CLEAN and not self.exhausted:
             yield from moves.shifts(fit)
         for i in range(len(fit.hypothesis.changes) if final or not self.exhausted else 0):
-            yield from self._swaps(fit, i, final)
+            yield from self.rivals(fit, i) if final else self._swaps(fit, i, False)
 
     def _best_of(self, fit: Fit, proposals: Iterable[Proposal]) -> Fit | None:
         """They are fitted in turn, until one explains the log.
@@ -166,15 +179,21 @@ class Search:
         return self._scans[i][1]
 
     def _allowed(self, proposals: Iterable[Proposal]) -> Iterator[Proposal]:
-        return (proposal for proposal in proposals if math.isfinite(self._fault_model.score(proposal)))
+        possible = (proposal for proposal in proposals if math.isfinite(self._fault_model.score(proposal)))
+        return (proposal for proposal in possible if is_physical(proposal.hypothesis, self.healthy.likelihood))
 
     def _fit(self, near: Fit, hypothesis: Hypothesis, to_beat: float, *, anew: bool = False) -> Fit:
         """A set of faults is fitted again only if its last fit was poor and this start is far better."""
         known = self._fits.get(key := _keys(hypothesis))
+        if known is None and not hypothesis.changes and to_beat == math.inf:
+            return self.healthy
         if known is None or anew or (hypothesis.changes and known.overdispersion > CLEAN * near.overdispersion):
             attempt = optimise(near.likelihood, hypothesis, to_beat=-math.inf if self.exhausted else to_beat)
-            self._fits[key] = attempt if known is None or attempt.cost < known.cost else known
-        return self._fits[key]
+            attempt = attempt if is_physical(attempt.hypothesis, near.likelihood) else replace(attempt, cost=math.inf)
+            self._fits[key] = known = attempt if known is None or attempt.cost < known.cost else known
+            while sum(fit.sums.gram.nbytes for fit in self._fits.values()) > _MEMORY:
+                del self._fits[max(self._fits, key=lambda key: self._fits[key].cost)]
+        return known
 
 
 def _key(change: Change) -> object:

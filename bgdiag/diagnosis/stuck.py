@@ -16,6 +16,7 @@ from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Mode
 
 _FEWEST_ROWS = 4
+_WORTH = 0.01  # of the misfit: a sensor that would explain less waits until the rest is explained
 _JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
@@ -34,7 +35,7 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
 
 def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
     """If a constant fits the sensor's last readings better than the fit does."""
-    likelihood, least = fit.likelihood, edge_penalty(fit.likelihood.rows)
+    likelihood, least = fit.likelihood, max(edge_penalty(fit.likelihood.rows), _WORTH * fit.excess[0])
     i = likelihood.sensors.index(part)
     rows = np.flatnonzero(np.isfinite(likelihood.signals.readings[:, i]))[::-1]
     backwards = likelihood.signals.readings[rows, i]

@@ -17,9 +17,10 @@ def smallest_shown(quadratic: Quadratic, threshold: Callable[[float], float], si
     from scipy.optimize import brentq  # slow to import, and most diagnoses never get here
 
     last = quadratic.sizes.stop - 1
-    hessian, bounds = quadratic.hessian.copy(), (quadratic.lower[:last], quadratic.upper[:last])
+    hessian, bounds = quadratic.hessian.copy(), (quadratic.lower[:last].copy(), quadratic.upper[:last].copy())
     states = range(len(quadratic.trust))
     hessian[states, states] -= quadratic.trust  # it shortens one step of a fit, but any starting state is allowed
+    bounds[0][states], bounds[1][states] = -math.inf, math.inf
     if not hessian[last, last] > 0:
         return None
 

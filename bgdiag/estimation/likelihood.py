@@ -3,7 +3,7 @@
 It is immutable. Diagnosis, calibration, monitoring and the design check all get theirs from `likelihood_of`.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
@@ -30,6 +30,12 @@ class Work:
     """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these."""
 
     blocks: int = 0
+    listener: Callable[[int], None] | None = None  # it is told the count after each run
+
+    def add(self, blocks: int) -> None:
+        self.blocks += blocks
+        if self.listener:
+            self.listener(self.blocks)
 
 
 @dataclass(frozen=True)
@@ -159,7 +165,7 @@ class Likelihood:
         """Filter the rows that the grid covers."""
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
-        self.work.blocks += max(len(grid), WINDOWS)
+        self.work.add(max(len(grid), WINDOWS))
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large

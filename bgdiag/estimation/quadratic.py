@@ -12,8 +12,6 @@ from bgdiag.estimation.least_squares import best_step
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.responses import backward, forward, pulse_products
 
-_TRUST = 30  # one step moves a starting state by about this many times its reach at most
-
 
 @dataclass(frozen=True)
 class Pulses:
@@ -52,8 +50,14 @@ class Quadratic:
             columns[:, rows, -1] += change.size * profile.T
         self._add_changes()
         forward(sums.transition, columns)
-        self._weighted = sums.gram @ columns
-        products = columns.reshape(-1, count + 1).T @ self._weighted.reshape(-1, count + 1)
+        # The assumed parameters' rows only pick columns of the sums, and most faults' rows are empty.
+        self._picked, moved = slice(size, size + assumed), columns[:, size:, self.sizes.start :].any((0, 2))
+        self._rows = np.concatenate([np.arange(size), size + np.flatnonzero(moved)])
+        self._columns = columns[:, self._rows]
+        self._columns[:, size:, self.assumed] = 0
+        self._weighted = sums.gram[:, self._rows].transpose(0, 2, 1) @ self._columns
+        self._weighted[:, :, self.assumed] += sums.gram[:, :, self._picked]
+        products = self._products(len(columns))
         self.hessian, self.descent = products[:-1, :-1].copy(), products[:-1, -1].copy()
         self.cost = float(fit.cost + products[-1, -1] - sums.gram[:, -1, -1].sum())
         self._add_priors()
@@ -82,8 +86,7 @@ class Quadratic:
 
     def evidence(self, blocks: int) -> float:
         """By how much the last fault, whose size must be zero, could lower the cost of so many first blocks."""
-        columns, weighted = (terms[:blocks].reshape(-1, terms.shape[2]) for terms in (self._columns, self._weighted))
-        products, lower, upper = columns.T @ weighted, self.lower.copy(), self.upper.copy()
+        products, lower, upper = self._products(blocks), self.lower.copy(), self.upper.copy()
         hessian, descent = products[:-1, :-1] + self._priors[0], products[:-1, -1] + self._priors[1]
         with_it = best_step(hessian, descent, lower, upper)[1]
         lower[self.sizes.stop - 1] = upper[self.sizes.stop - 1] = 0
@@ -97,7 +100,7 @@ class Quadratic:
         lower, upper, hessian = self.lower.copy(), self.upper.copy(), self.hessian.copy()
         lower[self.sizes.stop :] = upper[self.sizes.stop :] = 0
         states = range(len(self.trust))
-        hessian[states, states] += gain * _TRUST**2 * self.trust
+        hessian[states, states] += gain * self.trust
         return best_step(hessian, self.descent, lower, upper)[0]
 
     def pressing(self, step: Floats) -> list[tuple[int, int, int, float]]:
@@ -131,15 +134,23 @@ class Quadratic:
 
     def _pulses(self, columns: Sequence[int], pairs: bool) -> Pulses:
         sums, size = self.fit.sums, self._size
-        places = size + np.array(columns, int)
-        adjoint = self._weighted.copy()
-        backward(sums.transition, adjoint)
-        blocks, width = len(adjoint), sums.transition.shape[2]
+        rows, places = np.array([*range(size), *(size + c for c in columns)], int), size + np.arange(len(columns))
+        gram, transition = sums.gram.take(rows, 1).take(rows, 2), sums.transition.take(rows, 2)
+        adjoint = self._weighted.take(rows, 1)
+        backward(transition, adjoint)
+        blocks, width = len(adjoint), len(rows)
         hessian = np.zeros((len(places), len(places) if pairs else 1, blocks, blocks))
         scratch = np.zeros((blocks + 1, width, width)), np.zeros((2, size, blocks))
-        pulse_products(sums.gram, sums.transition, places, hessian, *scratch)
-        terms = adjoint[:, places].transpose(1, 0, 2)
+        pulse_products(gram, transition, places, hessian, *scratch)
+        terms = adjoint[:, size:].transpose(1, 0, 2)
         return Pulses(hessian if pairs else hessian[:, 0], terms[..., :-1], terms[..., -1])
+
+    def _products(self, blocks: int) -> Floats:
+        """Of the unknowns' responses and the innovations with one another, in so many first blocks."""
+        weighted, count = self._weighted[:blocks], self._weighted.shape[2]
+        products: Floats = self._columns[:blocks].reshape(-1, count).T @ weighted[:, self._rows].reshape(-1, count)
+        products[self.assumed] += weighted[:, self._picked].sum(0)
+        return products
 
     def _add_changes(self) -> None:
         likelihood, columns, edges = self.fit.likelihood, self._columns, self.fit.sums.edges
@@ -159,16 +170,16 @@ class Quadratic:
             self.lower[unknown], self.upper[unknown] = (tick - jump, tick + 1 - jump) if exact else (0, 0)
 
     def _add_priors(self) -> None:
-        """A tolerance is a hard bound, and within it as loose a prior as can be called one: one standard deviation."""
+        """A tolerance is a hard bound, and within it as loose a prior as can be called one: one standard deviation.
+
+        A state's reach is a trust region of the same form. Without it, states that no sensor sees would go anywhere.
+        """
         likelihood = self.fit.likelihood
-        off, tolerances, reach = (
-            deviations(likelihood, self.fit.hypothesis),
-            likelihood.tolerances,
-            likelihood.precision.reach,
-        )
+        off, tolerances = deviations(likelihood, self.fit.hypothesis), likelihood.tolerances
         self.lower[self.assumed], self.upper[self.assumed] = (-1 - off) * tolerances, (1 - off) * tolerances
         self.descent[self.assumed] -= off / tolerances
-        self.trust = np.divide(1, (_TRUST * reach) ** 2, out=np.zeros(len(reach)), where=reach > 1e-100)
+        reach = np.where(likelihood.precision.reach > 1e-100, likelihood.precision.reach, np.inf)
+        self.lower[: len(reach)], self.upper[: len(reach)], self.trust = -reach, reach, reach**-2
         self.hessian += np.diag(
             np.concatenate([self.trust, tolerances**-2, np.zeros(len(self.changes)), np.ones(len(self._jumps))])
         )

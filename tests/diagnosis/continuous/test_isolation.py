@@ -169,3 +169,47 @@ def test_without_any_budget_the_focus_is_given_and_that_is_said(example, log_of)
         ("h1", "unknown"),
     ]
     assert not result.model_fits and "budget" in result.warnings[-1]
+
+
+def test_a_size_that_no_part_can_have_is_not_shown(example, log_of):
+    log = log_of("hoist")
+    log.iloc[300:, -1] *= 2000
+    suspects = [suspect for fault in example("hoist").diagnose(log).faults for suspect in fault.suspects]
+    assert "tension" in [suspect.component for suspect in suspects]
+    assert all(suspect.factor is None or suspect.factor <= 100 for suspect in suspects)
+
+
+def test_progress_moves_forward_within_a_search(example, log_of):
+    told = []
+    example("three_tank").diagnose(log_of("three_tank", CLOGGED), progress=lambda *step: told.append(step))
+    shares = [share for stage, share in told if stage == "fitting"]
+    assert len(set(shares)) > 10 and shares == sorted(shares) and 0.5 < shares[-1] < 1
+
+
+def test_a_long_logs_fault_is_sought_in_an_excerpt_and_dated_to_the_row(monkeypatch):
+    rows, optimise = [], search.optimise
+    monkeypatch.setattr(search, "optimise", lambda *a, **k: rows.append(a[0].rows) or optimise(*a, **k))
+    (fault,) = ladder.rig().diagnose(ladder.log(30_000, r1=ladder.during(30_000, 17_321, factor=1.3))).faults
+    assert (fault.suspects[0].component, fault.course) == ("r1", "abrupt")
+    assert fault.onset == pytest.approx(1732.2, abs=0.11) and fault.suspects[0].factor == pytest.approx(1.3, rel=1e-3)
+    assert 0 < max(rows) < 9000
+
+
+@pytest.mark.parametrize(("weak", "parts"), [(1.03, ["r1"]), (1.8, ["r1", "r2"])])
+def test_on_a_calibrated_rig_no_slight_fault_is_piled_onto_a_strong_one(weak, parts):
+    rig = bgdiag.Rig.from_dict(ladder.model() | {"calibration": {"outliers": 0.001}})
+    log = ladder.log(400, r1=ladder.during(400, 100, factor=1.5), r2=ladder.during(400, 250, factor=weak))
+    assert firsts(rig.diagnose(log)) == parts
+    assert firsts(ladder.rig().diagnose(log)) == ["r1", "r2"]
+
+
+def test_the_odds_are_tempered_by_the_misfit_that_is_left():
+    """A lead of the misfit's own size must not make a part sure; on a clean fit the odds are Bayes's."""
+    rig, log = ladder.rig(), ladder.log(400)
+    fault_model = FaultModel(rig.network, 1e-3)
+    (clean,) = rig._diagnoser.examination(log, 1e-3).healthy
+    (rough,) = rig._diagnoser.examination(log.assign(u1=log.u1 + 0.02 * np.sin(log.time / 2)), 1e-3).healthy
+    assert fault_model.temperature(clean) == 1
+    assert (
+        np.exp(rough.excess[0] / rough.overdispersion / fault_model.temperature(rough) / 2) < 3 < rough.overdispersion
+    )
