@@ -19,6 +19,7 @@ NoteKind = Literal[
     "saturation",
     "quantisation",
     "noise",
+    "beyond_range",
     # of a stream
     "gap",
     "out_of_order",

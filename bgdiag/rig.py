@@ -177,11 +177,11 @@ class Rig:
         from bgdiag.bondgraph.acausal import incidence
         from bgdiag.design.check import fitted_sensors, from_run, from_structure
 
-        sensors, outlook = fitted_sensors(self.network, probes), None
+        sensors, detectability = fitted_sensors(self.network, probes), None
         if any(given is not None for given in (inputs, until, step, time, initial)):
             run = self.simulate(inputs, until=until, step=step, time=time, initial=initial)
-            outlook = from_run(self.network, run, sensors, false_alarm_rate, progress)
-        return replace(from_structure(self.network, incidence(self._lowered, self.graph), sensors), run=outlook)
+            detectability = from_run(self.network, run, sensors, false_alarm_rate, progress)
+        return replace(from_structure(self.network, incidence(self._lowered, self.graph), sensors), run=detectability)
 
     def draw(
         self, result: "Diagnosis | None" = None, *, network: bool = False, around: str | Iterable[str] = ()

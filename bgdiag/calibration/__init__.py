@@ -1,1 +1,1 @@
-"""Learning from healthy logs: the parameters, and how far the rig strays from its model."""
+"""Learning from healthy logs: the values, what the model lacks, and how far the rig still strays from it."""

@@ -1,12 +1,19 @@
-"""The coordinates in which parameters are fitted."""
+"""The coordinates in which parameters are fitted, and their prior."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.network.continuous import Network
+from bgdiag.arrays import Floats, Ints
+from bgdiag.calibration.pooling import LEAST_SPREAD
+from bgdiag.calibration.runs import Runs
 from bgdiag.network.meters import error_parameters
 
+SMOOTH_KNOTS = 9  # a curve with more follows a machine's cycle
 _ALL = slice(None)
+_WIDE = 10  # tolerances: how far off a first guess may well be
+_SMOOTHNESS = 3  # knots
+_LEVEL = 0.2  # of a bend's size
 
 
 class Axes:
@@ -15,21 +22,59 @@ class Axes:
     One that is clear of zero moves by factors: it keeps its sign, and products of such become sums.
     """
 
-    def __init__(self, network: Network) -> None:
-        parameters = [parameter for parameter in network.parameters.values() if parameter.tolerance > 0]
-        logged = (m for group in (network.inputs, network.sensors) for m in group.values())
-        meters = {p.name for m in logged for p in error_parameters(m).values()}
+    def __init__(self, runs: Runs) -> None:
+        network = runs.network
+        delays = {meter.delay.name for meter in network.meters if meter.delay}
+        parameters = [p for p in network.parameters.values() if p.tolerance > 0 and p.name not in delays]
+        meters = {name.name for meter in network.meters for name in error_parameters(meter).values()}
         self.names = [parameter.name for parameter in parameters]
         self.place = {name: place for place, name in enumerate(self.names)}
         self.stated = np.array([parameter.value for parameter in parameters], float)
         self.tolerance = np.array([parameter.tolerance for parameter in parameters], float)
         self.of_meter = np.array([name in meters for name in self.names], bool)  # only bounded, and never written
+        self.learnt = np.array([name not in runs.stated.parameters for name in self.names], bool)  # lags and curves
+        self.lags = np.isin(self.names, [meter.lag.name for meter in network.meters if meter.lag])
         self.scales = abs(self.stated) > self.tolerance
         self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(parameters)), where=self.scales)
+        self._curves = [self.places(curve.points) for curve in runs.curves if curve.tolerances]
 
-    def values(self, point: Floats, places: list[int] | slice = _ALL) -> Floats:
+    def places(self, names: list[str] | tuple[str, ...]) -> Ints:
+        return np.array([self.place[name] for name in names], int)
+
+    def values(self, point: Floats, places: Ints | slice = _ALL) -> Floats:
         stated, factor = self.stated[places], np.exp(np.clip(point * self.relative[places], -50, 50))
         return np.asarray(np.where(self.scales[places], stated * factor, stated + point * self.tolerance[places]))
 
-    def slopes(self, values: Floats, places: list[int] | slice = _ALL) -> Floats:
+    def point(self, values: Mapping[str, float]) -> Floats:
+        """Those that are not given are at their stated values."""
+        given = np.array(
+            [values.get(name, stated) for name, stated in zip(self.names, self.stated, strict=True)], float
+        )
+        ratio = np.divide(given, self.stated, out=np.ones(len(given)), where=self.scales)
+        return np.where(self.scales, np.log(ratio) / self.relative, (given - self.stated) / self.tolerance)
+
+    def slopes(self, values: Floats, places: Ints | slice = _ALL) -> Floats:
         return np.asarray(np.where(self.scales[places], values * self.relative[places], self.tolerance[places]))
+
+    def precision(self, mean: Floats, *, rough: bool = False) -> Floats:
+        """Of the prior, near this mean. While the fit is `rough`, the stated values count for little.
+
+        It is Huber's: normal within a tolerance, and with a steady pull beyond. So the logs can move a value far, and
+        move as few as they must, but nothing drifts along a direction that they do not fix.
+        """
+        variance = np.maximum(abs(mean), _WIDE if rough else 1.0)
+        precision = np.diag(1 / np.where(self.of_meter, LEAST_SPREAD**2, variance))
+        for places in self._curves:
+            precision[np.ix_(places, places)] = np.linalg.inv(correlation(len(places)))
+        return precision
+
+
+def correlation(knots: int) -> Floats:
+    """The prior of a curve's points: Matérn's of order 3/2, or a rough one over a cycle, where single rows differ."""
+    places = np.arange(knots, dtype=float)
+    if knots > SMOOTH_KNOTS:
+        return 0.5 * (np.eye(knots) + np.exp(-abs(places - places[:, None]) / (knots / 8)))
+    places[[0, -1]] += -_SMOOTHNESS, _SMOOTHNESS  # the two outer points lie beyond the runs
+    distance = np.sqrt(3) * abs(places - places[:, None]) / _SMOOTHNESS
+    centred = np.eye(knots) - np.pad(np.full(knots - 2, 1 / (knots - 2)), 1)  # a bend: its level is the values' job
+    return np.asarray(centred @ ((1 + distance) * np.exp(-distance)) @ centred.T + _LEVEL**2)

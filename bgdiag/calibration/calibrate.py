@@ -3,39 +3,37 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgdiag.calibration.bench import Bench, Errors, Progress, noise_model_of
-from bgdiag.calibration.estimates import estimates, odd_values
-from bgdiag.calibration.learning import learn
-from bgdiag.calibration.margin import Showing, margin, odd_showings, showing
-from bgdiag.diagnosis.diagnoser import Diagnoser
+from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
+from bgdiag.calibration.runs import Progress, Runs
+from bgdiag.calibration.schedule import learn
+from bgdiag.calibration.section import Section, rounded_up
+from bgdiag.calibration.summary import described, visible
+from bgdiag.calibration.thresholds import held_out, with_thresholds
+from bgdiag.diagnosis.diagnoser import lacks_inputs
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.estimation.outliers import without_outliers
-from bgdiag.estimation.units import familiar
+from bgdiag.estimation.preprocess import screen
 from bgdiag.io.atomic import MODEL, check_target, write_atomically
 from bgdiag.io.matching import missing_inputs, read_record
-from bgdiag.io.model.calibration import state_units
+from bgdiag.io.model.calibration import MOST_OUTLIERS
 from bgdiag.io.model.revising import moved, revised
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Network, NoiseModel, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
 from bgdiag.report.notes import notes_text
-from bgdiag.results.calibration import Estimate, Findings, Noise, RunReport
-from bgdiag.units import conversion
+from bgdiag.results.calibration import Estimate, Findings, Noise, RunReport, Visible
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
     from bgdiag.rig import Rig
 
 FEWEST_ROWS = 10
-_WIDE_MARGIN = 10
+_NARROWEST_RANGE, _BEYOND_RANGE = 0.1, 0.2  # of an input's size, and of what the runs cover
 _FEWEST_OUTLIERS = 0.01
 
 
@@ -65,28 +63,40 @@ class Calibration(Findings):
 
 
 def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibration:
-    network = replace(rig.network, noise_model=NoiseModel())
+    rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
+    network, writer = rig.network, Section(rig.graph, rig.network)
     read = _read(logs, network)
-    bench = Bench(network, [Diagnoser(network).record(record) for record in read])
-    learnt = learn(bench, narrow, progress)
-    evidence = learnt.fitter.evidence(learnt.errors)
-    found, noise = estimates(learnt.fitter, evidence, narrow), _noise(network, learnt.errors)
-    section = _section(rig, learnt.errors, bench)
-    showings = _showings(_revised(rig, found, noise, section).network, read, progress)
-    section["margin"] = _rounded_up(margin(showings))
+    runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])
+    fitter = learn(runs, narrow, progress)
+    evidence = fitter.evidence()
+    found, (lags, curves) = estimates(fitter, evidence, narrow), corrections(fitter, evidence)
+    stated = {meter.name: meter.delay for meter in network.meters if meter.delay}
+    found |= {
+        delay.name: _delay(delay, runs.delays.get(name, 0.0), runs.step)
+        for name, delay in stated.items()
+        if delay.tolerance
+    }
+    delays = {name: delay for name, delay in runs.delays.items() if name not in stated}
+    noise, noise_model = _noise(runs), _noise_model(runs)
+    first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
+    judged = held_out(fitter, evidence, first.network, progress)
+    section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, runs.blocks))
     fitted = _revised(rig, found, noise, section)
-    oddities = zip(odd_values(learnt.fitter, evidence), odd_showings(showings), strict=True)
-    runs = (
+    oddities = zip(odd_values(fitter, evidence), odd_fits(judged, len(runs.records)), strict=True)
+    reports = (
         RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes))
-        for r, (a, b) in zip(bench.records, oddities, strict=True)
+        for r, (a, b) in zip(runs.records, oddities, strict=True)
     )
     written = {
         name: replace(estimate, tolerance=float(f"{p.tolerance / abs(p.unit.scale):.12g}"))
         for name, estimate in found.items()
         for p in [fitted.network.parameters[name]]
     }
-    warnings = tuple(_warnings(fitted.network, bench, found))
-    return Calibration(written, noise, fitted.network.noise_model.margin, tuple(runs), warnings, fitted, section)
+    progress("finding what it can see", 0.0)
+    seen = tuple(visible(fitted.network, screen(read[0], fitted.network)))
+    lacked = tuple(described(writer, network, delays, lags, curves))
+    warnings, margin = tuple(_warnings(fitted.network, runs, found, seen)), fitted.network.noise_model.margin
+    return Calibration(written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section)
 
 
 def _read(logs: Any, network: Network) -> list[Record]:
@@ -99,51 +109,55 @@ def _read(logs: Any, network: Network) -> list[Record]:
             mistakes += error.mistakes
     short = f"has fewer than {FEWEST_ROWS} rows, which is too few to learn from. Leave it out."
     mistakes += [Mistake(short, record.source) for record in records if len(record.time) < FEWEST_ROWS]
-    for record in (record for record in records if len(record.inputs) < len(network.inputs)):
-        mistakes += missing_inputs(record, network).mistakes  # a value that is left free would bias the fit
+    for record in (record for record in records if lacks_inputs(record, network)):
+        mistakes += missing_inputs(record, network).mistakes
     if mistakes or not records:
         raise BgdiagError(*mistakes or [Mistake("there is no log to calibrate on. Give at least one healthy log.")])
     return records
 
 
-def _showings(network: Network, records: Sequence[Record], progress: Progress) -> list[Showing]:
-    """Each run as a diagnosis will see it."""
-    diagnoser, found = Diagnoser(network), []
-    for i, record in enumerate(map(diagnoser.record, records)):
-        progress("setting the margin", i / len(records))
-        submodels = diagnoser.submodels(record)
-        found.append(showing(submodels, without_outliers(submodels, record)))
-    return found
-
-
-def _noise(network: Network, errors: Errors) -> dict[str, Noise]:
+def _noise(runs: Runs) -> dict[str, Noise]:
     found = {}
-    for sensor, size in ((network.sensors[term.name], size) for term, size in errors.items() if term.kind == "noise"):
+    for term, size in ((term, size) for term, size in runs.errors.items() if term.kind == "noise"):
+        sensor, count = runs.stated.sensors[term.target], len(runs.records)
+        # A cycle that was fitted to these runs has taken a share of their noise, and brings that to the next.
+        if any(curve.target == sensor.name and not curve.tolerances for curve in runs.curves):
+            share = min(max(len(c.knots) for c in runs.curves) / len(runs.records[0].time), 1) / count
+            size *= math.sqrt((1 + share) / (1 - share))
         stated, learnt = (float(f"{v / abs(sensor.unit.scale):.12g}") for v in (sensor.noise, size))
         value = stated if abs(learnt - stated) < 0.05 * stated else float(f"{learnt:.2g}")
         found[sensor.name] = Noise(value, stated, sensor.unit.text)
     return found
 
 
-def _section(rig: "Rig", errors: Errors, bench: Bench) -> dict[str, Any]:
-    noise_model, network, units, seconds = noise_model_of(errors), rig.network, state_units(rig.graph), Unit("s")
-    shares = [
-        len(rows) / np.isfinite(record.readings[name]).sum()
-        for record, skipped in zip(bench.records, bench.skipped, strict=True)
-        for name, rows in skipped.items()
-    ]
-    return {
-        "margin": "",
-        "outliers": f"{math.ceil(100 * min(max(2 * max(shares), _FEWEST_OUTLIERS), 0.1))} %" if shares else "",
-        "wander": {
-            name: _amount(d.size, _stored_in(units[name], network)) for name, d in noise_model.of("process").items()
-        },
-        "timing": {name: _amount(d.size, seconds) for name, d in noise_model.of("timing").items()},
-        "slow_noise": {
-            name: {"size": _amount(slow.size, network.sensors[name].unit), "time": _amount(slow.time, seconds)}
-            for name, slow in noise_model.of("sensor").items()
-        },
-    }
+def _noise_model(runs: Runs) -> NoiseModel:
+    outliers = {}
+    for name in runs.first_noise:
+        counts = [
+            (len(piece.skipped.get(name, ())), np.isfinite(piece.record.readings[name]).sum())
+            for piece in runs.pieces
+            if name in piece.record.readings
+        ]
+        if share := max(skipped / count for skipped, count in counts):
+            outliers[name] = min(max(2 * share, _FEWEST_OUTLIERS), MOST_OUTLIERS)
+    ranges = {}
+    for name, signal in runs.stated.inputs.items():
+        if logged := [record.inputs[name] for record in runs.records if name in record.inputs]:
+            low, high = min(map(np.min, logged)), max(map(np.max, logged))
+            size = max(abs(low - signal.unit.offset), abs(high - signal.unit.offset)) or signal.unit.scale
+            room = max(_NARROWEST_RANGE * size - (high - low), _BEYOND_RANGE * (high - low)) / 2
+            ranges[name] = float(low - room), float(high + room)
+    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges)
+
+
+def _delay(stated: Parameter, value: float, step: float) -> Estimate:
+    """It is searched in half steps."""
+    scale = stated.unit.scale
+    given, tolerance, found = stated.value / scale, stated.tolerance / scale, float(f"{value / scale:.6g}")
+    identified, beyond = step / 4 < stated.tolerance, abs(found - given) > tolerance
+    return Estimate(
+        value, found, stated.unit.text, step / 4 / scale, None, tolerance, given, tolerance, identified, (), beyond
+    )
 
 
 def _revised(
@@ -167,31 +181,17 @@ def _quantity(parameter: Parameter, found: Estimate) -> str:
         old, new, unit = found.stated_tolerance, found.tolerance, found.unit
         if unit == "%" and found.value:  # a tolerance in % is a share of the value, also of a value in %
             old, new = (100 * width / abs(found.value) for width in (old, new))
-    return f"{value} ± {f'{old:.10g}' if math.isclose(old, new, rel_tol=0.02) else _rounded_up(new)} {unit}".rstrip()
+    return f"{value} ± {f'{old:.10g}' if math.isclose(old, new, rel_tol=0.02) else rounded_up(new)} {unit}".rstrip()
 
 
-def _stored_in(unit: Unit, network: Network) -> Unit:
-    """A meter's unit for what a store holds, or else the mL of a meter's mL/s."""
-    if (found := familiar(unit, network)) is not unit or not unit.text:
-        return found
-    for meter in (meter for meters in (network.inputs, network.sensors) for meter in meters.values()):
-        with suppress(BgdiagError):
-            return conversion(meter.unit.text.partition("/")[0], unit.text)
-    return unit
-
-
-def _amount(size: float, unit: Unit) -> str:
-    return f"{float(f'{size / abs(unit.scale):.2g}'):g} {unit.text}".rstrip()
-
-
-def _rounded_up(size: float) -> str:
-    step = 10.0 ** (math.floor(math.log10(size)) - 1)
-    return f"{math.ceil(size / step - 1e-9) * step:g}"
-
-
-def _warnings(network: Network, bench: Bench, found: Mapping[str, Estimate]) -> Iterator[str]:
-    records = bench.records
-    if any(piece.sensor for piece in bench.pieces):
+def _warnings(network: Network, runs: Runs, found: Mapping[str, Estimate], seen: Sequence[Visible]) -> Iterator[str]:
+    records = runs.records
+    shown = {each.component for each in seen if each.from_start or each.step}
+    if blind := [part for part in network.parts if part not in shown]:
+        yield f"A run like the first cannot show a fault of {listing(blind, 'or', most=12)}. Add a sensor, or a test."
+    if not runs.small:
+        yield "The rig is too large for lags, dead times and curves to be learnt. State those that you know."
+    if any(piece.sensor for piece in runs.pieces):
         yield (
             "The rig is so large that it was fitted in pieces, between its sensors. Where the readings move by little "
             "more than their noise, values can then be off by more than their uncertainty."
@@ -201,10 +201,5 @@ def _warnings(network: Network, bench: Bench, found: Mapping[str, Estimate]) -> 
     unseen = [n for n, s in network.sensors.items() if not s.probe and not any(n in r.readings for r in records)]
     if unseen:
         yield f"No log has {listing(unseen, 'or')}, so nothing was learnt of its errors."
-    if network.noise_model.margin > _WIDE_MARGIN:
-        yield (
-            "The margin is wide, so small faults will not show: the healthy runs differ from the model in a way that "
-            "looks like a fault. Look for what the model lacks, or for a value that needs a tolerance."
-        )
     if len(records) == 1:
         yield "One run cannot show how the rig varies from day to day. Calibrate again when you have more."

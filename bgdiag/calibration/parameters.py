@@ -2,36 +2,36 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.calibration.axes import Axes
-from bgdiag.calibration.bench import Bench, Errors
-from bgdiag.calibration.pooling import LEAST_SPREAD, Evidence, Pool, pooled
-from bgdiag.estimation.fit import Fit
+from bgdiag.calibration.pooling import Evidence, Pool, pooled, spreads
+from bgdiag.calibration.runs import Piece, Runs
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 
-_TRUST = 3  # one step moves a starting state by about this many times its reach at most
-_WIDE = 10  # tolerances: how far off a first guess may well be
-_STRAYING = 6.0  # the threshold of leaving a tolerance at all: about one value in twenty does
-_MOST_RECALLS = 4
+TRUST = 3  # one step moves a starting state by about this many times its reach at most
+_RESOLVED = 0.5  # of the runs' scatter: a spread that makes up less is taken for chance
+_OWN_STEPS = 2
+_LEAST_LEFT = 0.2  # of a lag, after one step
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Point:
+    """One piece at one value of its unknowns."""
+
     likelihood: Likelihood
     hypothesis: Hypothesis
     point: Floats
     gram: Floats
     misfit: Floats | None  # the sums over each sensor's innovations; None if the rig cannot be simulated
 
-    def gains(self, before: "_Fit") -> Floats:
+    def gains(self, before: "_Point") -> Floats:
         """In likelihood; and in squares with the filter's variances held, which is what a step aims at."""
         if self.misfit is None or before.misfit is None:
             return np.full(2, -np.inf if self.misfit is None else 1e100)
@@ -41,151 +41,177 @@ class _Fit:
 
 
 class Fitter:
-    def __init__(self, bench: Bench) -> None:
-        self.bench, self.axes = bench, Axes(bench.network)
-        self.mean = np.zeros(len(self.axes.names))
-        self._held = np.zeros(len(self.mean), bool)  # those that are known to do well within their tolerances
-        self._points: list[Floats | None] = [None] * len(bench.pieces)
+    """`values` holds the common values and `spreads` their spreads in tolerances, both by name."""
 
-    def improve(self, errors: Errors, steps: int, *, rough: bool = False, enough: float = 0.5) -> float:
-        """Returns by how much the cost fell. While the fit is `rough`, the stated values count for little."""
-        fits, fallen = self._fits(errors), 0.0
-        for _ in range(steps):
-            prior = self.prior(rough)
-            pool, follow = self._aim(fits, self.mean, prior)
-            before = self._surprise(fits, self.mean, prior, pool)
-            for moved, mean in self._attempts(fits, pool, follow, prior):
-                gains = np.sum([new.gains(old) for new, old in zip(moved, fits, strict=True)], axis=0)
-                if (gain := float(gains.max()) + before - self._surprise(moved, mean, prior, pool)) > 0:
-                    break
-            else:
-                break
-            fits, self.mean, fallen = moved, mean, fallen + gain
-            if gain < enough:
-                break
-        for i, (piece, fit) in enumerate(zip(self.bench.pieces, fits, strict=True)):
-            self.bench.keep(piece, fit.likelihood, fit.hypothesis)
-            self._points[i] = fit.point
+    def __init__(self, runs: Runs) -> None:
+        self.runs = runs
+        self.values: dict[str, float] = {}
+        self.spreads: dict[str, float] = {}
+        self._common: list[Piece] = []  # as they are with the common values
+
+    @property
+    def axes(self) -> Axes:
+        return Axes(self.runs)
+
+    def spread(self, axes: Axes) -> Floats:
+        """A lag or a curve is the same in all runs, and a meter's error as free as its accuracy allows."""
+        spread = np.array([self.spreads.get(name, 0.0) for name in axes.names], float)
+        return np.where(axes.of_meter, 1.0, np.where(axes.learnt, 0.0, spread))
+
+    def improve(self, steps: int, *, rough: bool = False, enough: float = 0.5) -> float:
+        """Returns by how much the cost fell.
+
+        The common values are those that predict all runs best as they are, so nothing that the runs share can be
+        taken for their spread. Each run's own values are then fitted around them.
+        """
+        axes, pieces = self.axes, self.runs.pieces
+        points, mean = self._points(axes, self._common), axes.point(self.values)
+        points, mean, fallen = _descend(axes, points, mean, axes.of_meter * 1.0, steps, enough, rough=rough)
+        self.values = dict(zip(axes.names, axes.values(mean).tolist(), strict=True))
+        self._common = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
+        if len(self.runs.records) > 1:
+            free = ~axes.of_meter & ~axes.learnt
+            spread, resolved = spreads([_evidence(axes, point)[0] for point in points], 1.0 * ~axes.learnt, free)
+            self.spreads = dict(zip(axes.names, np.where(resolved > _RESOLVED, spread, 0.0).tolist(), strict=True))
+            if self.spread(axes)[free].any():
+                points = _descend(axes, points, mean, self.spread(axes), _OWN_STEPS, enough, held=True)[0]
+        self.runs.pieces = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
         return fallen
 
-    def recall(self, errors: Errors) -> None:
-        """Bring back the values that have strayed from their tolerances on the way, if the logs fit as well without."""
-        fits = self._fits(errors)
-        pool = self._aim(fits, self.mean, self.prior())[0]
-        width = np.sqrt(np.diagonal(np.linalg.inv(pool.information + np.diag(self.prior() ** -2.0))))
-        doubtful = np.flatnonzero((abs(self.mean) > 1) & ((width > 1) | (abs(self.mean) < 3 * width)))
-        singly = [[i] for i in doubtful[np.argsort(-width[doubtful])][:_MOST_RECALLS]]
-        for places in [list(doubtful), *singly] if len(doubtful) > 1 else singly:
-            if self._held[places].any():
-                continue
-            kept, before = deepcopy((self.mean, self._held, self._points, self.bench.pieces)), self._fits(errors)
-            threshold = self._price()
-            self._hold(places, before)
-            self.improve(errors, 10, enough=0.1)
-            gain = sum(new.gains(old)[0] for new, old in zip(self._fits(errors), before, strict=True))
-            if not gain + threshold - self._price() > 0:
-                self.mean, self._held, self._points, self.bench.pieces = kept
+    def set(self, name: str, value: float) -> None:
+        """In all pieces alike."""
+        for values in (self.values, *(piece.values for piece in (*self.runs.pieces, *self._common))):
+            values[name] = value
 
-    def prior(self, rough: bool = False) -> Floats:
-        """A value is expected within its tolerance, but once the logs have drawn it out, it is hardly held back."""
-        width = np.hypot(_WIDE if rough else 1.0, np.where(self._held, 0.0, self.mean))
-        return np.where(self.axes.of_meter, LEAST_SPREAD, width)
+    def evidence(self) -> list[Evidence]:
+        """Each piece's."""
+        axes = self.axes
+        return [_evidence(axes, point)[0] for point in self._points(axes, ())]
 
-    def pool(self, evidence: Sequence[Evidence], prior: Floats) -> Pool:
-        several, of_meter = len(self.bench.records) > 1, self.axes.of_meter
-        return pooled(evidence, self.mean, prior, np.where(of_meter | several, 1.0, LEAST_SPREAD), ~of_meter & several)
+    def pool(self, evidence: Sequence[Evidence], *, common: bool = False) -> Pool:
+        """With the runs' spread, unless their values are `common`."""
+        axes = self.axes
+        spread = axes.of_meter * 1.0 if common else self.spread(axes)
+        return pooled(evidence, axes.precision(axes.point(self.values)), spread)
 
-    def evidence(self, errors: Errors) -> list[Evidence]:
-        """Each piece's, discounted for the misfit that is left in it."""
-        found = []
-        for fit in self._fits(errors):
-            evidence, overdispersion = self._evidence(fit)[0], Fit.of(fit.likelihood, fit.hypothesis).overdispersion
-            found.append(
-                replace(evidence, hessian=evidence.hessian / overdispersion, descent=evidence.descent / overdispersion)
-            )
-        return found
+    def _points(self, axes: Axes, instead: Sequence[Piece]) -> list[_Point]:
+        points = []
+        for piece, other in zip(self.runs.pieces, instead or self.runs.pieces, strict=True):
+            piece = replace(piece, state=piece.state | other.state, values=other.values)
+            likelihood = self.runs.likelihood(piece)
+            point = axes.point(piece.values)[axes.places(likelihood.assumed)]
+            points.append(_point(likelihood, self.runs.hypothesis(piece, likelihood), point))
+        return points
 
-    def _price(self) -> float:
-        """-2 log of the prior probability of the mean."""
-        squares = self.mean**2
-        return float(np.where(self._held, squares, np.minimum(squares, np.log1p(squares) + _STRAYING)).sum())
 
-    def _hold(self, places: Sequence[int], fits: Sequence[_Fit]) -> None:
-        """Put these parameters back to their stated values, in every run."""
-        shift = np.zeros(len(self.mean))
-        shift[places], self._held[places] = self.mean[places], True
-        self.mean = self.mean - shift
-        for i, (piece, fit) in enumerate(zip(self.bench.pieces, fits, strict=True)):
-            self._points[i] = point = fit.point - shift[self._places(fit)]
-            values = self.axes.values(point, self._places(fit))
-            piece.parameters = dict(zip(fit.likelihood.assumed, values.tolist(), strict=True))
+def _kept(piece: Piece, point: _Point) -> Piece:
+    likelihood, hypothesis = point.likelihood, point.hypothesis
+    values = {name: float(hypothesis.parameters[likelihood.index[name]]) for name in likelihood.assumed}
+    return replace(
+        piece, state=dict(zip(likelihood.program.states, hypothesis.state.tolist(), strict=True)), values=values
+    )
 
-    def _fits(self, errors: Errors) -> list[_Fit]:
-        fits = []
-        for piece, point in zip(self.bench.pieces, self._points, strict=True):
-            likelihood = self.bench.likelihood(piece, errors)
-            point = np.zeros(len(likelihood.assumed)) if point is None else point
-            fits.append(_fit(likelihood, self.bench.hypothesis(piece, likelihood, errors), point))
-        return fits
 
-    def _aim(
-        self, fits: Sequence[_Fit], mean: Floats, prior: Floats, spread: Floats | None = None
-    ) -> tuple[Pool, Sequence[Floats]]:
-        evidence, follow = zip(*map(self._evidence, fits), strict=True)
-        return self.pool(evidence, prior) if spread is None else pooled(evidence, mean, prior, spread), follow
+def _descend(
+    axes: Axes,
+    points: list[_Point],
+    mean: Floats,
+    spread: Floats,
+    steps: int,
+    enough: float,
+    *,
+    rough: bool = False,
+    held: bool = False,
+) -> tuple[list[_Point], Floats, float]:
+    """The points and their mean after some steps, and by how much the cost fell. The mean may be `held`."""
+    fallen = 0.0
+    for _ in range(steps):
+        step = _Step(axes, axes.precision(mean, rough=rough), spread, mean if held else None)
+        before = step.penalty(points, mean)
+        for moved, to in step.attempts(points, mean, enough):
+            gains = np.sum([new.gains(old) for new, old in zip(moved, points, strict=True)], axis=0)
+            if (gain := float(gains.max()) + before - step.penalty(moved, to)) > 0:
+                break
+        else:
+            break
+        points, mean, fallen = moved, to, fallen + gain
+        if gain < enough:
+            break
+    return points, mean, fallen
 
-    def _attempts(
-        self, fits: list[_Fit], pool: Pool, follow: Sequence[Floats], prior: Floats
-    ) -> Iterator[tuple[list[_Fit], Floats]]:
-        """Ever shorter steps. A step along a bent valley climbs its side, so each is followed by one back down."""
-        for share in (1.0, 0.3, 0.08):
-            moved, mean = self._step(fits, self.mean, pool, follow, share)
-            yield moved, mean
-            yield self._step(moved, mean, *self._aim(moved, mean, prior, pool.spread), 1.0)
 
-    def _step(
-        self, fits: list[_Fit], mean: Floats, pool: Pool, follow: Sequence[Floats], share: float
-    ) -> tuple[list[_Fit], Floats]:
-        """No parameter changes by more than a factor of e."""
-        logarithms = self.axes.relative * self.axes.scales
-        leaps = ((to - fit.point) * logarithms[self._places(fit)] for fit, to in zip(fits, pool.points, strict=True))
-        share /= max(abs(leap).max(initial=1.0) for leap in leaps)
-        moved = [self._moved(*each, share) for each in zip(fits, pool.points, follow, strict=True)]
-        return moved, mean + share * (pool.mean - mean)
+@dataclass(frozen=True)
+class _Step:
+    axes: Axes
+    precision: Floats
+    spread: Floats
+    held: Floats | None  # the mean, if it is not to move
 
-    def _places(self, fit: _Fit) -> list[int]:
-        return [self.axes.place[name] for name in fit.likelihood.assumed]
-
-    def _evidence(self, fit: _Fit) -> tuple[Evidence, Floats]:
-        """With the starting state eliminated; and how that follows a step of the parameters."""
-        likelihood, places, n = fit.likelihood, self._places(fit), len(fit.hypothesis.state)
-        slopes = self.axes.slopes(fit.hypothesis.parameters[likelihood.assumed_at], places)
-        kept = [*range(n), *range(n + len(likelihood.program.noisy), len(fit.gram))]
-        scale = np.concatenate([np.ones(n), slopes, [1.0]])
-        gram, reach = fit.gram[np.ix_(kept, kept)] * scale * scale[:, None], likelihood.precision.reach
-        trust = np.divide(1, (_TRUST * reach) ** 2, out=np.zeros(n), where=reach > 1e-100)
-        follow = inverse(gram[:n, :n] + np.diag(trust)) @ gram[:n, n:]
-        left = gram[n:, n:] - gram[n:, :n] @ follow
-        sizes, directions = np.linalg.eigh(left[:-1, :-1])  # rounding must not leave a negative curvature
-        hessian = directions * np.maximum(sizes, 0) @ directions.T
-        return Evidence(np.array(places, int), fit.point, hessian, left[:-1, -1]), follow
-
-    def _moved(self, fit: _Fit, target: Floats, follow: Floats, share: float) -> _Fit:
-        step, parameters = target - fit.point, fit.hypothesis.parameters.copy()
-        point = fit.point + share * step
-        parameters[fit.likelihood.assumed_at] = self.axes.values(point, self._places(fit))
-        state = fit.hypothesis.state + share * (follow[:, -1] - follow[:, :-1] @ step)
-        return _fit(fit.likelihood, Hypothesis(state, parameters), point)
-
-    def _surprise(self, fits: Sequence[_Fit], mean: Floats, prior: Floats, pool: Pool) -> float:
+    def penalty(self, points: Sequence[_Point], mean: Floats) -> float:
         """-2 log of the prior probability of these parameters."""
-        scatter = ((fit.point - mean[places]) / pool.spread[places] for fit in fits for places in [self._places(fit)])
-        return float(sum((deviations**2).sum() for deviations in (mean / prior, *scatter)))
+        total, weight = (
+            float(mean @ self.precision @ mean),
+            np.divide(1, self.spread, where=self.spread > 0, out=0 * mean),
+        )
+        for point in points:
+            places = self.axes.places(point.likelihood.assumed)
+            total += (((point.point - mean[places]) * weight[places]) ** 2).sum()
+        return total
+
+    def attempts(self, points: list[_Point], mean: Floats, enough: float) -> Iterator[tuple[list[_Point], Floats]]:
+        """Ever shorter steps. A step along a bent valley climbs its side, so each is followed by one back down."""
+        pool, follow = self._aim(points)
+        now = sum(math.inf if p.misfit is None else p.misfit[:, [SQUARES, LOG_VARIANCE]].sum() for p in points)
+        expected = now + self.penalty(points, mean) - pool.costs.sum() - pool.mean @ self.precision @ pool.mean
+        for share in (1.0, 0.3, 0.08):
+            if share * expected < enough / 2:
+                return
+            moved, to = self._taken(points, mean, pool, follow, share)
+            yield moved, to
+            yield self._taken(moved, to, *self._aim(moved), 1.0)
+
+    def _aim(self, points: list[_Point]) -> tuple[Pool, Sequence[Floats]]:
+        evidence, follow = zip(*(_evidence(self.axes, point) for point in points), strict=True)
+        return pooled(evidence, self.precision, self.spread, self.held), follow
+
+    def _taken(
+        self, points: list[_Point], mean: Floats, pool: Pool, follow: Sequence[Floats], share: float
+    ) -> tuple[list[_Point], Floats]:
+        """No parameter changes by more than a factor of e, and a lag stays above zero."""
+        axes, moved = self.axes, []
+        places = [axes.places(point.likelihood.assumed) for point in points]
+        leaps = zip(points, pool.points, places, strict=True)
+        share /= max(abs((to - p.point) * (axes.relative * axes.scales)[at]).max(initial=1.0) for p, to, at in leaps)
+        zero = -axes.stated / axes.tolerance
+        least = np.where(axes.lags & ~axes.scales, zero + _LEAST_LEFT * (mean - zero), -np.inf)
+        for point, target, at, follows in zip(points, pool.points, places, follow, strict=True):
+            to = np.maximum(point.point + share * (target - point.point), least[at])
+            parameters = point.hypothesis.parameters.copy()
+            parameters[point.likelihood.assumed_at] = axes.values(to, at)
+            state = point.hypothesis.state + share * follows[:, -1] - follows[:, :-1] @ (to - point.point)
+            moved.append(_point(point.likelihood, Hypothesis(state, parameters), to))
+        return moved, np.maximum(mean + share * (pool.mean - mean), least)
 
 
-def _fit(likelihood: Likelihood, hypothesis: Hypothesis, point: Floats) -> _Fit:
+def _evidence(axes: Axes, point: _Point) -> tuple[Evidence, Floats]:
+    """With the starting state eliminated; and how that follows a step of the parameters."""
+    likelihood, n = point.likelihood, len(point.hypothesis.state)
+    places = axes.places(likelihood.assumed)
+    slopes = axes.slopes(point.hypothesis.parameters[likelihood.assumed_at], places)
+    kept = [*range(n), *range(n + len(likelihood.program.noisy), len(point.gram))]
+    scale = np.concatenate([np.ones(n), slopes, [1.0]])
+    gram, reach = point.gram[np.ix_(kept, kept)] * scale * scale[:, None], likelihood.precision.reach
+    trust = np.divide(1, (TRUST * reach) ** 2, out=np.zeros(n), where=reach > 1e-100)
+    follow = inverse(gram[:n, :n] + np.diag(trust)) @ gram[:n, n:]
+    left = gram[n:, n:] - gram[n:, :n] @ follow
+    hessian = left[:-1, :-1] + np.diag(1e-9 * np.diagonal(gram)[n:-1])  # rounding must not leave a negative curvature
+    cost = math.inf if point.misfit is None else float(left[-1, -1] + point.misfit[:, LOG_VARIANCE].sum())
+    return Evidence(places, point.point, hessian, left[:-1, -1], cost), follow
+
+
+def _point(likelihood: Likelihood, hypothesis: Hypothesis, point: Floats) -> _Point:
     run = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]])
     gram, misfit = run.sums.gram[0], run.sums.misfit[0]
     if run.rows < likelihood.rows or not math.isfinite(gram.sum() + misfit.sum()):
-        return _Fit(likelihood, hypothesis, point, np.zeros_like(gram), None)
-    return _Fit(likelihood, hypothesis, point, gram, misfit)
+        return _Point(likelihood, hypothesis, point, np.zeros_like(gram), None)
+    return _Point(likelihood, hypothesis, point, gram, misfit)

@@ -9,7 +9,7 @@ from bgdiag.design.isolability import Equation, Structure
 from bgdiag.design.placement import cheapest_probes
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.network.continuous import Network
-from bgdiag.results.design import Design, Outlook
+from bgdiag.results.design import Design, Detectability
 from bgdiag.wording import listing, quoted
 
 if TYPE_CHECKING:
@@ -44,9 +44,9 @@ def from_run(
     sensors: tuple[str, ...],
     false_alarm_rate: float,
     progress: Callable[[str, float], None] | None,
-) -> Outlook:
+) -> Detectability:
     """`run` is that of the healthy rig, without noise."""
-    from bgdiag.design.detectability import outlook
+    from bgdiag.design.detectability import detectability
     from bgdiag.diagnosis.diagnoser import check_rate
     from bgdiag.estimation.alignment import aligned
     from bgdiag.estimation.submodels import Submodels
@@ -64,4 +64,4 @@ def from_run(
     readings = {name: np.asarray(to_si(run[name], network.sensors[name].unit, name)) for name in sensors}
     limits = {name: stated for name in sensors if (stated := network.sensors[name].limits)}
     record = Record("the run", time, inputs, readings, limits=limits)
-    return outlook(Submodels(network, sensors), aligned(record, network), false_alarm_rate, progress)
+    return detectability(Submodels(network, sensors), aligned(record, network), false_alarm_rate, progress)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
-from bgdiag.design.rehearsal import WIDEST_FACTOR, Rehearsal
+from bgdiag.design.injected import WIDEST_FACTOR, Injected
 from bgdiag.diagnosis.examination import Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.estimation.gauss_newton import fit_healthy
@@ -15,11 +15,13 @@ from bgdiag.measure import Unit
 from bgdiag.network.continuous import Mode, Network
 from bgdiag.network.cuts import Submodel
 from bgdiag.record import Record
-from bgdiag.results.design import PLAIN, Limit, Outlook, Sensitivity
+from bgdiag.results.design import PLAIN, Detectability, Limit, Sensitivity
 from bgdiag.wording import listing
 
 
-def outlook(submodels: Submodels, record: Record, false_alarm_rate: float, progress: Progress | None = None) -> Outlook:
+def detectability(
+    submodels: Submodels, record: Record, false_alarm_rate: float, progress: Progress | None = None
+) -> Detectability:
     """`record` is the run of a healthy rig, without noise."""
     progress = progress or (lambda stage, share: None)
     network = submodels.network
@@ -39,7 +41,7 @@ def outlook(submodels: Submodels, record: Record, false_alarm_rate: float, progr
         )
     time = record.time.tolist()
     span, onset = time[-1] - time[0], time[limits.middle // 2]
-    return Outlook(len(time), span, onset, false_alarm_rate, tuple(changes), tuple(warnings))
+    return Detectability(len(time), span, onset, false_alarm_rate, tuple(changes), tuple(warnings))
 
 
 class _Limits:
@@ -49,20 +51,20 @@ class _Limits:
         self._network = submodels.network
         self._order = {name: i for i, name in enumerate(self._network.parts)}
 
-        def rehearsal(submodel: Submodel) -> Rehearsal:
-            return Rehearsal(fit_healthy(submodels.likelihood(submodel, record)), fault_model)
+        def injected(submodel: Submodel) -> Injected:
+            return Injected(fit_healthy(submodels.likelihood(submodel, record)), fault_model)
 
-        self._checks: dict[Mode, list[Rehearsal]] = {}
+        self._checks: dict[Mode, list[Injected]] = {}
         self.misfit = False
         checks = list(submodels.checks.values()) if submodels.local else [submodels.whole]
         for i, submodel in enumerate(checks):
             progress("checking", i / len(checks))
-            check = rehearsal(submodel)
+            check = injected(submodel)
             self.misfit |= check.alarms()
             for _, mode in check.likelihood.modes:
                 self._checks.setdefault(mode, []).append(check)
-        self._around: Callable[[Rehearsal], Rehearsal] = lru_cache(maxsize=8)(
-            lambda check: rehearsal(submodels.around(check.likelihood.sensors)[0]) if submodels.local else check
+        self._around: Callable[[Injected], Injected] = lru_cache(maxsize=8)(
+            lambda check: injected(submodels.around(check.likelihood.sensors)[0]) if submodels.local else check
         )
         self.middle = int(check.likelihood.windows[len(check.likelihood.windows) // 2])  # a tick
 

@@ -9,6 +9,7 @@ from bgdiag.diagnosis.drift import drift_tests
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.findings import Finding, finding
 from bgdiag.diagnosis.probing import best_probe
+from bgdiag.diagnosis.threshold import unseen_parts
 from bgdiag.diagnosis.traces import traces
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.submodels import Submodels
@@ -77,12 +78,15 @@ def _drift(examination: Examination, *, all_integrators: bool) -> list[Drift]:
 def _without_fault(examination: Examination) -> Diagnosis:
     record, submodels = examination.record, examination.submodels
     drifting = [test for test in _drift(examination, all_integrators=False) if test.drifts]
+    unseen = unseen_parts(examination.healthy, submodels.network.parts, examination.fault_model)
+    agreed = tuple(map(reasons.drift, drifting)) or (reasons.agreement(submodels.measured),)
     return Diagnosis(
         verdict="drift" if drifting else "healthy",
+        unseen=tuple(unseen),
         drift=tuple(drifting),
         assumptions=tuple(reasons.assumption("integrator", test.integrator) for test in drifting),
         checks=tuple(_confirmations(examination)),
-        reasons=tuple(map(reasons.drift, drifting)) or (reasons.agreement(submodels.measured),),
+        reasons=(*agreed, *[reasons.unseen(unseen)] * bool(unseen)),
         warnings=(*notes_text(record.notes), *_warnings(examination.healthy)),
         log=record.source,
         start=record.start,

@@ -12,9 +12,11 @@ from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.diagnosis.options import Options
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.estimation.alignment import aligned
+from bgdiag.estimation.noise_model import range_notes
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.estimation.transients import with_transients
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
@@ -43,7 +45,7 @@ class Diagnoser:
         record = self.record(log, readings)
         submodels = self.submodels(record)
         fault_model = FaultModel(submodels.network, false_alarm_rate)
-        record = without_outliers(submodels, record)
+        record = without_outliers(submodels, with_transients(submodels, record) if self._network.calibrated else record)
         return forgiven(Examination(submodels, record, fault_model, progress, options or Options()))
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
@@ -51,12 +53,13 @@ class Diagnoser:
         record = log if isinstance(log, Record) else read_record(log, network)
         record = _with_readings(screen(record, network), network, readings or {})
         if unknown := [name for name in network.inputs if name not in record.inputs]:
-            if len(unknown) >= len(record.readings) or any(_misspelt(name, record, network) for name in unknown):
+            if lacks_inputs(record, network):
                 raise missing_inputs(record, network)
             names = listing(unknown, "or")
             note = f"The log has no {names}: any value is allowed, so faults that look like it are not seen."
-            record = replace(record, notes=(*record.notes, note))
-        return aligned(record, network)
+            if not network.noise_model.of("input").keys() >= set(unknown):
+                record = replace(record, notes=(*record.notes, note))
+        return aligned(replace(record, notes=(*record.notes, *range_notes(network, record))), network)
 
     def submodels(self, record: Record) -> Submodels:
         measured = tuple(name for name in self._network.sensors if name in record.readings)
@@ -73,9 +76,12 @@ def check_rate(false_alarm_rate: float) -> None:
         raise BgdiagError(f"the false-alarm rate is {false_alarm_rate}. Give a share between 0 and 1, such as 0.001.")
 
 
-def _misspelt(name: str, record: Record, network: Network) -> bool:
-    """An unused column of nearly the input's name is more likely a slip than an input that was not logged."""
-    return bool(did_you_mean(network.inputs[name].column, record.unused))
+def lacks_inputs(record: Record, network: Network) -> bool:
+    """Whether too many are not logged. An unused column of nearly an input's name is more likely a slip."""
+    unknown = [signal.column for name, signal in network.inputs.items() if name not in record.inputs]
+    return len(unknown) >= max(len(record.readings), 1) or any(
+        did_you_mean(column, record.unused) for column in unknown
+    )
 
 
 def _with_readings(record: Record, network: Network, typed: Mapping[str, Any]) -> Record:

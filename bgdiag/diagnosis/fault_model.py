@@ -41,11 +41,15 @@ class FaultModel:
             for part in network.parts.values()
         }
         self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
-        self._exact = network.noise_model == NoiseModel()
+        self._exact, self._factors = network.noise_model == NoiseModel(), network.noise_model.thresholds
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
-        """By how much these faults must lower the cost: -2 log of their prior odds."""
+        """By how much these faults must lower the cost: by more than their prior where healthy runs look like them."""
+        return sum(self._factor(change) * self.prior([change]) for change in changes)
+
+    def prior(self, changes: Iterable[Change]) -> float:
+        """-2 log of their prior odds."""
         return sum(
             self._log_priors[change.part] + change.penalty + self._size_prior(change)
             if change.shape.course in self.courses and _middle(change.shape) >= 2 * self.earliest
@@ -63,7 +67,8 @@ class FaultModel:
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
         overdispersion = 1 + (_overdispersion(challenger if challenger.cost < holder.cost else holder) - 1) / optimism
-        return self.score(challenger, overdispersion) + margin < self.score(holder, overdispersion)
+        saved = (holder.cost - challenger.cost) / overdispersion
+        return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
 
     def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
         """As `beats`; but a further part must explain more than a strong fault's way to fail may leave over."""
@@ -75,18 +80,25 @@ class FaultModel:
 
     def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
         """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
-        spare = _overdispersion(fit) * (self.threshold(fit.hypothesis.changes) - self.threshold(other.changes) + margin)
+        spare = _overdispersion(fit) * (self._dearer(fit.hypothesis, other) + margin)
         fewer = healthy is not None and 0 < len(other.parts) < len(fit.hypothesis.parts)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
-    @staticmethod
-    def temperature(fit: Fit) -> float:
+    def temperature(self, fit: Fit) -> float:
         """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left."""
-        return max((1 + fit.excess[0] / 2) / fit.overdispersion, 1.0)
+        return max((1 + fit.excess[0] / 2) / fit.overdispersion, 1.0, *map(self._factor, fit.hypothesis.changes))
 
     def listing_margin(self, fit: Fit) -> float:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
         return MARGIN * math.sqrt(self.temperature(fit))
+
+    def _factor(self, change: Change) -> float:
+        return self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))[change.shape.course != "constant"]
+
+    def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
+        """A raised threshold says whether there is a fault, and must not decide which."""
+        measure = self.prior if len(one.changes) == len(other.changes) else self.threshold
+        return measure(one.changes) - measure(other.changes)
 
     def _remainder(self, fit: Fit, healthy: Fit) -> float:
         """On an exact model that then fits, a fault leaves nothing over, except just at its jumps."""

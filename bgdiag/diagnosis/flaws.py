@@ -75,9 +75,10 @@ def _with_loose_timing(examination: Examination) -> Examination:
         name
         for name, signal in network.inputs.items()
         if not (signal.linear or is_disturbance(name) or name in network.noise_model.of("timing"))
+        and name in submodels.stated.inputs
         and np.ptp(record.inputs[name])
     )
-    if not held:
+    if not held or network.calibrated:
         return examination
     noise = _timing_noise(network, record, held)
     for best in (explanation.best for explanation in examination.explanations):
@@ -143,7 +144,11 @@ def _without_glitches(examination: Examination) -> Examination:
             found |= dict.fromkeys(best.likelihood.sensors, np.arange(first))
         elif lasting != best.hypothesis.changes or best.misfits(examination.fault_model.rate):
             likelihood = best.likelihood
-            wild = wild_rows(likelihood, hypothesis := replace(best.hypothesis, changes=lasting), _GLITCH_SHARE)
+            wild = wild_rows(
+                likelihood,
+                hypothesis := replace(best.hypothesis, changes=lasting),
+                dict.fromkeys(likelihood.sensors, _GLITCH_SHARE),
+            )
             tame = np.column_stack([skipping(record, wild).readings[name] for name in likelihood.sensors])
             if lasting != best.hypothesis.changes or Fit.of(
                 likelihood.with_readings(tame), hypothesis

@@ -52,7 +52,7 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
 def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
     best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
     fits, temperature = [(best, i), *((rival, -1) for rival in rivals)], fault_model.temperature(best)
-    scores = np.array([fault_model.score(fit, best.overdispersion) for fit, _ in fits])
+    scores = np.array([fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes) for fit, _ in fits])
     weights = np.exp((scores.min() - scores) / 2 / temperature)
     by_part: dict[str, Candidate] = {}
     for j in np.argsort(scores, kind="stable"):

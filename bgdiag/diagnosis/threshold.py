@@ -1,11 +1,20 @@
 """How large a fault must be before the assumptions can no longer hide it, on the linearised rig."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
+import numpy as np
+
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.glr import COURSE_PRIORS, Scan, size_penalty
+from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.least_squares import best_step
+from bgdiag.estimation.likelihood import WINDOWS
 from bgdiag.estimation.quadratic import Quadratic
 
+_PLAIN_BIAS = 100  # noise widths
 _REACH = 1e5  # times the size that would show if nothing had to be assumed
 
 
@@ -33,3 +42,31 @@ def smallest_shown(quadratic: Quadratic, threshold: Callable[[float], float], si
         if high / least > _REACH:
             return None
     return high / 2 if surplus(high / 2) >= 0 else float(brentq(surplus, high / 2, high, xtol=1e-3 * abs(high)))
+
+
+def smallest_fault(healthy: Fit, change: Change, fault_model: FaultModel) -> float | None:
+    """The smallest rise of a change of this mode and shape that raises an alarm in half of all runs."""
+    penalty = size_penalty(math.sqrt(fault_model.least_threshold)) - 2 * math.log(COURSE_PRIORS[change.shape.course])
+    change = replace(change, penalty=penalty + len(change.shape.jumps) * 2 * math.log(WINDOWS))
+    return smallest_shown(Quadratic(healthy, [change]), lambda size: fault_model.threshold([change]))
+
+
+def unseen_parts(fits: Iterable[Fit], parts: Iterable[str], fault_model: FaultModel) -> list[str]:
+    """Those of which no way to fail would have shown in these fits, at any onset: not even all of a value."""
+    seen = set()
+    for fit in fits:
+        likelihood, scan = fit.likelihood, Scan(Quadratic(fit), fit.likelihood.modes)
+        for (part, mode), products in zip(scan.modes, scan.hessians, strict=True):
+            lasting = products[::-1, ::-1].cumsum(0).cumsum(1).diagonal().max()
+            if mode.kind == "scale":
+                size = likelihood.nominal[likelihood.index[mode.parameter]]
+            elif part in likelihood.sensors:
+                size = (
+                    np.nanmax(abs(likelihood.record.readings[part]))
+                    + _PLAIN_BIAS * likelihood.signals.noise[likelihood.sensors.index(part)]
+                )
+            else:
+                size = math.inf
+            if lasting > 0 and size**2 * lasting > fault_model.threshold([Change(part, mode, Shape(), 0.0)]):
+                seen.add(part)
+    return [part for part in parts if part not in seen]

@@ -82,10 +82,13 @@ class Fit:
 
         A noise that is up to twice as stated, evenly through the log, is a fault of the model's figure and no misfit.
         """
-        if not self._strays(rate, 1.0, 1.0):
+        allowed = np.array(
+            [self.likelihood.noise_model.scatter.get(name, 1.0) ** 2 for name in self.likelihood.sensors]
+        )
+        if not self._strays(rate, allowed, 1.0):
             return {}
         variance, correlation = self.scatter
-        return self._strays(rate, np.clip(variance, 1, _MOST_NOISE**2), correlation)
+        return self._strays(rate, allowed * np.clip(variance, 1, _MOST_NOISE**2), correlation)
 
     def _strays(self, rate: float, variance: Floats | float, correlation: Floats | float) -> dict[str, tuple[int, int]]:
         totals = np.concatenate([np.zeros((1, *self.by_window.shape[1:])), self.by_window.cumsum(0)])

@@ -12,7 +12,7 @@ from bgdiag.kernel.ekf import Signals
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 from bgdiag.network.corrections import mean_state
 from bgdiag.network.disturbances import name_of
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 
 _UNSTATED_NOISE = 1e-5  # of a reading's size
 
@@ -111,6 +111,16 @@ def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
         for name, (low, high) in noise_model.ranges.items()
         if name in record.inputs
     }
+
+
+def range_notes(network: Network, record: Record) -> list[Note]:
+    """On each input that leaves the calibrated range."""
+    notes = []
+    for name, distance in beyond_range(network.noise_model, record).items():
+        if distance.any():
+            values = float(record.inputs[name][distance.argmax()]), *network.noise_model.ranges[name]
+            notes.append(Note("beyond_range", name, values=values, unit=network.inputs[name].unit))
+    return notes
 
 
 def logged_course(record: Record, name: str) -> Floats | None:

@@ -37,14 +37,17 @@ def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
     return replace(record, readings=readings)
 
 
-def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, share: float) -> dict[str, Ints]:
-    """By sensor."""
+def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, shares: Mapping[str, float]) -> dict[str, Ints]:
+    """By sensor, up to its share of its readings."""
     likelihood = likelihood.with_readings(readings := likelihood.signals.readings.copy())
-    allowed = [math.ceil(share * count) for count in np.isfinite(readings).sum(0)]
+    counts = zip(likelihood.sensors, np.isfinite(readings).sum(0), strict=True)
+    allowed = [math.ceil(shares.get(name, 0.0) * count) for name, count in counts]
     found: list[list[int]] = [[] for _ in likelihood.sensors]
     for _ in range(_PASSES):
         innovations = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]], keep=True).sums.innovations
         new = [list(_wildest(column * likelihood.margin)) for column in innovations.T]
+        shared = (abs(innovations) > _WILD).sum(1) > 1  # what several sensors show at once is the rig's doing
+        new = [[row for row in rows if not shared[row]] for rows in new]
         if not any(new):
             break
         for i, rows in enumerate(new):

@@ -1,4 +1,4 @@
-"""Pulses of one row that are the rig's own. Only a model that knows the rig well can tell them from a meter's spikes."""
+"""Pulses of one row that are the rig's own. Only a model that knows the rig well tells them from a meter's spikes."""
 
 import numpy as np
 

@@ -223,7 +223,7 @@ class NoiseModel:
     """How far a healthy rig strays from its model, beyond its meters' white noise."""
 
     disturbances: tuple[Disturbance, ...] = ()
-    outliers: float = 0.0  # the share of a sensor's readings that may be wild
+    outliers: Mapping[str, float] = field(default_factory=dict)  # by sensor: the share of readings that may be wild
     margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
     profiles: tuple[Curve, ...] = ()
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by input: what the healthy runs covered

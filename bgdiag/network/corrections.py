@@ -3,7 +3,7 @@
 The curves are the model discrepancy of Kennedy and O'Hagan (2001). Each stays with one law, so isolation survives.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 import sympy
@@ -40,11 +40,11 @@ def lag_state(meter: str) -> str:
     return f"{meter}:lagged"
 
 
-def with_lags(network: Network) -> tuple[Network, dict[str, Component]]:
+def with_lags(network: Network, only: Container[str] | None = None) -> tuple[Network, dict[str, Component]]:
     """The network with a first-order lag on each meter that has one, and what holds for those states at rest."""
     rest = {}
     for meter in network.meters:
-        if meter.lag is None:
+        if meter.lag is None or (only is not None and meter.name not in only):
             continue
         variable = meter.name
         if not isinstance(meter, Input):

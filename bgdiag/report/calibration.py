@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bgdiag.results.calibration import Estimate, Findings
+from bgdiag.results.calibration import Correction, Estimate, Findings, Visible
 from bgdiag.wording import listing
 
 
@@ -20,10 +20,35 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
         [f"Calibrated on {count} run{'s' * (count > 1)}."],
         _table([("parameter", "stated", "fitted", "unit", "tolerance", ""), *_rows(findings.parameters)]),
         _doubts(findings.parameters),
+        ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
         _table([(label, text) for label, text in _errors(findings, errors) if text]),
+        _table([("smallest fault seen", "from the start", "in mid-run"), *map(_visible, findings.visible)]),
         [*odd, *findings.warnings],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def lack(found: Correction) -> str:
+    """One correction in words."""
+    name, seconds = found.target, found.value or 0.0
+    time = f"{_short(1000 * abs(seconds))} ms" if abs(seconds) < 1 else f"{_short(abs(seconds))} s"
+    if found.kind == "delay":
+        return f"{name} {'acts' if found.of == 'input' else 'reads'} {time} {'late' if seconds > 0 else 'early'}."
+    if found.kind == "lag":
+        return f"{name} {'takes effect' if found.of == 'input' else 'follows'} with a lag of {time}."
+    covered = found.points[1:-1] if found.points[0][2] else found.points  # the outer two lie beyond the runs
+    extremes = sorted({min(covered, key=lambda point: point[1]), max(covered, key=lambda point: point[1])})
+    amounts = [
+        f"{_short(abs(y))} {found.unit} {'more' if y > 0 else 'less'} at {found.over} = {x:.3g} {found.over_unit}"
+        for x, y, _ in extremes
+    ]
+    subject = f"{name} reads" if found.of == "sensor" else f"{name}, the law of {found.part}, is"
+    return " ".join(f"{subject} {' and '.join(amounts)}".split()) + "."
+
+
+def _visible(found: Visible) -> tuple[str, ...]:
+    sizes = (f"{_short(size)} {found.unit}" if size else "not seen" for size in (found.from_start, found.step))
+    return f"{found.component}.{found.parameter}", *sizes
 
 
 def _rows(parameters: Mapping[str, Estimate]) -> Iterable[tuple[str, ...]]:
@@ -57,11 +82,18 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
         stated = f"stated {noise.stated:.3g}" if noise.value != noise.stated else "as stated"
         noises.append(f"{name} {noise.value:.3g} {noise.unit}".rstrip() + (f" ({stated})" if noise.stated else ""))
     yield "noise", ", ".join(noises)
-    yield "slow noise", ", ".join(f"{name} {e['size']} over {e['time']}" for name, e in errors["slow_noise"].items())
-    for key in ("wander", "timing"):
-        yield key, ", ".join(f"{name} {size}" for name, size in errors[key].items())
-    yield "outliers", f"up to {errors['outliers']} of a sensor's readings" if errors["outliers"] else ""
-    yield "margin", f"errors {findings.margin:g} times as large as these are still taken as healthy"
+    yield (
+        "Gauss-Markov noise",
+        ", ".join(f"{name} {e['size']} over {e['time']}" for name, e in errors["gauss_markov"].items()),
+    )
+    for key in ("process_noise", "timing"):
+        yield key.replace("_", " "), ", ".join(f"{name} {size}" for name, size in errors[key].items())
+    yield "outliers", ", ".join(f"{name} up to {share}" for name, share in errors["outliers"].items())
+    yield (
+        "unlogged",
+        ", ".join(f"{name} {e['mean']} ± {e['size']} over {e['time']}" for name, e in errors["unlogged"].items()),
+    )
+    yield "noisier with", ", ".join(f"{name}: {listing(list(over))}" for name, over in errors["noise_profiles"].items())
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

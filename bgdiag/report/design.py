@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bgdiag.report.json import plain
-from bgdiag.results.design import PLAIN, Design, Isolability, Limit, Outlook, Placement, Sensitivity
+from bgdiag.results.design import PLAIN, Design, Detectability, Isolability, Limit, Placement, Sensitivity
 from bgdiag.wording import listing
 
 _MOST_IN_MATRIX = 26  # parts in the text; of more, the groups are listed
@@ -103,7 +103,7 @@ def _placement_text(placement: Placement) -> list[str]:
     return [*lines, "", *_findings(placement.structure)]
 
 
-def _outlook_text(run: Outlook) -> list[str]:
+def _outlook_text(run: Detectability) -> list[str]:
     head = ("Way to fail", f"Step at {run.onset:g} s", "From the start", "Looks like")
     rows = [(f"{c.component}.{c.parameter}", _size(c, c.step), _size(c, c.from_start), _alike(c)) for c in run.changes]
     return [

@@ -17,6 +17,8 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "quantisation": "{subject} moves in steps of {value[0]}, so its noise is taken as {value[1]}.",
     "noise": "{subject} shows a noise of {value[0]} all through the log, where the model states {value[1]}. "
     "It is used.",
+    "beyond_range": "{subject} reaches {value[0]}, beyond the calibrated range of {value[1]} to {value[2]}. "
+    "There only larger faults show.",
     "gap": "There is a gap from {time[0]} to {time[1]}.",
     "out_of_order": "A row whose time is out of order is skipped ({times}).",
     "jump_back": "The time jumps back from {time[0]} to {time[1]}. The rig's state is found anew.",

@@ -25,6 +25,10 @@ def agreement(sensors: Sequence[str]) -> str:
     return f"{listing(sensors)} {verb} with the model, within noise and tolerances, throughout."
 
 
+def unseen(parts: Sequence[str]) -> str:
+    return f"This log could not have shown a fault of {listing(parts, 'or', most=12)}."
+
+
 def disagreement(checks: Sequence[Check], faults: Sequence[Fault], cleared: Sequence[str]) -> list[str]:
     """A sentence for each check that conflicts, and for each that clears a part."""
     against = [check for check in checks if check.conflicts]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,37 @@ class RunReport:
 
 
 @dataclass(frozen=True)
+class Correction:
+    """Something that the model lacked. A delay or a lag has a `value`, and a curve has `points`, both in `unit`."""
+
+    kind: Literal["delay", "lag", "gain", "offset"]
+    target: str  # a meter, or the variable that a law gives
+    of: Literal["input", "sensor", "law"]
+    unit: str
+    value: float | None = None
+    part: str | None = None  # whose law it is
+    over: str | None = None
+    over_unit: str = ""
+    points: tuple[tuple[float, float, float], ...] = ()  # where, how much, and within what band
+
+
+@dataclass(frozen=True)
+class Visible:
+    """The smallest fault that a run like the first would show half the time. None where none would."""
+
+    component: str
+    parameter: str
+    unit: str
+    from_start: float | None
+    step: float | None  # in mid-run
+
+
+@dataclass(frozen=True)
 class Findings:
     parameters: Mapping[str, Estimate]
     noise: Mapping[str, Noise]
     margin: float
     runs: tuple[RunReport, ...]
     warnings: tuple[str, ...]
+    corrections: tuple[Correction, ...]
+    visible: tuple[Visible, ...]

@@ -65,7 +65,7 @@ class Sensitivity:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Detectability:
     """What one run would show."""
 
     rows: int
@@ -81,7 +81,7 @@ class Design:
     sensors: tuple[str, ...]  # with the probes that count as fitted
     structure: Isolability
     placement: Placement | None = None  # None if there is no probe left to fit
-    run: Outlook | None = None
+    run: Detectability | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that `check --json` adds."""

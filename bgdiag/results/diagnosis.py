@@ -151,6 +151,7 @@ class Diagnosis:
     setup: tuple[Slip, ...] = ()  # the rest of the result is of the log with these mended
     judged: tuple[Coverage, ...] = ()
     widened: tuple[str, ...] = ()  # the suspects that had to be sought outside the focuses
+    unseen: tuple[str, ...] = ()  # without a fault: the parts whose faults this log could not have shown
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

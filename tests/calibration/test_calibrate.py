@@ -102,7 +102,7 @@ def test_a_right_model_gets_its_noise_and_no_other_error(from_poor_guesses):
     noise_model = from_poor_guesses.rig.network.noise_model
     assert [noise.value for noise in from_poor_guesses.noise.values()] == pytest.approx([NOISE] * 2, rel=0.1)
     assert not (noise_model.disturbances or noise_model.outliers)
-    assert 1.5 <= noise_model.margin < 2
+    assert noise_model.margin == 1 and not from_poor_guesses.corrections
     assert_quiet_yet_alert(from_poor_guesses.rig)
 
 
@@ -122,7 +122,7 @@ def test_calibrating_again_changes_next_to_nothing(from_poor_guesses):
 
 def test_the_result_is_plain_json_and_readable_text(from_poor_guesses):
     result = json.loads(json.dumps(from_poor_guesses.to_dict(), allow_nan=False))
-    assert list(result) == ["parameters", "noise", "margin", "runs", "warnings"]
+    assert list(result) == ["parameters", "noise", "margin", "runs", "warnings", "corrections", "visible"]
     assert "beyond its tolerance" in str(from_poor_guesses)
 
 
@@ -272,7 +272,7 @@ def test_logs_that_cannot_be_used_are_all_named():
     with pytest.raises(BgdiagError, match="no log"):
         rig_with().calibrate([])
     with pytest.raises(BgdiagError) as error:
-        rig_with().calibrate(["nowhere.csv", log(1), log(2).head(4), log(3).drop(columns="duty")])
+        rig_with().calibrate(["nowhere.csv", log(1), log(2).head(4), log(3).rename(columns={"duty": "dutty"})])
     assert len(error.value.mistakes) == 3
 
 

@@ -38,7 +38,7 @@ def test_the_model_is_replaced_only_when_asked(files):
     assert "Nothing was written" in run("calibrate", model, log).stdout
     assert (model.read_bytes(), log.read_bytes()) == before
     assert run("calibrate", model, log, "--overwrite").exit_code == 0
-    assert Rig.load(model).network.noise_model.margin >= 1.5
+    assert Rig.load(model).network.calibrated
 
 
 def test_bad_input_ends_with_status_2_and_writes_nothing(files, tmp_path):

@@ -43,8 +43,11 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
     meters: dict[str, Input | Sensor] = {**graph.sensors, **graph.inputs}
     units = {**graph.units, TIME.name: _SECONDS, **{name: meter.unit for name, meter in meters.items()}}
     margin = mistakes.positive(node.values.get("margin"), f"{SECTION}.margin", 1.0, below=1_000_000)
-    outliers = reader.size(node.values.get("outliers"), "outliers", Unit())
-    if outliers > MOST_OUTLIERS:
+    if isinstance(share := node.values.get("outliers"), Fields):
+        outliers = {name: reader.size(entry, name, Unit()) for name, entry in reader.entries("outliers", graph.sensors)}
+    else:
+        outliers = dict.fromkeys(graph.sensors if share else (), reader.size(share, "outliers", Unit()))
+    if max(outliers.values(), default=0) > MOST_OUTLIERS:
         mistakes.add(node.keys["outliers"], f"so many readings are no outliers. Give at most {MOST_OUTLIERS:.0%}.")
     sensors, noises = dict(graph.sensors), {f"{name}.noise": name for name in graph.sensors}
     for name, text in values.items():
@@ -171,6 +174,7 @@ class _Reader:
             curves = self._mistakes.fields(entry, f"{key}.{target}")
             for over, table in curves.values.items():
                 label, source = f"{key}.{target}.{over}", curves.keys[over]
+                over = TIME.name if over == "t" and over not in units else over
                 fields = self._mistakes.fields(table, label, ("from", "to", "points")).values
                 x, y = (self._mistakes.unit(fields.get(side), f"{label}.{side}") for side in ("from", "to"))
                 if x is None or y is None:

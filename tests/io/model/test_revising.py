@@ -56,7 +56,9 @@ def assert_calibrated(text):
         Disturbance("process", "tank", pytest.approx(3e-6)),
         Disturbance("sensor", "level", pytest.approx(0.002), 60),
     )
-    assert graph.noise_model == NoiseModel((process, Disturbance("timing", "q", 0.5), slow), 0.01, 2)
+    assert graph.noise_model == NoiseModel(
+        (process, Disturbance("timing", "q", 0.5), slow), dict.fromkeys(graph.sensors, 0.01), 2
+    )
 
 
 def test_only_the_values_change():

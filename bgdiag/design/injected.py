@@ -32,7 +32,7 @@ _CLOSE = 0.02
 _MOST_TRIES = 14
 
 
-class Rehearsal:
+class Injected:
     """A `change` names the part, mode and shape to try. Its size counts only where it is said to be given."""
 
     def __init__(self, healthy: Fit, fault_model: FaultModel) -> None:

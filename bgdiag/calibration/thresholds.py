@@ -1,0 +1,115 @@
+"""Each fault signature's threshold, from what held-out healthy runs still show of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bgdiag.calibration.parameters import Fitter
+from bgdiag.calibration.pooling import Evidence
+from bgdiag.calibration.runs import Progress
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.moves import offers
+from bgdiag.estimation.alignment import aligned
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.glr import Scan
+from bgdiag.estimation.outliers import skipping
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.network.continuous import Network, NoiseModel
+
+RATE = 1e-3
+_PRIOR_RUNS = 4  # degrees of freedom, on top of the runs': all signatures are scattered much alike
+_ABOVE_MEAN, _ABOVE_WORST = 3.5, 2.0  # where the model is exact, these put the threshold where it is anyway
+_HEADROOM = 1.3
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """One run or block, judged by a model that was fitted without it."""
+
+    run: int
+    fit: Fit
+    constant: Mapping[str, tuple[float, float]]  # by signature: its likelihood ratio from the start, and its threshold
+    changing: Mapping[str, float]  # the best of the other courses, over its threshold
+    residual: Mapping[str, float]  # by sensor, in standard deviations
+    scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
+
+
+def held_out(fitter: Fitter, evidence: Sequence[Evidence], network: Network, progress: Progress) -> list[HeldOut]:
+    """`network` is the calibrated one."""
+    runs, axes, found, kept = fitter.runs, fitter.axes, [], dict[object, Submodels]()
+    whole = axes.values(fitter.pool(evidence, common=True).mean)
+    blocks = {id(piece.record): piece for piece in runs.pieces}
+    for i, piece in enumerate(blocks.values()):
+        progress("setting the thresholds", i / len(blocks))
+        others = [each for each, other in zip(evidence, runs.pieces, strict=True) if other.record is not piece.record]
+        shifts = (
+            dict(zip(axes.names, axes.values(fitter.pool(others, common=True).mean) - whole, strict=True))
+            if others
+            else {}
+        )
+        shifts |= {name: value - runs.cycles[name] for name, value in runs.cycles_without[piece.fold].items()}
+        record = aligned(skipping(piece.record, piece.skipped), network)
+        key = tuple(n for n in network.sensors if n in record.readings), tuple(set(network.inputs) - set(record.inputs))
+        submodels = kept[key] = kept.get(key) or Submodels(network, *key)
+        for submodel in submodels.pieces:
+            likelihood = submodels.likelihood(submodel, record)
+            nominal = likelihood.nominal + np.array([shifts.get(name, 0.0) for name in likelihood.index], float)
+            found.append(
+                _judged(piece.run, fit_healthy(replace(likelihood, nominal=nominal)), FaultModel(network, RATE))
+            )
+    return found
+
+
+def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int) -> NoiseModel:
+    """What differs between the blocks of one run may differ between runs too, and would not average out in them."""
+    constant, changing, scatter = defaultdict(list), defaultdict(list), defaultdict(list)
+    for each in found:
+        for name in each.constant.keys() | each.changing.keys():
+            constant[name].append(each.constant.get(name, (0.0, 1.0)))
+            changing[name].append(each.changing.get(name, 0.0))
+        for name, factor in each.scatter.items():
+            scatter[name].append(factor)
+    thresholds = {}
+    for name, pairs in sorted(constant.items()):
+        gains, limits = np.array(pairs).T
+        variance = gains.mean() + (blocks - 1) * max(gains.mean() - 1, 0)
+        needed = max(stdtrit(len(gains) + _PRIOR_RUNS, RATE / 2) ** 2 * variance, _ABOVE_WORST * gains.max())
+        factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changing[name]), _ABOVE_WORST * max(changing[name]))
+        if max(factors) > 1:
+            thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
+    wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if max(factors) > 1}
+    return replace(noise_model, thresholds=thresholds, scatter=wider)
+
+
+def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
+    likelihood, quadratic = fit.likelihood, Quadratic(fit)
+    healthy, constant, changing = quadratic.solve()[1], {}, dict[str, float]()
+    scanned = Scan(quadratic, likelihood.modes).proposals() if likelihood.modes else []
+    for proposal in (*scanned, *offers(fit, likelihood.modes)):
+        change, gain = proposal.change, max(healthy - proposal.cost, 0.0)
+        name, limit = f"{change.part}.{change.mode.name}", fault_model.prior([change])
+        gain /= fit.overdispersion_after(gain)
+        if change.shape.course == "constant":
+            constant[name] = max(constant.get(name, (0.0, 0.0)), (gain, limit))
+        else:
+            changing[name] = max(changing.get(name, 0.0), gain / limit)
+    totals = fit.by_window.sum(0)
+    residual = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))
+    return HeldOut(
+        run, fit, constant, changing, dict(zip(likelihood.sensors, residual.tolist(), strict=True)), _scatter(fit)
+    )
+
+
+def _scatter(fit: Fit) -> dict[str, float]:
+    factors, likelihood = dict.fromkeys(fit.likelihood.sensors, 1.0), fit.likelihood
+    while math.isfinite(fit.cost) and (misfits := fit.misfits(RATE)):
+        factors |= {name: 1.1 * factors[name] for name in misfits}
+        fit = replace(fit, likelihood=replace(likelihood, noise_model=replace(likelihood.noise_model, scatter=factors)))
+    return factors

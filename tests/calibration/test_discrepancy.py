@@ -1,0 +1,238 @@
+"""What calibration learns of rigs that differ from their model. The logs come from closed forms and SciPy."""
+
+import numpy as np
+import pandas as pd
+import pint
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from bgdiag import BgdiagError, Injection, Rig
+
+RESISTOR = """
+inputs: {u: {unit: V}}
+elements:
+  supply: {kind: Se, effort: u, suspect: false}
+  lamp: {kind: R, flow: g*e, g: 0.1 S ± 2 %}
+bonds: [supply -> lamp]
+sensors: {i: {measures: lamp.f, unit: A, noise: 2 mA, suspect: false}}
+"""
+FILTER = """
+inputs: {{u: {{unit: V{u}}}}}
+elements:
+  supply: {{kind: Se, effort: u, suspect: false}}
+  r: {{kind: R, value: {r} kohm ± 3 %}}
+  c: {{kind: C, value: {c} mF ± 3 %}}
+  loop: {{kind: 1}}
+bonds: [supply -> loop -> r, c]
+sensors:
+  v: {{measures: c.e, unit: V, noise: 10 mV{v}}}
+  i: {{measures: loop.f, unit: mA, noise: 0.01 mA}}
+"""
+STEP, ROWS = 0.1, 300
+
+
+def lamp_log(seed, *, factor=1.0, most=10.0, noise=lambda u: 2e-3, bend=0.02):
+    """A filament: it conducts less as it warms."""
+    random = np.random.default_rng(seed)
+    u = np.repeat(random.uniform(1, most, ROWS // 3), 3)
+    i = factor * 0.1 * u * (1 - bend * (u - 5)) + noise(u) * random.normal(size=ROWS)
+    return pd.DataFrame({"time": np.arange(ROWS), "u": u, "i": i})
+
+
+def filter_rig(r=1, c=1, u="", v=""):
+    return Rig.from_text(FILTER.format(r=r, c=c, u=u, v=v))
+
+
+def filter_log(seed, *, r=1.0, c=1.0, delay=0.0, lag=0.0, mean=None, later=1.0):
+    """On a grid twenty times as fine. `mean` is where the row's stamp lies in the stretch that `v` is the mean of."""
+    random, fine = np.random.default_rng(seed), 20
+    logged = np.repeat(random.uniform(0, 5, ROWS // 10 + 2), 10)
+    u = np.roll(np.repeat(logged, fine), round(delay / STEP * fine))
+    resistance, v = np.where(np.arange(len(u)) < len(u) / 2, r, r * later), np.zeros(len(u))
+    for k in range(1, len(u)):
+        v[k] = u[k - 1] + (v[k - 1] - u[k - 1]) * np.exp(-STEP / fine / (resistance[k - 1] * c))
+    keep = np.exp(-STEP / fine / lag) if lag else 0.0
+    shown = lfilter([(1 - keep) / 2] * 2, [1, -keep], v) if lag else v
+    rows = fine * np.arange(10, 10 + ROWS)
+    if mean is not None:
+        ends = rows + round((1 - mean) * fine)
+        shown[rows] = [np.trapezoid(v[end - fine : end + 1]) / fine for end in ends]
+    noise = 0.01 * random.normal(size=(2, ROWS))
+    columns = {"u": logged[10 : 10 + ROWS], "v": shown[rows] + noise[0], "i": ((u - v) / resistance)[rows] + noise[1]}
+    return pd.DataFrame({"time": STEP * np.arange(ROWS), **columns})
+
+
+def first_suspect(result):
+    return result.faults[0].suspects[0]
+
+
+@pytest.fixture(scope="module")
+def lamp():
+    return Rig.from_text(RESISTOR).calibrate([lamp_log(seed) for seed in range(3)])
+
+
+def test_a_bent_law_is_learnt_and_simulated(lamp):
+    assert [(c.of, c.part, c.over) for c in lamp.corrections] == [("law", "lamp", "lamp.e")]
+    assert "the law of lamp" in str(lamp) and lamp.margin == 1
+    u = np.linspace(1.5, 9.5, 9)
+    run = lamp.rig.simulate({"u": pint.Quantity(u, "V")}, time=pint.Quantity(np.arange(9.0), "s"))
+    assert run["i"].m_as("A") == pytest.approx(0.1 * u * (1 - 0.02 * (u - 5)), abs=2.5e-3)
+
+
+def test_a_corrected_part_can_still_fail_and_be_sized(lamp):
+    assert Rig.from_text(RESISTOR).diagnose(lamp_log(9)).verdict != "healthy"
+    assert [lamp.rig.diagnose(lamp_log(seed)).verdict for seed in range(9, 13)] == ["healthy"] * 4
+    found = first_suspect(lamp.rig.diagnose(lamp_log(9, factor=0.9)))
+    assert (found.component, found.factor) == ("lamp", pytest.approx(0.9, abs=0.01))
+
+
+def test_the_smallest_visible_fault_is_told(lamp):
+    (visible,) = lamp.visible
+    assert visible.unit == "%" and visible.step < 2 < visible.from_start
+    for share, verdict in ((2, "fault"), (0.4, "healthy")):
+        factor = np.where(np.arange(ROWS) < ROWS / 2, 1, 1 + share * visible.step / 100)
+        assert lamp.rig.diagnose(lamp_log(9, factor=factor)).verdict == verdict
+
+
+def test_a_log_beyond_the_calibrated_range_is_told_so_and_blames_nothing(lamp):
+    result = lamp.rig.diagnose(lamp_log(9, most=13))
+    assert result.verdict == "healthy" and any("beyond the calibrated range" in note for note in result.warnings)
+    assert not lamp.rig.diagnose(lamp_log(9)).warnings
+
+
+def test_a_right_model_gets_no_correction():
+    assert not Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0) for seed in range(3)]).corrections
+
+
+def test_a_noisy_stretch_blinds_only_itself():
+    def noise(u):
+        return np.where(u > 8, 0.1, 2e-3)
+
+    rig = Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0, noise=noise) for seed in range(4)]).rig
+    assert rig.network.sensors["i"].noise < 4e-3
+    assert rig.diagnose(lamp_log(9, bend=0, noise=noise)).verdict == "healthy"
+    small = np.where(np.arange(ROWS) < ROWS / 2, 1, 1.015)  # under one noise for all rows, a chi-square of about 2
+    assert rig.diagnose(lamp_log(9, bend=0, noise=noise, factor=small)).verdict == "fault"
+
+
+def test_a_dead_time_and_a_lag_are_learnt():
+    rough = {"delay": 0.2, "lag": 0.15}
+    result = filter_rig().calibrate([filter_log(seed, **rough) for seed in range(3)])
+    found = {(c.kind, c.target): c.value for c in result.corrections}
+    assert found == {("delay", "u"): pytest.approx(0.2), ("lag", "v"): pytest.approx(0.15, rel=0.1)}
+    assert "u acts 200 ms late." in str(result)
+    assert result.rig.diagnose(filter_log(9, **rough)).verdict == "healthy"
+    suspect = first_suspect(result.rig.diagnose(filter_log(9, later=1.05, **rough)))
+    assert (suspect.component, suspect.factor) == ("r", pytest.approx(1.05, abs=0.01))
+
+
+@pytest.mark.parametrize(
+    ("stated", "truth"),
+    [
+        ({"u": ", delay: 130 ms"}, {"delay": 0.13}),
+        ({"v": ", lag: 0.1 s ± 0.06 s"}, {"lag": 0.15}),
+        ({"v": ", sampling: mean"}, {"mean": 1.0}),
+        ({"v": ", sampling: centred"}, {"mean": 0.5}),
+    ],
+)
+def test_what_the_user_states_of_a_meter_is_allowed_for(stated, truth):
+    unaware = filter_rig().diagnose(filter_log(1, **truth))
+    assert unaware.setup or unaware.verdict != "healthy"
+    rig = filter_rig(**stated)
+    assert rig.diagnose(filter_log(1, **truth)).verdict == "healthy"
+    assert first_suspect(rig.diagnose(filter_log(1, later=1.05, **truth))).component == "r"
+
+
+def test_a_transient_that_repeats_is_no_outlier_and_a_fault_in_it_alone_is_seen():
+    model = RESISTOR.replace("flow: g*e,", "flow: g*e + inrush*pulse(t), inrush: 0.2 A ± 2 %,")
+    model += "tables: {pulse: {from: s, to: '', points: [[19.5, 0], [20, 1], [20.5, 0]]}}\n"
+
+    def cycle(seed, inrush=0.2):
+        u = np.repeat([2.0, 6, 4], 20)
+        i = 0.1 * u + inrush * (np.arange(60) == 20) - 0.1 * (np.arange(60) == 40)  # the model lacks the second
+        return pd.DataFrame({"time": np.arange(60), "u": u, "i": i + np.random.default_rng(seed).normal(0, 2e-3, 60)})
+
+    rig = Rig.from_text(model).calibrate([cycle(seed) for seed in range(6)]).rig
+    assert not rig.network.noise_model.outliers
+    result = rig.diagnose(cycle(9))
+    assert result.verdict == "healthy" and not result.warnings
+    assert first_suspect(rig.diagnose(cycle(9, inrush=0.26))).parameter == "inrush"
+
+
+def test_an_unlogged_input_is_learnt():
+    def unlogged(seed, later=1.0):
+        random, keep = np.random.default_rng(seed), np.exp(-STEP / 2)
+        u = 3 + lfilter([np.sqrt(1 - keep**2)], [1, -keep], random.normal(size=ROWS + 100))
+        r, v = np.where(np.arange(len(u)) < 250, 1, later), np.zeros(len(u))
+        for k in range(1, len(u)):
+            v[k] = (u[k - 1] + u[k]) / 2 + (v[k - 1] - (u[k - 1] + u[k]) / 2) * np.exp(-STEP / r[k])
+        noise = 0.01 * random.normal(size=(2, ROWS))
+        return pd.DataFrame(
+            {"time": STEP * np.arange(ROWS), "v": v[100:] + noise[0], "i": ((u - v) / r)[100:] + noise[1]}
+        )
+
+    rig = filter_rig().calibrate([unlogged(seed) for seed in range(4)]).rig
+    u = rig.network.noise_model.of("input")["u"]
+    assert (u.mean, u.size, u.time) == (
+        pytest.approx(3, abs=0.5),
+        pytest.approx(1, rel=0.35),
+        pytest.approx(2, rel=0.6),
+    )
+    assert rig.diagnose(unlogged(9)).verdict == "healthy"
+
+
+@settings(max_examples=4)
+@given(*[st.floats(0.8, 1.25)] * 2, st.sampled_from([0.0, 0.1]), st.sampled_from([0.0, 0.3]), st.integers(0, 99))
+def test_calibration_does_no_harm(r, c, delay, lag, seed):
+    """The resistor has two values, of which the logs fix only the product."""
+    text = filter_rig().text.replace(
+        "value: 1 kohm ± 3 %", "effort: rho*length*f, rho: 1 kohm/m ± 3 %, length: 1 m ± 3 %"
+    )
+    given, logs = Rig.from_text(text), [filter_log(seed + i, r=r, c=c, delay=delay, lag=lag) for i in range(3)]
+    result = given.calibrate(logs)
+
+    def error(rig):
+        runs = (rig.simulate(log[["time", "u"]])["v"].m_as("V") - log.v for log in logs)
+        return np.sqrt(np.mean([run[60:] ** 2 for run in runs]))  # from rest, so the first rows are left out
+
+    assert error(result.rig) < min(1.02 * error(given), 0.02)
+    rho, length = (result.parameters[name].value for name in ("r.rho", "r.length"))
+    assert rho * length == pytest.approx(r, rel=0.02) and rho == pytest.approx(length, rel=0.03)
+    assert all(found.tolerance < 1.2 * 0.03 * found.value for found in result.parameters.values())
+
+
+def test_the_design_check_of_a_calibrated_model_agrees_with_diagnosis():
+    section = "calibration: {gauss_markov: {i: {size: 6 mA, time: 10 s}}, thresholds: {lamp.g: {change: 2}}}\n"
+    run = {"inputs": {"u": "5 V"}, "until": "299 s", "step": "1 s"}
+    rig = Rig.from_text(RESISTOR + section)
+    rise = rig.design(**run).run.changes[0].step.rise
+    assert rise > 5 * Rig.from_text(RESISTOR).design(**run).run.changes[0].step.rise
+    for share, verdict in ((1.5, "fault"), (0.6, "healthy")):
+        fault = Injection("lamp.g", factor=1 + share * rise / 0.1, onset="150 s")
+        assert rig.diagnose(rig.simulate(**run, faults=[fault], noise=True, seed=1)).verdict == verdict
+
+
+def test_a_healthy_verdict_names_what_the_log_could_not_show():
+    rig = Rig.from_text(RESISTOR)
+    assert not rig.diagnose(lamp_log(1, bend=0)).unseen
+    idle = lamp_log(1, factor=0).assign(u=1e-4)
+    assert rig.diagnose(idle).unseen == ("lamp",) and "could not have shown a fault of lamp" in str(rig.diagnose(idle))
+
+
+@pytest.mark.parametrize(
+    ("section", "complaint"),
+    [
+        ("gains: {lamp.f: {lamp.x: {to: '%', points: [[0, 1], [1, 2]]}}}", "computes no"),
+        ("offsets: {i: {u: {from: V, to: kg, points: [[0, 1], [1, 2]]}}}", "cannot be converted"),
+        ("noise_profiles: {i: {u: {from: V, points: [[0, 0.5], [1, 2]]}}}", "1 or more"),
+        ("range: {u: [5 V, 1 V]}", "two ends"),
+        ("lag: {u: 3 kg}", "takes a time"),
+        ("unlogged: {u: {size: 1 V}}", "above 0"),
+    ],
+)
+def test_a_mistake_in_the_section_is_named_with_its_line(section, complaint):
+    with pytest.raises(BgdiagError, match=complaint) as error:
+        Rig.from_text(f"{RESISTOR}calibration:\n  {section}\n")
+    assert error.value.mistakes[0].line == 9
