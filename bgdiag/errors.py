@@ -31,6 +31,16 @@ class BgdiagError(Exception):
         return "\n".join(map(str, self.mistakes))
 
 
+def unexpected(error: BaseException, file: str | None = None) -> BgdiagError:
+    """A failure that is not the user's doing, as one line. With BGDIAG_DEBUG set, it is raised as it is."""
+    if os.environ.get("BGDIAG_DEBUG"):
+        raise error
+    if isinstance(error, MemoryError):
+        return BgdiagError(Mistake("there is not enough memory. Use fewer jobs, or a shorter log.", file))
+    reason = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+    return BgdiagError(Mistake(f"bgdiag failed ({reason}). Set BGDIAG_DEBUG=1 to see where, and report it.", file))
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the closest name. Empty if none is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

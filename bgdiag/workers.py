@@ -3,14 +3,16 @@
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from itertools import islice
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
@@ -26,6 +28,41 @@ _TRIES_ALONE = 2
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 _PATIENCE = 20  # seconds, for a scheduler to answer and for its first worker to come
 _DIED = "the process that worked on it died each time, perhaps for want of memory. Try it alone, with one job."
+
+
+def spread(
+    work: Callable[[Any], Result],
+    items: Iterable[Item],
+    jobs: int,
+    scheduler: str | None,
+    fetch: Callable[[Item], Any],
+    failed: Callable[[Item, BaseException], Result],
+) -> Iterator[Result]:
+    """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files."""
+    if jobs < 0 or (scheduler is not None and jobs != 1):
+        raise BgdiagError("give either a number of jobs from 0 up, or a scheduler.")
+    if scheduler is not None:
+        return on_cluster(partial(_do, _packed(work)), items, scheduler, fetch, failed)
+    jobs = min(jobs or os.cpu_count() or 1, len(items) if isinstance(items, Sized) else sys.maxsize)
+    return in_processes(partial(_do, _packed(work)), items, jobs, failed) if jobs > 1 else map(work, items)
+
+
+def _packed(work: object) -> bytes:
+    try:
+        return pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        remedy = "Define its functions at the top of a module, or use one job."
+        raise BgdiagError(f"the model or an option cannot be sent to another process ({error}). {remedy}") from None
+
+
+@lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> Any:
+    """A worker builds the model once, for all its logs."""
+    return pickle.loads(packed)
+
+
+def _do(packed: bytes, item: object) -> Any:
+    return _unpacked(packed)(item)
 
 
 def in_processes(

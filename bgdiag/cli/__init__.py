@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from bgdiag.cli._output import say
-from bgdiag.errors import BgdiagError
+from bgdiag.errors import BgdiagError, unexpected
 
 FAULT_STATUS = 1
 ERROR_STATUS = 2
@@ -43,8 +43,6 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             sys.exit(INTERRUPTED_STATUS)
         except Exception as error:
-            from bgdiag.batch import unexpected
-
             say(str(error if isinstance(error, BgdiagError) else unexpected(error)), err=True)
             sys.exit(ERROR_STATUS)
 
