@@ -88,7 +88,8 @@ def _add_loss(failures: Failures, junction: Element, graph: BondGraph, lost: Uni
         failures.parameters[parameter] = Parameter(parameter, 0.0, unit=Unit(text))
     law = sympy.Add(*(symbol(parameter) * shape for parameter, (shape, _) in shapes.items()))
     failures.losses[name] = Component(effect, law, name)
-    return tuple(Mode(mode, parameter, "added", effect=effect, effect_unit=lost or Unit()) for parameter in shapes)
+    inwards = junction.leak_to is not None
+    return tuple(Mode(mode, p, "added", effect=effect, effect_unit=lost or Unit(), inwards=inwards) for p in shapes)
 
 
 def _summed_units(graph: BondGraph) -> dict[str, Unit]:

@@ -1,6 +1,8 @@
 """`bgdiag drift`"""
 
+import io
 import sys
+from pathlib import Path
 from typing import Any
 
 import click
@@ -9,6 +11,7 @@ from bgdiag.cli import ERROR_STATUS
 from bgdiag.cli._options import given, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError
+from bgdiag.io.atomic import PLOT, check_target, write_atomically
 
 
 @click.command()
@@ -21,11 +24,14 @@ from bgdiag.errors import BgdiagError
     metavar="SHARE",
     help="As in diagnose.  [default: 0.001]",
 )
+@click.option("--plot", metavar="FILE.png", help="Also draw each walk against its allowed cone, for one log.")
 @reading_options
-def command(model: str, logs: tuple[str, ...], as_json: bool, reading: dict[str, Any], **options: Any) -> None:
-    """Say whether a mismatch is only an integrator summing up its meters' errors.
+def command(
+    model: str, logs: tuple[str, ...], as_json: bool, plot: str | None, reading: dict[str, Any], **options: Any
+) -> None:
+    """Say whether a mismatch is only an integrator summing up the stated errors.
 
-    For each integrator: the constant error that would explain its offset, how much the stated accuracies allow,
+    For each integrator: the constant error that would explain its offset, how much the stated errors allow,
     what the solver contributes, and the smallest leak that this log would have shown.
 
     \b
@@ -35,6 +41,10 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, reading: dict[str,
     from bgdiag import Rig, read_log
     from bgdiag.report.json import json_line
 
+    if plot and logs[1:]:
+        raise click.UsageError("--plot draws one log. Give one.")
+    if plot:
+        check_target(plot, PLOT, model=model, logs=logs)
     rig, status = Rig.load(model), 0
     for log in logs:
         try:
@@ -47,4 +57,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, reading: dict[str,
             continue
         status = max(status, int(result.verdict in ("fault", "misfit")))
         say(json_line(result.to_dict()) if as_json else f"== {log}\n{result}\n" if logs[1:] else str(result))
+        if plot:
+            result.plot().savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower())
+            write_atomically(plot, picture.getvalue())
     sys.exit(status)

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from bgdiag.diagnosis import advice
-from bgdiag.diagnosis.assumptions import drifting_states
 from bgdiag.diagnosis.conflicts import given
-from bgdiag.diagnosis.drift import drift_tests
+from bgdiag.diagnosis.drift import drift_tests, may_drift
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.findings import Finding, finding
 from bgdiag.diagnosis.probing import best_probe
@@ -16,7 +15,7 @@ from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.report import reasons
 from bgdiag.report.notes import notes_text
-from bgdiag.results.diagnosis import Check, Diagnosis, Drift, DriftTests, Trace, Verdict
+from bgdiag.results.diagnosis import Check, Diagnosis, Drift, DriftTests, Trace
 
 _NOISY = 1.25  # times the stated noise: worth a warning
 _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least likely suspect that is listed
@@ -59,19 +58,19 @@ def diagnosis(examination: Examination) -> Diagnosis:
 
 
 def drift(examination: Examination) -> DriftTests:
-    tests, record = _drift(examination, all_integrators=True), examination.record
-    verdict: Verdict = "fault" if examination.explanations else "drift" if any(t.drifts for t in tests) else "healthy"
-    return DriftTests(verdict, tuple(tests), notes_text(record.notes), record.source)
+    found, tests = diagnosis(examination), tuple(_drift(examination, all_integrators=True))
+    return DriftTests(found.verdict, tests, notes_text(examination.record.notes), found.log, found.faults)
 
 
 def _drift(examination: Examination, *, all_integrators: bool) -> list[Drift]:
     """The test of every integrator that a sensor sees, or only of those that the stated errors could make drift."""
-    troubled = {state for e in examination.explanations for state in e.healthy.likelihood.network.integrators}
+    troubled = {state: e.best for e in examination.explanations for state in e.healthy.likelihood.network.integrators}
     tests: dict[str, Drift] = {}
     for fit in examination.healthy:
-        if all_integrators or drifting_states(fit):
-            faulty = not troubled.isdisjoint(fit.likelihood.network.integrators)
-            tests |= {test.integrator: test for test in drift_tests(fit, examination.fault_model, faulty=faulty)}
+        if all_integrators or may_drift(fit):
+            faulty = next((troubled[s] for s in fit.likelihood.network.integrators if s in troubled), None)
+            found = drift_tests(fit, examination.fault_model, faulty=faulty, walks=all_integrators)
+            tests |= {test.integrator: test for test in found}
     return list(tests.values())
 
 

@@ -46,7 +46,8 @@ class Diagnoser:
         submodels = self.submodels(record)
         fault_model = FaultModel(submodels.network, false_alarm_rate)
         record = without_outliers(submodels, with_transients(submodels, record) if self._network.calibrated else record)
-        return forgiven(Examination(submodels, record, fault_model, progress, options or Options()))
+        options = replace(options or Options(), further_modes=True)
+        return forgiven(Examination(submodels, record, fault_model, progress, options))
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

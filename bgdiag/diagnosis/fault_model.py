@@ -11,6 +11,7 @@ from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.continuous import Network, NoiseModel
+from bgdiag.network.fault_modes import further_modes
 from bgdiag.results.diagnosis import Course
 
 LISTED = 1e-3  # a part that is less probable than this is ruled out
@@ -40,6 +41,9 @@ class FaultModel:
             part.name: -2 * math.log(max(false_alarm_rate * part.prior / total / max(len(part.modes), 1), 1e-300))
             for part in network.parts.values()
         }
+        # A part's further ways to fail are together as likely as one of its ordinary ones.
+        further = [further_modes(part) for part in network.parts.values()]
+        self._rarities = {mode: 2 * math.log(len(modes)) for modes in further for mode in modes}
         self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
         self._exact, self._factors = network.noise_model == NoiseModel(), network.noise_model.thresholds
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
@@ -107,8 +111,9 @@ class FaultModel:
 
     def _size_prior(self, change: Change) -> float:
         if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
-            return 0.0
+            return self._rarities.get(change.mode, 0.0)
         factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
+        factor = min(factor, 10) if change.mode.limits[1] else factor  # and so is an open or a short
         return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
 
 

@@ -100,7 +100,8 @@ def _with_loose_timing(examination: Examination) -> Examination:
 
 def _fits_as_well(strict: Likelihood, loose: Fit) -> bool:
     """Looseness may only have helped the search to faults that fit without it too."""
-    if strict.sensors != loose.likelihood.sensors:
+    modes = {mode for _, mode in strict.modes}
+    if strict.sensors != loose.likelihood.sensors or any(c.mode not in modes for c in loose.hypothesis.changes):
         return False
     return (
         optimise(*strict.like(loose.likelihood, loose.hypothesis), to_beat=loose.cost + MARGIN).cost

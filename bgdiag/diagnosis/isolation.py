@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from bgdiag.diagnosis.assumptions import Assumption
 from bgdiag.diagnosis.conflicts import Member, Residual, Sets, check_of
 from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.further_modes import reconsidered
 from bgdiag.diagnosis.hints import with_hints
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.search import Search
@@ -49,6 +50,12 @@ def isolate(
     search = loop.search
     search.suspects.update(believed.hypothesis.parts if believed else ())
     best = loop.run(search.improve(with_hints(believed)) if believed else healthy)
+    worth_it = loop.focuses and submodels and options.further_modes
+    if worth_it and (second := reconsidered(healthy, best, search.suspects, fault_model, options)):
+        further = _Loop(second.healthy, fault_model, None, options)
+        search = further.search
+        search.suspects, search.widened = {*loop.search.suspects, *second.parts}, True
+        best = further.run(search.improve(second.best))
     best = search.improve(best, final=True)
     rivals = tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes)))
     found = tuple(loop.focuses), tuple(loop.assumptions), tuple(loop.checks), loop.since

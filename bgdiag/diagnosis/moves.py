@@ -6,10 +6,10 @@ from itertools import permutations
 
 import numpy as np
 
-from bgdiag.diagnosis import stuck
+from bgdiag.diagnosis import episodes, stuck, switches
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
-from bgdiag.estimation.glr import MOST_EDGES, Proposal, edge_penalty
+from bgdiag.estimation.glr import Proposal, edge_penalty
 from bgdiag.estimation.hypothesis import Hypothesis, Shape, stretch_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
@@ -22,7 +22,7 @@ It gets a fit, the modes that may be proposed, and the position of the fault to 
 proposal has its new fault last, and the cost that it expects.
 """
 
-PROPOSERS: tuple[Proposer, ...] = (stuck.proposals,)
+PROPOSERS: tuple[Proposer, ...] = (stuck.proposals, switches.stuck_parts, switches.limits_instead, episodes.of_a_sensor)
 _LUCK = 3  # times the room that there is: by how much linearisation may overstate a simpler hypothesis's cost
 _NEAR = 0.3  # the share of the misfit that must lie just around a jump for it to be shifted
 
@@ -49,7 +49,7 @@ def merges(fit: Fit) -> Iterator[Hypothesis]:
             for edge in sorted((*kept.shape.edges, *other.shape.jumps)):  # where one ends and the other begins is none
                 seam = edges and (edge in kept.shape.edges) != (edges[-1] in kept.shape.edges)
                 edges = edges[:-1] if edges and edge - edges[-1] <= (window if seam else 1) else [*edges, edge]
-            if 1 < len(edges) <= MOST_EDGES:
+            if 1 < len(edges) <= 2 * episodes.MOST_EPISODES:
                 penalty = kept.penalty + (len(edges) - len(kept.shape.edges)) * edge_penalty(rows)
                 merged = replace(kept, shape=Shape("intermittent", tuple(edges)), penalty=penalty)
                 rest = (change for change in fit.hypothesis.changes if change is not kept and change is not other)
@@ -60,7 +60,8 @@ def shifts(fit: Fit) -> Iterator[Fit]:
     """Linearisation cannot see across a law's kink, so a jump with the misfit around it is tried at other rows."""
     grid, misfit, span = fit.sums.edges, fit.sums.misfit.sum(1), fit.likelihood.windows[1]
     excess, changes = np.maximum(misfit[:, SQUARES] - misfit[:, COUNT], 0), fit.hypothesis.changes
-    jumps = [(i, j, e) for i, c in enumerate(changes) for j, e in enumerate(c.shape.jumps) if e and not c.mode.switch]
+    read_off = [c.mode.switch and c.part in fit.likelihood.sensors for c in changes]  # a stuck sensor's edges are
+    jumps = [(i, j, e) for i, c in enumerate(changes) for j, e in enumerate(c.shape.jumps) if e and not read_off[i]]
     shares = [excess[(grid[1:] > e - span) & (grid[:-1] < e + 2 * span)].sum() for _, _, e in jumps]
     share, (i, j, _) = max(zip(shares, jumps, strict=True), default=(0.0, (0, 0, 0.0)))
     if share > _NEAR * excess.sum() and (shifted := _shifted(fit, i, j)).cost < fit.cost - fit.overdispersion:

@@ -28,3 +28,6 @@ class Options:
 
     optimism: float = 10
     """While further faults may yet explain it, the misfit that is left counts this many times less."""
+
+    further_modes: bool = False
+    """Whether stuck parts, stiction and their like are sought. The fits may then be of a wider likelihood."""

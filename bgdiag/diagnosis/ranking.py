@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bgdiag.diagnosis.drift import meters_alike
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.isolation import Explanation
+from bgdiag.diagnosis.naming import named
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.least_squares import inverse
@@ -14,6 +16,8 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
 from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
+
+_AS_WELL = -2 * math.log(0.05)  # of score
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Candidate:
     fit: Fit
     position: int
     probability: float
+    also: tuple[str, ...] = ()  # the part's other ways to fail that fit as well
 
     @property
     def change(self) -> Change:
@@ -55,10 +60,16 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     scores = np.array([fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes) for fit, _ in fits])
     weights = np.exp((scores.min() - scores) / 2 / temperature)
     by_part: dict[str, Candidate] = {}
-    for j in np.argsort(scores, kind="stable"):
+    # Where a meter's reading hardly moves, its bias is what the log shows, and a gain is a guess beyond that.
+    guesses = np.array(
+        [fit.hypothesis.changes[at].mode.parameter.endswith((":gain", ":input_gain")) for fit, at in fits]
+    )
+    for j in np.argsort(scores + guesses * _AS_WELL / 2, kind="stable"):
         new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
         old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
-        by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0))
+        as_well = scores[j] < fault_model.score(old.fit, best.overdispersion) + _AS_WELL * temperature
+        also = (*old.also, *[new.change.mode.name] * bool(as_well))
+        by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0), also=also)
     ordered = [by_part[part] for part in best.likelihood.network.parts if part in by_part]
     ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
     least = ordered[0].probability * math.exp(-fault_model.listing_margin(best) / 2 / temperature)
@@ -74,13 +85,24 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     runner_up = next(ruled_out, None)
     reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up, temperature * best.overdispersion)
     onset = None if change.shape.course == "constant" else times[0]
-    fault = Fault(onset, change.shape.course, tuple(map(_suspect, listed)), tuple(episodes), (reason,) * bool(reason))
+    suspects = tuple(map(_suspect, listed))
+    sizes = _episode_sizes(listed[0])
+    beside = reasons.beside(suspects[0], sizes, meters_alike(listed[0].fit, listed[0].position))
+    said = (*[reason] * bool(reason), *beside)
+    fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes)
     return Ranking(fault, strength, tuple(listed))
 
 
 def _seconds(fit: Fit, edge: float) -> float:
     """The time of the first row that shows it."""
     return float(fit.likelihood.clock[min(2 * math.ceil(edge / 2), len(fit.likelihood.clock) - 1)])
+
+
+def _episode_sizes(candidate: Candidate) -> tuple[float, ...]:
+    likelihood, change = candidate.fit.likelihood, candidate.change
+    unit = likelihood.network.parameters[change.mode.parameter].unit
+    healthy = candidate.fit.hypothesis.parameters[likelihood.index[change.mode.parameter]] - unit.offset
+    return tuple(float(healthy + change.size * level) / unit.scale for level in change.shape.levels)
 
 
 def _suspect(candidate: Candidate) -> Suspect:
@@ -100,9 +122,9 @@ def _suspect(candidate: Candidate) -> Suspect:
         (before - unit.offset) / unit.scale, (after - unit.offset) / unit.scale, spread / abs(unit.scale), unit.text
     )
     factor = after / before if mode.kind == "scale" and before else None
-    return Suspect(
-        change.part, mode.name, factor, candidate.probability, size, assembly(change.part), mean_effect(fit, change)
-    )
+    effect = mean_effect(fit, change)
+    suspect = Suspect(change.part, mode.name, factor, candidate.probability, size, assembly(change.part), effect)
+    return named(suspect, fit, candidate.position, candidate.also)
 
 
 def assembly(part: str) -> str | None:
@@ -117,4 +139,5 @@ def mean_effect(fit: Fit, change: Change) -> Amount | None:
     values = likelihood.simulate([fit.hypothesis], [variable])[0][:, 0]
     shape = change.shape.over(np.arange(2 * likelihood.rows + 1), likelihood.clock)[::2]
     unit = familiar(change.mode.effect_unit, likelihood.network)
-    return Amount(float(np.nansum(abs(values)) / max(shape.sum(), 1) / unit.scale), unit.text)
+    inwards = change.mode.inwards and np.nansum(values) < 0
+    return Amount((-1 if inwards else 1) * float(np.nansum(abs(values)) / max(shape.sum(), 1) / unit.scale), unit.text)

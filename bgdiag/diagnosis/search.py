@@ -1,4 +1,4 @@
-"""A local search over sets of faults. Its moves are add, drop, merge, swap and shift, and one rule accepts them."""
+"""A local search over sets of faults. Its moves are add, drop, merge, resize, swap and shift; one rule accepts them."""
 
 import math
 from collections import Counter
@@ -9,6 +9,7 @@ from itertools import chain, islice, takewhile
 
 from bgdiag.diagnosis import moves
 from bgdiag.diagnosis.conflicts import Residual
+from bgdiag.diagnosis.episodes import resizings
 from bgdiag.diagnosis.fault_model import MARGIN, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
@@ -100,6 +101,9 @@ class Search:
         limit = partial(self._fault_model.cost_to_match, fit, healthy=self.healthy if final else None)
         yield from (self._fit(fit, fewer, limit(fewer)) for fewer in moves.drops(fit, limit))
         yield from (self._fit(fit, merged, limit(merged), anew=True) for merged in moves.merges(fit))
+        for proposal in resizings(fit):
+            if not self.exhausted and self._fault_model.beats(proposal, fit, 1.0):
+                yield optimise(fit.likelihood, proposal.hypothesis)
         if fit.overdispersion > CLEAN and not self.exhausted:
             yield from moves.shifts(fit)
         for i in range(len(fit.hypothesis.changes) if final or not self.exhausted else 0):

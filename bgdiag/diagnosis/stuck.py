@@ -17,6 +17,7 @@ from bgdiag.network.continuous import Mode
 
 _FEWEST_ROWS = 4
 _WORTH = 0.01  # of the misfit: a sensor that would explain less waits until the rest is explained
+_KEEPS_NOISE = 0.05  # the share of stuck sensors that are taken to do so
 _JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
@@ -31,6 +32,27 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
                 yield from _to_the_end(fit, part, mode)
             elif changes[replaced].part == part:
                 yield from _instead(fit, replaced, mode)
+        elif mode.switch == f"{part}:input_stuck" and mode not in taken:
+            yield from _input_to_the_end(fit, part, mode, replaced)
+
+
+def standstill(values: Floats, noise: float) -> int | None:
+    """The row from which an input's logged values stand still to the end, after they have moved."""
+    offsets, counts = values[::-1] - values[-1], np.arange(1, len(values) + 1)
+    scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
+    still = int((scatter - _STILL * counts * max(noise, 1e-6 * np.ptp(values)) ** 2).argmin()) + 1
+    return len(values) - still if _FEWEST_ROWS <= still < len(values) else None
+
+
+def _input_to_the_end(fit: Fit, part: str, mode: Mode, replaced: int | None) -> Iterator[Proposal]:
+    likelihood = fit.likelihood
+    values = likelihood.record.inputs[part]
+    if row := standstill(values, likelihood.network.inputs[part].noise):
+        penalty = edge_penalty(likelihood.rows) - 2 * math.log(COURSE_PRIORS["abrupt"])
+        stuck = Change(part, mode, Shape("abrupt", (2.0 * row - 2,)), float(values[row]), penalty)
+        others = (change for i, change in enumerate(fit.hypothesis.changes) if i != replaced)
+        found = optimise(likelihood, replace(fit.hypothesis, changes=(*others, stuck)))
+        yield Proposal(found.hypothesis, found.cost)
 
 
 def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
@@ -115,4 +137,19 @@ def _stuck(likelihood: Likelihood, part: str, mode: Mode, shape: Shape, level: f
     levels = (len(shape.edges) + 1) // 2
     penalty = levels * size_penalty(math.sqrt(max(gain, 0) / levels)) - 2 * math.log(COURSE_PRIORS[shape.course])
     penalty += len(shape.jumps) * edge_penalty(likelihood.rows)
+    penalty = max(penalty + _frozenness(likelihood, part, shape), 0.0)
     return Change(part, mode, shape, level - likelihood.network.sensors[part].unit.offset, penalty)
+
+
+def _frozenness(likelihood: Likelihood, part: str, shape: Shape) -> float:
+    """-2 log of what the noise says for being stuck, and against a bias. It decides where the truth holds still too.
+
+    Readings that repeat to the last digit, as the sensor's others do not, speak for it; noise that goes on, against.
+    """
+    readings = likelihood.record.readings[part]
+    on = (shape.over(np.arange(2 * likelihood.rows + 1), likelihood.clock)[::2] > 0)[np.isfinite(readings)]
+    repeats = np.diff(readings[np.isfinite(readings)]) == 0
+    inside, outside = repeats[on[1:] & on[:-1]], repeats[~on[1:]]
+    if not inside.all():
+        return -2 * math.log(_KEEPS_NOISE)
+    return 2 * len(inside) * math.log((outside.sum() + 1) / (len(outside) + 2))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bgdiag.diagnosis.drift import sources_of_drift
 from bgdiag.estimation.fit import Fit
 from bgdiag.kernel.runs import sweep
 from bgdiag.results.diagnosis import Trace
@@ -13,13 +14,13 @@ from bgdiag.results.diagnosis import Trace
 def traces(fit: Fit, *, drifting: bool = False) -> dict[str, Trace]:
     """The filter follows the readings until the first fault; from there the healthy rig runs on its own.
 
-    With `drifting` it runs on its own throughout, from inputs that are taken as exact.
+    With `drifting` it runs on its own throughout, with each source of drift as stated.
     """
     likelihood, hypothesis = fit.likelihood, fit.hypothesis
     healthy = followed = fit.by_row.predicted
     if drifting:
-        inputs = [name.endswith(":input_error") for name in likelihood.index]
-        exact = replace(hypothesis, parameters=np.where(inputs, 0.0, hypothesis.parameters))
+        sources = np.isin(list(likelihood.index), sources_of_drift(likelihood))
+        exact = replace(hypothesis, parameters=np.where(sources, likelihood.nominal, hypothesis.parameters))
         healthy = likelihood.simulate([exact], likelihood.program.outputs)[0]
     elif hypothesis.changes:
         readings = likelihood.signals.readings.copy()

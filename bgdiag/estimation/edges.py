@@ -9,6 +9,7 @@ from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.hypothesis import Change, stretch_of
 from bgdiag.estimation.quadratic import Quadratic
 
+_OPEN = 1e4  # as a factor
 _MOST_HOPS = 4  # in one step
 
 
@@ -34,7 +35,7 @@ def reshape(fit: Fit, plain: Plan) -> tuple[Fit, Plan | None]:
     """The fit with its penalties as its own grid tells them, and a plan with other edges if there is a better one."""
     changes, renewed = list(fit.hypothesis.changes), list(fit.hypothesis.changes)
     for i, old in enumerate(renewed):
-        if not old.mode.switch and (new := _scanned(fit, old, changes[:i] + changes[i + 1 :])):
+        if not _is_beyond_scan(fit, old) and (new := _scanned(fit, old, changes[:i] + changes[i + 1 :])):
             changes[i] = new
             renewed[i] = replace(old, penalty=new.penalty) if len(new.shape.edges) == len(old.shape.edges) else old
     fit = replace(fit, hypothesis=replace(fit.hypothesis, changes=tuple(renewed)))
@@ -43,6 +44,12 @@ def reshape(fit: Fit, plain: Plan) -> tuple[Fit, Plan | None]:
         plans.append(_hopped(fit, Plan.of(fit, changes), changes))
     best = min(plans, key=lambda plan: plan.merit)
     return fit, best if best is not plain and best.merit < plain.cost + sum(c.penalty for c in renewed) else None
+
+
+def _is_beyond_scan(fit: Fit, change: Change) -> bool:
+    """Once a part is open, it hardly matters how far, and the linearised rig shows nothing of it."""
+    healthy = fit.hypothesis.parameters[fit.likelihood.index[change.mode.parameter]]
+    return bool(change.mode.switch or (change.mode.kind == "scale" and abs(change.size) > _OPEN * abs(healthy)))
 
 
 def _scanned(fit: Fit, old: Change, others: Sequence[Change]) -> Change | None:

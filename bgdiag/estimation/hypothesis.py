@@ -3,7 +3,8 @@
 Time is in the kernel's ticks: tick 2k is the reading of row k, and tick 2k + 1 the stretch to the next row.
 """
 
-from dataclasses import dataclass
+from bisect import bisect_right
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +22,18 @@ class Shape:
 
     course: Course = "constant"
     edges: tuple[float, ...] = (0.0,)
+    levels: tuple[float, ...] = ()  # of each episode, where they differ, in the place of 1
+
+    @property
+    def heights(self) -> tuple[float, ...]:
+        """Of each episode."""
+        count = (len(self.edges) + 1) // 2
+        return (*self.levels, *[1.0] * count)[:count]
+
+    def after(self, jump: float) -> float:
+        """Its value just after one of its jumps."""
+        j = bisect_right(self.edges, jump) - 1
+        return 0.0 if j % 2 else self.heights[j // 2]
 
     def over(self, grid: Ints, clock: Floats) -> Floats:
         """The mean in each block of a grid of ticks. `clock` has the time at which each tick begins."""
@@ -30,15 +43,16 @@ class Shape:
             middles: Floats = (clock[begins] + clock[ends]) / 2
             return np.clip((middles - float(start)) / float(end - start), 0.0, 1.0)
         total, widths = np.zeros(len(begins)), ends - begins
+        heights = self.heights
         for i, edge in enumerate(self.edges):
-            total += (-1) ** i * np.minimum(np.maximum((ends - edge) / widths, 0), 1)
+            total += (-1) ** i * heights[i // 2] * np.minimum(np.maximum((ends - edge) / widths, 0), 1)
         return total
 
     def with_jump(self, j: int, place: float, ticks: int) -> "Shape | None":
         """With one edge moved, unless that would take it past its neighbours or out of the log."""
         before, _, after = (0, *self.edges, ticks - 1)[j : j + 3]
         edges = (*self.edges[:j], place, *self.edges[j + 1 :])
-        return Shape(self.course, edges) if before + 1 < place < after - 1 else None
+        return replace(self, edges=edges) if before + 1 < place < after - 1 else None
 
     @property
     def jumps(self) -> tuple[float, ...]:

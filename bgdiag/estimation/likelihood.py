@@ -139,13 +139,13 @@ class Likelihood:
             mode, shape = change.mode, change.shape.over(np.arange(2 * self.rows + 1), self.clock)
             for tick, delay in (divmod(jump, 1) for jump in change.shape.jumps):
                 if delay and tick + 1 < len(shape) and not delays[int(tick) // 2]:
-                    delays[int(tick) // 2], shape[int(tick)] = delay, round(shape[int(tick) + 1])
+                    delays[int(tick) // 2], shape[int(tick)] = delay, change.shape.after(tick + delay)
             healthy = hypothesis.parameters[self.index[mode.parameter]]
             values = changes.get(mode.parameter, healthy) + change.size * shape
             if mode.kind == "scale" and healthy:
                 values = healthy * np.maximum(values / healthy, 1e-9)
             if mode.switch:
-                values += self._levels(change, shape)
+                values += self._levels(change, shape) if change.part in self.record.readings else 0
                 changes[mode.switch] = np.maximum(changes.get(mode.switch, 0.0), shape)
             changes[mode.parameter] = values
         stationary = {name_of(d, "state"): d.size**2 for d in self.noise_model.disturbances if not d.is_diffuse}

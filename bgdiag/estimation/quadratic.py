@@ -12,6 +12,8 @@ from bgdiag.estimation.least_squares import best_step
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.responses import backward, forward, pulse_products
 
+_NEARLY_NOTHING = 0.01  # as a factor
+
 
 @dataclass(frozen=True)
 class Pulses:
@@ -53,8 +55,8 @@ class Quadratic:
         # The assumed parameters' rows only pick columns of the sums, and most faults' rows are empty.
         self._picked, moved = slice(size, size + assumed), columns[:, size:, self.sizes.start :].any((0, 2))
         self._rows = np.concatenate([np.arange(size), size + np.flatnonzero(moved)])
+        columns[:, range(size, size + assumed), range(states, states + assumed)] -= 1
         self._columns = columns[:, self._rows]
-        self._columns[:, size:, self.assumed] = 0
         self._weighted = sums.gram[:, self._rows].transpose(0, 2, 1) @ self._columns
         self._weighted[:, :, self.assumed] += sums.gram[:, :, self._picked]
         products = self._products(len(columns))
@@ -116,9 +118,10 @@ class Quadratic:
         edges = [list(change.shape.edges) for change in self.changes]
         for (i, j), shift in zip(self._jumps, step[self.sizes.stop :], strict=True):
             edges[i][j] += float(shift)
+        ties = [step[tie[0]] * tie[1] if (tie := self._tie(change)) else 0.0 for change in self.changes]
         changes = tuple(
             replace(change, size=change.size + float(more), shape=replace(change.shape, edges=tuple(moved)))
-            for change, more, moved in zip(self.changes, step[self.sizes], edges, strict=True)
+            for change, more, moved in zip(self.changes, step[self.sizes] + ties, edges, strict=True)
         )
         return Hypothesis(hypothesis.state + step[: self.assumed.start], parameters, changes)
 
@@ -152,12 +155,25 @@ class Quadratic:
         products[self.assumed] += weighted[:, self._picked].sum(0)
         return products
 
+    def _tie(self, change: Change) -> tuple[int, float] | None:
+        """A parameter that has fallen to nearly nothing keeps its factor when its healthy value moves, and so its sign.
+
+        Returns the unknown of that value, and how far the fault's size moves with it.
+        """
+        likelihood, name = self.fit.likelihood, change.mode.parameter
+        if change.mode.kind != "scale" or name not in likelihood.assumed:
+            return None
+        share = change.size / float(self.fit.hypothesis.parameters[likelihood.index[name]])
+        return (self.assumed.start + likelihood.assumed.index(name), share) if share < _NEARLY_NOTHING - 1 else None
+
     def _add_changes(self) -> None:
         likelihood, columns, edges = self.fit.likelihood, self._columns, self.fit.sums.edges
         for unknown, change in enumerate(self.changes, self.sizes.start):
             rows, profile = self.profile_of(change)
             columns[:, rows, unknown] = profile.T
             columns[:, rows, -1] -= change.size * profile.T
+            if tie := self._tie(change):
+                columns[:, rows, tie[0]] += tie[1] * profile.T
             self.lower[unknown], self.upper[unknown] = size_bounds(likelihood, self.fit.hypothesis, change)
         for unknown, (i, j) in enumerate(self._jumps, self.sizes.stop):
             change = self.changes[i]
@@ -165,7 +181,7 @@ class Quadratic:
             block = min(int(np.searchsorted(edges, tick, "right")) - 1, len(edges) - 2)
             exact = tick > 0 and edges[block + 1] - edges[block] == 1 and not change.mode.switch
             columns[block, self._size + likelihood.column[change.mode.parameter], unknown] = (
-                -((-1) ** j) * change.size if exact else 0
+                -((-1) ** j) * change.size * change.shape.heights[j // 2] if exact else 0
             )
             self.lower[unknown], self.upper[unknown] = (tick - jump, tick + 1 - jump) if exact else (0, 0)
 

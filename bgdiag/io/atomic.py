@@ -37,6 +37,7 @@ BONDGRAPHTOOLS = FileKind("a BondGraphTools file", (".bg",))
 LOG = FileKind("a CSV log", (".csv",), rb"\A.*,.*\n[-+.,\w]+\n")
 REPORT = FileKind("a report", (".html", ".htm"))
 DIAGRAM = FileKind("a diagram", (".svg", ".png", ".dot", ".gv"))
+PLOT = FileKind("a plot", (".png", ".svg", ".pdf"))
 JOURNAL = FileKind("a monitor's journal", (), rb"\A\{.*(\}\s*\n|\Z)")
 
 

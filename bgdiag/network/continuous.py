@@ -145,6 +145,7 @@ class Mode:
     effect: str | None = None  # the variable that shows the size best: a leak's flow
     effect_unit: Unit = field(default_factory=Unit)
     stores: bool = False  # it sizes a store, so that how fast it changes acts too
+    inwards: bool = False  # a leak that may also flow in, which its effect then shows by its sign
     limits: tuple[str, str] = ("", "")  # what the part is once the factor is zero, or infinite: `open`, `short`
 
 

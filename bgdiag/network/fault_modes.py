@@ -14,11 +14,11 @@ import sympy
 
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Command, Component, Integrator, Mode, Network, Parameter, Part
+from bgdiag.network.continuous import Command, Component, Disturbance, Input, Integrator, Mode, Network, Parameter, Part
+from bgdiag.network.disturbances import with_disturbances
 
 STUCK, STICTION, DEAD_BAND, SLOW, BACKLASH = "stuck", "stiction", "dead_band", "slow", "backlash"
-# The time in which a healthy part's stand-in catches up with its command. Set it well below the rows' spacing.
-RESPONSE = ":response"
+_RESPONSE = ":response"
 
 
 def further_modes(part: Part) -> list[Mode]:
@@ -46,8 +46,14 @@ def follower_of(part: str) -> str:
     return f"{part}:follower"
 
 
-def with_fault_modes(network: Network, parts: Iterable[str], only: Collection[str] | None = None) -> Network:
-    """With these parts' further modes, or `only` those of these names. States and parameters go after the others."""
+def with_fault_modes(
+    network: Network, parts: Iterable[str], response: float, only: Collection[str] | None = None
+) -> Network:
+    """With these parts' further modes, or `only` those of these names. States and parameters go after the others.
+
+    `response` is the time in which a part that is not slow follows its command. Keep it well below the rows' spacing.
+    """
+    network = _with(network, Parameter(_RESPONSE, response))
     for name in parts:
         part = network.parts[name]
         modes = {mode.name: mode for mode in further_modes(part) if only is None or mode.name in only}
@@ -60,6 +66,25 @@ def with_fault_modes(network: Network, parts: Iterable[str], only: Collection[st
         if part.command and modes:
             network = _with_actuator(network, name, part.command, modes)
     return network
+
+
+def with_stuck_meter(network: Network, signal: Input, pace: float) -> Network:
+    """Once an input's meter is stuck, the input is unknown: a random walk that goes `pace` far in one second."""
+    name, part = signal.name, network.parts[signal.name]
+    mode, unseen = Mode(STUCK, f"{name}:level", "stuck", f"{name}:input_stuck"), f"{name}:unseen"
+    switch = symbol(f"{name}:input_stuck")
+    law = (1 - switch) * network.components[name].law + switch * symbol(unseen) + symbol(mode.parameter)
+    network = _with(
+        network,
+        Parameter(switch.name, 0.0),
+        Parameter(mode.parameter, 0.0, unit=signal.unit),
+        Component(name, law, name),
+        Component(f"{unseen}:rate", sympy.S.Zero),
+    )
+    integrators = {**network.integrators, unseen: Integrator(unseen, f"{unseen}:rate", name)}
+    parts = {**network.parts, name: replace(part, modes=(*part.modes, mode))}
+    network = replace(network, integrators=integrators, parts=parts)
+    return with_disturbances(network, [Disturbance("process", unseen, pace)])
 
 
 def _with_actuator(network: Network, part: str, command: Command, modes: dict[str, Mode]) -> Network:
@@ -90,13 +115,12 @@ def _with_follower(
     network: Network, part: str, command: sympy.Expr, band: sympy.Expr | None, lag: sympy.Expr
 ) -> tuple[Network, sympy.Expr]:
     """A lag of no length cannot be integrated. So a short one always runs, and is bypassed as far as `lag` is zero."""
-    state, pull, bypass = follower_of(part), f"{part}:pull", sympy.exp(-lag / symbol(RESPONSE))
+    state, pull, bypass = follower_of(part), f"{part}:pull", sympy.exp(-lag / symbol(_RESPONSE))
     ahead = command - symbol(state)
     network = _with(
         network,
-        Parameter(RESPONSE, 1.0),
         Component(pull, ahead if band is None else _beyond(ahead, band)),
-        Component(f"{state}:rate", symbol(pull) / (lag + bypass * symbol(RESPONSE))),
+        Component(f"{state}:rate", symbol(pull) / (lag + bypass * symbol(_RESPONSE))),
     )
     integrators = {**network.integrators, state: Integrator(state, f"{state}:rate", part)}
     return replace(network, integrators=integrators), symbol(state) + bypass * symbol(pull)

@@ -1,17 +1,19 @@
 """The drift tests of a log as text."""
 
+from bgdiag.report.text import fault_lines
 from bgdiag.results.diagnosis import Drift, DriftTests
+from bgdiag.wording import listing
 
 _HEADLINES = {
     "healthy": "HEALTHY no integrator walks away from its measurement.",
-    "drift": "DRIFT   the mismatch is no more than the stated noise and accuracy can sum up to.",
-    "fault": "FAULT   no allowed error explains the mismatch: `bgdiag diagnose` names the part.",
-    "misfit": "MISFIT  the model does not fit this log: `bgdiag diagnose` says more.",
+    "drift": "DRIFT   the mismatch is no more than the stated noise, accuracy and tolerances can sum up to.",
+    "fault": "FAULT   no allowed error explains the mismatch.",
 }
 
 
 def drift_text(result: DriftTests) -> str:
     lines = [_HEADLINES[result.verdict]]
+    lines += [f"        {line}" for fault in result.faults for line in fault_lines(fault)]
     for test in result.drift:
         lines += ["", f"{test.integrator}{' drifts' * test.drifts}", *(f"  {line}" for line in _lines(test))]
     if not result.drift:
@@ -27,9 +29,10 @@ def _lines(test: Drift) -> list[str]:
         if test.smallest_leak is None
         else f"{test.smallest_leak:.3g} {test.unit}"
     )
+    sources = f", mostly by {listing(test.sources, most=4)}" if test.sources else ""
     return [
         f"constant error that explains the offset  {test.error:+.3g} {test.unit}",
-        f"allowed by accuracy and noise            ±{test.allowed:.3g} {test.unit}",
+        f"allowed by the stated errors             ±{test.allowed:.3g} {test.unit}{sources}",
         f"from the solver                          {test.numerical:.1g} {test.unit}",
         f"smallest leak that would have shown      {leak}",
     ]

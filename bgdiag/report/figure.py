@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.report import curves, palette
 from bgdiag.report.phrases import headline, time_label, unit_text, visible
-from bgdiag.results.diagnosis import Diagnosis, Trace
+from bgdiag.results.diagnosis import Diagnosis, DriftTests, Trace
 from bgdiag.wording import listing, quoted
 
 _SLICES = 10_000
@@ -36,6 +36,26 @@ def diagnosis_figure(result: Diagnosis, sensors: Sequence[str] = ()) -> Figure:
     return figure
 
 
+def drift_figure(result: DriftTests) -> Figure:
+    walks = [(test, test.walk) for test in sorted(result.drift, key=lambda test: not test.drifts) if test.walk]
+    if not (walks := walks[: curves.LEADING]):
+        raise BgdiagError("there is no walk to plot: no sensor in this log shows an integrator's error.")
+    size = (8, 1.2 + 2.2 * len(walks))
+    figure, axes = pyplot.subplots(len(walks), sharex=True, squeeze=False, figsize=size, layout="constrained")
+    for (test, walk), panel in zip(walks, axes[:, 0], strict=True):
+        rows = slice(None, None, 1 + len(walk.time) // _SLICES)
+        cone = walk.time[rows], -walk.allowed[rows], walk.allowed[rows]
+        panel.fill_between(*cone, color=palette.DRIFT_WASH, edgecolor=palette.DRIFT, label="allowed")
+        panel.plot(
+            *curves.thinned(walk.time, walk.offset, _SLICES, []), color=palette.INK, label="measured less foretold"
+        )
+        panel.set_title(visible(test.integrator + " drifts" * test.drifts), loc="left", parse_math=False)
+        _label(panel, walk.sensor, walk.unit)
+    axes[-1, 0].set_xlabel(time_label(None))
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
 def _chosen(result: Diagnosis, sensors: Sequence[str]) -> list[Trace]:
     traces = {trace.sensor: trace for trace in curves.by_interest(result)}
     if not traces:
@@ -56,6 +76,10 @@ def _draw(panel: Axes, trace: Trace, result: Diagnosis) -> None:
         panel.axvspan(*span, color=palette.FAULT_WASH, alpha=0.6, linewidth=0, label="conflict")
     for onset in onsets:
         panel.axvline(onset, color=palette.INK, linewidth=1, linestyle=":", label="onset")
-    panel.set_ylabel(visible(trace.sensor + (f" [{unit_text(trace.unit)}]" if trace.unit else "")), parse_math=False)
+    _label(panel, trace.sensor, trace.unit)
+
+
+def _label(panel: Axes, sensor: str, unit: str) -> None:
+    panel.set_ylabel(visible(sensor + (f" [{unit_text(unit)}]" if unit else "")), parse_math=False)
     panel.margins(x=0)
     panel.spines[["top", "right"]].set_visible(False)

@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.results.diagnosis import Diagnosis
+from bgdiag.results.diagnosis import Diagnosis, DriftTests
 
 
 def diagnosis_dict(result: Diagnosis) -> dict[str, Any]:
-    fields = asdict(replace(result, traces=()))
+    fields = without_curves(replace(result, traces=()))
     del fields["traces"]
-    return {key: plain(value) for key, value in fields.items()}
+    return fields
+
+
+def without_curves(result: Diagnosis | DriftTests) -> dict[str, Any]:
+    return dict(plain(asdict(result, dict_factory=lambda pairs: {key: value for key, value in pairs if key != "walk"})))
 
 
 def json_line(value: Any) -> str:

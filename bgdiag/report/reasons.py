@@ -1,9 +1,9 @@
 """Why a diagnosis says what it says, in plain words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from bgdiag.results.diagnosis import Check, Drift, Fault
+from bgdiag.results.diagnosis import Amount, Check, Drift, Fault, Suspect
 from bgdiag.wording import listing
 
 OUT_OF_WORK = (
@@ -16,6 +16,8 @@ _ASSUMED = {
     "input": "{}, which was not logged, is as the readings suggest",
     "loop": "the loop through {} settles at the same root throughout",
 }
+_WAYS = {"stuck": "being stuck", "slow": "a slow response", "dead_band": "a dead band", "bias": "a bias"}
+_WAYS |= {way: way for way in ("stiction", "backlash")}
 _MOST_CHECKS = 4
 _ABOUT = 0.05  # of the log's length: times that are closer than this are told as one
 
@@ -71,8 +73,25 @@ def drift(test: Drift) -> str:
     return (
         f"{test.integrator} walks away from its measurement as if what it sums up were off by "
         f"{test.error or 0:+.3g} {test.unit}. "
-        f"The meters' stated noise and accuracy allow ±{test.allowed:.3g} {test.unit}."
+        f"The stated errors{f' of {listing(test.sources, most=4)}' if test.sources else ''} "
+        f"allow ±{test.allowed:.3g} {test.unit}."
     )
+
+
+def beside(suspect: Suspect, sizes: Sequence[float], meters: Iterable[tuple[str, Amount]]) -> list[str]:
+    """On the `sizes` of a fault's episodes, its part's other ways to fail, and the `meters` that could mimic it."""
+    sentences = []
+    if sizes and suspect.size:
+        span = f"{min(sizes):.3g} to {max(sizes):.3g} {suspect.size.unit}".rstrip()
+        sentences.append(f"Its {len(sizes)} episodes differ in size, from {span}.")
+    limits = {"open", "short", "closed", "blocked"}
+    if suspect.also and limits.isdisjoint((suspect.parameter, *suspect.also)):
+        ways = [_WAYS.get(way, f"a change of its {way}") for way in suspect.also]
+        sentences.append(f"For {suspect.component}, {listing(ways, 'or')} fits as well.")
+    for name, error in meters:
+        off = f"{abs(error.value):.3g} {error.unit}".rstrip() + (" too high" if error.value > 0 else " too low")
+        sentences.append(f"It would look the same if the meter of {name} read {off}, which is beyond its accuracy.")
+    return sentences
 
 
 def misfit(sensors: Sequence[str], free: Sequence[str], *, named: bool) -> str:

@@ -8,15 +8,18 @@ from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _MARGIN = 8
+_TROUBLES = {
+    "stiction": "has stiction: it stays put until its command is off by",
+    "dead_band": "has a dead band: it ignores a command of up to",
+    "slow": "responds slowly, with a time constant of",
+    "backlash": "has a backlash of",
+}
 
 
 def diagnosis_text(result: Diagnosis) -> str:
     sections = [("SETUP", [slip.message, *filter(None, [slip.remedy])]) for slip in result.setup]
     for fault in result.faults:
-        others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
-        if fault.suspects[6:]:
-            others.append(f"or {listing([s.component for s in fault.suspects[6:]], 'or')}")
-        sections.append(("FAULT", [fault_text(fault, result.start), *others, *_assemblies(fault), *fault.reasons]))
+        sections.append(("FAULT", fault_lines(fault, result.start)))
     sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
     sections.append(("Focus", [listing(focus) for focus in result.focuses]))
     sections.append(("Widened", [f"to {listing(result.widened)}"] if result.widened else []))
@@ -31,6 +34,13 @@ def diagnosis_text(result: Diagnosis) -> str:
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
 
 
+def fault_lines(fault: Fault, start: datetime | None = None) -> list[str]:
+    others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
+    if fault.suspects[6:]:
+        others.append(f"or {listing([s.component for s in fault.suspects[6:]], 'or')}")
+    return [fault_text(fault, start), *others, *_assemblies(fault), *fault.reasons]
+
+
 def probe_text(result: Diagnosis) -> str:
     return f"{result.next_probe} in row {result.probe_row}" if result.probe_row else f"{result.next_probe}"
 
@@ -38,6 +48,8 @@ def probe_text(result: Diagnosis) -> str:
 def fault_text(fault: Fault, start: datetime | None = None) -> str:
     """The best suspect, and since when."""
     text = suspect_text(fault.suspects[0])
+    if fault.course == "gradual" and fault.suspects[0].parameter == "bias":
+        text = text.replace(": bias went", " drifts: its bias went", 1)
     if fault.onset is None:
         text += ", from the start"
     else:
@@ -53,18 +65,33 @@ def suspect_text(suspect: Suspect) -> str:
     size, name = suspect.size, suspect.component
     if size is None:
         return f"{name} does not follow its law"
+    ways = (suspect.parameter, *suspect.also)
+    if (state := _state(ways)) is not None:
+        return f"{name} is {state}"
     unit, digits = f" {size.unit}" if size.unit else "", _digits(size.after, size.uncertainty)
     after = f"{size.after:.{digits}g}{unit}, ± {_uncertainty(size.uncertainty, size.after, digits)}"
     if suspect.effect is not None:
         verb = "leaks" if suspect.parameter == "leak" else "has an added resistance that takes"
-        return f"{name} {verb} {suspect.effect.value:.3g} {suspect.effect.unit} on average"
+        verb += " inwards," * (suspect.effect.value < 0)
+        return f"{name} {verb} {abs(suspect.effect.value):.3g} {suspect.effect.unit} on average"
     if suspect.parameter == "stuck":
         return f"{name} is stuck at {size.after:.{digits}g}{unit}"
+    if suspect.parameter in _TROUBLES and suspect.factor is None and not size.before:
+        return f"{name} {_TROUBLES[suspect.parameter]} {after}"
     if suspect.factor is None:
         return f"{name}: {suspect.parameter} went from {size.before:.{digits}g} to {after}"
     verb = "fell" if suspect.factor < 1 else "rose"
     share = f"{100 * suspect.factor:.{0 if abs(suspect.factor - 1) > 0.05 else 1}f} %"
     return f"{name}: {suspect.parameter} {verb} to {share} ({size.before:.{digits}g} -> {after})"
+
+
+def _state(ways: tuple[str, ...]) -> str | None:
+    """Of a part that has gone to a limit. An open switch passes nothing, and an open valve all."""
+    if ways[0] in ("open", "closed", "stuck") and "stuck" in ways:
+        return next((f"stuck {way}" for way in ways[:2] if way in ("open", "closed")), None)
+    if ways[0] in ("open", "short"):
+        return f"{ways[0]}-circuited"
+    return {"blocked": "blocked", "short": "bypassed: it holds nothing back"}.get(ways[1]) if ways[1:] else None
 
 
 def time_text(seconds: float, start: datetime | None = None) -> str:

@@ -1,6 +1,6 @@
 """What a diagnosis returns, for a rig or a circuit."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -40,6 +40,7 @@ class Suspect:
     size: Size | None = None
     assembly: str | None = None  # the whole unit that it is part of: `motor` for `motor.winding`
     effect: Amount | None = None  # a leak's mean flow, or the mean effort that an added resistance takes
+    also: tuple[str, ...] = ()  # its other ways to fail that fit as well
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,19 @@ class Fault:
     episodes: tuple[Span, ...] = ()  # of an intermittent fault
     reasons: tuple[str, ...] = ()
     row: int | None = None  # the first that shows it, from 1, in a log without time; the onset then counts rows from 0
+    episode_sizes: tuple[float, ...] = ()  # where they differ: the best suspect's `size.after` in each
     onset_span: Span | None = None  # the gap in the log within which it began
+
+
+@dataclass(frozen=True)
+class Walk:
+    """How far a sensor has walked from what the stated values foretell, and how far they allow, in `unit`."""
+
+    sensor: str
+    unit: str
+    time: Floats
+    offset: Floats
+    allowed: Floats
 
 
 @dataclass(frozen=True)
@@ -61,9 +74,11 @@ class Drift:
     drifts: bool
     unit: str
     error: float | None  # the constant error that would explain the offset
-    allowed: float  # what the stated accuracies and noise allow
+    allowed: float  # what the stated accuracies, tolerances and noise allow
     numerical: float  # what the solver's error contributes
     smallest_leak: float | None  # the smallest constant loss that this log would have shown
+    sources: tuple[str, ...] = ()  # the meters and parameters that most of `allowed` comes from
+    walk: Walk | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -74,12 +89,19 @@ class DriftTests:
     drift: tuple[Drift, ...]
     warnings: tuple[str, ...] = ()
     log: str = ""
+    faults: tuple[Fault, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
-        from bgdiag.report.json import plain
+        from bgdiag.report.json import without_curves
 
-        return dict(plain(asdict(self)))
+        return without_curves(self)
+
+    def plot(self) -> "Figure":
+        """Each integrator's walk, within the cone that the stated errors allow."""
+        from bgdiag.report.figure import drift_figure
+
+        return drift_figure(self)
 
     def __str__(self) -> str:
         from bgdiag.report.drift import drift_text

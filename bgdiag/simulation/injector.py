@@ -13,7 +13,7 @@ from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import LIMIT, Input, Mode, Network, Part
 from bgdiag.network.derivatives import partial
-from bgdiag.network.fault_modes import RESPONSE, STUCK, follower_of, further_modes, position_of, with_fault_modes
+from bgdiag.network.fault_modes import STUCK, follower_of, further_modes, position_of, with_fault_modes
 from bgdiag.simulation.courses import Ramps
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.quantities import SECONDS, difference, finite, fits
@@ -143,9 +143,9 @@ class Injector:
         self._further.setdefault(part.name, []).append(way)
         self.network = self._rig
         for name, ways in self._further.items():
-            self.network = with_fault_modes(self.network, [name], ways)
+            self.network = with_fault_modes(self.network, [name], _QUICK * float(np.median(np.diff(self.times))), ways)
         added = {name: p.value for name, p in self.network.parameters.items()}
-        self.parameters = added | self.parameters | {RESPONSE: _QUICK * float(np.median(np.diff(self.times)))}
+        self.parameters = added | self.parameters
         return next(mode for mode in self.network.parts[part.name].modes if mode.name == way)
 
     def _set(self, part: Part, mode: Mode, course: Ramps) -> None:

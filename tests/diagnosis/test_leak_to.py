@@ -43,6 +43,7 @@ def test_an_inward_leak_is_found(tmp_path):
     run = rig.simulate(inputs, until="100 s", step="0.5 s", faults=fault, noise=True, seed=1)
     diagnosis = rig.diagnose(run.to_dataframe())
     assert diagnosis.faults[0].suspects[0].component == "chamber"
+    assert "chamber leaks inwards" in str(diagnosis)
 
 
 def test_what_a_leak_goes_to_is_an_effort(tmp_path):
