@@ -6,7 +6,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -142,10 +141,9 @@ class Integration:
         if pace < 0.05 and step > 0.9 * self._paced_step and now > 20 * step:
             self._paced_step *= 10
             return True
-        course = cache(stepper.dense_output)
 
         def at(elapsed: float) -> list[float]:
-            return self._switches(piece, elapsed, course()(elapsed - origin))
+            return self._switches(piece, elapsed, stepper.dense_output()(elapsed - origin))
 
         with suppress(ValueError, IndexError):  # a switch that is not defined within the step, or on its very end
             if step > self._briefest and (stop := locator.pulse(before, after, origin + now, origin + stepper.t, at)):

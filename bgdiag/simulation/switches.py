@@ -79,14 +79,16 @@ class Locator:
 
     def pace(self, before: list[float], after: list[float]) -> float:
         """How far a step has moved the quickest phase, as a share of what a step may."""
+        if len(after) == self._zeros:
+            return 0.0
         turned = (abs(b - a) for a, b in zip(before[self._zeros :], after[self._zeros :], strict=True))
-        return max(turned, default=0.0) / _MOST_PHASE
+        return max(turned) / _MOST_PHASE
 
     def pulse(
         self, before: list[float], after: list[float], start: float, end: float, at: Callable[[float], list[float]]
     ) -> float | None:
         """The first time within a step at which the switches stand as at neither of its ends."""
-        self._range = list(map(max, self._range, map(abs, after)))
+        self._range = [r if -r < value < r else abs(value) for r, value in zip(self._range, after, strict=False)]
         crossed = [i for i in range(self._zeros) if (before[i] > 0) != (after[i] > 0)]
         if not crossed:
             return None
