@@ -8,12 +8,13 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, cgutils, compiler, serialize
+from numba.core import caching, cgutils, codegen, compiler, serialize
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,9 +24,36 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "fastmath": {"
 _LANES = 4
 
 
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only linked into an entry, and is optimised and turned into machine code there.
+
+    Numba would do both anew at every level of calls, which takes most of the time to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, env: None) if self._finalized else self._codegen
+
+
+class _InnerCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, typing_context: Any, context: Any, _: Any, *arguments: Any) -> None:
+        super().__init__(typing_context, context, _Library(context.codegen(), "inner"), *arguments)
+
+
 def inner(function: Function, **options: bool) -> Function:
     """Compile a function that only compiled code calls."""
-    compiled: Function = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled: Function = numba.njit(pipeline_class=_InnerCompiler, **_OPTIONS, **options)(function)
     return compiled
 
 
@@ -113,8 +141,8 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             path.write_bytes(_checksum(path, payload) + payload)  # a torn write fails its checksum
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        key = hashlib.sha256(_version(self._source) + repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+    def _path(self, signature: Any, generator: Any) -> Path:
+        key = hashlib.sha256(_version(self._source) + repr((signature, generator.magic_tuple())).encode()).hexdigest()
         return cache_folder() / f"{self._name}-{key[:24]}"
 
 
