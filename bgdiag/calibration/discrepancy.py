@@ -17,20 +17,20 @@ import numpy as np
 from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.axes import SMOOTH_KNOTS, Axes, correlation
 from bgdiag.calibration.parameters import TRUST, Fitter
-from bgdiag.calibration.runs import Piece, Runs
+from bgdiag.calibration.runs import Piece, Runs, repeats
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.formula.functions import TIME
 from bgdiag.kernel.runs import sweep
 from bgdiag.network.continuous import Curve, Disturbance, Network
 from bgdiag.network.disturbances import name_of, with_disturbances
 
-_MOST_CURVES, _MOST_AT_ONCE, _TRIED = 16, 8, 4
+_MOST_CURVES, _MOST_AT_ONCE, _TRIED = 12, 6, 4
 _MOST_COLUMNS = 1500
 _MOST_ROWS = 4000  # of a piece
 _CYCLE_KNOTS = 64
 _LEAST_GAIN = 4.0  # of chi-square, for each held-out fold
 _OF_SENSOR = 0.5  # of its evidence: a law is the likelier to be wrong, and its correction holds further afield
-_OF_CYCLE = 4.0  # runs that repeat one cycle cannot test a law's curve, which may then fit by bending the physics
+_WIDEST_OF_SENSOR = 0.02  # of its readings' spread: it is trusted to show its quantity
 _WIDEST = 0.25  # of a law's output: the width of its curve's prior
 
 Kind = Literal["gain", "offset"]
@@ -71,20 +71,24 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
         for c in runs.curves
         if c.tolerances
     ]
-    for group in (group for group in present if group.target not in runs.stated.sensors):
+    for group in present:
         group.widest = group.unit
     offered, count = [], len(axes.names)
     for kind, target, over in keys:
         course, cycle = np.concatenate([each.course(over) for each in passes]), _is_cycle(runs, target, over)
         knots, old = cycle_knots(runs, course) if cycle else _knots(course), before.get((target, over))
         knots = np.array(old.knots) if old else knots
+        if runs.cyclic and not cycle and repeats(*([p.course(name) for p in passes] for name in (TIME.name, over))):
+            continue  # one cycle cannot test such a curve, which may then fit by bending the physics
         if len(knots) and count + len(knots) <= _MOST_COLUMNS and (cycle or not old):
             offered.append(group := _Group(kind, target, over, knots, np.arange(count, count + len(knots))))
             group.values = np.array([runs.cycles[name] for name in old.points]) if old else None
-            if target in runs.stated.sensors:
-                group.preference = _OF_CYCLE if cycle else _OF_SENSOR
-            elif kind == "offset":
-                group.widest = _WIDEST * max(float(np.nanstd(each.course(target))) for each in passes)
+            size = max(float(np.nanstd(each.course(target))) for each in passes)
+            if target in runs.stated.sensors and not cycle:
+                group.preference = _OF_SENSOR ** (1 + (over != target and over in runs.stated.sensors))
+                group.widest = _WIDEST_OF_SENSOR * size + runs.first_noise[target]
+            elif kind == "offset" and not cycle:
+                group.widest = _WIDEST * size
             count += len(knots)
     grams = np.zeros((runs.folds, count + 1, count + 1))
     for each in passes:
@@ -96,7 +100,11 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     chosen = selection.run(
         [*present, *(g for g in offered if g.values is not None)], [g for g in offered if g.values is None]
     )
-    _adopt(fitter, chosen, selection.coefficients(chosen), set(before))
+    # The values keep what they explain, and the cycles take the rest.
+    held = np.append(-axes.point(fitter.values), np.zeros(count - len(axes.names)))
+    grams[:, :-1, -1] += grams[:, :-1, :-1] @ held
+    cycles = [group for group in chosen if _is_cycle(runs, group.target, group.over)]
+    _adopt(fitter, chosen, _Selection(grams, stated[:0], held[:0]).coefficients(cycles), set(before))
     return any((group.target, group.over) not in before for group in chosen)
 
 
@@ -289,7 +297,7 @@ def hats(course: Floats, knots: Floats) -> Floats:
 def inner_knots(course: Floats) -> Floats:
     """Half way between even steps and even shares of the rows, rounded so that they read well."""
     course = course[np.isfinite(course)]
-    if not len(course) or np.ptp(course) <= 1e-6 * abs(course).max():
+    if not len(course) or np.ptp(course) <= 1e-4 * abs(course).max():
         return np.zeros(0)
     shares = np.linspace(0, 1, SMOOTH_KNOTS - 2)
     return np.asarray(0.6 * np.quantile(course, shares) + 0.4 * (course.min() + shares * np.ptp(course)))

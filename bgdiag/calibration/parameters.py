@@ -62,14 +62,15 @@ class Fitter:
         """Returns by how much the cost fell.
 
         The common values are those that predict all runs best as they are, so nothing that the runs share can be
-        taken for their spread. Each run's own values are then fitted around them.
+        taken for their spread. Each run's own values are then fitted around them, once the model's
+        structure is settled: before that, a spread would stand in for what the model still lacks.
         """
         axes, pieces = self.axes, self.runs.pieces
         points, mean = self._points(axes, self._common), axes.point(self.values)
         points, mean, fallen = _descend(axes, points, mean, axes.of_meter * 1.0, steps, enough, rough=rough)
         self.values = dict(zip(axes.names, axes.values(mean).tolist(), strict=True))
         self._common = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
-        if len(self.runs.records) > 1:
+        if len(self.runs.records) > 1 and not self.runs.coarse:
             free = ~axes.of_meter & ~axes.learnt
             spread, resolved = spreads([_evidence(axes, point)[0] for point in points], 1.0 * ~axes.learnt, free)
             self.spreads = dict(zip(axes.names, np.where(resolved > _RESOLVED, spread, 0.0).tolist(), strict=True))

@@ -11,10 +11,10 @@ from bgdiag.calibration.noise import Bounds, innovations
 from bgdiag.calibration.runs import Runs, Term
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.formula.functions import TIME
-from bgdiag.network.continuous import Curve
+from bgdiag.network.continuous import STEP, Curve
 from bgdiag.record import Record
 
-_MOST_PROFILES = 2  # of a sensor
+_MOST_PROFILES = 3  # of a sensor
 _FLAT = 1.2
 _PRIOR_READINGS = 2  # at each point, that say that the noise is as it was
 
@@ -46,7 +46,7 @@ def fit_profiles(runs: Runs, bounds: Bounds) -> bool:
 def _best(runs: Runs, squares: "_Squares", name: str, taken: set[str], least: float) -> Curve | None:
     best, record = None, 0.0
     meters = [meter.name for meter in runs.stated.meters]
-    for over in (over for over in (*meters, TIME.name) if over not in taken):
+    for over in (over for over in (*meters, TIME.name, STEP) if over not in taken):
         if (course := squares.course(over)) is None:
             continue
         knots = cycle_knots(runs, course) if over == TIME.name else inner_knots(course)

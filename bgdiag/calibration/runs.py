@@ -89,7 +89,9 @@ class Runs:
             cut = submodels.local and width(submodels.whole) > WHOLE_WIDTH
             self.pieces += [Piece(run, piece.fold, record, sensor) for sensor in submodels.checks] if cut else [piece]
         self.folds = min(len(blocks), _MOST_FOLDS)
-        self.cyclic = _repeat(records)
+        columns, times = [{**r.readings, **r.inputs} for r in records], [record.time for record in records]
+        common = set.intersection(*map(set, columns))
+        self.cyclic = any(repeats(times, [each[name] for each in columns], levels=False) for name in common)
         self.small = not any(self.submodels(piece).local for piece in self.pieces)
 
     @property
@@ -173,19 +175,13 @@ class Runs:
         return pieces
 
 
-def _repeat(records: Sequence[Record]) -> bool:
-    """Whether the runs go through one cycle: most of what some meter does within a run, it does in all."""
-    columns = [{**record.readings, **record.inputs} for record in records]
-    time = min((record.time for record in records), key=np.ptp)
-    for name in set.intersection(*map(set, columns)) if records[1:] else ():
-        known = [
-            (record.time, each[name], np.isfinite(each[name])) for record, each in zip(records, columns, strict=True)
-        ]
-        courses = np.array([np.interp(time, stamps[rows], values[rows]) for stamps, values, rows in known])
-        courses -= courses.mean(1, keepdims=True)
-        if courses.var(0, ddof=1).mean() < _UNREPEATED * courses.var():
-            return True
-    return False
+def repeats(times: Sequence[Floats], courses: Sequence[Floats], *, levels: bool = True) -> bool:
+    """Whether a signal takes nearly the same course in all runs. Without `levels` each may lie higher or lower."""
+    time = min(times, key=np.ptp)
+    known = (np.isfinite(course) for course in courses)
+    table = np.array([np.interp(time, t[rows], v[rows]) for t, v, rows in zip(times, courses, known, strict=True)])
+    table -= 0 if levels else table.mean(1, keepdims=True)
+    return len(table) > 1 and bool(table.var(0, ddof=1).mean() < _UNREPEATED * table.var())
 
 
 def _blocks(record: Record, count: int) -> Iterable[Record]:

@@ -89,10 +89,13 @@ class _Schedule:
         runs.coarse = False
         if runs.cycles:
             revise(fitter, cycle_only=True)
+        fitter.improve(2, enough=self._enough)
         self._settle("settling", 5)
         if noise.prune():
             self._settle("settling", 1)
         fitter.improve(5, enough=0.5)
+        if runs.cycles:
+            revise(fitter, cycle_only=True)
         return fitter
 
     def _settle(self, stage: str, rounds: int, *, rough: bool = False) -> None:

@@ -12,7 +12,7 @@ from bgdiag.estimation.units import familiar
 from bgdiag.formula.functions import TIME
 from bgdiag.io.model.calibration import state_units
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Curve, Network, NoiseModel, Parameter
+from bgdiag.network.continuous import STEP, Curve, Network, NoiseModel, Parameter
 from bgdiag.units import conversion
 
 _SECONDS, _PERCENT = Unit("s"), Unit("%", 0.01)
@@ -25,7 +25,7 @@ class Section:
     def unit(self, name: str) -> Unit:
         """Of the time, a meter or a variable."""
         meter = self._network.inputs.get(name) or self._network.sensors.get(name)
-        if meter is not None or name == TIME.name:
+        if meter is not None or name in (TIME.name, STEP):
             return meter.unit if meter else _SECONDS
         return familiar(self._graph.units.get(name, Unit()), self._network)
 
@@ -87,7 +87,7 @@ class Section:
                 values = [f"{v} ± {rounded_up(t / y.scale)}" for v, t in zip(values, curve.tolerances, strict=True)]
             points = [[f"{round(knot, places) + 0.0:.12g}", value] for knot, value in zip(knots, values, strict=True)]
             units = {key: unit.text for key, unit in (("from", x), ("to", y)) if unit.text}
-            tables.setdefault(curve.target, {})["t" if curve.over == TIME.name else curve.over] = {
+            tables.setdefault(curve.target, {})[curve.over.removeprefix(":")] = {
                 **units,
                 "points": points,
             }

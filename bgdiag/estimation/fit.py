@@ -54,6 +54,8 @@ class Fit:
         windows = (sums[..., COUNT] > 0).sum(0)
         slow = (sums[..., SUM] ** 2 / counts).sum() - windows @ white - _CHANCE * math.sqrt(2 * windows @ white**2)
         quick = totals[:, PRODUCTS].sum() - _CHANCE * math.sqrt(totals[:, COUNT] @ white**2)
+        if self.likelihood.network.calibrated:  # what repeats is out, and the rest averages out as noise does
+            quick *= min(2 * _QUICK_FREEDOM / max(totals[:, COUNT].sum(), 1), 1)
         return max(float(slow), 0.0), max(float(quick), 0.0)
 
     @cached_property
@@ -64,7 +66,8 @@ class Fit:
     def overdispersion_after(self, gain: float) -> float:
         """The same, once a further fault has lowered the cost by so much."""
         slow, quick = (max(excess - gain, 0.0) for excess in self.excess)
-        variance = (self.by_window[..., SQUARES].sum() - gain) / max(self.by_window[..., COUNT].sum(), 1)
+        count = max(self.by_window[..., COUNT].sum(), 1)
+        variance = (self.by_window[..., SQUARES].sum() - gain) / count
         return float(max(1 + slow / SLOW_FREEDOM, 1 + quick / _QUICK_FREEDOM, variance))
 
     @cached_property

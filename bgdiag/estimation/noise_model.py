@@ -9,7 +9,7 @@ from bgdiag.arrays import Floats
 from bgdiag.estimation.alignment import slopes
 from bgdiag.formula.functions import TIME
 from bgdiag.kernel.ekf import Signals
-from bgdiag.network.continuous import Disturbance, Network, NoiseModel
+from bgdiag.network.continuous import STEP, Disturbance, Network, NoiseModel
 from bgdiag.network.corrections import mean_state
 from bgdiag.network.disturbances import name_of
 from bgdiag.record import Note, Record
@@ -124,7 +124,10 @@ def range_notes(network: Network, record: Record) -> list[Note]:
 
 
 def logged_course(record: Record, name: str) -> Floats | None:
-    """The time, an input or a sensor at every row, if the log has it."""
+    """The time, the step between readings, an input or a sensor at every row, if the log has it."""
+    if name == STEP:
+        read = record.time[np.any([np.isfinite(values) for values in record.readings.values()], axis=0)]
+        return np.interp(record.time, read, np.gradient(read)) if len(read) > 1 else None
     if name in record.inputs or name not in record.readings:
         return record.time if name == TIME.name else record.inputs.get(name)
     known = np.isfinite(record.readings[name])

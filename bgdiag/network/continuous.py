@@ -15,6 +15,7 @@ import sympy
 from bgdiag.measure import Unit
 
 DEFAULT_PRIOR = 1e-3
+STEP = ":step"  # the time between rows, on which a log's errors may depend
 LIMIT = 1e9  # a factor that stands for infinity, and whose inverse stands for zero
 
 # A reading is the value at its stamp, the mean since the row before, or the mean over a row's length around its stamp.

@@ -15,13 +15,19 @@ from bgdiag.network.disturbances import altered, with_sensed
 from bgdiag.units.dimension import PLAIN
 
 DYNAMICS = ":dynamics"  # a parameter: at 0, every sensor shows its quantity at once
+_LOOSE = 4  # times the narrowest band of a curve
 _SHORTEST_LAG = 1e-3  # of the longest that its tolerance allows
 
 
 def with_corrections(network: Network, curves: Iterable[Curve]) -> Network:
-    """Each point of a curve is a parameter, and so an assumption if it has a tolerance."""
+    """Each point of a curve is a parameter. Only those with a wide band are assumptions.
+
+    The others are known better than one log could tell, and the thresholds, set on held-out runs, cover them.
+    """
     for curve in curves:
-        points = map(Parameter, curve.points, curve.values, curve.tolerances or [0.0] * len(curve.knots))
+        bands = curve.tolerances or (0.0,) * len(curve.knots)
+        least = _LOOSE * min(bands) if len(set(bands)) > 1 else 0.0
+        points = map(Parameter, curve.points, curve.values, (band * (band > least) for band in bands))
         parameters = {**network.parameters, **{point.name: point for point in points}}
         table = Table((Axis(curve.knots, PLAIN),), curve.points, PLAIN).at([operating_point(network, curve.over)], {})
         network = replace(network, parameters=parameters, corrections=(*network.corrections, curve))

@@ -11,7 +11,7 @@ from bgdiag.io.model.mistakes import Mistakes, offer
 from bgdiag.io.model.tables import point, table_grid
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Curve, Disturbance, Input, NoiseModel, Parameter, Sensor
+from bgdiag.network.continuous import STEP, Curve, Disturbance, Input, NoiseModel, Parameter, Sensor
 from bgdiag.units import conversion, to_si
 from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import parse_amount
@@ -41,7 +41,7 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         return graph
     reader = _Reader(mistakes, node)
     meters: dict[str, Input | Sensor] = {**graph.sensors, **graph.inputs}
-    units = {**graph.units, TIME.name: _SECONDS, **{name: meter.unit for name, meter in meters.items()}}
+    units = {**graph.units, TIME.name: _SECONDS, STEP: _SECONDS, **{name: meter.unit for name, meter in meters.items()}}
     margin = mistakes.positive(node.values.get("margin"), f"{SECTION}.margin", 1.0, below=1_000_000)
     if isinstance(share := node.values.get("outliers"), Fields):
         outliers = {name: reader.size(entry, name, Unit()) for name, entry in reader.entries("outliers", graph.sensors)}
@@ -174,7 +174,7 @@ class _Reader:
             curves = self._mistakes.fields(entry, f"{key}.{target}")
             for over, table in curves.values.items():
                 label, source = f"{key}.{target}.{over}", curves.keys[over]
-                over = TIME.name if over == "t" and over not in units else over
+                over = f":{over}" if f":{over}" in units and over not in units else over
                 fields = self._mistakes.fields(table, label, ("from", "to", "points")).values
                 x, y = (self._mistakes.unit(fields.get(side), f"{label}.{side}") for side in ("from", "to"))
                 if x is None or y is None:
