@@ -20,6 +20,7 @@ NoteKind = Literal[
     "quantisation",
     "noise",
     "beyond_range",
+    "coarser",
     # of a stream
     "gap",
     "out_of_order",

@@ -16,12 +16,13 @@ from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import lacks_inputs
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
 from bgdiag.io.atomic import MODEL, check_target, write_atomically
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.io.model.calibration import MOST_OUTLIERS
 from bgdiag.io.model.revising import moved, revised
-from bgdiag.network.continuous import Network, NoiseModel, Parameter
+from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
@@ -147,7 +148,14 @@ def _noise_model(runs: Runs) -> NoiseModel:
             size = max(abs(low - signal.unit.offset), abs(high - signal.unit.offset)) or signal.unit.scale
             room = max(_NARROWEST_RANGE * size - (high - low), _BEYOND_RANGE * (high - low)) / 2
             ranges[name] = float(low - room), float(high + room)
-    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges)
+    if any(
+        signal.linear for signal in runs.stated.inputs.values()
+    ):  # a straight line between rows errs with their step
+        steps = [course for record in runs.records if (course := logged_course(record, STEP)) is not None]
+        ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))
+    states = (name for name in runs.network.integrators if runs.cyclic and all(name in p.state for p in runs.pieces))
+    start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
+    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges, start=start)
 
 
 def _delay(stated: Parameter, value: float, step: float) -> Estimate:

@@ -66,8 +66,10 @@ class Section:
             "noise_profiles": self._tables(noise_model.profiles),
             "outliers": {name: _size(share, _PERCENT) for name, share in noise_model.outliers.items()},
             "range": {
-                name: [_level(end, self.unit(name)) for end in ends] for name, ends in noise_model.ranges.items()
+                name.removeprefix(":"): [_level(end, self.unit(name)) for end in ends]
+                for name, ends in noise_model.ranges.items()
             },
+            "start": {name: f"{value:.6g}" for name, value in noise_model.start.items()},
             "thresholds": {
                 name: {key: rounded_up(f) for key, f in zip(("from_start", "change"), factors, strict=True) if f > 1}
                 for name, factors in noise_model.thresholds.items()

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from bgdiag.calibration.parameters import Fitter
 from bgdiag.calibration.pooling import Evidence
 from bgdiag.calibration.runs import Progress
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.fault_model import NOISIEST, FaultModel
 from bgdiag.diagnosis.moves import offers
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
@@ -95,7 +95,7 @@ def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
     for proposal in (*scanned, *offers(fit, likelihood.modes)):
         change, gain = proposal.change, max(healthy - proposal.cost, 0.0)
         name, limit = f"{change.part}.{change.mode.name}", fault_model.prior([change])
-        gain /= fit.overdispersion_after(gain)
+        gain /= min(fit.overdispersion_after(gain), NOISIEST)
         if change.shape.course == "constant":
             constant[name] = max(constant.get(name, (0.0, 0.0)), (gain, limit))
         else:

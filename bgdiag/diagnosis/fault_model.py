@@ -18,6 +18,7 @@ LISTED = 1e-3  # a part that is less probable than this is ruled out
 MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
 _REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
+NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
 _ECHO_TICKS = 12
 # No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
 _MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
@@ -46,6 +47,7 @@ class FaultModel:
         self._rarities = {mode: 2 * math.log(len(modes)) for modes in further for mode in modes}
         self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
         self._exact, self._factors = network.noise_model == NoiseModel(), network.noise_model.thresholds
+        self._calibrated = network.calibrated
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
@@ -70,7 +72,8 @@ class FaultModel:
         """By more than the misfit that the better of the two still leaves, divided by `optimism`, could account for."""
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
-        overdispersion = 1 + (_overdispersion(challenger if challenger.cost < holder.cost else holder) - 1) / optimism
+        better, worse = (challenger, holder) if challenger.cost < holder.cost else (holder, challenger)
+        overdispersion = 1 + (self._discount(better, worse.hypothesis) - 1) / optimism
         saved = (holder.cost - challenger.cost) / overdispersion
         return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
 
@@ -84,7 +87,7 @@ class FaultModel:
 
     def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
         """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
-        spare = _overdispersion(fit) * (self._dearer(fit.hypothesis, other) + margin)
+        spare = self._discount(fit, other) * (self._dearer(fit.hypothesis, other) + margin)
         fewer = healthy is not None and 0 < len(other.parts) < len(fit.hypothesis.parts)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
@@ -95,6 +98,11 @@ class FaultModel:
     def listing_margin(self, fit: Fit) -> float:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
         return MARGIN * math.sqrt(self.temperature(fit))
+
+    def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
+        """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""
+        most = NOISIEST if self._calibrated and not other.changes else math.inf
+        return min(_overdispersion(candidate), most)
 
     def _factor(self, change: Change) -> float:
         return self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))[change.shape.course != "constant"]

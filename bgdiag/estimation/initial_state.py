@@ -38,7 +38,14 @@ def first_guess(likelihood: Likelihood) -> tuple[Likelihood, Hypothesis]:
     share = _share(likelihood, run)
     steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
     precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=steps)
-    return replace(likelihood, precision=precision, first_state=guess.hypothesis.state), guess.hypothesis
+    likelihood, guesses = replace(likelihood, precision=precision), [guess.hypothesis]
+    if start := likelihood.noise_model.start:  # where the calibrated cycle begins
+        usual = replace(hypothesis, state=np.array([start.get(name, 0.0) for name in likelihood.program.states]))
+        rows = min(likelihood.rows, _FIRST_ROWS)
+        guesses = sorted(
+            (usual, *guesses), key=lambda g: _costs(likelihood.sweep(g, np.array([0, 2 * rows])), rows).sum()
+        )
+    return replace(likelihood, first_state=guesses[0].state), guesses[0]
 
 
 class _Guess(NamedTuple):

@@ -105,11 +105,12 @@ def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
 
 
 def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
-    """By input and row: how far it lies outside what the healthy runs covered, in widths of that range."""
+    """By input, or for the step between rows, and by row: how far it lies outside what the healthy runs covered, in widths of that range."""
+    courses = ((name, logged_course(record, name), ends) for name, ends in noise_model.ranges.items())
     return {
-        name: np.maximum(np.maximum(low - record.inputs[name], record.inputs[name] - high), 0) / (high - low)
-        for name, (low, high) in noise_model.ranges.items()
-        if name in record.inputs
+        name: np.maximum(np.maximum(low - course, course - high), 0) / (high - low)
+        for name, course, (low, high) in courses
+        if course is not None
     }
 
 
@@ -117,9 +118,11 @@ def range_notes(network: Network, record: Record) -> list[Note]:
     """On each input that leaves the calibrated range."""
     notes = []
     for name, distance in beyond_range(network.noise_model, record).items():
-        if distance.any():
+        if name in network.inputs and distance.any():
             values = float(record.inputs[name][distance.argmax()]), *network.noise_model.ranges[name]
             notes.append(Note("beyond_range", name, values=values, unit=network.inputs[name].unit))
+    if (steps := beyond_range(network.noise_model, record).get(STEP)) is not None and np.median(steps) > 0:
+        notes.append(Note("coarser", times=(network.noise_model.ranges[STEP][1],)))
     return notes
 
 

@@ -229,6 +229,7 @@ class NoiseModel:
     margin: float = 1.0  # every error may be this many times as large: evidence is divided by its square
     profiles: tuple[Curve, ...] = ()
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by input: what the healthy runs covered
+    start: Mapping[str, float] = field(default_factory=dict)  # by state: where a cycle begins, as a first guess
     # Factors on the evidence that an alarm needs. By `part.mode`: for a fault from the start, and for one that sets in.
     thresholds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     scatter: Mapping[str, float] = field(default_factory=dict)  # by sensor: the factor on its errors that is no misfit

@@ -22,7 +22,7 @@ MOST_OUTLIERS = 0.1
 _KEYS = (
     *("delay", "lag", "gains", "offsets", "values"),
     *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
-    *("range", "thresholds", "scatter", "margin"),
+    *("range", "start", "thresholds", "scatter", "margin"),
     *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
 )
 _STATE_SUFFIX = {"C": ".q", "I": ".p", "integrator": ""}
@@ -60,13 +60,17 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         for name, entry in reader.entries(key, meters):
             group: dict[str, Any] = inputs if name in inputs else sensors
             meters[name] = group[name] = replace(group[name], **{key: reader.time(entry, f"{name}.{key}")})
-    ranges = {name: reader.range(entry, name, units[name]) for name, entry in reader.entries("range", inputs)}
+    ranges = {}
+    for name, entry in reader.entries("range", [*inputs, "step"]):
+        ranges[name if name in inputs else STEP] = reader.range(entry, name, units[name if name in inputs else STEP])
+    amounts = {name: mistakes.amount(entry, name) for name, entry in reader.entries("start")}
     noise_model = NoiseModel(
         tuple(_disturbances(reader, graph)),
         outliers,
         margin,
         tuple(reader.curves("noise", "noise_profiles", sensors, units)),
         ranges,
+        {name: amount.si for name, amount in amounts.items() if amount},
         {name: reader.factors(entry, name) for name, entry in reader.entries("thresholds")},
         {name: mistakes.positive(entry, name, 1.0) for name, entry in reader.entries("scatter", sensors)},
     )
