@@ -15,6 +15,8 @@ NoteKind = Literal[
     "outliers",
     "glitches",
     "blank_rows",
+    "switched_off",
+    "frozen",
     "input_spikes",
     "saturation",
     "quantisation",

@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.estimation.signals import Scatter, follows, lone_spikes, peaks, quantum, scatter
+from bgdiag.estimation.dropouts import without_idle_rows, without_input_spikes
+from bgdiag.estimation.signals import FEWEST, Scatter, follows, lone_spikes, peaks, quantum, scatter
 from bgdiag.record import Note, Record
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Network, Sensor
 
-_FEWEST = 12  # readings, to say anything of them
-_LONGEST_BLANK = 5  # rows
 _JUMP = 0.05  # of an input's range: a change that sensors may answer within a row
 
 
@@ -27,7 +26,7 @@ def screen(record: Record, network: "Network", *, keep_spikes: bool = False) -> 
 
     With `keep_spikes` the sensors' spikes stay, for a caller that judges them by the model.
     """
-    record = _without_input_spikes(_as_metered(_without_blank_rows(record, network), network), network)
+    record = without_input_spikes(_as_metered(without_idle_rows(record, network), network), network)
     jumps = np.zeros(len(record.time), bool)
     for name, values in record.inputs.items():
         jumps[1:] |= _jumps(values, network.inputs[name].noise)
@@ -37,7 +36,7 @@ def screen(record: Record, network: "Network", *, keep_spikes: bool = False) -> 
     for name, values in record.readings.items():
         if stated := network.sensors[name].limits:
             limits[name] = stated
-        if np.isfinite(values).sum() < _FEWEST or network.sensors[name].contact:
+        if np.isfinite(values).sum() < FEWEST or network.sensors[name].contact:
             continue
         if (held := _held(values, jumps)).any():
             values = readings[name] = np.where(held, np.nan, values)
@@ -48,7 +47,7 @@ def screen(record: Record, network: "Network", *, keep_spikes: bool = False) -> 
             readings[name][spikes] = np.nan
             skipped[name] = dict(zip(spikes.tolist(), values[spikes].tolist(), strict=True))
             notes.append(Note("spikes", name, tuple(record.time[spikes])))
-        if bounds := trace.limits():
+        if any(map(math.isfinite, bounds := trace.limits())) or name in limits:
             limits[name] = bounds
         if level := trace.noise([record.inputs.get(name) for name in network.inputs]):
             noise[name] = max(level, noise.get(name, 0.0))
@@ -75,19 +74,20 @@ def restored(record: Record, rows: Mapping[str, Collection[int]]) -> Record:
 
 def _as_metered(record: Record, network: "Network") -> Record:
     """With angles unwrapped, and at least the noise of rounding to each stated resolution."""
-    inputs, readings, noise = dict(record.inputs), dict(record.readings), dict(record.noise)
+    inputs, readings = dict(record.inputs), dict(record.readings)
+    noise, input_noise = dict(record.noise), dict(record.input_noise)
     for columns, meters in ((inputs, network.inputs), (readings, network.sensors)):
         for name, values in columns.items():
-            if wraps := meters[name].wraps:
+            meter = meters[name]
+            if meter.wraps:
                 known, columns[name] = np.isfinite(values), values.copy()
-                columns[name][known] = np.unwrap(values[known], period=wraps[1] - wraps[0])
-    for sensor in (network.sensors[name] for name in readings if network.sensors[name].resolution):
-        noise[sensor.name] = max(math.hypot(sensor.noise, sensor.resolution / 12**0.5), noise.get(sensor.name, 0.0))
-    coarse = [signal for signal in network.inputs.values() if signal.resolution and signal.name in inputs]
-    rounding = {s.name: np.full(len(record.time), math.hypot(s.noise, s.resolution / 12**0.5)) for s in coarse}
-    return replace(
-        record, inputs=inputs, readings=readings, noise=noise, input_noise={**rounding, **record.input_noise}
-    )
+                columns[name][known] = np.unwrap(values[known], period=meter.wraps[1] - meter.wraps[0])
+            rounded = math.hypot(meter.noise, meter.resolution / 12**0.5)
+            if meter.resolution and columns is inputs:
+                input_noise.setdefault(name, np.full(len(values), rounded))
+            elif meter.resolution:
+                noise[name] = max(rounded, noise.get(name, 0.0))
+    return replace(record, inputs=inputs, readings=readings, noise=noise, input_noise=input_noise)
 
 
 def _jumps(values: Floats, noise: float) -> Bools:
@@ -102,7 +102,7 @@ def _held(values: Floats, jumps: Bools) -> Bools:
     rows, held = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
     changes = np.diff(values[rows])
     fresh = np.flatnonzero(changes) + 1
-    if len(fresh) < 2 * _FEWEST or jumps[rows[fresh]].mean() > 0.5:
+    if len(fresh) < 2 * FEWEST or jumps[rows[fresh]].mean() > 0.5:
         return held
     gaps, sizes = np.diff(fresh), np.abs(changes[fresh - 1])
     period = int(np.median(gaps))
@@ -113,51 +113,6 @@ def _held(values: Floats, jumps: Bools) -> Bools:
         held[rows] = age % (period + 2) != 0
         held[rows[: fresh[0]]] = True  # their age is not known
     return held
-
-
-def _without_blank_rows(record: Record, network: "Network") -> Record:
-    """A logger writes zeros in every column before its first reading, and when it loses the line."""
-    blank, alive = np.ones(len(record.time), bool), np.zeros(len(record.time), int)
-    for columns, meters in ((record.inputs, network.inputs), (record.readings, network.sensors)):
-        for name, values in columns.items():
-            blank &= values == meters[name].unit.offset
-            alive += np.abs(values - meters[name].unit.offset) > 10 * meters[name].noise
-    edges = np.flatnonzero(np.diff(blank, prepend=False, append=False)).reshape(-1, 2)
-    sudden = np.r_[True, alive >= 2, True]  # in the rows on either side, two channels are far from zero
-    for first, end in edges.tolist():
-        blank[first:end] = end - first <= _LONGEST_BLANK and sudden[first] and sudden[end + 1]
-    if not 0 < blank.sum() <= 1 + 0.02 * len(blank) or len(blank) < _FEWEST:
-        return record
-    return _without_rows(record, blank, [Note("blank_rows", times=tuple(record.time[blank]))])
-
-
-def _without_input_spikes(record: Record, network: "Network") -> Record:
-    """A lone pulse may be a glitch or real. Either way it is right to skip its row, and to find the state anew."""
-    lost, notes = np.zeros(len(record.time), bool), []
-    for name, values in record.inputs.items() if len(record.time) >= _FEWEST else ():
-        noise = network.inputs[name].noise
-        rows = lone_spikes(record.time, values, max(noise, 0.01 * float(np.subtract(*np.percentile(values, (95, 5))))))
-        rest = np.delete(values, rows)
-        beyond = np.maximum(values[rows] - rest.max(), rest.min() - values[rows])
-        unlike_any = (beyond > 0.2 * np.ptp(rest)) & (np.ptp(rest) > 0)  # else a command is as it was given
-        rows = rows[unlike_any | ((noise > 0) & (values[rows] == 0))]  # a meter with noise reads 0 when it drops out
-        if 0 < len(rows) <= 1 + 0.01 * len(values):
-            lost[rows] = True
-            notes.append(Note("input_spikes", name, tuple(record.time[rows])))
-    return _without_rows(record, lost, notes) if lost.any() else record
-
-
-def _without_rows(record: Record, lost: Bools, notes: list[Note]) -> Record:
-    breaks = np.r_[False, lost[:-1]]
-    breaks[list(record.breaks)] = True
-    return replace(
-        record,
-        time=record.time[~lost],
-        inputs={name: values[~lost] for name, values in record.inputs.items()},
-        readings={name: values[~lost] for name, values in record.readings.items()},
-        breaks=tuple(row for row in np.flatnonzero(breaks[~lost]).tolist() if row),
-        notes=(*record.notes, *notes),
-    )
 
 
 class _Trace:
@@ -188,18 +143,27 @@ class _Trace:
         self._step = self.sensor.resolution or quantum(self._values, np.diff(self._jumps) == 0)
         return rows
 
-    def limits(self) -> tuple[float, float] | None:
-        if stated := self.sensor.limits:
-            self._scatter = self._measure((self._values <= stated[0]) | (self._values >= stated[1]))
-            return stated
-        low, high = -self._ceiling(-self._values), self._ceiling(self._values)
-        pinned = (self._values <= low) | (self._values >= high)
-        if not pinned.any():
-            return None
-        self._scatter = self._measure(pinned)
-        at = tuple(filter(math.isfinite, (low, high)))
-        self.notes.append(Note("saturation", self.sensor.name, values=at, unit=self.sensor.unit, count=pinned.sum()))
+    def limits(self) -> tuple[float, float]:
+        """As stated, or as the readings show them. Infinite where there is none."""
+        low, high = self.sensor.limits or (-self._ceiling(-self._values), self._ceiling(self._values))
+        low, high = -math.inf if self._drops_dead(low) else low, math.inf if self._drops_dead(high) else high
+        if (pinned := (self._values <= low) | (self._values >= high)).any():
+            self._scatter = self._measure(pinned)
+            if not self.sensor.limits:
+                at, unit = tuple(filter(math.isfinite, (low, high))), self.sensor.unit
+                self.notes.append(Note("saturation", self.sensor.name, values=at, unit=unit, count=pinned.sum()))
         return low, high
+
+    def _drops_dead(self, limit: float) -> bool:
+        """Whether a limit is zero, and the readings leap to it unprovoked. A sensor that saturates slides there."""
+        if abs(limit - self.sensor.unit.offset) > max(self.sensor.noise, self._scatter.level):
+            return False
+        pinned = self._values <= limit if limit < self._values.max() else self._values >= limit
+        rows = np.flatnonzero(pinned[2:] & ~pinned[1:-1]) + 2
+        leaps, before = (np.abs(self._values[rows - i] - self._values[rows - i - 1]) for i in (0, 1))
+        sudden = leaps > 3 * before + 2 * self._step + 10 * max(self.sensor.noise, self._scatter.level)
+        provoked = (self._jumps[rows] > self._jumps[rows - 2]) & (len(rows) > 1 or not pinned[-1])
+        return bool(pinned.all() or 2 * (sudden & ~provoked).sum() > len(rows))
 
     def noise(self, inputs: Sequence[Floats | None]) -> float | None:
         """The noise that the log shows, if that is clearly more than the model states. None is an input not logged."""
@@ -253,4 +217,4 @@ class _Trace:
 
 
 def _lasts(pinned: Bools) -> bool:
-    return bool(pinned.sum() >= _FEWEST and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())
+    return bool(pinned.sum() >= FEWEST and (pinned[2:] & pinned[1:-1] & pinned[:-2]).any())

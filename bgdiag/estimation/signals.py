@@ -8,6 +8,7 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
 
+FEWEST = 12  # readings, to say anything of them
 _ORDER = 6  # of the differences that take the true signal away
 _MOST_WINDOWS = 4000
 _FEWEST_WINDOWS = 24
@@ -75,7 +76,7 @@ def quantum(values: Floats, calm: Bools) -> float:
     gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
     changes = np.abs(np.diff(values))[calm]
     changes = changes[changes > 0]
-    if len(gaps) < 2 or len(changes) < 3:
+    if not len(gaps) or len(changes) < 3:
         return 0.0
     gaps.sort()
     step = float(gaps[gaps < 1.5 * gaps[len(gaps) // 10]].mean())
@@ -151,3 +152,14 @@ def _stands_out(near: Floats, times: Floats, noise: float) -> Bools:
     return np.asarray(
         (height > _SPIKE * noise) & (height > 5 * (unrest - noise)) & (height > 4 * (follows - 2 * noise))
     )
+
+
+def regular_time(time: Floats) -> Floats:
+    """The steady beat about which the stamps scatter, where rows may be missing. The stamps, if there is none."""
+    steps = np.diff(time)
+    beat = steps[steps < 1.5 * np.median(steps)].mean()
+    for ticks in (np.arange(len(time)), np.r_[0, np.cumsum(np.maximum(np.round(steps / beat), 1))]):
+        line: Floats = np.polyval(np.polyfit(ticks, time - time[0], 1), ticks) + time[0]
+        if np.abs(time - line).max() < 0.6 * beat:
+            return line
+    return time

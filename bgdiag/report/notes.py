@@ -11,6 +11,8 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "outliers": "{subject} has outliers, as in the healthy runs, which are skipped: at {times}.",
     "glitches": "{subject} has brief glitches, which are skipped: at {times}.",
     "blank_rows": "Rows in which every channel drops to 0 are skipped: at {times}.",
+    "switched_off": "Every channel reads 0 from {time[0]} to {time[1]}, as if switched off. That is not judged.",
+    "frozen": "Every channel is frozen from {time[0]} to {time[1]}, as if the logger had stalled. That is not judged.",
     "input_spikes": "The input {subject} has a lone spike at {times}: the rig's state is found anew after it.",
     "saturation": "{subject} seems to saturate at {values} ({count} readings): "
     "there the true value may lie further out.",

@@ -233,6 +233,11 @@ def in_order(table: LogTable, stamps: Stamps, clock: Column) -> Series:
     if len(rows) < len(time) or (len(rows) and rows[0]):
         table, time = table.take(rows), time[rows]
     if not steps.all():
+        if (moved := np.flatnonzero((spaced := _into_holes(time)) != time)).size:
+            where = f"({len(moved)}, the first at {table.place(int(moved[0]))})"
+            notes.append(f"Rows that repeat a time next to a missing one are given that time {where}.")
+        time = spaced
+    if not np.diff(time).all():
         table, time, note = _without_repeats(table, time)
         notes.append(note)
     return Series(table, time, stamps.origin, not stamps.is_axis, notes)
@@ -261,6 +266,22 @@ def _backwards(table: LogTable, stamps: Stamps, clock: Column, before: int, row:
     if stamps.origin and not stamps.origin.tzinfo and 1800 < stamps.seconds[before] - stamps.seconds[row] <= 3600:
         remedy = "If summer time ended here, name the zone, as in --time-zone Europe/Paris. Else sort the rows."
     return table.error(f"time runs backwards in '{clock.name}', from {shown(before)} to {shown(row)}. {remedy}", row)
+
+
+def _into_holes(time: Floats) -> Floats:
+    """A clock that is read too early or too late gives rows one stamp, and leaves a hole that just fits them."""
+    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
+    counts, steps = np.diff(firsts, append=len(time)), np.diff(time[firsts])
+    if len(steps) < 3 or np.median(counts) > 1:
+        return time
+    usual, time = float(np.median(steps)), time.copy()
+    for i in np.flatnonzero(counts > 1).tolist():
+        first, end = firsts[i], firsts[i] + counts[i]
+        for a, b in ((first, end), (first - 1, end - 1)):
+            if a >= 0 and b < len(time) and round((time[b] - time[a]) / usual) == b - a:
+                time[a : b + 1] = np.linspace(time[a], time[b], b - a + 1)
+                break
+    return time
 
 
 def _without_repeats(table: LogTable, time: Floats) -> tuple[LogTable, Floats, str]:

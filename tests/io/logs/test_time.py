@@ -132,6 +132,12 @@ def test_of_a_repeated_time_the_last_value_counts(read):
     assert log.channels[0].values.tolist() == [0, 2, 3, 4] and "line 4" in log.notes[0]
 
 
+@pytest.mark.parametrize("stamps", [[0, 1, 1, 3, 4, 5, 6], [0, 1, 3, 3, 4, 5, 6], [0, 1, 1, 1, 4, 5, 6]])
+def test_a_repeated_time_fills_the_hole_beside_it(read, stamps):
+    log = read(stamps, "t")
+    assert log.time.tolist() == log.channels[0].values.tolist() == list(range(7)) and "missing one" in log.notes[0]
+
+
 def test_the_finer_of_two_clocks_is_used_unless_one_is_named(read):
     rows = [f"2026-03-24 12:00:0{i // 2};{10 + i / 2}" for i in range(6)]
     assert read(rows, "date;time").time.tolist() == [10, 10.5, 11, 11.5, 12, 12.5]

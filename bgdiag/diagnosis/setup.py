@@ -1,0 +1,330 @@
+"""The search for slips of setup: a mismatch that is there throughout may be the log's, and no part's.
+
+Each mend is tried on a short stretch at the log's start, by the likelihood of the healthy rig. Mends are added while
+they help, and then each must stand on its own (stepwise selection; Efroymson, 1960).
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.slips import TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
+from bgdiag.estimation.alignment import aligned, usual_step
+from bgdiag.estimation.dropouts import rows_of, without_idle_rows
+from bgdiag.estimation.fit import CLEAN, Fit, deviations
+from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.estimation.hum import hum_frequency
+from bgdiag.estimation.hypothesis import Change, Shape
+from bgdiag.estimation.initial_state import first_guess
+from bgdiag.estimation.outliers import skipping
+from bgdiag.estimation.preprocess import screen
+from bgdiag.estimation.submodels import Submodels
+from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.network.continuous import Network
+from bgdiag.record import Record
+from bgdiag.results.diagnosis import Slip
+
+_FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 30, 150, 400  # of a stretch
+_MOST_SLIPS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
+# Falls in cost, over the overdispersion that is left. Where the model is rough, that counts the misfit as 20 errors:
+# a mend then must remove a third of it to be followed up, and three quarters to be told.
+_HINT, _PROOF, _TIE = 10, 60, 4
+_NEAR = {"scale": 1.5, "offset": 1.2}  # the log must pin a size down to within this factor
+_RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
+_UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
+
+
+class Mended(NamedTuple):
+    slips: tuple[Slip, ...]
+    network: Network
+    record: Record
+
+
+def mended(network: Network, record: Record, submodels: Submodels | None = None) -> Mended:
+    """The slips in a record as it was read, and the network and record without them.
+
+    `submodels` are those of the network and this record, if they are at hand.
+    """
+    running = without_idle_rows(record, network)
+    if len(running.time) < _FEWEST_ROWS:
+        return Mended((), network, record)
+    submodels = submodels or Submodels(network, record.readings, network.inputs.keys() - record.inputs.keys())
+    with np.errstate(all="ignore"):  # most mends are wrong, and some wildly so
+        mends = _Stretch(submodels, running, _first_rows(running)).mends()
+        if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
+            mends = ()
+    slips = tuple(mend.slip(network) for mend in mends)
+    for mend in mends:
+        network, record = mend.on_network(network), mend.on_record(running, network)
+        running = record
+    return Mended(slips, network, record)
+
+
+def _first_rows(record: Record) -> slice:
+    """About a quarter of the log, so that most faults come later; but from where an input first moves."""
+    rows = int(np.clip(len(record.time) // 4, _USUAL_ROWS, _MOST_ROWS))
+    moves = (np.abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
+    first = min((int(moved.argmax()) for moved in moves if moved.any()), default=0)
+    start = max(min(first - rows // 2, len(record.time) - rows), 0)
+    return slice(start, start + rows)
+
+
+class _Trial(NamedTuple):
+    mends: tuple[Mend, ...]
+    fits: list[Fit]
+    cost: float
+
+    @property
+    def overdispersion(self) -> float:
+        return max(fit.overdispersion for fit in self.fits) if math.isfinite(self.cost) else math.inf
+
+    @property
+    def is_clean(self) -> bool:
+        return math.isfinite(self.cost) and max(map(_mismatch, self.fits)) < (1 + CLEAN) / 2
+
+    def beats(self, other: "_Trial", by: float) -> bool:
+        return other.cost - self.cost > by * self.overdispersion
+
+
+def _best(trials: Iterable[_Trial]) -> _Trial:
+    return min(trials, key=lambda trial: trial.cost, default=_Trial((), [], math.inf))
+
+
+def _mismatch(fit: Fit) -> float:
+    """About 1 for a right model. Parameters may have strayed far to hide a mismatch."""
+    if not math.isfinite(fit.cost):
+        return math.inf
+    return max(fit.overdispersion, float(np.sum(deviations(fit.likelihood, fit.hypothesis) ** 2)) / _PROOF)
+
+
+class _Stretch:
+    """Some rows of a log, on which mends are tried."""
+
+    def __init__(self, submodels: Submodels, record: Record, rows: slice) -> None:
+        self._network, record = submodels.stated, rows_of(record, rows)
+        screened = screen(record, self._network)
+        spikes = {name: np.isin(record.time, screened.time[list(at)]).nonzero()[0] for name, at in screened.spikes.items()}
+        self._record = skipping(record, spikes)
+        self._submodels: dict[tuple[Mend, ...], Submodels] = {(): submodels}
+        read = {name for name, values in self._record.readings.items() if np.isfinite(values).any()}
+        self._pieces = [i for i, piece in enumerate(submodels.pieces) if read.issuperset(piece.network.sensors)]
+        self._pieces = [i for i in self._pieces if read.issuperset(cut.sensor for cut in submodels.pieces[i].cuts)]
+        self._records: dict[tuple[Mend, ...], Record] = {}
+        self._trials: dict[tuple[Mend, ...], _Trial] = {}
+        fits = dict(zip(self._pieces, self._trial().fits, strict=True))
+        self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
+        self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
+
+    def mends(self) -> tuple[Mend, ...]:
+        if not self._pieces:
+            return ()
+        found = self._trial()
+        while len(found.mends) < _MOST_SLIPS and (best := self._step(found)).beats(found, _HINT):
+            found = best
+        while doubtful := [mend for mend in found.mends if not self._stands(mend, found)]:
+            found = self._trial(*(mend for mend in found.mends if mend != doubtful[-1]))
+        return found.mends
+
+    def bears_out(self, mends: Sequence[Mend]) -> bool:
+        """What only holds for a part of the log is no slip."""
+        bare = self._trial()
+        return not self._pieces or bare.overdispersion > CLEAN or not bare.beats(self._trial(*mends), _PROOF)
+
+    def _trial(self, *mends: Mend) -> _Trial:
+        if mends in self._trials:
+            return self._trials[mends]
+        network, submodels = self._network, self._lagging(tuple(mend for mend in mends if mend.kind == "lag"))
+        for mend in mends:
+            network = mend.on_network(network) if mend.kind == "delay" else network
+        record = aligned(self._screened(tuple(mend for mend in mends if mend.kind not in ("delay", "lag"))), network)
+        fits, pieces = [], submodels.pieces if submodels.local == self._lagging(()).local else []
+        for i, piece in enumerate(self._pieces if pieces else ()):
+            likelihood = submodels.likelihood(pieces[piece], record)
+            before = self._trial(*mends[:-1]).fits[i] if mends else None
+            if before and math.isfinite(before.cost) and mends[-1].kind in ("delay", "jitter", "hum"):
+                likelihood, guess = likelihood.like(before.likelihood, before.hypothesis)
+            else:
+                likelihood, guess = first_guess(likelihood)
+            fits.append(optimise(likelihood, guess, to_beat=before.cost if before else math.inf))
+        return self._trials.setdefault(mends, self._scored(mends, fits))
+
+    def _screened(self, mends: tuple[Mend, ...]) -> Record:
+        if mends not in self._records:
+            record = self._record
+            for mend in mends:
+                record = mend.on_record(record, self._network)
+            self._records[mends] = screen(record, self._network, keep_spikes=True)
+        return self._records[mends]
+
+    def _lagging(self, lags: tuple[Mend, ...]) -> Submodels:
+        """Only a lag changes the laws, which must then be compiled."""
+        if lags not in self._submodels:
+            others = self._lagging(lags[:-1])
+            self._submodels[lags] = Submodels(lags[-1].on_network(others.stated), others.measured, others.unknown)
+        return self._submodels[lags]
+
+    @staticmethod
+    def _scored(mends: tuple[Mend, ...], fits: list[Fit]) -> _Trial:
+        """A fit's cost leaves out the readings' own noise, which screening may raise to cover a slip."""
+        signals = [fit.likelihood.signals for fit in fits]
+        noise = sum(2 * np.isfinite(s.readings).sum(0) @ np.log(s.noise) for s in signals)
+        return _Trial(mends, fits, sum(fit.cost for fit in fits) + noise if fits else math.inf)
+
+    def _step(self, found: _Trial) -> _Trial:
+        """With the best further mend, or the first that leaves nothing to be desired."""
+        best = found
+        for trial in self._candidates(found):
+            if (best := _best([best, trial])).is_clean and best.beats(found, _HINT):
+                break
+        return best
+
+    def _candidates(self, found: _Trial) -> Iterator[_Trial]:
+        tried = {(mend.kind, mend.columns) for mend in found.mends}
+
+        def trials(mends: Iterable[Mend]) -> Iterator[_Trial]:
+            return (self._trial(*found.mends, mend) for mend in mends if (mend.kind, mend.columns) not in tried)
+
+        yield _best(trials(self._flaws()))
+        if found.is_clean:
+            return
+        inputs, sensors = self._columns(found)
+        singles = [(name,) for name in (*sensors, *inputs)]
+        units = {c: meter_of(self._network, c[0]).unit for c in (*singles, *map(self._with_same_unit, singles))}
+        gross = self._network.calibrated or any(map(_is_far_off, found.fits))
+        pairs = itertools.combinations([name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2)
+        yield from trials(Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,])
+        yield from trials(mend for columns, unit in units.items() for mend in other_zeros(columns, unit))
+        if gross:
+            yield from trials(Mend("sign", columns, -1.0) for columns in singles)
+            times = TIME_UNITS if self._record.start is None else {}
+            yield _best(trials(Mend("time", factor=factor, unit=unit) for unit, factor in times.items()))
+            rungs = [_best(trials(Mend("scale", columns, factor) for factor in _RUNGS)) for columns in units]
+            for rung in sorted((rung for rung in rungs if rung.beats(found, 1)), key=lambda rung: rung.cost)[:3]:
+                yield self._descent(rung, other_scales(rung.mends[-1].columns, units[rung.mends[-1].columns]))
+        shifted = [c for c in dict.fromkeys([*singles, tuple(self._record.inputs)]) if c and ("delay", c) not in tried]
+        if (late := _best(self._shifted(found, columns) for columns in shifted)).beats(found, _HINT):
+            yield _best(self._timings(late))
+
+    def _flaws(self) -> Iterator[Mend]:
+        """Those that the log shows without any model."""
+        record, tones = self._record, dict[int, tuple[float, list[str]]]()
+        yield from filter(None, [jitter(record.time)])
+        for name, values in {**record.inputs, **record.readings}.items():
+            if frequency := hum_frequency(record.time, values):
+                cycles = frequency * np.ptp(record.time)
+                key = next((key for key in tones if abs(key - cycles) < 1.5), round(cycles))
+                tones.setdefault(key, (frequency, []))[1].append(name)
+        for frequency, names in tones.values():
+            for columns in dict.fromkeys([tuple(names), tuple(name for name in names if name in record.readings)]):
+                yield from [Mend("hum", columns, seconds=1 / frequency)] * bool(columns)
+
+    def _columns(self, found: _Trial) -> tuple[list[str], list[str]]:
+        """The inputs that matter here, and the sensors that fit worst."""
+        errors: dict[str, float] = {}
+        for fit in found.fits:
+            sums = fit.sums.misfit.sum(0)
+            errors |= dict(zip(fit.likelihood.sensors, np.nan_to_num(sums[:, SQUARES] / sums[:, COUNT]), strict=False))
+        worst = sorted(errors, key=lambda name: -errors[name])[:_MOST_SENSORS]
+        read = {name for fit in found.fits for name in fit.likelihood.network.inputs}
+        inputs = [name for name, values in self._record.inputs.items() if name in read and values.any()]
+        sensors = [name for name in self._record.readings if name in worst and not self._network.sensors[name].contact]
+        return inputs[:_MOST_SENSORS], sensors
+
+    def _with_same_unit(self, column: tuple[str]) -> tuple[str, ...]:
+        names = self._record.inputs if column[0] in self._record.inputs else self._record.readings
+        unit = meter_of(self._network, column[0]).unit
+        return tuple(name for name in names if meter_of(self._network, name).unit == unit)
+
+    def _descent(self, rung: _Trial, slips: list[Mend]) -> _Trial:
+        """Downhill from a rung, along the factors in their order."""
+        *others, start = rung.mends
+        at = int(np.argmin([abs(math.log(slip.factor / start.factor)) for slip in slips]))
+        while True:
+            near = [i for i in range(at - 2, at + 3) if 0 <= i < len(slips)]
+            best = min(near, key=lambda i: (self._trial(*others, slips[i]).cost, i != at))
+            if best == at:
+                return self._trial(*others, slips[at])
+            at = best
+
+    def _late(self, others: Sequence[Mend], columns: tuple[str, ...], rows: float) -> _Trial:
+        step = usual_step(self._record.time) / math.prod(mend.factor for mend in others if mend.kind == "time")
+        return self._trial(*others, Mend("delay", columns, seconds=rows * step, rows=rows))
+
+    def _shifted(self, found: _Trial, columns: tuple[str, ...]) -> _Trial:
+        """By a row either way, and by twice as many while that helps."""
+        best = _best(self._late(found.mends, columns, rows) for rows in (-1, 1))
+        while best.cost < found.cost and abs(rows := 2 * best.mends[-1].rows) < len(self._record.time) / 3:
+            if (further := self._late(found.mends, columns, rows)).cost >= best.cost:
+                break
+            best = further
+        return best
+
+    def _timings(self, best: _Trial) -> Iterator[_Trial]:
+        """The delay to a part of a row, unless whole rows do as well; and a lag, which looks like one at first."""
+        *others, delay = best.mends
+        whole, stride = best, abs(delay.rows) / 2
+        while stride > 0.05:
+            near = (best.mends[-1].rows + stride * way for way in (-1, 1))
+            best = _best([best, *(self._late(others, delay.columns, rows) for rows in near)])
+            whole, stride = best if stride >= 1 else whole, stride / 2
+        best = best if best.beats(whole, 2 * _TIE) else whole
+        delay, meter = best.mends[-1], meter_of(self._network, delay.columns[0])
+        if self._network.calibrated and delay.seconds > 0 and meter.name in self._record.inputs:
+            return  # it was as quick as the model once, so a part has slowed down
+        yield best
+        if delay.seconds > 0 and not (delay.columns[1:] or meter.lag or self._network.calibrated):
+            lag = self._trial(*others, Mend("lag", delay.columns, seconds=delay.seconds))
+            name = f"{meter.name}.lag"
+            for fit in (fit for fit in lag.fits if name in fit.likelihood.index):
+                if (seconds := float(fit.hypothesis.parameters[fit.likelihood.index[name]])) > 0 and lag.beats(best, _HINT):
+                    yield self._trial(*others, Mend("lag", delay.columns, seconds=seconds))
+
+    def _stands(self, mend: Mend, found: _Trial) -> bool:
+        """It is needed, the log pins its size down, the result makes sense, and no part's fault does as well."""
+        others = [other for other in found.mends if other != mend]
+        without = self._trial(*others)
+        if mend.kind in ("jitter", "hum") and found.overdispersion <= CLEAN:
+            return found.beats(without, _HINT)
+        if not found.beats(without, _PROOF) or any(_unexplained(fit).mean() > _UNEXPLAINED for fit in found.fits):
+            return False
+        for ratio in (_NEAR[mend.kind], 1 / _NEAR[mend.kind]) if mend.kind in _NEAR else ():
+            near = replace(mend, factor=mend.factor * ratio) if mend.kind == "scale" else replace(mend, offset=mend.offset * ratio)
+            if not found.beats(self._trial(*others, near), 1):
+                return False
+        return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
+
+    def _faults(self, healthy: _Trial, mend: Mend) -> Iterator[_Trial]:
+        """Each way to fail, from the start; but for those that are the slip itself by another name."""
+        for i, fit in enumerate(healthy.fits):
+            for part, mode in fit.likelihood.modes if math.isfinite(fit.cost) else ():
+                guess = replace(fit.hypothesis, changes=(Change(part, mode, Shape(), 0.0),))
+                rival = optimise(fit.likelihood, guess)
+                at = fit.likelihood.index[mode.parameter]
+                value = rival.hypothesis.parameters[at] + rival.hypothesis.changes[0].size
+                if mode.kind == "scale" and mend.kind in ("scale", "time") and value * fit.likelihood.nominal[at] > 0:
+                    apart = abs(math.log(value / fit.likelihood.nominal[at])) - abs(math.log(mend.factor))
+                    if abs(apart) < math.log(_NEAR["scale"]):
+                        continue
+                if not (mend.kind == "offset" and mode.name == "bias" and part in mend.columns):
+                    yield self._scored(healthy.mends, [*healthy.fits[:i], rival, *healthy.fits[i + 1 :]])
+
+
+def _unexplained(fit: Fit) -> Floats:
+    """By sensor, the share of its variance that is left beyond the noise."""
+    signals, sums = fit.likelihood.signals, fit.sums.misfit.sum(0)
+    variance = np.maximum(np.nanvar(signals.readings, axis=0) / signals.noise**2, 1)
+    return np.asarray((sums[:, SQUARES] / sums[:, COUNT] - CLEAN) / variance)
+
+
+def _is_far_off(fit: Fit) -> bool:
+    """A wrong sign or unit leaves much unexplained, or takes a parameter to a multiple of its value."""
+    if not math.isfinite(fit.cost):
+        return True
+    stated, fitted = (values[fit.likelihood.assumed_at] for values in (fit.likelihood.nominal, fit.hypothesis.parameters))
+    strayed = np.abs(fitted - stated) > 0.6 * np.abs(stated) + 3 * fit.likelihood.tolerances
+    return bool(strayed.any() or _unexplained(fit).max() > _UNEXPLAINED / 5)

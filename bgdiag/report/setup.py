@@ -1,0 +1,98 @@
+"""Slips of setup, and what was judged, in plain words."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from bgdiag.report.text import time_text
+from bgdiag.results.diagnosis import Amount, Coverage, Slip, SlipKind, Span
+from bgdiag.wording import listing
+
+if TYPE_CHECKING:
+    from bgdiag.network.continuous import Input, Sensor
+
+BLANK = "Every channel reads 0 from the first row to the last."
+BLANK_REMEDY = "Check that the logger was connected and the rig switched on."
+NOTHING_JUDGED = "Nothing was judged."
+AT_REST = "No input ever leaves 0, so parts that only act when the rig is driven were not tested."
+
+
+def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: str) -> Slip:
+    """`size` is a factor, an offset in the meters' unit, or a time. `unit` is the one that the numbers seem to be in."""
+    columns = tuple(meter.name for meter in meters)
+    names, many = listing(columns), len(meters) > 1
+    are, amount = "are" if many else "is", None
+    times = f"{max(size, 1 / size):.4g} times too {'large' if size > 1 else 'small'}" if size > 0 else ""
+    if kind == "swapped":
+        message = f"{names} are swapped."
+        lines = (f"{a.name} `column: {b.column}`" for a, b in zip(meters, meters[::-1], strict=True))
+        remedy = f"Swap their wires or headers, or give {listing(list(lines))} in the model."
+    elif kind == "sign":
+        message = f"{names} has its sign reversed."
+        where = "in its `measures`" if hasattr(meters[0], "measures") else "wherever the model uses it"
+        remedy = f"Swap its wires, or turn the sign {where}."
+    elif kind == "time":
+        message, amount = f"The times are {times}" + (f", as if in {unit}." if unit else "."), Amount(size, "")
+        option = f"give `--time-unit {unit}`" if unit else "`--time-unit`"
+        remedy = f"Correct the unit in the time's header, or {option}."
+    elif kind in ("scale", "offset"):
+        stated = meters[0].unit.text
+        if kind == "scale":
+            message, amount = f"The numbers of {names} are {times}", Amount(size, "")
+        else:
+            message, amount = f"The zero of {names} is off by {size:+.4g} {unit or stated}", Amount(size, unit or stated)
+        message += f", as if {unit} were read as {stated}." if unit else "."
+        line = f", or if it has none give {names} `unit: {unit}` in the model" if unit else " or in the model"
+        remedy = f"Correct the unit in the log's header{line}."
+        if kind == "offset" and not unit:
+            message += f" The log seems to have {'absolute' if size > 0 else 'gauge'} pressure, and the model not."
+            sensor = hasattr(meters[0], "measures")
+            where = "to its `measures`" if sensor else "wherever the model uses it"
+            remedy = f"Add `{'+' if (size > 0) == sensor else '-'} 101.325 kPa` {where}."
+        remedy += " If the unit is right, the meter or its source is off by just that much."
+    elif kind in ("delay", "lag"):
+        amount, sensor = Amount(size, "s"), hasattr(meters[0], "measures")
+        if kind == "lag":
+            who = f"{names} follows the rig" if sensor else f"The rig follows {names}"
+            message = f"{who} through a filter of {size:.3g} s."
+        else:
+            message = f"{names} {are} logged {abs(size):.3g} s {'late' if (size > 0) == sensor else 'early'}."
+        stated_time = getattr(meters[0], kind)
+        total = size + (stated_time.value if stated_time else 0.0)
+        remedy = f"Give {names} `{kind}: {total:.4g} s` in the model"
+        remedy += "." if sensor or size < 0 else ", unless the part that it drives should be quicker than that."
+    elif kind == "hum":
+        message, amount = f"{names} {'carry' if many else 'carries'} a hum of {1 / size:.3g} Hz.", Amount(1 / size, "Hz")
+        remedy = "It is filtered out. If the rig does not vibrate at that rate, look at the shielding."
+    else:
+        message, amount = f"The time stamps jitter by {size:.2g} s, but the sampling is steady.", Amount(size, "s")
+        remedy = "The rows are taken to be evenly spaced."
+    return Slip(kind, columns, amount, message, remedy)
+
+
+def agreement(judged: Sequence[Coverage], start: datetime | None) -> str:
+    """Sensors that were judged over about the same spans are told together."""
+    length = max(c.spans[-1][1] for c in judged) - min(c.spans[0][0] for c in judged)
+    groups: dict[tuple[Span, ...], list[str]] = {}
+    for coverage in judged:
+        alike = (spans for spans in groups if _alike(spans, coverage.spans, 0.02 * length))
+        groups.setdefault(next(alike, coverage.spans), []).append(coverage.sensor)
+    (spans, names), *others = groups.items()
+    first = f"{listing(names)} {'agree' if names[1:] else 'agrees'} with the model, within noise and tolerances,"
+    rest = (f"; {listing(names)} {_spans(spans, start)}" for spans, names in others)
+    return f"{first} {_spans(spans, start)}{''.join(rest)}."
+
+
+def _alike(some: Sequence[Span], others: Sequence[Span], within: float) -> bool:
+    edges = (pair for spans in zip(some, others, strict=False) for pair in zip(*spans, strict=True))
+    return len(some) == len(others) and all(abs(a - b) <= within for a, b in edges)
+
+
+def _spans(spans: Sequence[Span], start: datetime | None) -> str:
+    def told(first: float, last: float) -> str:
+        first_text, last_text = (time_text(round(time, 9) + 0.0, start) for time in (first, last))
+        return f"from {first_text} to {last_text}" if last > first else f"at {first_text}"
+
+    if spans[3:]:
+        return f"in {len(spans)} stretches {told(spans[0][0], spans[-1][1])}"
+    return listing([told(*span) for span in spans])
