@@ -332,19 +332,11 @@ class Rig:
         part only for its own time. `readings` adds probes that were read once, at the log's last row. `progress` is
         called with the stage and the share of it that is done.
         """
-        from bgdiag.diagnosis.diagnose import diagnosis
         from bgdiag.diagnosis.focusing import check_rule
         from bgdiag.diagnosis.options import Options
-        from bgdiag.io.matching import read_record
-        from bgdiag.record import Record
-        from bgdiag.report.logged import as_logged
 
         check_rule(rule := 3 if rule is None else rule)
-        record = log if isinstance(log, Record) else read_record(log, self.network)
-        examination = self._diagnoser.examination(
-            record, false_alarm_rate, readings, progress, Options(rule, intermittent)
-        )
-        return as_logged(diagnosis(examination), record, self.network.sensors)
+        return self._diagnoser.diagnosis(log, false_alarm_rate, readings, progress, Options(rule, intermittent))
 
     @on_one_thread
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":

@@ -7,7 +7,7 @@ import numpy as np
 from bgdiag.arrays import Floats
 from bgdiag.estimation.dropouts import from_zero
 from bgdiag.estimation.signals import FEWEST
-from bgdiag.io.aligning import GAP
+from bgdiag.io.alignment import GAP
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.report import setup

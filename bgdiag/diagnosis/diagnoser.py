@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from bgdiag.diagnosis.coverage import blank, with_coverage
+from bgdiag.diagnosis.diagnose import diagnosis
 from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.diagnosis.options import Options
+from bgdiag.diagnosis.setup import mended
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.noise_model import range_notes
@@ -20,6 +23,8 @@ from bgdiag.estimation.transients import with_transients
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
+from bgdiag.report.logged import as_logged
+from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.units import to_si
 from bgdiag.wording import listing
 
@@ -32,6 +37,16 @@ class Diagnoser:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._submodels: dict[object, Submodels] = {}
+
+    def diagnosis(self, log: Any, *arguments: Any) -> Diagnosis:
+        """Of the log with its slips of setup mended. The `arguments` are those of `examination`."""
+        record = log if isinstance(log, Record) else read_record(log, self._network)
+        if nothing := blank(record, self._network):
+            return nothing
+        slips, network, record = mended(self._network, record, self.submodels(record))
+        examination = (self if network is self._network else Diagnoser(network)).examination(record, *arguments)
+        result = with_coverage(diagnosis(examination), examination.record, network)
+        return as_logged(replace(result, setup=slips), record, network.sensors)
 
     def examination(
         self,

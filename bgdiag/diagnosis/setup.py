@@ -51,9 +51,10 @@ def mended(network: Network, record: Record, submodels: Submodels | None = None)
     `submodels` are those of the network and this record, if they are at hand.
     """
     running = without_idle_rows(record, network)
-    if len(running.time) < _FEWEST_ROWS:
+    unknown = [name for name in network.inputs if name not in record.inputs]
+    if len(running.time) < _FEWEST_ROWS or len(unknown) >= len(record.readings):
         return Mended((), network, record)
-    submodels = submodels or Submodels(network, record.readings, network.inputs.keys() - record.inputs.keys())
+    submodels = submodels or Submodels(network, record.readings, unknown)
     with np.errstate(all="ignore"):  # most mends are wrong, and some wildly so
         mends = _Stretch(submodels, running, _first_rows(running)).mends()
         if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
