@@ -1,6 +1,7 @@
 """What a diagnosis rests on: the spans in which each sensor was judged, and the gaps in which nothing was."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def blank(record: Record, network: Network) -> Diagnosis | None:
     )
 
 
-def with_coverage(result: Diagnosis, record: Record, network: Network) -> Diagnosis:
+def with_coverage(result: Diagnosis, record: Record) -> Diagnosis:
     """`record` is the one that was judged."""
     times = {name: record.time[np.isfinite(values)] for name, values in record.readings.items()}
     times = {name: time for name, time in times.items() if time.size}
@@ -44,13 +45,10 @@ def with_coverage(result: Diagnosis, record: Record, network: Network) -> Diagno
     )
     if result.verdict != "healthy":
         return result
-    logged = [name for name in network.inputs if name in record.inputs]
-    at_rest = bool(logged) and all((record.inputs[name] == network.inputs[name].unit.offset).all() for name in logged)
     return replace(
         result,
         checks=tuple(replace(check, confirmations=spans.get(check.sensor, ())) for check in result.checks),
-        reasons=(setup.agreement(result.judged, result.start),),
-        warnings=(*result.warnings, *[setup.AT_REST] * at_rest),
+        reasons=(setup.agreement(result.judged, result.start), *result.reasons),
     )
 
 
@@ -68,7 +66,7 @@ def _with_onset_span(fault: Fault, times: dict[str, Floats]) -> Fault:
         return fault
     time = times.get(fault.suspects[0].component, np.unique(np.concatenate(list(times.values()))))
     spans, at = _spans(time), int(time.searchsorted(fault.onset))
-    for (_, begins), (ends, _) in zip(spans, spans[1:], strict=False):
+    for (_, begins), (ends, _) in pairwise(spans):
         if abs(at - time.searchsorted(ends)) <= _EDGE:
             return replace(fault, onset_span=(min(begins, fault.onset), max(ends, fault.onset)))
     return fault

@@ -78,14 +78,13 @@ def _without_fault(examination: Examination) -> Diagnosis:
     record, submodels = examination.record, examination.submodels
     drifting = [test for test in _drift(examination, all_integrators=False) if test.drifts]
     unseen = unseen_parts(examination.healthy, submodels.network.parts, examination.fault_model)
-    agreed = tuple(map(reasons.drift, drifting)) or (reasons.agreement(submodels.measured),)
     return Diagnosis(
         verdict="drift" if drifting else "healthy",
         unseen=tuple(unseen),
         drift=tuple(drifting),
         assumptions=tuple(reasons.assumption("integrator", test.integrator) for test in drifting),
         checks=tuple(_confirmations(examination)),
-        reasons=(*agreed, *[reasons.unseen(unseen)] * bool(unseen)),
+        reasons=(*map(reasons.drift, drifting), *[reasons.unseen(unseen)] * bool(unseen)),
         warnings=(*notes_text(record.notes), *_warnings(examination.healthy)),
         log=record.source,
         start=record.start,

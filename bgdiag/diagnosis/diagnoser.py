@@ -45,7 +45,7 @@ class Diagnoser:
             return nothing
         slips, network, record = mended(self._network, record, self.submodels(record))
         examination = (self if network is self._network else Diagnoser(network)).examination(record, *arguments)
-        result = with_coverage(diagnosis(examination), examination.record, network)
+        result = with_coverage(diagnosis(examination), examination.record)
         return as_logged(replace(result, setup=slips), record, network.sensors)
 
     def examination(

@@ -34,7 +34,8 @@ _MOST_SLIPS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
 # Falls in cost, over the overdispersion that is left. Where the model is rough, that counts the misfit as 20 errors:
 # a mend then must remove a third of it to be followed up, and three quarters to be told.
 _HINT, _PROOF, _TIE = 10, 60, 4
-_NEAR = {"scale": 1.5, "offset": 1.2}  # the log must pin a size down to within this factor
+_NEAR = {"scale": 1.5, "offset": 1.2, "delay": 2}  # the log must pin a size down to within this factor
+_MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as far
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
 
@@ -109,7 +110,9 @@ class _Stretch:
     def __init__(self, submodels: Submodels, record: Record, rows: slice) -> None:
         self._network, record = submodels.stated, rows_of(record, rows)
         screened = screen(record, self._network)
-        spikes = {name: np.isin(record.time, screened.time[list(at)]).nonzero()[0] for name, at in screened.spikes.items()}
+        spikes = {
+            name: np.isin(record.time, screened.time[list(at)]).nonzero()[0] for name, at in screened.spikes.items()
+        }
         self._record = skipping(record, spikes)
         self._submodels: dict[tuple[Mend, ...], Submodels] = {(): submodels}
         read = {name for name, values in self._record.readings.items() if np.isfinite(values).any()}
@@ -125,7 +128,9 @@ class _Stretch:
         if not self._pieces:
             return ()
         found = self._trial()
-        while len(found.mends) < _MOST_SLIPS and (best := self._step(found)).beats(found, _HINT):
+        for _ in range(_MOST_SLIPS):
+            if not ((best := self._step(found)).beats(found, _HINT) and self._is_pinned(best)):
+                break
             found = best
         while doubtful := [mend for mend in found.mends if not self._stands(mend, found)]:
             found = self._trial(*(mend for mend in found.mends if mend != doubtful[-1]))
@@ -147,10 +152,12 @@ class _Stretch:
         for i, piece in enumerate(self._pieces if pieces else ()):
             likelihood = submodels.likelihood(pieces[piece], record)
             before = self._trial(*mends[:-1]).fits[i] if mends else None
-            if before and math.isfinite(before.cost) and mends[-1].kind in ("delay", "jitter", "hum"):
+            if before is None or not math.isfinite(before.cost):
+                likelihood, guess = first_guess(likelihood)
+            elif mends[-1].kind in ("delay", "jitter", "hum") or likelihood.diffuse:  # its spread must stay the same
                 likelihood, guess = likelihood.like(before.likelihood, before.hypothesis)
             else:
-                likelihood, guess = first_guess(likelihood)
+                likelihood, guess = first_guess(likelihood, before.likelihood.precision.most_steps / 3)
             fits.append(optimise(likelihood, guess, to_beat=before.cost if before else math.inf))
         return self._trials.setdefault(mends, self._scored(mends, fits))
 
@@ -197,7 +204,10 @@ class _Stretch:
         singles = [(name,) for name in (*sensors, *inputs)]
         units = {c: meter_of(self._network, c[0]).unit for c in (*singles, *map(self._with_same_unit, singles))}
         gross = self._network.calibrated or any(map(_is_far_off, found.fits))
-        pairs = itertools.combinations([name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2)
+        gross &= not any(mend.kind in ("delay", "lag") for mend in found.mends)  # it would have been found before them
+        pairs = itertools.combinations(
+            [name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2
+        )
         yield from trials(Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,])
         yield from trials(mend for columns, unit in units.items() for mend in other_zeros(columns, unit))
         if gross:
@@ -208,7 +218,10 @@ class _Stretch:
             for rung in sorted((rung for rung in rungs if rung.beats(found, 1)), key=lambda rung: rung.cost)[:3]:
                 yield self._descent(rung, other_scales(rung.mends[-1].columns, units[rung.mends[-1].columns]))
         shifted = [c for c in dict.fromkeys([*singles, tuple(self._record.inputs)]) if c and ("delay", c) not in tried]
-        if (late := _best(self._shifted(found, columns) for columns in shifted)).beats(found, _HINT):
+        shifts = [self._shifted(found, columns) for columns in shifted]
+        usual = _best(t for t in shifts if t.mends[-1].seconds > 0 or t.mends[-1].columns[0] in self._record.inputs)
+        late = _best(shifts) if _best(shifts).beats(usual, _HINT) else usual  # a sensor is seldom ahead of its time
+        if late.beats(found, _HINT):
             yield _best(self._timings(late))
 
     def _flaws(self) -> Iterator[Mend]:
@@ -259,7 +272,7 @@ class _Stretch:
     def _shifted(self, found: _Trial, columns: tuple[str, ...]) -> _Trial:
         """By a row either way, and by twice as many while that helps."""
         best = _best(self._late(found.mends, columns, rows) for rows in (-1, 1))
-        while best.cost < found.cost and abs(rows := 2 * best.mends[-1].rows) < len(self._record.time) / 3:
+        while best.cost < found.cost and abs(rows := 2 * best.mends[-1].rows) <= _MOST_LATE:
             if (further := self._late(found.mends, columns, rows)).cost >= best.cost:
                 break
             best = further
@@ -282,21 +295,25 @@ class _Stretch:
             lag = self._trial(*others, Mend("lag", delay.columns, seconds=delay.seconds))
             name = f"{meter.name}.lag"
             for fit in (fit for fit in lag.fits if name in fit.likelihood.index):
-                if (seconds := float(fit.hypothesis.parameters[fit.likelihood.index[name]])) > 0 and lag.beats(best, _HINT):
+                if (seconds := float(fit.hypothesis.parameters[fit.likelihood.index[name]])) > 0 and lag.beats(
+                    best, _HINT
+                ):
                     yield self._trial(*others, Mend("lag", delay.columns, seconds=seconds))
 
+    def _is_pinned(self, trial: _Trial) -> bool:
+        """A dead pump would pass for an input that is a thousand times too large, but as well for two thousand."""
+        *others, mend = trial.mends
+        ratios = (_NEAR[mend.kind], 1 / _NEAR[mend.kind]) if mend.kind in _NEAR else ()
+        return all(trial.beats(self._trial(*others, mend.times(ratio)), 1) for ratio in ratios)
+
     def _stands(self, mend: Mend, found: _Trial) -> bool:
-        """It is needed, the log pins its size down, the result makes sense, and no part's fault does as well."""
+        """It is needed, the result makes sense, and no part's fault does as well."""
         others = [other for other in found.mends if other != mend]
         without = self._trial(*others)
         if mend.kind in ("jitter", "hum") and found.overdispersion <= CLEAN:
             return found.beats(without, _HINT)
         if not found.beats(without, _PROOF) or any(_unexplained(fit).mean() > _UNEXPLAINED for fit in found.fits):
             return False
-        for ratio in (_NEAR[mend.kind], 1 / _NEAR[mend.kind]) if mend.kind in _NEAR else ():
-            near = replace(mend, factor=mend.factor * ratio) if mend.kind == "scale" else replace(mend, offset=mend.offset * ratio)
-            if not found.beats(self._trial(*others, near), 1):
-                return False
         return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
 
     def _faults(self, healthy: _Trial, mend: Mend) -> Iterator[_Trial]:
@@ -326,6 +343,8 @@ def _is_far_off(fit: Fit) -> bool:
     """A wrong sign or unit leaves much unexplained, or takes a parameter to a multiple of its value."""
     if not math.isfinite(fit.cost):
         return True
-    stated, fitted = (values[fit.likelihood.assumed_at] for values in (fit.likelihood.nominal, fit.hypothesis.parameters))
+    stated, fitted = (
+        values[fit.likelihood.assumed_at] for values in (fit.likelihood.nominal, fit.hypothesis.parameters)
+    )
     strayed = np.abs(fitted - stated) > 0.6 * np.abs(stated) + 3 * fit.likelihood.tolerances
     return bool(strayed.any() or _unexplained(fit).max() > _UNEXPLAINED / 5)

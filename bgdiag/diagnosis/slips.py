@@ -74,6 +74,11 @@ class Mend:
         only_new = _with_meters(network, lambda meter: {"lag": None} | timed(meter))
         return replace(with_lags(only_new)[0], inputs=mended.inputs, sensors=mended.sensors)
 
+    def times(self, ratio: float) -> "Mend":
+        if self.kind == "scale":
+            return replace(self, factor=ratio * self.factor)
+        return replace(self, offset=ratio * self.offset, seconds=ratio * self.seconds, rows=ratio * self.rows)
+
     @property
     def _tolerance(self) -> float:
         """It leaves the last digits to the fit of the whole log. A shift by whole rows is exact."""
@@ -117,7 +122,9 @@ def other_zeros(columns: tuple[str, ...], unit: Unit) -> Iterator[Mend]:
         yield from (Mend("offset", columns, offset=sign * _ATMOSPHERE / unit.scale) for sign in (1, -1))
     for other in (parse(text).unit for text in ("K", "degC", "degF") if _is_like(unit, "K")):
         if other.offset != unit.offset:
-            yield Mend("offset", columns, unit.scale / other.scale, (unit.offset - other.offset) / other.scale, other.text)
+            yield Mend(
+                "offset", columns, unit.scale / other.scale, (unit.offset - other.offset) / other.scale, other.text
+            )
 
 
 def jitter(time: Floats) -> Mend | None:

@@ -39,6 +39,8 @@ def _zeros(record: Record, network: Network) -> tuple[Bools, list[Note]]:
     read = np.isfinite(list(record.readings.values()))
     lost, sudden = np.zeros(len(record.time), bool), np.r_[True, (sizes > _FAR * noise).sum(0) >= 2, True]
     runs = [(a, b) for a, b in _runs(~sizes.any(0)) if sudden[a] and sudden[b + 1] and read[:, a:b].any()]
+    level = np.r_[False, False, ~np.diff(sizes).any(0), False, False]  # beside a long run: the zeros are just as exact
+    runs = [(a, b) for a, b in runs if b - a <= _BRIEF or not (level[a] or level[b + 2])]
     if len(runs) > 1 + 0.02 * len(lost):  # so often, it is what the rig does
         return lost, []
     for a, b in runs:

@@ -23,12 +23,12 @@ _FIRST_ROWS = 150
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
 
-def first_guess(likelihood: Likelihood) -> tuple[Likelihood, Hypothesis]:
+def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps) -> tuple[Likelihood, Hypothesis]:
     """The likelihood with a fitting precision and its `first_state`, and the guess."""
     hypothesis = likelihood.nominal_hypothesis()
     if not hypothesis.state.size:
         return likelihood, hypothesis
-    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=Precision.most_steps))
+    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=most_steps))
     guess = _tracked(likelihood, _from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = _from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
@@ -37,7 +37,7 @@ def first_guess(likelihood: Likelihood) -> tuple[Likelihood, Hypothesis]:
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
     steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
-    precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=steps)
+    precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=min(steps, most_steps))
     likelihood, guesses = replace(likelihood, precision=precision), [guess.hypothesis]
     if start := likelihood.noise_model.start:  # where the calibrated cycle begins
         usual = replace(hypothesis, state=np.array([start.get(name, 0.0) for name in likelihood.program.states]))

@@ -22,11 +22,6 @@ _MOST_CHECKS = 4
 _ABOUT = 0.05  # of the log's length: times that are closer than this are told as one
 
 
-def agreement(sensors: Sequence[str]) -> str:
-    verb = "agree" if sensors[1:] else "agrees"
-    return f"{listing(sensors)} {verb} with the model, within noise and tolerances, throughout."
-
-
 def unseen(parts: Sequence[str]) -> str:
     return f"This log could not have shown a fault of {listing(parts, 'or', most=12)}."
 

@@ -14,11 +14,10 @@ if TYPE_CHECKING:
 BLANK = "Every channel reads 0 from the first row to the last."
 BLANK_REMEDY = "Check that the logger was connected and the rig switched on."
 NOTHING_JUDGED = "Nothing was judged."
-AT_REST = "No input ever leaves 0, so parts that only act when the rig is driven were not tested."
 
 
 def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: str) -> Slip:
-    """`size` is a factor, an offset in the meters' unit, or a time. `unit` is the one that the numbers seem to be in."""
+    """`size` is a factor, an offset in the meters' unit, or a time. The numbers seem to be in `unit`."""
     columns = tuple(meter.name for meter in meters)
     names, many = listing(columns), len(meters) > 1
     are, amount = "are" if many else "is", None
@@ -40,7 +39,10 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
         if kind == "scale":
             message, amount = f"The numbers of {names} are {times}", Amount(size, "")
         else:
-            message, amount = f"The zero of {names} is off by {size:+.4g} {unit or stated}", Amount(size, unit or stated)
+            message, amount = (
+                f"The zero of {names} is off by {size:+.4g} {unit or stated}",
+                Amount(size, unit or stated),
+            )
         message += f", as if {unit} were read as {stated}." if unit else "."
         line = f", or if it has none give {names} `unit: {unit}` in the model" if unit else " or in the model"
         remedy = f"Correct the unit in the log's header{line}."
@@ -62,7 +64,10 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
         remedy = f"Give {names} `{kind}: {total:.4g} s` in the model"
         remedy += "." if sensor or size < 0 else ", unless the part that it drives should be quicker than that."
     elif kind == "hum":
-        message, amount = f"{names} {'carry' if many else 'carries'} a hum of {1 / size:.3g} Hz.", Amount(1 / size, "Hz")
+        message, amount = (
+            f"{names} {'carry' if many else 'carries'} a hum of {1 / size:.3g} Hz.",
+            Amount(1 / size, "Hz"),
+        )
         remedy = "It is filtered out. If the rig does not vibrate at that rate, look at the shielding."
     else:
         message, amount = f"The time stamps jitter by {size:.2g} s, but the sampling is steady.", Amount(size, "s")

@@ -150,14 +150,32 @@ def test_a_ramp_in_coarse_steps_is_no_slow_meter():
     assert not blanked(screened(np.round(TIME / 5)))
 
 
-def test_rows_of_zeros_are_skipped_unless_the_rig_is_at_rest():
-    def kept(rows):
-        drive, values = np.where(TIME < 900, 5.0, -5.0), 20 + WAVE + noise()
+def test_rows_of_zeros_are_skipped_unless_the_rig_comes_to_rest():
+    def kept(rows, level=20 + WAVE):
+        drive, values = np.where(TIME < 900, 5.0, -5.0), level + noise()
         drive[rows] = values[rows] = 0
         return np.isin(TIME[rows], screened(values, drive=drive).time)
 
     assert not kept([0, 1, 400, 401, 402]).any()
-    assert kept(list(range(400, 415))).all()
+    assert not kept(list(range(700, 1000))).any()
+    assert kept(list(range(700, 1000)), level=np.maximum(690 - TIME, 0) / 10).all()
+
+
+def test_frozen_rows_are_skipped_where_two_channels_freeze_at_once():
+    rows = np.minimum(TIME, 700).astype(int)
+    found = screened((WAVE + noise())[rows], drive=(5 + noise(1))[rows])
+    assert found.time[-1] == 700 and "frozen from 700 s to 999 s" in note_text(found.notes[0])
+    assert screened((WAVE + noise())[rows], drive=rows // 100.0).time[-1] == 999
+
+
+def test_a_sensor_that_leaps_to_zero_is_not_saturated_but_one_that_slides_there_is():
+    assert untouched(screened((125 + WAVE + noise()) * (TIME < 600)))
+    assert screened(np.maximum(WAVE + 5 + noise(), 0)).limits["y"][0] == pytest.approx(0, abs=SIGMA)
+
+
+def test_a_coarse_sensor_with_two_levels_is_not_saturated():
+    found = screened(5 * np.round(4.5 + WAVE / 25))
+    assert not found.limits and "steps of 5" in note_text(found.notes[0])
 
 
 def test_spikes_can_be_kept():
