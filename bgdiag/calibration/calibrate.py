@@ -14,7 +14,8 @@ from bgdiag.calibration.schedule import learn
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
-from bgdiag.diagnosis.diagnoser import lacks_inputs
+from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
+from bgdiag.diagnosis.setup import mended
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
@@ -66,7 +67,9 @@ class Calibration(Findings):
 def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibration:
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
-    read = _read(logs, network)
+    read, diagnoser = _read(logs, network), Diagnoser(network)
+    setups = [mended(network, record, diagnoser.submodels(record), timing=False) for record in read]  # that is learnt
+    read = [setup.record for setup in setups]
     runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])
     fitter = learn(runs, narrow, progress)
     evidence = fitter.evidence()
@@ -85,8 +88,8 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
     fitted = _revised(rig, found, noise, section)
     oddities = zip(odd_values(fitter, evidence), odd_fits(judged, len(runs.records)), strict=True)
     reports = (
-        RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes))
-        for r, (a, b) in zip(runs.records, oddities, strict=True)
+        RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes), setup.slips)
+        for r, (a, b), setup in zip(runs.records, oddities, setups, strict=True)
     )
     written = {
         name: replace(estimate, tolerance=float(f"{p.tolerance / abs(p.unit.scale):.12g}"))

@@ -46,10 +46,11 @@ class Mended(NamedTuple):
     record: Record
 
 
-def mended(network: Network, record: Record, submodels: Submodels | None = None) -> Mended:
+def mended(network: Network, record: Record, submodels: Submodels | None = None, *, timing: bool = True) -> Mended:
     """The slips in a record as it was read, and the network and record without them.
 
-    `submodels` are those of the network and this record, if they are at hand.
+    `submodels` are those of the network and this record, if they are at hand. Without `timing`, no delay or lag is
+    sought, and so the network stays as it is.
     """
     running = without_idle_rows(record, network)
     unknown = [name for name in network.inputs if name not in record.inputs]
@@ -57,7 +58,7 @@ def mended(network: Network, record: Record, submodels: Submodels | None = None)
         return Mended((), network, record)
     submodels = submodels or Submodels(network, record.readings, unknown)
     with np.errstate(all="ignore"):  # most mends are wrong, and some wildly so
-        mends = _Stretch(submodels, running, _first_rows(running)).mends()
+        mends = _Stretch(submodels, running, _first_rows(running), timing=timing).mends()
         if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
             mends = ()
     slips = tuple(mend.slip(network) for mend in mends)
@@ -107,7 +108,8 @@ def _mismatch(fit: Fit) -> float:
 class _Stretch:
     """Some rows of a log, on which mends are tried."""
 
-    def __init__(self, submodels: Submodels, record: Record, rows: slice) -> None:
+    def __init__(self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True) -> None:
+        self._timing = timing
         self._network, record = submodels.stated, rows_of(record, rows)
         screened = screen(record, self._network)
         spikes = {
@@ -166,7 +168,9 @@ class _Stretch:
             record = self._record
             for mend in mends:
                 record = mend.on_record(record, self._network)
-            self._records[mends] = screen(record, self._network, keep_spikes=True)
+            record = screen(record, self._network, keep_spikes=True)
+            limits = {name: ends for name, ends in record.limits.items() if _keeps_to(record.readings[name], *ends)}
+            self._records[mends] = replace(record, limits=limits)
         return self._records[mends]
 
     def _lagging(self, lags: tuple[Mend, ...]) -> Submodels:
@@ -217,6 +221,8 @@ class _Stretch:
             rungs = [_best(trials(Mend("scale", columns, factor) for factor in _RUNGS)) for columns in units]
             for rung in sorted((rung for rung in rungs if rung.beats(found, 1)), key=lambda rung: rung.cost)[:3]:
                 yield self._descent(rung, other_scales(rung.mends[-1].columns, units[rung.mends[-1].columns]))
+        if not self._timing:
+            return
         shifted = [c for c in dict.fromkeys([*singles, tuple(self._record.inputs)]) if c and ("delay", c) not in tried]
         shifts = [self._shifted(found, columns) for columns in shifted]
         usual = _best(t for t in shifts if t.mends[-1].seconds > 0 or t.mends[-1].columns[0] in self._record.inputs)
@@ -330,6 +336,11 @@ class _Stretch:
                         continue
                 if not (mend.kind == "offset" and mode.name == "bias" and part in mend.columns):
                     yield self._scored(healthy.mends, [*healthy.fits[:i], rival, *healthy.fits[i + 1 :]])
+
+
+def _keeps_to(readings: Floats, low: float, high: float) -> bool:
+    """Readings far outside a meter's range are in another unit, and not saturated."""
+    return not (np.abs(readings - np.clip(readings, low, high)) > 0.1 * (high - low)).any()
 
 
 def _unexplained(fit: Fit) -> Floats:

@@ -10,6 +10,7 @@ from bgdiag.wording import listing
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
     """`errors` holds the entries of the model's calibration section."""
     count = len(findings.runs)
+    slips = [f"{run.log}: {slip.message} {slip.remedy}".lstrip(": ") for run in findings.runs for slip in run.setup]
     odd = [
         f"{run.log} is unlike the other runs. {' '.join(run.reasons)} It has been used all the same, which makes "
         "faults harder to see: leave it out unless you know that it is healthy."
@@ -23,7 +24,7 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
         ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
         _table([(label, text) for label, text in _errors(findings, errors) if text]),
         _table([("smallest fault seen", "from the start", "in mid-run"), *map(_visible, findings.visible)]),
-        [*odd, *findings.warnings],
+        [*slips, *odd, *findings.warnings],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from bgdiag.results.diagnosis import Slip
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -37,6 +39,7 @@ class RunReport:
     odd: bool  # unlike the other runs
     reasons: tuple[str, ...]  # in what way
     warnings: tuple[str, ...]  # what was mended or skipped in the log
+    setup: tuple[Slip, ...] = ()  # these were mended first
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,12 @@ def test_stamps_that_are_uneven_and_true_are_kept():
     assert ("jitter",) not in slips(read_record(run, RIG.network))
 
 
+def test_calibration_mends_a_slip_and_does_not_learn_it_as_noise():
+    found = RIG.calibrate(swapped(logged()))
+    assert [slip.kind for slip in found.runs[0].setup] == ["swapped"] and "high and low are swapped" in str(found)
+    assert found.noise["high"].value == pytest.approx(0.03, rel=0.3)
+
+
 def test_a_log_of_zeros_is_not_judged():
     result = RIG.diagnose(changed(logged(), **dict.fromkeys(["feed", "high", "low", "foot"], np.zeros_like)))
     assert (result.verdict, result.judged, result.faults) == ("misfit", (), ()) and "Nothing was judged" in str(result)
