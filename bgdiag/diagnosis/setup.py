@@ -16,7 +16,7 @@ from bgdiag.arrays import Floats
 from bgdiag.diagnosis.slips import TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
 from bgdiag.estimation.alignment import aligned, usual_step
 from bgdiag.estimation.dropouts import rows_of, without_idle_rows
-from bgdiag.estimation.fit import CLEAN, Fit, deviations
+from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hum import hum_frequency
 from bgdiag.estimation.hypothesis import Change, Shape
@@ -36,6 +36,7 @@ _MOST_SLIPS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
 _HINT, _PROOF, _TIE = 10, 60, 4
 _NEAR = {"scale": 1.5, "offset": 1.2, "delay": 2}  # the log must pin a size down to within this factor
 _MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as far
+_GUESS = 0.75  # of a value: its tolerance, where the model is so far off that the values may be guesses
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
 
@@ -99,17 +100,15 @@ def _best(trials: Iterable[_Trial]) -> _Trial:
 
 
 def _mismatch(fit: Fit) -> float:
-    """About 1 for a right model. Parameters may have strayed far to hide a mismatch."""
-    if not math.isfinite(fit.cost):
-        return math.inf
-    return max(fit.overdispersion, float(np.sum(deviations(fit.likelihood, fit.hypothesis) ** 2)) / _PROOF)
+    """About 1 for a right model."""
+    return fit.overdispersion if math.isfinite(fit.cost) else math.inf
 
 
 class _Stretch:
     """Some rows of a log, on which mends are tried."""
 
     def __init__(self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True) -> None:
-        self._timing = timing
+        self._timing, self._far_off = timing, False
         self._network, record = submodels.stated, rows_of(record, rows)
         screened = screen(record, self._network)
         spikes = {
@@ -125,13 +124,16 @@ class _Stretch:
         fits = dict(zip(self._pieces, self._trial().fits, strict=True))
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
+        if any(map(_is_far_off, fits.values())):
+            self._far_off, self._trials = True, {}
 
     def mends(self) -> tuple[Mend, ...]:
         if not self._pieces:
             return ()
         found = self._trial()
         for _ in range(_MOST_SLIPS):
-            if not ((best := self._step(found)).beats(found, _HINT) and self._is_pinned(best)):
+            best = self._step(found)
+            if not best.beats(found, _HINT) or (best.mends[-1].kind == "delay" and not self._is_pinned(best)):
                 break
             found = best
         while doubtful := [mend for mend in found.mends if not self._stands(mend, found)]:
@@ -153,6 +155,9 @@ class _Stretch:
         fits, pieces = [], submodels.pieces if submodels.local == self._lagging(()).local else []
         for i, piece in enumerate(self._pieces if pieces else ()):
             likelihood = submodels.likelihood(pieces[piece], record)
+            if self._far_off and not self._network.calibrated:
+                guessed = _GUESS * np.abs(likelihood.nominal[likelihood.assumed_at])
+                likelihood = replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
             before = self._trial(*mends[:-1]).fits[i] if mends else None
             if before is None or not math.isfinite(before.cost):
                 likelihood, guess = first_guess(likelihood)
@@ -207,7 +212,7 @@ class _Stretch:
         inputs, sensors = self._columns(found)
         singles = [(name,) for name in (*sensors, *inputs)]
         units = {c: meter_of(self._network, c[0]).unit for c in (*singles, *map(self._with_same_unit, singles))}
-        gross = self._network.calibrated or any(map(_is_far_off, found.fits))
+        gross = self._network.calibrated or self._far_off
         gross &= not any(mend.kind in ("delay", "lag") for mend in found.mends)  # it would have been found before them
         pairs = itertools.combinations(
             [name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2
@@ -320,6 +325,8 @@ class _Stretch:
             return found.beats(without, _HINT)
         if not found.beats(without, _PROOF) or any(_unexplained(fit).mean() > _UNEXPLAINED for fit in found.fits):
             return False
+        if mend.kind in _NEAR and not self._is_pinned(self._trial(*others, mend)):
+            return False
         return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
 
     def _faults(self, healthy: _Trial, mend: Mend) -> Iterator[_Trial]:
@@ -351,11 +358,5 @@ def _unexplained(fit: Fit) -> Floats:
 
 
 def _is_far_off(fit: Fit) -> bool:
-    """A wrong sign or unit leaves much unexplained, or takes a parameter to a multiple of its value."""
-    if not math.isfinite(fit.cost):
-        return True
-    stated, fitted = (
-        values[fit.likelihood.assumed_at] for values in (fit.likelihood.nominal, fit.hypothesis.parameters)
-    )
-    strayed = np.abs(fitted - stated) > 0.6 * np.abs(stated) + 3 * fit.likelihood.tolerances
-    return bool(strayed.any() or _unexplained(fit).max() > _UNEXPLAINED / 5)
+    """As after a wrong sign or unit, or with values that are mere guesses."""
+    return not math.isfinite(fit.cost) or bool(_unexplained(fit).max() > _UNEXPLAINED / 5)

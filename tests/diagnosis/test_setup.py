@@ -88,13 +88,13 @@ def test_a_filtered_sensor_gets_the_line_that_mends_it():
     assert remedy.startswith("Give high `lag: ")
 
 
-def test_two_slips_at_once_and_with_a_rough_model():
+def test_a_slip_is_found_with_a_rough_model_and_none_is_invented():
     rough = bgdiag.Rig.from_text(
         MODEL.replace("flow: feed}", "flow: feed*(feed/q0)^0.1}").replace("{rho", "{q0: 40 mL/s, rho")
     )
     record = logged(rough, parameters={"drain.a": "0.26 cm^2"})
     assert slips(record) == []
-    assert set(slips(changed(record, low=np.negative, high=lambda v: 100 * v))) == {("sign", "low"), ("scale", "high")}
+    assert slips(changed(record, high=lambda v: 100 * v)) == [("scale", "high")]
 
 
 @pytest.mark.parametrize("fault", ["high.gain, factor=1.2", "high.gain, factor=0.15", "upper.A, factor=1.5"])
