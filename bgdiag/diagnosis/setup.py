@@ -108,7 +108,7 @@ class _Stretch:
     """Some rows of a log, on which mends are tried."""
 
     def __init__(self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True) -> None:
-        self._timing, self._far_off = timing, False
+        self._timing, self._guessed = timing, False
         self._network, record = submodels.stated, rows_of(record, rows)
         screened = screen(record, self._network)
         spikes = {
@@ -124,12 +124,17 @@ class _Stretch:
         fits = dict(zip(self._pieces, self._trial().fits, strict=True))
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
-        if any(map(_is_far_off, fits.values())):
-            self._far_off, self._trials = True, {}
+        self._far_off = any(map(_is_far_off, fits.values()))
 
     def mends(self) -> tuple[Mend, ...]:
-        if not self._pieces:
-            return ()
+        """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
+        found = self._selected() if self._pieces else ()
+        if found or not self._far_off or self._network.calibrated:
+            return found
+        self._guessed, self._trials = True, {}
+        return self._selected()
+
+    def _selected(self) -> tuple[Mend, ...]:
         found = self._trial()
         for _ in range(_MOST_SLIPS):
             best = self._step(found)
@@ -155,7 +160,7 @@ class _Stretch:
         fits, pieces = [], submodels.pieces if submodels.local == self._lagging(()).local else []
         for i, piece in enumerate(self._pieces if pieces else ()):
             likelihood = submodels.likelihood(pieces[piece], record)
-            if self._far_off and not self._network.calibrated:
+            if self._guessed:
                 guessed = _GUESS * np.abs(likelihood.nominal[likelihood.assumed_at])
                 likelihood = replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
             before = self._trial(*mends[:-1]).fits[i] if mends else None

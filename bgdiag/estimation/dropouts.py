@@ -6,7 +6,7 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats
 from bgdiag.estimation.signals import FEWEST, lone_spikes
-from bgdiag.network.continuous import Network
+from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.record import Note, Record
 
 _BRIEF = 5  # rows
@@ -20,7 +20,8 @@ def without_idle_rows(record: Record, network: Network) -> Record:
 
 def from_zero(record: Record, network: Network) -> tuple[Floats, Floats]:
     """By channel, inputs first: how far each row is from the zero of its unit, or 0 if it is empty; and the noise."""
-    meters = [*(network.inputs[name] for name in record.inputs), *(network.sensors[name] for name in record.readings)]
+    meters: list[Input | Sensor] = [network.inputs[name] for name in record.inputs]
+    meters += [network.sensors[name] for name in record.readings]
     table = np.array([*record.inputs.values(), *record.readings.values()])
     zeros, noise = np.array([[meter.unit.offset, meter.noise] for meter in meters]).T[..., None]
     return np.nan_to_num(np.abs(table - zeros)), noise
@@ -38,7 +39,7 @@ def _zeros(record: Record, network: Network) -> tuple[Bools, list[Note]]:
     sizes, noise = from_zero(record, network)
     read = np.isfinite(list(record.readings.values()))
     lost, sudden = np.zeros(len(record.time), bool), np.r_[True, (sizes > _FAR * noise).sum(0) >= 2, True]
-    runs = [(a, b) for a, b in _runs(~sizes.any(0)) if sudden[a] and sudden[b + 1] and read[:, a:b].any()]
+    runs = [(a, b) for a, b in _runs(sizes.sum(0) == 0) if sudden[a] and sudden[b + 1] and read[:, a:b].any()]
     level = np.r_[False, False, ~np.diff(sizes).any(0), False, False]  # beside a long run: the zeros are just as exact
     runs = [(a, b) for a, b in runs if b - a <= _BRIEF or not (level[a] or level[b + 2])]
     if len(runs) > 1 + 0.02 * len(lost):  # so often, it is what the rig does
@@ -55,7 +56,7 @@ def _frozen(record: Record, network: Network) -> tuple[Bools, list[Note]]:
     table, sizes = np.array([*record.inputs.values(), *record.readings.values()]), from_zero(record, network)[0]
     changes = np.nan_to_num(np.diff(table))
     lost, notes = np.zeros(len(record.time), bool), []
-    for a, b in _runs(~changes.any(0)):
+    for a, b in _runs(np.abs(changes).sum(0) == 0):
         if b - a > _BRIEF and a >= FEWEST:
             before = changes[:, a - FEWEST : a]
             turns = np.count_nonzero(np.diff(np.diff(before) > 0), axis=1)
