@@ -382,9 +382,9 @@ class Rig:
 
     @cached_property
     def _diagnoser(self) -> "Diagnoser":
-        from bgdiag.diagnosis.diagnoser import Diagnoser
+        from bgdiag.calibration.reference import FirstDiagnoser
 
-        return Diagnoser(self.network)
+        return FirstDiagnoser(self.network)
 
     @cached_property
     def _runner(self) -> "Runner":

@@ -119,17 +119,24 @@ def _candidates(runs: Runs) -> Iterator[tuple[Kind, str, str]]:
     sensors = [name for name in network.sensors if all(name in record.readings for record in records)]
     time = [TIME.name] if len(records) > 1 else []
     yield from (("offset", name, over) for name in sensors for over in (name, *time * runs.cyclic))
-    moving = {*network.components, *network.integrators}
     present = [runs.submodels(piece).whole.network.components for piece in runs.pieces]
-    laws = {name: law for name, law in network.components.items() if ":" not in name and law.owner}
-    owners = Counter(law.owner for law in laws.values())  # a two-port has two laws, and must conserve power
-    for output, law in laws.items():
-        stated = any(name in network.parameters and ":" not in name for name in law.reads)
-        if stated and owners[law.owner] == 1 and all(output in components for components in present):
-            own = [name for name in law.reads if name in moving and ":" not in name and name != output]
+    for output, own in bending(network).items():
+        if all(output in components for components in present):
             yield from ((kind, output, over) for over in own for kind in ("gain", "offset"))
             yield from (("gain", output, over) for over in time)
     yield from (("offset", name, over) for name in sensors for over in (*inputs, *sensors) if over != name)
+
+
+def bending(network: Network) -> dict[str, list[str]]:
+    """By its output, each law that may bend, and the variables that it reads."""
+    moving = {*network.components, *network.integrators}
+    laws = {name: law for name, law in network.components.items() if ":" not in name and law.owner}
+    owners = Counter(law.owner for law in laws.values())  # a two-port has two laws, and must conserve power
+    return {
+        output: [name for name in law.reads if name in moving and ":" not in name and name != output]
+        for output, law in laws.items()
+        if owners[law.owner] == 1 and any(name in network.parameters and ":" not in name for name in law.reads)
+    }
 
 
 class _Pass:

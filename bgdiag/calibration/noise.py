@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.calibration.runs import Errors, Piece, Runs, Term
+from bgdiag.calibration.runs import Errors, Piece, Term
+from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.least_squares import best_step, inverse
 from bgdiag.estimation.likelihood import Likelihood
 
@@ -23,6 +25,20 @@ _MOST_ROWS = 8000  # of a piece
 Bounds = Mapping[Term, tuple[float, float]]
 
 
+class Noisy(Protocol):
+    """What is needed of `Runs`."""
+
+    errors: dict[Term, float]
+    first_noise: dict[str, float]
+    coarse: bool
+    folds: int
+
+    def small_pieces(self) -> list[Piece]: ...
+    def likelihood(self, piece: Piece, *, varying: bool) -> Likelihood: ...
+    def with_errors(self, likelihood: Likelihood, errors: Errors) -> Likelihood: ...
+    def hypothesis(self, piece: Piece, likelihood: Likelihood) -> Hypothesis: ...
+
+
 @dataclass(frozen=True)
 class Innovations:
     """By row and sensor, with zeros where there is no reading."""
@@ -32,7 +48,7 @@ class Innovations:
     cost: float
 
 
-def innovations(runs: Runs, piece: Piece, likelihood: Likelihood, errors: Errors | None = None) -> Innovations:
+def innovations(runs: Noisy, piece: Piece, likelihood: Likelihood, errors: Errors | None = None) -> Innovations:
     likelihood = likelihood if errors is None else runs.with_errors(likelihood, errors)
     rows = min(likelihood.rows, _MOST_ROWS)
     run = likelihood.sweep(runs.hypothesis(piece, likelihood), np.array([0, 2 * rows]), keep=True)
@@ -45,7 +61,7 @@ def innovations(runs: Runs, piece: Piece, likelihood: Likelihood, errors: Errors
 
 
 class NoiseFitter:
-    def __init__(self, runs: Runs, bounds: Bounds) -> None:
+    def __init__(self, runs: Noisy, bounds: Bounds) -> None:
         self.runs, self.bounds = runs, dict(bounds)
         self._information: tuple[list[Term], Floats] = [], np.zeros((0, 0))
         self._turn = 0

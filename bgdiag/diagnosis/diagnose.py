@@ -15,7 +15,7 @@ from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.report import reasons
 from bgdiag.report.notes import notes_text
-from bgdiag.results.diagnosis import Check, Diagnosis, Drift, DriftTests, Trace
+from bgdiag.results.diagnosis import Check, Diagnosis, Discrepancy, Drift, DriftTests, Trace
 
 _NOISY = 1.25  # times the stated noise: worth a warning
 _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least likely suspect that is listed
@@ -23,7 +23,7 @@ _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least lik
 
 def diagnosis(examination: Examination) -> Diagnosis:
     if not (explanations := examination.explanations):
-        return _without_fault(examination)
+        return _misfit(examination, examination.discrepancy) if examination.discrepancy else _without_fault(examination)
     record, submodels = examination.record, examination.submodels
     findings = [finding(explanation, examination.fault_model) for explanation in explanations]
     faults = [r.fault for r in sorted((r for f in findings for r in f.rankings), key=lambda r: -r.strength)]
@@ -37,6 +37,9 @@ def diagnosis(examination: Examination) -> Diagnosis:
     probe, move = _advice(submodels, findings)
     fitted = [*(examination.healthy if submodels.local else ()), *(found.fit for found in findings)]
     fits = all(found.fits for found in findings)
+    remarks = (
+        reasons.own_reference(examination.discrepancy) if examination.discrepancy else _warnings(fitted, fits=fits)
+    )
     cut_short = any(e.exhausted and not found.fits for e, found in zip(explanations, findings, strict=True))
     return Diagnosis(
         verdict="fault",
@@ -50,7 +53,7 @@ def diagnosis(examination: Examination) -> Diagnosis:
         model_fits=fits,
         next_input=move,
         reasons=(*reasons.disagreement(checks, faults, cleared), *(found.reason for found in findings if found.reason)),
-        warnings=(*notes_text(record.notes), *_warnings(fitted, fits=fits), *[reasons.OUT_OF_WORK] * cut_short),
+        warnings=(*notes_text(record.notes), *remarks, *[reasons.OUT_OF_WORK] * cut_short),
         log=record.source,
         start=record.start,
         traces=_traces(fitted),
@@ -89,6 +92,19 @@ def _without_fault(examination: Examination) -> Diagnosis:
         log=record.source,
         start=record.start,
         traces=_traces(examination.healthy, drifting=bool(drifting)),
+    )
+
+
+def _misfit(examination: Examination, discrepancy: Discrepancy) -> Diagnosis:
+    record = examination.record
+    return Diagnosis(
+        verdict="misfit",
+        model_fits=False,
+        reasons=reasons.unchanging(discrepancy),
+        warnings=notes_text(record.notes),
+        log=record.source,
+        start=record.start,
+        traces=discrepancy.traces,
     )
 
 

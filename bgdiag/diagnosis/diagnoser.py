@@ -44,7 +44,7 @@ class Diagnoser:
         if nothing := blank(record, self._network):
             return nothing
         slips, network, record = mended(self._network, record, self.submodels(record))
-        examination = (self if network is self._network else Diagnoser(network)).examination(record, *arguments)
+        examination = (self if network is self._network else type(self)(network)).examination(record, *arguments)
         result = with_coverage(diagnosis(examination), examination.record)
         return as_logged(replace(result, setup=slips), record, network.sensors)
 
@@ -62,7 +62,10 @@ class Diagnoser:
         fault_model = FaultModel(submodels.network, false_alarm_rate)
         record = without_outliers(submodels, with_transients(submodels, record) if self._network.calibrated else record)
         options = replace(options or Options(), further_modes=True)
-        return forgiven(Examination(submodels, record, fault_model, progress, options))
+        return self.examined(Examination(submodels, record, fault_model, progress, options))
+
+    def examined(self, examination: Examination) -> Examination:
+        return forgiven(examination)
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

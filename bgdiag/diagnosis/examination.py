@@ -14,6 +14,7 @@ from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.likelihood import Work
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.record import Record
+from bgdiag.results.diagnosis import Discrepancy
 
 Progress = Callable[[str, float], None]
 _USUAL = 0.03  # of the budget: the work at which a piece is shown as half done
@@ -31,6 +32,7 @@ class Examination:
     fault_model: FaultModel
     progress: Progress | None = None
     options: Options = field(default_factory=Options)
+    discrepancy: Discrepancy | None = None  # if the model did not fit, and its error was learnt from this log
 
     @cached_property
     def healthy(self) -> list[Fit]:

@@ -27,7 +27,7 @@ def from_excerpt(healthy: Fit, fault_model: FaultModel, submodels: Submodels, op
     likelihood = healthy.likelihood
     if likelihood.rows < _LONG or (rows := _rows(Residual(healthy, fault_model))) is None:
         return None
-    short = likelihood_of(likelihood.network, _cut_to(likelihood.record, rows))
+    short = likelihood_of(likelihood.network, cut_to(likelihood.record, rows))
     start = optimise(*short.like(likelihood, healthy.hypothesis))
     found = isolate(start, fault_model, submodels, options) if math.isfinite(start.cost) else None
     if found is None or not found.rivals or found.best.overdispersion > CLEAN:
@@ -58,7 +58,7 @@ def _rows(residual: Residual) -> Ints | None:
     return np.flatnonzero(kept) if kept.mean() < _WORTH_IT else None
 
 
-def _cut_to(record: Record, rows: Ints) -> Record:
+def cut_to(record: Record, rows: Ints) -> Record:
     """After each cut the rig's state is found anew."""
     breaks = np.isin(rows, record.breaks) | (np.diff(rows, prepend=-1) > 1)
     return replace(

@@ -109,6 +109,14 @@ def _fits_as_well(strict: Likelihood, loose: Fit) -> bool:
     )
 
 
+def loosely_timed(fit: Fit) -> Fit:
+    """The same faults, with the inputs free to change anywhere between two rows."""
+    likelihood, network = fit.likelihood, fit.likelihood.network
+    held = tuple(name for name, signal in network.inputs.items() if not signal.linear and ":" not in name)
+    record = _with_noise(likelihood.record, _timing_noise(network, likelihood.record, held))
+    return optimise(*likelihood_of(_interpolating(network, held), record).like(likelihood, fit.hypothesis))
+
+
 def loosened(submodels: Submodels, record: Record, names: tuple[str, ...]) -> tuple[Submodels, Record]:
     """With these inputs free to change anywhere between two rows, for a monitor that has found that they do."""
     return _loose_regions(submodels, names), _with_noise(record, _timing_noise(submodels.network, record, names))

@@ -20,7 +20,6 @@ _LUCK = 3  # times the gain that linearisation foretells: what a fit may yet gai
 _BEYOND = 30  # the same where a bound cuts the step short: a law may go with the inverse of a size
 _FAR_BETTER = 10  # in misfit: two solutions of a loop lie much further apart than tolerances reach
 _SETTLED = 0.15
-_ENOUGH = 0.25  # of cost, which a change of one standard deviation moves by 1
 
 
 def fit_healthy(likelihood: Likelihood) -> Fit:
@@ -51,7 +50,7 @@ def optimise(likelihood: Likelihood, hypothesis: Hypothesis, *, to_beat: float =
         if fit.hypothesis.changes and not _sizes_unsettled(plans[0]):
             fit, reshaped = reshape(fit, plans[0])
             plans = [reshaped, *plans] if reshaped else plans
-        before, enough = _merit(fit), _ENOUGH * fit.overdispersion
+        before, enough = _merit(fit), fit.likelihood.settled * fit.overdispersion
         gain = max(fit.cost - plans[-1].cost, before - plans[0].merit if plans[1:] else 0.0)
         if gain < enough or plans[0].cost - gain * (_BEYOND if _at_a_bound(plans[-1]) else _LUCK) > to_beat:
             break
@@ -88,7 +87,7 @@ def _attempts(fit: Fit, plans: Sequence[Plan]) -> Iterator[Hypothesis]:
     """The whole step first, then ever shorter ones with the edges as they are."""
     yield from (plan.quadratic.moved(plan.step) for plan in plans[:-1])
     quadratic, step = plans[-1].quadratic, plans[-1].step
-    if fit.cost - plans[-1].cost > _ENOUGH * fit.overdispersion:
+    if fit.cost - plans[-1].cost > fit.likelihood.settled * fit.overdispersion:
         yield _with_penalties(quadratic.moved(step), fit)
         step = quadratic.cautious_step(fit.cost - plans[-1].cost)
         for share in (1.0, 0.3, 0.08, 0.02):

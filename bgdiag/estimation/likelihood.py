@@ -5,6 +5,7 @@ It is immutable. Diagnosis, calibration, monitoring and the design check all get
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -76,6 +77,7 @@ class Likelihood:
     first_state: Floats | None = None  # as the first rows alone tell it
     arrival: ArrivalCost | None = None  # it counts in the first tick, so a fault from the start must fit it too
     branches: tuple[str, ...] = ()  # an element of each loop that begins in another solution than that from no load
+    settled: float = 0.25  # a fit ends when a step gains less. One standard deviation moves the cost by 1
     work: Work = field(default_factory=Work)
 
     @property
@@ -230,7 +232,8 @@ class Likelihood:
         shared = [name for name in self.assumed if name in other.index]
         parameters = self.nominal.copy()
         parameters[[self.index[name] for name in shared]] = hypothesis.parameters[[other.index[n] for n in shared]]
-        alike = replace(self, precision=other.precision, work=other.work).with_precision(other.precision.share, reaches)
+        alike = replace(self, precision=other.precision, settled=other.settled, work=other.work)
+        alike = alike.with_precision(other.precision.share, reaches)
         return alike, replace(hypothesis, state=states, parameters=parameters)
 
 
@@ -284,5 +287,24 @@ def _with_unread(signals: Signals, count: int) -> Signals:
 def _program(network: Network, *names: tuple[str, ...]) -> Program:
     programs = _PROGRAMS.setdefault(network, {})
     if names not in programs:
-        programs[names] = Program(network, *names)
+        programs[names] = _compiled(_Laws.of(network), names)
     return programs[names]
+
+
+@dataclass(frozen=True)
+class _Laws:
+    """What a program depends on. Networks that differ only in their numbers share theirs."""
+
+    structure: tuple[object, ...]
+    network: Network = field(compare=False)
+
+    @classmethod
+    def of(cls, network: Network) -> "_Laws":
+        inputs = tuple((name, signal.linear) for name, signal in network.inputs.items())
+        rates = tuple((state, integrator.rate) for state, integrator in network.integrators.items())
+        return cls((tuple(network.components.values()), rates, tuple(network.parameters), inputs), network)
+
+
+@lru_cache(maxsize=32)
+def _compiled(laws: _Laws, names: tuple[tuple[str, ...], ...]) -> Program:
+    return Program(laws.network, *names)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from bgdiag.results.diagnosis import Amount, Check, Drift, Fault, Suspect
+from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, Suspect
 from bgdiag.wording import listing
 
 OUT_OF_WORK = (
@@ -99,6 +99,34 @@ def misfit(sensors: Sequence[str], free: Sequence[str], *, named: bool) -> str:
     if named:
         return f"{listing(sensors)} still cannot be fitted to the noise: something else differs from the model too."
     return f"The model does not fit {listing(sensors)}, and no part alone explains that. {_CALIBRATE}"
+
+
+def unchanging(found: Discrepancy) -> tuple[str, ...]:
+    lines = ["The model does not fit this log, but nothing changes during it, so no part is blamed.", _off(found)]
+    values = [f"{name} at {100 * factor:.0f} %" for name, factor in found.values.items()]
+    lags = [f"{name} lagging by {_rounded(lag, 2)} s" for name, lag in found.lags.items()]
+    if values or lags:
+        lines.append(f"It comes closer with {listing([*values[:_MOST_CHECKS], *lags[:_MOST_CHECKS]])}.")
+    return (
+        *lines,
+        "A fault that was there from the start cannot be told from the model's own error.",
+        "Fit the model to runs that you know to be healthy: `bgdiag calibrate MODEL LOG... --out FITTED.yaml`.",
+    )
+
+
+def own_reference(found: Discrepancy) -> list[str]:
+    return [
+        f"The model does not fit even before this change. {_off(found)} Its error was learnt from this log, so only "
+        "changes are seen. `bgdiag calibrate` on healthy runs also shows faults that are there from the start."
+    ]
+
+
+def _off(found: Discrepancy) -> str:
+    sensors = [
+        f"{name} by {_rounded(size.value, 2)} {size.unit}".rstrip() + f" ({_rounded(ratio, 2)} times its noise)"
+        for name, (size, ratio) in found.sensors.items()
+    ]
+    return f"It misses {listing(sensors, most=_MOST_CHECKS)}."
 
 
 def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float] | None, discount: float) -> str:

@@ -1,5 +1,6 @@
 """What a diagnosis returns, for a rig or a circuit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
@@ -150,6 +151,16 @@ class Trace:
     measured: Floats
     healthy: Floats
     explained: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """Where a model that was never calibrated is off, as one log shows it."""
+
+    sensors: Mapping[str, tuple[Amount, float]]  # the root mean square of each one's misfit, and that over its noise
+    values: Mapping[str, float]  # the factors on those that fit best beyond their tolerance
+    lags: Mapping[str, float]  # of meters, in seconds
+    traces: tuple[Trace, ...]  # by the model as it is stated
 
 
 @dataclass(frozen=True)

@@ -208,7 +208,7 @@ def test_the_log_of_another_rig_is_said_not_to_fit(example, log_of):
     log.iloc[:, 3:] = log.iloc[::-1, 3:].to_numpy()
     result = example("three_tank").diagnose(log)
     assert not result.model_fits
-    assert {suspect.parameter for fault in result.faults for suspect in fault.suspects} == {"unknown"}
+    assert (result.verdict, result.faults) == ("misfit", ())
     assert "does not fit" in str(result)
 
 

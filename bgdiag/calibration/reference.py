@@ -1,0 +1,202 @@
+"""One log as its own reference: the error of a rough model is the same throughout, and a fault is what changes."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bgdiag.calibration.learning import learnt, started
+from bgdiag.calibration.rough import with_room
+from bgdiag.diagnosis.diagnoser import Diagnoser
+from bgdiag.diagnosis.examination import Examination
+from bgdiag.diagnosis.excerpt import cut_to
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.flaws import forgiven, loosely_timed
+from bgdiag.diagnosis.further_modes import reconsidered
+from bgdiag.diagnosis.search import Search
+from bgdiag.diagnosis.traces import traces
+from bgdiag.estimation.alignment import usual_step
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy, optimise
+from bgdiag.estimation.least_squares import inverse
+from bgdiag.estimation.outliers import skipping, wild_rows
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.submodels import MOST_WIDTH, Submodels, width
+from bgdiag.kernel.ekf import COUNT, PRODUCTS, SQUARES
+from bgdiag.network.continuous import Network
+from bgdiag.network.cuts import Submodel
+from bgdiag.network.disturbances import name_of
+from bgdiag.network.fault_modes import further_modes
+from bgdiag.record import Record
+from bgdiag.results.diagnosis import Amount, Discrepancy
+
+FEWEST_ROWS, _MOST_ROWS = 50, 4000  # that are learnt from
+_OPENING = 0.1  # of the log: a change needs so much before it, to be held against
+_CORRELATION = 0.05  # from row to row, beyond chance: what a right model may leave
+_FROM_THE_START = 2  # more faults than this, all there from the start, are wrong values
+_QUARTER = 0.25
+_FIRST_READINGS = 3
+_GLITCHES = 0.02  # of a sensor's readings
+_BRIEF = 1500  # the budget of work for an opening
+_ROUGH_BUDGET = 0.15  # of the usual one: a run over the log costs several times as much
+_CAUTION = 2.0  # on thresholds: the noise was fitted with the likeliest change in, which flatters that
+_CHANGES = ("abrupt", "gradual", "intermittent")
+_PLAIN = 3  # standard deviations
+
+
+class FirstDiagnoser(Diagnoser):
+    """If a model was never calibrated and does not fit, its error is learnt from the log that is diagnosed."""
+
+    def examined(self, examination: Examination) -> Examination:
+        if exact := as_exact(examination):
+            return exact
+        return forgiven(as_rough(examination) or examination)
+
+
+def as_exact(examination: Examination) -> Examination | None:
+    """None if the log strays from the model from its opening on, and no fault or two account for that."""
+    if examination.submodels.stated.calibrated or len(examination.record.time) < FEWEST_ROWS:
+        return forgiven(examination)
+    pieces = zip(examination.submodels.pieces, examination.healthy, strict=True)
+    doubtful = [piece for piece, fit in pieces if not _is_noise(fit, examination)]
+    doubtful = [piece for piece in doubtful if not _is_noise(_opening(examination, piece, _OPENING), examination)]
+    if not doubtful:
+        return forgiven(examination)
+    if not all(_has_cause(_opening(examination, piece, _QUARTER), examination) for piece in doubtful):
+        return None
+    examination = forgiven(examination)
+    bests = [explanation.best for explanation in examination.explanations]
+    constant = [change for best in bests for change in best.hypothesis.changes if change.shape.course == "constant"]
+    fits = all(_is_noise(fit, examination) for fit in bests or examination.healthy)
+    return examination if fits and len(constant) <= _FROM_THE_START else None
+
+
+def _is_noise(fit: Fit, examination: Examination) -> bool:
+    """Whether the innovations are white, and about as large as stated."""
+    sums = fit.by_window.sum(0)
+    counts = np.maximum(sums[:, COUNT], 1)
+    chance = _CORRELATION + _PLAIN / np.sqrt(counts)
+    white = (sums[:, PRODUCTS] <= chance * np.maximum(sums[:, SQUARES], counts)).all()
+    return math.isfinite(fit.cost) and bool(white) and not fit.misfits(examination.fault_model.rate)
+
+
+def _opening(examination: Examination, piece: Submodel, share: float) -> Fit:
+    """The healthy fit of a log's first rows, without their glitches. A rig at rest fits any model, so it waits."""
+    record, rows = _settled(examination.record), len(examination.record.time)
+    moves = (abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
+    moving = min((int(moved.argmax()) for moved in moves if moved.any()), default=0)
+    record = _head(record, max(round(share * rows), min(moving, rows // 4) + rows // 20, FEWEST_ROWS // 2))
+    fit = fit_healthy(examination.submodels.likelihood(piece, record))
+    if wild := wild_rows(fit.likelihood, fit.hypothesis, dict.fromkeys(fit.likelihood.sensors, _GLITCHES)):
+        return fit_healthy(examination.submodels.likelihood(piece, skipping(record, wild)))
+    return fit
+
+
+def _has_cause(healthy: Fit, examination: Examination) -> bool:
+    """Whether a fault or two, or inputs that change between rows, bring an opening down to its noise."""
+    submodels, options = examination.submodels, replace(examination.options, budget=_BRIEF)
+    fault_model = FaultModel(submodels.network, examination.fault_model.rate, ("constant", "abrupt"))
+    search, best = Search(healthy, fault_model, options), healthy
+    search.suspects.update(healthy.likelihood.network.parts)
+    for _ in range(_FROM_THE_START):
+        if (more := search.add(search.residual(best))) is None:
+            break
+        if _is_noise(best := more, examination):
+            return True
+    others = [
+        loosely_timed(best),
+        *([second.best] if (second := reconsidered(healthy, best, search.suspects, fault_model, options)) else []),
+    ]
+    return any(_is_noise(fit, examination) for fit in others)
+
+
+def _settled(record: Record) -> Record:
+    """Without each sensor's first readings: a wild one would pass for the starting state, and the rest for a change."""
+    read = {name: np.flatnonzero(np.isfinite(values)) for name, values in record.readings.items()}
+    return skipping(record, {name: rows[:_FIRST_READINGS] for name, rows in read.items() if len(rows) >= FEWEST_ROWS})
+
+
+def _head(record: Record, rows: int) -> Record:
+    """So many first rows, or as many as it takes for each sensor to be read."""
+    rows = max(rows, *(int(np.isfinite(values).argmax()) + 1 for values in record.readings.values()))
+    return record if rows >= len(record.time) else cut_to(record, np.arange(rows))
+
+
+def as_rough(exact: Examination) -> Examination | None:
+    """With the model's error learnt, and only changes for faults. None if that network cannot be fitted."""
+    stated, whole, rate = exact.submodels, _settled(exact.record), exact.fault_model.rate
+    record, submodels = (
+        _head(whole, _MOST_ROWS),
+        Submodels(with_room(stated, exact.healthy), stated.measured, stated.unknown),
+    )
+    if max(map(width, pieces := submodels.pieces)) > MOST_WIDTH / 2:
+        return None
+    earliest, fits = round(_OPENING * len(record.time)), list[Fit]()
+
+    def tell(share: float) -> None:
+        if exact.progress:
+            exact.progress("learning the model's error", (len(fits) + share) / len(pieces))
+
+    for piece in pieces:
+        if not math.isfinite((fit := started(submodels.likelihood(piece, record))).cost):
+            return None
+        fits.append(learnt(fit, FaultModel(submodels.network, rate, _CHANGES, earliest), tell))
+    submodels = Submodels(_with_learnt(submodels.stated, fits), stated.measured, stated.unknown)
+    options = replace(exact.options, budget=round(_ROUGH_BUDGET * exact.options.budget), most_faults=2, lookahead=1)
+    fault_model, found = FaultModel(submodels.network, rate, _CHANGES, earliest), _discrepancy(exact, fits)
+    rough = Examination(submodels, whole, fault_model, exact.progress, options, found)
+    healthy = [
+        optimise(*submodels.likelihood(piece, whole).like(fit.likelihood, replace(fit.hypothesis, changes=())))
+        for piece, fit in zip(submodels.pieces, fits, strict=True)
+    ]
+    rough.healthy = healthy
+    return rough if all(math.isfinite(fit.cost) for fit in healthy) else None
+
+
+def _with_learnt(network: Network, fits: Iterable[Fit]) -> Network:
+    """What the noise model still leaves over is no fault here: only a way to fail, setting in, is."""
+    parameters, sensors = dict(network.parameters), dict(network.sensors)
+    disturbances = {name_of(d): d for d in network.noise_model.disturbances}
+    for likelihood in (fit.likelihood for fit in fits):
+        for name, at, tolerance in zip(likelihood.assumed, likelihood.assumed_at, likelihood.tolerances, strict=True):
+            parameters[name] = replace(
+                parameters[name], value=float(likelihood.nominal[at]), tolerance=float(tolerance)
+            )
+        for name, noise in zip(likelihood.sensors, likelihood.signals.noise.tolist(), strict=True):
+            sensors[name] = replace(sensors[name], noise=noise)
+        present = (d for d in likelihood.noise_model.disturbances if name_of(d) in likelihood.network.inputs)
+        disturbances |= {name_of(d): d for d in present}
+    modes = (f"{p.name}.{mode.name}" for p in network.parts.values() for mode in (*p.modes, *further_modes(p)))
+    noise_model = replace(
+        network.noise_model,
+        disturbances=tuple(disturbances.values()),
+        thresholds=dict.fromkeys(modes, (_CAUTION, _CAUTION)),
+        scatter=dict.fromkeys(sensors, 1e100),
+    )
+    return replace(network, parameters=parameters, sensors=sensors, noise_model=noise_model, calibrated=True)
+
+
+def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
+    """A value or a lag is told only if the log fixes it, with all the others left free."""
+    stated, step = exact.submodels.stated, usual_step(exact.record.time)
+    shown = {name: trace for fit in exact.healthy for name, trace in traces(fit).items()}
+    noises = {
+        n: v for fit in exact.healthy for n, v in zip(fit.likelihood.sensors, fit.likelihood.signals.noise, strict=True)
+    }
+    sensors, values, lags = {}, {}, {}
+    for name, trace in shown.items():
+        size = float(np.sqrt(np.nanmean((trace.measured - trace.healthy) ** 2)))
+        sensors[name] = Amount(size, trace.unit), float(size * abs(stated.sensors[name].unit.scale) / noises[name])
+    for fit in fits:
+        likelihood, quadratic = fit.likelihood, Quadratic(fit)
+        doubts = _PLAIN * np.sqrt(abs(np.diagonal(inverse(quadratic.hessian))[quadratic.assumed]))
+        for name, at, doubt in zip(likelihood.assumed, likelihood.assumed_at, doubts, strict=True):
+            value, given = float(fit.hypothesis.parameters[at]), stated.parameters.get(name)
+            if given is None and name.endswith(".lag") and value > doubt + step / 2:
+                lags[name.removesuffix(".lag")] = value
+            elif given and given.value and abs(value - given.value) > doubt + given.tolerance:
+                values[name.replace(":", ".")] = value / given.value
+    worst = sorted(sensors.items(), key=lambda item: -item[1][1])
+    sensors = dict(item for item in worst if item is worst[0] or item[1][1] > _PLAIN / 2)
+    return Discrepancy(sensors, values, lags, tuple(shown.values()))
