@@ -9,11 +9,8 @@ from bgdiag.calibration.pooling import LEAST_SPREAD
 from bgdiag.calibration.runs import Runs
 from bgdiag.network.meters import error_parameters
 
-SMOOTH_KNOTS = 9  # a curve with more follows a machine's cycle
 _ALL = slice(None)
 _WIDE = 10  # tolerances: how far off a first guess may well be
-_SMOOTHNESS = 3  # knots
-_LEVEL = 0.2  # of a bend's size
 
 
 class Axes:
@@ -36,7 +33,7 @@ class Axes:
         self.lags = np.isin(self.names, [meter.lag.name for meter in network.meters if meter.lag])
         self.scales = abs(self.stated) > self.tolerance
         self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(parameters)), where=self.scales)
-        self._curves = [self.places(curve.points) for curve in runs.curves if curve.tolerances]
+        self._curves = [(self.places(c.points), runs.priors[c.target, c.over]) for c in runs.curves if c.tolerances]
 
     def places(self, names: list[str] | tuple[str, ...]) -> Ints:
         return np.array([self.place[name] for name in names], int)
@@ -64,17 +61,6 @@ class Axes:
         """
         variance = np.maximum(abs(mean), _WIDE if rough else 1.0)
         precision = np.diag(1 / np.where(self.of_meter, LEAST_SPREAD**2, variance))
-        for places in self._curves:
-            precision[np.ix_(places, places)] = np.linalg.inv(correlation(len(places)))
+        for places, prior in self._curves:
+            precision[np.ix_(places, places)] = np.linalg.inv(prior)
         return precision
-
-
-def correlation(knots: int) -> Floats:
-    """The prior of a curve's points: Matérn's of order 3/2, or a rough one over a cycle, where single rows differ."""
-    places = np.arange(knots, dtype=float)
-    if knots > SMOOTH_KNOTS:
-        return 0.5 * (np.eye(knots) + np.exp(-abs(places - places[:, None]) / (knots / 8)))
-    places[[0, -1]] += -_SMOOTHNESS, _SMOOTHNESS  # the two outer points lie beyond the runs
-    distance = np.sqrt(3) * abs(places - places[:, None]) / _SMOOTHNESS
-    centred = np.eye(knots) - np.pad(np.full(knots - 2, 1 / (knots - 2)), 1)  # a bend: its level is the values' job
-    return np.asarray(centred @ ((1 + distance) * np.exp(-distance)) @ centred.T + _LEVEL**2)

@@ -7,31 +7,42 @@ from bgdiag.calibration.discrepancy import is_convincing
 from bgdiag.calibration.parameters import Fitter
 from bgdiag.calibration.pooling import pooled
 from bgdiag.network.corrections import lag_state
+from bgdiag.network.loops import leaves_behind, without_losses
 
 _FIRST_LAG, _LEAST_LAG = 0.3, 0.05  # steps
 _LONGEST_LAG = 0.1  # of a run: the unknown start of a slower one would hide faults
-_MOST_MOVES = 12
+_MOST_MOVES = 6
+_PLAIN = 12.0  # of chi-square
 _SHORTEST_LAG = 0.1  # of what it was, where a dead time takes its place
 
 
 def offer_lags(fitter: Fitter) -> None:
-    """Give a lag to every meter that states none. The fit shrinks those that are not needed."""
-    runs = fitter.runs
+    """Give a lag to every meter that states none. The fit shrinks those that are not needed.
+
+    Where a held input reaches a sensor at once, the shortest lag on either is a whole row late. So if the logs do not
+    bear that out, these get none.
+    """
+    runs, network, before = fitter.runs, fitter.runs.stated, _costs(fitter).sum()
     logged = [{**piece.record.readings, **piece.record.inputs} for piece in runs.pieces]
-    runs.lags = tuple(
-        {m.name: None for m in runs.stated.meters if not m.lag and all(m.name in each for each in logged)}
-    )
+    runs.lags = tuple({m.name: None for m in network.meters if not m.lag and all(m.name in each for each in logged)})
     for name in runs.lags:
         fitter.set(f"{name}.lag", _FIRST_LAG * runs.step)
         for piece, columns in zip(runs.pieces, logged, strict=True):
             values = columns[name][np.isfinite(columns[name])]
             piece.state[lag_state(name)], piece.reach[lag_state(name)] = values[0], abs(values).max()
+    held = {name for name, signal in network.inputs.items() if not signal.linear and name in runs.lags}
+    behind = leaves_behind(without_losses(network), [sensor.reading for sensor in network.sensors.values()], held)
+    direct = {
+        meter for name, inputs in zip(network.sensors, behind, strict=True) if inputs for meter in (name, *inputs)
+    }
+    if direct and _costs(fitter).sum() > before + _PLAIN:
+        runs.lags = tuple(name for name in runs.lags if name not in direct)
 
 
 def prune_lags(fitter: Fitter) -> bool:
     """Drop the lags that held-out runs do not gain by, the least first. True if any goes."""
     runs, axes, evidence = fitter.runs, fitter.axes, fitter.evidence()
-    precision, spread, kept = axes.precision(axes.point(fitter.values)), 1.0 * axes.of_meter, list(runs.lags)
+    precision, spread, kept = axes.precision(axes.point(fitter.values)), fitter.plain_spread(axes), list(runs.lags)
     folds = np.array([piece.fold for piece in runs.pieces])
 
     def costs(lags: list[str]) -> Floats:
@@ -55,28 +66,39 @@ def prune_lags(fitter: Fitter) -> bool:
 
 
 def fit_delays(fitter: Fitter) -> bool:
-    """Move the dead time that helps most, again and again, while the runs agree that it helps. True if any moved."""
-    runs = fitter.runs
+    """Move the dead time that helps most, while the runs agree that it helps: by whole rows, and then by halves."""
+    runs, before = fitter.runs, fitter.runs.delays
     logged = {name for record in runs.records for name in (*record.inputs, *record.readings)}
-    names = [m.name for m in runs.stated.meters if m.name in logged and not (m.delay and not m.delay.tolerance)]
-    moves = [(name, steps) for name in dict.fromkeys(names) for steps in (1.0, -1.0)]
-    costs, moved = _costs(fitter), False
-    for _ in range(_MOST_MOVES):
-        fine = [name for name in names if name in runs.delays or (_is_held(fitter, name) and name not in runs.lags)]
-        tried = [*moves, *((name, steps) for name in fine for steps in (0.5, -0.5))]
-        gains = {move: costs - _tried(fitter, *move) for move in tried}
-        helpful = [move for move, gain in gains.items() if is_convincing(gain / 2)]
-        if not helpful:
-            break
-        name, steps = max(helpful, key=lambda move: gains[move].sum())
-        gain, moves, names = gains[name, steps], [move for move in moves if move in helpful], [n for n, _ in helpful]
-        while gain.sum() > 0:  # on in the same direction, for as long as that helps
-            _move(fitter, name, steps)
-            costs, moved = costs - gain, True
-            gain = costs - _tried(fitter, name, steps)
-        fitter.improve(2)
+    free = (m.name for m in runs.stated.meters if m.name in logged and not (m.delay and not m.delay.tolerance))
+    names = list(dict.fromkeys(free))
+    _climb(fitter, [(name, steps) for name in names for steps in (1.0, -1.0)])
+    fine = [name for name in names if name in runs.delays or (_is_held(fitter, name) and name not in runs.lags)]
+    _climb(fitter, [(name, steps) for name in fine for steps in (0.5, -0.5)])
+    for name in (name for name in list(runs.delays) if name in runs.stated.sensors and runs.stated.inputs):
+        # A sensor that is late and inputs that are late can look alike. The fewer dead times, the better.
+        kept, costs, delay = runs.delays, _costs(fitter), runs.delays[name]
+        moved = {each: kept.get(each, 0.0) + delay for each in names if each in runs.stated.inputs}
+        runs.delays = {
+            each: value for each, value in (kept | moved | {name: 0.0}).items() if abs(value) > 1e-6 * runs.step
+        }
+        if len(runs.delays) >= len(kept) or _costs(fitter).sum() > costs.sum() + _PLAIN * runs.folds:
+            runs.delays = kept
+    return runs.delays != before
+
+
+def _climb(fitter: Fitter, moves: list[tuple[str, float]]) -> None:
+    for _ in range(_MOST_MOVES if moves else 0):
         costs = _costs(fitter)
-    return moved
+        gains = {move: costs - _tried(fitter, *move) for move in moves}
+        if not (moves := [move for move, gain in gains.items() if is_convincing(gain / 2)]):
+            return
+        move = max(moves, key=lambda move: gains[move].sum())
+        gain = gains[move]
+        while gain.sum() > _PLAIN:  # on in the same direction, for as long as that helps
+            _move(fitter, *move)
+            costs = costs - gain
+            gain = costs - _tried(fitter, *move)
+        fitter.improve(2)
 
 
 def _is_held(fitter: Fitter, name: str) -> bool:

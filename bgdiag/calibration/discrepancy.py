@@ -15,7 +15,8 @@ from typing import Literal, cast
 import numpy as np
 
 from bgdiag.arrays import Floats, Ints
-from bgdiag.calibration.axes import SMOOTH_KNOTS, Axes, correlation
+from bgdiag.calibration.axes import Axes
+from bgdiag.calibration.curves import cycle_knots, cycle_prior, hats, orthogonal, smooth_knots, smooth_prior
 from bgdiag.calibration.parameters import TRUST, Fitter
 from bgdiag.calibration.runs import Piece, Runs, repeats
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
@@ -27,10 +28,10 @@ from bgdiag.network.disturbances import name_of, with_disturbances
 _MOST_CURVES, _MOST_AT_ONCE, _TRIED = 12, 6, 4
 _MOST_COLUMNS = 1500
 _MOST_ROWS = 4000  # of a piece
-_CYCLE_KNOTS = 64
 _LEAST_GAIN = 4.0  # of chi-square, for each held-out fold
 _OF_SENSOR = 0.5  # of its evidence: a law is the likelier to be wrong, and its correction holds further afield
 _WIDEST_OF_SENSOR = 0.02  # of its readings' spread: it is trusted to show its quantity
+_MIMICKED = 0.95  # of a value's effect
 _WIDEST = 0.25  # of a law's output: the width of its curve's prior
 
 Kind = Literal["gain", "offset"]
@@ -45,15 +46,12 @@ class _Group:
     over: str
     knots: Floats
     columns: Ints
+    correlation: Floats
     width: float = 0.0
     unit: float = 1.0  # of its coefficients
     preference: float = 1.0
     widest: float = math.inf
     values: Floats | None = None  # of a cycle that the model already has
-
-    @property
-    def correlation(self) -> Floats:
-        return correlation(len(self.knots))
 
 
 def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
@@ -67,7 +65,16 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
         return False
     passes, before = [_Pass(runs, piece, keys) for piece in runs.pieces], {(c.target, c.over): c for c in runs.curves}
     present = [
-        _Group(cast(Kind, c.kind), c.target, c.over, np.array(c.knots), axes.places(c.points), 1.0, c.tolerances[0])
+        _Group(
+            cast(Kind, c.kind),
+            c.target,
+            c.over,
+            np.array(c.knots),
+            axes.places(c.points),
+            runs.priors[c.target, c.over],
+            1.0,
+            c.tolerances[0],
+        )
         for c in runs.curves
         if c.tolerances
     ]
@@ -76,12 +83,21 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     offered, count = [], len(axes.names)
     for kind, target, over in keys:
         course, cycle = np.concatenate([each.course(over) for each in passes]), _is_cycle(runs, target, over)
-        knots, old = cycle_knots(runs, course) if cycle else _knots(course), before.get((target, over))
+        knots, old = cycle_knots(runs, course) if cycle else smooth_knots(course), before.get((target, over))
         knots = np.array(old.knots) if old else knots
         if runs.cyclic and not cycle and repeats(*([p.course(name) for p in passes] for name in (TIME.name, over))):
             continue  # one cycle cannot test such a curve, which may then fit by bending the physics
         if len(knots) and count + len(knots) <= _MOST_COLUMNS and (cycle or not old):
-            offered.append(group := _Group(kind, target, over, knots, np.arange(count, count + len(knots))))
+            offered.append(
+                group := _Group(
+                    kind,
+                    target,
+                    over,
+                    knots,
+                    np.arange(count, count + len(knots)),
+                    (cycle_prior if cycle else smooth_prior)(len(knots)),
+                )
+            )
             group.values = np.array([runs.cycles[name] for name in old.points]) if old else None
             size = max(float(np.nanstd(each.course(target))) for each in passes)
             if target in runs.stated.sensors and not cycle:
@@ -92,9 +108,12 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
             count += len(knots)
     grams = np.zeros((runs.folds, count + 1, count + 1))
     for each in passes:
-        grams[each.piece.fold] += each.gram(axes, offered)
+        grams[each.piece.fold] += each.gram(axes, fitter.plain_spread(axes), offered)
     if not np.isfinite(grams).all():
         return False
+    total = grams.sum(0)
+    for group in (group for group in offered if group.target not in runs.stated.sensors):
+        group.correlation = orthogonal(group.correlation, _rivals(runs, axes, group, total))
     stated = np.flatnonzero(~axes.learnt | axes.lags)
     selection = _Selection(grams, stated, np.diagonal(axes.precision(axes.point(fitter.values)))[stated])
     chosen = selection.run(
@@ -106,6 +125,20 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     cycles = [group for group in chosen if _is_cycle(runs, group.target, group.over)]
     _adopt(fitter, chosen, _Selection(grams, stated[:0], held[:0]).coefficients(cycles), set(before))
     return any((group.target, group.over) not in before for group in chosen)
+
+
+def _rivals(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
+    """The products of a law's curve with the effects that it must leave alone.
+
+    Those are the values that it could stand in for; and the law's scale, if the user has stated that as exact.
+    """
+    own, cross = total[np.ix_(group.columns, group.columns)], total[np.ix_(np.flatnonzero(~axes.learnt), group.columns)]
+    mimicked = (cross @ np.linalg.pinv(own, 1e-10) * cross).sum(1) > _MIMICKED * np.diagonal(total)[: len(axes.names)][
+        ~axes.learnt
+    ]
+    scale = np.ones(len(own)) if group.kind == "gain" else group.knots
+    exact = axes.place.keys().isdisjoint(runs.stated.components[group.target].reads)
+    return np.vstack([cross[mimicked], exact * scale @ own])
 
 
 def _is_cycle(runs: Runs, target: str, over: str) -> bool:
@@ -164,10 +197,10 @@ class _Pass:
         """As the filter predicts it, which the reading's own noise has no part in."""
         return self._likelihood.record.time[: self._rows] if name == TIME.name else self._courses[name]
 
-    def gram(self, axes: Axes, offered: Sequence[_Group]) -> Floats:
+    def gram(self, axes: Axes, spread: Floats, offered: Sequence[_Group]) -> Floats:
         """The products of all columns and the innovations, as these would be with every coefficient at zero.
 
-        What the piece's own starting state and its meters' errors can explain is taken out.
+        What the piece's own starting state and its own values can explain is taken out.
         """
         likelihood, n = self._likelihood, len(self._hypothesis.state)
         first, places = likelihood.parameter_columns.start, axes.places(likelihood.assumed)
@@ -182,7 +215,7 @@ class _Pass:
         lines = self._sums.lines[:, : len(likelihood.sensors), -1].ravel()
         table[:, -1] = lines + own @ axes.point(self.piece.values)[places]
         table[:, -1] += sum(table[:, g.columns] @ g.values for g in offered if g.values is not None)
-        free = np.hstack([effects[:, :n], own[:, axes.of_meter[places]]])
+        free = np.hstack([effects[:, :n], (own * spread[places])[:, spread[places] > 0]])
         if not np.isfinite(table).all() or not np.isfinite(free).all():
             return np.full((table.shape[1],) * 2, np.nan)
         directions, sizes, _ = np.linalg.svd(free, full_matrices=False)
@@ -293,38 +326,7 @@ def _adopt(fitter: Fitter, chosen: Sequence[_Group], coefficients: Floats, known
             values |= zip(curve.points, row[group.columns].tolist(), strict=True)
         for name in () if cycle or (group.target, group.over) in known else curve.points:
             fitter.set(name, 0.0)
-    runs.curves = tuple(curves)
-
-
-def hats(course: Floats, knots: Floats) -> Floats:
-    """By row, the weight of each point of a curve."""
-    return np.column_stack([np.interp(course, knots, unit) for unit in np.eye(len(knots))])
-
-
-def inner_knots(course: Floats) -> Floats:
-    """Half way between even steps and even shares of the rows, rounded so that they read well."""
-    course = course[np.isfinite(course)]
-    if not len(course) or np.ptp(course) <= 1e-4 * abs(course).max():
-        return np.zeros(0)
-    shares = np.linspace(0, 1, SMOOTH_KNOTS - 2)
-    return np.asarray(0.6 * np.quantile(course, shares) + 0.4 * (course.min() + shares * np.ptp(course)))
-
-
-def cycle_knots(runs: Runs, time: Floats) -> Floats:
-    """Each reading's time, if there are few."""
-    stamps = np.unique(np.round(time / runs.step * 2)) * runs.step / 2
-    if not runs.cyclic or len(stamps) <= SMOOTH_KNOTS:
-        return np.zeros(0)
-    stamps = stamps[::2] if len(stamps) > 1.5 * max(len(record.time) for record in runs.records) else stamps
-    return stamps if len(stamps) <= _CYCLE_KNOTS else np.linspace(stamps[0], stamps[-1], _CYCLE_KNOTS)
-
-
-def _knots(course: Floats) -> Floats:
-    """With a point beyond each end, which the runs do not fix: the curve's band widens towards it."""
-    inner = inner_knots(course)
-    return (
-        np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2]) if len(inner) else inner
-    )
+    runs.curves, runs.priors = tuple(curves), {(group.target, group.over): group.correlation for group in chosen}
 
 
 def _constant(kind: Kind, target: str) -> Disturbance:

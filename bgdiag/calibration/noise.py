@@ -107,7 +107,7 @@ class NoiseFitter:
         cost, tried, gone = self._cost(pieces, errors), set[int](), list[Term]()
         while True:
             kept = [i for i, term in enumerate(terms) if term in errors and term not in gone and term.of == "size"]
-            kept = [i for i in kept if _is_optional(terms[i]) or information[i, i] > _NEEDED]
+            kept = [i for i in kept if _is_optional(terms[i]) or information[i, i] > _IDLE]
             covariance = inverse(information[np.ix_(kept, kept)])
             doubts = [(covariance[j, j], j) for j, i in enumerate(kept) if _is_optional(terms[i]) and i not in tried]
             if not doubts or max(doubts)[0] < 1 / _NEEDED:

@@ -17,6 +17,7 @@ from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 
 TRUST = 3  # one step moves a starting state by about this many times its reach at most
 _RESOLVED = 0.5  # of the runs' scatter: a spread that makes up less is taken for chance
+_PLAIN_SPREAD = 0.4  # tolerances
 _OWN_STEPS = 2
 _LEAST_LEFT = 0.2  # of a lag, after one step
 
@@ -47,7 +48,7 @@ class Fitter:
         self.runs = runs
         self.values: dict[str, float] = {}
         self.spreads: dict[str, float] = {}
-        self._common: list[Piece] = []  # as they are with the common values
+        self._common: list[Piece] = []  # before their slight spreads are fitted
 
     @property
     def axes(self) -> Axes:
@@ -61,23 +62,30 @@ class Fitter:
     def improve(self, steps: int, *, rough: bool = False, enough: float = 0.5) -> float:
         """Returns by how much the cost fell.
 
-        The common values are those that predict all runs best as they are, so nothing that the runs share can be
-        taken for their spread. Each run's own values are then fitted around them, once the model's
-        structure is settled: before that, a spread would stand in for what the model still lacks.
+        Only a value that plainly varies is each run's own while the mean is fitted. A slight spread would discard what
+        the differences between runs say of the others, so it is fitted afterwards, around the mean.
         """
         axes, pieces = self.axes, self.runs.pieces
-        points, mean = self._points(axes, self._common), axes.point(self.values)
-        points, mean, fallen = _descend(axes, points, mean, axes.of_meter * 1.0, steps, enough, rough=rough)
+        plain = self.plain_spread(axes)
+        shared = {name: self.values[name] for name in np.array(axes.names)[plain == 0] if name in self.values}
+        own = [replace(piece, values=piece.values | shared) for piece in self._common]
+        points, mean, fallen = _descend(
+            axes, self._points(axes, own), axes.point(self.values), plain, steps, enough, rough=rough
+        )
         self.values = dict(zip(axes.names, axes.values(mean).tolist(), strict=True))
         self._common = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
-        if len(self.runs.records) > 1 and not self.runs.coarse:
+        if len(self.runs.records) > 1 and not (self.runs.coarse and self.runs.cyclic):  # else it mimics the cycle
             free = ~axes.of_meter & ~axes.learnt
             spread, resolved = spreads([_evidence(axes, point)[0] for point in points], 1.0 * ~axes.learnt, free)
             self.spreads = dict(zip(axes.names, np.where(resolved > _RESOLVED, spread, 0.0).tolist(), strict=True))
-            if self.spread(axes)[free].any():
+            if (self.spread(axes) > plain)[plain == 0].any():
                 points = _descend(axes, points, mean, self.spread(axes), _OWN_STEPS, enough, held=True)[0]
         self.runs.pieces = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
         return fallen
+
+    def plain_spread(self, axes: Axes) -> Floats:
+        spread = self.spread(axes)
+        return np.where(spread > _PLAIN_SPREAD, spread, 0.0)
 
     def set(self, name: str, value: float) -> None:
         """In all pieces alike."""
@@ -90,9 +98,9 @@ class Fitter:
         return [_evidence(axes, point)[0] for point in self._points(axes, ())]
 
     def pool(self, evidence: Sequence[Evidence], *, common: bool = False) -> Pool:
-        """With the runs' spread, unless their values are `common`."""
+        """With the runs' spread; if `common`, only where that is plain."""
         axes = self.axes
-        spread = axes.of_meter * 1.0 if common else self.spread(axes)
+        spread = self.plain_spread(axes) if common else self.spread(axes)
         return pooled(evidence, axes.precision(axes.point(self.values)), spread)
 
     def _points(self, axes: Axes, instead: Sequence[Piece]) -> list[_Point]:
@@ -131,7 +139,7 @@ def _descend(
         before = step.penalty(points, mean)
         for moved, to in step.attempts(points, mean, enough):
             gains = np.sum([new.gains(old) for new, old in zip(moved, points, strict=True)], axis=0)
-            if (gain := float(gains.max()) + before - step.penalty(moved, to)) > 0:
+            if (gain := float(gains.max() if rough else gains[0]) + before - step.penalty(moved, to)) > 0:
                 break
         else:
             break
@@ -161,7 +169,7 @@ class _Step:
 
     def attempts(self, points: list[_Point], mean: Floats, enough: float) -> Iterator[tuple[list[_Point], Floats]]:
         """Ever shorter steps. A step along a bent valley climbs its side, so each is followed by one back down."""
-        pool, follow = self._aim(points)
+        pool, follow = self._aim(points, mean)
         now = sum(math.inf if p.misfit is None else p.misfit[:, [SQUARES, LOG_VARIANCE]].sum() for p in points)
         expected = now + self.penalty(points, mean) - pool.costs.sum() - pool.mean @ self.precision @ pool.mean
         for share in (1.0, 0.3, 0.08):
@@ -169,29 +177,33 @@ class _Step:
                 return
             moved, to = self._taken(points, mean, pool, follow, share)
             yield moved, to
-            yield self._taken(moved, to, *self._aim(moved), 1.0)
+            yield self._taken(moved, to, *self._aim(moved, to), 1.0)
 
-    def _aim(self, points: list[_Point]) -> tuple[Pool, Sequence[Floats]]:
-        evidence, follow = zip(*(_evidence(self.axes, point) for point in points), strict=True)
-        return pooled(evidence, self.precision, self.spread, self.held), follow
+    def _aim(self, points: list[_Point], mean: Floats) -> tuple[Pool, Sequence[Floats]]:
+        """A lag nears zero by steps: where it would fall further, it is held there, and the rest is solved again."""
+        axes, held = self.axes, np.full(len(mean), np.nan) if self.held is None else self.held
+        evidence, follow = zip(*(_evidence(axes, point) for point in points), strict=True)
+        zero = -axes.stated / axes.tolerance
+        least = np.where(axes.lags & ~axes.scales, zero + _LEAST_LEFT * (mean - zero), -np.inf)
+        while ((pool := pooled(evidence, self.precision, self.spread, held)).mean < least).any():
+            held = np.where(pool.mean < least, least, held)
+        return pool, follow
 
     def _taken(
         self, points: list[_Point], mean: Floats, pool: Pool, follow: Sequence[Floats], share: float
     ) -> tuple[list[_Point], Floats]:
-        """No parameter changes by more than a factor of e, and a lag stays above zero."""
+        """No parameter changes by more than a factor of e."""
         axes, moved = self.axes, []
         places = [axes.places(point.likelihood.assumed) for point in points]
         leaps = zip(points, pool.points, places, strict=True)
         share /= max(abs((to - p.point) * (axes.relative * axes.scales)[at]).max(initial=1.0) for p, to, at in leaps)
-        zero = -axes.stated / axes.tolerance
-        least = np.where(axes.lags & ~axes.scales, zero + _LEAST_LEFT * (mean - zero), -np.inf)
         for point, target, at, follows in zip(points, pool.points, places, follow, strict=True):
-            to = np.maximum(point.point + share * (target - point.point), least[at])
+            to = point.point + share * (target - point.point)
             parameters = point.hypothesis.parameters.copy()
             parameters[point.likelihood.assumed_at] = axes.values(to, at)
             state = point.hypothesis.state + share * follows[:, -1] - follows[:, :-1] @ (to - point.point)
             moved.append(_point(point.likelihood, Hypothesis(state, parameters), to))
-        return moved, np.maximum(mean + share * (pool.mean - mean), least)
+        return moved, mean + share * (pool.mean - mean)
 
 
 def _evidence(axes: Axes, point: _Point) -> tuple[Evidence, Floats]:

@@ -41,10 +41,12 @@ class Pool:
 
 
 def pooled(runs: Sequence[Evidence], precision: Floats, spread: Floats, held: Floats | None = None) -> Pool:
-    """`precision` is that of the mean's prior around zero. The mean may be `held` at a given value."""
+    """`precision` is that of the mean's prior around zero. The mean is `held` where that is not NaN."""
     terms = [_through_spread(run, spread**2) for run in runs]
     information, descent = _summed(runs, terms, len(spread))
-    mean = np.linalg.solve(information + precision, descent) if held is None else held
+    free = np.ones(len(spread), bool) if held is None else np.isnan(held)
+    mean, hessian = np.zeros(len(spread)) if held is None else np.nan_to_num(held), information + precision
+    mean[free] = np.linalg.solve(hessian[np.ix_(free, free)], (descent - hessian @ mean)[free])
     points, costs = [], []
     for run, (weight, pull) in zip(runs, terms, strict=True):
         own, left = mean[run.places], pull - weight @ mean[run.places]

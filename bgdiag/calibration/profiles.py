@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.calibration.discrepancy import cycle_knots, hats, inner_knots, is_convincing
+from bgdiag.calibration.curves import cycle_knots, hats, inner_knots
+from bgdiag.calibration.discrepancy import is_convincing
 from bgdiag.calibration.noise import Bounds, innovations
 from bgdiag.calibration.runs import Runs, Term
 from bgdiag.estimation.noise_model import logged_course

@@ -76,6 +76,7 @@ class Runs:
         self.coarse = True  # while the structure is sought, the solver and the noise need not be exact
         self.lags: tuple[str, ...] = ()
         self.curves: tuple[Curve, ...] = ()  # their values are zero, and their tolerances the width of their prior
+        self.priors: dict[tuple[str, str], Floats] = {}  # the correlation of each curve's points
         self.cycles: dict[str, float] = {}  # the points of curves over the cycle, which have no tolerances
         self.cycles_without: list[dict[str, float]] = [{} for _ in range(_MOST_FOLDS)]  # each fold
         self._submodels: dict[object, Submodels] = {}

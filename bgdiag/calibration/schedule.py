@@ -52,6 +52,8 @@ class _Schedule:
         self._progress("starting", 0.0)
         self._start()
         noise.rescale()
+        for _ in range(4 if runs.levels else 0):  # else the values would bend to a first guess of an unlogged input
+            noise.improve()
         fitter.improve(4, rough=True)
         self._settle("fitting the values", 8, rough=True)
         for _ in range(3 if runs.small and runs.cyclic else 0):  # first, for any other error could mimic a cycle's
@@ -93,7 +95,7 @@ class _Schedule:
         self._settle("settling", 5)
         if noise.prune():
             self._settle("settling", 1)
-        fitter.improve(5, enough=0.5)
+        fitter.improve(4, enough=0.002)
         if runs.cycles:
             revise(fitter, cycle_only=True)
         return fitter

@@ -55,7 +55,7 @@ def held_out(fitter: Fitter, evidence: Sequence[Evidence], network: Network, pro
             else {}
         )
         shifts |= {name: value - runs.cycles[name] for name, value in runs.cycles_without[piece.fold].items()}
-        record = aligned(skipping(piece.record, piece.skipped), network)
+        record = aligned(replace(skipping(piece.record, piece.skipped), noise={}), network)
         key = tuple(n for n in network.sensors if n in record.readings), tuple(set(network.inputs) - set(record.inputs))
         submodels = kept[key] = kept.get(key) or Submodels(network, *key)
         for submodel in submodels.pieces:
@@ -68,7 +68,10 @@ def held_out(fitter: Fitter, evidence: Sequence[Evidence], network: Network, pro
 
 
 def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int) -> NoiseModel:
-    """What differs between the blocks of one run may differ between runs too, and would not average out in them."""
+    """What differs between the blocks of one run may differ between runs too, and would not average out in them.
+
+    The worst block does not count: it is where the others never went, and the model that is kept has been there.
+    """
     constant, changing, scatter = defaultdict(list), defaultdict(list), defaultdict(list)
     for each in found:
         for name in each.constant.keys() | each.changing.keys():
@@ -78,10 +81,11 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
             scatter[name].append(factor)
     thresholds = {}
     for name, pairs in sorted(constant.items()):
-        gains, limits = np.array(pairs).T
+        kept = -1 if blocks > 1 and len(pairs) > 2 else None
+        (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
         variance = gains.mean() + (blocks - 1) * max(gains.mean() - 1, 0)
         needed = max(stdtrit(len(gains) + _PRIOR_RUNS, RATE / 2) ** 2 * variance, _ABOVE_WORST * gains.max())
-        factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changing[name]), _ABOVE_WORST * max(changing[name]))
+        factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changes), _ABOVE_WORST * max(changes))
         if max(factors) > 1:
             thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
     wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if max(factors) > 1}

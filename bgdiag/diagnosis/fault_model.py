@@ -91,13 +91,20 @@ class FaultModel:
         fewer = healthy is not None and 0 < len(other.parts) < len(fit.hypothesis.parts)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
-    def temperature(self, fit: Fit) -> float:
-        """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left."""
-        return max((1 + fit.excess[0] / 2) / fit.overdispersion, 1.0, *map(self._factor, fit.hypothesis.changes))
+    def temperature(self, fit: Fit, healthy: Fit) -> float:
+        """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left.
 
-    def listing_margin(self, fit: Fit) -> float:
+        On a real rig no fault is just as its way to fail says, so it also takes more than that may leave over.
+        """
+        left, factors = (1 + fit.excess[0] / 2) / fit.overdispersion, map(self._factor, fit.hypothesis.changes)
+        return max(left, self._inexact(fit, healthy) / 3, 1.0, *factors)
+
+    def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
-        return MARGIN * math.sqrt(self.temperature(fit))
+        return max(MARGIN * math.sqrt(self.temperature(fit, healthy)), 2 * self._inexact(fit, healthy))
+
+    def _inexact(self, fit: Fit, healthy: Fit) -> float:
+        return self._calibrated * _REMAINDER * max(healthy.cost - fit.cost, 0.0) / fit.overdispersion
 
     def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
         """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""

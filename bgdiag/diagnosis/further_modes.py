@@ -52,7 +52,9 @@ def reconsidered(
     doubtful = best.overdispersion > CLEAN or len(best.hypothesis.changes) != 1
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
     # rests on linearisation, in which a closed contact has no say.
-    if not doubtful and options.linearisation_error * (healthy.cost - best.cost) > fault_model.listing_margin(best):
+    if not doubtful and options.linearisation_error * (healthy.cost - best.cost) > fault_model.listing_margin(
+        best, healthy
+    ):
         suspects = ()
     others = best.likelihood.network.parts if doubtful else ()
     parts = list(dict.fromkeys([*sorted(best.hypothesis.parts), *sorted(suspects), *others]))
@@ -70,7 +72,7 @@ def reconsidered(
             (part, mode) for name in parts for part, mode in best.likelihood.modes if part == name and any(mode.limits)
         ]
         proposals += limits(best, able[:_MOST_PARTS])
-    enough, margin = healthy.cost - _PROMISING * (healthy.cost - best.cost), fault_model.listing_margin(best)
+    enough, margin = healthy.cost - _PROMISING * (healthy.cost - best.cost), fault_model.listing_margin(best, healthy)
     ranked = sorted(
         (p for p in proposals if p.cost < enough and fault_model.score(p) < math.inf), key=fault_model.score
     )

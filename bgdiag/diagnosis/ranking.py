@@ -56,7 +56,10 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
 
 def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
     best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
-    fits, temperature = [(best, i), *((rival, -1) for rival in rivals)], fault_model.temperature(best)
+    fits, temperature = (
+        [(best, i), *((rival, -1) for rival in rivals)],
+        fault_model.temperature(best, explanation.healthy),
+    )
     scores = np.array([fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes) for fit, _ in fits])
     weights = np.exp((scores.min() - scores) / 2 / temperature)
     by_part: dict[str, Candidate] = {}
@@ -72,7 +75,7 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
         by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0), also=also)
     ordered = [by_part[part] for part in best.likelihood.network.parts if part in by_part]
     ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
-    least = ordered[0].probability * math.exp(-fault_model.listing_margin(best) / 2 / temperature)
+    least = ordered[0].probability * math.exp(-fault_model.listing_margin(best, explanation.healthy) / 2 / temperature)
     listed = [candidate for candidate in ordered if candidate.probability >= least]
     changes, change = best.hypothesis.changes, listed[0].change
     if changes[1:]:

@@ -90,7 +90,9 @@ class Search:
         if i not in self._rivals or self._rivals[i][0] is not fit:
             near, far, fault_model = list[Fit](), list[Fit](), self._fault_model
             for rival in self._swaps(fit, i, True):
-                if rival.cost < fault_model.cost_to_match(fit, rival.hypothesis, 2 * fault_model.listing_margin(fit)):
+                if rival.cost < fault_model.cost_to_match(
+                    fit, rival.hypothesis, 2 * fault_model.listing_margin(fit, self.healthy)
+                ):
                     near.append(rival)
                 elif rival.hypothesis.changes[-1].part != fit.hypothesis.changes[i].part:
                     far = [min([*far, rival], key=lambda other: other.cost)]
@@ -141,7 +143,7 @@ class Search:
         """On the way, the few that promise to halve the misfit. In the end, all that may have to be listed."""
         change, fault_model = fit.hypothesis.changes[i], self._fault_model
         modes = [(part, mode) for part, mode in fit.likelihood.modes if part in self.suspects]
-        margin = fault_model.listing_margin(fit) if final else 0.0
+        margin = fault_model.listing_margin(fit, self.healthy) if final else 0.0
         scanned = _unique(self._replacements(fit, i, margin), change)
         if not final:
             worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)

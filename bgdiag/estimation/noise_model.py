@@ -105,7 +105,7 @@ def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
 
 
 def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
-    """By input, or for the step between rows, and by row: how far it lies outside what the healthy runs covered, in widths of that range."""
+    """For each input and the step, by row: how far it lies beyond the healthy runs, in widths of their range."""
     courses = ((name, logged_course(record, name), ends) for name, ends in noise_model.ranges.items())
     return {
         name: np.maximum(np.maximum(low - course, course - high), 0) / (high - low)

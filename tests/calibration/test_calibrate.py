@@ -187,7 +187,8 @@ def test_a_model_that_lacks_a_lag_becomes_quiet():
 
 def test_an_input_that_switches_between_rows_gets_a_timing():
     rig = rig_with().calibrate([log(seed, late=True) for seed in range(2)]).rig
-    assert 0.2 * STEP < rig.network.noise_model.of("timing")["duty"].size < STEP
+    assert rig.network.inputs["duty"].delay.value == pytest.approx(STEP / 2)
+    assert 0.1 * STEP < rig.network.noise_model.of("timing")["duty"].size < STEP / 2
     assert_quiet_yet_alert(rig, late=True)
 
 

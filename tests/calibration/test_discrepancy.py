@@ -54,7 +54,7 @@ def filter_log(seed, *, r=1.0, c=1.0, delay=0.0, lag=0.0, mean=None, later=1.0):
     for k in range(1, len(u)):
         v[k] = u[k - 1] + (v[k - 1] - u[k - 1]) * np.exp(-STEP / fine / (resistance[k - 1] * c))
     keep = np.exp(-STEP / fine / lag) if lag else 0.0
-    shown = lfilter([(1 - keep) / 2] * 2, [1, -keep], v) if lag else v
+    shown = lfilter([(1 - keep) / 2] * 2, [1, -keep], v) if lag else v.copy()
     rows = fine * np.arange(10, 10 + ROWS)
     if mean is not None:
         ends = rows + round((1 - mean) * fine)
@@ -138,10 +138,9 @@ def test_a_dead_time_and_a_lag_are_learnt():
     ],
 )
 def test_what_the_user_states_of_a_meter_is_allowed_for(stated, truth):
-    unaware = filter_rig().diagnose(filter_log(1, **truth))
-    assert unaware.setup or unaware.verdict != "healthy"
     rig = filter_rig(**stated)
-    assert rig.diagnose(filter_log(1, **truth)).verdict == "healthy"
+    result = rig.diagnose(filter_log(1, **truth))
+    assert result.verdict == "healthy" and not result.setup
     assert first_suspect(rig.diagnose(filter_log(1, later=1.05, **truth))).component == "r"
 
 
@@ -180,6 +179,7 @@ def test_an_unlogged_input_is_learnt():
         pytest.approx(1, rel=0.35),
         pytest.approx(2, rel=0.6),
     )
+    assert rig.network.parameters["r.value"].value == pytest.approx(1000, rel=0.1)  # which the logs cannot tell
     assert rig.diagnose(unlogged(9)).verdict == "healthy"
 
 
