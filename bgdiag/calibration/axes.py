@@ -33,6 +33,7 @@ class Axes:
         self.lags = np.isin(self.names, [meter.lag.name for meter in network.meters if meter.lag])
         self.scales = abs(self.stated) > self.tolerance
         self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(parameters)), where=self.scales)
+        self._unlogged = bool(runs.levels)
         self._curves = [(self.places(c.points), runs.priors[c.target, c.over]) for c in runs.curves if c.tolerances]
 
     def places(self, names: list[str] | tuple[str, ...]) -> Ints:
@@ -57,9 +58,10 @@ class Axes:
         """Of the prior, near this mean. While the fit is `rough`, the stated values count for little.
 
         It is Huber's: normal within a tolerance, and with a steady pull beyond. So the logs can move a value far, and
-        move as few as they must, but nothing drifts along a direction that they do not fix.
+        move as few as they must, but nothing drifts along a direction that they do not fix. Beside an unlogged
+        input it is normal throughout: a value can trade places with that input's size, and only seem to be fixed.
         """
-        variance = np.maximum(abs(mean), _WIDE if rough else 1.0)
+        variance = np.ones(len(mean)) if self._unlogged else np.maximum(abs(mean), _WIDE if rough else 1.0)
         precision = np.diag(1 / np.where(self.of_meter, LEAST_SPREAD**2, variance))
         for places, prior in self._curves:
             precision[np.ix_(places, places)] = np.linalg.inv(prior)

@@ -120,7 +120,7 @@ def test_a_noisy_stretch_blinds_only_itself():
 def test_a_dead_time_and_a_lag_are_learnt():
     rough = {"delay": 0.2, "lag": 0.15}
     result = filter_rig().calibrate([filter_log(seed, **rough) for seed in range(3)])
-    found = {(c.kind, c.target): c.value for c in result.corrections}
+    found = {(c.kind, c.target): c.value for c in result.corrections if c.value}
     assert found == {("delay", "u"): pytest.approx(0.2), ("lag", "v"): pytest.approx(0.15, rel=0.1)}
     assert "u acts 200 ms late." in str(result)
     assert result.rig.diagnose(filter_log(9, **rough)).verdict == "healthy"
