@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bgdiag.circuit.building import Draft, checked_component, checked_domain, connect
+from bgdiag.circuit.building import CircuitDraft, checked_component, checked_domain, connect
 from bgdiag.circuit.gates import BINARY, FLIP_FLOP, GATES, gate_mistake
 from bgdiag.diagnosis.discrete.engine import diagnose
-from bgdiag.diagnosis.discrete.focuses import Options
+from bgdiag.diagnosis.discrete.focuses import FocusOptions
 from bgdiag.diagnosis.focusing import check_rule
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.netlist import read_netlist
 from bgdiag.io.wires import observe
 from bgdiag.network.bits import union
 from bgdiag.network.dependency import Dependencies
-from bgdiag.network.discrete import Component, DiscreteNetwork, Domain
+from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Domain
 from bgdiag.network.function_law import Switch
 from bgdiag.network.prediction import predict
 from bgdiag.results.diagnosis import Diagnosis
@@ -44,7 +44,7 @@ class Dependency:
 
 
 @dataclass(frozen=True)
-class Structure:
+class SystemSummary:
     """What `bgdiag check` says of a system."""
 
     name: str
@@ -80,7 +80,7 @@ class System:
 
     def __init__(self, name: str = "system") -> None:
         self.name = name
-        self._drafts: dict[str, Draft] = {}
+        self._drafts: dict[str, CircuitDraft] = {}
         self._outputs: tuple[str, ...] = ()
         self._has_gates = False
         self._built: DiscreteNetwork | None = None
@@ -90,7 +90,7 @@ class System:
         """Read a `.bench` netlist."""
         netlist, system = read_netlist(path), cls(Path(path).stem)
         for name in netlist.inputs:
-            system._add(Draft(Component(name, None, (), BINARY, suspect=False), ()))
+            system._add(CircuitDraft(DiscreteComponent(name, None, (), BINARY, suspect=False), ()))
         for gate in netlist.gates:
             system.gate(gate.name, gate.kind, *gate.inputs)
         system._outputs = netlist.outputs
@@ -100,7 +100,9 @@ class System:
         self, name: str, *, values: Iterable[Hashable] = (), levels: Iterable[float] = (), cost: float | None = 1.0
     ) -> "System":
         """Add an input. Where a log lacks it, each of its `values` or `levels` is assumed in turn."""
-        return self._add(Draft(checked_component(name, checked_domain(name, values, levels), False, _PRIOR, cost), ()))
+        return self._add(
+            CircuitDraft(checked_component(name, checked_domain(name, values, levels), False, _PRIOR, cost), ())
+        )
 
     def component(
         self,
@@ -134,7 +136,7 @@ class System:
         component = checked_component(
             name, checked_domain(name, values, levels, tolerance), suspect, prior, cost, initial
         )
-        return self._add(Draft(component, inputs, function, switch, masks))
+        return self._add(CircuitDraft(component, inputs, function, switch, masks))
 
     def gate(
         self,
@@ -152,7 +154,9 @@ class System:
         component = checked_component(name, BINARY, suspect, prior, cost, initial)
         self._has_gates = True
         return self._add(
-            Draft(component if kind.upper() == FLIP_FLOP else replace(component, law=GATES[kind.upper()]), inputs)
+            CircuitDraft(
+                component if kind.upper() == FLIP_FLOP else replace(component, law=GATES[kind.upper()]), inputs
+            )
         )
 
     def delay(
@@ -166,7 +170,7 @@ class System:
         cost: float | None = 1.0,
     ) -> "System":
         """Add a component that passes on what `source` was one row before. In the first row it gives `initial`."""
-        return self._add(Draft(checked_component(name, Domain(), suspect, prior, cost, initial), (source,)))
+        return self._add(CircuitDraft(checked_component(name, Domain(), suspect, prior, cost, initial), (source,)))
 
     def diagnose(
         self,
@@ -197,7 +201,7 @@ class System:
         if all(network.components[part].is_input for part in observations.columns):
             message = "the log has only inputs, so there is nothing to check. Add a column for an output."
             raise BgdiagError(Mistake(message, observations.source or None))
-        return diagnose(network, observations, Options(rule, intermittent or self._has_gates, broken))
+        return diagnose(network, observations, FocusOptions(rule, intermittent or self._has_gates, broken))
 
     def dependencies(self, log: Any) -> dict[str, list[Dependency]]:
         """What each component is predicted to give in the log's last row: once, or once for each assumption."""
@@ -220,14 +224,14 @@ class System:
                 found[network.names[p.part]].append(dependency)
         return found
 
-    def check(self) -> Structure:
+    def check(self) -> SystemSummary:
         """Check the wiring, and describe it."""
         network = self._network()
         names, read = network.names, {part for component in network.components for part in component.reads}
         outputs = self._outputs or tuple(name for part, name in enumerate(names) if part not in read)
         visible = network.cone((network.index[name] for name in outputs), frozenset())
         hidden = [c.name for part, c in enumerate(network.components) if c.suspect and part not in visible]
-        return Structure(
+        return SystemSummary(
             self.name,
             inputs=tuple(names[part] for part in network.inputs),
             outputs=outputs,
@@ -252,7 +256,7 @@ class System:
         except BgdiagError:  # it is still being built
             return None
 
-    def _add(self, draft: Draft) -> "System":
+    def _add(self, draft: CircuitDraft) -> "System":
         if self._drafts.setdefault(draft.component.name, draft) is not draft:
             raise BgdiagError(f"there is already a component '{draft.component.name}'. Give each a name of its own.")
         self._built = None

@@ -49,7 +49,7 @@ class Axes:
             [values.get(name, stated) for name, stated in zip(self.names, self.stated, strict=True)], float
         )
         ratio = np.divide(given, self.stated, out=np.ones(len(given)), where=self.scales)
-        return np.where(self.scales, np.log(ratio) / self.relative, (given - self.stated) / self.tolerance)
+        return np.asarray(np.where(self.scales, np.log(ratio) / self.relative, (given - self.stated) / self.tolerance))
 
     def slopes(self, values: Floats, places: Ints | slice = _ALL) -> Floats:
         return np.asarray(np.where(self.scales[places], values * self.relative[places], self.tolerance[places]))

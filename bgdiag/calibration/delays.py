@@ -137,5 +137,5 @@ def _costs(fitter: Fitter) -> Floats:
     stated = [(m.name, m.delay) for m in runs.stated.meters if m.delay and m.delay.tolerance]
     prior = sum(2 * abs(runs.delays.get(name, 0.0) - delay.value) / delay.tolerance for name, delay in stated)
     pool, axes = fitter.pool(evidence, common=True), fitter.axes
-    prior += pool.mean @ axes.precision(axes.point(fitter.values)) @ pool.mean
-    return np.bincount([piece.fold for piece in runs.pieces], pool.costs, runs.folds) + prior / runs.folds
+    prior += float(pool.mean @ axes.precision(axes.point(fitter.values)) @ pool.mean)
+    return np.asarray(np.bincount([piece.fold for piece in runs.pieces], pool.costs, runs.folds) + prior / runs.folds)

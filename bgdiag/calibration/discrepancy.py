@@ -252,8 +252,8 @@ class _Selection:
 
     def run(self, present: Sequence[_Group], offered: Sequence[_Group]) -> list[_Group]:
         chosen, left = list(present), list(offered)
-        for group in (group for group in present if group.values is not None):
-            group.width = float(np.sqrt(np.mean(np.square(group.values))))
+        for group in present:
+            group.width = group.width if group.values is None else float(np.sqrt(np.mean(group.values**2)))
         for _ in range(min(_MOST_AT_ONCE, _MOST_CURVES - len(present))):
             worth = [group.preference * e for group, e in zip(left, self._evidence(chosen, left), strict=True)]
             ranked = sorted(zip(worth, range(len(left)), strict=True), reverse=True)

@@ -108,7 +108,7 @@ def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
         scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
         if abs(own[run, i] - usual) > max(_ODD * math.sqrt(scatter**2 + noise[run, i]), 2.0):
             unit = fitter.runs.stated.parameters[axes.names[i]].unit
-            here, there = (axes.values(np.array([own[run, i], usual]), [i, i]) - unit.offset) / unit.scale
+            here, there = (axes.values(np.array([own[run, i], usual]), np.array([i, i])) - unit.offset) / unit.scale
             amount = f"{here:.4g} {unit.text}".rstrip()
             reasons[run].append(f"{axes.names[i]} is {amount} in it, and about {there:.4g} in the others.")
     return reasons

@@ -72,7 +72,8 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
 
     The worst block does not count: it is where the others never went, and the model that is kept has been there.
     """
-    constant, changing, scatter = defaultdict(list), defaultdict(list), defaultdict(list)
+    constant = defaultdict[str, list[tuple[float, float]]](list)
+    changing, scatter = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
     for each in found:
         for name in each.constant.keys() | each.changing.keys():
             constant[name].append(each.constant.get(name, (0.0, 1.0)))

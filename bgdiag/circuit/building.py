@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from bgdiag.circuit.gates import BINARY
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.network.discrete import Component, DiscreteNetwork, Domain
+from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Domain
 from bgdiag.network.function_law import FunctionLaw, Switch
 
 
-class Draft(NamedTuple):
+class CircuitDraft(NamedTuple):
     """A component whose inputs are still names, since they may be added later."""
 
-    component: Component
+    component: DiscreteComponent
     inputs: tuple[str, ...]
     function: Callable[..., Any] | None = None
     switch: Switch | None = None
@@ -23,14 +23,14 @@ class Draft(NamedTuple):
 
 def checked_component(
     name: str, domain: Domain, suspect: bool, prior: float, cost: float | None, initial: Hashable = None
-) -> Component:
+) -> DiscreteComponent:
     if not isinstance(name, str) or not name:
         raise BgdiagError(f"{name!r} cannot name a component. Give a string.")
     if not 0 < prior < 1:
         raise BgdiagError(f"the prior of '{name}' is {prior}. Give a probability between 0 and 1.")
     if cost is not None and not cost > 0:
         raise BgdiagError(f"the cost of '{name}' is {cost}. Give a positive number, or None if it cannot be probed.")
-    return Component(name, None, (), domain, suspect, prior, math.inf if cost is None else cost, initial)
+    return DiscreteComponent(name, None, (), domain, suspect, prior, math.inf if cost is None else cost, initial)
 
 
 def checked_domain(name: str, values: Iterable[Hashable], levels: Iterable[float], tolerance: float = 0.0) -> Domain:
@@ -42,7 +42,7 @@ def checked_domain(name: str, values: Iterable[Hashable], levels: Iterable[float
     return Domain(values or tuple(map(float, levels)), bool(levels), tolerance)
 
 
-def connect(drafts: Mapping[str, Draft]) -> DiscreteNetwork:
+def connect(drafts: Mapping[str, CircuitDraft]) -> DiscreteNetwork:
     index = {name: part for part, name in enumerate(drafts)}
     loose = [(name, wire) for name, draft in drafts.items() for wire in draft.inputs if wire not in index]
     if loose or not drafts:
@@ -62,12 +62,12 @@ def connect(drafts: Mapping[str, Draft]) -> DiscreteNetwork:
             raise BgdiagError(f"'{name}' cannot start at {component.initial!r}. Give one of its values.") from None
         reads = tuple([index[wire] for wire in inputs])
         components.append(
-            Component(name, law, reads, domain, component.suspect, component.prior, component.cost, initial)
+            DiscreteComponent(name, law, reads, domain, component.suspect, component.prior, component.cost, initial)
         )
     return DiscreteNetwork(components)
 
 
-def _domains(drafts: Mapping[str, Draft]) -> dict[str, Domain]:
+def _domains(drafts: Mapping[str, CircuitDraft]) -> dict[str, Domain]:
     """A delay carries what its source does, and an input that feeds a gate is 0 or 1."""
     domains = {name: draft.component.domain for name, draft in drafts.items()}
     gated: Sequence[tuple[str, str]] = [
@@ -86,5 +86,5 @@ def _domains(drafts: Mapping[str, Draft]) -> dict[str, Domain]:
     return domains
 
 
-def _is_delay(draft: Draft) -> bool:
+def _is_delay(draft: CircuitDraft) -> bool:
     return bool(draft.inputs) and not (draft.function or draft.component.law)

@@ -94,7 +94,7 @@ def _reporter(
 
 def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:
     """Print each outcome as it comes, and return the verdicts."""
-    from bgdiag.report.fleet import summary_row, summary_table
+    from bgdiag.report.batch import summary_row, summary_table
 
     rows = []
     for outcome in outcomes:

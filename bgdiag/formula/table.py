@@ -13,14 +13,14 @@ from bgdiag.units.dimension import Dimension
 
 
 @dataclass(frozen=True)
-class Axis:
+class TableAxis:
     knots: tuple[float, ...]  # rising, in SI
     dimension: Dimension
 
 
 @dataclass(frozen=True)
 class Table:
-    axes: tuple[Axis, ...]
+    axes: tuple[TableAxis, ...]
     values: tuple[float | str, ...]  # row by row: a number in SI, or the name of a parameter
     dimension: Dimension
     extend: bool = False  # beyond its ends it goes on straight; else it holds

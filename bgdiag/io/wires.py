@@ -13,7 +13,7 @@ from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.headers import folded, split_header, time_rank
 from bgdiag.io.logs.table import Column, LogTable
-from bgdiag.network.discrete import Component, DiscreteNetwork, Observations, Value
+from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Observations, Value
 from bgdiag.wording import listing
 
 _MOST_COMPARED = 50
@@ -139,7 +139,7 @@ def _match(wires: _Wires, source: str, columns: Iterable[_WireValues]) -> Observ
     return Observations(found, lengths.pop(), source, notes=tuple(notes))
 
 
-def _values(component: Component, column: _WireValues, file: str | None) -> Iterator[Value]:
+def _values(component: DiscreteComponent, column: _WireValues, file: str | None) -> Iterator[Value]:
     seen: dict[Any, Value] = {}
     for row, cell in enumerate(column.cells):
         try:
@@ -153,7 +153,7 @@ def _values(component: Component, column: _WireValues, file: str | None) -> Iter
         yield seen[cell]
 
 
-def _value(component: Component, cell: Any) -> Value:
+def _value(component: DiscreteComponent, cell: Any) -> Value:
     domain = component.domain
     cell = cell.item() if isinstance(cell, np.generic) else cell
     if cell is None or (isinstance(cell, float) and math.isnan(cell)) or str(cell) in ("<NA>", "NaT"):
@@ -172,7 +172,7 @@ def _value(component: Component, cell: Any) -> Value:
         return domain.admit(cell.strip())
 
 
-def _refusal(component: Component, cell: Any) -> str:
+def _refusal(component: DiscreteComponent, cell: Any) -> str:
     values = [str(value) for value in component.domain.values]
     allowed = "a number" if component.domain.abstract else listing(values, "or") or "a single value"
     shown = f"{cell:g}" if isinstance(cell, float) else repr(cell)[:40]

@@ -9,7 +9,7 @@ from dataclasses import replace
 import sympy
 
 from bgdiag.formula.functions import TIME, symbol
-from bgdiag.formula.table import Axis, Table
+from bgdiag.formula.table import Table, TableAxis
 from bgdiag.network.continuous import Component, Curve, Input, Integrator, Network, Parameter
 from bgdiag.network.disturbances import altered, with_sensed
 from bgdiag.units.dimension import PLAIN
@@ -29,7 +29,9 @@ def with_corrections(network: Network, curves: Iterable[Curve]) -> Network:
         least = _LOOSE * min(bands) if len(set(bands)) > 1 else 0.0
         points = map(Parameter, curve.points, curve.values, (band * (band > least) for band in bands))
         parameters = {**network.parameters, **{point.name: point for point in points}}
-        table = Table((Axis(curve.knots, PLAIN),), curve.points, PLAIN).at([operating_point(network, curve.over)], {})
+        table = Table((TableAxis(curve.knots, PLAIN),), curve.points, PLAIN).at(
+            [operating_point(network, curve.over)], {}
+        )
         network = replace(network, parameters=parameters, corrections=(*network.corrections, curve))
         network = altered(network, curve.target, table, relative=curve.kind == "gain")
     return network

@@ -24,13 +24,13 @@ class Member(NamedTuple):
     assumed: Value = None
 
 
-class Sets(NamedTuple):
+class DependencySets(NamedTuple):
     full: int  # the union of all the dependency sets
     focused: int  # their intersection: what can change the value alone
     mask_free: int  # what certainly would
 
 
-_EMPTY = Sets(0, 0, 0)
+_EMPTY = DependencySets(0, 0, 0)
 
 
 class Dependencies:
@@ -44,7 +44,7 @@ class Dependencies:
         self.numbers = {member: i for i, member in enumerate(self.members)}
         self.assumptions = bit_set(i for i, member in enumerate(self.members) if member.assumed is not None)
         self._width = max(len(self.members), 1)
-        self._sets: dict[Prediction, Sets] = {}
+        self._sets: dict[Prediction, DependencySets] = {}
         known, parts = self._sets.keys(), {member.part for member in self.members}
         for prediction in predictions:
             if prediction.part in parts or not known.isdisjoint(prediction.inputs):
@@ -52,7 +52,7 @@ class Dependencies:
                 if sets.full:
                     self._sets[prediction] = sets
 
-    def __getitem__(self, prediction: Prediction) -> Sets:
+    def __getitem__(self, prediction: Prediction) -> DependencySets:
         return self._sets.get(prediction, _EMPTY)
 
     def timed(self, bits: int, row: int) -> dict[int, int]:
@@ -95,7 +95,7 @@ class Dependencies:
         member = self._member(prediction)
         return 1 << self.numbers[member] if member in self.numbers else 0
 
-    def _combine(self, prediction: Prediction) -> Sets:
+    def _combine(self, prediction: Prediction) -> DependencySets:
         if prediction.value is None:
             return _EMPTY
         inputs = [self._aged(given, prediction.row - given.row) for given in prediction.inputs]
@@ -116,9 +116,9 @@ class Dependencies:
         own = self._own(prediction)
         full, focused, mask_free = full | own, focused | own, mask_free & focused & ~twice | own
         focused = full if focused == full else focused  # equal sets share their memory
-        return Sets(full, focused, focused if mask_free == focused else mask_free)
+        return DependencySets(full, focused, focused if mask_free == focused else mask_free)
 
-    def _aged(self, prediction: Prediction, rows: int) -> Sets:
+    def _aged(self, prediction: Prediction, rows: int) -> DependencySets:
         sets = self._sets.get(prediction, _EMPTY)
         if not rows or not sets.full:
             return sets
@@ -126,7 +126,7 @@ class Dependencies:
         end = (HORIZON + 1) * self._width
         recent = (1 << end) - 1
         full, focused = (bits & recent | bits >> end << end - self._width for bits in (full, focused))
-        return Sets(full, focused, mask_free & recent)
+        return DependencySets(full, focused, mask_free & recent)
 
 
 def ancestors(predictions: Iterable[Prediction]) -> set[Prediction]:

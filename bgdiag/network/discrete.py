@@ -71,7 +71,7 @@ class Domain:
 
 
 @dataclass(frozen=True, slots=True)
-class Component:
+class DiscreteComponent:
     """A component and its output wire. An input has no law. A delay has none either, and passes on what it read
     one row before."""
 
@@ -119,7 +119,7 @@ class Observations:
 
 
 class DiscreteNetwork:
-    def __init__(self, components: Sequence[Component]) -> None:
+    def __init__(self, components: Sequence[DiscreteComponent]) -> None:
         self.components = tuple(components)
         self.names = [component.name for component in components]
         self.index = {name: part for part, name in enumerate(self.names)}
@@ -154,7 +154,7 @@ def distinct_columns(codes: Codes) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
-def _stages(components: Sequence[Component]) -> list[Stage]:
+def _stages(components: Sequence[DiscreteComponent]) -> list[Stage]:
     reads = [component.reads if component.law else () for component in components]
     levels = [0] * len(components)
     plain: dict[int, list[int]] = defaultdict(list)
@@ -199,7 +199,7 @@ def _in_order(parts: Iterable[int], reads: Mapping[int, Sequence[int]] | Sequenc
     return order
 
 
-def _opened(loop: list[int], components: Sequence[Component]) -> Stage:
+def _opened(loop: list[int], components: Sequence[DiscreteComponent]) -> Stage:
     """Open a loop where its state is given, and then at the inputs of the first part that still waits."""
     closed = {part for part in loop if components[part].initial is None}
     while True:

@@ -31,7 +31,7 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class Findings:
+class CheckedPredictions:
     predictions: list[Prediction]  # those that were derived or assumed, each after its inputs
     conflicts: list[Prediction]
     confirmations: list[Prediction]
@@ -51,7 +51,9 @@ class _World:
         return _World(list(self.wires), list(self.conflicts), list(self.confirmations), self.clean, self.restless)
 
 
-def predict(network: DiscreteNetwork, observations: Observations, rows: Iterable[int] | None = None) -> Findings:
+def predict(
+    network: DiscreteNetwork, observations: Observations, rows: Iterable[int] | None = None
+) -> CheckedPredictions:
     """Hold the predictions against the log. With memory, `rows` must follow one another."""
     return _Predictor(network, observations).run(list(range(observations.rows) if rows is None else rows))
 
@@ -60,11 +62,11 @@ class _Predictor:
     def __init__(self, network: DiscreteNetwork, observations: Observations) -> None:
         self.network, self.components, self.observations = network, network.components, observations
         self.most_worlds = max([_MOST_WORLDS, *(len(c.domain.values) for c in self.components)])
-        self.findings = Findings([], [], [], [], [])
+        self.findings = CheckedPredictions([], [], [], [], [])
         self.row = 0
         self.readings: Mapping[int, Value] = {}
 
-    def run(self, rows: list[int]) -> Findings:
+    def run(self, rows: list[int]) -> CheckedPredictions:
         start = [Prediction(part, -1, None if rows[0] else c.initial) for part, c in enumerate(self.components)]
         worlds = [_World(start, [], [])]
         for self.row in rows:

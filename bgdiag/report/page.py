@@ -16,9 +16,9 @@ from markupsafe import Markup
 from bgdiag.errors import BgdiagError
 from bgdiag.io.atomic import REPORT, check_target, write_atomically
 from bgdiag.report import charts, palette, phrases
+from bgdiag.report.batch import Row, summary_row
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
-from bgdiag.report.fleet import Row, summary_row
 from bgdiag.report.text import probe_text, time_text
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import listing

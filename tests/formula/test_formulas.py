@@ -10,7 +10,7 @@ from bgdiag import BgdiagError
 from bgdiag.formula.dimensions import Form, Inference
 from bgdiag.formula.functions import symbol
 from bgdiag.formula.syntax import parse_formula
-from bgdiag.formula.table import Axis, Table
+from bgdiag.formula.table import Table, TableAxis
 from bgdiag.formula.trees import to_sympy
 from bgdiag.units.dimension import PLAIN
 from bgdiag.units.parsing import parse
@@ -87,12 +87,12 @@ def test_a_tree_has_the_value_of_its_text(formula):
 @given(st.lists(st.integers(-9, 9), min_size=5, max_size=5), st.floats(-3, 12))
 def test_a_table_interpolates(ys, x):
     xs = (0.0, 1.0, 2.5, 3.0, 8.0)
-    tree = Table((Axis(xs, PLAIN),), tuple(map(float, ys)), PLAIN).at([symbol("x")], {})
+    tree = Table((TableAxis(xs, PLAIN),), tuple(map(float, ys)), PLAIN).at([symbol("x")], {})
     assert float(tree.xreplace({symbol("x"): sympy.Float(x)})) == pytest.approx(np.interp(x, xs, ys), abs=1e-12)
 
 
 def test_a_table_may_go_on_straight():
-    table = Table((Axis((0.0, 1.0, 2.0), PLAIN),), (0.0, 1.0, 4.0), PLAIN, extend=True)
+    table = Table((TableAxis((0.0, 1.0, 2.0), PLAIN),), (0.0, 1.0, 4.0), PLAIN, extend=True)
     assert [float(table.at([sympy.Integer(x)], {})) for x in (-2, 3)] == [-2, 7]
 
 

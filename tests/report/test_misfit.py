@@ -3,7 +3,7 @@ from collections import Counter
 from pathlib import Path
 
 import bgdiag
-from bgdiag.report.fleet import summary_row, summary_table
+from bgdiag.report.batch import summary_row, summary_table
 from bgdiag.report.phrases import fleet_headline
 from bgdiag.results.diagnosis import Coverage, Diagnosis, Slip
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from bgdiag.diagnosis.discrete.focuses import Focusing, Options
-from bgdiag.diagnosis.discrete.manners import Manner
+from bgdiag.diagnosis.discrete.fault_modes import FaultMode
+from bgdiag.diagnosis.discrete.focuses import Focusing, FocusOptions
 from bgdiag.diagnosis.discrete.probes import Place, is_proved, next_probe
 from bgdiag.diagnosis.discrete.ranking import rank
-from bgdiag.diagnosis.discrete.search import Search
+from bgdiag.diagnosis.discrete.search import MinimalSearch
 from bgdiag.diagnosis.discrete.trials import LATENCY, Case, OverBudgetError, Trials
 from bgdiag.network.bits import union
 from bgdiag.network.discrete import DiscreteNetwork, Observations
@@ -28,7 +28,7 @@ _BY_RULES = "Each focus probably holds a broken part; the odds are those of the 
 _NO_FIT = "No parts that may be suspected explain the log. Check the model, and the readings of the inputs."
 
 
-def diagnose(network: DiscreteNetwork, observations: Observations, options: Options) -> Diagnosis:
+def diagnose(network: DiscreteNetwork, observations: Observations, options: FocusOptions) -> Diagnosis:
     if not network.is_finite:
         return _by_rules(_focusing(network, observations, options))
     trials = Trials(network, observations)
@@ -41,13 +41,13 @@ def diagnose(network: DiscreteNetwork, observations: Observations, options: Opti
     focusing = _focusing(network, observations, options, _rows_for_rules(network, observations, conflicting.tolist()))
     trials.budget = _BUDGET + _BUDGET_IN_RUNS * trials.simulator.work
     try:
-        return _by_simulation(focusing, Search(trials, rows), options)
+        return _by_simulation(focusing, MinimalSearch(trials, rows), options)
     except OverBudgetError:
         return _by_rules(focusing, _RULES_ONLY, known_faulty=True)
 
 
 def _focusing(
-    network: DiscreteNetwork, observations: Observations, options: Options, rows: Iterable[int] | None = None
+    network: DiscreteNetwork, observations: Observations, options: FocusOptions, rows: Iterable[int] | None = None
 ) -> Focusing:
     return Focusing(network, observations, predict(network, observations, rows), options)
 
@@ -84,22 +84,22 @@ def _by_rules(focusing: Focusing, *warnings: str, known_faulty: bool = False) ->
     return _result(focusing, faults, focusing.next_probe(), warnings, _BY_RULES, fits=fits)
 
 
-def _manner(focusing: Focusing, parts: int) -> Manner:
+def _manner(focusing: Focusing, parts: int) -> FaultMode:
     """From the rows in which the wires that show a fault conflict, and those in which they do not."""
     conflicts = focusing.behind(parts)
     rows, wires = {p.row for p in conflicts}, {p.part for p in conflicts}
     first = min(rows, default=0)
     quiet = {p.row for p in focusing.findings.confirmations if p.part in wires}.difference(rows)
-    return Manner(first, "intermittent" if max(quiet, default=0) > first else "abrupt" if quiet else "constant")
+    return FaultMode(first, "intermittent" if max(quiet, default=0) > first else "abrupt" if quiet else "constant")
 
 
-def _by_simulation(focusing: Focusing, search: Search, options: Options) -> Diagnosis:
+def _by_simulation(focusing: Focusing, search: MinimalSearch, options: FocusOptions) -> Diagnosis:
     explanations = search.explain(() if options.broken is None else (options.broken,))
     if explanations is None:
         return _result(focusing, [], None, [], "", fits=False)
     search.trials.budget = np.inf
     ranking = rank(search, explanations)
-    faults = [_fault(focusing, chances, ranking.manners[next(iter(chances))]) for chances in ranking.faults()]
+    faults = [_fault(focusing, chances, ranking.modes[next(iter(chances))]) for chances in ranking.faults()]
     assumed = focusing.parts(union(focusing.focuses) & focusing.sets.assumptions)
     place = next_probe(search, ranking, assumed)
     sure = explanations.complete or is_proved(search, ranking)
@@ -110,15 +110,15 @@ def _by_simulation(focusing: Focusing, search: Search, options: Options) -> Diag
     return _result(focusing, faults, place, warnings, f"{basis}; the odds assume no more.")
 
 
-def _fault(focusing: Focusing, chances: Mapping[int, float], manner: Manner) -> Fault:
+def _fault(focusing: Focusing, chances: Mapping[int, float], mode: FaultMode) -> Fault:
     names, time = focusing.network.names, focusing.observations.time
     suspects = tuple(Suspect(names[part], "unknown", None, min(chance, 1.0)) for part, chance in chances.items())
-    reasons = (f"{suspects[0].component} behaves as if {manner.text}.",) if manner.text else ()
-    if manner.course == "constant":
-        return Fault(None, manner.course, suspects, reasons=reasons)
+    reasons = (f"{suspects[0].component} behaves as if {mode.text}.",) if mode.text else ()
+    if mode.course == "constant":
+        return Fault(None, mode.course, suspects, reasons=reasons)
     if time is None:
-        return Fault(float(manner.row), manner.course, suspects, reasons=reasons, row=manner.row + 1)
-    return Fault(time[manner.row], manner.course, suspects, reasons=reasons)
+        return Fault(float(mode.row), mode.course, suspects, reasons=reasons, row=mode.row + 1)
+    return Fault(time[mode.row], mode.course, suspects, reasons=reasons)
 
 
 def _result(

@@ -10,13 +10,13 @@ from bgdiag.diagnosis.probing import best_probe, splitting
 from bgdiag.network.bits import members, union
 from bgdiag.network.dependency import HORIZON, Dependencies, Member, ancestors
 from bgdiag.network.discrete import DiscreteNetwork, Observations
-from bgdiag.network.prediction import Findings, Prediction
+from bgdiag.network.prediction import CheckedPredictions, Prediction
 
 _CONFLICTS_PROBED = 8  # of each focus or conflict set, before it is given up
 
 
 @dataclass(frozen=True)
-class Options:
+class FocusOptions:
     rule: int
     intermittent: bool = False
     broken: int | None = None  # a part that is taken to be broken
@@ -25,7 +25,9 @@ class Options:
 class Focusing:
     """Sets of parts are bit sets over `sets.members`."""
 
-    def __init__(self, network: DiscreteNetwork, observations: Observations, findings: Findings, options: Options):
+    def __init__(
+        self, network: DiscreteNetwork, observations: Observations, findings: CheckedPredictions, options: FocusOptions
+    ):
         self.network, self.observations, self.findings = network, observations, findings
         # A follow-up turns confirmations into conflicts, so it needs their sets whole.
         chosen = findings.conflicts + (findings.confirmations if options.broken is not None else [])

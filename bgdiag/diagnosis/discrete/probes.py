@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.discrete.ranking import Ranking
-from bgdiag.diagnosis.discrete.search import Search
+from bgdiag.diagnosis.discrete.ranking import ExplanationRanking
+from bgdiag.diagnosis.discrete.search import MinimalSearch
 from bgdiag.diagnosis.discrete.trials import LATENCY, Belief
 from bgdiag.diagnosis.probing import Probe, best_probe
 
@@ -23,7 +23,7 @@ class Place(NamedTuple):
     row: int
 
 
-def next_probe(search: Search, ranking: Ranking, preferred: Collection[int]) -> Place | None:
+def next_probe(search: MinimalSearch, ranking: ExplanationRanking, preferred: Collection[int]) -> Place | None:
     """First tell the explanations apart. Among equally good probes a `preferred` wire is taken."""
     if len(ranking.chances) > 1 and (place := _telling(search, ranking, preferred)):
         return place
@@ -34,12 +34,12 @@ def next_probe(search: Search, ranking: Ranking, preferred: Collection[int]) -> 
     return None
 
 
-def is_proved(search: Search, ranking: Ranking) -> bool:
+def is_proved(search: MinimalSearch, ranking: ExplanationRanking) -> bool:
     """Whether the readings around each part of the best explanation show it to be broken."""
     return not search.network.has_memory and not any(_unproved(search, ranking, part) for part in ranking.best)
 
 
-def _telling(search: Search, ranking: Ranking, preferred: Collection[int]) -> Place | None:
+def _telling(search: MinimalSearch, ranking: ExplanationRanking, preferred: Collection[int]) -> Place | None:
     hypotheses = list(ranking.chances)
     hypotheses = hypotheses[:: math.ceil(len(hypotheses) / _MOST_COMPARED)]
     chances = np.array([ranking.chances[parts] for parts in hypotheses])
@@ -58,15 +58,15 @@ def _telling(search: Search, ranking: Ranking, preferred: Collection[int]) -> Pl
     return None
 
 
-def _windows(search: Search, ranking: Ranking) -> Iterator[range]:
+def _windows(search: MinimalSearch, ranking: ExplanationRanking) -> Iterator[range]:
     """The rows in which explanations must differ: where each fault first shows and, with memory, shortly before."""
-    rows = dict.fromkeys(ranking.manners[part].row for part in ranking.best)
-    rows |= dict.fromkeys(manner.row for manner in ranking.manners.values())
+    rows = dict.fromkeys(ranking.modes[part].row for part in ranking.best)
+    rows |= dict.fromkeys(mode.row for mode in ranking.modes.values())
     reaches = _REACHES if search.network.has_memory else (0,)
     yield from dict.fromkeys(range(max(row - reach, 0), row + 1) for reach in reaches for row in rows)
 
 
-def _forecasts(search: Search, belief: Belief, chances: Floats) -> Iterator[tuple[int, list[float], float]]:
+def _forecasts(search: MinimalSearch, belief: Belief, chances: Floats) -> Iterator[tuple[int, list[float], float]]:
     """For each wire that can be probed: the chance of each reading, and its entropy if the faults were known."""
     components, observations = search.network.components, search.trials.observations
     varying = np.flatnonzero(belief.values.min(axis=1) != belief.values.max(axis=1)).tolist()
@@ -85,9 +85,9 @@ def _forecasts(search: Search, belief: Belief, chances: Floats) -> Iterator[tupl
     yield from zip(parts, np.transpose(outcomes).tolist(), ambiguity.tolist(), strict=True)
 
 
-def _unproved(search: Search, ranking: Ranking, part: int) -> list[Place]:
+def _unproved(search: MinimalSearch, ranking: ExplanationRanking, part: int) -> list[Place]:
     """The wires to measure for a part to contradict its own law: its output, and inputs enough to fix that."""
-    components, observations, row = search.network.components, search.trials.observations, ranking.manners[part].row
+    components, observations, row = search.network.components, search.trials.observations, ranking.modes[part].row
     component = components[part]
     assert component.law
     wires = [part]

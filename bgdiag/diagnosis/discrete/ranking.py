@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.discrete.manners import Manner, weigh
-from bgdiag.diagnosis.discrete.search import Explanations, Search
+from bgdiag.diagnosis.discrete.fault_modes import FaultMode, weigh
+from bgdiag.diagnosis.discrete.search import Explanations, MinimalSearch
 from bgdiag.diagnosis.discrete.trials import Hypothesis
 
 _DOUBT = 0.02  # that parts fail in none of the usual ways, so that only what they can explain counts
@@ -16,9 +16,9 @@ _NEVER = -1e15  # in place of the logarithm of 0
 
 
 @dataclass(frozen=True)
-class Ranking:
+class ExplanationRanking:
     chances: dict[Hypothesis, float]  # the likeliest first
-    manners: dict[int, Manner]  # by part
+    modes: dict[int, FaultMode]  # by part
 
     @property
     def best(self) -> Hypothesis:
@@ -43,15 +43,15 @@ class Ranking:
         return sorted(ordered, key=lambda fault: -round(max(fault.values()), 12))
 
 
-def rank(search: Search, explanations: Explanations) -> Ranking:
+def rank(search: MinimalSearch, explanations: Explanations) -> ExplanationRanking:
     """Bayes' rule over the explanations, given that no more parts are broken than the log requires."""
-    counts, evidence, manners = weigh(search, explanations)
+    counts, evidence, modes = weigh(search, explanations)
     hypotheses, components = list(counts), search.network.components
-    odds = {part: math.log(components[part].prior) - math.log1p(-components[part].prior) for part in manners}
+    odds = {part: math.log(components[part].prior) - math.log1p(-components[part].prior) for part in modes}
     priors = np.array([math.log(n) + sum(odds[p] for p in parts) for parts, n in counts.items()])
     chances = (1 - _DOUBT) * _normalised(priors + evidence.clip(_NEVER)) + _DOUBT * _normalised(priors)
     order = np.argsort(-chances.round(12), kind="stable")
-    return Ranking({hypotheses[i]: float(chances[i]) for i in order}, manners)
+    return ExplanationRanking({hypotheses[i]: float(chances[i]) for i in order}, modes)
 
 
 def _normalised(logarithms: Floats) -> Floats:

@@ -15,7 +15,7 @@ from itertools import combinations, compress
 import numpy as np
 
 from bgdiag.arrays import Ints
-from bgdiag.diagnosis.discrete.lanes import ANYTHING, INVERTED
+from bgdiag.diagnosis.discrete.bit_parallel import ANYTHING, INVERTED
 from bgdiag.diagnosis.discrete.trials import Case, Hypothesis, Outcomes, Trials
 from bgdiag.network.discrete import distinct_columns
 
@@ -33,7 +33,7 @@ class Explanations:
     families: Sequence[list[set[int]]] = ()  # if not: sets of parts that can stand in for one another
 
 
-class Search:
+class MinimalSearch:
     def __init__(self, trials: Trials, rows: Ints | None) -> None:
         """`rows` are the conflicting ones, if the network has no memory: no others can rule a part out."""
         self.trials, self.network, self.rows = trials, trials.network, rows

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.diagnosis.discrete.lanes import ANYTHING, SOUND, Lanes, Simulator
+from bgdiag.diagnosis.discrete.bit_parallel import ANYTHING, SOUND, BitParallelSimulator, Lanes
 from bgdiag.network.discrete import Codes, DiscreteNetwork, Observations, distinct_columns
 
 Hypothesis = tuple[int, ...]  # the broken parts
@@ -65,7 +65,7 @@ class OverBudgetError(Exception):
 class Trials:
     def __init__(self, network: DiscreteNetwork, observations: Observations) -> None:
         self.network, self.observations, self.rows = network, observations, observations.rows
-        self.simulator = Simulator(network, observations)
+        self.simulator = BitParallelSimulator(network, observations)
         self.room = int(np.clip(_CELLS // len(network.components), _FEWEST_LANES, _MOST_LANES))
         self.budget = float("inf")  # of the simulator's work
         unread = (self.simulator.readings[: len(network.inputs)] == 0).sum(axis=0).max()

@@ -7,7 +7,7 @@ from bgdiag.bondgraph.laws import port_law
 from bgdiag.bondgraph.structure import JUNCTIONS, TWO_PORTS
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
-from bgdiag.io.bondgraphtools.netlist import TEMPLATES, Netlist, Port, Value
+from bgdiag.io.bondgraphtools.netlist import TEMPLATES, ComponentList, ComponentPort, Value
 from bgdiag.network.derivatives import partial
 
 
@@ -15,9 +15,9 @@ class _Inexpressible(Exception):
     pass
 
 
-def to_netlist(graph: BondGraph) -> Netlist:
+def to_netlist(graph: BondGraph) -> ComponentList:
     """Sensors, tolerances, units and starting states have no place there, and are left behind."""
-    netlist, names, mistakes = Netlist(graph.name), {}, []
+    netlist, names, mistakes = ComponentList(graph.name), {}, []
     for name, element in graph.elements.items():
         try:
             template = f"base/{element.kind}"
@@ -29,10 +29,10 @@ def to_netlist(graph: BondGraph) -> Netlist:
     if mistakes:
         raise BgdiagError(*mistakes)
     for bond in graph.bonds:
-        tail, head = Port(names[bond.tail], _side(graph, bond.tail, 1)), Port(names[bond.head], 0)
+        tail, head = ComponentPort(names[bond.tail], _side(graph, bond.tail, 1)), ComponentPort(names[bond.head], 0)
         if _is_reversed(graph, bond):
             inverter = netlist.add(f"{tail.component}_{head.component}", "base/1")
-            netlist.bonds += [(tail, Port(inverter)), (Port(inverter), head)]
+            netlist.bonds += [(tail, ComponentPort(inverter)), (ComponentPort(inverter), head)]
         else:
             netlist.bonds.append((tail, head))
     return netlist

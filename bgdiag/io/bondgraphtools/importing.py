@@ -5,7 +5,7 @@ from typing import Any
 
 from bgdiag import units
 from bgdiag.errors import did_you_mean
-from bgdiag.io.bondgraphtools.netlist import Netlist, Port, identifier
+from bgdiag.io.bondgraphtools.netlist import ComponentList, ComponentPort, identifier
 from bgdiag.units.dimension import DERIVED, PLAIN, SECOND, Dimension
 from bgdiag.units.parsing import parse
 from bgdiag.wording import listing, quoted
@@ -23,7 +23,7 @@ _TWO_PORTS = ("base/TF", "base/GY")
 
 
 def to_model(
-    netlist: Netlist,
+    netlist: ComponentList,
     sensors: Sections | None,
     inputs: Sections | None,
     parameters: Mapping[str, Any] | None,
@@ -64,15 +64,15 @@ def to_model(
 class _Domains:
     """The units of effort and flow, between two-ports. Once one is known, effort times flow is taken to be a power."""
 
-    def __init__(self, netlist: Netlist) -> None:
+    def __init__(self, netlist: ComponentList) -> None:
         self._netlist = netlist
-        self._parent: dict[Port, Port] = {}
-        self._efforts: dict[Port, Dimension] = {}
+        self._parent: dict[ComponentPort, ComponentPort] = {}
+        self._efforts: dict[ComponentPort, Dimension] = {}
         for tail, head in netlist.bonds:
             self._parent[self._root(tail)] = self._root(head)
 
-    def _root(self, port: Port) -> Port:
-        port = port if self._netlist.templates[port.component] in _TWO_PORTS else Port(port.component)
+    def _root(self, port: ComponentPort) -> ComponentPort:
+        port = port if self._netlist.templates[port.component] in _TWO_PORTS else ComponentPort(port.component)
         while (parent := self._parent.get(port, port)) != port:
             self._parent[port] = self._parent.get(parent, parent)
             port = parent
@@ -85,10 +85,10 @@ class _Domains:
         dimension = parse(unit).dimension / (SECOND if letters in ("q", "p") else PLAIN)
         if unit:
             effort = dimension if letters[0] in "ep" else DERIVED["W"] / dimension
-            self._efforts.setdefault(self._root(Port(name, int(letters.endswith("2")))), effort)
+            self._efforts.setdefault(self._root(ComponentPort(name, int(letters.endswith("2")))), effort)
         return True
 
-    def of(self, port: Port) -> tuple[Dimension, Dimension]:
+    def of(self, port: ComponentPort) -> tuple[Dimension, Dimension]:
         if not self._efforts:
             return PLAIN, PLAIN
         effort = self._efforts.get(self._root(port), DERIVED["W"])
@@ -97,7 +97,7 @@ class _Domains:
 
 class _Builder:
     def __init__(
-        self, netlist: Netlist, domains: _Domains, parameters: Mapping[str, Any], tolerance: str | None
+        self, netlist: ComponentList, domains: _Domains, parameters: Mapping[str, Any], tolerance: str | None
     ) -> None:
         self.netlist, self.domains, self.parameters, self.tolerance = netlist, domains, parameters, tolerance
         self.inputs: dict[str, dict[str, Any]] = {}
@@ -126,15 +126,15 @@ class _Builder:
         return name
 
     def _dimension(self, name: str, kind: str, parameter: str) -> Dimension:
-        effort, flow = self.domains.of(Port(name))
+        effort, flow = self.domains.of(ComponentPort(name))
         if kind in ("TF", "GY"):
-            far_effort, far_flow = self.domains.of(Port(name, 1))
+            far_effort, far_flow = self.domains.of(ComponentPort(name, 1))
             return far_effort / effort if kind == "TF" else effort / far_flow
         stores = {"C": flow * SECOND / effort, "L": effort * SECOND / flow}
         return {"r": effort / flow, "e": effort, "f": flow, "Is": flow, "n": PLAIN, "Vt": effort, **stores}[parameter]
 
 
-def _bonds(netlist: Netlist, elements: dict[str, dict[str, Any]]) -> list[str]:
+def _bonds(netlist: ComponentList, elements: dict[str, dict[str, Any]]) -> list[str]:
     """Each end may need its bond to point in or out. Where both need the same, a 0-junction between them serves."""
     bonds: dict[tuple[str, str], None] = {}
     for first, second in netlist.bonds:
@@ -152,7 +152,7 @@ def _bonds(netlist: Netlist, elements: dict[str, dict[str, Any]]) -> list[str]:
     return [f"{tail} -> {head}" for tail, head in bonds]
 
 
-def _points_in(netlist: Netlist, port: Port) -> bool | None:
+def _points_in(netlist: ComponentList, port: ComponentPort) -> bool | None:
     template = netlist.templates[port.component]
     if template in ("base/0", "base/Se"):
         return None

@@ -5,20 +5,20 @@ import io
 from typing import Any
 
 from bgdiag.errors import BgdiagError
-from bgdiag.io.bondgraphtools.netlist import Netlist, Port, Value, value_of
+from bgdiag.io.bondgraphtools.netlist import ComponentList, ComponentPort, Value, value_of
 
 
-def from_live(model: Any) -> Netlist:
+def from_live(model: Any) -> ComponentList:
     if not (hasattr(model, "components") and hasattr(model, "bonds")):
         raise BgdiagError(f"a {type(model).__name__} is no BondGraphTools model. Pass what its `new(name=...)` gave.")
-    netlist = Netlist(str(model.name))
+    netlist = ComponentList(str(model.name))
     if model.ports:
         raise netlist.error(f"{model.name} has exposed ports. Put it in a model that connects them.")
     _add_model(netlist, model, "")
     return netlist
 
 
-def _add_model(netlist: Netlist, model: Any, prefix: str) -> dict[int, str]:
+def _add_model(netlist: ComponentList, model: Any, prefix: str) -> dict[int, str]:
     """Returns the junction that stands for each of the model's ports, by the port's index."""
     exposed = {id(effort[0]): port.index for port, (effort, _) in model._port_map.items()}
     names, inner = {}, {}
@@ -32,11 +32,11 @@ def _add_model(netlist: Netlist, model: Any, prefix: str) -> dict[int, str]:
             names[id(component)] = made = netlist.add(name, component.template)
             netlist.values[made] |= {key: _value(name, v) for key, v in getattr(component, "params", {}).items()}
 
-    def end(port: Any) -> Port:
+    def end(port: Any) -> ComponentPort:
         if id(port.component) in inner:
-            return Port(inner[id(port.component)][port.index])
+            return ComponentPort(inner[id(port.component)][port.index])
         name = names[id(port.component)]
-        return Port(name, int(port.weight < 0) if netlist.templates[name] == "base/1" else port.index)
+        return ComponentPort(name, int(port.weight < 0) if netlist.templates[name] == "base/1" else port.index)
 
     netlist.bonds += [(end(tail), end(head)) for tail, head in model.bonds]
     return {index: names[component] for component, index in exposed.items()}
@@ -54,7 +54,7 @@ def _value(component: str, value: Any) -> Value:
         raise BgdiagError(f"{component} has the value {value}. Give it a real number, a symbol or None.") from None
 
 
-def to_live(netlist: Netlist) -> Any:
+def to_live(netlist: ComponentList) -> Any:
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # it reports there that its simulator is missing
             import BondGraphTools as tools
@@ -66,7 +66,7 @@ def to_live(netlist: Netlist) -> Any:
         components[name] = tools.new(kind, name=name, library=library, value=netlist.values[name] or None)
         model.add(components[name])
 
-    def end(port: Port) -> Any:
+    def end(port: ComponentPort) -> Any:
         component, template = components[port.component], netlist.templates[port.component]
         if template == "base/1":
             return component.inverting if port.side else component.non_inverting

@@ -30,7 +30,7 @@ MOST_COMPONENTS = 20_000
 
 
 @dataclass(frozen=True)
-class Port:
+class ComponentPort:
     """A two-port's side is 0 or 1. A 1-junction's is 0 where it does not invert, and 1 where it does."""
 
     component: str
@@ -38,12 +38,12 @@ class Port:
 
 
 @dataclass
-class Netlist:
+class ComponentList:
     name: str
     file: str | None = None
     templates: dict[str, str] = field(default_factory=dict)
     values: dict[str, dict[str, Value]] = field(default_factory=dict)
-    bonds: list[tuple[Port, Port]] = field(default_factory=list)
+    bonds: list[tuple[ComponentPort, ComponentPort]] = field(default_factory=list)
 
     def add(self, wanted: str, template: str, values: dict[str, Value] | None = None, line: int | None = None) -> str:
         """Add a component, and return its name: the wanted one, made a unique identifier."""

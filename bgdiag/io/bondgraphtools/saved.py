@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import yaml
 
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.io.bondgraphtools.netlist import TEMPLATES, Netlist, Port, Value, identifier, value_of
+from bgdiag.io.bondgraphtools.netlist import TEMPLATES, ComponentList, ComponentPort, Value, identifier, value_of
 from bgdiag.io.model.tree import DEEPEST, Fields, Items, Node, Text, parse_tree
 from bgdiag.wording import listing, quoted
 
@@ -15,13 +15,13 @@ _TWO_PORTS = ("base/TF", "base/GY")
 _MOST_SUBMODELS = 10_000
 
 
-def parse_saved(text: str, file: str | None) -> Netlist:
+def parse_saved(text: str, file: str | None) -> ComponentList:
     tree, mistakes = parse_tree(text, file)
     if mistakes:
         raise BgdiagError(*mistakes)
     top = tree.values if isinstance(tree, Fields) else {}
     version, root, models = top.get("version"), top.get("root"), top.get("models")
-    netlist = Netlist(root.text if isinstance(root, Text) else "model", file)
+    netlist = ComponentList(root.text if isinstance(root, Text) else "model", file)
     if not (isinstance(version, Text) and isinstance(models, Fields)):
         raise netlist.error("is no BondGraphTools file: it lacks `version` or `models`. Save the model again.")
     if version.text != VERSION:
@@ -33,7 +33,7 @@ def parse_saved(text: str, file: str | None) -> Netlist:
 
 @dataclass
 class _Reader:
-    netlist: Netlist
+    netlist: ComponentList
     models: Fields
     count: int = field(default=0, init=False)
 
@@ -84,7 +84,7 @@ class _Reader:
                 raise self.netlist.error(str(error), line) from None
         return values
 
-    def _port(self, members: dict[str, str | dict[str, str]], text: str, sign: int, line: int) -> Port:
+    def _port(self, members: dict[str, str | dict[str, str]], text: str, sign: int, line: int) -> ComponentPort:
         """`sign` is the side that a 1-junction has if the file names none."""
         name, _, label = text.partition(".")
         if name not in members:
@@ -93,22 +93,24 @@ class _Reader:
         member = members[name]
         if isinstance(member, dict):
             ports = member | {str(index): junction for index, junction in enumerate(member.values())}
-            known = {key: Port(junction) for key, junction in ports.items()}
+            known = {key: ComponentPort(junction) for key, junction in ports.items()}
             known |= {"": known["0"]} if len(member) == 1 else {}
         elif self.netlist.templates[member] == "base/1":
-            known = {"": Port(member, sign)} | {key: Port(member, side) for side, key in enumerate(_SIGNS)}
+            known = {"": ComponentPort(member, sign)} | {
+                key: ComponentPort(member, side) for side, key in enumerate(_SIGNS)
+            }
         elif self.netlist.templates[member] in _TWO_PORTS:
-            known = {str(side): Port(member, side) for side in (0, 1)}
+            known = {str(side): ComponentPort(member, side) for side in (0, 1)}
         else:
-            return Port(member)
+            return ComponentPort(member)
         if label not in known:
             choices = listing([f"{name}.{key}" for key in known if key], "or")
             raise self.netlist.error(f"{quoted(text)} is no port. {f'Use {choices}' if known else 'Expose one'}.", line)
         return known[label]
 
 
-def saved_text(netlist: Netlist) -> str:
-    def end(port: Port) -> str:
+def saved_text(netlist: ComponentList) -> str:
+    def end(port: ComponentPort) -> str:
         template = netlist.templates[port.component]
         side = f".{_SIGNS[port.side]}" if template == "base/1" else f".{port.side}" if template in _TWO_PORTS else ""
         return port.component + side

@@ -5,11 +5,11 @@ import re
 from bgdiag.bondgraph.graph import VARIABLES, Source
 from bgdiag.formula.syntax import NAME
 from bgdiag.io.model.bonds import read_bonds
-from bgdiag.io.model.draft import Sketch
+from bgdiag.io.model.draft import ElementDraft
 from bgdiag.io.model.elements import LAWS, needs_omitted, read_element
 from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
 from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
-from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, Submodel, library
+from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.wording import listing, quoted
 
@@ -19,7 +19,7 @@ _KEYS = ("kind", "suspect", "prior")
 _ADDED_BY_FAULTS = {"0": ("leak", "root_leak"), "1": ("resistance",)}
 
 
-def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Submodel, ...] = ()) -> None:
+def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[SubmodelDefinition, ...] = ()) -> None:
     mistakes, parts = scope.draft.mistakes, []
     for name, node, source in mistakes.named(body.values.get("elements"), "elements"):
         if name in scope.ports:
@@ -29,7 +29,7 @@ def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Sub
         kind = _kind(scope, name, node, source, catalogue)
         if isinstance(kind, str) and isinstance(node, Fields):
             read_element(scope, name, kind, node, scope.source or source)
-        elif isinstance(kind, Submodel) and isinstance(node, Fields):
+        elif isinstance(kind, SubmodelDefinition) and isinstance(node, Fields):
             parts.append((name, kind, node, source))
     for name, submodel, fields, source in parts:  # after the junctions that they may name
         if submodel in within or len(within) >= DEEPEST:
@@ -44,7 +44,7 @@ def assemble(scope: Scope, body: Fields, catalogue: Catalogue, within: tuple[Sub
     read_bonds(scope, body.values.get("bonds"))
 
 
-def _kind(scope: Scope, name: str, node: Node, source: Source, catalogue: Catalogue) -> str | Submodel | None:
+def _kind(scope: Scope, name: str, node: Node, source: Source, catalogue: Catalogue) -> str | SubmodelDefinition | None:
     mistakes = scope.draft.mistakes
     if not isinstance(node, Fields) or "kind" not in node.values:
         mistakes.add(source, f"{name} has no kind. Write it as in `{name}: {{kind: R, value: 2 ohm}}`.")
@@ -58,7 +58,12 @@ def _kind(scope: Scope, name: str, node: Node, source: Source, catalogue: Catalo
 
 
 def _instantiate(
-    outer: Scope, name: str, submodel: Submodel, fields: Fields, source: Source, within: tuple[Submodel, ...]
+    outer: Scope,
+    name: str,
+    submodel: SubmodelDefinition,
+    fields: Fields,
+    source: Source,
+    within: tuple[SubmodelDefinition, ...],
 ) -> None:
     draft, full, entries = outer.draft, outer.full(name), fields.values
     draft.spend("values", submodel.body.size, source)
@@ -85,7 +90,7 @@ def _instantiate(
 def _clashes(scope: Scope) -> list[str]:
     """The names of a part that its element `self` has too, for something else."""
     whole = scope.members.get(SELF)
-    if not isinstance(whole, Sketch):
+    if not isinstance(whole, ElementDraft):
         return []
     added = _ADDED_BY_FAULTS.get(whole.kind, () if whole.values else ("gain",))
     clashes = []
@@ -131,7 +136,7 @@ def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, 
         if port.grounded:
             return Ground(kind, label)
         draft.implied[label] = [label]
-        return draft.add(Sketch(label, kind, source, scope, domain=port.domain))
+        return draft.add(ElementDraft(label, kind, source, scope, domain=port.domain))
     text = draft.mistakes.text(given, label)
     if text is None:
         return Absent(broken=True)
@@ -139,9 +144,9 @@ def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, 
     if isinstance(node, Ground) or (node is None and text.text == GROUND):
         return Ground(kind, label)
     if node is None and re.fullmatch(NAME, text.text) and len(text.text) <= LONGEST_NAME:
-        node = outer.members[text.text] = draft.add(Sketch(outer.full(text.text), "node", source, outer))
+        node = outer.members[text.text] = draft.add(ElementDraft(outer.full(text.text), "node", source, outer))
         draft.implied[node.name] = []
-    if not isinstance(node, Sketch) or node.kind not in ("node", "0", "1"):
+    if not isinstance(node, ElementDraft) or node.kind not in ("node", "0", "1"):
         message = f"{label} must name a node, and {quoted(text.text)} cannot be one. Choose a name of its own for it."
         draft.mistakes.add(text.source, message)
     elif node.kind not in ("node", kind) or not _compatible(node.domain, port.domain):

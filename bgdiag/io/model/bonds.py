@@ -5,7 +5,7 @@ from collections import defaultdict
 from itertools import pairwise, product
 
 from bgdiag.bondgraph.graph import Bond, Source
-from bgdiag.io.model.draft import Draft, Sketch
+from bgdiag.io.model.draft import Draft, ElementDraft
 from bgdiag.io.model.mistakes import nearest
 from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope
 from bgdiag.io.model.tree import Node, Text
@@ -21,7 +21,7 @@ def read_bonds(scope: Scope, node: Node | None) -> None:
         if len(groups) < 2 or any(not name or " " in name or "<" in name for group in groups for name in group):
             draft.mistakes.add(line.source, f"{quoted(line.text)} is not a bond. Write bonds as in `a -> b -> c, d`.")
             found = (_member(scope, name) for name in re.findall(r"[\w.]+", line.text))
-            draft.excused.update(end.name for end in found if isinstance(end, Sketch))
+            draft.excused.update(end.name for end in found if isinstance(end, ElementDraft))
             continue
         draft.spend("values", sum(10 * len(a) * len(b) for a, b in pairwise(groups)), line.source)
         for tails, heads in pairwise([_end(scope, name, line.source) for name in group] for group in groups):
@@ -47,7 +47,7 @@ def _member(scope: Scope, name: str) -> Member | None:
     return member
 
 
-def _end(scope: Scope, name: str, source: Source) -> Sketch | Ground | Absent:
+def _end(scope: Scope, name: str, source: Source) -> ElementDraft | Ground | Absent:
     member = _member(scope, name)
     if isinstance(member, Scope) and len(member.ports) <= 1:
         member = member.members.get(member.ports[0] if member.ports else SELF, member)
@@ -57,9 +57,9 @@ def _end(scope: Scope, name: str, source: Source) -> Sketch | Ground | Absent:
     elif member is None:
         hint = nearest(name, scope.members) or " Define it under `elements`."
         message = f"there is no element {quoted(name)}.{hint}"
-        meant = [m.name for key, m in scope.members.items() if isinstance(m, Sketch) and f"'{key}'" in hint]
+        meant = [m.name for key, m in scope.members.items() if isinstance(m, ElementDraft) and f"'{key}'" in hint]
         scope.draft.excused.update(meant)
-    elif isinstance(member, Sketch) and member.kind in ("signal", "integrator"):
+    elif isinstance(member, ElementDraft) and member.kind in ("signal", "integrator"):
         message = f"'{name}' is a {member.kind} and takes no bond. Use it in the formula of a source."
     else:
         return member
@@ -67,11 +67,13 @@ def _end(scope: Scope, name: str, source: Source) -> Sketch | Ground | Absent:
     return Absent(broken=True)
 
 
-def _join(scope: Scope, tail: Sketch | Ground | Absent, head: Sketch | Ground | Absent, source: Source) -> None:
+def _join(
+    scope: Scope, tail: ElementDraft | Ground | Absent, head: ElementDraft | Ground | Absent, source: Source
+) -> None:
     draft = scope.draft
     if isinstance(tail, Absent) or isinstance(head, Absent):
         if Absent(broken=True) in (tail, head):
-            draft.excused.update(end.name for end in (tail, head) if isinstance(end, Sketch))
+            draft.excused.update(end.name for end in (tail, head) if isinstance(end, ElementDraft))
         return
     if {tail.kind, head.kind} == {"0", "1"} and Ground in (type(tail), type(head)):
         return  # it would add a zero to the junction's balance
@@ -81,8 +83,8 @@ def _join(scope: Scope, tail: Sketch | Ground | Absent, head: Sketch | Ground | 
         return
     for end in (tail, head):
         if isinstance(end, Ground) and end.name not in draft.elements:
-            draft.add(Sketch(end.name, end.kind, source, scope))
-            zero = Sketch(f"{end.name}.ground", "Se" if end.kind == "0" else "Sf", source, scope)
+            draft.add(ElementDraft(end.name, end.kind, source, scope))
+            zero = ElementDraft(f"{end.name}.ground", "Se" if end.kind == "0" else "Sf", source, scope)
             zero.given, zero.law = "value", Text("0", source)
             draft.bonds.append(Bond(draft.add(zero).name, end.name, source.line))
     draft.bonds.append(Bond(tail.name, head.name, source.line))
@@ -110,7 +112,7 @@ def check_structure(draft: Draft) -> dict[str, list[str]]:
     return neighbours
 
 
-def _problem(element: Sketch, ins: list[str], outs: list[str]) -> str | None:
+def _problem(element: ElementDraft, ins: list[str], outs: list[str]) -> str | None:
     if element.kind in ("signal", "integrator"):
         return None
     if not ins and not outs:

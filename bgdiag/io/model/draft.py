@@ -20,7 +20,7 @@ LIMITS = {"elements": 50_000, "values": 1_000_000, "terms": 500_000}
 
 
 @dataclass(eq=False)
-class Sketch:
+class ElementDraft:
     """An element whose formulas are still text."""
 
     name: str
@@ -40,7 +40,7 @@ class Sketch:
 @dataclass
 class Draft:
     mistakes: Mistakes = field(default_factory=Mistakes)
-    elements: dict[str, Sketch] = field(default_factory=dict)
+    elements: dict[str, ElementDraft] = field(default_factory=dict)
     bonds: list[Bond] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
@@ -62,7 +62,7 @@ class Draft:
         if self._spent[what] > LIMITS[what]:
             self.mistakes.refuse(source, f"written out, the model has over {LIMITS[what]:,} {what}. Make it smaller.")
 
-    def add(self, element: Sketch) -> Sketch:
+    def add(self, element: ElementDraft) -> ElementDraft:
         self.spend("elements", 1, element.source)
         self.elements[element.name] = element
         return element

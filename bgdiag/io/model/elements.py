@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from bgdiag.bondgraph.graph import VARIABLES, Source
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.formula.syntax import parse_formula
-from bgdiag.io.model.draft import Sketch
+from bgdiag.io.model.draft import ElementDraft
 from bgdiag.io.model.scope import Absent, Scope, Value
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.units.parsing import is_amount
@@ -31,7 +31,7 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
         if "otherwise" in entries:
             scope.define(name, Value(full, mistakes.text(entries["otherwise"], f"{full}.otherwise"), scope), source)
         return
-    element = scope.members[name] = scope.draft.add(Sketch(full, kind, source, scope))
+    element = scope.members[name] = scope.draft.add(ElementDraft(full, kind, source, scope))
     usually = bool(LAWS[kind]) or "leak_to" in entries
     element.suspect = mistakes.flag(entries.get("suspect"), f"{full}.suspect", usually) and scope.suspect
     element.prior = mistakes.positive(entries.get("prior"), f"{full}.prior", scope.prior, below=1)
@@ -55,7 +55,7 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
             _own(element, key, mistakes.text(node, f"{full}.{key}"))
 
 
-def check_unused(element: Sketch, used: Iterable[str]) -> None:
+def check_unused(element: ElementDraft, used: Iterable[str]) -> None:
     """A parameter that no formula holds, and whose name is nearly that of a key, is a slip."""
     for key, value in element.values.items():
         if value.text and key != "value" and value.name not in used and is_amount(value.text.text):
@@ -66,7 +66,7 @@ def check_unused(element: Sketch, used: Iterable[str]) -> None:
                 element.scope.draft.mistakes.add(value.text.source, f"nothing uses {value.name}.{hint}")
 
 
-def _read_law(element: Sketch, fields: Fields) -> None:
+def _read_law(element: ElementDraft, fields: Fields) -> None:
     mistakes, allowed = element.scope.draft.mistakes, LAWS[element.kind]
     given = [key for key in allowed if key in fields.values]
     if len(given) != 1:
@@ -84,7 +84,7 @@ def _read_law(element: Sketch, fields: Fields) -> None:
             element.law = Text("value", element.law.source)
 
 
-def _own(element: Sketch, key: str, text: Text | None) -> None:
+def _own(element: ElementDraft, key: str, text: Text | None) -> None:
     """Give the element a parameter. Where that only passes on a submodel's quantity, the quantity moves here."""
     value = element.values[key] = Value(f"{element.name}.{key}", text, element.scope, element)
     element.scope.draft.values.append(value)

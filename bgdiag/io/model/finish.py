@@ -14,7 +14,7 @@ from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term
 from bgdiag.formula.trees import constant, to_sympy
 from bgdiag.io.model.bonds import check_structure
-from bgdiag.io.model.draft import Draft, Sketch, named
+from bgdiag.io.model.draft import Draft, ElementDraft, named
 from bgdiag.io.model.elements import check_unused
 from bgdiag.io.model.meters import Reading
 from bgdiag.io.model.mistakes import Reported
@@ -67,14 +67,14 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     return replace(graph, sources={name: draft.sources[name] for name in draft.parameters}, outputs=trees)
 
 
-def _law(element: Sketch) -> Term | None:
+def _law(element: ElementDraft) -> Term | None:
     if element.law:
         with element.scope.draft.mistakes.at(element.law.source, f"{element.name}.{element.given}"):
             return element.scope.read(element.law, element)
     return None
 
 
-def _leak_to(junction: Sketch) -> Term | None:
+def _leak_to(junction: ElementDraft) -> Term | None:
     draft = junction.scope.draft
     if junction.leak_to and junction.kind == "1":
         draft.mistakes.add(junction.source, f"{junction.name} has one flow, so it cannot leak. Remove `leak_to`.")
@@ -86,7 +86,7 @@ def _leak_to(junction: Sketch) -> Term | None:
     return None
 
 
-def _leak_claim(junction: Sketch, term: Term) -> Claim:
+def _leak_claim(junction: ElementDraft, term: Term) -> Claim:
     name, form = junction.name, junction.scope.draft.forms[f"{junction.name}.e"]
     return Claim(f"{name}.leak_to", term, f"the effort at {name}", form, junction.source, "Check its unit.")
 
@@ -138,7 +138,7 @@ def _law_claims(draft: Draft, laws: dict[str, Term], neighbours: dict[str, list[
     return claims
 
 
-def _doubt(draft: Draft, element: Sketch, law: Term) -> int:
+def _doubt(draft: Draft, element: ElementDraft, law: Term) -> int:
     """Where dimensions clash, signals and sources are the likeliest to be meant, and a bare number the least."""
     written = draft.written.get(law.text)
     if written and not written.factors and element.kind not in ("signal", "TF"):
@@ -151,7 +151,7 @@ def _sensor_claim(reading: Reading) -> Claim:
     return Claim(label, reading.measures, "its reading", form, reading.source, "Check its `unit` and its formula.")
 
 
-def _element(sketch: Sketch, law: Term | None, solver: Inference, constants: dict[str, float]) -> Element:
+def _element(sketch: ElementDraft, law: Term | None, solver: Inference, constants: dict[str, float]) -> Element:
     draft, tree, initial = sketch.scope.draft, None, None
     if law and sketch.law:
         with draft.mistakes.at(sketch.law.source, f"{sketch.name}.{sketch.given}"):
@@ -177,11 +177,11 @@ def _element(sketch: Sketch, law: Term | None, solver: Inference, constants: dic
     )
 
 
-def _is_empty_store(sketch: Sketch, law: Term | None, constants: dict[str, float]) -> bool:
+def _is_empty_store(sketch: ElementDraft, law: Term | None, constants: dict[str, float]) -> bool:
     return sketch.kind in ("C", "I") and sketch.given == "value" and law is not None and constants.get(law.text) == 0
 
 
-def _initial(sketch: Sketch, text: Text, solver: Inference, constants: dict[str, float]) -> tuple[str, float]:
+def _initial(sketch: ElementDraft, text: Text, solver: Inference, constants: dict[str, float]) -> tuple[str, float]:
     """The variable that has the dimension of `initial`: the state, where that fits."""
     value: float | None
     if is_amount(text.text):

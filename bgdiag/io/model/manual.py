@@ -5,9 +5,9 @@ from typing import Any
 
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.io.model.assembly import assemble
-from bgdiag.io.model.draft import Draft, Sketch
+from bgdiag.io.model.draft import Draft, ElementDraft
 from bgdiag.io.model.scope import Scope
-from bgdiag.io.model.submodels import Catalogue, Setting, Submodel, library
+from bgdiag.io.model.submodels import Catalogue, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.wording import quoted
 
@@ -23,11 +23,11 @@ def describe_parts(name: str | None = None) -> list[dict[str, Any]]:
     return [_described(part) for part in parts]
 
 
-def _group(part: Submodel) -> str:
+def _group(part: SubmodelDefinition) -> str:
     return Path(part.body.source.file or "").stem
 
 
-def _described(part: Submodel) -> dict[str, Any]:
+def _described(part: SubmodelDefinition) -> dict[str, Any]:
     outputs = part.body.values.get("outputs")
     return {
         "name": part.name,
@@ -50,7 +50,7 @@ def _setting(setting: Setting) -> dict[str, Any]:
     }
 
 
-def _elements(part: Submodel) -> list[Sketch]:
+def _elements(part: SubmodelDefinition) -> list[ElementDraft]:
     """The elements of the part, given a quantity for each of its parameters."""
     source, draft = part.body.source, Draft()
     entries: dict[str, Node] = {key: Text("1", source) for key in part.settings}
@@ -61,5 +61,5 @@ def _elements(part: Submodel) -> list[Sketch]:
     return list(draft.elements.values())
 
 
-def _ways_to_fail(element: Sketch) -> list[str]:
+def _ways_to_fail(element: ElementDraft) -> list[str]:
     return list(element.values) or ["gain"]

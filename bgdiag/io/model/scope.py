@@ -12,7 +12,7 @@ from bgdiag.formula.dimensions import Form, in_words
 from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term, parse_formula
 from bgdiag.formula.trees import ARITY
-from bgdiag.io.model.draft import Draft, Sketch, named
+from bgdiag.io.model.draft import Draft, ElementDraft, named
 from bgdiag.io.model.mistakes import Reported, nearest
 from bgdiag.io.model.tables import WrittenTable, point
 from bgdiag.io.model.tree import Text
@@ -32,7 +32,7 @@ class Value:
     name: str
     text: Text | None  # None where a mistake left it without one
     scope: "Scope"  # in which its text is read
-    owner: Sketch | None = None
+    owner: ElementDraft | None = None
     unit: Parsed | None = None  # that a submodel asks for
     movable: bool = False  # a submodel's parameter, which an element may take as its own
     is_default: bool = False
@@ -117,7 +117,7 @@ class Absent:
     broken: bool
 
 
-Member = Union[Sketch, "Scope", Ground, Absent]
+Member = Union[ElementDraft, "Scope", Ground, Absent]
 
 
 @dataclass(eq=False)
@@ -144,7 +144,7 @@ class Scope:
             self.values[name] = value
             self.draft.values.append(value)
 
-    def read(self, text: Text, owner: Sketch | None = None, defining: Value | None = None) -> Term:
+    def read(self, text: Text, owner: ElementDraft | None = None, defining: Value | None = None) -> Term:
         """A formula with full names. It raises for all the names that are unknown."""
         term, errors = parse_formula(text.text), list[BgdiagError]()
         self.draft.spend("terms", term.size, text.source)
@@ -155,7 +155,7 @@ class Scope:
         self.draft.used.update(bound.names())
         return bound
 
-    def _bind(self, term: Term, owner: Sketch | None, defining: Value | None, errors: list[BgdiagError]) -> Term:
+    def _bind(self, term: Term, owner: ElementDraft | None, defining: Value | None, errors: list[BgdiagError]) -> Term:
         if term.op == "number":
             return term
         args = tuple([self._bind(arg, owner, defining, errors) for arg in term.args])
@@ -169,7 +169,7 @@ class Scope:
             errors.append(error)
             return Term("number")
 
-    def _look_up(self, name: str, owner: Sketch | None, defining: Value | None) -> Term:
+    def _look_up(self, name: str, owner: ElementDraft | None, defining: Value | None) -> Term:
         if owner and name in VARIABLES[owner.kind]:
             return named(f"{owner.name}.{name}")
         if owner and name in owner.values and owner.values[name] is not defining:
@@ -178,7 +178,7 @@ class Scope:
             return term
         if name in self.omitted:
             raise BgdiagError(f"it needs '{name}', which {self.name} was not given. Give it.")
-        if isinstance(member := self.members.get(name), Sketch | Scope):
+        if isinstance(member := self.members.get(name), ElementDraft | Scope):
             raise BgdiagError(f"'{name}' is an element, not a value. Write {_offers(member, name)}.")
         signals = [key for key, other in self.members.items() if signal_of(other)]
         known = [*(owner.values if owner else ()), *self.values, *signals]
@@ -233,32 +233,32 @@ def signal_of(member: Member | None) -> Term | None:
     """The value of a signal or an integrator, or of a part that is one."""
     if isinstance(member, Scope):
         return signal_of(member.members.get(SELF))
-    return named(member.name) if isinstance(member, Sketch) and member.kind in ("signal", "integrator") else None
+    return named(member.name) if isinstance(member, ElementDraft) and member.kind in ("signal", "integrator") else None
 
 
-def _variable(member: Sketch | Scope | Ground, name: str) -> Term | None:
+def _variable(member: ElementDraft | Scope | Ground, name: str) -> Term | None:
     if isinstance(member, Ground):
         return Term("number") if name in VARIABLES[member.kind] else None
-    if isinstance(member, Sketch):
+    if isinstance(member, ElementDraft):
         if name in VARIABLES.get(member.kind, ()):
             return named(f"{member.name}.{name}")
         return member.values[name].resolve() if name in member.values else None
     whole = member.members.get(SELF)
     known = name in member.values or name.partition(".")[0] in member.members
     return (member._find(name) if known else None) or (
-        _variable(whole, name) if isinstance(whole, Sketch | Scope) else None
+        _variable(whole, name) if isinstance(whole, ElementDraft | Scope) else None
     )
 
 
-def _offers(member: Sketch | Scope | Ground, name: str) -> str:
+def _offers(member: ElementDraft | Scope | Ground, name: str) -> str:
     if isinstance(member, Scope):
         whole = member.members.get(SELF)
         outputs = [key for key, value in member.values.items() if not value.movable]
-        options = [*outputs, *(VARIABLES.get(whole.kind, ()) if isinstance(whole, Sketch) else ())]
-        inner = {key: m for key, m in member.members.items() if isinstance(m, Sketch) and key != SELF}
+        options = [*outputs, *(VARIABLES.get(whole.kind, ()) if isinstance(whole, ElementDraft) else ())]
+        inner = {key: m for key, m in member.members.items() if isinstance(m, ElementDraft) and key != SELF}
         options += [".".join((key, *VARIABLES.get(m.kind, ())[:1])) for key, m in inner.items()]
     else:
-        options = [*VARIABLES.get(member.kind, ()), *(member.values if isinstance(member, Sketch) else ())]
+        options = [*VARIABLES.get(member.kind, ()), *(member.values if isinstance(member, ElementDraft) else ())]
     return listing([f"{name}.{option}" for option in options] or [name], "or", most=8)
 
 

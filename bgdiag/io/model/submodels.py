@@ -52,7 +52,7 @@ class Setting:
 
 
 @dataclass(eq=False)
-class Submodel:
+class SubmodelDefinition:
     name: str
     about: str
     ports: dict[str, Port]
@@ -66,15 +66,15 @@ class Submodel:
 class Catalogue:
     """The submodels and tables that one file may use, besides the library."""
 
-    submodels: dict[str, Submodel] = field(default_factory=dict)
+    submodels: dict[str, SubmodelDefinition] = field(default_factory=dict)
     tables: dict[str, WrittenTable | None] = field(default_factory=dict)
 
-    def find(self, kind: str) -> Submodel | None:
+    def find(self, kind: str) -> SubmodelDefinition | None:
         return self.submodels.get(kind) or library().get(kind)
 
 
 @cache
-def library() -> dict[str, Submodel]:
+def library() -> dict[str, SubmodelDefinition]:
     """The parts that come with the package, by name."""
     reader = Includer(Mistakes())
     catalogues = [reader.include(path) for path in sorted(LIBRARY.glob("*.yaml"))]
@@ -154,7 +154,7 @@ def read_sections(mistakes: Mistakes, text: str, file: str | None) -> Fields:
     return mistakes.fields(root, "a model", SECTIONS)
 
 
-def _submodel(mistakes: Mistakes, name: str, node: Node, catalogue: Catalogue) -> Submodel:
+def _submodel(mistakes: Mistakes, name: str, node: Node, catalogue: Catalogue) -> SubmodelDefinition:
     body = mistakes.fields(node, f"the submodel {name}", _KEYS)
     entries = body.values
     ports = {k: _port(mistakes, f"{name}.{k}", v) for k, v, _ in mistakes.named(entries.get("ports"), "ports")}
@@ -166,7 +166,7 @@ def _submodel(mistakes: Mistakes, name: str, node: Node, catalogue: Catalogue) -
     about = mistakes.text(entries.get("about"), f"{name}.about")
     own = read_tables(mistakes, entries.get("tables"), prefix=f"{name}.")
     tables = catalogue.tables | own if own else catalogue.tables
-    return Submodel(name, about.text if about else "", ports, settings, tables, body, catalogue)
+    return SubmodelDefinition(name, about.text if about else "", ports, settings, tables, body, catalogue)
 
 
 def _port(mistakes: Mistakes, label: str, node: Node) -> Port:

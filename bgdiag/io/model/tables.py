@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from bgdiag.bondgraph.graph import Source
 from bgdiag.errors import BgdiagError
-from bgdiag.formula.table import Axis, Table
+from bgdiag.formula.table import Table, TableAxis
 from bgdiag.formula.trees import ARITY
 from bgdiag.io.model.mistakes import Mistakes
 from bgdiag.io.model.spreads import read_spread
@@ -71,7 +71,7 @@ def point(name: str, cell: Text, unit: Parsed, tolerance: tuple[float, float] = 
 
 def table_grid(
     mistakes: Mistakes, name: str, fields: dict[str, Node], units: list[Parsed]
-) -> tuple[tuple[Axis, ...], dict[str, Text]]:
+) -> tuple[tuple[TableAxis, ...], dict[str, Text]]:
     """The axes, and the cells in their order, named by their places as written."""
     columns = mistakes.texts(fields.get("columns"), f"{name}.columns")
     if len(units) != 1 + bool(columns) or len(columns) == 1:
@@ -100,7 +100,7 @@ def _rows(name: str, node: Node | None, columns: int) -> list[list[Text]]:
     return rows
 
 
-def _axis(name: str, cells: list[Text], unit: Parsed, what: str) -> tuple[Axis, range]:
+def _axis(name: str, cells: list[Text], unit: Parsed, what: str) -> tuple[TableAxis, range]:
     """The axis, and the order in which the cells rise."""
     knots = [point(name, cell, unit) for cell in cells]
     if any(knot.tolerance for knot in knots):
@@ -109,4 +109,4 @@ def _axis(name: str, cells: list[Text], unit: Parsed, what: str) -> tuple[Axis, 
     rising = tuple(knots[i].value for i in order)
     if any(a >= b for a, b in pairwise(rising)):
         raise BgdiagError(f"the {what} are out of order, or two share their first number. Sort them.")
-    return Axis(rising, unit.dimension), order
+    return TableAxis(rising, unit.dimension), order

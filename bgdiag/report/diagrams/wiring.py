@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from bgdiag.circuit.gates import FLIP_FLOP, GATES
-from bgdiag.network.discrete import Component, DiscreteNetwork
+from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork
 from bgdiag.report.diagrams.sketch import Link, Node, Sketch
 
 _KINDS = {id(gate): kind for kind, gate in reversed(GATES.items())}
@@ -20,7 +20,7 @@ def wiring_sketch(name: str, network: DiscreteNetwork, outputs: Collection[str])
     return Sketch(name, nodes, links)
 
 
-def _kind(part: Component) -> str:
+def _kind(part: DiscreteComponent) -> str:
     if part.is_delay:
         return FLIP_FLOP if part.domain.values == (0, 1) else "delay"
     kind = _KINDS.get(id(part.law), "")

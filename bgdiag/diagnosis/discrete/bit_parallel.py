@@ -46,7 +46,7 @@ class _Group(NamedTuple):
     reads: Ints  # by input, then by part
 
 
-class Simulator:
+class BitParallelSimulator:
     def __init__(self, network: DiscreteNetwork, observations: Observations) -> None:
         components = network.components
         self.network = network

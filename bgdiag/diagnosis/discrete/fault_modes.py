@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.discrete.lanes import ANYTHING, INVERTED
-from bgdiag.diagnosis.discrete.search import Explanations, Search
+from bgdiag.diagnosis.discrete.bit_parallel import ANYTHING, INVERTED
+from bgdiag.diagnosis.discrete.search import Explanations, MinimalSearch
 from bgdiag.diagnosis.discrete.trials import LATENCY, Case, Hypothesis, Trials
 from bgdiag.network.discrete import Domain
 from bgdiag.results.diagnosis import Course
@@ -24,7 +24,7 @@ _ROWS_TO_SHOW = 4  # between a break and the first row that shows it
 _JOINT_BUDGET = 5e8  # wires times lanes, for weighing sets of several parts
 
 
-class Manner(NamedTuple):
+class FaultMode(NamedTuple):
     """How a part behaves if it is the broken one."""
 
     row: int  # the first that shows it
@@ -35,7 +35,7 @@ class Manner(NamedTuple):
 class _Way(NamedTuple):
     case: Case
     share: float
-    manner: Manner
+    mode: FaultMode
 
 
 class _Study(NamedTuple):
@@ -47,26 +47,26 @@ class _Study(NamedTuple):
 class Weighing(NamedTuple):
     hypotheses: dict[Hypothesis, float]  # each with the number of like ones that it stands for
     evidence: Floats  # the logarithms of their likelihoods, up to a constant
-    manners: dict[int, Manner]  # by part
+    modes: dict[int, FaultMode]  # by part
 
 
-def weigh(search: Search, explanations: Explanations) -> Weighing:
+def weigh(search: MinimalSearch, explanations: Explanations) -> Weighing:
     counts = explanations.hypotheses
     if search.determinate and search.trials.rows == 1:  # every part is as likely to be wrong in one row
-        return Weighing(counts, np.zeros(len(counts)), {part: Manner(0) for parts in counts for part in parts})
+        return Weighing(counts, np.zeros(len(counts)), {part: FaultMode(0) for parts in counts for part in parts})
     studies = _studies(search, list(counts))
     if all(len(parts) == 1 for parts in counts):
         evidence = np.array([studies[part].evidence for (part,) in counts])
     else:
-        steady = {part for part, study in studies.items() if study.way.manner.course == "constant"}
+        steady = {part for part, study in studies.items() if study.way.mode.course == "constant"}
         sample = search.among(explanations, steady).hypotheses
         counts = {parts: n for parts, n in sample.items() if studies.keys() >= set(parts)} or counts
         evidence = _jointly(search.trials, list(counts), studies)
-    manners = {part: study.way.manner if search.trials.rows > 1 else Manner(0) for part, study in studies.items()}
-    return Weighing(counts, evidence, manners)
+    modes = {part: study.way.mode if search.trials.rows > 1 else FaultMode(0) for part, study in studies.items()}
+    return Weighing(counts, evidence, modes)
 
 
-def _studies(search: Search, hypotheses: Sequence[Hypothesis]) -> dict[int, _Study]:
+def _studies(search: MinimalSearch, hypotheses: Sequence[Hypothesis]) -> dict[int, _Study]:
     """Each part in each of its ways, while the other parts of one of its hypotheses put out anything."""
     trials = search.trials
     others = {part: tuple(p for p in parts if p != part) for parts in reversed(hypotheses) for part in parts}
@@ -99,12 +99,12 @@ def _steady(domain: Domain) -> dict[int, tuple[float, str]]:
 def _ways(parts: Hypothesis, domain: Domain, row: int, rows: int) -> Iterator[_Way]:
     """The ways in which the first part may fail. The first is pure chance."""
     for rate in _ERRATIC_RATES:
-        yield _Way(Case(parts, ANYTHING, rate), _ERRATIC / len(_ERRATIC_RATES), Manner(row, "intermittent"))
+        yield _Way(Case(parts, ANYTHING, rate), _ERRATIC / len(_ERRATIC_RATES), FaultMode(row, "intermittent"))
     for output, (share, text) in _steady(domain).items():
-        yield _Way(Case(parts, output), share * (1 - _LATE), Manner(row, "constant", text))
+        yield _Way(Case(parts, output), share * (1 - _LATE), FaultMode(row, "constant", text))
         if row:
             late = _LATE * min(row, _ROWS_TO_SHOW) / rows
-            yield _Way(Case(parts, output, since=row), share * late, Manner(row, "abrupt", text))
+            yield _Way(Case(parts, output, since=row), share * late, FaultMode(row, "abrupt", text))
 
 
 def _jointly(trials: Trials, hypotheses: Sequence[Hypothesis], studies: dict[int, _Study]) -> Floats:
