@@ -32,7 +32,7 @@ from bgdiag.network.fault_modes import (
 )
 
 _MOST_PARTS = 8
-_PROMISING = 0.5  # of what the best fit has gained: a proposal that promises less is not fitted
+_PROMISING = 0.25  # of what the best fit has gained: a proposal that promises less is not fitted
 _QUICK = 0.25  # of a row: a shorter lag than this is only fitted roughly, and a shorter one here would slow the solver
 
 
@@ -92,7 +92,10 @@ def reconsidered(
 
 def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]]) -> list[Proposal]:
     smooth = [(part, mode) for part, mode in modes if not mode.switch]
-    return [*(offers(fit, modes) if modes else ()), *(Scan(Quadratic(fit), smooth).ranked(fit.cost) if smooth else ())]
+    scanned = Scan(Quadratic(fit), smooth).ranked(fit.cost) if smooth else ()
+    # Episodes fit a linearised rig more easily than the real one. If they are right, a later swap finds them.
+    lasting = (proposal for proposal in scanned if proposal.change.shape.course != "intermittent")
+    return [*(offers(fit, modes) if modes else ()), *lasting]
 
 
 class _Widened:

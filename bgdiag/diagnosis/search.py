@@ -104,7 +104,9 @@ class Search:
         yield from (self._fit(fit, fewer, limit(fewer)) for fewer in moves.drops(fit, limit))
         yield from (self._fit(fit, merged, limit(merged), anew=True) for merged in moves.merges(fit))
         for proposal in resizings(fit):
-            if not self.exhausted and self._fault_model.beats(proposal, fit, 1.0):
+            # A size for each episode fits almost anything a little better, so it must take half of any misfit.
+            enough = fit.overdispersion_after(fit.cost - proposal.cost) < max(CLEAN, fit.overdispersion / 2)
+            if enough and not self.exhausted and self._fault_model.beats(proposal, fit, 1.0):
                 yield optimise(fit.likelihood, proposal.hypothesis)
         if fit.overdispersion > CLEAN and not self.exhausted:
             yield from moves.shifts(fit)
