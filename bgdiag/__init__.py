@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bgdiag.report.page import write_report
     from bgdiag.results.diagnosis import Diagnosis
     from bgdiag.results.events import Event
+    from bgdiag.results.trend import Trend
     from bgdiag.rig import Rig
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
@@ -36,6 +37,7 @@ _HOMES = {
     "Run": "bgdiag.simulation.run",
     "SteadyState": "bgdiag.simulation.run",
     "System": "bgdiag.system",
+    "Trend": "bgdiag.results.trend",
     "diagnose_many": "bgdiag.batch",
     "load": "bgdiag.loading",
     "read_log": "bgdiag.io.logs",
@@ -57,6 +59,7 @@ __all__ = [
     "Run",
     "SteadyState",
     "System",
+    "Trend",
     "diagnose_many",
     "load",
     "read_log",

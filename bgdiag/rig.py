@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.results.design import Design
     from bgdiag.results.diagnosis import Diagnosis, DriftTests
+    from bgdiag.results.trend import Estimates
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
     from bgdiag.simulation.simulate import Runner
@@ -56,6 +57,10 @@ class Rig:
         self.graph = parse_model(text, file)
         self._lowered = lower(self.graph)
         self.network = self._lowered.network
+        if self.graph.limits:
+            from bgdiag.trend.ways import limits_of
+
+            limits_of(self.network, self.graph.limits, {})
         self._quantities: Any = None  # the class of those that it was built from
 
     @classmethod
@@ -344,6 +349,41 @@ class Rig:
         from bgdiag.diagnosis.diagnose import drift
 
         return drift(self._diagnoser.examination(log, false_alarm_rate))
+
+    def estimate(self, log: Any) -> "Estimates":
+        """The size of every way to fail in one log, healthy or not, with its uncertainty and its correlations."""
+        from bgdiag.trend.history import Reader
+        from bgdiag.trend.trend import estimates
+        from bgdiag.trend.ways import ways_of
+
+        return estimates(ways_of(self.network), Reader(self, {}).information(log))
+
+    @on_one_thread
+    def trend(
+        self,
+        logs: Any,
+        *,
+        limits: Mapping[str, Any] | None = None,
+        false_alarm_rate: float = 1e-3,
+        hours: str | None = None,
+        state: Any = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        reading: Mapping[str, Any] | None = None,
+        progress: Callable[[str, float], None] | None = None,
+    ) -> Any:
+        """Say what changes over a list of logs of one unit, and when it will reach its limit, as a `Trend`.
+
+        `limits` adds to the model's: `{"valve.a": "55 %"}`. Wear is named in at most `false_alarm_rate` of steady
+        units. `hours` names a column with the running hours. `state` names a file that keeps each log's estimates, so
+        that a later call need only give the new logs. `jobs`, `scheduler` and `reading` are as in `diagnose_many`.
+
+        For several units, give `logs` and `state` as dicts by unit. The result is then such a dict, most urgent first.
+        """
+        from bgdiag.trend.job import TrendJob
+
+        job = TrendJob(self, limits or {}, false_alarm_rate, hours, jobs, scheduler, reading or {}, progress)
+        return job.units(logs, state) if isinstance(logs, Mapping) else job.unit(logs, state)
 
     def monitor(
         self,

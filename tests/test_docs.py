@@ -34,6 +34,8 @@ UV_RUN = re.compile(r"^(pip install uv && )?uv run (--no-dev )?")
 NUMBER = re.compile(r"-?\d+(?:,\d{3}\b)*(?:\.\d+)?(?:e[-+]?\d+)?")
 TOKEN = re.compile(rf"[^\W\d]\w*|{NUMBER.pattern}|\S")
 
+NO_KEYS = ("traces", "bands")
+
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -51,7 +53,7 @@ def run(command):
     """What a `bgdiag` command prints."""
     words = [found for word in shlex.split(command, comments=True) for found in sorted(glob.glob(word)) or [word]]
     result = CliRunner().invoke(main, words[1:], catch_exceptions=False)
-    statuses = (0, 1) if words[1] in ("diagnose", "drift", "monitor") else (0,)
+    statuses = (0, 1) if words[1] in ("diagnose", "drift", "monitor", "trend") else (0,)
     assert result.exit_code in statuses, f"{command}\n{result.output}"
     return result.stdout
 
@@ -214,11 +216,15 @@ def fields(kind):
     """Those of a dataclass and of all within it, so that none is missed for being empty in an example."""
     if not dataclasses.is_dataclass(kind):
         return {name for argument in typing.get_args(kind) for name in fields(argument)}
-    return {name for f in dataclasses.fields(kind) if f.name != "traces" for name in (f.name, *fields(f.type))}
+    return {name for f in dataclasses.fields(kind) if f.name not in NO_KEYS for name in (f.name, *fields(f.type))}
 
 
 def test_every_key_of_a_diagnosis_is_in_the_reference():
     assert {"verdict", "uncertainty", "smallest_leak"} <= fields(bgdiag.Diagnosis) <= json_section("diagnose", "drift")
+
+
+def test_every_key_of_a_trend_is_in_the_reference():
+    assert {"earliest", "repairs"} <= fields(bgdiag.Trend) <= json_section("trend")
 
 
 def keys(value, *, by_name=False):
@@ -238,6 +244,7 @@ def keys(value, *, by_name=False):
         "check models/adder.bench",
         "calibrate models/three_tank.yaml short.csv",
         f"drift {EXAMPLE}",
+        "estimate models/three_tank.yaml short.csv",
         "log short.csv",
         f"monitor {EXAMPLE} --once",
         "parts",

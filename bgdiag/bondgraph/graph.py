@@ -82,3 +82,4 @@ class BondGraph:
     noise_model: NoiseModel = field(default_factory=NoiseModel)
     corrections: tuple[Curve, ...] = ()
     calibrated: bool = False
+    limits: Mapping[str, tuple[str, Source]] = field(default_factory=dict)  # on wear, as written, by way to fail

@@ -63,6 +63,13 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return gathered
 
 
+def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add `jobs` and `scheduler`."""
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
+    text = "Use N processes; 0 is one a core."
+    return click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help=text)(scheduler(command))
+
+
 def run_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options that describe a run. `run_arguments` makes those of `Rig.simulate` from them."""
     for option in reversed(_RUN):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
-from bgdiag.cli._options import check_output, false_alarm_option, given, json_option, reading_options
+from bgdiag.cli._options import check_output, false_alarm_option, given, json_option, reading_options, worker_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.io.atomic import REPORT
@@ -25,8 +25,7 @@ if TYPE_CHECKING:
 @click.option("--rule", type=click.IntRange(1, 4), help="The focusing rule.")
 @click.option("--intermittent", is_flag=True, help="Allow that a broken part works at times.")
 @click.option("--ask", is_flag=True, help="Ask for the best probe's reading, until one suspect is left.")
-@click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help="Use N processes; 0 is one a core.")
-@click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
+@worker_options
 @reading_options
 def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) -> None:
     """Say which part is broken, since when and by how much.

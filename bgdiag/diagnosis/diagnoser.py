@@ -57,15 +57,19 @@ class Diagnoser:
         options: Options | None = None,
     ) -> Examination:
         check_rate(false_alarm_rate)
-        record = self.record(log, readings)
-        submodels = self.submodels(record)
+        submodels, record = self.prepared(log, readings)
         fault_model = FaultModel(submodels.network, false_alarm_rate)
-        record = without_outliers(submodels, with_transients(submodels, record) if self._network.calibrated else record)
         options = replace(options or Options(), further_modes=True)
         return self.examined(Examination(submodels, record, fault_model, progress, options))
 
     def examined(self, examination: Examination) -> Examination:
         return forgiven(examination)
+
+    def prepared(self, log: Any, readings: Mapping[str, Any] | None = None) -> tuple[Submodels, Record]:
+        """A log as it is fitted, and what it is fitted with."""
+        submodels = self.submodels(record := self.record(log, readings))
+        record = with_transients(submodels, record) if self._network.calibrated else record
+        return submodels, without_outliers(submodels, record)
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

@@ -38,6 +38,7 @@ LOG = FileKind("a CSV log", (".csv",), rb"\A.*,.*\n[-+.,\w]+\n")
 REPORT = FileKind("a report", (".html", ".htm"))
 DIAGRAM = FileKind("a diagram", (".svg", ".png", ".dot", ".gv"))
 PLOT = FileKind("a plot", (".png", ".svg", ".pdf"))
+TREND = FileKind("a trend's state", (), rb'\A\{"format": "bgdiag trend"')
 JOURNAL = FileKind("a monitor's journal", (), rb"\A\{.*(\}\s*\n|\Z)")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bgdiag.report.text import time_text
-from bgdiag.results.diagnosis import Diagnosis, Fault
+from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _WIDTH = 70
@@ -49,4 +49,17 @@ def summary_table(rows: Sequence[Row]) -> str:
 
 def _finding(fault: Fault, result: Diagnosis) -> str:
     names = listing([suspect.component for suspect in fault.suspects], "or", most=4)
+    names += _size(fault.suspects[0]) if fault.suspects else ""
     return names if fault.onset is None else f"{names}, from {time_text(fault.onset, result.start)}"
+
+
+def _size(best: Suspect) -> str:
+    if best.size is None:
+        return ""
+    if best.effect is not None:
+        size = f"{best.effect.value:.3g} {best.effect.unit}"
+    elif best.factor is not None:
+        size = f"{100 * best.factor:.3g} %"
+    else:
+        size = f"{best.size.after:.3g} {best.size.unit}"
+    return f" ({best.parameter} {size.rstrip()})"

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -15,12 +15,13 @@ from markupsafe import Markup
 
 from bgdiag.errors import BgdiagError
 from bgdiag.io.atomic import REPORT, check_target, write_atomically
-from bgdiag.report import charts, palette, phrases
+from bgdiag.report import charts, palette, phrases, trend
 from bgdiag.report.batch import Row, summary_row
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
 from bgdiag.report.text import probe_text, time_text
 from bgdiag.results.diagnosis import Diagnosis
+from bgdiag.results.trend import Trend
 from bgdiag.wording import listing
 
 _SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
@@ -54,15 +55,29 @@ class _Entry(NamedTuple):
 
 
 def write_report(
-    path: str | os.PathLike[str], model: Model, results: Diagnosis | Iterable[Diagnosis | _Attempt]
+    path: str | os.PathLike[str],
+    model: Model,
+    results: Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend],
 ) -> None:
-    """Write the HTML report of a diagnosis; or an overview of several, or of what `diagnose_many` yields."""
+    """Write the HTML report of a diagnosis; an overview of several, or of what `diagnose_many` yields; or a trend."""
     results = [results] if isinstance(results, Diagnosis) else results
-    if not hasattr(model, "draw") or not isinstance(results, Iterable):
+    if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
+    if isinstance(results, Trend | Mapping):
+        return _write_trends(path, model, [results] if isinstance(results, Trend) else list(results.values()))
     report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1))
     for _ in report.record(results):
         pass
+
+
+def _write_trends(path: str | os.PathLike[str], model: Model, results: list[Trend]) -> None:
+    from bgdiag.report.wear_plots import picture  # Matplotlib is slow to import
+
+    if not results or not all(isinstance(result, Trend) for result in results):
+        raise BgdiagError("there is nothing to report. Give what the model's trend returned.")
+    check_target(path, REPORT, logs=[log.log for result in results for log in result.logs])
+    settings = {"words": trend, "picture": picture, "style": _style(), "version": version("bgdiag")}
+    write_atomically(path, _templates().get_template("trend.html").render(name=model.name, results=results, **settings))
 
 
 class Report:

@@ -44,9 +44,11 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
         mistakes.refuse(model.source, "the model has no elements. List them under `elements`.")
     assemble(scope, model, catalogue)
     column, unit = read_time(mistakes, sections.get("time"))
+    written = mistakes.fields(sections.get("limits"), "limits").values.items()
+    limits = {k: (t.text, t.source) for k, node in written if (t := mistakes.text(node, f"the limit of {k}"))}
     title = sections.get("name")
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
     graph = with_delay_lines(finish(draft, read_sensors(scope, model, inputs)))
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
-    graph = replace(graph, includes=includer.files, table_calls=tuple(draft.table_calls))
+    graph = replace(graph, includes=includer.files, limits=limits, table_calls=tuple(draft.table_calls))
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

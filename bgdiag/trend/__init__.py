@@ -1,0 +1,1 @@
+"""Wear: what changes from log to log, and when it will reach its limit."""

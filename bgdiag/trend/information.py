@@ -1,0 +1,144 @@
+"""What one log says of every way to fail, if each had one size throughout it: a Gaussian in information form."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import lru_cache
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.diagnosis.diagnoser import Diagnoser
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy, optimise
+from bgdiag.estimation.hypothesis import Change, Shape
+from bgdiag.estimation.least_squares import best_step, inverse
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.formula.functions import symbol
+from bgdiag.network.continuous import Component, Network
+from bgdiag.record import Record
+from bgdiag.trend.ways import Way
+
+_MOST_MOVED = 3
+_WORTH_A_FIT = 12.0  # of cost. Below it a way to fail is within a few standard deviations, and the rig linear enough
+_RATE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """cost(x) = x·matrix·x - 2 pull·x, for the ways' coordinates x, which are 0 at the model's values.
+
+    The starting state and whatever else is uncertain are integrated out. The ways' own tolerances are not in it.
+    """
+
+    log: str
+    digest: str  # of its readings
+    start: datetime | None
+    span: tuple[float, float]  # on its own clock
+    matrix: Floats
+    pull: Floats
+    effects: Floats  # the mean flow that a leak of unit size would take; 1 for any other way
+    conditions: Floats  # the mean and the standard deviation of each input
+    moved: tuple[int, ...] = ()  # the ways that this log alone shows beyond their tolerance
+    overdispersion: float = 1.0
+    hours: float | None = None  # the running time at which it begins, in seconds
+    source: str = ""  # a digest of its file
+
+
+def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Information:
+    submodels, record = diagnoser.prepared(log)
+    place = {way.mode.parameter: i for i, way in enumerate(ways)}
+    matrix, pull, effects = np.zeros((len(ways), len(ways))), np.zeros(len(ways)), np.ones(len(ways))
+    fault_model, moved, overdispersion = FaultModel(submodels.network, _RATE), set[int](), 1.0
+    for piece in submodels.pieces:
+        healthy = fit_healthy(submodels.likelihood(piece, record))
+        modes = {mode.parameter for _, mode in healthy.likelihood.modes}
+        own = [way for way in ways if way.mode.parameter in modes]
+        at, fit = [place[way.mode.parameter] for way in own], _relinearised(healthy, own)
+        block, descent = _marginal(fit, own)
+        matrix[np.ix_(at, at)] += block / fit.overdispersion
+        pull[at] += descent / fit.overdispersion
+        for name, effect in _effects(fit, own).items():
+            effects[place[name]] = effect
+        if fault_model.beats(fit, healthy):
+            moved.update(place[change.mode.parameter] for change in fit.hypothesis.changes)
+        overdispersion = max(overdispersion, fit.overdispersion)
+    inputs = [log.inputs.get(name, np.full(1, np.nan)) for name in submodels.stated.inputs]
+    conditions = np.array([(values.mean(), values.std()) for values in inputs]).reshape(-1, 2)
+    digest = hashlib.sha256(repr(log.start).encode())
+    for values in (log.time, *log.inputs.values(), *log.readings.values()):
+        digest.update(values.tobytes())
+    span = float(log.time[0]), float(log.time[-1])
+    sums = (matrix + matrix.T) / 2, pull, effects, conditions
+    return Information(log.source, digest.hexdigest()[:32], log.start, span, *sums, (*sorted(moved),), overdispersion)
+
+
+def _with_all(fit: Fit, ways: Sequence[Way]) -> Quadratic:
+    sizes = {change.mode.parameter: change.size for change in fit.hypothesis.changes}
+    return Quadratic(fit, [Change(way.part, way.mode, Shape(), sizes.get(way.mode.parameter, 0.0)) for way in ways])
+
+
+def _relinearised(fit: Fit, ways: Sequence[Way]) -> Fit:
+    """With the few ways fitted that have gone far. To free all would let the fit wander where the log says nothing."""
+    for _ in range(min(_MOST_MOVED, len(ways))):
+        quadratic, moved = _with_all(fit, ways), {change.mode for change in fit.hypothesis.changes}
+        sizes = dict(enumerate(ways, quadratic.sizes.start))
+        free = [*range(quadratic.sizes.start), *(i for i, way in sizes.items() if way.mode in moved)]
+        gains = {i: _gain(quadratic, [*free, i]) for i, way in sizes.items() if way.mode not in moved}
+        best = max(gains, key=gains.__getitem__)
+        if (gain := gains[best] - _gain(quadratic, free)) < _WORTH_A_FIT * fit.overdispersion_after(gain):
+            break
+        change = Change(sizes[best].part, sizes[best].mode, Shape(), 0.0)
+        better = optimise(fit.likelihood, replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change)))
+        if not better.cost < fit.cost:
+            break
+        fit = better
+    return fit
+
+
+def _gain(quadratic: Quadratic, free: list[int]) -> float:
+    terms = quadratic.descent[free], quadratic.lower[free], quadratic.upper[free]
+    return best_step(quadratic.hessian[np.ix_(free, free)], *terms)[1]
+
+
+def _marginal(fit: Fit, ways: Sequence[Way]) -> tuple[Floats, Floats]:
+    """By the Schur complement. A way's size stands for all of its parameter, so its assumed value is held."""
+    likelihood, quadratic = fit.likelihood, _with_all(fit, ways)
+    names, hessian, sizes = [way.mode.parameter for way in ways], quadratic.hessian, quadratic.sizes
+    assumed = enumerate(likelihood.assumed, quadratic.assumed.start)
+    others = [*range(quadratic.assumed.start), *(i for i, name in assumed if name not in names)]
+    through = hessian[sizes, others] @ inverse(hessian[np.ix_(others, others)])
+    matrix = hessian[sizes, sizes] - through @ hessian[others, sizes]
+    descent = quadratic.descent[sizes] - through @ quadratic.descent[others]
+    # Rounding leaves the difference slightly indefinite, where the others can stand in for a way altogether.
+    scale = np.sqrt(np.maximum(np.diagonal(hessian)[sizes], 1e-300))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    values, vectors = values[values > 1e-9], vectors[:, values > 1e-9]
+    basis = scale[:, None] * vectors
+    matrix, descent = (basis * values) @ basis.T, basis @ (vectors.T @ (descent / scale))
+    here = (fit.hypothesis.parameters - likelihood.nominal)[[likelihood.index[name] for name in names]]
+    here += [change.size for change in quadratic.changes]
+    place, slope = np.array([way.coordinate(x) for way, x in zip(ways, here, strict=True)]).reshape(-1, 2).T
+    matrix = matrix * slope * slope[:, None]
+    return matrix, slope * descent + matrix @ place
+
+
+def _effects(fit: Fit, ways: Sequence[Way]) -> dict[str, float]:
+    network = fit.likelihood.network
+    losses = tuple((way.mode.parameter, way.mode.effect) for way in ways if way.mode.effect in network.components)
+    if not losses:
+        return {}
+    outputs = [f"{parameter}:shape" for parameter, _ in losses]
+    run = fit.likelihood.simulate([fit.hypothesis], outputs, network=_with_shapes(network, losses))[0]
+    means = np.nansum(abs(run), 0) / np.maximum(np.isfinite(run).sum(0), 1)
+    return {name: float(mean) for (name, _), mean in zip(losses, means, strict=True) if 0 < mean < math.inf}
+
+
+@lru_cache(maxsize=256)
+def _with_shapes(network: Network, losses: tuple[tuple[str, str], ...]) -> Network:
+    """A loss is linear in its parameter. This adds what multiplies that."""
+    laws = {f"{name}:shape": network.components[effect].law.diff(symbol(name)) for name, effect in losses}
+    return replace(network, components={**network.components, **{n: Component(n, law) for n, law in laws.items()}})

@@ -1,0 +1,74 @@
+"""A user's request for a trend: its options checked, its state kept, and its units in order."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from bgdiag.diagnosis.diagnoser import check_rate
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.atomic import TREND, FilePath, check_target
+from bgdiag.io.logs import Log
+from bgdiag.io.logs.options import checked_options
+from bgdiag.io.model import LARGEST_FILE
+from bgdiag.io.text import read_text
+from bgdiag.results.trend import Trend
+from bgdiag.trend.history import Reader, gathered, history
+from bgdiag.trend.state import fingerprint, read_state, write_state
+from bgdiag.trend.trend import by_urgency, trend
+from bgdiag.trend.ways import limits_of, ways_of
+
+if TYPE_CHECKING:
+    from bgdiag.rig import Rig
+
+
+@dataclass(frozen=True)
+class TrendJob:
+    rig: "Rig"
+    limits: Mapping[str, Any]
+    false_alarm_rate: float
+    hours: str | None
+    jobs: int
+    scheduler: str | None
+    reading: Mapping[str, Any]
+    progress: Callable[[str, float], None] | None
+
+    def __post_init__(self) -> None:
+        check_rate(self.false_alarm_rate)
+        checked_options(**self.reading)
+        if not isinstance(self.limits, Mapping):
+            raise BgdiagError('the limits go by name. Write them as in {"valve.a": "55 %"}.')
+        if not ways_of(self.rig.network):
+            raise BgdiagError(Mistake("no part of the model could wear. Make one a suspect.", self.rig.graph.file))
+
+    def units(self, logs: Mapping[str, Any], states: Any) -> dict[str, Trend]:
+        states = {} if states is None else states
+        if not isinstance(states, Mapping) or len(set(map(os.path.realpath, states.values()))) < len(states):
+            raise BgdiagError("each unit needs a state of its own. Give a dict with a file for each.")
+        return by_urgency({name: self.unit(logs[name], states.get(name), f"{name}: ") for name in logs})
+
+    def unit(self, logs: Any, state: FilePath | None, label: str = "") -> Trend:
+        if isinstance(logs, str | Log | Mapping) or hasattr(logs, "columns") or not isinstance(logs, Iterable):
+            raise BgdiagError("a trend takes a list of logs. Put even a single one into a list.")
+        rig, sources = self.rig, list(logs)
+        graph, ways, save, kept = rig.graph, ways_of(rig.network), None, []
+        limits = limits_of(rig.network, graph.limits, self.limits)
+        if state is not None:
+            paths = [source for source in sources if isinstance(source, str | os.PathLike)]
+            check_target(state, TREND, model=graph.file, includes=graph.includes, logs=paths)
+            model = fingerprint([rig.text, *(read_text(file, LARGEST_FILE) for file in graph.includes)])
+            names = [way.mode.parameter for way in ways]
+            kept, save = read_state(state, model, names), partial(write_state, state, model, names)
+        if not sources and not kept:
+            raise BgdiagError("there are no logs. Give some, or the state in which earlier ones are kept.")
+
+        def tell(stage: str, share: float) -> None:
+            if self.progress:
+                self.progress(label + stage, share)
+
+        reader = Reader(rig, dict(self.reading), self.hours)
+        found, skipped = gathered(reader, sources, kept, save or (lambda _: None), self.jobs, self.scheduler, tell)
+        tell("pooling", 0.0)
+        ordered = history(found, by_hours=self.hours is not None)
+        return trend(ways, ordered, skipped, limits, self.false_alarm_rate, rig.network.calibrated)

@@ -1,0 +1,235 @@
+"""From what the logs have shown to a result: sizes in the user's units, courses and forecasts."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from bgdiag.arrays import Floats
+from bgdiag.report import trend as words
+from bgdiag.results.diagnosis import Size
+from bgdiag.results.trend import (
+    Band,
+    Condition,
+    Estimates,
+    Forecast,
+    SkippedLog,
+    Trend,
+    TrendVerdict,
+    UsedLog,
+    Wear,
+    WearCourse,
+)
+from bgdiag.trend.courses import Paths, Sizes, fitted, repairs, without_outliers
+from bgdiag.trend.history import History
+from bgdiag.trend.information import Information
+from bgdiag.trend.pooling import FREE, Logs, Selection, blurred
+from bgdiag.trend.ways import Way
+
+FEWEST_LOGS = 3
+_SAMPLES = 2000
+_QUANTILES = 0.05, 0.5, 0.95
+_HORIZON = 10  # times the history's length: nothing is forecast beyond it
+_WEARS_AGAIN = 20  # the Bayes factor from which a part that was repaired counts as wearing again
+
+
+def estimates(ways: Sequence[Way], log: Information) -> Estimates:
+    """Each way as if it alone had left its tolerance, beside those that the log shows to have."""
+    weights = np.diagonal(log.matrix)
+    scale = np.where(weights > 0, weights, 1.0) ** -0.5
+    terms = (log.matrix * np.outer(scale, scale))[None], (log.pull * scale)[None]
+    tolerances, found = (np.array([way.parameter.tolerance for way in ways]) / scale) ** 2, []
+    for k, way in enumerate(ways):
+        variances = np.where(np.isin(range(len(ways)), log.moved), FREE, tolerances)
+        matrix, pull = (each[0] for each in blurred(*terms, np.where(np.arange(len(ways)) == k, 0, variances)))
+        if matrix[k, k] > 100 / FREE:
+            distance, slope = np.array(way.distance(scale[k] * pull[k] / matrix[k, k])) * log.effects[k]
+            found.append(_condition(way, distance, slope * scale[k] * matrix[k, k] ** -0.5))
+        else:
+            found.append(Condition(way.part, way.mode.name, None, None))
+    matrix = blurred(*terms, tolerances)[0][0]
+    norms = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
+    correlations = np.clip((matrix + matrix.T) / 2 / norms / norms[:, None], -1, 1).round(6)
+    np.fill_diagonal(correlations, 1)
+    shown = [k for k, way in enumerate(ways) if k == _preferred(ways, way.name, log.moved)]
+    rows = correlations[np.ix_(shown, shown)].tolist()
+    return Estimates(log.log, tuple(found[k] for k in shown), tuple(map(tuple, rows)), log.start)
+
+
+def _preferred(ways: Sequence[Way], name: str, favoured: Sequence[int] = ()) -> int:
+    """Of a leak's two laws."""
+    return min((k for k, way in enumerate(ways) if way.name == name), key=lambda k: k not in favoured)
+
+
+def _condition(way: Way, distance: float, doubt: float) -> Condition:
+    size = _size(way, distance, doubt)
+    return Condition(way.part, way.mode.name, _factor(way, distance), size)
+
+
+def _factor(way: Way, distance: float) -> float | None:
+    return float(1 + distance / way.parameter.value) if way.mode.kind == "scale" and way.parameter.value else None
+
+
+def _size(way: Way, distance: float, doubt: float) -> Size:
+    before, after = _shown(way, np.array([0.0, distance])).tolist()
+    return Size(before, after, float(doubt / abs(way.unit.scale)), way.unit.text)
+
+
+def _shown(way: Way, distances: Floats) -> Floats:
+    return (way.parameter.value + distances - way.unit.offset) / way.unit.scale
+
+
+def trend(
+    ways: Sequence[Way],
+    history: History,
+    skipped: Sequence[SkippedLog],
+    limits: Mapping[str, float],
+    rate: float,
+    calibrated: bool,
+) -> Trend:
+    logs, first = history.logs, history.logs[0] if history.logs and history.clock == "dates" else None
+    result = Trend(
+        verdict="unknown",
+        clock=history.clock,
+        start=first and first.start and first.start + timedelta(seconds=first.span[0]),
+        logs=tuple(UsedLog(log.log, time) for log, time in zip(logs, history.time.tolist(), strict=True)),
+        skipped=(*skipped, *history.skipped),
+    )
+    recent = logs[-FEWEST_LOGS:]
+    is_off = bool(recent and recent[-1].moved) and 2 * sum(bool(log.moved) for log in recent) > len(recent)
+    if len(logs) < FEWEST_LOGS:
+        reasons = words.too_few(len(logs), FEWEST_LOGS), *[words.off(logs[-1].log, calibrated) for _ in range(is_off)]
+        return replace(result, verdict="fault" if is_off and calibrated else "unknown", reasons=reasons)
+
+    pooled = Logs(ways, logs, history.time)
+    selection, effects = Selection(pooled, rate), np.median([log.effects for log in logs], axis=0)
+
+    def wear(way: int, others: Sequence[int], changes: bool) -> Wear:
+        sizes, doubt = pooled.absolute(way, others)
+        sizes = replace(sizes, values=sizes.values * effects[way], deviations=sizes.deviations * effects[way])
+        return _wear(ways[way], sizes, doubt * effects[way], limits.get(ways[way].name), changes)
+
+    found, moving, named = [], [], set[str]()
+    for wearing in sorted(selection.wearing(), key=lambda wearing: -wearing.evidence):
+        chances, rivals = Counter[str](), list(wearing.probabilities)
+        for way, probability in wearing.probabilities.items():
+            chances[ways[way].name] += probability  # type: ignore[assignment]
+        best = {ways[way].name: way for way in rivals[::-1]}
+        names = sorted(chances, key=lambda name: -float(f"{chances[name]:.3g}"))
+        first_one, *also = (replace(wear(best[n], wearing.others, True), probability=min(chances[n], 1)) for n in names)
+        found.append(replace(first_one, also=tuple(also)))
+        moving.append(best[names[0]])
+        named.update(names)
+    watched = [_preferred(ways, name) for name in limits if name not in named]
+    unseen = [ways[way].name for way in watched if way not in pooled.seen]
+    steady = [
+        *(w for w in found if w.course == "steady"),
+        *(wear(k, moving, False) for k in watched if k in pooled.seen),
+    ]
+    trends = tuple(each for each in found if each.course != "steady")
+
+    outliers, confounded = selection.outliers(), selection.confounded()
+    is_sudden = len(logs) - 1 in outliers and bool(logs[-1].moved)
+    is_off = is_off and not trends
+    is_worn_out = any(each.limit and each.limit.reached for each in (*trends, *steady))
+    is_fault = is_worn_out or is_sudden or (is_off and calibrated)
+    verdict: TrendVerdict = "fault" if is_fault else "wear" if trends else "steady"
+    reasons = (
+        *[words.sudden(logs[-1].log)] * is_sudden,
+        *[words.off(logs[-1].log, calibrated)] * (is_off and not is_sudden),
+    )
+    apart = [logs[i].log for i in outliers if not (is_sudden and i == len(logs) - 1)]
+    warnings = (
+        *([words.apart(apart)] if apart else []),
+        *([] if confounded is None else [words.confounded(ways[confounded].name)]),
+        *([words.unseen(unseen)] if unseen else []),
+    )
+    return replace(result, verdict=verdict, trends=trends, steady=tuple(steady), reasons=reasons, warnings=warnings)
+
+
+def _wear(way: Way, sizes: Sizes, doubt: float, limit: float | None, changes: bool) -> Wear:
+    """`doubt` is that of the level which all logs share."""
+    tamed = without_outliers(sizes)[0]
+    edges = [0, *(repairs(tamed) if changes else ()), len(sizes)]
+    shift = doubt * np.random.default_rng(1).standard_normal(_SAMPLES)
+    values, deviations, bands = sizes.values.copy(), sizes.deviations.copy(), []
+    for first, last in pairwise(edges):
+        piece = tamed[first:last]
+        course, paths, added, scatter = _course(piece, changes, may_rest=len(edges) > 2)
+        values[first:last] -= added
+        deviations[first:last] *= scatter
+        paths = paths._replace(level=paths.level + shift)
+        if last < len(sizes):
+            bands.append(_band(way, paths, piece.time[0], piece.time[-1]))
+    now, length = float(sizes.time[-1]), float(sizes.time[-1] - sizes.time[0])
+    before, today = paths.at(now + length * np.array([-1e-3, 0.0])).T
+    forecast = None if limit is None else _forecast(way, paths, limit, today, now, length, course)
+    ahead = (forecast and (forecast.latest or forecast.at or forecast.earliest)) or now + length / 2
+    end = now + float(np.clip(1.1 * (ahead - now), 0.1 * length, 2 * length)) * (course not in ("steady", "step"))
+    onset, distance = float(np.median(paths.onset)), float(np.median(today))
+    return Wear(
+        component=way.part,
+        parameter=way.mode.name,
+        factor=_factor(way, distance),
+        size=_size(way, distance, float(today.std())),
+        course=course,
+        onset=None if course == "steady" or onset <= piece.time[0] else onset,
+        rate=None
+        if course in ("steady", "step")
+        else float(np.median(today - before) / 1e-3 / length / way.unit.scale),
+        repairs=tuple(sizes.time[edges[1:-1]].tolist()),
+        limit=forecast,
+        values=tuple(_shown(way, values).tolist()),
+        uncertainties=tuple((deviations / abs(way.unit.scale)).tolist()),
+        bands=(*bands, _band(way, paths, piece.time[0], end)),
+    )
+
+
+def _course(sizes: Sizes, changes: bool, may_rest: bool) -> tuple[WearCourse, Paths, Floats, float]:
+    """Of the logs between two repairs: the likeliest kind, and what `Posterior.sample` gives."""
+    courses, posterior = fitted(sizes)
+    is_steady = not changes or len(sizes) < FEWEST_LOGS
+    is_steady |= may_rest and posterior.changing - posterior.steady < math.log(_WEARS_AGAIN)
+    chances, kinds = np.exp(posterior.by_shape - posterior.changing), np.array(courses.kinds)
+    odds = {kind: chances[kinds == kind].sum() for kind in courses.kinds}
+    # A bend is named only if it is plain. The forecast allows for one either way.
+    kind = "linear" if odds["linear"] > 0.1 and odds["step"] < 0.5 else max(odds, key=odds.__getitem__)
+    return "steady" if is_steady else kind, *posterior.sample(courses.paths, _SAMPLES, steady=is_steady)
+
+
+def _band(way: Way, paths: Paths, start: float, end: float) -> Band:
+    time = np.linspace(start, end, 150)
+    return Band(time, *np.quantile(_shown(way, paths.at(time)), _QUANTILES, axis=0))
+
+
+def _forecast(
+    way: Way, paths: Paths, limit: float, today: Floats, now: float, length: float, course: WearCourse
+) -> Forecast:
+    distance = limit - way.parameter.value
+    if way.mode.name == "bias":  # its limit holds either way
+        distance = math.copysign(distance, np.median(today))
+    direction, value = math.copysign(1, distance), float(_shown(way, np.array(distance)))
+    reached = bool(direction * (np.median(today) - distance) >= 0)
+    if course == "steady":
+        return Forecast(value, reached)
+    times = np.quantile(paths.crossing(distance, direction), _QUANTILES, method="inverted_cdf").tolist()
+    earliest, at, latest = (time if 0 <= time <= now + _HORIZON * length else None for time in times)
+    return Forecast(value, reached, at, earliest, latest)
+
+
+def by_urgency(trends: Mapping[str, Trend]) -> dict[str, Trend]:
+    """Faults first; then by the earliest time at which a limit may be reached; then other wear, the largest first."""
+
+    def urgency(result: Trend) -> tuple[float, ...]:
+        wears = [each for wear in result.trends for each in (wear, *wear.also)]
+        ends = [w.limit.earliest - result.logs[-1].time for w in wears if w.limit and w.limit.earliest is not None]
+        since = result.start.timestamp() + result.logs[-1].time if result.start else 0.0
+        changes = [abs(w.size.after - w.size.before) / w.size.uncertainty for w in result.trends]
+        rank = ("fault", "wear", "unknown", "steady").index(result.verdict)
+        return rank, since + min(ends, default=math.inf), -max(changes, default=0.0)
+
+    return {name: replace(trends[name], unit=name) for name in sorted(trends, key=lambda name: urgency(trends[name]))}
