@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bgdiag.calibration.comparison import compared
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.schedule import learn
@@ -28,7 +29,7 @@ from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
 from bgdiag.report.json import plain
 from bgdiag.report.notes import notes_text
-from bgdiag.results.calibration import Estimate, Findings, Noise, RunReport, Visible
+from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, RunReport, Visible
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
@@ -45,6 +46,8 @@ class Calibration(Findings):
 
     rig: "Rig"
     _section: Mapping[str, Any] = field(compare=False)
+    _given: "Rig" = field(compare=False)
+    _records: Sequence[Record] = field(compare=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the calibrated model. Files that it includes are still found if it goes into another folder."""
@@ -58,6 +61,10 @@ class Calibration(Findings):
         findings = Findings(**{f.name: getattr(self, f.name) for f in fields(Findings)})
         return {key: plain(value) for key, value in asdict(findings).items()}
 
+    def _compared(self, run: int) -> list[Comparison]:
+        """Only a report needs this, so it is computed when asked for."""
+        return compared(self._records[run], self._given.network, self.rig.network)
+
     def __str__(self) -> str:
         return calibration_text(self, self._section)
 
@@ -65,6 +72,7 @@ class Calibration(Findings):
 
 
 def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibration:
+    given = rig
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
     read, diagnoser = _read(logs, network), Diagnoser(network)
@@ -100,7 +108,7 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
     seen = tuple(visible(fitted.network, screen(read[0], fitted.network)))
     lacked = tuple(described(writer, network, delays, lags, curves))
     warnings, margin = tuple(_warnings(fitted.network, runs, found, seen)), fitted.network.noise_model.margin
-    return Calibration(written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section)
+    return Calibration(written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read)
 
 
 def _read(logs: Any, network: Network) -> list[Record]:

@@ -1,5 +1,6 @@
 """`bgdiag calibrate`"""
 
+import os
 from typing import Any
 
 import click
@@ -8,7 +9,7 @@ from bgdiag.cli._options import check_output, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.atomic import MODEL
+from bgdiag.io.atomic import MODEL, REPORT
 
 
 @click.command()
@@ -17,6 +18,7 @@ from bgdiag.io.atomic import MODEL
 @click.option("--out", "-o", metavar="FITTED.yaml", help="Write the calibrated model here. Without it, only report.")
 @click.option("--overwrite", is_flag=True, help="Let the calibrated model take the place of MODEL.")
 @click.option("--narrow", is_flag=True, help="Also narrow tolerances and noise to what the logs show.")
+@click.option("--report", metavar="FILE.html", help="Also write a page with the runs before and after, and the curves.")
 @json_option
 @reading_options
 def command(
@@ -25,6 +27,7 @@ def command(
     out: str | None,
     overwrite: bool,
     narrow: bool,
+    report: str | None,
     as_json: bool,
     reading: dict[str, Any],
 ) -> None:
@@ -37,7 +40,7 @@ def command(
     Example:
       bgdiag calibrate rig.yaml healthy/*.csv --out fitted.yaml
     """
-    from bgdiag import Rig, load, read_log
+    from bgdiag import Rig, load, read_log, write_report
     from bgdiag.report.json import json_line
 
     rig, out = load(model), out or (model if overwrite else None)
@@ -45,6 +48,10 @@ def command(
         raise BgdiagError(Mistake("is a circuit, which has nothing to calibrate. Diagnose with it as it is.", model))
     if out:
         check_output(out, MODEL, None if overwrite else model, rig, logs)
+    if report is not None:
+        check_output(report, REPORT, model, rig, logs)
+        if out and os.path.realpath(out) == os.path.realpath(report):
+            raise BgdiagError(Mistake("is named for both the model and the report. Name another file.", report))
     bar = ProgressBar()
     try:
         result = rig.calibrate([read_log(log, **reading) for log in logs], narrow=narrow, progress=bar.show)
@@ -54,3 +61,5 @@ def command(
         result.save(out)
     ending = f"Written to {out}." if out else "Nothing was written: name a file with --out."
     say(json_line(result.to_dict()) if as_json else f"{result}\n\n{ending}")
+    if report is not None:
+        write_report(report, rig, result)

@@ -74,6 +74,15 @@ def aligned(record: Record, network: Network) -> Record:
     )
 
 
+def aligned_rows(record: Record, shifted: Record, sensor: Sensor) -> Ints:
+    """For each row of a record, where `aligned` has put a sensor's reading."""
+    if shifted is record:
+        return np.arange(len(record.time))
+    step = usual_step(record.time)
+    stamps = _stamps(record.time, sensor, step)[-len(record.time) :]
+    return np.asarray(np.maximum(shifted.time.searchsorted(stamps + _SAME_ROW * step, "right") - 1, 0))
+
+
 def lateness(sensor: Sensor, time: Floats) -> float:
     """By how much an aligned sensor still trails its quantity, to first order. `time` is that of its readings."""
     return (sensor.lag.value if sensor.lag else 0.0) + (sensor.sampling != "instant") * usual_step(time) / 2

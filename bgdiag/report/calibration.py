@@ -9,7 +9,36 @@ from bgdiag.wording import listing
 
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
     """`errors` holds the entries of the model's calibration section."""
+    paragraphs = [
+        [f"{headline(findings)}."],
+        _table(parameter_table(findings)),
+        doubts(findings.parameters),
+        ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
+        _table(error_table(findings, errors)),
+        _table(visible_table(findings)),
+        cautions(findings),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def headline(findings: Findings) -> str:
     count = len(findings.runs)
+    return f"Calibrated on {count} run{'s' * (count > 1)}"
+
+
+def parameter_table(findings: Findings) -> list[tuple[str, ...]]:
+    return [("parameter", "stated", "fitted", "unit", "tolerance", ""), *_rows(findings.parameters)]
+
+
+def error_table(findings: Findings, errors: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [(label, text) for label, text in _errors(findings, errors) if text]
+
+
+def visible_table(findings: Findings) -> list[tuple[str, ...]]:
+    return [("smallest fault seen", "from the start", "in mid-run"), *map(_visible, findings.visible)]
+
+
+def cautions(findings: Findings) -> list[str]:
     slips = [f"{run.log}: {slip.message} {slip.remedy}".lstrip(": ") for run in findings.runs for slip in run.setup]
     odd = [
         f"{run.log} is unlike the other runs. {' '.join(run.reasons)} It has been used all the same, which makes "
@@ -17,16 +46,7 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
         for run in findings.runs
         if run.odd
     ]
-    paragraphs = [
-        [f"Calibrated on {count} run{'s' * (count > 1)}."],
-        _table([("parameter", "stated", "fitted", "unit", "tolerance", ""), *_rows(findings.parameters)]),
-        _doubts(findings.parameters),
-        ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
-        _table([(label, text) for label, text in _errors(findings, errors) if text]),
-        _table([("smallest fault seen", "from the start", "in mid-run"), *map(_visible, findings.visible)]),
-        [*slips, *odd, *findings.warnings],
-    ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+    return [*slips, *odd, *findings.warnings]
 
 
 def lack(found: Correction) -> str:
@@ -61,7 +81,7 @@ def _rows(parameters: Mapping[str, Estimate]) -> Iterable[tuple[str, ...]]:
         yield name, stated, fitted, found.unit, tolerance, "; ".join(remarks)
 
 
-def _doubts(parameters: Mapping[str, Estimate]) -> list[str]:
+def doubts(parameters: Mapping[str, Estimate]) -> list[str]:
     groups: list[set[str]] = []
     for name, found in parameters.items():
         if found.tied_to:

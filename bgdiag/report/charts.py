@@ -15,7 +15,7 @@ from bgdiag.results.diagnosis import Diagnosis, Span
 WIDTH, HEIGHT = 1_000_000, 100_000  # of a plot, in the whole numbers in which its lines are written
 _FEWEST_SLICES, _MOST_SLICES = 60, 2000
 _MOST_SENSORS = 500
-_MARGIN = 0.06
+MARGIN = 0.06
 
 
 class Tick(NamedTuple):
@@ -68,7 +68,7 @@ def charts(result: Diagnosis, slices: int) -> Charts | None:
     traces, conflicts, onsets = curves.by_interest(result), curves.conflicts(result), curves.onsets(result)
     if not traces:
         return None
-    time = _axis([trace.time[[0, -1]] for trace in traces], margin=0)
+    time = axis_of([trace.time[[0, -1]] for trace in traces], margin=0)
     shown, rows = traces[:_MOST_SENSORS], max(len(trace.time) for trace in traces)
     found, cut = [], False
     for number, trace in enumerate(shown):
@@ -79,7 +79,7 @@ def charts(result: Diagnosis, slices: int) -> Charts | None:
         series = curves.series(trace)
         groups = [series, {name: values - trace.healthy for name, values in series.items()}] if leads else [series]
         plot, *difference = (
-            _plot({name: curves.thinned(trace.time, values, own, onsets) for name, values in group.items()}, time)
+            plot_of({name: curves.thinned(trace.time, values, own, onsets) for name, values in group.items()}, time)
             for group in groups
         )
         spans = conflicts.get(trace.sensor, ())
@@ -87,7 +87,7 @@ def charts(result: Diagnosis, slices: int) -> Charts | None:
     return Charts(time, onsets, found[:LEADING], found[LEADING:], len(traces) - len(shown), rows, cut)
 
 
-def _axis(arrays: Iterable[np.ndarray], margin: float) -> Axis:
+def axis_of(arrays: Iterable[np.ndarray], margin: float) -> Axis:
     values = np.concatenate(list(arrays))
     values = values[np.isfinite(values)].clip(-1e300, 1e300)
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
@@ -96,12 +96,12 @@ def _axis(arrays: Iterable[np.ndarray], margin: float) -> Axis:
     return Axis(low - pad, high + pad)
 
 
-def _plot(lines: Mapping[str, Curve], time: Axis) -> Plot:
-    axis = _axis((curve.values for curve in lines.values()), _MARGIN)
-    return Plot(axis, {name: _path(curve, time, axis) for name, curve in lines.items()})
+def plot_of(lines: Mapping[str, Curve], time: Axis) -> Plot:
+    axis = axis_of((curve.values for curve in lines.values()), MARGIN)
+    return Plot(axis, {name: path_of(curve, time, axis) for name, curve in lines.items()})
 
 
-def _path(curve: Curve, time: Axis, axis: Axis) -> str:
+def path_of(curve: Curve, time: Axis, axis: Axis) -> str:
     """Each unbroken piece is `Mx y` and then `l` with its steps. The first step is none, so a lone reading is a dot."""
     x = np.interp(curve.time, time, (0, WIDTH))
     y = np.interp(curve.values, axis, (HEIGHT, 0))

@@ -8,24 +8,29 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 import jinja2
 from markupsafe import Markup
 
 from bgdiag.errors import BgdiagError
 from bgdiag.io.atomic import REPORT, check_target, write_atomically
-from bgdiag.report import charts, palette, phrases, trend
+from bgdiag.report import calibration, charts, palette, phrases, trend
 from bgdiag.report.batch import Row, summary_row
+from bgdiag.report.calibration_charts import curve_chart, run_charts
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
 from bgdiag.report.text import probe_text, time_text
+from bgdiag.results.calibration import Findings
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.results.trend import Trend
 from bgdiag.wording import listing
 
+if TYPE_CHECKING:
+    from bgdiag.calibration.calibrate import Calibration
+
 _SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
-_MOST_DRAWN = 10  # logs of each verdict that get their plots and diagram in an overview
+_MOST_DRAWN = 10  # logs of each verdict that get their plots and diagram in an overview; and runs of a calibration
 
 
 class Model(Protocol):
@@ -57,12 +62,14 @@ class _Entry(NamedTuple):
 def write_report(
     path: str | os.PathLike[str],
     model: Model,
-    results: Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend],
+    results: "Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend] | Calibration",
 ) -> None:
-    """Write the HTML report of a diagnosis; an overview of several, or of what `diagnose_many` yields; or a trend."""
+    """Write the HTML report of a diagnosis, a trend or a calibration; or an overview of several diagnoses."""
     results = [results] if isinstance(results, Diagnosis) else results
-    if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend):
+    if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Findings):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
+    if isinstance(results, Findings):
+        return _write_calibration(path, model, results)
     if isinstance(results, Trend | Mapping):
         return _write_trends(path, model, [results] if isinstance(results, Trend) else list(results.values()))
     report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1))
@@ -115,21 +122,16 @@ class Report:
     def _save(self) -> None:
         if not self._entries:
             raise BgdiagError("there is nothing to report. Give at least one result.")
-        script = _asset("report.js")
-        page = _templates().get_template("page.html")
-        text = page.render(
+        _write(
+            self._path,
+            "page.html",
             name=self._model.name,
             title=phrases.fleet_headline(self._verdicts) if self._many else self._title,
             many=self._many,
             entries=self._entries,
             verdicts=self._verdicts,
             repeated=[(part, count) for part, count in self._named.most_common(8) if count > 1],
-            style=_style(),
-            script=script,
-            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-            version=version("bgdiag"),
         )
-        write_atomically(self._path, text)
 
     def _body(self, result: Diagnosis, drawn: bool) -> Markup:
         plots = charts.charts(result, _SLICES_AMONG_MANY if self._many else _SLICES_ALONE) if drawn else None
@@ -142,6 +144,31 @@ class Report:
         if (source := diagram.dot()) not in self._pictures:
             self._pictures[source] = Markup(diagram._repr_svg_() or "")
         return self._pictures[source]
+
+
+def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Calibration") -> None:
+    check_target(path, REPORT, logs=[run.log for run in result.runs])
+    drawn = sorted(range(len(result.runs)), key=lambda i: not result.runs[i].odd)[:_MOST_DRAWN]
+    _write(
+        path,
+        "calibration.html",
+        name=model.name,
+        title=calibration.headline(result),
+        result=result,
+        words=calibration,
+        errors=calibration.error_table(result, result._section),
+        curves=[(found, curve_chart(found)) for found in result.corrections if found.points],
+        runs=[(run, run_charts(result._compared(i)) if i in drawn else None) for i, run in enumerate(result.runs)],
+    )
+
+
+def _write(path: str | os.PathLike[str], template: str, **content: Any) -> None:
+    script = _asset("report.js")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = _templates().get_template(template)
+    write_atomically(
+        path, page.render(content, style=_style(), script=script, script_hash=digest, version=version("bgdiag"))
+    )
 
 
 def notebook_html(result: Diagnosis) -> str:

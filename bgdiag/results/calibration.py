@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from bgdiag.arrays import Floats
 from bgdiag.results.diagnosis import Slip
 
 
@@ -66,6 +67,18 @@ class Visible:
     unit: str
     from_start: float | None
     step: float | None  # in mid-run
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A sensor in one run: as measured, and as the given and the calibrated model predict it, in `unit`."""
+
+    sensor: str
+    unit: str
+    time: Floats
+    measured: Floats
+    before: Floats
+    after: Floats
 
 
 @dataclass(frozen=True)
