@@ -33,7 +33,7 @@ class Axes:
         self.lags = np.isin(self.names, [meter.lag.name for meter in network.meters if meter.lag])
         self.scales = abs(self.stated) > self.tolerance
         self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(parameters)), where=self.scales)
-        self._unlogged = bool(runs.levels)
+        self.coarse, self._unlogged = runs.coarse, bool(runs.levels)
         self._curves = [(self.places(c.points), runs.priors[c.target, c.over]) for c in runs.curves if c.tolerances]
 
     def places(self, names: list[str] | tuple[str, ...]) -> Ints:

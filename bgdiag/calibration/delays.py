@@ -1,5 +1,7 @@
 """The lags and dead times of meters. A dead time moves a log's rows, so it is searched in steps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bgdiag.arrays import Floats
@@ -39,30 +41,23 @@ def offer_lags(fitter: Fitter) -> None:
         runs.lags = tuple(name for name in runs.lags if name not in direct)
 
 
-def prune_lags(fitter: Fitter) -> bool:
-    """Drop the lags that held-out runs do not gain by, the least first. True if any goes."""
-    runs, axes, evidence = fitter.runs, fitter.axes, fitter.evidence()
-    precision, spread, kept = axes.precision(axes.point(fitter.values)), fitter.plain_spread(axes), list(runs.lags)
-    folds = np.array([piece.fold for piece in runs.pieces])
-
-    def costs(lags: list[str]) -> Floats:
-        gone = np.isin(axes.names, [f"{name}.lag" for name in runs.lags if name not in lags])
-        prior, found = precision + np.diag(1e15 * gone), []
-        for fold in range(runs.folds):
-            own, others = ([evidence[i] for i in np.flatnonzero(which)] for which in (folds == fold, folds != fold))
-            found.append(pooled(own, prior, spread, pooled(others, prior, spread).mean).costs.sum())
-        return np.array(found)
-
-    longest = _LONGEST_LAG * min(np.ptp(piece.record.time) for piece in runs.pieces)
-    kept = [name for name in kept if _LEAST_LAG * runs.step < fitter.values[f"{name}.lag"] < longest]
-    while kept:
-        now = costs(kept)
-        gains = {name: costs([other for other in kept if other != name]) - now for name in kept}
-        if not (doubtful := [name for name in kept if not is_convincing(gains[name])]):
-            break
-        kept.remove(min(doubtful, key=lambda name: gains[name].sum()))
-    changed, runs.lags = len(kept) < len(runs.lags), tuple(kept)
-    return changed
+def prune_lags(fitter: Fitter) -> None:
+    """Drop the lags without which the runs fit about as well, the shortest first."""
+    runs = fitter.runs
+    longest, kept = _LONGEST_LAG * min(np.ptp(piece.record.time) for piece in runs.pieces), []
+    lags, gone = {name: fitter.values[f"{name}.lag"] for name in runs.lags}, list[str]()
+    costs = None
+    for name in sorted(lags, key=lags.__getitem__):
+        if plausible := _LEAST_LAG * runs.step < lags[name] < longest:
+            costs = _costs(fitter, gone) if costs is None else costs
+        fitter.set(f"{name}.lag", min(lags[name], _LEAST_LAG * runs.step / 10))
+        without = _costs(fitter, [*gone, name]) if plausible else None
+        if without is not None and costs is not None and is_convincing(without - costs):
+            fitter.set(f"{name}.lag", lags[name])
+            kept.append(name)
+        else:
+            gone, costs = [*gone, name], without
+    runs.lags = tuple(name for name in runs.lags if name in kept)
 
 
 def fit_delays(fitter: Fitter) -> bool:
@@ -129,13 +124,16 @@ def _tried(fitter: Fitter, name: str, steps: float) -> Floats:
     return costs
 
 
-def _costs(fitter: Fitter) -> Floats:
-    """By fold, after the values have been fitted again on the linearised rig. A stated dead time has its prior."""
+def _costs(fitter: Fitter, held: Sequence[str] = ()) -> Floats:
+    """By fold, after all values but the lags that are `held` have been fitted again on the linearised rig."""
     runs, evidence = fitter.runs, fitter.evidence()
     if not all(np.isfinite(each.cost) for each in evidence):
         return np.full(runs.folds, 1e100)
     stated = [(m.name, m.delay) for m in runs.stated.meters if m.delay and m.delay.tolerance]
     prior = sum(2 * abs(runs.delays.get(name, 0.0) - delay.value) / delay.tolerance for name, delay in stated)
-    pool, axes = fitter.pool(evidence, common=True), fitter.axes
-    prior += float(pool.mean @ axes.precision(axes.point(fitter.values)) @ pool.mean)
+    axes = fitter.axes
+    mean = axes.point(fitter.values)
+    fixed = np.where(np.isin(axes.names, [f"{name}.lag" for name in held]), mean, np.nan)
+    pool = pooled(evidence, axes.precision(mean), fitter.plain_spread(axes), fixed)
+    prior += float(pool.mean @ axes.precision(mean) @ pool.mean)
     return np.asarray(np.bincount([piece.fold for piece in runs.pieces], pool.costs, runs.folds) + prior / runs.folds)

@@ -139,7 +139,7 @@ def _descend(
         before = step.penalty(points, mean)
         for moved, to in step.attempts(points, mean, enough):
             gains = np.sum([new.gains(old) for new, old in zip(moved, points, strict=True)], axis=0)
-            if (gain := float(gains.max() if rough else gains[0]) + before - step.penalty(moved, to)) > 0:
+            if (gain := float(gains.max() if axes.coarse else gains[0]) + before - step.penalty(moved, to)) > 0:
                 break
         else:
             break

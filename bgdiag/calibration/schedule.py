@@ -68,6 +68,7 @@ class _Schedule:
             offer_lags(fitter)
             fitter.improve(6, enough=self._enough)
             self._settle("learning lags and dead times", 1)
+            fitter.improve(3, enough=self._enough)
             prune_lags(fitter)
             fit_delays(fitter)
         self._settle("learning the noise", 1)
@@ -86,6 +87,8 @@ class _Schedule:
                 break
         if not runs.small:
             self._offer_timing()
+        if runs.delays:  # the noise is finer now, and so is what it can tell
+            fit_delays(fitter)
         if runs.lags:
             prune_lags(fitter)
         runs.coarse = False
