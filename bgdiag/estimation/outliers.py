@@ -46,7 +46,8 @@ def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, shares: Mapping[st
     for _ in range(_PASSES):
         innovations = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]], keep=True).sums.innovations
         new = [list(_wildest(column * likelihood.margin)) for column in innovations.T]
-        shared = (abs(innovations) > _WILD).sum(1) > 1  # what several sensors show at once is the rig's doing
+        # In a machine's cycle a fault may show in one row alone, but then in several sensors at once.
+        shared = ((abs(innovations) > _WILD).sum(1) > 1) & bool(likelihood.noise_model.start)
         new = [[row for row in rows if not shared[row]] for rows in new]
         if not any(new):
             break
