@@ -12,7 +12,10 @@ from typing import IO, Any
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.calibration.reference import FEWEST_ROWS, as_rough, have_causes, ill_fitting
 from bgdiag.diagnosis.diagnoser import Diagnoser
+from bgdiag.diagnosis.examination import Examination
+from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.submodels import Submodels
@@ -36,6 +39,8 @@ from bgdiag.results.events import Event, Kind
 
 _WINDOWS = (200, 100_000)  # the fewest and the most rows
 _MOST_FALSE_ALARMS = 1000
+_OPENING, _PROOF = 60, 300  # rows: a model is exact if it fits the first, or a fault or two make it fit the second
+_TRIAL_RATE = 1e-3  # of false alarms, in trying that
 _POLL = 0.05  # seconds between two tries of a source that has nothing
 _REST = 2  # a stream that trickles is left alone for so many times as long as the last look took
 _SAVE_EVERY = 5.0  # seconds
@@ -185,8 +190,9 @@ class Monitor:
         return self._events()
 
     def _take_up(self, state: Checkpoint) -> None:
+        self._learnt: Diagnoser | None = None  # with the error of a rough model
         self._state, self._sampler = state, Sampler(self._network, self._options, state.origin)
-        self._window = Window(self._network, self._prepare, state.window, self._length, self._rate)
+        self._window = Window(self._network, self._prepare, self._is_rough, state.window, self._length, self._rate)
 
     def _begin_file(self) -> None:
         """The header is kept, in case the new file has none."""
@@ -229,9 +235,26 @@ class Monitor:
             self._window.add(rows[timed])
 
     def _prepare(self, rows: Floats) -> tuple[Record, Submodels]:
+        if (reference := self._state.window.reference) is not None and self._learnt is None:
+            rough = as_rough(self._examination(reference))
+            self._learnt = Diagnoser(rough.submodels.stated) if rough else self._diagnoser
+        diagnoser = self._learnt if self._learnt and reference is not None else self._diagnoser
+        record = diagnoser.record(self._sampler.record(rows, self._source))
+        submodels = diagnoser.submodels(record)
+        return without_outliers(submodels, record), submodels
+
+    def _is_rough(self, rows: Floats, last: bool) -> bool | None:
+        if len(rows) < (FEWEST_ROWS if last else _OPENING):
+            return False if last else None
+        examination = self._examination(rows[:_PROOF])
+        if not (pieces := ill_fitting(examination, min(_OPENING / len(examination.record.time), 1.0))):
+            return False
+        return not have_causes(examination, pieces, 1.0) if last or len(rows) >= _PROOF else None
+
+    def _examination(self, rows: Floats) -> Examination:
         record = self._diagnoser.record(self._sampler.record(rows, self._source))
         submodels = self._diagnoser.submodels(record)
-        return without_outliers(submodels, record), submodels
+        return Examination(submodels, record, FaultModel(submodels.network, _TRIAL_RATE))
 
     def _tell_status(self, kind: Kind) -> None:
         faults, window = self.faults, self._state.window

@@ -24,6 +24,7 @@ NoteKind = Literal[
     "beyond_range",
     "coarser",
     # of a stream
+    "rough",
     "gap",
     "out_of_order",
     "jump_back",

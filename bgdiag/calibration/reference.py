@@ -58,18 +58,26 @@ def as_exact(examination: Examination) -> Examination | None:
     """None if the log strays from the model from its opening on, and no fault or two account for that."""
     if examination.submodels.stated.calibrated or len(examination.record.time) < FEWEST_ROWS:
         return forgiven(examination)
-    pieces = zip(examination.submodels.pieces, examination.healthy, strict=True)
-    doubtful = [piece for piece, fit in pieces if not _is_noise(fit, examination)]
-    doubtful = [piece for piece in doubtful if not _is_noise(_opening(examination, piece, _OPENING), examination)]
-    if not doubtful:
+    if not (doubtful := ill_fitting(examination, _OPENING)):
         return forgiven(examination)
-    if not all(_has_cause(_opening(examination, piece, _QUARTER), examination) for piece in doubtful):
+    if not have_causes(examination, doubtful, _QUARTER):
         return None
     examination = forgiven(examination)
     bests = [explanation.best for explanation in examination.explanations]
     constant = [change for best in bests for change in best.hypothesis.changes if change.shape.course == "constant"]
     fits = all(_is_noise(fit, examination) for fit in bests or examination.healthy)
     return examination if fits and len(constant) <= _FROM_THE_START else None
+
+
+def ill_fitting(examination: Examination, share: float) -> list[Submodel]:
+    """The pieces of the rig that do not even fit this first share of the log."""
+    pieces = zip(examination.submodels.pieces, examination.healthy, strict=True)
+    doubtful = [piece for piece, fit in pieces if not _is_noise(fit, examination)]
+    return [piece for piece in doubtful if not _is_noise(_opening(examination, piece, share), examination)]
+
+
+def have_causes(examination: Examination, pieces: Iterable[Submodel], share: float) -> bool:
+    return all(_has_cause(_opening(examination, piece, share), examination) for piece in pieces)
 
 
 def _is_noise(fit: Fit, examination: Examination) -> bool:
@@ -146,12 +154,16 @@ def as_rough(exact: Examination) -> Examination | None:
     options = replace(exact.options, budget=round(_ROUGH_BUDGET * exact.options.budget), most_faults=2, lookahead=1)
     fault_model, found = FaultModel(submodels.network, rate, _CHANGES, earliest), _discrepancy(exact, fits)
     rough = Examination(submodels, whole, fault_model, exact.progress, options, found)
-    healthy = [
-        optimise(*submodels.likelihood(piece, whole).like(fit.likelihood, replace(fit.hypothesis, changes=())))
+    starts = [
+        submodels.likelihood(piece, whole).like(fit.likelihood, fit.hypothesis)
         for piece, fit in zip(submodels.pieces, fits, strict=True)
     ]
-    rough.healthy = healthy
-    return rough if all(math.isfinite(fit.cost) for fit in healthy) else None
+    rough.healthy = [optimise(likelihood, replace(start, changes=())) for likelihood, start in starts]
+    if not submodels.local and starts[0][1].changes:
+        rough.guess = starts[0][1]
+    elif record is whole and not any(fit.hypothesis.changes for fit in fits):
+        rough.explanations = []  # none came up to even the usual threshold
+    return rough if all(math.isfinite(fit.cost) for fit in rough.healthy) else None
 
 
 def _with_learnt(network: Network, fits: Iterable[Fit]) -> Network:
@@ -193,7 +205,7 @@ def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
         doubts = _PLAIN * np.sqrt(abs(np.diagonal(inverse(quadratic.hessian))[quadratic.assumed]))
         for name, at, doubt in zip(likelihood.assumed, likelihood.assumed_at, doubts, strict=True):
             value, given = float(fit.hypothesis.parameters[at]), stated.parameters.get(name)
-            if given is None and name.endswith(".lag") and value > doubt + step / 2:
+            if given is None and name.endswith(".lag") and value > doubt + step / 4:
                 lags[name.removesuffix(".lag")] = value
             elif given and given.value and abs(value - given.value) > doubt + given.tolerance:
                 values[name.replace(":", ".")] = value / given.value

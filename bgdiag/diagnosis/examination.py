@@ -11,6 +11,7 @@ from bgdiag.diagnosis.isolation import Explanation, isolate
 from bgdiag.diagnosis.options import Options
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Work
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.record import Record
@@ -33,6 +34,7 @@ class Examination:
     progress: Progress | None = None
     options: Options = field(default_factory=Options)
     discrepancy: Discrepancy | None = None  # if the model did not fit, and its error was learnt from this log
+    guess: Hypothesis | None = None  # at the faults of a rig that is fitted whole
 
     @cached_property
     def healthy(self) -> list[Fit]:
@@ -54,11 +56,15 @@ class Examination:
         for i, fit in enumerate(fits):
             self._follow(fit.likelihood.work, "fitting", i, len(fits))
             arguments = fit, fault_model, submodels, self.options
-            explanation = from_excerpt(*arguments) or isolate(*arguments)
+            explanation = from_excerpt(*arguments) or isolate(*arguments, guess=self._guess_at(fit))
             fits[i] = explanation.healthy
             if explanation.rivals or explanation.healthy.misfits(fault_model.rate / len(self.healthy)):
                 found.append(explanation)
         return found
+
+    def _guess_at(self, healthy: Fit) -> Fit | None:
+        fit = self.guess and Fit.of(healthy.likelihood, self.guess)
+        return fit if fit and fit.cost < healthy.cost else None
 
     def _follow(self, work: Work, stage: str, piece: int, pieces: int) -> None:
         """Progress moves with every run over the log. How many are needed is not known, so it nears the piece's end."""

@@ -39,14 +39,16 @@ def isolate(
     submodels: Submodels | None = None,
     options: Options = _DEFAULTS,
     believed: Fit | None = None,
+    guess: Fit | None = None,
 ) -> Explanation:
     """The faults that explain a log, from a submodel's `healthy` fit; or on from the faults `believed` so far.
 
     The checks are cut from `submodels`; without it there is only the uncut one. The fault model says which courses
-    are allowed, and the options how much work is.
+    are allowed, and the options how much work is. A `guess` at the faults is where the first round's fit begins.
     """
     healthy = with_hints(healthy)
     loop = _Loop(healthy, fault_model, submodels, options)
+    loop.guess = guess and with_hints(guess)
     search = loop.search
     search.suspects.update(believed.hypothesis.parts if believed else ())
     best = loop.run(search.improve(with_hints(believed)) if believed else healthy)
@@ -70,6 +72,7 @@ class _Loop:
         self.assumptions: list[Assumption] = []
         self.checks: list[Check] = []
         self.since: float | None = None
+        self.guess: Fit | None = None
 
     def run(self, fit: Fit) -> Fit:
         """A round for each fault. The uncut check is the most sensitive, so it decides whether there is another."""
@@ -96,6 +99,9 @@ class _Loop:
             self.checks, self.since = sets.checks(), check_of(uncut).conflicts[0][0]
         for _ in range(_TRIES):  # if a focus holds nothing that helps, the same conflicts have another
             self._focus(sets, uncut.parts)
+            if self.guess and fit is search.healthy:
+                search.suspects.update(self.guess.hypothesis.parts)
+                return search.improve(self.guess)
             if (more := search.add(uncut)) or search.exhausted:
                 return more
         return None

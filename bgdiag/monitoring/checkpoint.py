@@ -51,7 +51,7 @@ class Checkpoint:
 # right side does. A key that a file lacks takes its default. Public results are stored under their public names.
 SCHEMA: Mapping[type, str] = {
     Checkpoint: "window origin place lines bookmark entry",
-    WindowState: "rows clock seen passed events begun arrival flaws schedule log notes",
+    WindowState: "rows clock seen passed events begun arrival flaws schedule log notes reference",
     Clock: "longest_gap recent first held replaying",
     ArrivalCost: "parameters values hessian descent",
     Flaws: "noise limits loose unsure_until",
@@ -132,13 +132,14 @@ def _suits(checkpoint: Checkpoint, columns: list[str], network: Network) -> bool
         and window.rows.shape[1] == len(columns)
         and {*flaws.noise, *flaws.limits, *flaws.loose} <= {*columns}
         and {part for alarm in alarms for part in alarm.parts} <= network.parts.keys()
-        and owners <= {re.split("[.:]", name)[0] for name in network.parameters}
+        and owners <= {re.split("[.:]", name)[0] for name in (*network.parameters, *network.components, *columns)}
     )
 
 
 def _reorder(window: WindowState, order: list[int]) -> None:
     """The model file may list its meters in another order now."""
     clock, window.rows = window.clock, window.rows[:, order]
+    window.reference = None if window.reference is None else window.reference[:, order]
     clock.recent, clock.first, clock.held = (
         None if rows is None else rows[..., order] for rows in (clock.recent, clock.first, clock.held)
     )

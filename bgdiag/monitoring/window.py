@@ -22,6 +22,7 @@ from bgdiag.results.events import Event
 from bgdiag.threads import on_one_thread
 
 Prepare = Callable[[Floats], tuple[Record, Submodels]]
+IsRough = Callable[[Floats, bool], bool | None]  # from the first rows, and whether no more may come; None if too few
 
 _STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
 _FEWEST, _FEWEST_TO_FIND_NOISE, _FEWEST_FOR_NOTES = 32, 100, 200  # rows
@@ -68,12 +69,16 @@ class WindowState:
     schedule: ReviewSchedule = field(default_factory=ReviewSchedule)
     log: AlarmLog = field(default_factory=AlarmLog)
     notes: dict[str, int] = field(default_factory=dict)  # how often each topic has come up
+    reference: Floats | None = None  # the rows from which the error of a rough model is learnt
 
 
 class Window:
     """`prepare` makes a preprocessed record of rows. `rate` is the false alarms that are allowed for each row."""
 
-    def __init__(self, network: Network, prepare: Prepare, state: WindowState, length: int, rate: float) -> None:
+    def __init__(
+        self, network: Network, prepare: Prepare, is_rough: IsRough, state: WindowState, length: int, rate: float
+    ) -> None:
+        self._is_rough, self._rough = is_rough, False if network.calibrated else None
         self._network, self._prepare, self._state, self._length, self._rate = network, prepare, state, length, rate
         stated = all(sensor.noise or sensor.probe for sensor in network.sensors.values())
         self._fewest, self._stride = _FEWEST if stated else _FEWEST_TO_FIND_NOISE, length // _STRIDES
@@ -165,6 +170,10 @@ class Window:
         """Returns how many rows were judged: fewer, if bisection finds a doubt before the last of them."""
         state, schedule = self._state, self._state.schedule
         bank, look = self._test(rows, last)
+        if (look.doubtful or self._rough) and self._waits(look.record, rows, last):
+            return rows
+        if self._bank is None:
+            bank, look = self._test(rows, last)
         quiet = max(state.seen + 1, schedule.doubted + schedule.backoff - state.passed, self._fewest) - 1
         while look.doubtful and rows - quiet > 1 and schedule.backoff < _LONGEST_BACKOFF:
             middle = (quiet + rows) // 2
@@ -189,6 +198,24 @@ class Window:
         state.flaws.noise, state.flaws.limits = dict(look.record.noise), dict(look.record.limits)
         state.begun, self._record = True, look.record
         return rows
+
+    def _waits(self, record: Record, rows: int, last: bool) -> bool:
+        """Whether a doubt must wait, as it may be the model's. A rough one is learnt from the whole first window."""
+        state, full = self._state, last or rows >= self._length
+        if state.passed or state.reference is not None or state.log.alarms:
+            return False
+        if self._rough is None:
+            self._rough = self._is_rough(state.rows[: self._length], full)
+        if self._rough is False:
+            return False
+        if not state.begun:
+            self.tell([start_event(list(record.readings))], rows)
+            state.begun = True
+        if self._rough:
+            self.tell_notes([Note("rough", count=self._length)], rows)
+        if full:
+            state.reference, self._bank = state.rows[:rows].copy(), None
+        return not full
 
     def _is_time_for_notes(self, record: Record, rows: int) -> bool:
         """What preprocessing says of a few rows is often premature. A missing column cannot wait."""

@@ -22,6 +22,8 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "beyond_range": "{subject} reaches {value[0]}, beyond the calibrated range of {value[1]} to {value[2]}. "
     "There only larger faults show.",
     "coarser": "The rows lie further apart than the {times} of the calibrated runs, so only larger faults show.",
+    "rough": "The model does not fit, so its error is learnt from the first {count} rows, which are judged only then. "
+    "A fault that was there from the start is not seen. To see those too, use `bgdiag calibrate` on healthy runs.",
     "gap": "There is a gap from {time[0]} to {time[1]}.",
     "out_of_order": "A row whose time is out of order is skipped ({times}).",
     "jump_back": "The time jumps back from {time[0]} to {time[1]}. The rig's state is found anew.",

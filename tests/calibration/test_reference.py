@@ -1,0 +1,66 @@
+"""One log as its own reference. The ladder's logs are solved without the product, and then made rough."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+import bgdiag
+from bgdiag.estimation import likelihood
+from tests import ladder
+
+ROWS = 600
+
+
+def rough_log(rows=ROWS, seed=0, r1=1.0):
+    """Values beyond their tolerances, a sensor that lags, one that bows, and slow noise on both."""
+    log = ladder.log(rows, seed=seed, r1=1.15 * np.asarray(r1), r2=0.9, shunt=1.1)
+    log["u2"] = lfilter([0.5], [1, -0.5], log.u2, zi=[0.5 * log.u2[0]])[0]
+    log["u1"] += 0.01 * (log.u1 - 4) ** 2
+    shocks = np.random.default_rng([seed, 2]).normal(0, 1.5 * ladder.NOISE * np.sqrt(1 - 0.9**2), (rows, 2))
+    log[["u1", "u2"]] += lfilter([1], [1, -0.9], shocks, axis=0)
+    return log
+
+
+def test_a_rough_model_blames_no_part_and_says_how_to_calibrate():
+    result = ladder.rig().diagnose(rough_log())
+    assert (result.verdict, result.faults, result.model_fits) == ("misfit", (), False)
+    assert "times its noise" in str(result) and "bgdiag calibrate" in str(result)
+    assert "u2 lagging by" in str(result)
+    assert {trace.sensor for trace in result.traces} == {"u1", "u2"}
+
+
+def test_a_change_is_named_with_its_onset_and_size():
+    result = ladder.rig().diagnose(rough_log(r1=ladder.during(ROWS, 330, factor=1.3)))
+    (fault,) = result.faults
+    assert (fault.suspects[0].component, fault.course) == ("r1", "abrupt")
+    assert fault.onset == pytest.approx(330 * ladder.STEP, abs=1)
+    assert fault.suspects[0].factor == pytest.approx(1.3, abs=0.06)
+    assert "only changes are seen" in str(result)
+
+
+def test_a_fault_from_the_start_is_found_with_an_exact_model_and_not_guessed_with_a_rough_one():
+    (fault,) = ladder.rig().diagnose(ladder.log(ROWS, r1=1.5)).faults
+    assert (fault.suspects[0].component, fault.onset) == ("r1", None)
+    assert ladder.rig().diagnose(rough_log(r1=1.5)).verdict == "misfit"
+
+
+def test_a_further_rough_log_of_the_rig_compiles_nothing():
+    rig = bgdiag.Rig.from_dict(ladder.model())
+    rig.diagnose(rough_log(300))
+    compiled = likelihood._compiled.cache_info().misses
+    assert rig.diagnose(rough_log(300, seed=1)).verdict == "misfit"
+    assert likelihood._compiled.cache_info().misses == compiled
+
+
+def test_a_monitor_learns_from_its_first_window_and_goes_on_after_a_restart(tmp_path):
+    log, state = rough_log(900, r1=ladder.during(900, 750, factor=1.4)), tmp_path / "state"
+    first = ladder.rig().monitor(window=400, state=state)
+    events = [event for start in range(0, 600, 50) for event in first.feed(log[start : start + 50])] + first.finish()
+    assert ladder.story(events) == []
+    assert sum("does not fit" in note for note in ladder.notes(events)) == 1
+    second = ladder.rig().monitor(window=400, state=state)
+    second.feed(log[600:])
+    second.finish()
+    (fault,) = second.faults.values()
+    assert fault.suspects[0].component == "r1"
+    assert fault.onset == pytest.approx(750 * ladder.STEP, abs=1)
