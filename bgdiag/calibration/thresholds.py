@@ -89,7 +89,7 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changes), _ABOVE_WORST * max(changes))
         if max(factors) > 1:
             thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
-    wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if max(factors) > 1}
+    wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if _HEADROOM * max(factors) > 1}
     return replace(noise_model, thresholds=thresholds, scatter=wider)
 
 
@@ -113,8 +113,11 @@ def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
 
 
 def _scatter(fit: Fit) -> dict[str, float]:
-    factors, likelihood = dict.fromkeys(fit.likelihood.sensors, 1.0), fit.likelihood
-    while math.isfinite(fit.cost) and (misfits := fit.misfits(RATE)):
-        factors |= {name: 1.1 * factors[name] for name in misfits}
+    """The search begins below 1: a run that only just fits must leave headroom for the next one too."""
+    factors, likelihood = dict.fromkeys(fit.likelihood.sensors, 1 / _HEADROOM), fit.likelihood
+    while math.isfinite(fit.cost):
         fit = replace(fit, likelihood=replace(likelihood, noise_model=replace(likelihood.noise_model, scatter=factors)))
+        if not (misfits := fit.misfits(RATE)):
+            break
+        factors = factors | {name: 1.1 * factors[name] for name in misfits}
     return factors

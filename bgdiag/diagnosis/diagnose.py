@@ -126,7 +126,7 @@ def _advice(submodels: Submodels, findings: Sequence[Finding]) -> tuple[str | No
     probes = (p for c in undecided for p in advice.probes(c, submodels.with_probes(c[0].fit.likelihood.network)))
     if probe := best_probe(probes, least=_LEAST_INFORMATION):
         return probe, None
-    inputs = [name for name in submodels.network.inputs if not is_disturbance(name)]
+    inputs = [name for name in submodels.stated.inputs if not is_disturbance(name)]
     moves = (move for candidates in undecided for move in advice.inputs_to_move(candidates, inputs))
     return None, best_probe(moves, least=_LEAST_INFORMATION)
 
