@@ -29,7 +29,7 @@ from bgdiag.network.cuts import Submodel
 from bgdiag.network.disturbances import name_of
 from bgdiag.network.fault_modes import further_modes
 from bgdiag.record import Record
-from bgdiag.results.diagnosis import Amount, Discrepancy
+from bgdiag.results.diagnosis import Amount, Course, Discrepancy
 
 FEWEST_ROWS, _MOST_ROWS = 50, 4000  # that are learnt from
 _OPENING = 0.1  # of the log: a change needs so much before it, to be held against
@@ -41,7 +41,7 @@ _GLITCHES = 0.02  # of a sensor's readings
 _BRIEF = 1500  # the budget of work for an opening
 _ROUGH_BUDGET = 0.15  # of the usual one: a run over the log costs several times as much
 _CAUTION = 2.0  # on thresholds: the noise was fitted with the likeliest change in, which flatters that
-_CHANGES = ("abrupt", "gradual", "intermittent")
+_CHANGES: tuple[Course, ...] = ("abrupt", "gradual", "intermittent")
 _PLAIN = 3  # standard deviations
 
 

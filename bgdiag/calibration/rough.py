@@ -39,7 +39,7 @@ def with_room(submodels: Submodels, fits: list[Fit]) -> Network:
     """The stated network of `submodels` with that room, scaled by the healthy `fits` of its pieces."""
     step = usual_step(fits[0].likelihood.record.time)
     network, stated = _structure(submodels, 2.0 ** round(math.log2(step))), submodels.stated.parameters
-    parameters, disturbances = dict(network.parameters), {}
+    parameters, disturbances = dict(network.parameters), dict[tuple[str, str], Disturbance]()
     for meter in network.meters:
         if meter.lag and meter.lag.name not in stated:
             half = LONGEST_LAG * step / 2
