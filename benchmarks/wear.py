@@ -1,6 +1,6 @@
 """Whether forecasts of wear hold, on simulated histories of two rough rigs.
 
-    python benchmarks/wear.py [forecasts] [earlier] [cost] [--histories 240] [--seed 1]
+    python benchmarks/wear.py [forecasts] [earlier] [cost] [--histories 240] [--seed 2]
 
 forecasts  histories of 24 daily logs, a third of them steady: what is named, and whether the 90 % intervals hold
 earlier    a daily job on the first wearing histories: the day on which it names the part, against that of diagnose
@@ -228,8 +228,8 @@ def timed(function, *arguments, **options):
     return time.process_time() - start
 
 
-def calibrated(plant, seed):
-    healthy = logs_of(plant, np.ones((2, 4)), np.random.default_rng([seed, 10**6]))
+def calibrated(plant):
+    healthy = logs_of(plant, np.ones((2, 4)), np.random.default_rng([1, 10**6]))
     return bgdiag.Rig.from_text(plant.model).calibrate(healthy).rig
 
 
@@ -238,7 +238,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--histories", type=int, default=240)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     given = parser.parse_args()
-    both = [(plant, calibrated(plant, given.seed)) for plant in (Tanks, Motor)]
+    both = [(plant, calibrated(plant)) for plant in (Tanks, Motor)]
     sys.exit(0 if all([parts[name](both, given.histories, given.seed) for name in given.parts]) else 1)  # noqa: C419

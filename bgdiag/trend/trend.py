@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.report import trend as words
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.trend import (
@@ -31,6 +32,7 @@ from bgdiag.trend.pooling import FREE, Logs, Selection, blurred
 from bgdiag.trend.ways import Way
 
 FEWEST_LOGS = 3
+_ALIKE = 0.9  # the least correlation of two ways, if one is to stand in for the other
 _SAMPLES = 2000
 _QUANTILES = 0.05, 0.5, 0.95
 _HORIZON = 10  # times the history's length: nothing is forecast beyond it
@@ -38,23 +40,28 @@ _WEARS_AGAIN = 20  # the Bayes factor from which a part that was repaired counts
 
 
 def estimates(ways: Sequence[Way], log: Information) -> Estimates:
-    """Each way as if it alone had left its tolerance, beside those that the log shows to have."""
+    """Each way as if it alone had left its tolerance, beside those that the log shows to have.
+
+    A way that the log cannot tell from one of those is estimated in its place.
+    """
     weights = np.diagonal(log.matrix)
     scale = np.where(weights > 0, weights, 1.0) ** -0.5
     terms = (log.matrix * np.outer(scale, scale))[None], (log.pull * scale)[None]
     tolerances, found = (np.array([way.parameter.tolerance for way in ways]) / scale) ** 2, []
+    matrix, pull = (each[0] for each in blurred(*terms, tolerances))
+    norms = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
+    correlations = np.clip((matrix + matrix.T) / 2 / norms / norms[:, None], -1, 1).round(6)
+    np.fill_diagonal(correlations, 1)
+    gains = (pull / norms) ** 2
     for k, way in enumerate(ways):
-        variances = np.where(np.isin(range(len(ways)), log.moved), FREE, tolerances)
+        others = [j for j in log.moved if abs(correlations[k, j]) < _ALIKE or gains[j] - gains[k] > MARGIN]
+        variances = np.where(np.isin(range(len(ways)), others), FREE, tolerances)
         matrix, pull = (each[0] for each in blurred(*terms, np.where(np.arange(len(ways)) == k, 0, variances)))
         if matrix[k, k] > 100 / FREE:
             distance, slope = np.array(way.distance(scale[k] * pull[k] / matrix[k, k])) * log.effects[k]
             found.append(_condition(way, distance, slope * scale[k] * matrix[k, k] ** -0.5))
         else:
             found.append(Condition(way.part, way.mode.name, None, None))
-    matrix = blurred(*terms, tolerances)[0][0]
-    norms = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
-    correlations = np.clip((matrix + matrix.T) / 2 / norms / norms[:, None], -1, 1).round(6)
-    np.fill_diagonal(correlations, 1)
     shown = [k for k, way in enumerate(ways) if k == _preferred(ways, way.name, log.moved)]
     rows = correlations[np.ix_(shown, shown)].tolist()
     return Estimates(log.log, tuple(found[k] for k in shown), tuple(map(tuple, rows)), log.start)
