@@ -95,7 +95,7 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
 
 def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
     likelihood, quadratic = fit.likelihood, Quadratic(fit)
-    healthy, constant, changing = quadratic.solve()[1], {}, dict[str, float]()
+    healthy, constant, changing = quadratic.solve()[1], dict[str, tuple[float, float]](), dict[str, float]()
     scanned = Scan(quadratic, likelihood.modes).proposals() if likelihood.modes else []
     for proposal in (*scanned, *offers(fit, likelihood.modes)):
         change, gain = proposal.change, max(healthy - proposal.cost, 0.0)

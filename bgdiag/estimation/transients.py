@@ -14,7 +14,7 @@ def with_transients(submodels: Submodels, record: Record) -> Record:
 
     A log may also begin in such a turn.
     """
-    true = {}
+    true: dict[str, set[int]] = {}
     for submodel in submodels.pieces:
         if spiky := [name for name in submodel.network.sensors if record.spikes.get(name)]:
             fit = fit_healthy(submodels.likelihood(submodel, record))
