@@ -1,11 +1,15 @@
 """Simulated rigs with equations of their own. Nothing in this package imports bgdiag.
 
 The diagnosis was not tuned on the booster or the shaker. Logs of the other two have served to improve it.
+The oven and the flap have physics that their models lack, and nothing was tuned on them.
 """
 
 from .booster import BOOSTER
 from .dynamo import DYNAMO
 from .fan_drive import FAN_DRIVE
+from .flap import FLAP
+from .oven import OVEN
 from .shaker import SHAKER
 
 PLANTS = {plant.name: plant for plant in (BOOSTER, SHAKER, FAN_DRIVE, DYNAMO)}
+ROUGH_PLANTS = {plant.name: plant for plant in (OVEN, FLAP)}

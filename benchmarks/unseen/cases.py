@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from .ideal import Ideal
 from .plant import SUBSTEPS, Fault, Plant
@@ -61,6 +62,9 @@ def draw(plant, random, kind="healthy", ways=(), *, rows=ROWS, severity=1.0):
     earlier = [fault._replace(strength=np.full(len(before) * SUBSTEPS, fault.strength[0])) for fault in faults]
     start = plant.run(parameters, plant.start, before, earlier)[0][-1]
     noise = random.normal(0, plant.noise, (rows, len(plant.noise)))
+    if plant.slow_rows:
+        kept, kicks = np.exp(-1 / plant.slow_rows), random.normal(0, plant.noise, (WARM_UP + rows, len(plant.noise)))
+        noise += lfilter([np.sqrt(1 - kept**2)], [1, -kept], kicks, axis=0)[WARM_UP:]
     for k, fault in enumerate(faults):
         if fault.way.mode == "stuck":  # at its last reading, and half the time without noise
             column = [sensor.name for sensor in plant.sensors].index(fault.way.component)
@@ -71,7 +75,7 @@ def draw(plant, random, kind="healthy", ways=(), *, rows=ROWS, severity=1.0):
     return Case(plant, kind, parameters, start, inputs, faults, plant.run(parameters, start, inputs, faults)[1] + noise)
 
 
-def visible_cases(plant, random, kinds):
+def visible_cases(plant, random, kinds, rows=ROWS):
     """A case of each kind. The ways to fail are dealt like cards, so that all turn up before any does again."""
     deck = []
     for kind in kinds:
@@ -81,7 +85,7 @@ def visible_cases(plant, random, kinds):
                 while not (fitting := [way for way in deck if _fits(way, kind, ways)]):
                     deck += [plant.ways[i] for i in random.permutation(len(plant.ways))]
                 ways.append(deck.pop(deck.index(fitting[0])))
-            tries = (draw(plant, random, kind, ways) for _ in range(4))
+            tries = (draw(plant, random, kind, ways, rows=rows) for _ in range(4))
             if case := next(filter(_visible, tries), None):
                 yield case
                 break
@@ -102,15 +106,15 @@ def truth(case, fault):
     return entry | ({"factor": round(1 + fault.size, 4)} if way.relative else {"size": float(fault.size)})
 
 
-def write(plant, folder, seed):
+def write(plant, folder, seed, mix=MIX, rows=ROWS):
     """Write model.yaml, logs/ and cases.json, and probes/ where the probes tell a fault from all its twins."""
     random = np.random.default_rng([seed, *plant.name.encode()])
-    kinds = random.permutation([kind for kind, count in MIX.items() for _ in range(count)]).tolist()
+    kinds = random.permutation([kind for kind, count in mix.items() for _ in range(count)]).tolist()
     for name in ("logs", "probes"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     shutil.copyfile(plant.model, folder / "model.yaml")
     entries = []
-    for i, case in enumerate(visible_cases(plant, random, kinds)):
+    for i, case in enumerate(visible_cases(plant, random, kinds, rows)):
         entry = {"log": f"logs/{i:02}.csv", "kind": case.kind, "faults": [truth(case, fault) for fault in case.faults]}
         case.log().to_csv(folder / entry["log"], index=False)
         has_twins = len(case.faults) == 1 and entry["faults"][0]["twins"]
@@ -119,6 +123,6 @@ def write(plant, folder, seed):
             case.log(probes=True).to_csv(folder / entry["probe_log"], index=False)
         entries.append(entry)
     suspects = len({way.component for way in plant.ways})
-    index = {"suspects": suspects, "duration": ROWS * plant.step, "cases": entries}
+    index = {"suspects": suspects, "duration": rows * plant.step, "cases": entries}
     (folder / "cases.json").write_text(json.dumps(index, indent=1) + "\n")
     return index

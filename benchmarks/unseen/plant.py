@@ -19,6 +19,7 @@ class Channel(NamedTuple):
     scale: float  # the unit in SI
     noise: float = 0.0  # in that unit
     linear: bool = False  # of an input: it runs straight from row to row
+    dead_rows: int = 0  # of an input: it acts so much later than logged
 
 
 class Way(NamedTuple):
@@ -56,6 +57,7 @@ class Plant:
     start: tuple[float, ...]  # a typical state
     laws: Callable  # (state, inputs, parameters) -> (rates, sensors and probes), all in SI
     duty: Callable  # (random, rows) -> the inputs, in their units
+    slow_rows: float = 0  # if given, each sensor also has an error as large as its noise that lasts about so long
 
     @property
     def model(self):
@@ -64,7 +66,7 @@ class Plant:
     @cached_property
     def ways(self):
         ways = list(self.part_ways)
-        for name, _, _, noise, _ in self.sensors:
+        for name, _, _, noise, *_ in self.sensors:
             ways += [Way(name, "bias", (-8 * noise, 8 * noise)), Way(name, "gain", (-0.1, 0.1)), Way(name, "stuck", ())]
         return tuple(ways)
 
@@ -88,7 +90,8 @@ class Plant:
         for k, (way, size, strength) in enumerate(inside):
             i = list(self.parameters).index(way.key)
             changes[k, i], strengths[k] = size * (parameters[i] if way.relative else 1), strength
-        drive = inputs * [channel.scale for channel in self.inputs]
+        felt = np.maximum(np.arange(len(inputs))[:, None] - [channel.dead_rows for channel in self.inputs], 0)
+        drive = np.take_along_axis(inputs, felt, axis=0) * [channel.scale for channel in self.inputs]
         linear = np.array([float(channel.linear) for channel in self.inputs])
         channels = self.sensors + self.probes
         states, readings = np.empty((len(inputs), len(start))), np.empty((len(inputs), len(channels)))
