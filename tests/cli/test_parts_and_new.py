@@ -16,7 +16,8 @@ def run(*arguments):
 
 def test_parts_are_listed_with_ports_and_parameters():
     (line,) = [line for line in run("parts").output.splitlines() if line.split()[:1] == ["dc_motor"]]
-    assert line.split()[1:] == ["plus", "[minus]", "shaft", "R", "k", "J", "[L]", "[b]"]
+    ports, optional = ["plus", "[minus]", "shaft"], ["[L]", "[b]", "[temperature]", "[alpha]", "[T_cold]"]
+    assert line.split()[1:] == [*ports, "R", "k", "J", *optional]
 
 
 def test_one_part():
