@@ -151,7 +151,7 @@ def _estimate(
 ) -> Estimate:
     unit, size = parameter.unit, abs(parameter.unit.scale)
     stated, number = (float(f"{(v - unit.offset) / unit.scale:.12g}") for v in (parameter.value, value))
-    digits = 1 - math.floor(math.log10(max(min(uncertainty, width) / size, 1e-9 * abs(number), 1e-300)))
+    digits = 1 - math.floor(math.log10(max(1.01 * min(uncertainty, width) / size, 1e-9 * abs(number), 1e-300)))
     rounded = stated if abs(number - stated) < 0.05 * min(uncertainty, width) / size else round(number, digits)
     return Estimate(
         si=rounded * unit.scale + unit.offset,

@@ -24,7 +24,7 @@ from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.results.diagnosis import Slip
@@ -34,7 +34,7 @@ _MOST_SLIPS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
 # Falls in cost, over the overdispersion that is left. Where the model is rough, that counts the misfit as 20 errors:
 # a mend then must remove a third of it to be followed up, and three quarters to be told.
 _HINT, _PROOF, _TIE = 10, 60, 4
-_NEAR = {"scale": 1.5, "offset": 1.2, "delay": 2}  # the log must pin a size down to within this factor
+_NEAR = {"scale": 1.5, "offset": 1.2, "delay": 2, "time": 20}  # the log must pin a size down to within this factor
 _MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as far
 _GUESS = 0.75  # of a value: its tolerance, where the model is so far off that the values may be guesses
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
@@ -330,6 +330,8 @@ class _Stretch:
             return found.beats(without, _HINT)
         if not found.beats(without, _PROOF) or any(_unexplained(fit).mean() > _UNEXPLAINED for fit in found.fits):
             return False
+        if mend.kind == "swapped" and _moves(without.fits) and not _moves(found.fits):
+            return False
         if mend.kind in _NEAR and not self._is_pinned(self._trial(*others, mend)):
             return False
         return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
@@ -356,10 +358,17 @@ def _keeps_to(readings: Floats, low: float, high: float) -> bool:
 
 
 def _unexplained(fit: Fit) -> Floats:
-    """By sensor, the share of its variance that is left beyond the noise."""
+    """By sensor, the share of its variance that is left beyond the noise. A vague prediction explains nothing."""
     signals, sums = fit.likelihood.signals, fit.sums.misfit.sum(0)
     variance = np.maximum(np.nanvar(signals.readings, axis=0) / signals.noise**2, 1)
-    return np.asarray((sums[:, SQUARES] / sums[:, COUNT] - CLEAN) / variance)
+    vagueness = np.exp(sums[:, LOG_VARIANCE] / sums[:, COUNT])
+    return np.asarray((np.maximum(sums[:, SQUARES] / sums[:, COUNT], 1) * vagueness - CLEAN) / variance)
+
+
+def _moves(fits: Iterable[Fit]) -> bool:
+    """Whether any reading varies by more than its noise. Any model fits readings that do not."""
+    signals = (fit.likelihood.signals for fit in fits)
+    return any((np.nanvar(each.readings, axis=0) > CLEAN * each.noise**2).any() for each in signals)
 
 
 def _is_far_off(fit: Fit) -> bool:

@@ -75,7 +75,7 @@ class Mend:
         return replace(with_lags(only_new)[0], inputs=mended.inputs, sensors=mended.sensors)
 
     def times(self, ratio: float) -> "Mend":
-        if self.kind == "scale":
+        if self.kind in ("scale", "time"):
             return replace(self, factor=ratio * self.factor)
         return replace(self, offset=ratio * self.offset, seconds=ratio * self.seconds, rows=ratio * self.rows)
 
