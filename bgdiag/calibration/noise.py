@@ -112,7 +112,9 @@ class NoiseFitter:
             doubts = [(covariance[j, j], j) for j, i in enumerate(kept) if _is_optional(terms[i]) and i not in tried]
             if not doubts or max(doubts)[0] < 1 / _NEEDED:
                 break
-            j = max(doubts)[1]
+            # Process noise goes first: unlike a sensor's slow noise, it would let no offset pass.
+            doubts = [each for each in doubts if each[0] >= 1 / _NEEDED]
+            j = max(doubts, key=lambda each: (terms[kept[each[1]]].kind != "sensor", each[0]))[1]
             tried.add(kept[j])
             steps = zip((terms[i] for i in kept), -covariance[j] / covariance[j, j], strict=True)
             standing_in = {t: errors[t] * math.sqrt(1 + np.clip(step, *self._room(t))) for t, step in steps}

@@ -16,6 +16,7 @@ from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.record import Note, Record
@@ -23,6 +24,7 @@ from bgdiag.wording import listing
 
 _GLITCH_ROWS = 3
 _GLITCH_SHARE = 0.01  # of a sensor's readings: more than that is a fault of the sensor
+_MOSTLY = 0.9  # of what a fault explains
 _NO_SPIKE = 5  # noise widths from the prediction
 _TIMING = 0.5  # of an input's step: how far its mean over the stretch may be from half way
 
@@ -147,9 +149,9 @@ def _loose_regions(submodels: Submodels, names: tuple[str, ...]) -> Submodels:
 def _without_glitches(examination: Examination) -> Examination:
     """A few readings in a row that the model alone shows to be wild."""
     record, found = examination.record, dict[str, Ints]()
-    for best in (explanation.best for explanation in examination.explanations):
+    for healthy, best in ((explanation.healthy, explanation.best) for explanation in examination.explanations):
         lasting = tuple(change for change in best.hypothesis.changes if not _is_glitch(best, change))
-        if first := _spoilt_start(best):
+        if first := _spoilt_start(best, healthy):
             found |= dict.fromkeys(best.likelihood.sensors, np.arange(first))
         elif lasting != best.hypothesis.changes or best.misfits(examination.fault_model.rate):
             likelihood = best.likelihood
@@ -170,8 +172,11 @@ def _without_glitches(examination: Examination) -> Examination:
     return replace(examination, record=record)
 
 
-def _spoilt_start(fit: Fit) -> int:
+def _spoilt_start(fit: Fit, healthy: Fit) -> int:
     """How many first rows a fault sets apart, if only a few. A wild reading there passes for the starting state."""
+    gains, changes = (healthy.by_window - fit.by_window)[..., SQUARES].sum(1), fit.hypothesis.changes
+    if [change.shape.course for change in changes] == ["constant"] and 0 < _MOSTLY * gains.sum() < gains[0]:
+        return _GLITCH_ROWS if 10 * _GLITCH_ROWS < fit.likelihood.rows else 0
     lasts = (math.ceil(change.shape.jumps[-1] / 2) for change in fit.hypothesis.changes if change.shape.jumps)
     return max((last + 1 for last in lasts if last <= _GLITCH_ROWS and 10 * last < fit.likelihood.rows), default=0)
 

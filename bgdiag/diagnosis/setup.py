@@ -143,6 +143,10 @@ class _Stretch:
             found = best
         while doubtful := [mend for mend in found.mends if not self._stands(mend, found)]:
             found = self._trial(*(mend for mend in found.mends if mend != doubtful[-1]))
+        slips = [mend for mend in found.mends if mend.kind not in ("jitter", "hum")]
+        flawed = self._trial(*(mend for mend in found.mends if mend not in slips))
+        if slips[1:] and not all(found.beats(rival, _TIE) for rival in self._faults(flawed, slips[0])):
+            return flawed.mends  # each needs the others, but one fault does the work of them all
         return found.mends
 
     def bears_out(self, mends: Sequence[Mend]) -> bool:
@@ -192,9 +196,14 @@ class _Stretch:
 
     @staticmethod
     def _scored(mends: tuple[Mend, ...], fits: list[Fit]) -> _Trial:
-        """A fit's cost leaves out the readings' own noise, which screening may raise to cover a slip."""
+        """A fit's cost leaves out the readings' own noise, which screening may raise to cover a slip.
+
+        Nor is it a merit to fit more closely than that noise, as a mend does that only shrinks the readings.
+        """
         signals = [fit.likelihood.signals for fit in fits]
         noise = sum(2 * np.isfinite(s.readings).sum(0) @ np.log(s.noise) for s in signals)
+        for sums in (fit.sums.misfit.sum(0) for fit in fits if math.isfinite(fit.cost)):
+            noise += np.maximum(sums[:, COUNT] - sums[:, SQUARES], 0).sum()
         return _Trial(mends, fits, sum(fit.cost for fit in fits) + noise if fits else math.inf)
 
     def _step(self, found: _Trial) -> _Trial:

@@ -282,6 +282,6 @@ def test_logs_that_cannot_be_used_are_all_named():
 
 def test_the_positioner_gives_its_published_values(shared):
     folder = shared / "real" / "positioner"
-    found = Rig.load(folder / "model.yaml").calibrate(pd.read_csv(folder / "run1.csv").head(6500)).parameters
+    found = Rig.load(folder / "model.yaml").calibrate(folder / "run1.csv").parameters
     published = {"carriage.value": 95.1089, "guides.b": 203.5034, "guides.drag": 20.3935}
     assert {name: found[name].si for name in published} == pytest.approx(published, rel=0.05)

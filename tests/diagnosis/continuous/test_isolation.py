@@ -209,7 +209,6 @@ def test_the_odds_are_tempered_by_the_misfit_that_is_left():
     fault_model = FaultModel(rig.network, 1e-3)
     (clean,) = rig._diagnoser.examination(log, 1e-3).healthy
     (rough,) = rig._diagnoser.examination(log.assign(u1=log.u1 + 0.02 * np.sin(log.time / 2)), 1e-3).healthy
-    assert fault_model.temperature(clean) == 1
-    assert (
-        np.exp(rough.excess[0] / rough.overdispersion / fault_model.temperature(rough) / 2) < 3 < rough.overdispersion
-    )
+    assert fault_model.temperature(clean, clean) == 1
+    lead = rough.excess[0] / rough.overdispersion
+    assert np.exp(lead / fault_model.temperature(rough, rough) / 2) < 3 < rough.overdispersion

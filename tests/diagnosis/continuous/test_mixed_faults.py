@@ -6,6 +6,7 @@ from tests import ladder
 
 def test_a_fault_too_small_to_be_a_misfit_is_not_lost_behind_a_part_that_follows_no_law():
     erratic = np.repeat(np.exp(np.random.default_rng(0).normal(0, 0.5, 80)), 5)
+    erratic[:60] = 1  # a mismatch that is there throughout would be the model's own
     log = ladder.log(400, stages=3, r1=erratic, shunt=ladder.during(400, 200, factor=1.02))
     faults = ladder.rig(3).diagnose(log).faults
     assert len(faults) == 2
