@@ -20,6 +20,7 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, Scan, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis
+from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import LOG_VARIANCE
@@ -138,7 +139,10 @@ class Injected:
         fit = optimise(faulty, self._healthy.hypothesis)
         if not math.isfinite(fit.cost):
             return math.inf
-        return max(Quadratic(fit).solve()[1] - float(fit.sums.misfit[..., LOG_VARIANCE].sum()), 0.0)
+        unsettled = fit.cost - (least := Quadratic(fit).solve()[1]) > MARGIN  # the healthy state was too far off
+        if unsettled and (anew := optimise(*first_guess(faulty))).cost < fit.cost:
+            fit, least = anew, Quadratic(anew).solve()[1]
+        return max(least - float(fit.sums.misfit[..., LOG_VARIANCE].sum()), 0.0)
 
 
 def _crossing(evidence: Callable[[float], float], x: float, most: float) -> float | None:

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -145,7 +146,7 @@ class _Stretch:
             found = self._trial(*(mend for mend in found.mends if mend != doubtful[-1]))
         slips = [mend for mend in found.mends if mend.kind not in ("jitter", "hum")]
         flawed = self._trial(*(mend for mend in found.mends if mend not in slips))
-        if slips[1:] and not all(found.beats(rival, _TIE) for rival in self._faults(flawed, slips[0])):
+        if slips[1:] and not all(found.beats(rival, 2 * _HINT) for rival in self._faults(flawed, slips[0])):
             return flawed.mends  # each needs the others, but one fault does the work of them all
         return found.mends
 
@@ -153,6 +154,17 @@ class _Stretch:
         """What only holds for a part of the log is no slip."""
         bare = self._trial()
         return not self._pieces or bare.overdispersion > CLEAN or not bare.beats(self._trial(*mends), _PROOF)
+
+    @cached_property
+    def _opens_well(self) -> bool:
+        """Whether the first rows fit as they are, up to where every input has moved. Then no column is wrong."""
+        record, count = self._record, len(self._record.time)
+        moves = (np.abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
+        rows = max(count // 4, max((int(moved.argmax()) for moved in moves), default=0) + count // 10)
+        if rows >= count:
+            return False
+        opening = _Stretch(self._submodels[()], record, slice(rows))
+        return bool(opening._pieces) and opening._trial().is_clean
 
     def _trial(self, *mends: Mend) -> _Trial:
         if mends in self._trials:
@@ -226,13 +238,15 @@ class _Stretch:
         inputs, sensors = self._columns(found)
         singles = [(name,) for name in (*sensors, *inputs)]
         units = {c: meter_of(self._network, c[0]).unit for c in (*singles, *map(self._with_same_unit, singles))}
-        gross = self._network.calibrated or self._far_off
+        throughout = not self._opens_well
+        gross = throughout and (self._network.calibrated or self._far_off)
         gross &= not any(mend.kind in ("delay", "lag") for mend in found.mends)  # it would have been found before them
         pairs = itertools.combinations(
             [name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2
         )
-        yield from trials(Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,])
-        yield from trials(mend for columns, unit in units.items() for mend in other_zeros(columns, unit))
+        if throughout:
+            yield from trials(Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,])
+            yield from trials(mend for columns, unit in units.items() for mend in other_zeros(columns, unit))
         if gross:
             yield from trials(Mend("sign", columns, -1.0) for columns in singles)
             times = TIME_UNITS if self._record.start is None else {}

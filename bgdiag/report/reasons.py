@@ -139,7 +139,7 @@ def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float
         verdict = f"fits worse by {_chi_square(margin)}" if margin > 1 else "needs a far less likely fault"
         sentences.append(f"The next best part, {part}, {verdict}.")
     if discount > 3:
-        sentences.append(f"The fit is not down to white noise, so differences count only 1/{discount:.0f} in the odds.")
+        sentences.append(f"The model is not exact, so differences count only 1/{discount:.0f} in the odds.")
     return " ".join(sentences)
 
 
