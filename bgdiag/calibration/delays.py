@@ -27,6 +27,8 @@ def offer_lags(fitter: Fitter) -> None:
     runs, network, before = fitter.runs, fitter.runs.stated, _costs(fitter).sum()
     logged = [{**piece.record.readings, **piece.record.inputs} for piece in runs.pieces]
     runs.lags = tuple({m.name: None for m in network.meters if not m.lag and all(m.name in each for each in logged)})
+    if runs.levels and not any(piece.record.inputs for piece in runs.pieces):
+        runs.lags = runs.lags[1:]  # a lag that all sensors share would only pass for a smoother unlogged input
     for name in runs.lags:
         fitter.set(f"{name}.lag", _FIRST_LAG * runs.step)
         for piece, columns in zip(runs.pieces, logged, strict=True):

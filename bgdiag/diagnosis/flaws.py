@@ -176,7 +176,7 @@ def _spoilt_start(fit: Fit, healthy: Fit) -> int:
     """How many first rows a fault sets apart, if only a few. A wild reading there passes for the starting state."""
     gains, changes = (healthy.by_window - fit.by_window)[..., SQUARES].sum(1), fit.hypothesis.changes
     if [change.shape.course for change in changes] == ["constant"] and 0 < _MOSTLY * gains.sum() < gains[0]:
-        return _GLITCH_ROWS if 10 * _GLITCH_ROWS < fit.likelihood.rows else 0
+        return _GLITCH_ROWS if fit.likelihood.rows > 10 * _GLITCH_ROWS else 0
     lasts = (math.ceil(change.shape.jumps[-1] / 2) for change in fit.hypothesis.changes if change.shape.jumps)
     return max((last + 1 for last in lasts if last <= _GLITCH_ROWS and 10 * last < fit.likelihood.rows), default=0)
 
