@@ -184,7 +184,8 @@ class Detector:
     """Whether a size changes: in all the logs, or in their last half, quarter and so on, which repairs do not blur."""
 
     def __init__(self, time: Floats) -> None:
-        self._windows, count = [], len(time)
+        self._windows: list[tuple[int, Floats, Floats]] = []
+        count = len(time)
         while not self._windows or count >= _SHORTEST_WINDOW:
             recent = time[-count:]
             paths, _, priors = family(recent, min(count - 1, 12), every=5)

@@ -161,7 +161,7 @@ def _operating_points(conditions: Floats) -> Floats:
     spread = np.sqrt(conditions[..., 0].var(0) + (conditions[..., 1] ** 2).mean(0))
     moving = spread > 1e-9 * abs(conditions[..., 0]).max(0)
     shares = (conditions - conditions.mean(0))[:, moving] / spread[moving, None]
-    return shares.reshape(len(shares), -1)
+    return np.reshape(shares, (len(shares), -1))
 
 
 class Selection:

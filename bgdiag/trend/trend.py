@@ -102,7 +102,7 @@ def trend(
     result = Trend(
         verdict="unknown",
         clock=history.clock,
-        start=first and first.start and first.start + timedelta(seconds=first.span[0]),
+        start=first.start + timedelta(seconds=first.span[0]) if first and first.start else None,
         logs=tuple(UsedLog(log.log, time) for log, time in zip(logs, history.time.tolist(), strict=True)),
         skipped=(*skipped, *history.skipped),
     )
