@@ -95,6 +95,8 @@ class _Schedule:
         if runs.cycles:
             revise(fitter, cycle_only=True)
         fitter.improve(2, enough=self._enough)
+        if runs.small:  # until the laws were mended, process noise hid the sensors' slow errors
+            self._offer_gauss_markov()
         self._settle("settling", 5)
         if noise.prune():
             self._settle("settling", 1)
