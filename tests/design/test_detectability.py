@@ -146,12 +146,12 @@ def test_a_leak_keeps_its_size_in_a_unit_that_only_a_probe_has():
 
 def test_a_large_rig_is_judged_in_pieces_as_in_a_diagnosis():
     count, text = 24, "{kind: R, value: 1 kohm ± 2 %}"
-    elements = ["supply: {kind: Se, effort: v}"]
+    elements, trusted = ["supply: {kind: Se, effort: v}"], text.replace("}", ", suspect: false}")
     for i in range(count):
         elements += [
-            f"r{i}: {text}",
-            f"load{i}: {text.replace('1 k', '200 k')}",
-            f"c{i}: {{kind: C, value: 1 mF ± 2 %}}",
+            f"r{i}: {text if i < 8 else trusted}",
+            f"load{i}: {trusted.replace('1 k', '200 k')}",
+            f"c{i}: {{kind: C, value: 1 mF ± 2 %, suspect: false}}",
         ]
         elements += [f"wire{i}: {{kind: 1}}", f"node{i}: {{kind: 0}}"]
     bonds = [f"{f'node{i - 1}' if i else 'supply'} -> wire{i} -> r{i}, node{i}" for i in range(count)]

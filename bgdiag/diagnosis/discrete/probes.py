@@ -27,6 +27,9 @@ def next_probe(search: MinimalSearch, ranking: ExplanationRanking, preferred: Co
     """First tell the explanations apart. Among equally good probes a `preferred` wire is taken."""
     if len(ranking.chances) > 1 and (place := _telling(search, ranking, preferred)):
         return place
+    # Behind an unknown starting state one reading may tell nothing, and yet let a second one tell.
+    if search.network.has_memory and (place := next(_disputed(search, ranking), None)):
+        return place
     # Several faults can mimic fewer, so each is confirmed by measuring around it.
     if len(ranking.best) > 1 and not search.network.has_memory:
         places = (place for part in ranking.best for place in _unproved(search, ranking, part))
@@ -56,6 +59,14 @@ def _telling(search: MinimalSearch, ranking: ExplanationRanking, preferred: Coll
         if label_of_best := best_probe(probes, least=_LEAST_BITS):
             return places[label_of_best]
     return None
+
+
+def _disputed(search: MinimalSearch, ranking: ExplanationRanking) -> Iterator[Place]:
+    """The outputs of the parts that only some explanations blame, where their faults first show."""
+    for part, mode in ranking.modes.items():
+        unread = not search.trials.observations.has(part, mode.row) and search.network.components[part].cost < math.inf
+        if unread and not all(part in parts for parts in ranking.chances):
+            yield Place(part, mode.row)
 
 
 def _windows(search: MinimalSearch, ranking: ExplanationRanking) -> Iterator[range]:

@@ -47,6 +47,14 @@ def test_suspects_behind_flip_flops_are_those_of_brute_force(circuit, seed, gaps
     assert_matches_brute_force(circuit, with_gaps(log, rng, circuit) if gaps else log)
 
 
+def test_a_probe_is_named_though_an_unknown_starting_state_makes_one_reading_useless():
+    gates = {"g0": ("BUFF", ["q1"]), "g1": ("XNOR", ["g0", "q1", "a"]), "g2": ("AND", ["g1", "g1"])}
+    gates |= {"g3": ("AND", ["g2", "g2"]), "g4": ("AND", ["g3", "g3"]), "g5": ("BUFF", ["g4"])}
+    circuit = Circuit(["a", "b", "c"], ["g1", "g5", "q0"], gates | {"q0": ("DFF", ["g1"]), "q1": ("DFF", ["g0"])})
+    rng = random.Random(0)
+    assert_matches_brute_force(circuit, circuit.visible(circuit.run(rng, 6, break_some(circuit, rng, 2))))
+
+
 @given(circuits(), seeds, st.integers(1, 3))
 def test_probing_ends_on_gates_that_explain_all_and_proves_several(circuit, seed, rows):
     rng = random.Random(seed)
