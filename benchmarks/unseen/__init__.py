@@ -1,7 +1,7 @@
 """Simulated rigs with equations of their own. Nothing in this package imports bgdiag.
 
 The diagnosis was not tuned on the booster or the shaker. Logs of the other two have served to improve it.
-The oven and the flap have physics that their models lack, and nothing was tuned on them.
+The oven and the flap have physics that their models lack. Logs of the oven have served to improve the calibration.
 """
 
 from .booster import BOOSTER
