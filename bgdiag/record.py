@@ -66,3 +66,8 @@ class Record:
     spikes: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # by sensor and row: skipped readings
     resets: Mapping[str, Ints] = field(default_factory=dict)  # by sensor: the rows that end a mean
     unused: tuple[str, ...] = ()  # the log's other columns, to offer where an input is missing
+
+    def first_moves(self) -> list[int]:
+        """For each input that moves, the row where it has first gone a tenth of its range."""
+        moves = (abs(values - values[0]) > 0.1 * (values.max() - values.min()) for values in self.inputs.values())
+        return [int(moved.argmax()) for moved in moves if moved.any()]

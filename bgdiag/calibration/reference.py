@@ -92,8 +92,7 @@ def _is_noise(fit: Fit, examination: Examination) -> bool:
 def _opening(examination: Examination, piece: Submodel, share: float) -> Fit:
     """The healthy fit of a log's first rows, without their glitches. A rig at rest fits any model, so it waits."""
     record, rows = _settled(examination.record), len(examination.record.time)
-    moves = (abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
-    moving = min((int(moved.argmax()) for moved in moves if moved.any()), default=0)
+    moving = min(record.first_moves(), default=0)
     record = _head(record, max(round(share * rows), min(moving, rows // 4) + rows // 20, FEWEST_ROWS // 2))
     fit = fit_healthy(examination.submodels.likelihood(piece, record))
     if wild := wild_rows(fit.likelihood, fit.hypothesis, dict.fromkeys(fit.likelihood.sensors, _GLITCHES)):

@@ -61,8 +61,7 @@ def visible(network: Network, record: Record) -> list[Visible]:
         own = [fit for fit in fits if (part, mode) in fit.likelihood.modes]
         start, step = (_smallest(own, Change(part, mode, shape, 0.0), fault_model) for shape in shapes)
         unit = (step or start or Amount(0.0, "")).unit
-        name = mode.parameter.rpartition(".")[2] if mode.kind == "added" else mode.name  # two leaks share a name
-        found.append(Visible(part, name, unit, start.value if start else None, step.value if step else None))
+        found.append(Visible(part, mode.label, unit, start.value if start else None, step.value if step else None))
     return found
 
 

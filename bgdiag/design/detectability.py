@@ -74,9 +74,7 @@ class _Limits:
         value = (parameter.value - unit.offset) / unit.scale if mode.kind == "scale" else None
         shapes = Shape("abrupt", (float(self.middle),)), Shape()
         step, from_start = (self._limit(Change(part, mode, shape, 0.0), unit) for shape in shapes)
-        # The two kinds of leak share a name, and are told apart by their parameters, as in an injected fault.
-        name = mode.parameter.rpartition(".")[2] if mode.kind == "added" else mode.name
-        return Sensitivity(part, name, unit.text, value, step, from_start)
+        return Sensitivity(part, mode.label, unit.text, value, step, from_start)
 
     def _limit(self, change: Change, unit: Unit) -> Limit:
         checks = self._checks.get(change.mode)

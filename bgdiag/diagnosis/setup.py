@@ -73,8 +73,7 @@ def mended(network: Network, record: Record, submodels: Submodels | None = None,
 def _first_rows(record: Record) -> slice:
     """About a quarter of the log, so that most faults come later; but from where an input first moves."""
     rows = int(np.clip(len(record.time) // 4, _USUAL_ROWS, _MOST_ROWS))
-    moves = (np.abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
-    first = min((int(moved.argmax()) for moved in moves if moved.any()), default=0)
+    first = min(record.first_moves(), default=0)
     start = max(min(first - rows // 2, len(record.time) - rows), 0)
     return slice(start, start + rows)
 
@@ -159,8 +158,7 @@ class _Stretch:
     def _opens_well(self) -> bool:
         """Whether the first rows fit as they are, up to where every input has moved. Then no column is wrong."""
         record, count = self._record, len(self._record.time)
-        moves = (np.abs(values - values[0]) > 0.1 * np.ptp(values) for values in record.inputs.values())
-        rows = max(count // 4, max((int(moved.argmax()) for moved in moves), default=0) + count // 10)
+        rows = max(count // 4, max(record.first_moves(), default=0) + count // 10)
         if rows >= count:
             return False
         opening = _Stretch(self._submodels[()], record, slice(rows))

@@ -149,6 +149,11 @@ class Mode:
     inwards: bool = False  # a leak that may also flow in, which its effect then shows by its sign
     limits: tuple[str, str] = ("", "")  # what the part is once the factor is zero, or infinite: `open`, `short`
 
+    @property
+    def label(self) -> str:
+        """The two kinds of leak share a name, and are told apart by their parameters, as in an injected fault."""
+        return self.parameter.rpartition(".")[2] if self.kind == "added" else self.name
+
 
 @dataclass(frozen=True)
 class Command:
