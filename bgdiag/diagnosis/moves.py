@@ -22,7 +22,7 @@ It gets a fit, the modes that may be proposed, and the position of the fault to 
 proposal has its new fault last, and the cost that it expects.
 """
 
-PROPOSERS: tuple[Proposer, ...] = (stuck.proposals, switches.stuck_parts, switches.limits_instead, episodes.of_a_sensor)
+PROPOSERS: tuple[Proposer, ...] = (stuck.proposals, switches.stuck_parts, episodes.of_a_sensor)
 _LUCK = 3  # times the room that there is: by how much linearisation may overstate a simpler hypothesis's cost
 _NEAR = 0.3  # the share of the misfit that must lie just around a jump for it to be shifted
 

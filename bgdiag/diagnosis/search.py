@@ -13,6 +13,7 @@ from bgdiag.diagnosis.episodes import resizings
 from bgdiag.diagnosis.fault_model import MARGIN, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
+from bgdiag.diagnosis.switches import limits_instead
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, Scan
@@ -150,7 +151,8 @@ class Search:
         if not final:
             worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
-        for proposal in chain(self._allowed(moves.offers(fit, modes, i)), scanned):
+        offered = chain(moves.offers(fit, modes, i), limits_instead(fit, i) if final else ())
+        for proposal in chain(self._allowed(offered), scanned):
             limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
             if math.isfinite(rival.cost) and (_key(proposal.change) != _key(change) or rival.cost < fit.cost):

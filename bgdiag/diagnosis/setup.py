@@ -1,29 +1,33 @@
 """The search for slips of setup: a mismatch that is there throughout may be the log's, and no part's.
 
 Each mend is tried on a short stretch at the log's start, by the likelihood of the healthy rig. Mends are added while
-they help, and then each must stand on its own (stepwise selection; Efroymson, 1960).
+they help, and then each must stand on its own (stepwise selection; Efroymson, 1960). Gross slips are many, so each gets
+one run of the filter, and only the best few a fit.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.slips import TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
+from bgdiag.diagnosis.slips import LEAST_FACTOR, TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
 from bgdiag.estimation.alignment import aligned, usual_step
 from bgdiag.estimation.dropouts import rows_of, without_idle_rows
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.hum import hum_frequency
 from bgdiag.estimation.hypothesis import Change, Shape
-from bgdiag.estimation.initial_state import first_guess
+from bgdiag.estimation.initial_state import first_guess, from_readings
+from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.preprocess import screen
+from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network
@@ -38,6 +42,10 @@ _HINT, _PROOF, _TIE = 10, 60, 4
 _NEAR = {"scale": 1.5, "offset": 1.2, "delay": 2, "time": 20}  # the log must pin a size down to within this factor
 _MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as far
 _GUESS = 0.75  # of a value: its tolerance, where the model is so far off that the values may be guesses
+_SHORTLIST = 3
+_CLEAN = (1 + CLEAN) / 2
+_GLANCE = 1e-3  # the solver's tolerance in it
+_TRACKING = 3e-3  # of each state's reach, in each row: the filter then soon forgets a poor start
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
 
@@ -89,7 +97,7 @@ class _Trial(NamedTuple):
 
     @property
     def is_clean(self) -> bool:
-        return math.isfinite(self.cost) and max(map(_mismatch, self.fits)) < (1 + CLEAN) / 2
+        return math.isfinite(self.cost) and max(map(_mismatch, self.fits)) < _CLEAN
 
     def beats(self, other: "_Trial", by: float) -> bool:
         return other.cost - self.cost > by * self.overdispersion
@@ -121,6 +129,7 @@ class _Stretch:
         self._pieces = [i for i in self._pieces if read.issuperset(cut.sensor for cut in submodels.pieces[i].cuts)]
         self._records: dict[tuple[Mend, ...], Record] = {}
         self._trials: dict[tuple[Mend, ...], _Trial] = {}
+        self._glances: dict[tuple[Mend, ...], float] = {}
         fits = dict(zip(self._pieces, self._trial().fits, strict=True))
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
@@ -129,9 +138,9 @@ class _Stretch:
     def mends(self) -> tuple[Mend, ...]:
         """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
         found = self._selected() if self._pieces else ()
-        if found or not self._far_off or self._network.calibrated:
+        if found or not self._far_off or self._network.calibrated or self._has_plain_fault(self._trial()):
             return found
-        self._guessed, self._trials = True, {}
+        self._guessed, self._trials, self._glances = True, {}, {}
         return self._selected()
 
     def _selected(self) -> tuple[Mend, ...]:
@@ -164,19 +173,47 @@ class _Stretch:
         opening = _Stretch(self._submodels[()], record, slice(rows))
         return bool(opening._pieces) and opening._trial().is_clean
 
-    def _trial(self, *mends: Mend) -> _Trial:
-        if mends in self._trials:
-            return self._trials[mends]
+    def _has_plain_fault(self, found: _Trial) -> bool:
+        """Whether a fault that is too small for a slip leaves nothing over. One must beat that to stand."""
+        for fit in found.fits:
+            if not math.isfinite(fit.cost):
+                return False
+            if _mismatch(fit) >= _CLEAN:
+                likeliest = islice(Scan(Quadratic(fit), fit.likelihood.modes).ranked(fit.cost), _SHORTLIST)
+                hopeful = (p for p in likeliest if fit.cost - p.cost > max(fit.excess) / 2)
+                rivals = (optimise(fit.likelihood, proposal.hypothesis) for proposal in hopeful)
+                if not any(_mismatch(rival) < _CLEAN and not _may_be_a_slip(rival) for rival in rivals):
+                    return False
+        return True
+
+    def _likelihoods(self, mends: tuple[Mend, ...]) -> Iterator[Likelihood]:
         network, submodels = self._network, self._lagging(tuple(mend for mend in mends if mend.kind == "lag"))
         for mend in mends:
             network = mend.on_network(network) if mend.kind == "delay" else network
         record = aligned(self._screened(tuple(mend for mend in mends if mend.kind not in ("delay", "lag"))), network)
-        fits, pieces = [], submodels.pieces if submodels.local == self._lagging(()).local else []
-        for i, piece in enumerate(self._pieces if pieces else ()):
-            likelihood = submodels.likelihood(pieces[piece], record)
-            if self._guessed:
-                guessed = _GUESS * np.abs(likelihood.nominal[likelihood.assumed_at])
-                likelihood = replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
+        for piece in self._pieces if submodels.local == self._lagging(()).local else ():
+            likelihood = submodels.likelihood(submodels.pieces[piece], record)
+            guessed = self._guessed * _GUESS * np.abs(likelihood.nominal[likelihood.assumed_at])
+            yield replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
+
+    def _glance(self, *mends: Mend) -> float:
+        """The cost that one run promises, from the state that the first readings give."""
+        if mends not in self._glances:
+            fits = []
+            for likelihood, bare in zip(self._likelihoods(mends), self._trial().fits, strict=False):
+                precision = replace(likelihood.precision, most_steps=bare.likelihood.precision.most_steps / 3)
+                likelihood = replace(likelihood, precision=precision, windows=likelihood.windows[[0, -1]])
+                guess = from_readings(likelihood, likelihood.nominal_hypothesis())
+                fit = Fit.of(likelihood.with_precision(_GLANCE, abs(guess.state), _TRACKING), guess)
+                fits.append(replace(fit, cost=Quadratic(fit).solve()[1]) if math.isfinite(fit.cost) else fit)
+            self._glances[mends] = float(np.nan_to_num(self._scored(mends, fits).cost, nan=math.inf, posinf=math.inf))
+        return self._glances[mends]
+
+    def _trial(self, *mends: Mend) -> _Trial:
+        if mends in self._trials:
+            return self._trials[mends]
+        fits = []
+        for i, likelihood in enumerate(self._likelihoods(mends)):
             before = self._trial(*mends[:-1]).fits[i] if mends else None
             if before is None or not math.isfinite(before.cost):
                 likelihood, guess = first_guess(likelihood)
@@ -231,27 +268,28 @@ class _Stretch:
             return (self._trial(*found.mends, mend) for mend in mends if (mend.kind, mend.columns) not in tried)
 
         yield _best(trials(self._flaws()))
-        if found.is_clean:
+        if found.is_clean or self._has_plain_fault(found):
             return
         inputs, sensors = self._columns(found)
         singles = [(name,) for name in (*sensors, *inputs)]
         units = {c: meter_of(self._network, c[0]).unit for c in (*singles, *map(self._with_same_unit, singles))}
         throughout = not self._opens_well
-        gross = throughout and (self._network.calibrated or self._far_off)
+        gross = throughout and self._far_off
         gross &= not any(mend.kind in ("delay", "lag") for mend in found.mends)  # it would have been found before them
-        pairs = itertools.combinations(
+        pairs = combinations(
             [name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2
         )
-        if throughout:
-            yield from trials(Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,])
-            yield from trials(mend for columns, unit in units.items() for mend in other_zeros(columns, unit))
+        mends = [Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,]]
+        mends += [mend for columns, unit in units.items() for mend in other_zeros(columns, unit)]
         if gross:
-            yield from trials(Mend("sign", columns, -1.0) for columns in singles)
             times = TIME_UNITS if self._record.start is None else {}
-            yield _best(trials(Mend("time", factor=factor, unit=unit) for unit, factor in times.items()))
-            rungs = [_best(trials(Mend("scale", columns, factor) for factor in _RUNGS)) for columns in units]
-            for rung in sorted((rung for rung in rungs if rung.beats(found, 1)), key=lambda rung: rung.cost)[:3]:
-                yield self._descent(rung, other_scales(rung.mends[-1].columns, units[rung.mends[-1].columns]))
+            mends += [Mend("sign", columns, -1.0) for columns in singles]
+            mends += [Mend("time", factor=factor, unit=unit) for unit, factor in times.items()]
+            mends += [Mend("scale", columns, factor) for columns in units for factor in _RUNGS]
+        for mend in self._shortlist(found, [m for m in mends if throughout and (m.kind, m.columns) not in tried]):
+            if mend.kind == "scale":
+                mend = self._descent(found, mend, other_scales(mend.columns, units[mend.columns]))
+            yield self._trial(*found.mends, mend)
         if not self._timing:
             return
         shifted = [c for c in dict.fromkeys([*singles, tuple(self._record.inputs)]) if c and ("delay", c) not in tried]
@@ -291,16 +329,23 @@ class _Stretch:
         unit = meter_of(self._network, column[0]).unit
         return tuple(name for name in names if meter_of(self._network, name).unit == unit)
 
-    def _descent(self, rung: _Trial, slips: list[Mend]) -> _Trial:
-        """Downhill from a rung, along the factors in their order."""
-        *others, start = rung.mends
-        at = int(np.argmin([abs(math.log(slip.factor / start.factor)) for slip in slips]))
-        while True:
-            near = [i for i in range(at - 2, at + 3) if 0 <= i < len(slips)]
-            best = min(near, key=lambda i: (self._trial(*others, slips[i]).cost, i != at))
-            if best == at:
-                return self._trial(*others, slips[at])
-            at = best
+    def _shortlist(self, found: _Trial, mends: Sequence[Mend]) -> list[Mend]:
+        """Those that look best at a glance, if that is better than no mend. Of one kind and column only the best."""
+        best: dict[object, Mend] = {}
+        for mend in sorted(mends, key=lambda mend: self._glance(*found.mends, mend)):
+            if self._glance(*found.mends, mend) < self._glance(*found.mends):
+                best.setdefault((mend.kind, mend.columns), mend)
+        return list(best.values())[:_SHORTLIST]
+
+    def _descent(self, found: _Trial, rung: Mend, scales: list[Mend]) -> Mend:
+        """Downhill from a rung, along the factors in their order: by glances, and the last steps by fits."""
+        at = int(np.argmin([abs(math.log(scale.factor / rung.factor)) for scale in scales]))
+        for cost, reach in ((self._glance, 2), (lambda *mends: self._trial(*mends).cost, 1)):
+            before = None
+            while at != before:
+                near = [i for i in range(at - reach, at + reach + 1) if 0 <= i < len(scales)]
+                before, at = at, min(near, key=lambda i: (cost(*found.mends, scales[i]), i != at))
+        return scales[at]
 
     def _late(self, others: Sequence[Mend], columns: tuple[str, ...], rows: float) -> _Trial:
         step = usual_step(self._record.time) / math.prod(mend.factor for mend in others if mend.kind == "time")
@@ -371,6 +416,18 @@ class _Stretch:
                         continue
                 if not (mend.kind == "offset" and mode.name == "bias" and part in mend.columns):
                     yield self._scored(healthy.mends, [*healthy.fits[:i], rival, *healthy.fits[i + 1 :]])
+
+
+def _may_be_a_slip(fit: Fit) -> bool:
+    """Whether its fault is as large as a wrong unit, or is a bias that a wrong zero would give too."""
+    likelihood, (change,) = fit.likelihood, fit.hypothesis.changes
+    if change.mode.kind == "scale":
+        factor = 1 + change.size / likelihood.nominal[likelihood.index[change.mode.parameter]]
+        return not 1.2 / LEAST_FACTOR < factor < LEAST_FACTOR / 1.2
+    if change.mode.kind != "offset" or change.part not in (*likelihood.sensors, *likelihood.network.inputs):
+        return False
+    unit = meter_of(likelihood.network, change.part).unit
+    return any(abs(change.size) > abs(zero.offset * unit.scale) / 2 for zero in other_zeros((), unit))
 
 
 def _keeps_to(readings: Floats, low: float, high: float) -> bool:

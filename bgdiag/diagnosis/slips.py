@@ -17,7 +17,7 @@ from bgdiag.results.diagnosis import Slip, SlipKind
 from bgdiag.units.parsing import parse
 
 TIME_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "day": 1 / 86400, "": 1e-3}
-_LEAST_FACTOR = 5  # a smaller one may as well be a meter's fault
+LEAST_FACTOR = 5  # a smaller one may as well be a meter's fault
 _ATMOSPHERE = 101325.0
 _FACTORS = (10, 60, 100, 1e3, 3600, 1e4, 1e5, 1e6)
 _KINDS_OF_UNIT = (
@@ -113,7 +113,7 @@ def other_scales(columns: tuple[str, ...], unit: Unit) -> list[Mend]:
         if _is_like(unit, texts[0]):
             names |= {f"{unit.scale / parse(text).unit.scale:.9g}": text for text in texts}
     mends = (Mend("scale", columns, float(factor), unit=names[factor]) for factor in sorted(names, key=float))
-    return [mend for mend in mends if max(mend.factor, 1 / mend.factor) >= _LEAST_FACTOR]
+    return [mend for mend in mends if max(mend.factor, 1 / mend.factor) >= LEAST_FACTOR]
 
 
 def other_zeros(columns: tuple[str, ...], unit: Unit) -> Iterator[Mend]:

@@ -57,12 +57,12 @@ def limits(fit: Fit, modes: Sequence[tuple[str, Mode]]) -> Iterator[Proposal]:
             yield from votes.proposals(Change(part, mode, Shape(), 0.0), [size])
 
 
-def limits_instead(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None) -> Iterator[Proposal]:
+def limits_instead(fit: Fit, replaced: int) -> Iterator[Proposal]:
     """In the place of a fault that has gone to an extreme, any part open or short at the same times.
 
     The scan sees no rival from there, though any part in series with an open one would do as well.
     """
-    if replaced is None or not _is_extreme(fit, old := fit.hypothesis.changes[replaced]):
+    if not _is_extreme(fit, old := fit.hypothesis.changes[replaced]):
         return
     rest = _without(fit, replaced)
     for part, mode in fit.likelihood.modes:

@@ -29,9 +29,9 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     if not hypothesis.state.size:
         return likelihood, hypothesis
     likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=most_steps))
-    guess = _tracked(likelihood, _from_readings(likelihood, hypothesis))
+    guess = _tracked(likelihood, from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
-        starts = _from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
+        starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
         guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), _TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
@@ -54,7 +54,7 @@ class _Guess(NamedTuple):
     poor: bool  # the readings are far off, or so is a state, whose process noise then excuses any reading
 
 
-def _from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
+def from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
     """The state that fits each sensor's first reading."""
     first = int(np.isfinite(likelihood.signals.readings).argmax(0).max()) + 1
     likelihood = likelihood.with_precision(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
