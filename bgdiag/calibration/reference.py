@@ -94,7 +94,14 @@ def _opening(examination: Examination, piece: Submodel, share: float) -> Fit:
     record, rows = _settled(examination.record), len(examination.record.time)
     moving = min(record.first_moves(), default=0)
     record = _head(record, max(round(share * rows), min(moving, rows // 4) + rows // 20, FEWEST_ROWS // 2))
-    fit = fit_healthy(examination.submodels.likelihood(piece, record))
+    whole = examination.healthy[examination.submodels.pieces.index(piece)].likelihood
+    likelihood, start = examination.submodels.likelihood(piece, record), whole.nominal_hypothesis()
+    fit = optimise(
+        *likelihood.like(whole, start if whole.first_state is None else replace(start, state=whole.first_state))
+    )
+    if _is_noise(fit, examination):
+        return fit
+    fit = fit_healthy(likelihood)  # the whole log's start may have been misled
     if wild := wild_rows(fit.likelihood, fit.hypothesis, dict.fromkeys(fit.likelihood.sensors, _GLITCHES)):
         return fit_healthy(examination.submodels.likelihood(piece, skipping(record, wild)))
     return fit

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, takewhile, tee
 
 from bgdiag.diagnosis import moves
 from bgdiag.diagnosis.conflicts import Residual
@@ -13,7 +13,7 @@ from bgdiag.diagnosis.episodes import resizings
 from bgdiag.diagnosis.fault_model import MARGIN, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
-from bgdiag.diagnosis.switches import limits_instead
+from bgdiag.diagnosis.switches import LARGE, is_large, limits_instead
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, Scan
@@ -33,6 +33,7 @@ class Search:
         self.suspects, self.widened = set[str](), False
         self._work, self._limit = healthy.likelihood.work, healthy.likelihood.work.blocks + options.budget
         self._fits: dict[frozenset[object], Fit] = {}
+        self._starts = set[object]()
         self._residuals: dict[int, Residual] = {}
         self._rivals: dict[int, tuple[Fit, tuple[Fit, ...]]] = {}
         self._scans: dict[int, tuple[Fit, Scan]] = {}
@@ -137,7 +138,10 @@ class Search:
     def _additions(self, residual: Residual) -> Iterator[Proposal]:
         fit, options = residual.fit, self._options
         limit = fit.cost - self._fault_model.least_threshold
-        scanned = list(islice(_varied(self._allowed(residual.scan.ranked(limit, self.suspects))), options.guesses))
+        ranked = tee(_varied(self._allowed(residual.scan.ranked(limit, self.suspects))))
+        # A part with little say can mimic anything, at a size far beyond where linearisation holds. It comes last.
+        scanned = list(islice((p for p in ranked[0] if not is_large(fit, p.change)), options.guesses))
+        scanned += [p for p in islice(ranked[1], options.guesses) if is_large(fit, p.change)]
         limit = min([limit, *(fit.cost - options.linearisation_error * (fit.cost - p.cost) for p in scanned)])
         offered = (p for p in residual.offers if p.cost < limit and p.change.part in self.suspects)
         return chain(offered, scanned)
@@ -170,7 +174,8 @@ class Search:
         leaders: dict[Mode, Proposal] = {}
         for proposal in proposals:
             new, leader = proposal.change, leaders.setdefault(proposal.change.mode, proposal)
-            allowed = fault_model.cost_to_match(fit, proposal.hypothesis, margin) + doubt * (new.part in self.suspects)
+            credible = new.part in self.suspects and (is_large(fit, change) or not is_large(fit, new, LARGE**2))
+            allowed = fault_model.cost_to_match(fit, proposal.hypothesis, margin) + doubt * credible
             akin = new.mode == change.mode or new.shape.course == change.shape.course
             if proposal.cost < allowed and (proposal is leader or akin):
                 others = others if new.part == change.part else set()
@@ -197,7 +202,10 @@ class Search:
         known = self._fits.get(key := _keys(hypothesis))
         if known is None and not hypothesis.changes and to_beat == math.inf:
             return self.healthy
-        if known is None or anew or (hypothesis.changes and known.overdispersion > CLEAN * near.overdispersion):
+        start = near.cost, tuple((change.mode, change.shape) for change in hypothesis.changes)
+        poor = known and hypothesis.changes and known.overdispersion > CLEAN * near.overdispersion
+        if known is None or anew or (poor and start not in self._starts):
+            self._starts.add(start)
             attempt = optimise(near.likelihood, hypothesis, to_beat=-math.inf if self.exhausted else to_beat)
             attempt = attempt if is_physical(attempt.hypothesis, near.likelihood) else replace(attempt, cost=math.inf)
             self._fits[key] = known = attempt if known is None or attempt.cost < known.cost else known

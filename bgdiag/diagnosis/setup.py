@@ -276,9 +276,7 @@ class _Stretch:
         throughout = not self._opens_well
         gross = throughout and self._far_off
         gross &= not any(mend.kind in ("delay", "lag") for mend in found.mends)  # it would have been found before them
-        pairs = combinations(
-            [name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2
-        )
+        pairs = combinations([name for name in (*self._record.inputs, *self._record.readings) if (name,) in units], 2)
         mends = [Mend("swapped", (a, b)) for a, b in pairs if gross or units[a,] == units[b,]]
         mends += [mend for columns, unit in units.items() for mend in other_zeros(columns, unit)]
         if gross:

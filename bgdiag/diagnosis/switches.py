@@ -79,6 +79,11 @@ def _is_extreme(fit: Fit, change: Change) -> bool:
     return any(change.mode.limits) and not 1 / LARGE < 1 + change.size / healthy < LARGE
 
 
+def is_large(fit: Fit, change: Change, beyond: float = LARGE) -> bool:
+    healthy = fit.hypothesis.parameters[fit.likelihood.index[change.mode.parameter]]
+    return bool(change.mode.kind == "scale" and healthy and change.size / healthy > beyond)
+
+
 def _limit_sizes(fit: Fit, mode: Mode) -> list[float]:
     healthy = float(fit.hypothesis.parameters[fit.likelihood.index[mode.parameter]])
     return [healthy * (factor - 1) for name, factor in zip(mode.limits, (1 / LIMIT, LIMIT), strict=True) if name]

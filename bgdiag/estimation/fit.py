@@ -16,6 +16,7 @@ CLEAN = 2  # an overdispersion up to this is taken for a right hypothesis that i
 SLOW_FREEDOM, _QUICK_FREEDOM = 20, 100
 _MOST_NOISE, _MOST_CORRELATION = 2, 10
 _MEDIAN_CHI_SQUARE = 0.455
+_FLUNG = 1e3
 _CHANCE = 3  # standard deviations of a statistic that are put down to noise
 
 
@@ -31,7 +32,10 @@ class Fit:
     def of(cls, likelihood: Likelihood, hypothesis: Hypothesis) -> "Fit":
         run = likelihood.sweep(hypothesis, likelihood.grid(hypothesis.changes))
         cost = run.sums.misfit[..., [SQUARES, LOG_VARIANCE]].sum() + (deviations(likelihood, hypothesis) ** 2).sum()
+        moving = likelihood.precision.reach > 1e-100
         sound = run.rows == likelihood.rows and math.isfinite(cost + run.sums.gram.sum() + run.sums.transition.sum())
+        # Process noise grows with a state's reach, so a state that the solver has flung away would excuse any reading.
+        sound &= not (run.rough_steps and (run.reach > _FLUNG * likelihood.precision.reach).any(where=moving))
         return cls(likelihood, hypothesis, run.sums, float(cost) if sound else math.inf, run.rough_steps)
 
     @cached_property
