@@ -10,6 +10,7 @@ from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.network.fault_modes import further_modes
 from bgdiag.results.diagnosis import Course
@@ -46,7 +47,12 @@ class FaultModel:
         further = [further_modes(part) for part in network.parts.values()]
         self._rarities = {mode: 2 * math.log(len(modes)) for modes in further for mode in modes}
         self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
-        self._exact, self._factors = network.noise_model == NoiseModel(), network.noise_model.thresholds
+        self._exact, self._factors = network.noise_model == NoiseModel(), dict(network.noise_model.thresholds)
+        for part, modes in zip(network.parts.values(), further, strict=True):
+            # Calibration does not try these. Where healthy runs mimic a part in one way, they may in another.
+            tried = [(1.0, 1.0), *(self._factors.get(f"{part.name}.{mode.name}", (1.0, 1.0)) for mode in part.modes)]
+            for mode in modes:
+                self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._calibrated = network.calibrated
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
@@ -78,17 +84,22 @@ class FaultModel:
         return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
 
     def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
-        """As `beats`; but a further part must explain more than a strong fault's way to fail may leave over."""
-        fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.parts))
-        further = len(more.hypothesis.parts) > len(fewer.hypothesis.parts) > 0
+        """As `beats`; but a further fault must explain more than a strong fault's way to fail may leave over."""
+        fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.changes))
+        further = len(more.hypothesis.changes) > len(fewer.hypothesis.changes) > 0
         if further and fewer.cost - more.cost < self._remainder(more, healthy):
             return fewer is challenger
         return self.beats(challenger, holder)
 
+    def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
+        """Whether a further fault would be accepted if it explained all that is left."""
+        left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
+        return self._exact or not fit.hypothesis.changes or left > _REMAINDER * (healthy.cost - fit.cost)
+
     def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
         """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
         spare = self._discount(fit, other) * (self._dearer(fit.hypothesis, other) + margin)
-        fewer = healthy is not None and 0 < len(other.parts) < len(fit.hypothesis.parts)
+        fewer = healthy is not None and 0 < len(other.changes) < len(fit.hypothesis.changes)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
     def temperature(self, fit: Fit, healthy: Fit) -> float:

@@ -54,7 +54,8 @@ def isolate(
     best = loop.run(search.improve(with_hints(believed)) if believed else healthy)
     worth_it = loop.focuses and submodels and options.further_modes
     if worth_it and (second := reconsidered(healthy, best, search.suspects, fault_model, options)):
-        further = _Loop(second.healthy, fault_model, None, options)
+        left = max(search.budget_left, options.budget // 4)
+        further = _Loop(second.healthy, fault_model, None, replace(options, budget=left))
         search = further.search
         search.suspects, search.widened = {*loop.search.suspects, *second.parts}, True
         best = further.run(search.improve(second.best))
@@ -78,6 +79,8 @@ class _Loop:
         """A round for each fault. The uncut check is the most sensitive, so it decides whether there is another."""
         search, options, best = self.search, self._options, fit
         for _ in range(2 * options.most_faults):
+            if not self._fault_model.leaves_room(fit, search.healthy):
+                break
             most = min(options.most_faults, len(best.hypothesis.changes) + options.lookahead)
             more = self._round(fit) if len(fit.hypothesis.changes) < most else None
             if more is None and not (self.focuses and search.widen(best)):

@@ -56,6 +56,22 @@ def merges(fit: Fit) -> Iterator[Hypothesis]:
                 yield replace(fit.hypothesis, changes=(*rest, merged))
 
 
+def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Proposal]:
+    """Where a parameter has changed more than once, another with all of those changes; the best first.
+
+    A twin fits only if it takes them all.
+    """
+    changes, found = fit.hypothesis.changes, []
+    own = [*(c for j, c in enumerate(changes) if j != i and c.mode == changes[i].mode), changes[i]]
+    rest = [change for change in changes if change.mode != changes[i].mode]
+    for part, mode in modes if own[1:] and not own[0].mode.switch else ():
+        if part != own[0].part and not mode.switch:
+            quadratic = Quadratic(fit, [*rest, *(replace(c, part=part, mode=mode, size=0.0) for c in own)])
+            step, cost = quadratic.solve()
+            found.append(Proposal(quadratic.moved(step), cost))
+    return sorted(found, key=lambda proposal: proposal.cost)
+
+
 def shifts(fit: Fit) -> Iterator[Fit]:
     """Linearisation cannot see across a law's kink, so a jump with the misfit around it is tried at other rows."""
     grid, misfit, span = fit.sums.edges, fit.sums.misfit.sum(1), fit.likelihood.windows[1]

@@ -39,8 +39,17 @@ class Search:
         self._scans: dict[int, tuple[Fit, Scan]] = {}
 
     @property
+    def budget_left(self) -> int:
+        return self._limit - self._work.blocks
+
+    @property
     def exhausted(self) -> bool:
-        return self._work.blocks > self._limit
+        return self.budget_left < 0
+
+    @property
+    def _patience(self) -> int:
+        """The scan's rivals come best first. When so many in a row have failed, it has no more to tell."""
+        return self._options.guesses * (1 if self.exhausted else 3)
 
     def accepts(self, challenger: Fit, holder: Fit, *, final: bool = True) -> bool:
         """Until it is `final`, the question is only which is the better one to search on from."""
@@ -156,9 +165,13 @@ class Search:
             worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
         offered = chain(moves.offers(fit, modes, i), limits_instead(fit, i) if final else ())
-        for proposal in chain(self._allowed(offered), scanned):
+        misses = 0
+        if final:
+            scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)
+        for proposal in chain(self._allowed(offered), takewhile(lambda _: misses < self._patience, scanned)):
             limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
+            misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + 1
             if math.isfinite(rival.cost) and (_key(proposal.change) != _key(change) or rival.cost < fit.cost):
                 yield _with_last(rival, proposal.change)
 

@@ -9,13 +9,12 @@ import numpy as np
 from bgdiag.arrays import Floats
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.least_squares import inverse
-from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.likelihood import PATIENCE, Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.kernel.runs import Precision, Sweep, sweep
 from bgdiag.network.corrections import DYNAMICS, lag_state, mean_state
 
 _TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
-_PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _COARSE = 1e-4
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
@@ -36,7 +35,7 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), _TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
-    steps = _PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
+    steps = PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
     precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=min(steps, most_steps))
     likelihood, guesses = replace(likelihood, precision=precision), [guess.hypothesis]
     if start := likelihood.noise_model.start:  # where the calibrated cycle begins

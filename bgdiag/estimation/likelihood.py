@@ -21,6 +21,7 @@ from bgdiag.network.disturbances import name_of
 from bgdiag.record import Record
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
+PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _FEW_EDGES = 8
 _DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row
 _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
@@ -28,7 +29,10 @@ _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary
 
 @dataclass
 class Work:
-    """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these."""
+    """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these.
+
+    A run that takes more than the usual steps counts so many times.
+    """
 
     blocks: int = 0
     listener: Callable[[int], None] | None = None  # it is told the count after each run
@@ -167,7 +171,8 @@ class Likelihood:
         """Filter the rows that the grid covers."""
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
-        self.work.add(max(len(grid), WINDOWS))
+        slowness = max(PATIENCE * (1 + run.steps) / self.precision.most_steps, 1)
+        self.work.add(round(max(len(grid), WINDOWS) * slowness))
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large
