@@ -119,7 +119,9 @@ def _tried(fitter: Fitter, name: str, steps: float) -> Floats:
     runs = fitter.runs
     delays, lag = runs.delays, fitter.values.get(f"{name}.lag")
     _move(fitter, name, steps)
-    costs = _costs(fitter)
+    # A longer one leaves too few rows to be held against, and would gain by that alone.
+    short = abs(runs.delays.get(name, 0.0)) <= _LONGEST_LAG * min(np.ptp(piece.record.time) for piece in runs.pieces)
+    costs = _costs(fitter) if short else np.full(runs.folds, 1e100)
     runs.delays = delays
     if name in runs.lags and lag:
         fitter.set(f"{name}.lag", lag)

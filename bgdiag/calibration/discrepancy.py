@@ -31,6 +31,7 @@ _MOST_ROWS = 4000  # of a piece
 _LEAST_GAIN = 4.0  # of chi-square, for each held-out fold
 _OF_SENSOR = 0.5  # of its evidence: a law is the likelier to be wrong, and its correction holds further afield
 _WIDEST_OF_SENSOR = 0.02  # of its readings' spread: it is trusted to show its quantity
+_SPIKY = 10  # times its usual size: a cycle's error at a transient, which noise would have to cover if it were shrunk
 _MIMICKED = 0.95  # of a value's effect
 _WIDEST = 0.25  # of a law's output: the width of its curve's prior
 
@@ -122,7 +123,7 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     # The values keep what they explain, and the cycles take the rest.
     held = np.append(-axes.point(fitter.values), np.zeros(count - len(axes.names)))
     grams[:, :-1, -1] += grams[:, :-1, :-1] @ held
-    cycles = [group for group in chosen if _is_cycle(runs, group.target, group.over)]
+    cycles = [replace(g, width=_SPIKY * g.width) for g in chosen if _is_cycle(runs, g.target, g.over)]
     _adopt(fitter, chosen, _Selection(grams, stated[:0], held[:0]).coefficients(cycles), set(before))
     return any((group.target, group.over) not in before for group in chosen)
 

@@ -17,6 +17,7 @@ from bgdiag.estimation.likelihood import Likelihood
 _PROBE = 0.1
 _MOST_FALL, _MOST_RISE = -0.99, 100.0
 _TIME_STEPS = (-0.75, 8.0)
+_TRUST_REGIONS = ((1e-6, 101.0), (0.3, 6.0), (2.0, 2.5), (10.0, 1.3))  # a damping, and the most factor on a variance
 _NEEDED = 12.0  # the chi-square by which an error must show to be kept: chance gives that to 1 in 4,000
 _IDLE = 0.02
 _STRIDE = 3  # while the fit is coarse, each step takes one in so many runs
@@ -78,16 +79,20 @@ class NoiseFitter:
         pieces, start = self._pieces(), self.runs.errors
         terms, (cost, descent, information) = list(start), self._score(pieces)
         lower, upper = np.array([self._room(term) for term in terms]).T
-        step, expected = best_step(information + 1e-6 * np.eye(len(terms)), descent, lower, upper)
         self._information, best = (terms, information), 0.0
-        for share in (1.0, 0.5, 0.2, 0.05) if expected > 0.1 else ():
-            factors = 1 + share * step
+        # A shorter step in the same direction would hold back the sizes that are plain, for the sake of the vague.
+        for damping, most in _TRUST_REGIONS:
+            bounds = np.clip((lower, upper), 1 / most - 1, most - 1)
+            step, expected = best_step(information + damping * np.eye(len(terms)), descent, *bounds)
+            if expected < max(0.1, best):
+                break
+            factors = 1 + step
             errors = {term: start[term] * math.sqrt(factor) for term, factor in zip(terms, factors, strict=True)}
             gain = cost - self._cost(pieces, errors)
             if gain > best:
                 best, self.runs.errors = gain, errors
                 self._information = terms, information * factors * factors[:, None]
-            if best > 0 and (gain < best or gain > 0.8 * share * expected):
+            if best > 0 and (gain < best or gain > 0.8 * expected):
                 break
         return best * self._stride
 

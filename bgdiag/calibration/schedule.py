@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.calibration.delays import fit_delays, offer_lags, prune_lags
-from bgdiag.calibration.discrepancy import revise
+from bgdiag.calibration.discrepancy import bending, revise
 from bgdiag.calibration.noise import NoiseFitter
 from bgdiag.calibration.parameters import Fitter
 from bgdiag.calibration.profiles import fit_profiles
@@ -20,6 +20,7 @@ from bgdiag.network.disturbances import name_of
 _FIRST_PROCESS_NOISE = 1e-3  # of a state's reach, in each row: the filter then follows the readings despite poor values
 _FIRST_TIMING = 0.05  # of a step
 _FIRST_TIME = 5  # steps, of a Gauss-Markov noise
+_FIRST_WANDER = 0.01  # of a law's output
 _LONGEST_TIME = 0.1  # of a run: a slower error could not be told from a fault
 _FINEST_NOISE = 1e-6  # of the largest reading
 _MOST_OUTLIERS = 0.03
@@ -62,6 +63,8 @@ class _Schedule:
                 break
             self._settle("learning the cycle", 2, rough=True)
         self._offer_gauss_markov()
+        if runs.small:
+            self._offer_wandering_laws()
         self._settle("learning the noise", 3)
         if runs.small:
             self._progress("learning lags and dead times", 0.0)
@@ -71,6 +74,7 @@ class _Schedule:
             fitter.improve(3, enough=self._enough)
             prune_lags(fitter)
             fit_delays(fitter)
+            fitter.improve(3, enough=self._enough)  # or the noise would swell to cover what a dropped lag did
         self._settle("learning the noise", 1)
         for i in range(_ROUNDS if runs.small else 0):
             self._progress("learning what the model lacks", i / _ROUNDS)
@@ -154,6 +158,19 @@ class _Schedule:
             offered = {Term("sensor", name): runs.errors[Term("noise", name)] / 2, time: _FIRST_TIME * runs.step}
             runs.errors = offered | runs.errors
             self._noise.bounds[time] = runs.step / 2, longest
+
+    def _offer_wandering_laws(self) -> None:
+        """A law's slow error moves several sensors in step. Laid on each of them, it would hide what they say of
+        one another.
+        """
+        runs, longest = self._runs, _LONGEST_TIME * self._length
+        for output in bending(runs.stated) if longest > _FIRST_TIME * runs.step and runs.first_noise.keys() else ():
+            if runs.stated.components[output].owner not in runs.stores:
+                runs.errors |= {
+                    Term("gain", output): _FIRST_WANDER,
+                    Term("gain", output, "time"): _FIRST_TIME * runs.step,
+                }
+                self._noise.bounds[Term("gain", output, "time")] = runs.step / 2, longest
 
     def _skip_outliers(self) -> None:
         """They are chosen anew each time: what was wild under the errors known so far may not be so now.

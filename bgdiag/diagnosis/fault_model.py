@@ -20,6 +20,7 @@ MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
 _REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
 NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
+RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
 _ECHO_TICKS = 12
 # No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
 _MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
@@ -89,6 +90,8 @@ class FaultModel:
         further = len(more.hypothesis.changes) > len(fewer.hypothesis.changes) > 0
         if further and fewer.cost - more.cost < self._remainder(more, healthy):
             return fewer is challenger
+        if self._calibrated and more.hypothesis.changes and not fewer.hypothesis.changes and fewer.misfits(self.rate):
+            return self.score(challenger) < self.score(holder)  # the alarm stands anyway, and only its name is open
         return self.beats(challenger, holder)
 
     def leaves_room(self, fit: Fit, healthy: Fit) -> bool:

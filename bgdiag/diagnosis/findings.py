@@ -40,7 +40,9 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     named, misfit = tuple(rankings(explanation, fault_model)), tuple(best.misfits(fault_model.rate))
     noise = best.by_window[..., COUNT].sum()
     left = (best.cost - noise) / (healthy.cost - noise) if named and misfit else float(bool(misfit))
-    if left < _NEXT_TO_NOTHING and len(named) < _MANY:
+    # A calibrated model has learnt its errors on the healthy rig only, so it may misjudge what a listed fault does.
+    calibrated = healthy.likelihood.network.calibrated
+    if (left < _NEXT_TO_NOTHING and len(named) < _MANY) or (calibrated and named):
         return Finding(named, best, misfit)
     blamed = [ranking.fault.suspects[0].component for ranking in named]
     focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
@@ -54,14 +56,19 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     parts = [part for part, rest in free.items() if len(rest.rivals) == len(simplest.rivals) and part not in listed]
     if mostly and blamed[0] in parts and not blamed[1:]:
         return Finding(named, best, misfit)
-    unknown = _unknown([*(blamed[:1] if mostly and not beside else ()), *parts], explanation)
+    unknown = _unknown([*(blamed[:1] if mostly and not beside else ()), *parts], explanation, focus * calibrated)
     return Finding((*unknown, *beside), simplest.best if beside else healthy, misfit, tuple(parts))
 
 
-def _unknown(parts: Sequence[str], explanation: Explanation) -> tuple[Ranking, ...]:
-    """A fault of no listed kind. It is dated by the checks, and its suspects have only their priors."""
+def _unknown(parts: Sequence[str], explanation: Explanation, others: Sequence[str] = ()) -> tuple[Ranking, ...]:
+    """A fault of no listed kind. It is dated by the checks, and its suspects have only their priors.
+
+    The `others` are together half as likely as the parts.
+    """
     likelihood = explanation.healthy.likelihood
     priors = {name: likelihood.network.parts[name].prior for name in parts}
+    rest = [name for name in dict.fromkeys(others) if name not in priors]
+    priors |= dict.fromkeys(rest, sum(priors.values()) / 2 / max(len(rest), 1))
     total = sum(priors.values()) or 1.0
     suspects = [Suspect(name, "unknown", None, priors[name] / total, assembly=assembly(name)) for name in priors]
     ordered = tuple(sorted(suspects, key=lambda suspect: -suspect.probability))

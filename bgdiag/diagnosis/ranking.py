@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bgdiag.arrays import Floats
 from bgdiag.diagnosis.drift import meters_alike
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.fault_model import RIVAL, FaultModel
 from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.naming import named
 from bgdiag.estimation.fit import Fit
@@ -56,12 +57,15 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
 
 def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
     best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
-    fits, temperature = (
-        [(best, i), *((rival, -1) for rival in rivals)],
-        fault_model.temperature(best, explanation.healthy),
-    )
+    changes, temperature = best.hypothesis.changes, fault_model.temperature(best, explanation.healthy)
+    if changes[1:]:
+        without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
+    strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
+    fits = [(best, i), *((rival, -1) for rival in rivals)]
     scores = np.array([fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes) for fit, _ in fits])
-    weights = np.exp((scores.min() - scores) / 2 / temperature)
+    serious = np.array([fit.cost - best.cost <= (1 - RIVAL) * max(strength, 0) for fit, _ in fits])
+    parts = np.array([fit.hypothesis.changes[at].part for fit, at in fits])
+    weights = _tempered(np.where(serious, -scores / 2, -1e300), parts, temperature)
     by_part: dict[str, Candidate] = {}
     # Where a meter's reading hardly moves, its bias is what the log shows, and a gain is a guess beyond that.
     guesses = np.array(
@@ -77,10 +81,7 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
     least = ordered[0].probability * math.exp(-fault_model.listing_margin(best, explanation.healthy) / 2 / temperature)
     listed = [candidate for candidate in ordered if candidate.probability >= least]
-    changes, change = best.hypothesis.changes, listed[0].change
-    if changes[1:]:
-        without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
-    strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
+    change = listed[0].change
     times = [_seconds(best, edge) for edge in change.shape.edges]
     end = [float(best.likelihood.clock[-1])] * (len(times) % 2)
     episodes = zip(times[::2], times[1::2] + end, strict=True) if change.shape.course == "intermittent" else ()
@@ -94,6 +95,12 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     said = (*[reason] * bool(reason), *beside)
     fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes)
     return Ranking(fault, strength, tuple(listed))
+
+
+def _tempered(log_weights: Floats, parts: np.ndarray, temperature: float) -> Floats:
+    """Weights whose sums by part are tempered. Tempering each would favour the part with the most ways to fail."""
+    of_part = np.array([np.logaddexp.reduce(log_weights[parts == part]) for part in parts])
+    return np.asarray(np.exp(log_weights - of_part + (of_part - of_part.max()) / temperature))
 
 
 def _seconds(fit: Fit, edge: float) -> float:

@@ -10,7 +10,7 @@ from itertools import chain, islice, takewhile, tee
 from bgdiag.diagnosis import moves
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.episodes import resizings
-from bgdiag.diagnosis.fault_model import MARGIN, FaultModel, is_physical
+from bgdiag.diagnosis.fault_model import MARGIN, RIVAL, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
 from bgdiag.diagnosis.switches import LARGE, is_large, limits_instead
@@ -178,8 +178,9 @@ class Search:
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
         """Those that may come within the margin; and if there is one, the best of another suspect in any case."""
         change, fault_model, scan = fit.hypothesis.changes[i], self._fault_model, self._scan_without(fit, i)
-        doubt = self._options.linearisation_error * max(scan.quadratic.solve()[1] - fit.cost, 0)
-        limit = fit.cost + fit.overdispersion * (margin + change.penalty + MARGIN) + doubt
+        strength = max(scan.quadratic.solve()[1] - fit.cost, 0)
+        doubt, most = self._options.linearisation_error * strength, (1 - RIVAL) * strength + change.penalty + MARGIN
+        limit = fit.cost + min(fit.overdispersion * (margin + change.penalty + MARGIN), most) + doubt
         like, others = None if change.mode.switch else change, self.suspects - {change.part}
         proposals = sorted(
             self._allowed(scan.ranked(limit, None if margin else self.suspects, like)), key=fault_model.score

@@ -12,6 +12,7 @@ from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Mode
 
@@ -88,7 +89,8 @@ def _instead(fit: Fit, i: int, mode: Mode) -> Iterator[Proposal]:
     blind = likelihood
     if bent and likelihood.sensors[1:]:
         blind = blind.with_readings(np.where(np.arange(len(blind.sensors)) == column, np.nan, blind.signals.readings))
-        without = optimise(blind, without).hypothesis
+        if math.isfinite((rest := Fit.of(blind, without)).cost):
+            without = (quadratic := Quadratic(rest)).moved(quadratic.solve()[0])
     predicted = blind.sweep(without, likelihood.windows[[0, -1]], keep=True).sums.predicted[:, column]
     readings, noise = likelihood.signals.readings[:, column], likelihood.signals.noise[column] * likelihood.margin
     rows = np.flatnonzero(np.isfinite(readings + predicted))

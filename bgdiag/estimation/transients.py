@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bgdiag.arrays import Ints
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.signals import sharp_bends
@@ -20,8 +21,16 @@ def with_transients(submodels: Submodels, record: Record) -> Record:
             fit = fit_healthy(submodels.likelihood(submodel, record))
             likelihood = fit.likelihood
             (run,) = likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
-            time, noises = likelihood.record.time, likelihood.signals.noise
-            turns = np.concatenate([[0], *(sharp_bends(time, *pair) for pair in zip(run.T, noises, strict=True))])
-            near = set(np.add.outer(np.searchsorted(record.time, time[turns]), (-1, 0, 1)).ravel().tolist())
-            true |= {name: near & record.spikes[name].keys() for name in spiky}
+            turns = [likelihood.record.time[:1]]
+            for name, course, noise in zip(likelihood.sensors, run.T, likelihood.signals.noise, strict=True):
+                rows = _read_rows(record, name)  # a mean over a period means nothing between them
+                turns.append(record.time[rows][sharp_bends(record.time[rows], course[rows], noise)])
+            for name in spiky:
+                rows = _read_rows(record, name)
+                near = np.add.outer(record.time[rows].searchsorted(np.concatenate(turns)), (-1, 0, 1))
+                true[name] = set(rows[near.clip(0, len(rows) - 1)].ravel().tolist()) & record.spikes[name].keys()
     return restored(record, true)
+
+
+def _read_rows(record: Record, name: str) -> Ints:
+    return np.union1d(np.flatnonzero(np.isfinite(record.readings[name])), np.array([*record.spikes.get(name, ())], int))
