@@ -10,11 +10,17 @@ parameters:
   swept: 2 L
 
 tables:
-  boost:
+  steady_boost:
     from: g/s
     to: kPa
-    points: [[0, 0], [5, 0], [10, 2], [15, 6], [20, 10], [40, 10], [60, 20]]
-    tolerance: 0.2 kPa
+    points: [[0, 0.1], [5, 0.1], [10, 2], [15, 6], [20, 10], [40, 10], [60, 40]]
+    tolerance: 0.1 kPa
+  # The volumetric efficiency. At part load the intake valves close late, and let some air back.
+  filling:
+    from: kPa
+    to: "%"
+    points: [[18, 60], [24, 60], [30, 60], [42, 60], [56, 60], [70, 60], [82, 65], [95, 80], [110, 90], [165, 100]]
+    tolerance: 0.5 %
 
 inputs:
   T:     {column: intercooler_temperature, unit: K, between: linear}
@@ -23,10 +29,14 @@ inputs:
   pa:    {column: ambient_pressure, unit: Pa}
 
 elements:
-  turbo: {kind: Se, effort: pa + boost(cylinders.f), suspect: false}
-  duct:  {kind: 1}
-  # A butterfly valve opens with the square of its angle. The flow chokes below a pressure ratio of 0.528.
-  area:  {kind: signal, value: shut + linear*alpha + square*alpha^2, shut: 5 mm^2 ± 2 %, linear: 200 mm^2 ± 2 %, square: 2000 mm^2 ± 2 %, suspect: false}
+  target: {kind: signal, value: steady_boost(cylinders.f), suspect: false}
+  boost:  {kind: lag, input: target, tau: 0.5 s ± 10 %, suspect: false}   # the rotor takes time to speed up
+  turbo:  {kind: Se, effort: pa + boost, suspect: false}
+  duct:   {kind: 1}
+  # A butterfly valve opens with the square of its angle, until the duct itself is the narrower.
+  plate: {kind: signal, value: shut + linear*alpha + square*alpha^2, shut: 5 mm^2 ± 2 %, linear: 200 mm^2 ± 2 %, square: 2000 mm^2 ± 2 %, suspect: false}
+  area:  {kind: signal, value: plate/sqrt(1 + (plate/bore)^2), bore: 700 mm^2 ± 2 %, suspect: false}
+  # The flow chokes below a pressure ratio of 0.528.
   ratio: {kind: signal, value: "min(max(manifold.e/turbo.e, 0.528), 0.99)", suspect: false}
   throttle:
     kind: R
@@ -34,13 +44,7 @@ elements:
     suspect: false
   intake:   {kind: 0, leak_to: pa}   # below ambient pressure, a hole draws air in
   manifold: {kind: C, effort: q*R_air*T/V, V: 2 L ± 10 %, initial: 25 kPa, suspect: false}
-  # Burnt gas that stays in the cylinders takes the place of some fresh air.
-  cylinders:
-    kind: R
-    flow: filling*swept*w/(4*pi)*(e - residual)/(R_air*T)
-    filling: 0.8 ± 1 %
-    residual: 5 kPa ± 0.2 kPa
-    suspect: false
+  cylinders: {kind: R, flow: filling(e)*swept*w/(4*pi)*e/(R_air*T), suspect: false}
   dose: {kind: signal, value: k*cylinders.f/w + dead, k: 15 ± 1 %, dead: 100 mg ± 5 mg, suspect: false}
 
 bonds:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from bgdiag.diagnosis.assumptions import Assumption
 from bgdiag.diagnosis.conflicts import Member, Residual, Sets, check_of
 from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.further_modes import reconsidered
+from bgdiag.diagnosis.further_modes import Reconsidered, reconsidered
 from bgdiag.diagnosis.hints import with_hints
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.search import Search
@@ -18,6 +18,7 @@ from bgdiag.results.diagnosis import Check
 
 _DEFAULTS = Options()
 _TRIES = 2
+_FAR_BETTER = 0.25  # of the misfit
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,17 @@ def isolate(
     loop.guess = guess and with_hints(guess)
     search = loop.search
     search.suspects.update(believed.hypothesis.parts if believed else ())
-    best = loop.run(search.improve(with_hints(believed)) if believed else healthy)
-    worth_it = loop.focuses and submodels and options.further_modes
-    if worth_it and (second := reconsidered(healthy, best, search.suspects, fault_model, options)):
+    start = search.improve(with_hints(believed)) if believed else healthy
+    reconsiders = bool(submodels and options.further_modes)
+    best, second = loop.run(start, reconsiders=reconsiders)
+    if reconsiders and loop.focuses and not second:
+        second = reconsidered(healthy, best, search.suspects, fault_model, options)
+    if second:
         left = max(search.budget_left, options.budget // 4)
         further = _Loop(second.healthy, fault_model, None, replace(options, budget=left))
         search = further.search
         search.suspects, search.widened = {*loop.search.suspects, *second.parts}, True
-        best = further.run(search.improve(second.best))
+        best = further.run(search.improve(second.best))[0]
     best = search.improve(best, final=True)
     rivals = tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes)))
     found = tuple(loop.focuses), tuple(loop.assumptions), tuple(loop.checks), loop.since
@@ -75,8 +79,11 @@ class _Loop:
         self.since: float | None = None
         self.guess: Fit | None = None
 
-    def run(self, fit: Fit) -> Fit:
-        """A round for each fault. The uncut check is the most sensitive, so it decides whether there is another."""
+    def run(self, fit: Fit, *, reconsiders: bool = False) -> tuple[Fit, Reconsidered | None]:
+        """A round for each fault. The uncut check is the most sensitive, so it decides whether there is another.
+
+        Stiction or backlash first looks like episodes that fit badly. If it `reconsiders`, it then ends early with one.
+        """
         search, options, best = self.search, self._options, fit
         for _ in range(2 * options.most_faults):
             if not self._fault_model.leaves_room(fit, search.healthy):
@@ -87,8 +94,16 @@ class _Loop:
                 break
             fit = more or search.improve(fit)
             best = fit if search.accepts(fit, best) else best
+            courses = [change.shape.course for change in fit.hypothesis.changes]
+            if reconsiders and courses == ["intermittent"] and fit.overdispersion > CLEAN:
+                reconsiders, second = (
+                    False,
+                    reconsidered(search.healthy, fit, search.suspects, self._fault_model, options),
+                )
+                if second and second.best.overdispersion < max(_FAR_BETTER * fit.overdispersion, CLEAN):
+                    return best, second
             fit = with_hints(fit) if fit.overdispersion > CLEAN else fit
-        return best
+        return best, None
 
     def _round(self, fit: Fit) -> Fit | None:
         """With one more fault, from the focus that the conflicts give once the fit's own are put in."""

@@ -164,7 +164,8 @@ class Search:
         if not final:
             worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
-        offered = chain(moves.offers(fit, modes, i), limits_instead(fit, i) if final else ())
+        affordable = not self.exhausted or change.mode.switch
+        offered = chain(moves.offers(fit, modes, i) if affordable else (), limits_instead(fit, i) if final else ())
         misses = 0
         if final:
             scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)

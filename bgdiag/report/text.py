@@ -28,7 +28,7 @@ def diagnosis_text(result: Diagnosis) -> str:
     if result.next_probe:
         sections.append(("Next", [f"measure {probe_text(result)}"]))
     elif result.next_input:
-        sections.append(("Next", [f"no probe would help: log a run in which {result.next_input} moves"]))
+        sections.append(("Next", [f"no probe would help: log a run in which {result.next_input} swings widely"]))
     sections.append(("Note", list(result.warnings)))
     lines = [f"{'' if i else title:<{_MARGIN}}{line}" for title, body in sections for i, line in enumerate(body)]
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
