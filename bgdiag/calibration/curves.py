@@ -6,6 +6,7 @@ from bgdiag.arrays import Floats
 from bgdiag.calibration.runs import Runs
 
 _INNER_KNOTS, _CYCLE_KNOTS = 7, 64
+_NEAR_ZERO = (0.015, 0.05)  # of a variable that changes its sign: where backlash, overlap and dry friction act
 _SMOOTHNESS = 3  # knots
 _LEFT = 1e-3  # of a curve's size, for what is taken out of it
 
@@ -60,7 +61,9 @@ def cycle_knots(runs: Runs, time: Floats) -> Floats:
 
 def smooth_knots(course: Floats) -> Floats:
     """With a point beyond each end, which the runs do not fix: the curve's band widens towards it."""
-    inner = inner_knots(course)
-    return (
-        np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2]) if len(inner) else inner
-    )
+    if not len(inner := inner_knots(course)):
+        return inner
+    near = np.outer((-1, 1), _NEAR_ZERO).ravel() * abs(inner).max()
+    if inner[0] < 2 * near.min() and 2 * near.max() < inner[-1]:
+        inner = np.union1d(inner[abs(inner) > 2 * near.max()], near)
+    return np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2])

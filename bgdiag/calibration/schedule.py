@@ -20,7 +20,7 @@ from bgdiag.network.disturbances import name_of
 _FIRST_PROCESS_NOISE = 1e-3  # of a state's reach, in each row: the filter then follows the readings despite poor values
 _FIRST_TIMING = 0.05  # of a step
 _FIRST_TIME = 5  # steps, of a Gauss-Markov noise
-_FIRST_WANDER = 0.01  # of a law's output
+_FIRST_WANDER, _MOST_WANDER = 0.01, 0.3  # of a law's output
 _LONGEST_TIME = 0.1  # of a run: a slower error could not be told from a fault
 _FINEST_NOISE = 1e-6  # of the largest reading
 _MOST_OUTLIERS = 0.03
@@ -164,13 +164,14 @@ class _Schedule:
         one another.
         """
         runs, longest = self._runs, _LONGEST_TIME * self._length
-        for output in bending(runs.stated) if longest > _FIRST_TIME * runs.step and runs.first_noise.keys() else ():
+        for output in bending(runs.stated) if longest > _FIRST_TIME * runs.step and len(runs.first_noise) > 1 else ():
             if runs.stated.components[output].owner not in runs.stores:
                 runs.errors |= {
                     Term("gain", output): _FIRST_WANDER,
                     Term("gain", output, "time"): _FIRST_TIME * runs.step,
                 }
-                self._noise.bounds[Term("gain", output, "time")] = runs.step / 2, longest
+                self._noise.bounds[Term("gain", output)] = 0.0, _MOST_WANDER
+                self._noise.bounds[Term("gain", output, "time")] = 2 * runs.step, longest
 
     def _skip_outliers(self) -> None:
         """They are chosen anew each time: what was wild under the errors known so far may not be so now.
