@@ -10,9 +10,9 @@ from bgdiag.diagnosis.drift import meters_alike
 from bgdiag.diagnosis.fault_model import RIVAL, FaultModel
 from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.naming import named
-from bgdiag.estimation.fit import Fit
-from bgdiag.estimation.hypothesis import Change
-from bgdiag.estimation.least_squares import inverse
+from bgdiag.estimation.fit import Fit, deviations
+from bgdiag.estimation.hypothesis import Change, Hypothesis
+from bgdiag.estimation.least_squares import best_step, inverse
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
 from bgdiag.report import reasons
@@ -119,7 +119,8 @@ def _suspect(candidate: Candidate) -> Suspect:
     fit, change = candidate.fit, candidate.change
     likelihood, mode, quadratic = fit.likelihood, change.mode, Quadratic(fit)
     parameter = likelihood.network.parameters[mode.parameter]
-    healthy = float(fit.hypothesis.parameters[likelihood.index[mode.parameter]])
+    sized = _centred(quadratic) if change.shape.course == "constant" and not mode.switch else fit.hypothesis
+    healthy, change = float(sized.parameters[likelihood.index[mode.parameter]]), sized.changes[candidate.position]
     before, after = parameter.value if change.shape.course == "constant" else healthy, healthy + change.size
     after = 0.0 if mode.kind == "scale" and after * before < 0 else after
     moving = np.zeros(len(quadratic.descent))
@@ -135,6 +136,21 @@ def _suspect(candidate: Candidate) -> Suspect:
     effect = mean_effect(fit, change)
     suspect = Suspect(change.part, mode.name, factor, candidate.probability, size, assembly(change.part), effect)
     return named(suspect, fit, candidate.position, candidate.also)
+
+
+def _centred(quadratic: Quadratic) -> Hypothesis:
+    """A fault from the start trades with other values. Their loose prior guards against false alarms, but a size is
+    best judged with the variance that a value has if it lies anywhere within its tolerance: a third of that.
+    """
+    fit, at = quadratic.fit, np.arange(quadratic.assumed.start, quadratic.assumed.stop)
+    hessian, descent, tolerances = quadratic.hessian.copy(), quadratic.descent.copy(), fit.likelihood.tolerances
+    hessian[at, at] += 2 / tolerances**2
+    descent[at] -= 2 * deviations(fit.likelihood, fit.hypothesis) / tolerances
+    step, before = (
+        best_step(*terms, quadratic.lower, quadratic.upper)[0]
+        for terms in ((hessian, descent), (quadratic.hessian, quadratic.descent))
+    )
+    return quadratic.moved(step - before)
 
 
 def assembly(part: str) -> str | None:
