@@ -62,6 +62,12 @@ def prune_lags(fitter: Fitter) -> None:
     runs.lags = tuple(name for name in runs.lags if name in kept)
 
 
+def drop_short_lags(fitter: Fitter) -> None:
+    """One that has shrunk to next to nothing would only make the rig stiff."""
+    runs = fitter.runs
+    runs.lags = tuple(name for name in runs.lags if fitter.values[f"{name}.lag"] > _LEAST_LAG * runs.step)
+
+
 def fit_delays(fitter: Fitter) -> bool:
     """Move the dead time that helps most, while the runs agree that it helps: by whole rows, and then by halves."""
     runs, before = fitter.runs, fitter.runs.delays
@@ -87,7 +93,10 @@ def _climb(fitter: Fitter, moves: list[tuple[str, float]]) -> None:
     for _ in range(_MOST_MOVES if moves else 0):
         costs = _costs(fitter)
         gains = {move: costs - _tried(fitter, *move) for move in moves}
-        if not (moves := [move for move, gain in gains.items() if is_convincing(gain / 2)]):
+        # A shift also adds rows, which may help by itself. Then it helps either way.
+        either_way = {move: gains.get((move[0], -move[1]), 0 * costs) for move in moves}
+        net = {move: gain - either_way[move] * (either_way[move].sum() > 0) for move, gain in gains.items()}
+        if not (moves := [move for move, gain in net.items() if is_convincing(gain / 2)]):
             return
         move = max(moves, key=lambda move: gains[move].sum())
         gain = gains[move]

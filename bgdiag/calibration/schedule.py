@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.calibration.delays import fit_delays, offer_lags, prune_lags
+from bgdiag.calibration.delays import drop_short_lags, fit_delays, offer_lags, prune_lags
 from bgdiag.calibration.discrepancy import bending, revise
 from bgdiag.calibration.noise import NoiseFitter
 from bgdiag.calibration.parameters import Fitter
@@ -120,6 +120,7 @@ class _Schedule:
             gain += self._fitter.improve(3 if rough else 1, rough=rough)
             if gain < self._enough * (10 if rough else 1):
                 break
+        drop_short_lags(self._fitter)
 
     def _start(self) -> None:
         """Find each starting state, and the process noise and unlogged inputs that the fit begins with."""

@@ -22,6 +22,7 @@ from bgdiag.record import Record
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
 PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
+_USUAL_SIZE, _DEAREST = 500_000, 4  # rows times unknowns; and the most that a larger run counts, for it must get a few
 _FEW_EDGES = 8
 _DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row
 _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
@@ -31,7 +32,7 @@ _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary
 class Work:
     """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these.
 
-    A run that takes more than the usual steps counts so many times.
+    A run that takes more than the usual steps, or is of a long log and a wide model, counts so many times.
     """
 
     blocks: int = 0
@@ -172,7 +173,8 @@ class Likelihood:
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
         slowness = max(PATIENCE * (1 + run.steps) / self.precision.most_steps, 1)
-        self.work.add(round(max(len(grid), WINDOWS) * slowness))
+        size = np.clip(len(signals.time) * self.program.width / _USUAL_SIZE, 1, _DEAREST)
+        self.work.add(round(max(len(grid), WINDOWS) * slowness * size))
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large
