@@ -19,6 +19,7 @@ from bgdiag.network.continuous import Mode
 _FEWEST_ROWS = 4
 _WORTH = 0.01  # of the misfit: a sensor that would explain less waits until the rest is explained
 _KEEPS_NOISE = 0.05  # the share of stuck sensors that are taken to do so
+_LONG = 0.1  # of a log
 _JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
@@ -66,6 +67,13 @@ def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
     scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
     still = int((scatter - _STILL * counts).argmin()) + 1
     at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
+    if _LONG * len(rows) < still < len(rows) and fit.overdispersion > CLEAN:
+        # A filter that keeps to the stuck readings leaves the misfit on the other sensors, so the whole fit must tell.
+        shape, level = Shape("abrupt", (2.0 * rows[still - 1],)), float(backwards[:still].mean())
+        change = _stuck(likelihood, part, mode, shape, level, max(fit.excess))
+        stuck = Fit.of(likelihood, replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change)))
+        if math.isfinite(stuck.cost) and fit.cost - (cost := Quadratic(stuck).solve()[1]) > max(least, 2 * at_most):
+            yield Proposal(stuck.hypothesis, cost)
     if still < _FEWEST_ROWS or at_most < least:
         return
     gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]

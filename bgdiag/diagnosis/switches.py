@@ -127,6 +127,7 @@ class _Votes:
             edge_penalty(len(self._without)),
         )
 
+        @np.errstate(over="ignore", invalid="ignore")
         def gains(place: float) -> Floats:
             low = min(int(place), len(runs) - 1)
             run = runs[low] + (place - low) * (runs[low + 1] - runs[low]) if place > low else runs[low]
