@@ -157,22 +157,23 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         for j in range(width):
             line[j] = outputs[i, j] if j >= size else 0.0
         for j in range(size):
-            slope, total = outputs[i, j], 0.0
-            for k in range(size):
-                total += covariance[j, k] * outputs[i, k]
-            gain[j] = total
+            gain[j] = 0
+        for j in range(size):
+            slope = outputs[i, j]
             if slope != 0:
                 expected += slope * correction[j]
-                variance += slope * total
+                add_scaled(gain, slope, covariance[j], size)
                 add_scaled(line, slope, dependence[j], width)
+        for j in range(size):
+            variance += outputs[i, j] * gain[j]
         weight = 1 / max(variance, signals.noise[i] ** 2)
         line[width] = innovation = reading - expected
         for j in range(size):
             factor = gain[j] * weight
-            correction[j] += factor * innovation
-            for k in range(size):
-                covariance[j, k] -= gain[j] * gain[k] * weight
-            add_scaled(dependence[j], -factor, line, width)
+            if factor != 0:
+                correction[j] += factor * innovation
+                add_scaled(covariance[j], -factor, gain, size)
+                add_scaled(dependence[j], -factor, line, width)
         if sums.lines.shape[0]:
             add_scaled(sums.lines[row, i], math.sqrt(weight), line, width + 1)
         else:

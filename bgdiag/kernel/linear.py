@@ -25,8 +25,7 @@ def invert(matrix: Floats, swaps: Ints) -> None:
             factor = matrix[i, k]
             if i != k and factor != 0:
                 matrix[i, k] = 0
-                for j in range(size):
-                    matrix[i, j] -= factor * matrix[k, j]
+                add_scaled(matrix[i], -factor, matrix[k], size)
     for k in range(size - 1, -1, -1):
         if swaps[k] != k:
             for i in range(size):

@@ -10,7 +10,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.kernel.algebraic import Loops, evaluate, linearise
-from bgdiag.kernel.jit import inner
+from bgdiag.kernel.jit import add_scaled, inner
 from bgdiag.kernel.linear import add_product, copy, invert, set_identity
 
 _GAMMA = 0.25
@@ -156,10 +156,10 @@ def _carry(solver: Solver, h: float, first: bool) -> None:
     invert(inverse, solver.swaps)
     for i in range(n):
         for j in range(n):
-            total = 0.0
-            for k in range(n):
-                total += inverse[i, k] * inverse[k, j]
-            inside[i, j] = _PHI[1] * inverse[i, j] + _PHI[2] * total
+            inside[i, j] = _PHI[1] * inverse[i, j]
+        for k in range(n):
+            if inverse[i, k] != 0:
+                add_scaled(inside[i], _PHI[2] * inverse[i, k], inverse[k], n)
         inside[i, i] += _PHI[0]
     set_identity(phi, 0.0)
     add_product(phi, inverse, inside, n, n)
