@@ -51,8 +51,9 @@ bonds:
   - turbo -> duct -> throttle, intake
   - intake -> manifold, cylinders
 
+# One run cannot show how far a zero moves from day to day, so each has the accuracy of a usual sensor of its kind.
 sensors:
-  p_ic: {column: Intercooler_pressure, measures: turbo.e, unit: Pa, noise: 200 Pa}
-  p_im: {column: intake_manifold_pressure, measures: manifold.e, unit: Pa, noise: 200 Pa}
-  W_af: {column: air_mass_flow, measures: throttle.f, unit: kg/s, noise: 0.05 g/s}
+  p_ic: {column: Intercooler_pressure, measures: turbo.e, unit: Pa, noise: 200 Pa, accuracy: 0.5 kPa}
+  p_im: {column: intake_manifold_pressure, measures: manifold.e, unit: Pa, noise: 200 Pa, accuracy: 0.5 kPa}
+  W_af: {column: air_mass_flow, measures: throttle.f, unit: kg/s, noise: 0.05 g/s, accuracy: 0.2 g/s}
   fuel: {column: injected_fuel_mass, measures: dose, unit: kg, noise: 5 mg, suspect: false}

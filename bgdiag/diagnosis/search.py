@@ -195,7 +195,11 @@ class Search:
             if proposal.cost < allowed and (proposal is leader or akin):
                 others = others if new.part == change.part else set()
                 yield proposal
-        if margin and others:
+        if margin and fit.overdispersion > CLEAN:  # the rig did not run as this fit has it, so the scan may be far off
+            ranked = self._allowed(scan.ranked(fit.cost + most, fit.likelihood.network.parts.keys() - {change.part}))
+            lasting = (p for p in ranked if p.change.shape.course != "intermittent")
+            yield from islice((p for p in lasting if leaders.setdefault(p.change.mode, p) is p), self._options.guesses)
+        elif margin and others:
             yield from islice(self._allowed(scan.ranked(parts=others, like=like)), 1)
 
     def _scan_without(self, fit: Fit, i: int) -> Scan:
