@@ -20,7 +20,7 @@ _FEWEST_ROWS = 10
 
 def fitted_sensors(network: Network, probes: Iterable[str] | str) -> tuple[str, ...]:
     """The sensors, and those probes that count as fitted."""
-    asked = [probes] if isinstance(probes, str) else list(probes)
+    asked = list(map(str, probes)) if isinstance(probes, Iterable) and not isinstance(probes, str) else [str(probes)]
     known = [name for name, sensor in network.sensors.items() if sensor.probe]
     for name in asked:
         if name not in network.sensors:

@@ -1,18 +1,17 @@
 """Roos's assumptions on a rig: what a prediction takes for granted beside its parts, and may be wrong about."""
 
 import math
-from collections.abc import Set
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-import sympy
 
 from bgdiag.estimation.fit import Fit
+from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance, name_of
-from bgdiag.network.loops import healthy_loops
+from bgdiag.network.loops import healthy_loops, is_linear
 
 _MEMORY = 0.25  # an integrator can walk away only if it keeps an error for this share of the log
 
@@ -55,14 +54,6 @@ def _opened_loops(network: Network) -> list[str]:
     """The owner of a nonlinear law in each loop that has one. A linear loop has one root, and needs no assumption."""
     owners = []
     for loop in healthy_loops(network):
-        variables = {component.output for component in loop}
-        owners += [c.owner or c.output for c in loop if _degree(c.law, variables) > 1][:1]
+        variables = {symbol(component.output) for component in loop}
+        owners += [c.owner or c.output for c in loop if not is_linear(c.law, variables)][:1]
     return owners
-
-
-def _degree(law: sympy.Expr, variables: Set[str]) -> int:
-    """2 stands for anything beyond linear."""
-    if law.is_Symbol:
-        return int(law.name in variables)
-    degrees = [_degree(argument, variables) for argument in law.args]
-    return max(degrees) if law.is_Add else sum(degrees) if law.is_Mul else 2 * any(degrees)

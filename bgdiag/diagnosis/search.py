@@ -169,12 +169,14 @@ class Search:
         misses = 0
         if final:
             scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)
-        for proposal in chain(self._allowed(offered), takewhile(lambda _: misses < self._patience, scanned)):
+        for proposal in chain(self._allowed(offered), scanned):
             limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
             misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + 1
             if math.isfinite(rival.cost) and (_key(proposal.change) != _key(change) or rival.cost < fit.cost):
                 yield _with_last(rival, proposal.change)
+            if misses >= self._patience:
+                return
 
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
         """Those that may come within the margin; and if there is one, the best of another suspect in any case."""

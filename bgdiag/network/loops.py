@@ -54,13 +54,13 @@ def loads_of(loop: Loop) -> set[str]:
     """The outputs of its nonlinear laws."""
     members = (*loop.torn, *loop.inner)
     unknowns = {symbol(c.output) for c in members}
-    return {c.output for c in members if not _is_linear(c.law, unknowns)}
+    return {c.output for c in members if not is_linear(c.law, unknowns)}
 
 
-def _is_linear(law: sympy.Basic, unknowns: set[sympy.Symbol]) -> bool:
+def is_linear(law: sympy.Basic, unknowns: set[sympy.Symbol]) -> bool:
     moving = [argument for argument in law.args if not argument.free_symbols.isdisjoint(unknowns)]
     if law.is_Add or (law.is_Mul and len(moving) == 1) or isinstance(law, sympy.Piecewise | ExprCondPair):
-        return all(_is_linear(argument, unknowns) for argument in moving)
+        return all(is_linear(argument, unknowns) for argument in moving)
     return not moving
 
 

@@ -237,3 +237,44 @@ def test_a_mistake_in_the_section_is_named_with_its_line(section, complaint):
     with pytest.raises(BgdiagError, match=complaint) as error:
         Rig.from_text(f"{RESISTOR}calibration:\n  {section}\n")
     assert error.value.mistakes[0].line == 9
+
+
+def test_a_pulse_in_a_mean_over_each_row_is_not_skipped_as_a_spike():
+    model = RESISTOR.replace("flow: g*e,", "flow: g*e + inrush*pulse(t), inrush: 0.4 A ± 2 %,")
+    model = model.replace("2 mA,", "2 mA, sampling: centred,") + "calibration: {margin: 1}\n"
+    model += "tables: {pulse: {from: s, to: '', points: [[19.5, 0], [20, 1], [20.5, 0]]}}\n"
+    i = 0.4 + 0.26 * (np.arange(60) == 20) + np.random.default_rng(0).normal(0, 2e-3, 60)
+    found = first_suspect(Rig.from_text(model).diagnose(pd.DataFrame({"time": np.arange(60), "u": 4.0, "i": i})))
+    assert (found.parameter, found.factor) == ("inrush", pytest.approx(1.3, abs=0.04))
+
+
+def test_a_dead_zone_around_zero_is_learnt():
+    def log(seed):
+        random = np.random.default_rng(seed)
+        u = random.uniform(-1, 1, ROWS) * random.uniform(0, 10, ROWS)
+        i = 0.1 * (u - u.clip(-0.4, 0.4)) + random.normal(0, 2e-3, ROWS)
+        return pd.DataFrame({"time": np.arange(ROWS), "u": u, "i": i})
+
+    rig, new = Rig.from_text(RESISTOR).calibrate([log(seed) for seed in range(4)]).rig, log(9)
+    assert np.std(rig.simulate(new[["time", "u"]])["i"].m_as("A") - new.i) < 3e-3
+
+
+def test_a_law_that_wanders_leaves_its_two_sensors_to_check_each_other():
+    model = RESISTOR.replace("suspect: false}}", "suspect: false}, twin: {measures: lamp.f, unit: A, noise: 2 mA}}")
+
+    def log(seed, gain=1.0):
+        random, keep = np.random.default_rng(seed), np.exp(-1 / 10)
+        u, slow = np.repeat(random.uniform(1, 10, ROWS // 3), 3), lfilter([0.43], [1, -keep], random.normal(size=ROWS))
+        i = 0.1 * u * (1 + 0.05 * slow) * np.array([[1], [gain]]) + random.normal(0, 2e-3, (2, ROWS))
+        return pd.DataFrame({"time": np.arange(ROWS), "u": u, "i": i[0], "twin": i[1]})
+
+    rig = Rig.from_text(model).calibrate([log(seed) for seed in range(4)]).rig
+    assert rig.network.noise_model.of("gain")["lamp.f"].size == pytest.approx(0.05, rel=0.3)
+    assert rig.diagnose(log(9)).verdict == "healthy"
+    assert first_suspect(rig.diagnose(log(9, gain=1.01))).component == "twin"
+
+
+def test_noise_that_is_stated_as_a_share_stays_so():
+    rig = Rig.from_text(RESISTOR.replace("noise: 2 mA", "noise: 0.5 % + 2 mA"))
+    sensor = rig.calibrate([lamp_log(seed, bend=0, noise=lambda u: 0.02) for seed in range(3)]).rig.network.sensors["i"]
+    assert (sensor.noise_share, sensor.noise) == (pytest.approx(0.005), pytest.approx(0.02, rel=0.15))

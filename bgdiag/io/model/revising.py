@@ -37,7 +37,8 @@ def revised(
         else:
             values[name] = quantity
     for name, quantity in noise.items():
-        if f"{name}.noise" not in values and (edit := model.noise_edit(name, quantity)):
+        alone = not graph.sensors[name].noise_share  # a share of the reading must stay as it is written
+        if alone and f"{name}.noise" not in values and (edit := model.noise_edit(name, quantity)):
             edits.append(edit)
         else:
             values[f"{name}.noise"] = quantity

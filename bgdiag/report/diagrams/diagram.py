@@ -87,7 +87,8 @@ def diagram(sketch: Sketch, result: Diagnosis | None = None, around: str | Itera
     """Mark what the result says, and cut the sketch to the parts named, or if it is large to the suspects."""
     if result is not None and not isinstance(result, Diagnosis):
         raise BgdiagError("draw takes what diagnose returned, or nothing. To write a file, use draw().save(path).")
-    centres, parts = [around] if isinstance(around, str) else list(around), {n.part for n in sketch.nodes.values()}
+    centres = list(map(str, around)) if isinstance(around, Iterable) and not isinstance(around, str) else [str(around)]
+    parts = {node.part for node in sketch.nodes.values()}
     for name in centres:
         if name not in parts:
             raise BgdiagError(f"the diagram has no {quoted(name)}.{did_you_mean(name, parts) or ' Name a part.'}")
