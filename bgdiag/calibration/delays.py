@@ -77,13 +77,13 @@ def fit_delays(fitter: Fitter) -> bool:
     _climb(fitter, [(name, steps) for name in names for steps in (1.0, -1.0)])
     fine = [name for name in names if name in runs.delays or (_is_held(fitter, name) and name not in runs.lags)]
     _climb(fitter, [(name, steps) for name in fine for steps in (0.5, -0.5)])
-    for name in (name for name in list(runs.delays) if name in runs.stated.sensors and runs.stated.inputs):
-        # A sensor that is late and inputs that are late can look alike. The fewer dead times, the better.
+    sensors = [name for name in names if name in runs.stated.sensors]
+    for name in (name for name in sensors if name in runs.delays and runs.stated.inputs):
+        # Sensors that are late and inputs that are late can look alike. The fewer dead times, the better.
         kept, costs, delay = runs.delays, _costs(fitter), runs.delays[name]
         moved = {each: kept.get(each, 0.0) + delay for each in names if each in runs.stated.inputs}
-        runs.delays = {
-            each: value for each, value in (kept | moved | {name: 0.0}).items() if abs(value) > 1e-6 * runs.step
-        }
+        moved |= {each: kept[each] - delay for each in sensors if each in kept}
+        runs.delays = {each: value for each, value in (kept | moved).items() if abs(value) > 1e-6 * runs.step}
         if len(runs.delays) >= len(kept) or _costs(fitter).sum() > costs.sum() + _PLAIN * runs.folds:
             runs.delays = kept
     return runs.delays != before

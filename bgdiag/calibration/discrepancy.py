@@ -27,7 +27,7 @@ from bgdiag.network.disturbances import name_of, with_disturbances
 
 _MOST_CURVES, _MOST_AT_ONCE, _TRIED = 12, 6, 4
 _MOST_COLUMNS = 1500
-_MOST_ROWS = 4000  # of a piece
+_MOST_ROWS = 8000  # of a piece
 _LEAST_GAIN = 4.0  # of chi-square, for each held-out fold
 _OF_SENSOR = 0.5  # of its evidence: a law is the likelier to be wrong, and its correction holds further afield
 _WIDEST_OF_SENSOR = 0.02  # of its readings' spread: it is trusted to show its quantity
@@ -113,7 +113,7 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     if not np.isfinite(grams).all():
         return False
     total = grams.sum(0)
-    for group in (group for group in offered if group.target not in runs.stated.sensors):
+    for group in (group for group in offered if not _is_cycle(runs, group.target, group.over)):
         group.correlation = orthogonal(group.correlation, _rivals(runs, axes, group, total))
     stated = np.flatnonzero(~axes.learnt | axes.lags)
     selection = _Selection(grams, stated, np.diagonal(axes.precision(axes.point(fitter.values)))[stated])
@@ -129,17 +129,28 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
 
 
 def _rivals(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
-    """The products of a law's curve with the effects that it must leave alone.
+    """The products of a curve with the effects that it must leave alone.
 
-    Those are the values that it could stand in for; and the law's scale, if the user has stated that as exact.
+    Those are what any mix of values could do as well, by canonical correlation (Hotelling, 1936); and a law's scale,
+    if the user has stated that as exact.
     """
-    own, cross = total[np.ix_(group.columns, group.columns)], total[np.ix_(np.flatnonzero(~axes.learnt), group.columns)]
-    mimicked = (cross @ np.linalg.pinv(own, 1e-10) * cross).sum(1) > _MIMICKED * np.diagonal(total)[: len(axes.names)][
-        ~axes.learnt
-    ]
+    values = np.flatnonzero(~axes.learnt & ~axes.of_meter)
+    own, cross = total[np.ix_(group.columns, group.columns)], total[np.ix_(values, group.columns)]
+    of_values, of_curve = _whitening(total[np.ix_(values, values)]), _whitening(own)
+    mixes, correlations, _ = np.linalg.svd(of_values.T @ cross @ of_curve, full_matrices=False)
+    mimicked = (of_values @ mixes[:, correlations**2 > _MIMICKED]).T @ cross
+    if group.target in runs.stated.sensors:
+        return np.asarray(mimicked)
     scale = np.ones(len(own)) if group.kind == "gain" else group.knots
     exact = axes.place.keys().isdisjoint(runs.stated.components[group.target].reads)
-    return np.vstack([cross[mimicked], exact * scale @ own])
+    return np.vstack([mimicked, exact * scale @ own])
+
+
+def _whitening(products: Floats) -> Floats:
+    """Columns that mix some effects into independent ones of unit size."""
+    scale = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
+    sizes, directions = np.linalg.eigh(products / scale / scale[:, None])
+    return np.asarray(directions[:, sizes > 1e-8] / np.sqrt(sizes[sizes > 1e-8]) / scale[:, None])
 
 
 def _is_cycle(runs: Runs, target: str, over: str) -> bool:

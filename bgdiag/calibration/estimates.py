@@ -65,11 +65,19 @@ def corrections(fitter: Fitter, evidence: Sequence[Evidence]) -> tuple[dict[str,
     for curve in runs.curves:
         values = tuple((fitter.values | runs.cycles)[name] for name in curve.points)
         widths = tolerances(curve.points) if curve.tolerances else ()
+        if widths:  # beyond the runs a curve may as well go on as it ends
+            beyond = [_off_the_line(curve.knots[::way], values[::way]) for way in (1, -1)]
+            widths = (widths[0] + beyond[0], *widths[1:-1], widths[-1] + beyond[1])
         if curve.kind == "gain":
             values = tuple(max(value, -_WIDEST) for value in values)
             widths = tuple(min(width, _WIDEST * (1 + value)) for width, value in zip(widths, values, strict=True))
         curves.append(replace(curve, values=values, tolerances=widths))
     return lags, curves
+
+
+def _off_the_line(knots: Sequence[float], values: Sequence[float]) -> float:
+    """How far the first point lies from the line through the next two."""
+    return abs(values[0] - values[1] - (values[2] - values[1]) / (knots[2] - knots[1]) * (knots[0] - knots[1]))
 
 
 def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:

@@ -19,6 +19,7 @@ TRUST = 3  # one step moves a starting state by about this many times its reach 
 _RESOLVED = 0.5  # of the runs' scatter: a spread that makes up less is taken for chance
 _PLAIN_SPREAD = 0.4  # tolerances
 _OWN_STEPS = 2
+_BEYOND_ACCURACY = 1.2
 _LEAST_LEFT = 0.2  # of a lag, after one step
 
 
@@ -48,6 +49,7 @@ class Fitter:
         self.runs = runs
         self.values: dict[str, float] = {}
         self.spreads: dict[str, float] = {}
+        self._held = set[str]()  # meters' errors that went beyond their accuracy: they stood in for the model's
         self._common: list[Piece] = []  # before their slight spreads are fitted
 
     @property
@@ -57,7 +59,7 @@ class Fitter:
     def spread(self, axes: Axes) -> Floats:
         """A lag or a curve is the same in all runs, and a meter's error as free as its accuracy allows."""
         spread = np.array([self.spreads.get(name, 0.0) for name in axes.names], float)
-        return np.where(axes.of_meter, 1.0, np.where(axes.learnt, 0.0, spread))
+        return np.where(axes.of_meter, ~np.isin(axes.names, list(self._held)), np.where(axes.learnt, 0.0, spread))
 
     def improve(self, steps: int, *, rough: bool = False, enough: float = 0.5) -> float:
         """Returns by how much the cost fell.
@@ -81,6 +83,10 @@ class Fitter:
             if (self.spread(axes) > plain)[plain == 0].any():
                 points = _descend(axes, points, mean, self.spread(axes), _OWN_STEPS, enough, held=True)[0]
         self.runs.pieces = [_kept(piece, point) for piece, point in zip(pieces, points, strict=True)]
+        beyond = np.any([abs(axes.point(piece.values)) > _BEYOND_ACCURACY for piece in self.runs.pieces], axis=0)
+        for name in np.array(axes.names)[beyond & axes.of_meter].tolist():
+            self._held.add(name)
+            self.set(name, 0.0)
         return fallen
 
     def plain_spread(self, axes: Axes) -> Floats:

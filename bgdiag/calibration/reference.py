@@ -36,6 +36,7 @@ _OPENING = 0.1  # of the log: a change needs so much before it, to be held again
 _CORRELATION = 0.05  # from row to row, beyond chance: what a right model may leave
 _FROM_THE_START = 2  # more faults than this, all there from the start, are wrong values
 _QUARTER = 0.25
+_FOREIGN = 0.25  # of the readings' variance
 _FIRST_READINGS = 3
 _GLITCHES = 0.02  # of a sensor's readings
 _BRIEF = 1500  # the budget of work for an opening
@@ -165,11 +166,23 @@ def as_rough(exact: Examination) -> Examination | None:
         for piece, fit in zip(submodels.pieces, fits, strict=True)
     ]
     rough.healthy = [optimise(likelihood, replace(start, changes=())) for likelihood, start in starts]
-    if not submodels.local and starts[0][1].changes:
+    if any(map(_is_foreign, fits)):
+        rough.explanations = []
+    elif not submodels.local and starts[0][1].changes:
         rough.guess = starts[0][1]
     elif record is whole and not any(fit.hypothesis.changes for fit in fits):
         rough.explanations = []  # none came up to even the usual threshold
     return rough if all(math.isfinite(fit.cost) for fit in rough.healthy) else None
+
+
+def _is_foreign(fit: Fit) -> bool:
+    """Whether only the filter keeps the model near the readings. It is then no model of this rig, and names no part."""
+    likelihood, signals = fit.likelihood, fit.likelihood.signals
+    (run,) = likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
+    if likelihood.diffuse or likelihood.record.breaks or not np.isfinite(run).all():
+        return False
+    left = np.nanvar(signals.readings - run, axis=0) - signals.noise**2
+    return bool(np.median(left / np.maximum(np.nanvar(signals.readings, axis=0), signals.noise**2)) > _FOREIGN)
 
 
 def _with_learnt(network: Network, fits: Iterable[Fit]) -> Network:
