@@ -75,7 +75,7 @@ def fit_delays(fitter: Fitter) -> bool:
     free = (m.name for m in runs.stated.meters if m.name in logged and not (m.delay and not m.delay.tolerance))
     names = list(dict.fromkeys(free))
     _climb(fitter, [(name, steps) for name in names for steps in (1.0, -1.0)])
-    fine = [name for name in names if name in runs.delays or (_is_held(fitter, name) and name not in runs.lags)]
+    fine = [name for name in names if name in runs.delays or _is_held(fitter, name)]
     _climb(fitter, [(name, steps) for name in fine for steps in (0.5, -0.5)])
     sensors = [name for name in names if name in runs.stated.sensors]
     for name in (name for name in sensors if name in runs.delays and runs.stated.inputs):
