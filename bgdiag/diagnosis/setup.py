@@ -375,9 +375,8 @@ class _Stretch:
             lag = self._trial(*others, Mend("lag", delay.columns, seconds=delay.seconds))
             name = f"{meter.name}.lag"
             for fit in (fit for fit in lag.fits if name in fit.likelihood.index):
-                if (seconds := float(fit.hypothesis.parameters[fit.likelihood.index[name]])) > 0 and lag.beats(
-                    best, _HINT
-                ):
+                seconds = float(fit.hypothesis.parameters[fit.likelihood.index[name]])
+                if seconds > 0 and lag.beats(best, 2 * _HINT):  # its starting state is free, and no input is unknown
                     yield self._trial(*others, Mend("lag", delay.columns, seconds=seconds))
 
     def _is_pinned(self, trial: _Trial) -> bool:
