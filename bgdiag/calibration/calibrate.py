@@ -166,7 +166,8 @@ def _noise_model(runs: Runs) -> NoiseModel:
         ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))
     states = (name for name in runs.network.integrators if runs.cyclic and all(name in p.state for p in runs.pieces))
     start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
-    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges, start=start)
+    length = float(np.mean([np.ptp(record.time) for record in runs.records]))
+    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges, start=start, length=length)
 
 
 def _delay(stated: Parameter, value: float, step: float) -> Estimate:

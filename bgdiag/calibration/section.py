@@ -75,6 +75,7 @@ class Section:
                 for name, factors in noise_model.thresholds.items()
             },
             "scatter": {name: rounded_up(factor) for name, factor in noise_model.scatter.items()},
+            "length": noise_model.length and f"{rounded_up(noise_model.length)} s",
             "margin": rounded_up(noise_model.margin),
         }
 

@@ -25,7 +25,8 @@ def detectability(
     """`record` is the run of a healthy rig, without noise."""
     progress = progress or (lambda stage, share: None)
     network = submodels.network
-    limits = _Limits(submodels, record, FaultModel(network, false_alarm_rate), progress)
+    fault_model = FaultModel(network, false_alarm_rate, duration=float(record.time[-1] - record.time[0]))
+    limits = _Limits(submodels, record, fault_model, progress)
     modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
     changes = []
     for i, (part, mode) in enumerate(modes):

@@ -33,10 +33,18 @@ class FaultModel:
     of 1, so by Markov's inequality that happens no more often than the rate, however long the log.
 
     Only the given `courses` are possible, and no fault that is half there before the row `earliest`.
+
+    A log's `duration` matters beyond that of the calibrated runs. An error too slow and slight to show in those adds up
+    in a longer log as a fault does, so the thresholds rise with it, and the smallest visible fault stays as it was.
     """
 
     def __init__(
-        self, network: Network, false_alarm_rate: float, courses: Collection[Course] = COURSE_PRIORS, earliest: int = 0
+        self,
+        network: Network,
+        false_alarm_rate: float,
+        courses: Collection[Course] = COURSE_PRIORS,
+        earliest: int = 0,
+        duration: float = 0.0,
     ) -> None:
         self.rate, self.courses, self.earliest = false_alarm_rate, courses, earliest
         total = sum(part.prior for part in network.parts.values()) or 1.0
@@ -54,6 +62,7 @@ class FaultModel:
             tried = [(1.0, 1.0), *(self._factors.get(f"{part.name}.{mode.name}", (1.0, 1.0)) for mode in part.modes)]
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
+        self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
         self._calibrated = network.calibrated
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
@@ -126,7 +135,8 @@ class FaultModel:
         return min(_overdispersion(candidate), most)
 
     def _factor(self, change: Change) -> float:
-        return self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))[change.shape.course != "constant"]
+        factors = self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))
+        return factors[change.shape.course != "constant"] * (1.0 if change.mode.switch else self._longer)
 
     def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
         """A raised threshold says whether there is a fault, and must not decide which."""

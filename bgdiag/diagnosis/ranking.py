@@ -71,7 +71,7 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     guesses = np.array(
         [fit.hypothesis.changes[at].mode.parameter.endswith((":gain", ":input_gain")) for fit, at in fits]
     )
-    for j in np.argsort(scores + guesses * _AS_WELL / 2, kind="stable"):
+    for j in np.argsort(scores + guesses * _AS_WELL, kind="stable"):
         new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
         old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
         as_well = scores[j] < fault_model.score(old.fit, best.overdispersion) + _AS_WELL * temperature

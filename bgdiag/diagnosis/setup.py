@@ -138,10 +138,12 @@ class _Stretch:
     def mends(self) -> tuple[Mend, ...]:
         """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
         found = self._selected() if self._pieces else ()
-        if found or not self._far_off or self._network.calibrated or self._has_plain_fault(self._trial()):
+        if not self._pieces or self._network.calibrated or not any(map(_is_far_off, self._trial(*found).fits)):
+            return found
+        if self._has_plain_fault(self._trial(*found)):
             return found
         self._guessed, self._trials, self._glances = True, {}, {}
-        return self._selected()
+        return self._selected() or found
 
     def _selected(self) -> tuple[Mend, ...]:
         found = self._trial()
@@ -179,7 +181,8 @@ class _Stretch:
             if not math.isfinite(fit.cost):
                 return False
             if _mismatch(fit) >= _CLEAN:
-                likeliest = islice(Scan(Quadratic(fit), fit.likelihood.modes).ranked(fit.cost), _SHORTLIST)
+                ranked = Scan(Quadratic(fit), fit.likelihood.modes).ranked(fit.cost)
+                likeliest = islice((p for p in ranked if p.change.shape.course != "intermittent"), _SHORTLIST)
                 hopeful = (p for p in likeliest if fit.cost - p.cost > max(fit.excess) / 2)
                 rivals = (optimise(fit.likelihood, proposal.hypothesis) for proposal in hopeful)
                 if not any(_mismatch(rival) < _CLEAN and not _may_be_a_slip(rival) for rival in rivals):
@@ -436,8 +439,9 @@ def _unexplained(fit: Fit) -> Floats:
     """By sensor, the share of its variance that is left beyond the noise. A vague prediction explains nothing."""
     signals, sums = fit.likelihood.signals, fit.sums.misfit.sum(0)
     variance = np.maximum(np.nanvar(signals.readings, axis=0) / signals.noise**2, 1)
-    vagueness = np.exp(sums[:, LOG_VARIANCE] / sums[:, COUNT])
-    return np.asarray((np.maximum(sums[:, SQUARES] / sums[:, COUNT], 1) * vagueness - CLEAN) / variance)
+    count = np.maximum(sums[:, COUNT], 1)  # a sensor may be saturated throughout
+    vagueness = np.exp(sums[:, LOG_VARIANCE] / count)
+    return np.asarray((np.maximum(sums[:, SQUARES] / count, 1) * vagueness - CLEAN) / variance)
 
 
 def _moves(fits: Iterable[Fit]) -> bool:

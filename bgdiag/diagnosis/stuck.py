@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_penalty, size_penalty
@@ -77,7 +78,8 @@ def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
     if still < _FEWEST_ROWS or at_most < least:
         return
     gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
-    last = int(gains.argmax()) if still < len(rows) else still - 1
+    throughout = still == len(rows) and gains[-1] > gains.max() - edge_penalty(likelihood.rows)
+    last = still - 1 if throughout else int(gains.argmax())
     if last + 1 >= _FEWEST_ROWS and gains[last] > least:
         shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))
         change = _stuck(likelihood, part, mode, shape, float(backwards[: last + 1].mean()), gains[last])
@@ -147,7 +149,7 @@ def _stuck(likelihood: Likelihood, part: str, mode: Mode, shape: Shape, level: f
     levels = (len(shape.edges) + 1) // 2
     penalty = levels * size_penalty(math.sqrt(max(gain, 0) / levels)) - 2 * math.log(COURSE_PRIORS[shape.course])
     penalty += len(shape.jumps) * edge_penalty(likelihood.rows)
-    penalty = max(penalty + _frozenness(likelihood, part, shape), 0.0)
+    penalty = max(penalty + _frozenness(likelihood, part, shape), -MARGIN)
     return Change(part, mode, shape, level - likelihood.network.sensors[part].unit.offset, penalty)
 
 

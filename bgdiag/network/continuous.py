@@ -238,6 +238,7 @@ class NoiseModel:
     # Factors on the evidence that an alarm needs. By `part.mode`: for a fault from the start, and for one that sets in.
     thresholds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     scatter: Mapping[str, float] = field(default_factory=dict)  # by sensor: the factor on its errors that is no misfit
+    length: float = 0.0  # of a healthy run, in seconds: the thresholds hold for logs up to so long. 0 is any
 
     def of(self, kind: str) -> dict[str, Disturbance]:
         """By target."""
