@@ -194,11 +194,16 @@ def earlier(rigs, count, seed):
             with tempfile.TemporaryDirectory() as folder:
                 trends = (named(rig.trend([log], state=Path(folder) / "state")) for log in logs)
                 by_trend = next((day for day, found in enumerate(trends) if any(name in n for n in found)), DAYS)
-            days.append((by_trend, next((d for d, log in enumerate(logs) if rig.diagnose(log).faults), DAYS)))
-    trend, diagnose = np.array(days).T
+            listed = [
+                {f"{s.component}.{s.parameter}" for f in rig.diagnose(log).faults for s in f.suspects} for log in logs
+            ]
+            by_diagnose = next((day for day, names in enumerate(listed) if name in names), DAYS)
+            days.append((by_trend, by_diagnose, any(listed[:by_diagnose])))
+    trend, diagnose, misled = np.array(days).T
     lead = diagnose - trend
     print(f"{len(days)} daily jobs: not seen by trend {sum(trend == DAYS)}, by diagnose {sum(diagnose == DAYS)}")
     print(f"  days earlier than diagnose, quartiles: {np.percentile(lead, [25, 50, 75])}; later in {sum(lead < 0)}")
+    print(f"  before that, diagnose blamed other parts in {sum(misled)}")
     return np.median(lead) > 0
 
 

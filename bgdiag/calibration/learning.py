@@ -14,6 +14,7 @@ from bgdiag.calibration.rough import held
 from bgdiag.calibration.runs import Errors, Piece, Term
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.fault_model import FaultModel, is_physical
+from bgdiag.diagnosis.stuck import standing_still
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit, deviations
 from bgdiag.estimation.gauss_newton import optimise
@@ -37,6 +38,7 @@ def started(likelihood: Likelihood) -> Fit:
     for i, at in enumerate(likelihood.assumed_at):
         nominal[at] -= 0.8 * likelihood.tolerances[i] * (at in lags)  # most meters are quick
     guessed, guess = first_guess(replace(likelihood, nominal=nominal))
+    guess = replace(guess, changes=tuple(standing_still(guessed)[:1]))  # or the model would bend to its readings
     precision = replace(guessed.precision, share=_COARSE * guessed.precision.share)
     return optimise(replace(guessed, nominal=likelihood.nominal, precision=precision, settled=2.0), guess)
 

@@ -21,12 +21,13 @@ from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, SQUARES
-from bgdiag.network.continuous import Network, NoiseModel
+from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 
 RATE = 1e-3
 _PRIOR_RUNS = 4  # degrees of freedom, on top of the runs': all signatures are scattered much alike
 _ABOVE_MEAN, _ABOVE_WORST = 3.5, 2.0  # where the model is exact, these put the threshold where it is anyway
-_HEADROOM = 1.3
+_HEADROOM, _NEGLIGIBLE = 1.3, 1.05
+_FEWEST_SAMPLES = 15
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class HeldOut:
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
+    slow: Mapping[str, float]  # by signature: the share of its doubt that is due to Gauss-Markov noise
 
 
 def held_out(fitter: Fitter, evidence: Sequence[Evidence], network: Network, progress: Progress) -> list[HeldOut]:
@@ -80,17 +82,45 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
             changing[name].append(each.changing.get(name, 0.0))
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
-    thresholds = {}
+    thresholds, duration = {}, noise_model.length * len({each.run for each in found})
+    samples = duration / 2 / max((d.time for d in noise_model.disturbances if _is_slow(d)), default=duration)
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
         variance = gains.mean() + (blocks - 1) * max(gains.mean() - 1, 0)
         needed = max(stdtrit(len(gains) + _PRIOR_RUNS, RATE / 2) ** 2 * variance, _ABOVE_WORST * gains.max())
         factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changes), _ABOVE_WORST * max(changes))
-        if max(factors) > 1:
-            thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
+        least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
+        if max(*factors, least) > _NEGLIGIBLE:
+            thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
     wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if _HEADROOM * max(factors) > 1}
     return replace(noise_model, thresholds=thresholds, scatter=wider)
+
+
+def _student(threshold: float, samples: float, share: float) -> float:
+    """The factor on a chi-square's threshold, if a share of its variance is known from only so many samples.
+
+    The statistic then follows Student's distribution, with Satterthwaite's (1946) degrees of freedom.
+    """
+    freedom = max(samples / max(share, 1e-3) ** 2, _FEWEST_SAMPLES)
+    return freedom * math.expm1(threshold / freedom) / threshold
+
+
+def _is_slow(disturbance: Disturbance) -> bool:
+    return disturbance.kind in ("sensor", "gain")
+
+
+def _slow_shares(fit: Fit) -> dict[str, float]:
+    """From what is known of a step in mid-run, with the slow noise and without it."""
+    likelihood, model = fit.likelihood, fit.likelihood.noise_model
+    if not (likelihood.modes and any(map(_is_slow, model.disturbances))):
+        return {}
+    faint = tuple(replace(d, size=1e-3 * d.size) if _is_slow(d) else d for d in model.disturbances)
+    white = Fit.of(likelihood.with_noise(replace(model, disturbances=faint), likelihood.record), fit.hypothesis)
+    scans, half = [Scan(Quadratic(each), likelihood.modes) for each in (fit, white)], len(fit.sums.edges) // 2
+    known, at_best = (np.array([products[half:, half:].sum() for products in scan.hessians]) for scan in scans)
+    shares = np.nan_to_num(1 - known / np.where(at_best > 0, at_best, np.nan)).clip(0, 1)
+    return {f"{part}.{mode.name}": float(share) for (part, mode), share in zip(scans[0].modes, shares, strict=True)}
 
 
 def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
@@ -107,9 +137,8 @@ def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
             changing[name] = max(changing.get(name, 0.0), gain / limit)
     totals = fit.by_window.sum(0)
     residual = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))
-    return HeldOut(
-        run, fit, constant, changing, dict(zip(likelihood.sensors, residual.tolist(), strict=True)), _scatter(fit)
-    )
+    residuals = dict(zip(likelihood.sensors, residual.tolist(), strict=True))
+    return HeldOut(run, fit, constant, changing, residuals, _scatter(fit), _slow_shares(fit))
 
 
 def _scatter(fit: Fit) -> dict[str, float]:

@@ -63,7 +63,7 @@ class FaultModel:
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
-        self._calibrated = network.calibrated
+        self._calibrated, self._cyclic = network.calibrated, bool(network.noise_model.start)
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
@@ -74,7 +74,7 @@ class FaultModel:
         """-2 log of their prior odds."""
         return sum(
             self._log_priors[change.part] + change.penalty + self._size_prior(change)
-            if change.shape.course in self.courses and _middle(change.shape) >= 2 * self.earliest
+            if self._is_possible(change.shape)
             else math.inf
             for change in changes
         )
@@ -125,6 +125,12 @@ class FaultModel:
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
         return max(MARGIN * math.sqrt(self.temperature(fit, healthy)), 2 * self._inexact(fit, healthy))
+
+    def _is_possible(self, shape: Shape) -> bool:
+        """In a machine's cycle, what comes and goes within a few rows is a transient that some lasting fault alters."""
+        episodes = zip(shape.edges[::2], shape.edges[1::2], strict=False) if shape.course == "intermittent" else ()
+        brief = self._cyclic and any(end - start <= _ECHO_TICKS for start, end in episodes)
+        return shape.course in self.courses and _middle(shape) >= 2 * self.earliest and not brief
 
     def _inexact(self, fit: Fit, healthy: Fit) -> float:
         return self._calibrated * _REMAINDER * max(healthy.cost - fit.cost, 0.0) / fit.overdispersion

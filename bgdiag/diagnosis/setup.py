@@ -271,7 +271,7 @@ class _Stretch:
             return (self._trial(*found.mends, mend) for mend in mends if (mend.kind, mend.columns) not in tried)
 
         yield _best(trials(self._flaws()))
-        if found.is_clean or self._has_plain_fault(found):
+        if found.is_clean or (not self._guessed and self._has_plain_fault(found)):
             return
         inputs, sensors = self._columns(found)
         singles = [(name,) for name in (*sensors, *inputs)]

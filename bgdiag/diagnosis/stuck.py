@@ -21,6 +21,7 @@ _FEWEST_ROWS = 4
 _WORTH = 0.01  # of the misfit: a sensor that would explain less waits until the rest is explained
 _KEEPS_NOISE = 0.05  # the share of stuck sensors that are taken to do so
 _LONG = 0.1  # of a log
+_MOVING = 100  # times the noise's variance
 _JUMP = 4  # noise widths
 _STILL = 3  # readings stand still while their variance is below this many times that of the noise
 
@@ -40,11 +41,27 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
 
 
 def standstill(values: Floats, noise: float) -> int | None:
-    """The row from which an input's logged values stand still to the end, after they have moved."""
+    """The row from which logged values stand still to the end, after they have moved."""
     offsets, counts = values[::-1] - values[-1], np.arange(1, len(values) + 1)
     scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
     still = int((scatter - _STILL * counts * max(noise, 1e-6 * np.ptp(values)) ** 2).argmin()) + 1
     return len(values) - still if _FEWEST_ROWS <= still < len(values) else None
+
+
+def standing_still(likelihood: Likelihood) -> list[Change]:
+    """Sensors that stop moving for a long last stretch, while another goes on. It takes no model to suspect them."""
+    found, modes = [], {part: mode for part, mode in likelihood.modes if mode.kind == "stuck"}
+    for name, column, noise in zip(
+        likelihood.sensors, likelihood.signals.readings.T, likelihood.signals.noise, strict=True
+    ):
+        rows = np.flatnonzero(np.isfinite(column))
+        first = standstill(column[rows], noise) if name in modes else None
+        if first and _LONG < first / len(rows) < 1 - _LONG:
+            later = np.nanvar(likelihood.signals.readings[rows[first] :], axis=0) / likelihood.signals.noise**2
+            if (gain := column[rows[:first]].var() / noise**2) > _MOVING and (later > _MOVING).any():
+                shape, level = Shape("abrupt", (2.0 * rows[first],)), float(column[rows[first:]].mean())
+                found.append(_stuck(likelihood, name, modes[name], shape, level, gain))
+    return found
 
 
 def _input_to_the_end(fit: Fit, part: str, mode: Mode, replaced: int | None) -> Iterator[Proposal]:
@@ -67,6 +84,12 @@ def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
     offsets, counts = (backwards - backwards[0]) / likelihood.signals.noise[i], np.arange(1, len(rows) + 1)
     scatter = np.cumsum(offsets**2) - np.cumsum(offsets) ** 2 / counts
     still = int((scatter - _STILL * counts).argmin()) + 1
+    same = int((offsets != 0).argmax())  # where the truth holds still too, only digits that repeat can tell
+    if (
+        _FEWEST_ROWS <= same < still
+        and _frozenness(likelihood, part, Shape("abrupt", (2.0 * rows[same - 1],))) < -MARGIN
+    ):
+        still = same
     at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
     if _LONG * len(rows) < still < len(rows) and fit.overdispersion > CLEAN:
         # A filter that keeps to the stuck readings leaves the misfit on the other sensors, so the whole fit must tell.
@@ -78,8 +101,7 @@ def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
     if still < _FEWEST_ROWS or at_most < least:
         return
     gains = np.cumsum(np.nan_to_num(fit.by_row.innovations[rows[:still], i]) ** 2) - scatter[:still]
-    throughout = still == len(rows) and gains[-1] > gains.max() - edge_penalty(likelihood.rows)
-    last = still - 1 if throughout else int(gains.argmax())
+    last = int(gains.argmax()) if still < len(rows) else still - 1
     if last + 1 >= _FEWEST_ROWS and gains[last] > least:
         shape = Shape() if last + 1 == len(rows) else Shape("abrupt", (2.0 * rows[last],))
         change = _stuck(likelihood, part, mode, shape, float(backwards[: last + 1].mean()), gains[last])
