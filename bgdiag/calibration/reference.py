@@ -19,6 +19,7 @@ from bgdiag.diagnosis.traces import traces
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
+from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.quadratic import Quadratic
@@ -166,13 +167,18 @@ def as_rough(exact: Examination) -> Examination | None:
         for piece, fit in zip(submodels.pieces, fits, strict=True)
     ]
     rough.healthy = [optimise(likelihood, replace(start, changes=())) for likelihood, start in starts]
-    if any(map(_is_foreign, fits)):
-        rough.explanations = []
+    changes = [change for fit in fits for change in fit.hypothesis.changes]
+    if any(map(_is_foreign, fits)) or (record is whole and all(_is_warming(c, stated.stated) for c in changes)):
+        rough.explanations = []  # also if none came up to even the usual threshold
     elif not submodels.local and starts[0][1].changes:
         rough.guess = starts[0][1]
-    elif record is whole and not any(fit.hypothesis.changes for fit in fits):
-        rough.explanations = []  # none came up to even the usual threshold
     return rough if all(math.isfinite(fit.cost) for fit in rough.healthy) else None
+
+
+def _is_warming(change: Change, stated: Network) -> bool:
+    """Without a healthy run to show how a rig warms up, a slow change within the stated tolerance is no fault."""
+    parameter = stated.parameters.get(change.mode.parameter)
+    return change.shape.course == "gradual" and parameter is not None and abs(change.size) < 2 * parameter.tolerance
 
 
 def _is_foreign(fit: Fit) -> bool:
