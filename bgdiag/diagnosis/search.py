@@ -192,6 +192,10 @@ class Search:
         for proposal in proposals:
             new, leader = proposal.change, leaders.setdefault(proposal.change.mode, proposal)
             credible = new.part in self.suspects and (is_large(fit, change) or not is_large(fit, new, LARGE**2))
+            if fit.overdispersion < CLEAN:  # a rival must then be near exact, and episodes only flatter a scan
+                credible &= bool(margin) and (
+                    new.shape.course != "intermittent" or new.shape.course == change.shape.course
+                )
             allowed = fault_model.cost_to_match(fit, proposal.hypothesis, margin) + doubt * credible
             akin = new.mode == change.mode or new.shape.course == change.shape.course
             if proposal.cost < allowed and (proposal is leader or akin):
