@@ -53,7 +53,11 @@ class FirstDiagnoser(Diagnoser):
     def examined(self, examination: Examination) -> Examination:
         if exact := as_exact(examination):
             return exact
-        return forgiven(as_rough(examination) or examination)
+        rough = forgiven(as_rough(examination) or examination)
+        changes = (change for explanation in rough.explanations for change in explanation.best.hypothesis.changes)
+        if rough.discrepancy and all(_is_warming(change, examination.submodels.stated) for change in changes):
+            rough.explanations = []
+        return rough
 
 
 def as_exact(examination: Examination) -> Examination | None:

@@ -278,3 +278,10 @@ def test_noise_that_is_stated_as_a_share_stays_so():
     rig = Rig.from_text(RESISTOR.replace("noise: 2 mA", "noise: 0.5 % + 2 mA"))
     sensor = rig.calibrate([lamp_log(seed, bend=0, noise=lambda u: 0.02) for seed in range(3)]).rig.network.sensors["i"]
     assert (sensor.noise_share, sensor.noise) == (pytest.approx(0.005), pytest.approx(0.02, rel=0.15))
+
+
+def test_a_log_that_is_longer_than_the_calibrated_runs_shows_no_smaller_fault():
+    log = lamp_log(9, bend=0, factor=np.where(np.arange(ROWS) < ROWS / 2, 1, 1.005))
+    rigs = (Rig.from_text(f"{RESISTOR}calibration: {{length: {length} s}}") for length in (ROWS, ROWS / 20))
+    assert [rig.diagnose(log).verdict for rig in rigs] == ["fault", "healthy"]
+    assert Rig.from_text(RESISTOR).calibrate(lamp_log(1, bend=0)).rig.network.noise_model.length == ROWS

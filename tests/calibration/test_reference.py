@@ -64,3 +64,15 @@ def test_a_monitor_learns_from_its_first_window_and_goes_on_after_a_restart(tmp_
     (fault,) = second.faults.values()
     assert fault.suspects[0].component == "r1"
     assert fault.onset == pytest.approx(750 * ladder.STEP, abs=1)
+
+
+def test_a_sensor_that_sticks_and_keeps_its_noise_is_named():
+    log = rough_log()
+    log.loc[300:, "u2"] = log.u2[300] + np.random.default_rng(3).normal(0, ladder.NOISE, ROWS - 300)
+    (fault,) = ladder.rig().diagnose(log).faults
+    assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("u2", "stuck")
+
+
+def test_a_slow_change_is_a_fault_only_beyond_its_tolerance():
+    verdicts = [ladder.rig().diagnose(rough_log(r1=np.linspace(1, most, ROWS))).verdict for most in (1.02, 1.4)]
+    assert verdicts == ["misfit", "fault"]

@@ -141,3 +141,9 @@ def test_an_onset_in_a_gap_is_a_span():
 def test_a_gauge_that_drops_to_the_end_of_its_range_is_stuck():
     (fault,) = RIG.diagnose(changed(logged(), foot=lambda v: v * (ROWS < 350))).faults
     assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("foot", "stuck")
+
+
+def test_a_sensor_that_is_saturated_throughout_lets_no_slip_pass_unchecked():
+    record = changed(logged(), foot=lambda v: 0 * v + 1e4, high=lambda v: v + 0.2 * np.sin(ROWS / 9))
+    rig = bgdiag.Rig.from_text(MODEL.replace("[0 mbar, 100 mbar]", "[0 mbar, 1 mbar]"))
+    assert not [slip for slip in mended(rig.network, record).slips if slip.kind != "hum"]
