@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 from scipy.special import stdtrit
@@ -83,7 +84,7 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
     thresholds, duration = {}, noise_model.length * len({each.run for each in found})
-    samples = duration / 2 / max((d.time for d in noise_model.disturbances if _is_slow(d)), default=duration)
+    samples = duration / 2 / median([d.time for d in noise_model.disturbances if _is_slow(d)] or [duration])
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]

@@ -285,3 +285,10 @@ def test_a_log_that_is_longer_than_the_calibrated_runs_shows_no_smaller_fault():
     rigs = (Rig.from_text(f"{RESISTOR}calibration: {{length: {length} s}}") for length in (ROWS, ROWS / 20))
     assert [rig.diagnose(log).verdict for rig in rigs] == ["fault", "healthy"]
     assert Rig.from_text(RESISTOR).calibrate(lamp_log(1, bend=0)).rig.network.noise_model.length == ROWS
+
+
+def test_a_value_that_differs_between_runs_may_wander_within_one():
+    runs = [lamp_log(seed, bend=0, factor=1 + 0.01 * off) for seed, off in enumerate((-1.2, -0.4, 0.4, 1.2))]
+    rig = Rig.from_text(RESISTOR).calibrate(runs).rig
+    verdicts = [rig.diagnose(lamp_log(9, bend=0, factor=np.linspace(1, most, ROWS))).verdict for most in (1.015, 1.2)]
+    assert verdicts == ["healthy", "fault"]
