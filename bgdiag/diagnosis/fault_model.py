@@ -150,7 +150,13 @@ class FaultModel:
         return measure(one.changes) - measure(other.changes)
 
     def _remainder(self, fit: Fit, healthy: Fit) -> float:
-        """On an exact model that then fits, a fault leaves nothing over, except just at its jumps."""
+        """On an exact model that then fits, a fault leaves nothing over, except just at its jumps.
+
+        On any other, two parts that fail in the same instant are more likely one, whose effect the model misjudges.
+        """
+        onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.course == "abrupt")
+        if not self._exact and (np.diff(onsets) <= _ECHO_TICKS).any():
+            return RIVAL * (healthy.cost - fit.cost)
         echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
         return _REMAINDER * (healthy.cost - fit.cost) * (echoes or not self._exact or fit.overdispersion > CLEAN)
 
