@@ -10,8 +10,8 @@ import numpy as np
 
 from bgdiag.calibration.comparison import compared
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
-from bgdiag.calibration.runs import Progress, Runs
-from bgdiag.calibration.schedule import learn
+from bgdiag.calibration.runs import Errors, Progress, Runs
+from bgdiag.calibration.schedule import learn, wandering
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
@@ -89,7 +89,7 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibr
         if delay.tolerance
     }
     delays = {name: delay for name, delay in runs.delays.items() if name not in stated}
-    noise, noise_model = _noise(runs), _noise_model(runs)
+    noise, noise_model = _noise(runs), _noise_model(runs, {**wandering(fitter), **runs.errors})
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
     judged = held_out(fitter, evidence, first.network, progress)
     section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, runs.blocks))
@@ -142,7 +142,7 @@ def _noise(runs: Runs) -> dict[str, Noise]:
     return found
 
 
-def _noise_model(runs: Runs) -> NoiseModel:
+def _noise_model(runs: Runs, errors: Errors) -> NoiseModel:
     outliers = {}
     for name in runs.first_noise:
         counts = [
@@ -167,7 +167,7 @@ def _noise_model(runs: Runs) -> NoiseModel:
     states = (name for name in runs.network.integrators if runs.cyclic and all(name in p.state for p in runs.pieces))
     start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
     length = float(np.mean([np.ptp(record.time) for record in runs.records]))
-    return replace(runs.noise_model(runs.errors), outliers=outliers, ranges=ranges, start=start, length=length)
+    return replace(runs.noise_model(errors), outliers=outliers, ranges=ranges, start=start, length=length)
 
 
 def _delay(stated: Parameter, value: float, step: float) -> Estimate:

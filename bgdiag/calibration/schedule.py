@@ -11,7 +11,7 @@ from bgdiag.calibration.discrepancy import bending, revise
 from bgdiag.calibration.noise import NoiseFitter
 from bgdiag.calibration.parameters import Fitter
 from bgdiag.calibration.profiles import fit_profiles
-from bgdiag.calibration.runs import Progress, Runs, Term
+from bgdiag.calibration.runs import Errors, Progress, Runs, Term
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.outliers import wild_rows
@@ -20,7 +20,8 @@ from bgdiag.network.disturbances import name_of
 _FIRST_PROCESS_NOISE = 1e-3  # of a state's reach, in each row: the filter then follows the readings despite poor values
 _FIRST_TIMING = 0.05  # of a step
 _FIRST_TIME = 5  # steps, of a Gauss-Markov noise
-_LEAST_WANDER, _FIRST_WANDER, _MOST_WANDER = 0.003, 0.01, 0.3  # of a law's output
+_LEAST_WANDER, _FIRST_WANDER, _MOST_WANDER = 0.003, 0.01, 0.3
+_WANDER_TIME = 0.25  # of a run  # of a law's output
 _LONGEST_TIME = 0.1  # of a run: a slower error could not be told from a fault
 _FINEST_NOISE = 1e-6  # of the largest reading
 _MOST_OUTLIERS = 0.03
@@ -32,6 +33,19 @@ _ROUNDS = 3
 def learn(runs: Runs, narrow: bool, progress: Progress) -> Fitter:
     """Unless asked to `narrow`, no noise is taken to be less than the model states."""
     return _Schedule(runs, narrow, progress).run()
+
+
+def wandering(fitter: Fitter) -> Errors:
+    """A value that differs from run to run moves within a run too, as a winding warms. Few runs may not show that."""
+    runs, axes, errors = fitter.runs, fitter.axes, dict[Term, float]()
+    shares = dict(zip(axes.names, (fitter.spread(axes) * abs(axes.relative) * axes.scales).tolist(), strict=True))
+    time = _WANDER_TIME * float(np.median([np.ptp(record.time) for record in runs.records]))
+    for output in bending(runs.stated) if runs.small else ():
+        law = runs.stated.components[output]
+        own = [shares[name] for name in law.reads if name in shares]
+        if len(own) == 1 and own[0] > _LEAST_WANDER and law.owner not in runs.stores:
+            errors |= {Term("gain", output): own[0], Term("gain", output, "time"): time}
+    return errors
 
 
 class _Schedule:
@@ -104,8 +118,6 @@ class _Schedule:
         self._settle("settling", 5)
         if noise.prune():
             self._settle("settling", 1)
-        if runs.small:
-            self._let_wander()
         fitter.improve(4, enough=0.002)
         if runs.cycles:
             revise(fitter, cycle_only=True)
@@ -175,18 +187,6 @@ class _Schedule:
                 }
                 self._noise.bounds[Term("gain", output)] = 0.0, _MOST_WANDER
                 self._noise.bounds[Term("gain", output, "time")] = 2 * runs.step, longest
-
-    def _let_wander(self) -> None:
-        """A value that differs from run to run moves within a run too, as a winding warms. Few runs may not show it."""
-        runs, axes = self._runs, self._fitter.axes
-        shares = dict(
-            zip(axes.names, (self._fitter.spread(axes) * abs(axes.relative) * axes.scales).tolist(), strict=True)
-        )
-        for output in bending(runs.stated):
-            law = runs.stated.components[output]
-            own = [shares[name] for name in law.reads if name in shares]
-            if len(own) == 1 and own[0] > _LEAST_WANDER and law.owner not in runs.stores:
-                runs.errors = {Term("gain", output): own[0], Term("gain", output, "time"): self._length} | runs.errors
 
     def _skip_outliers(self) -> None:
         """They are chosen anew each time: what was wild under the errors known so far may not be so now.
