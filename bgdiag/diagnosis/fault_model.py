@@ -74,7 +74,7 @@ class FaultModel:
         """-2 log of their prior odds."""
         return sum(
             self._log_priors[change.part] + change.penalty + self._size_prior(change)
-            if self._is_possible(change.shape)
+            if self._is_possible(change)
             else math.inf
             for change in changes
         )
@@ -126,10 +126,14 @@ class FaultModel:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
         return max(MARGIN * math.sqrt(self.temperature(fit, healthy)), 2 * self._inexact(fit, healthy))
 
-    def _is_possible(self, shape: Shape) -> bool:
-        """In a machine's cycle, what comes and goes within a few rows is a transient that some lasting fault alters."""
+    def _is_possible(self, change: Change) -> bool:
+        """In a machine's cycle, what comes and goes within a few rows is a transient that some lasting fault alters.
+
+        Nor does a real part stick, if it is only a few rows late for its command.
+        """
+        shape, late = change.shape, self._calibrated and change.mode.switch and change.mode in self._rarities
         episodes = zip(shape.edges[::2], shape.edges[1::2], strict=False) if shape.course == "intermittent" else ()
-        brief = self._cyclic and any(end - start <= _ECHO_TICKS for start, end in episodes)
+        brief = (self._cyclic or late) and any(end - start <= _ECHO_TICKS for start, end in episodes)
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest and not brief
 
     def _inexact(self, fit: Fit, healthy: Fit) -> float:
