@@ -188,8 +188,10 @@ def _is_warming(change: Change, stated: Network) -> bool:
 def _is_foreign(fit: Fit) -> bool:
     """Whether only the filter keeps the model near the readings. It is then no model of this rig, and names no part."""
     likelihood, signals = fit.likelihood, fit.likelihood.signals
+    if likelihood.diffuse or likelihood.record.breaks:
+        return False
     (run,) = likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
-    if likelihood.diffuse or likelihood.record.breaks or not np.isfinite(run).all():
+    if not np.isfinite(run).all():
         return False
     left = np.nanvar(signals.readings - run, axis=0) - signals.noise**2
     return bool(np.median(left / np.maximum(np.nanvar(signals.readings, axis=0), signals.noise**2)) > _FOREIGN)

@@ -20,8 +20,8 @@ from bgdiag.network.disturbances import name_of
 _FIRST_PROCESS_NOISE = 1e-3  # of a state's reach, in each row: the filter then follows the readings despite poor values
 _FIRST_TIMING = 0.05  # of a step
 _FIRST_TIME = 5  # steps, of a Gauss-Markov noise
-_LEAST_WANDER, _FIRST_WANDER, _MOST_WANDER = 0.003, 0.01, 0.3
-_WANDER_TIME = 0.25  # of a run  # of a law's output
+_LEAST_WANDER, _FIRST_WANDER, _MOST_WANDER = 0.003, 0.01, 0.3  # of a law's output
+_WANDER_TIME = 0.25  # of a run
 _LONGEST_TIME = 0.1  # of a run: a slower error could not be told from a fault
 _FINEST_NOISE = 1e-6  # of the largest reading
 _MOST_OUTLIERS = 0.03

@@ -96,10 +96,8 @@ class _Loop:
             best = fit if search.accepts(fit, best) else best
             courses = [change.shape.course for change in fit.hypothesis.changes]
             if reconsiders and courses == ["intermittent"] and fit.overdispersion > CLEAN:
-                reconsiders, second = (
-                    False,
-                    reconsidered(search.healthy, fit, search.suspects, self._fault_model, options),
-                )
+                reconsiders = False
+                second = reconsidered(search.healthy, fit, search.suspects, self._fault_model, options)
                 if second and second.best.overdispersion < max(_FAR_BETTER * fit.overdispersion, CLEAN):
                     return best, second
             fit = with_hints(fit) if fit.overdispersion > CLEAN else fit

@@ -146,11 +146,8 @@ def _centred(quadratic: Quadratic) -> Hypothesis:
     hessian, descent, tolerances = quadratic.hessian.copy(), quadratic.descent.copy(), fit.likelihood.tolerances
     hessian[at, at] += 2 / tolerances**2
     descent[at] -= 2 * deviations(fit.likelihood, fit.hypothesis) / tolerances
-    step, before = (
-        best_step(*terms, quadratic.lower, quadratic.upper)[0]
-        for terms in ((hessian, descent), (quadratic.hessian, quadratic.descent))
-    )
-    return quadratic.moved(step - before)
+    step = best_step(hessian, descent, quadratic.lower, quadratic.upper)[0]
+    return quadratic.moved(step - quadratic.solve()[0])
 
 
 def assembly(part: str) -> str | None:

@@ -23,7 +23,7 @@ from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.hum import hum_frequency
 from bgdiag.estimation.hypothesis import Change, Shape
-from bgdiag.estimation.initial_state import first_guess, from_readings
+from bgdiag.estimation.initial_state import TRACKING, first_guess, from_readings
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.preprocess import screen
@@ -45,7 +45,6 @@ _GUESS = 0.75  # of a value: its tolerance, where the model is so far off that t
 _SHORTLIST = 3
 _CLEAN = (1 + CLEAN) / 2
 _GLANCE = 1e-3  # the solver's tolerance in it
-_TRACKING = 3e-3  # of each state's reach, in each row: the filter then soon forgets a poor start
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
 
@@ -207,7 +206,7 @@ class _Stretch:
                 precision = replace(likelihood.precision, most_steps=bare.likelihood.precision.most_steps / 3)
                 likelihood = replace(likelihood, precision=precision, windows=likelihood.windows[[0, -1]])
                 guess = from_readings(likelihood, likelihood.nominal_hypothesis())
-                fit = Fit.of(likelihood.with_precision(_GLANCE, abs(guess.state), _TRACKING), guess)
+                fit = Fit.of(likelihood.with_precision(_GLANCE, abs(guess.state), TRACKING), guess)
                 fits.append(replace(fit, cost=Quadratic(fit).solve()[1]) if math.isfinite(fit.cost) else fit)
             self._glances[mends] = float(np.nan_to_num(self._scored(mends, fits).cost, nan=math.inf, posinf=math.inf))
         return self._glances[mends]

@@ -16,6 +16,7 @@ from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.initial_state import TRACKING
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.network.continuous import LIMIT, Mode
@@ -23,7 +24,6 @@ from bgdiag.network.fault_modes import position_of
 
 LARGE = 10  # a factor beyond it, either way, may be an open or a short
 _NEAR = 2  # times a fit's cost: a rival beyond it is not fitted
-_TRACKING = 3e-3  # of each state's reach, in each row: the filter soon forgets where a wrong law took it
 _WILD = 1e100  # a row's vote, at most
 
 
@@ -117,7 +117,7 @@ def _best_place(gain: Callable[[float], float], last: int) -> float:
 
 class _Votes:
     def __init__(self, fit: Fit, rest: Hypothesis) -> None:
-        self._likelihood, self._tracking, self._rest = fit.likelihood, fit.likelihood.tracking(_TRACKING), rest
+        self._likelihood, self._tracking, self._rest = fit.likelihood, fit.likelihood.tracking(TRACKING), rest
         self._without = (self._innovations() ** 2).sum(1)
 
     def proposals(self, change: Change, sizes: Sequence[float]) -> Iterator[Proposal]:

@@ -14,7 +14,7 @@ from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.kernel.runs import Precision, Sweep, sweep
 from bgdiag.network.corrections import DYNAMICS, lag_state, mean_state
 
-_TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
+TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
 _COARSE = 1e-4
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
@@ -32,7 +32,7 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
         guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
-    likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), _TRACKING)
+    likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
     steps = PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
@@ -70,9 +70,9 @@ def _tracked(likelihood: Likelihood, hypothesis: Hypothesis) -> _Guess:
     guess, rows = _Guess(hypothesis, math.inf, True), min(likelihood.rows, _FIRST_ROWS)
     for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
         start = guess.hypothesis
-        likelihood = likelihood.with_precision(_COARSE, abs(start.state), _TRACKING)
+        likelihood = likelihood.with_precision(_COARSE, abs(start.state), TRACKING)
         reach = likelihood.sweep(start, np.array([0, 2 * rows])).reach
-        likelihood = likelihood.with_precision(_COARSE, reach, _TRACKING)
+        likelihood = likelihood.with_precision(_COARSE, reach, TRACKING)
         guess = _settled(likelihood, start, rows)
         if (abs(guess.hypothesis.state - start.state) <= 0.3 * reach).all():
             break
