@@ -19,17 +19,18 @@ _SHORTEST_LAG = 0.1  # of what it was, where a dead time takes its place
 
 
 def offer_lags(fitter: Fitter) -> None:
-    """Give a lag to every meter that states none. The fit shrinks those that are not needed.
+    """Give a lag to every meter that has none. The fit shrinks those that are not needed.
 
     Where a held input reaches a sensor at once, the shortest lag on either is a whole row late. So if the logs do not
     bear that out, these get none.
     """
     runs, network, before = fitter.runs, fitter.runs.stated, _costs(fitter).sum()
     logged = [{**piece.record.readings, **piece.record.inputs} for piece in runs.pieces]
+    known = runs.lags
     runs.lags = tuple({m.name: None for m in network.meters if not m.lag and all(m.name in each for each in logged)})
     if runs.levels and not any(piece.record.inputs for piece in runs.pieces):
         runs.lags = runs.lags[1:]  # a lag that all sensors share would only pass for a smoother unlogged input
-    for name in runs.lags:
+    for name in (name for name in runs.lags if name not in known):
         fitter.set(f"{name}.lag", _FIRST_LAG * runs.step)
         for piece, columns in zip(runs.pieces, logged, strict=True):
             values = columns[name][np.isfinite(columns[name])]
@@ -40,7 +41,7 @@ def offer_lags(fitter: Fitter) -> None:
         meter for name, inputs in zip(network.sensors, behind, strict=True) if inputs for meter in (name, *inputs)
     }
     if direct and _costs(fitter).sum() > before + _PLAIN:
-        runs.lags = tuple(name for name in runs.lags if name not in direct)
+        runs.lags = tuple(name for name in runs.lags if name in known or name not in direct)
 
 
 def prune_lags(fitter: Fitter) -> None:

@@ -109,7 +109,7 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
             count += len(knots)
     grams = np.zeros((runs.folds, count + 1, count + 1))
     for each in passes:
-        grams[each.piece.fold] += each.gram(axes, fitter.plain_spread(axes), offered)
+        grams[each.piece.fold] += each.gram(axes, fitter.spread(axes), offered)
     if not np.isfinite(grams).all():
         return False
     total = grams.sum(0)
@@ -207,7 +207,10 @@ class _Pass:
 
     def course(self, name: str) -> Floats:
         """As the filter predicts it, which the reading's own noise has no part in."""
-        return self._likelihood.record.time[: self._rows] if name == TIME.name else self._courses[name]
+        record = self._likelihood.record
+        if name in record.inputs:  # a lag's fitted start may lie anywhere, for it is soon forgotten
+            return np.asarray(self._courses[name].clip(record.inputs[name].min(), record.inputs[name].max()))
+        return record.time[: self._rows] if name == TIME.name else self._courses[name]
 
     def gram(self, axes: Axes, spread: Floats, offered: Sequence[_Group]) -> Floats:
         """The products of all columns and the innovations, as these would be with every coefficient at zero.
@@ -315,9 +318,19 @@ class _Selection:
         return found
 
     def _held_out(self, groups: Sequence[_Group]) -> Floats:
-        """Each fold's squares, with the coefficients from all the others."""
-        folds = zip(self._grams, self.coefficients(groups)[1:], strict=True)
-        return np.array([x @ gram[:-1, :-1] @ x - 2 * x @ gram[:-1, -1] for gram, x in folds])
+        """-2 log of each fold's probability, given all the others.
+
+        With their best coefficients alone, a fold that goes where they never went would win or lose by luck.
+        """
+        columns, prior = self._prior(groups)
+
+        def marginal(gram: Floats) -> float:
+            precision, pull = gram[np.ix_(columns, columns)] + prior, gram[columns, -1]
+            scale = np.sqrt(np.diagonal(precision))
+            volume = np.linalg.slogdet(precision / scale / scale[:, None] + 1e-10 * np.eye(len(scale)))[1]
+            return float(volume + 2 * np.log(scale).sum() - pull @ _solved(precision, pull))
+
+        return marginal(self._total) - np.array([marginal(self._total - gram) for gram in self._grams])
 
 
 def is_convincing(gains: Floats) -> bool:

@@ -81,12 +81,7 @@ class _Schedule:
             self._offer_wandering_laws()
         self._settle("learning the noise", 3)
         if runs.small:
-            self._progress("learning lags and dead times", 0.0)
-            offer_lags(fitter)
-            fitter.improve(6, enough=self._enough)
-            self._settle("learning lags and dead times", 1)
-            fitter.improve(3, enough=self._enough)
-            prune_lags(fitter)
+            self._learn_lags()
             fit_delays(fitter)
             fitter.improve(3, enough=self._enough)  # or the noise would swell to cover what a dropped lag did
         self._settle("learning the noise", 1)
@@ -95,6 +90,8 @@ class _Schedule:
             changed = revise(fitter)
             fitter.improve(4, enough=self._enough)
             if i == 0:
+                if changed:  # a lag and a bend mask one another: a valve's overlap cuts off the tail of its closing
+                    self._learn_lags()
                 changed |= fit_delays(fitter)
                 self._offer_gauss_markov()
                 self._offer_timing()
@@ -122,6 +119,14 @@ class _Schedule:
         if runs.cycles:
             revise(fitter, cycle_only=True)
         return fitter
+
+    def _learn_lags(self) -> None:
+        self._progress("learning lags and dead times", 0.0)
+        offer_lags(self._fitter)
+        self._fitter.improve(6, enough=self._enough)
+        self._settle("learning lags and dead times", 1)
+        self._fitter.improve(3, enough=self._enough)
+        prune_lags(self._fitter)
 
     def _settle(self, stage: str, rounds: int, *, rough: bool = False) -> None:
         for i in range(rounds):

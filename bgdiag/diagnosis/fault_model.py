@@ -12,7 +12,7 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
-from bgdiag.network.fault_modes import further_modes
+from bgdiag.network.fault_modes import SLOW, further_modes
 from bgdiag.results.diagnosis import Course
 
 LISTED = 1e-3  # a part that is less probable than this is ruled out
@@ -173,7 +173,7 @@ class FaultModel:
 
 
 def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
-    """Whether a real part could fail so far. Anything else is a failed fit."""
+    """Whether a real part could fail so far, and the log could show it. Anything else is a failed fit."""
     for change in hypothesis.changes:
         mode, healthy = change.mode, likelihood.nominal[likelihood.index[change.mode.parameter]]
         if mode.kind == "scale" and healthy and not mode.limits[1]:
@@ -184,6 +184,8 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
             readings = likelihood.signals.readings[:, likelihood.sensors.index(change.part)]
             if abs(change.size) > _MOST_BIAS * np.fmax.reduce(abs(readings)):
                 return False
+        elif mode.name == SLOW and change.size < np.median(np.diff(likelihood.record.time)):
+            return False  # when a command changed within a row is the logger's matter
     return True
 
 

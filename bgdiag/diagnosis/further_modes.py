@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.fault_model import FaultModel, is_physical
 from bgdiag.diagnosis.moves import offers
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.stuck import standstill
@@ -82,7 +82,8 @@ def reconsidered(
     rivals: list[str] = []
     for proposal in leaders[: options.guesses]:
         limit = fault_model.cost_to_match(best, proposal.hypothesis, margin)
-        if (rival := optimise(best.likelihood, proposal.hypothesis, to_beat=limit)).cost < limit:
+        rival = optimise(best.likelihood, proposal.hypothesis, to_beat=limit)
+        if rival.cost < limit and is_physical(rival.hypothesis, best.likelihood):
             rivals.append(proposal.change.part)
             best = rival if fault_model.accepts(rival, best, healthy) else best
     if best.overdispersion > CLEAN:

@@ -219,8 +219,11 @@ class Search:
         return self._scans[i][1]
 
     def _allowed(self, proposals: Iterable[Proposal]) -> Iterator[Proposal]:
-        possible = (proposal for proposal in proposals if math.isfinite(self._fault_model.score(proposal)))
-        return (proposal for proposal in possible if is_physical(proposal.hypothesis, self.healthy.likelihood))
+        return (p for p in proposals if math.isfinite(p.cost) and self._is_allowed(p.hypothesis))
+
+    def _is_allowed(self, hypothesis: Hypothesis) -> bool:
+        possible = math.isfinite(self._fault_model.prior(hypothesis.changes))
+        return possible and is_physical(hypothesis, self.healthy.likelihood)
 
     def _fit(self, near: Fit, hypothesis: Hypothesis, to_beat: float, *, anew: bool = False) -> Fit:
         """A set of faults is fitted again only if its last fit was poor and this start is far better."""
@@ -232,7 +235,7 @@ class Search:
         if known is None or anew or (poor and start not in self._starts):
             self._starts.add(start)
             attempt = optimise(near.likelihood, hypothesis, to_beat=-math.inf if self.exhausted else to_beat)
-            attempt = attempt if is_physical(attempt.hypothesis, near.likelihood) else replace(attempt, cost=math.inf)
+            attempt = attempt if self._is_allowed(attempt.hypothesis) else replace(attempt, cost=math.inf)
             self._fits[key] = known = attempt if known is None or attempt.cost < known.cost else known
             while sum(fit.sums.gram.nbytes for fit in self._fits.values()) > _MEMORY:
                 del self._fits[max(self._fits, key=lambda key: self._fits[key].cost)]
