@@ -36,6 +36,13 @@ def orthogonal(prior: Floats, products: Floats) -> Floats:
     return np.asarray(prior - taken + _LEFT**2 * np.eye(len(prior)))
 
 
+def root_of(prior: Floats) -> Floats:
+    """Columns whose products are the prior. What `orthogonal` took out has none, or a vast width would bring it back."""
+    variances, directions = np.linalg.eigh(prior)
+    kept = variances > 2 * _LEFT**2
+    return np.asarray(directions[:, kept] * np.sqrt(variances[kept]))
+
+
 def hats(course: Floats, knots: Floats) -> Floats:
     """By row, the weight of each point of a curve."""
     return np.column_stack([np.interp(course, knots, unit) for unit in np.eye(len(knots))])

@@ -16,7 +16,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.axes import Axes
-from bgdiag.calibration.curves import cycle_knots, cycle_prior, hats, orthogonal, smooth_knots, smooth_prior
+from bgdiag.calibration.curves import cycle_knots, cycle_prior, hats, orthogonal, root_of, smooth_knots, smooth_prior
 from bgdiag.calibration.parameters import TRUST, Fitter
 from bgdiag.calibration.runs import Piece, Runs, repeats
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
@@ -294,7 +294,7 @@ class _Selection:
         (columns, prior), total, found = self._prior(given), self._total, []
         explained = _solved(total[np.ix_(columns, columns)] + prior, total[columns])
         for group in groups:
-            own, root = group.columns, np.linalg.cholesky(group.correlation)
+            own, root = group.columns, root_of(group.correlation)
             cross = total[np.ix_(own, columns)]
             sizes, directions = np.linalg.eigh(root.T @ (total[np.ix_(own, own)] - cross @ explained[:, own]) @ root)
             pulls = directions.T @ root.T @ (total[own, -1] - cross @ explained[:, -1])

@@ -5,9 +5,9 @@ show, and a Bayes factor has a mean of 1 on a steady rig.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,9 @@ _SPEEDING, _EASING = 0.7, 0.25
 _SHORTEST_WINDOW, _MOST_JUMPS = 6, 48
 _WILD = 3.5  # standard deviations from its neighbours
 _REPAIR_PRIOR = 0.2
+_BLOCK = 50_000  # values of shapes that are held at once, however long the history
+
+Shapes = Callable[[slice], Floats]  # some of the shapes, a row each, with a column for each log
 
 
 @dataclass(frozen=True)
@@ -118,19 +121,24 @@ def family(time: Floats, onsets: int, every: int = 1, jump: int | None = None) -
 class _Regression:
     """Of the sizes on each shape in turn, beside a level and the disturbances, for each prior of the amplitude."""
 
-    def __init__(self, sizes: Sizes, shapes: Floats, correlation: float, dependence: float) -> None:
+    def __init__(self, sizes: Sizes, shapes: Shapes, count: int, correlation: float, dependence: float) -> None:
         self.unit, self.middle = float(np.median(sizes.deviations)), float(np.median(sizes.values))
         self.disturbances = np.column_stack([dependence * sizes.conditions, sizes.echoes])
-        given = np.column_stack([np.full(len(sizes), _ANY_LEVEL), self.disturbances])
-        columns = np.vstack([given.T, shapes, (sizes.values - self.middle) / self.unit]) * self.unit / sizes.deviations
-        if correlation:  # Prais and Winsten's transformation
-            columns[:, 1:] = (columns[:, 1:] - correlation * columns[:, :-1]) / math.sqrt(1 - correlation**2)
-        given, rest = columns[: given.shape[1]], columns[given.shape[1] :]
+
+        def whitened(columns: Floats) -> Floats:
+            columns = columns * self.unit / sizes.deviations
+            if correlation:  # Prais and Winsten's transformation
+                columns[:, 1:] = (columns[:, 1:] - correlation * columns[:, :-1]) / math.sqrt(1 - correlation**2)
+            return columns
+
+        given = whitened(np.vstack([np.full(len(sizes), _ANY_LEVEL), self.disturbances.T]))
+        values, rows = whitened((sizes.values[None] - self.middle) / self.unit), _BLOCK // len(sizes) + 1
+        blocks = chain((whitened(shapes(slice(i, i + rows))) for i in range(0, count, rows)), [values])
+        products = ((block @ given.T, np.einsum("ij,ij->i", block, block), block @ values[0]) for block in blocks)
+        cross, squares, pull = map(np.concatenate, zip(*products, strict=True))
         self.covariance = np.linalg.inv(given @ given.T + np.eye(len(given)))
-        cross = rest @ given.T
         self.through = cross @ self.covariance
-        squares = np.einsum("ij,ij->i", rest, rest) - np.einsum("ij,ij->i", self.through, cross)
-        pull = rest[:-1] @ rest[-1] - self.through[:-1] @ cross[-1]
+        squares, pull = squares - np.einsum("ij,ij->i", self.through, cross), (pull - self.through @ cross[-1])[:-1]
         variances = np.append(0.0, _AMPLITUDES**2)[:, None]  # the first is the steady course
         shrinkage = 1 + variances * np.maximum(squares[:-1], 0)
         self.variance, self.amplitude = variances / shrinkage, variances / shrinkage * pull
@@ -145,10 +153,10 @@ class _Regression:
 class Posterior:
     """Over the disturbances, the amplitudes' priors and the shapes, in this order. Evidences are logarithms."""
 
-    def __init__(self, sizes: Sizes, shapes: Floats, priors: Floats) -> None:
+    def __init__(self, sizes: Sizes, shapes: Shapes, priors: Floats) -> None:
         dependences = _DEPENDENCES if sizes.conditions.size else {0.0: 1.0}
         options = list(product(_CORRELATIONS.items(), dependences.items()))
-        self._fits = [_Regression(sizes, shapes, c, d) for (c, _), (d, _) in options]
+        self._fits = [_Regression(sizes, shapes, len(priors), c, d) for (c, _), (d, _) in options]
         weights = np.log([p * q for (_, p), (_, q) in options])[:, None, None] + np.log(priors / priors.sum())
         self._joint = np.array([fit.evidence for fit in self._fits]) + weights
         self._joint[:, 1:] -= math.log(len(_AMPLITUDES))
@@ -202,7 +210,7 @@ class Detector:
         """The logarithm of the Bayes factor, and the best shape, for as many last logs as it covers."""
         found = []
         for count, shapes, priors in self._windows:
-            posterior = Posterior(sizes[-count:], shapes, priors)
+            posterior = Posterior(sizes[-count:], shapes.__getitem__, priors)
             found.append((posterior.changing - posterior.steady, shapes[posterior.by_shape.argmax()]))
         mean = np.logaddexp.reduce([evidence for evidence, _ in found]) - math.log(len(found))
         return float(mean), max(found, key=lambda each: each[0])[1]
@@ -229,7 +237,8 @@ def fitted(sizes: Sizes, onsets: int = 40, every: int = 1) -> tuple[Family, Post
     time = sizes.time if len(sizes) > 1 else sizes.time + np.arange(2)
     jump = int(abs(np.diff(sizes.values, prepend=sizes.values[0])).argmax())
     courses = family(time, min(2 * len(time) - 3, onsets), every, jump)
-    return courses, Posterior(sizes, courses.paths.at(sizes.time), courses.priors)
+    each = np.array(courses.paths[:4])
+    return courses, Posterior(sizes, lambda rows: Paths(*each[:, rows]).at(sizes.time), courses.priors)
 
 
 def repairs(sizes: Sizes) -> list[int]:

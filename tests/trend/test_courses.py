@@ -19,7 +19,7 @@ def sizes(values, seed=0, conditions=None):
 
 def test_the_bayes_factor_is_that_of_two_student_distributions():
     data, ramp = sizes(0.3 * DAYS), DAYS / 23
-    posterior = Posterior(data, ramp[None], np.ones(1))
+    posterior = Posterior(data, ramp[None].__getitem__, np.ones(1))
 
     def evidence(amplitude):
         shapes = [rho ** abs(DAYS - DAYS[:, None]) + 300**2 + amplitude**2 * np.outer(ramp, ramp) for rho in (0, 0.6)]
