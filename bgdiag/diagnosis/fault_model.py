@@ -1,7 +1,7 @@
 """One scale for all hypotheses, -2 log of their posterior probability, and the one rule that accepts them."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import permutations
 
 import numpy as np
@@ -10,6 +10,7 @@ from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.network.fault_modes import SLOW, further_modes
@@ -64,6 +65,8 @@ class FaultModel:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
         self._calibrated, self._cyclic = network.calibrated, bool(network.noise_model.start)
+        # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
+        self._share = RIVAL if self._cyclic else _REMAINDER
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
@@ -106,7 +109,7 @@ class FaultModel:
     def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
         """Whether a further fault would be accepted if it explained all that is left."""
         left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
-        return self._exact or not fit.hypothesis.changes or left > _REMAINDER * (healthy.cost - fit.cost)
+        return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
 
     def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
         """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
@@ -127,17 +130,20 @@ class FaultModel:
         return max(MARGIN * math.sqrt(self.temperature(fit, healthy)), 2 * self._inexact(fit, healthy))
 
     def _is_possible(self, change: Change) -> bool:
-        """In a machine's cycle, what comes and goes within a few rows is a transient that some lasting fault alters.
+        """In a machine's cycle, a value that seems to come and go is a lasting fault that shows in some phases.
 
-        Nor does a real part stick, if it is only a few rows late for its command.
+        Nor does a real part stick, if it is only a few rows late for its command or its cycle.
         """
-        shape, late = change.shape, self._calibrated and change.mode.switch and change.mode in self._rarities
-        episodes = zip(shape.edges[::2], shape.edges[1::2], strict=False) if shape.course == "intermittent" else ()
-        brief = (self._cyclic or late) and any(end - start <= _ECHO_TICKS for start, end in episodes)
-        return shape.course in self.courses and _middle(shape) >= 2 * self.earliest and not brief
+        shape, late = change.shape, self._cyclic or (self._calibrated and change.mode in self._rarities)
+        if shape.course == "intermittent" and self._cyclic and not change.mode.switch:
+            return False
+        if shape.course == "intermittent" and late and change.mode.switch:
+            if min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS:
+                return False
+        return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
 
     def _inexact(self, fit: Fit, healthy: Fit) -> float:
-        return self._calibrated * _REMAINDER * max(healthy.cost - fit.cost, 0.0) / fit.overdispersion
+        return self._calibrated * self._share * max(healthy.cost - fit.cost, 0.0) / fit.overdispersion
 
     def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
         """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""
@@ -157,12 +163,14 @@ class FaultModel:
         """On an exact model that then fits, a fault leaves nothing over, except just at its jumps.
 
         On any other, two parts that fail in the same instant are more likely one, whose effect the model misjudges.
+        And faults that cancel may each leave a share of their own effect, however small their sum.
         """
         onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.course == "abrupt")
         if not self._exact and (np.diff(onsets) <= _ECHO_TICKS).any():
             return RIVAL * (healthy.cost - fit.cost)
         echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
-        return _REMAINDER * (healthy.cost - fit.cost) * (echoes or not self._exact or fit.overdispersion > CLEAN)
+        strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
+        return self._share * strength * (echoes or not self._exact or fit.overdispersion > CLEAN)
 
     def _size_prior(self, change: Change) -> float:
         if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
@@ -187,6 +195,15 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
         elif mode.name == SLOW and change.size < np.median(np.diff(likelihood.record.time)):
             return False  # when a command changed within a row is the logger's matter
     return True
+
+
+def _effects(fit: Fit) -> Iterator[float]:
+    """The chi-square of each fault, with the others held."""
+    changes = fit.hypothesis.changes
+    for change in (change for change in changes if not change.mode.switch):
+        without = Quadratic(fit, [other for other in changes if other is not change])
+        without.lower[without.sizes] = without.upper[without.sizes] = 0
+        yield without.solve()[1] - fit.cost
 
 
 def _overdispersion(candidate: Fit | Proposal) -> float:

@@ -52,10 +52,19 @@ class Search:
         return self._options.guesses * (1 if self.exhausted else 3)
 
     def accepts(self, challenger: Fit, holder: Fit, *, final: bool = True) -> bool:
-        """Until it is `final`, the question is only which is the better one to search on from."""
+        """Until it is `final`, the question is only which is the better one to search on from.
+
+        A fault that healthy runs mimic may be the likelier and yet too weak to name. It must not oust one that is not.
+        """
+        if len(challenger.hypothesis.changes) == len(holder.hypothesis.changes) > 0:
+            if (stands := self._stands(challenger)) != self._stands(holder):
+                return stands
         if final:
             return self._fault_model.accepts(challenger, holder, self.healthy)
         return self._fault_model.beats(challenger, holder, optimism=self._options.optimism)
+
+    def _stands(self, fit: Fit) -> bool:
+        return self._fault_model.score(fit) < self.healthy.cost
 
     def residual(self, fit: Fit) -> Residual:
         if id(fit) not in self._residuals:
@@ -136,6 +145,7 @@ class Search:
             if attempt.overdispersion < CLEAN and self.accepts(attempt, fit):
                 break
         close = [attempt for attempt in attempts if attempt.cost - least < _CLOSE * abs(least)]
+        close = [attempt for attempt in close if self._stands(attempt)] or close
         look_on = close[1:] and all(attempt.overdispersion > CLEAN for attempt in close)
         best: tuple[Fit, Fit | Proposal] | None = None
         for attempt in close:

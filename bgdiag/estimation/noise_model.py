@@ -99,9 +99,7 @@ def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
     for profile in noise_model.profiles:
         if profile.target == sensor and (over := logged_course(record, profile.over)) is not None:
             scale = scale * np.interp(over, profile.knots, profile.values)
-    for distance in beyond_range(noise_model, record).values():
-        scale = scale * np.hypot(1, distance)
-    return scale
+    return np.asarray(scale * np.sqrt(1 + sum(far**2 for far in beyond_range(noise_model, record).values())))
 
 
 def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
