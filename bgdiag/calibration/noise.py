@@ -20,6 +20,7 @@ _TIME_STEPS = (-0.75, 8.0)
 _TRUST_REGIONS = ((1e-6, 101.0), (0.3, 6.0), (2.0, 2.5), (10.0, 1.3))  # a damping, and the most factor on a variance
 _NEEDED = 12.0  # the chi-square by which an error must show to be kept: chance gives that to 1 in 4,000
 _IDLE = 0.02
+_FRACTION = 0.3
 _STRIDE = 3  # while the fit is coarse, each step takes one in so many runs
 _MOST_ROWS = 8000  # of a piece
 
@@ -95,6 +96,15 @@ class NoiseFitter:
             if best > 0 and (gain < best or gain > 0.8 * expected):
                 break
         return best * self._stride
+
+    def shrink(self) -> None:
+        """Try each error at a fraction of its size. Where laws have kinks the cost is rough, and its slope misleads."""
+        pieces, errors = self._pieces(), self.runs.errors
+        cost = self._cost(pieces, errors)
+        for term in filter(_is_optional, list(errors)):
+            while (new := self._cost(pieces, less := errors | {term: _FRACTION * errors[term]})) < cost - _NEEDED:
+                cost, errors = new, less
+        self.runs.errors = errors
 
     def drop_idle(self) -> None:
         """Drop the errors that have shrunk until they have no effect."""

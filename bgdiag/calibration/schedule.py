@@ -96,6 +96,7 @@ class _Schedule:
                 self._offer_gauss_markov()
                 self._offer_timing()
             else:
+                noise.shrink()
                 changed |= fit_profiles(runs, noise.bounds)
             self._settle("learning the noise", 3 if changed else 1)
             if i and not changed:
@@ -112,6 +113,7 @@ class _Schedule:
         fitter.improve(2, enough=self._enough)
         if runs.small:  # until the laws were mended, process noise hid the sensors' slow errors
             self._offer_gauss_markov()
+        noise.shrink()
         self._settle("settling", 5)
         if noise.prune():
             self._settle("settling", 1)

@@ -11,6 +11,7 @@ from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.formula.functions import TIME
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.network.fault_modes import SLOW, further_modes
@@ -64,7 +65,8 @@ class FaultModel:
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
-        self._calibrated, self._cyclic = network.calibrated, bool(network.noise_model.start)
+        self._calibrated = network.calibrated
+        self._cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
         self._share = RIVAL if self._cyclic else _REMAINDER
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
@@ -192,8 +194,9 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
             readings = likelihood.signals.readings[:, likelihood.sensors.index(change.part)]
             if abs(change.size) > _MOST_BIAS * np.fmax.reduce(abs(readings)):
                 return False
-        elif mode.name == SLOW and change.size < np.median(np.diff(likelihood.record.time)):
-            return False  # when a command changed within a row is the logger's matter
+        elif mode.name == SLOW and likelihood.network.calibrated:
+            if change.size < np.median(np.diff(likelihood.record.time)):
+                return False  # a real logger may stamp a command anywhere within its row
     return True
 
 

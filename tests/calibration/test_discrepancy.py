@@ -9,6 +9,14 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bgdiag import BgdiagError, Injection, Rig
+from bgdiag.calibration.curves import orthogonal, root_of, smooth_prior
+from bgdiag.calibration.noise import NoiseFitter
+from bgdiag.calibration.runs import Runs, Term
+from bgdiag.calibration.schedule import learn
+from bgdiag.estimation.noise_model import noise_scale
+from bgdiag.io.matching import read_record
+from bgdiag.network.continuous import NoiseModel
+from bgdiag.record import Record
 
 RESISTOR = """
 inputs: {u: {unit: V}}
@@ -145,20 +153,69 @@ def test_what_the_user_states_of_a_meter_is_allowed_for(stated, truth):
     assert first_suspect(rig.diagnose(filter_log(1, later=1.05, **truth))).component == "r"
 
 
-def test_a_transient_that_repeats_is_no_outlier_and_a_fault_in_it_alone_is_seen():
+def cycle(seed, inrush=0.2, unknown=-0.1):
+    u = np.repeat([2.0, 6, 4], 20)
+    i = 0.1 * u + inrush * (np.arange(60) == 20) + unknown * (np.arange(60) == 40)  # the model lacks the second
+    return pd.DataFrame({"time": np.arange(60), "u": u, "i": i + np.random.default_rng(seed).normal(0, 2e-3, 60)})
+
+
+@pytest.fixture(scope="module")
+def cyclic():
     model = RESISTOR.replace("flow: g*e,", "flow: g*e + inrush*pulse(t), inrush: 0.2 A ± 2 %,")
+    model = model.replace("2 mA, suspect: false", "2 mA")
     model += "tables: {pulse: {from: s, to: '', points: [[19.5, 0], [20, 1], [20.5, 0]]}}\n"
+    return Rig.from_text(model).calibrate([cycle(seed) for seed in range(6)]).rig
 
-    def cycle(seed, inrush=0.2):
-        u = np.repeat([2.0, 6, 4], 20)
-        i = 0.1 * u + inrush * (np.arange(60) == 20) - 0.1 * (np.arange(60) == 40)  # the model lacks the second
-        return pd.DataFrame({"time": np.arange(60), "u": u, "i": i + np.random.default_rng(seed).normal(0, 2e-3, 60)})
 
-    rig = Rig.from_text(model).calibrate([cycle(seed) for seed in range(6)]).rig
-    assert not rig.network.noise_model.outliers
-    result = rig.diagnose(cycle(9))
+def test_a_transient_that_repeats_is_no_outlier_and_a_fault_in_it_alone_is_seen(cyclic):
+    assert not cyclic.network.noise_model.outliers
+    result = cyclic.diagnose(cycle(9))
     assert result.verdict == "healthy" and not result.warnings
-    assert first_suspect(rig.diagnose(cycle(9, inrush=0.26))).parameter == "inrush"
+    assert first_suspect(cyclic.diagnose(cycle(9, inrush=0.26))).parameter == "inrush"
+
+
+def test_a_fault_that_the_model_misjudges_in_a_cycle_is_one_lasting_fault(cyclic):
+    (fault,) = cyclic.diagnose(cycle(9, inrush=0.3, unknown=-0.05)).faults
+    assert (fault.course, fault.suspects[0].parameter) == ("constant", "inrush")
+
+
+def test_a_step_in_mid_cycle_is_dated(cyclic):
+    log = cycle(9)
+    log.loc[30:, "i"] += 0.05
+    (fault,) = cyclic.diagnose(log).faults
+    assert (fault.course, fault.onset, fault.suspects[0].component) == ("abrupt", 30, "i")
+
+
+def test_a_way_to_fail_that_healthy_runs_mimic_hides_no_other():
+    model = RESISTOR.replace("2 mA, suspect: false", "2 mA, prior: 0.5")
+    raised = ", ".join(f"i.{way}: {{from_start: 1000, change: 1000}}" for way in ("bias", "gain", "stuck"))
+    result = Rig.from_text(f"{model}calibration: {{thresholds: {{{raised}}}}}").diagnose(
+        lamp_log(9, bend=0, factor=0.7)
+    )
+    assert {suspect.component for suspect in result.faults[0].suspects} == {"lamp", "i"}
+
+
+def test_inputs_that_leave_their_ranges_together_widen_the_noise_by_one_distance():
+    record = Record(
+        source="", time=np.arange(2.0), inputs={"a": np.array([1.0, 4]), "b": np.array([0.0, -4])}, readings={}
+    )
+    scale = noise_scale(NoiseModel(ranges={"a": (0, 1), "b": (0, 1)}), record, "y")
+    assert scale == pytest.approx([1, np.hypot(1, 5)])
+
+
+@given(st.lists(st.floats(0.1, 1), min_size=9, max_size=9))
+def test_no_width_brings_back_what_was_taken_out_of_a_curve(effect):
+    root = root_of(orthogonal(smooth_prior(9), np.array([effect])))
+    assert root.shape == (9, 8) and abs(effect @ root).max() < 1e-9
+
+
+def test_an_error_that_is_far_too_large_shrinks_without_a_slope_to_follow():
+    rig = filter_rig()
+    runs = Runs(rig.network, [read_record(filter_log(1), rig.network)])
+    learn(runs, False, lambda *_: None)
+    runs.errors[term := Term("process", "c")] = 1e-3  # a volt in a second
+    NoiseFitter(runs, {}).shrink()
+    assert runs.errors[term] < 1e-5
 
 
 def test_an_unlogged_input_is_learnt():

@@ -62,6 +62,7 @@ MODELS = {
     """,
     "board": (Path(__file__).parents[3] / "models" / "switchboard.yaml").read_text(encoding="utf-8"),
 }
+MODELS["calibrated valve"] = MODELS["valve"] + "    calibration: {margin: 1}"
 STEPS = np.repeat(np.random.default_rng(2).uniform(5, 100, ROWS // 8), 8)
 
 
@@ -72,7 +73,7 @@ def rig_of(name):
 
 def diagnosed(name, fault):
     rig = rig_of(name)
-    unit = {"valve": "%", "spool": "%", "shaft": "mm/s", "tank": "mL/s", "coil": "V"}.get(name)
+    unit = {"valve": "%", "spool": "%", "shaft": "mm/s", "tank": "mL/s", "coil": "V"}.get(name.split()[-1])
     inputs = {"u": (STEPS - 50 * (name == "shaft")) * units(unit)} if unit else {"command": np.arange(ROWS) // 15 % 2}
     time = np.arange(ROWS) * units("s")
     run = rig.simulate(inputs, time=time, faults=f"{fault}, onset=66", noise=True, vary=True, seed=1)
@@ -111,6 +112,13 @@ def test_a_way_to_fail_is_named_and_sized(name, fault, ways, size, words):
     assert " ".join((best.parameter, *best.also)).startswith(ways)
     assert size is None or best.size.after == pytest.approx(size, rel=0.1, abs=0.01)
     assert words in str(result)
+
+
+@pytest.mark.parametrize(("name", "is_slow"), [("calibrated valve", False), ("valve", True)])
+def test_a_response_within_a_row_is_called_slow_only_by_an_exact_model(name, is_slow):
+    result = diagnosed(name, "valve.slow, value=0.5 s")
+    assert result.verdict != "healthy"
+    assert ("slow" in [suspect.parameter for fault in result.faults for suspect in fault.suspects]) == is_slow
 
 
 def test_a_valve_that_is_shut_for_good_has_both_its_ways():
