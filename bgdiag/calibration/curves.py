@@ -37,7 +37,7 @@ def orthogonal(prior: Floats, products: Floats) -> Floats:
 
 
 def root_of(prior: Floats) -> Floats:
-    """Columns whose products are the prior. What `orthogonal` took out has none, or a vast width would bring it back."""
+    """Columns whose products are the prior. What `orthogonal` took out has none: a vast width would revive it."""
     variances, directions = np.linalg.eigh(prior)
     kept = variances > 2 * _LEFT**2
     return np.asarray(directions[:, kept] * np.sqrt(variances[kept]))

@@ -136,11 +136,10 @@ class FaultModel:
 
         Nor does a real part stick, if it is only a few rows late for its command or its cycle.
         """
-        shape, late = change.shape, self._cyclic or (self._calibrated and change.mode in self._rarities)
-        if shape.course == "intermittent" and self._cyclic and not change.mode.switch:
-            return False
-        if shape.course == "intermittent" and late and change.mode.switch:
-            if min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS:
+        shape, mode = change.shape, change.mode
+        if shape.course == "intermittent" and (self._cyclic or (self._calibrated and mode in self._rarities)):
+            brief = min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS
+            if brief if mode.switch else self._cyclic:
                 return False
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
 
@@ -167,7 +166,7 @@ class FaultModel:
         On any other, two parts that fail in the same instant are more likely one, whose effect the model misjudges.
         And faults that cancel may each leave a share of their own effect, however small their sum.
         """
-        onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.course == "abrupt")
+        onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.jumps)
         if not self._exact and (np.diff(onsets) <= _ECHO_TICKS).any():
             return RIVAL * (healthy.cost - fit.cost)
         echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
@@ -184,6 +183,7 @@ class FaultModel:
 
 def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
     """Whether a real part could fail so far, and the log could show it. Anything else is a failed fit."""
+    calibrated = likelihood.network.calibrated
     for change in hypothesis.changes:
         mode, healthy = change.mode, likelihood.nominal[likelihood.index[change.mode.parameter]]
         if mode.kind == "scale" and healthy and not mode.limits[1]:
@@ -194,9 +194,8 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
             readings = likelihood.signals.readings[:, likelihood.sensors.index(change.part)]
             if abs(change.size) > _MOST_BIAS * np.fmax.reduce(abs(readings)):
                 return False
-        elif mode.name == SLOW and likelihood.network.calibrated:
-            if change.size < np.median(np.diff(likelihood.record.time)):
-                return False  # a real logger may stamp a command anywhere within its row
+        elif mode.name == SLOW and calibrated and change.size < np.median(np.diff(likelihood.record.time)):
+            return False  # a real logger may stamp a command anywhere within its row
     return True
 
 

@@ -22,7 +22,7 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.network.continuous import Mode
 
 _CLOSE = 2  # times the best cost: by how much a fit may be worse, and yet be the right start
-_MEMORY = 50e6  # bytes of fits that are kept, the best first
+_MEMORY = 30e6  # bytes of fits that are kept, the best first
 
 
 class Search:
@@ -56,9 +56,9 @@ class Search:
 
         A fault that healthy runs mimic may be the likelier and yet too weak to name. It must not oust one that is not.
         """
-        if len(challenger.hypothesis.changes) == len(holder.hypothesis.changes) > 0:
-            if (stands := self._stands(challenger)) != self._stands(holder):
-                return stands
+        as_many = len(challenger.hypothesis.changes) == len(holder.hypothesis.changes) > 0
+        if as_many and (stands := self._stands(challenger)) != self._stands(holder):
+            return stands
         if final:
             return self._fault_model.accepts(challenger, holder, self.healthy)
         return self._fault_model.beats(challenger, holder, optimism=self._options.optimism)
