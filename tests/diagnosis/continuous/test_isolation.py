@@ -203,6 +203,15 @@ def test_on_a_calibrated_rig_no_slight_fault_is_piled_onto_a_strong_one(weak, pa
     assert firsts(ladder.rig().diagnose(log)) == ["r1", "r2"]
 
 
+@pytest.mark.parametrize(("onset", "parts"), [(100, ["r1"]), (140, ["r1", "r2"])])
+def test_on_a_calibrated_rig_episodes_that_begin_with_a_fault_must_explain_more(onset, parts):
+    rig = bgdiag.Rig.from_dict(ladder.model() | {"calibration": {"outliers": 0.001}})
+    episodes = ladder.during(400, *(onset + np.array([0, 80, 140, 220])), factor=1.6)
+    result = rig.diagnose(ladder.log(400, r1=ladder.during(400, 100, factor=1.5), r2=episodes))
+    assert firsts(result) == parts
+    assert result.model_fits == (len(parts) == 2)
+
+
 def test_the_odds_are_tempered_by_the_misfit_that_is_left():
     """A lead of the misfit's own size must not make a part sure; on a clean fit the odds are Bayes's."""
     rig, log = ladder.rig(), ladder.log(400)
