@@ -31,7 +31,8 @@ def judge(case, diagnosis):
     return figures
 
 
-def score(plant, folder, seed):
+def score(name, folder, seed):
+    plant = PLANTS[name]
     rig, figures = bgdiag.load(plant.model), defaultdict(list)
     for case in cases.write(plant, folder, seed)["cases"]:
         for figure, right in judge(case, rig.diagnose(folder / case["log"])).items():
@@ -43,18 +44,18 @@ def score(plant, folder, seed):
     print(f"{plant.name}: {'; '.join(shown)}", flush=True)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+def main(plants, score, description):
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("rigs", nargs="*", help="by default all")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="a folder to keep the logs in")
     arguments = parser.parse_args()
-    if unknown := set(arguments.rigs) - set(PLANTS):
-        parser.error(f"no rig {unknown.pop()}: choose from {', '.join(PLANTS)}")
+    if unknown := set(arguments.rigs) - set(plants):
+        parser.error(f"no rig {unknown.pop()}: choose from {', '.join(plants)}")
     with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.rigs or PLANTS:
-            score(PLANTS[name], (arguments.out or Path(scratch)) / name, arguments.seed)
+        for name in arguments.rigs or plants:
+            score(name, (arguments.out or Path(scratch)) / name, arguments.seed)
 
 
 if __name__ == "__main__":
-    main()
+    main(PLANTS, score, __doc__)

@@ -30,18 +30,21 @@ PERIOD = 10_000  # rows, after which the voltage repeats
 HEADER = "time [s],voltage [V],current [A],motor_speed [rpm],load_speed [rpm]"
 
 
-def periods(rig, count, seed):
-    """Blocks of a healthy unit's rows. One settled period is simulated, and each block gets noise of its own."""
+def periods(rig, count, seed, fault=None):
+    """Blocks of a unit's rows, each with noise of its own. A fault sets in with the middle block.
+
+    Only three are simulated: a settled one before it, that one, and a settled one after it.
+    """
     random = np.random.default_rng(seed)
-    voltage = np.tile(np.repeat(random.uniform(-12, 24, PERIOD // 250).round(2), 250), 2)
-    inputs = bgdiag.read_log({"time [s]": np.arange(2 * PERIOD) / RATE, "voltage [V]": voltage})
-    run = rig.simulate(inputs, vary=True, seed=seed)
+    voltage = np.tile(np.repeat(random.uniform(-12, 24, PERIOD // 250).round(2), 250), 4)
+    inputs = bgdiag.read_log({"time [s]": np.arange(4 * PERIOD) / RATE, "voltage [V]": voltage})
+    run = rig.simulate(inputs, vary=True, seed=seed, faults=fault and f"{fault}, onset={2 * PERIOD / RATE}")
     sensors = [sensor for sensor in rig.network.sensors.values() if not sensor.probe]
-    true = np.column_stack([run[sensor.name].to(sensor.unit.text).magnitude[PERIOD:] for sensor in sensors])
+    true = np.column_stack([run[sensor.name].to(sensor.unit.text).magnitude for sensor in sensors])
     noise = [sensor.noise / sensor.unit.scale for sensor in sensors]
     for i in range(count):
-        clock = (i * PERIOD + np.arange(PERIOD)) / RATE
-        yield np.column_stack([clock, voltage[PERIOD:], true + random.normal(0, noise, true.shape)])
+        clock, block = (i * PERIOD + np.arange(PERIOD)) / RATE, np.split(true, 4)[2 + np.sign(i - count // 2)]
+        yield np.column_stack([clock, voltage[:PERIOD], block + random.normal(0, noise, block.shape)])
 
 
 def speed(size):

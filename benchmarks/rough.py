@@ -6,15 +6,12 @@ Each model is calibrated on 4 healthy runs of 400 rows, and then given 30 health
 bursts and faults from the start. All are of one unit. `--out` keeps the logs, and the calibrated model.
 """
 
-import argparse
-import tempfile
 from collections import Counter, defaultdict
 from functools import cache
-from pathlib import Path
 
 import baseline
 import numpy as np
-from accuracy import judge
+from accuracy import judge, main
 from unseen import ROUGH_PLANTS, cases
 
 import bgdiag
@@ -58,18 +55,5 @@ def score(name, folder, seed):
     baseline.score(folder)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("rigs", nargs="*", help="by default both")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--out", type=Path, help="a folder to keep the logs in")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.rigs) - set(ROUGH_PLANTS):
-        parser.error(f"no rig {unknown.pop()}: choose from {', '.join(ROUGH_PLANTS)}")
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in arguments.rigs or ROUGH_PLANTS:
-            score(name, (arguments.out or Path(scratch)) / name, arguments.seed)
-
-
 if __name__ == "__main__":
-    main()
+    main(ROUGH_PLANTS, score, __doc__)
