@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
@@ -24,7 +25,24 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "nogil": True, "fastmath": {"
 _LANES = 4
 
 
-class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _EntryLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The loops are short. To unroll or vectorise them would double the time to compile, and slow them down."""
+
+    def _optimize_final_module(self) -> None:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_unrolling = options.loop_interleaving = options.loop_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _EntryCompiler(compiler.Compiler):  # type: ignore[misc]
+    def __init__(self, typing_context: Any, context: Any, _: Any, *arguments: Any) -> None:
+        library = _EntryLibrary(context.codegen(), "entry")
+        library.enable_object_caching()
+        super().__init__(typing_context, context, library, *arguments)
+
+
+class _InnerLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Code that is only linked into an entry, and is optimised and turned into machine code there.
 
     Numba would do both anew at every level of calls, which takes most of the time to compile.
@@ -47,7 +65,7 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 class _InnerCompiler(compiler.Compiler):  # type: ignore[misc]
     def __init__(self, typing_context: Any, context: Any, _: Any, *arguments: Any) -> None:
-        super().__init__(typing_context, context, _Library(context.codegen(), "inner"), *arguments)
+        super().__init__(typing_context, context, _InnerLibrary(context.codegen(), "inner"), *arguments)
 
 
 def inner(function: Function, **options: bool) -> Function:
@@ -64,7 +82,7 @@ def inlined(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
-    compiled: Function = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled: Function = numba.njit(pipeline_class=_EntryCompiler, no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled._cache = _Cache(function.__name__, Path(function.__code__.co_filename))  # type: ignore[attr-defined]
     return compiled
 
