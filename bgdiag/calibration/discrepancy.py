@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import groupby, pairwise
 from typing import Literal, cast
 
 import numpy as np
@@ -88,6 +89,8 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
         knots = np.array(old.knots) if old else knots
         if runs.cyclic and not cycle and repeats(*([p.course(name) for p in passes] for name in (TIME.name, over))):
             continue  # one cycle cannot test such a curve, which may then fit by bending the physics
+        if len(runs.records) < len(knots) and _lie_apart(passes, over):
+            continue  # it would have a point for each run, and take in whatever else differs between them
         if len(knots) and count + len(knots) <= _MOST_COLUMNS and (cycle or not old):
             offered.append(
                 group := _Group(
@@ -151,6 +154,13 @@ def _whitening(products: Floats) -> Floats:
     scale = np.sqrt(np.maximum(np.diagonal(products), 1e-300))
     sizes, directions = np.linalg.eigh(products / scale / scale[:, None])
     return np.asarray(directions[:, sizes > 1e-8] / np.sqrt(sizes[sizes > 1e-8]) / scale[:, None])
+
+
+def _lie_apart(passes: Sequence["_Pass"], name: str) -> bool:
+    """Whether there are several runs, and no two of them share a level of this variable."""
+    by_run = groupby(passes, key=lambda each: each.piece.run)
+    spans = sorted(np.quantile(np.concatenate([p.course(name) for p in run]), [0.1, 0.9]).tolist() for _, run in by_run)
+    return len(spans) > 1 and all(lower[1] < upper[0] for lower, upper in pairwise(spans))
 
 
 def _is_cycle(runs: Runs, target: str, over: str) -> bool:

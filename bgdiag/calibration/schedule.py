@@ -118,6 +118,7 @@ class _Schedule:
         if noise.prune():
             self._settle("settling", 1)
         fitter.improve(4, enough=0.002)
+        drop_short_lags(fitter)
         if runs.cycles:
             revise(fitter, cycle_only=True)
         return fitter

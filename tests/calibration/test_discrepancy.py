@@ -41,10 +41,10 @@ sensors:
 STEP, ROWS = 0.1, 300
 
 
-def lamp_log(seed, *, factor=1.0, most=10.0, noise=lambda u: 2e-3, bend=0.02):
+def lamp_log(seed, *, factor=1.0, least=1.0, most=10.0, noise=lambda u: 2e-3, bend=0.02):
     """A filament: it conducts less as it warms."""
     random = np.random.default_rng(seed)
-    u = np.repeat(random.uniform(1, most, ROWS // 3), 3)
+    u = np.repeat(random.uniform(least, most, ROWS // 3), 3)
     i = factor * 0.1 * u * (1 - bend * (u - 5)) + noise(u) * random.normal(size=ROWS)
     return pd.DataFrame({"time": np.arange(ROWS), "u": u, "i": i})
 
@@ -112,6 +112,13 @@ def test_a_log_beyond_the_calibrated_range_is_told_so_and_blames_nothing(lamp):
 
 def test_a_right_model_gets_no_correction():
     assert not Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0) for seed in range(3)]).corrections
+
+
+@pytest.mark.parametrize(("levels", "bent"), [((3, 6, 9), False), ((3, 6, 9, 3, 6, 9), True)])
+def test_a_curve_needs_runs_that_share_a_level(levels, bent):
+    """Else it would pass through each run, whatever sets that apart."""
+    logs = [lamp_log(seed, least=level - 0.5, most=level + 0.5) for seed, level in enumerate(levels)]
+    assert bool(Rig.from_text(RESISTOR).calibrate(logs).corrections) == bent
 
 
 def test_a_noisy_stretch_blinds_only_itself():
