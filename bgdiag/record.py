@@ -22,6 +22,7 @@ NoteKind = Literal[
     "quantisation",
     "noise",
     "beyond_range",
+    "beyond_jumps",
     "coarser",
     # of a stream
     "rough",

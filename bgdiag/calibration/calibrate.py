@@ -152,22 +152,22 @@ def _noise_model(runs: Runs, errors: Errors) -> NoiseModel:
         ]
         if share := max(skipped / count for skipped, count in counts):
             outliers[name] = min(max(2 * share, _FEWEST_OUTLIERS), MOST_OUTLIERS)
-    ranges = {}
+    ranges, jumps = {}, {}
     for name, signal in runs.stated.inputs.items():
         if logged := [record.inputs[name] for record in runs.records if name in record.inputs]:
             low, high = min(map(np.min, logged)), max(map(np.max, logged))
             size = max(abs(low - signal.unit.offset), abs(high - signal.unit.offset)) or signal.unit.scale
             room = max(_NARROWEST_RANGE * size - (high - low), _BEYOND_RANGE * (high - low)) / 2
             ranges[name] = float(low - room), float(high + room)
-    if any(
-        signal.linear for signal in runs.stated.inputs.values()
-    ):  # a straight line between rows errs with their step
+            largest = max(abs(np.diff(values)).max() for values in logged)
+            jumps[name] = float(max((1 + _BEYOND_RANGE) * largest, _BEYOND_RANGE * room))
+    if any(signal.linear for signal in runs.stated.inputs.values()):  # a line between rows errs with their step
         steps = [course for record in runs.records if (course := logged_course(record, STEP)) is not None]
         ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))
     states = (name for name in runs.network.integrators if runs.cyclic and all(name in p.state for p in runs.pieces))
     start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
     length = float(np.mean([np.ptp(record.time) for record in runs.records]))
-    return replace(runs.noise_model(errors), outliers=outliers, ranges=ranges, start=start, length=length)
+    return replace(runs.noise_model(errors), outliers=outliers, ranges=ranges, jumps=jumps, start=start, length=length)
 
 
 def _delay(stated: Parameter, value: float, step: float) -> Estimate:

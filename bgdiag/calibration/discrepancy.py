@@ -340,7 +340,7 @@ class _Selection:
             volume = np.linalg.slogdet(precision / scale / scale[:, None] + 1e-10 * np.eye(len(scale)))[1]
             return float(volume + 2 * np.log(scale).sum() - pull @ _solved(precision, pull))
 
-        return marginal(self._total) - np.array([marginal(self._total - gram) for gram in self._grams])
+        return np.array([marginal(self._total) - marginal(self._total - gram) for gram in self._grams])
 
 
 def is_convincing(gains: Floats) -> bool:

@@ -69,6 +69,7 @@ class Section:
                 name.removeprefix(":"): [_level(end, self.unit(name)) for end in ends]
                 for name, ends in noise_model.ranges.items()
             },
+            "jumps": {name: _size(size, self.unit(name)) for name, size in noise_model.jumps.items()},
             "start": {name: f"{value:.6g}" for name, value in noise_model.start.items()},
             "thresholds": {
                 name: {key: rounded_up(f) for key, f in zip(("from_start", "change"), factors, strict=True) if f > 1}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bgdiag.network.disturbances import name_of
 from bgdiag.record import Note, Record
 
 _UNSTATED_NOISE = 1e-5  # of a reading's size
+_AFTER_JUMP = 4  # rows, in which a jump may set off what is too quick for gentler runs to show
 
 
 def signals_of(
@@ -83,14 +85,23 @@ def _further_variances(
     network: Network, noise_model: NoiseModel, record: Record, scales: Mapping[str, Floats]
 ) -> Floats:
     """By row and sensor, on top of its constant noise. It has no rows if there is nothing to add."""
-    timing, columns = noise_model.of("timing"), []
+    timing, stalls, columns = noise_model.of("timing"), _stalls(noise_model, record), []
     for name, scale in scales.items():
         sensor, readings = network.sensors[name], record.readings[name]
         variance = (scale**2 - 1) * reading_noise(network, record, name) ** 2
         if sensor.noise_share:
             variance += (sensor.noise_share * np.nan_to_num(readings - sensor.unit.offset)) ** 2
-        columns.append(variance + ((timing[name].size * slopes(record.time, readings)) ** 2 if name in timing else 0))
+        if np.any(doubt := np.hypot(timing[name].size if name in timing else 0.0, stalls)):
+            variance += (doubt * slopes(record.time, readings)) ** 2
+        columns.append(variance)
     return np.column_stack(columns) if np.any(columns) else np.zeros((0, len(columns)))
+
+
+def _stalls(noise_model: NoiseModel, record: Record) -> Floats | float:
+    """By row, how much longer the logger took than it usually does. It may have read at any time in that."""
+    if STEP not in noise_model.ranges or (steps := logged_course(record, STEP)) is None:
+        return 0.0
+    return np.asarray(np.maximum(steps - max(noise_model.ranges[STEP][1], np.median(steps)), 0))
 
 
 def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
@@ -99,7 +110,8 @@ def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
     for profile in noise_model.profiles:
         if profile.target == sensor and (over := logged_course(record, profile.over)) is not None:
             scale = scale * np.interp(over, profile.knots, profile.values)
-    return np.asarray(scale * np.sqrt(1 + sum(far**2 for far in beyond_range(noise_model, record).values())))
+    distances = *beyond_range(noise_model, record).values(), *_beyond_jumps(noise_model, record).values()
+    return np.asarray(scale * np.sqrt(1 + sum(far**2 for far in distances)))
 
 
 def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
@@ -112,13 +124,27 @@ def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
     }
 
 
+def _beyond_jumps(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
+    """For each input, by row: how much further it has just jumped than in the healthy runs, as a multiple of that."""
+    found = {}
+    for name, most in noise_model.jumps.items():
+        if most and (values := record.inputs.get(name)) is not None:
+            excess = np.maximum(abs(np.diff(values, prepend=values[:1])) / most - 1, 0)
+            found[name] = np.sqrt(np.convolve(excess**2, np.ones(_AFTER_JUMP))[: len(values)])
+    return found
+
+
 def range_notes(network: Network, record: Record) -> list[Note]:
-    """On each input that leaves the calibrated range."""
+    """On each input that leaves the calibrated range, or jumps much further than it did there."""
     notes = []
     for name, distance in beyond_range(network.noise_model, record).items():
         if name in network.inputs and distance.any():
             values = float(record.inputs[name][distance.argmax()]), *network.noise_model.ranges[name]
             notes.append(Note("beyond_range", name, values=values, unit=network.inputs[name].unit))
+    for name, distance in _beyond_jumps(network.noise_model, record).items():
+        if distance.max(initial=0) > 1:
+            sizes = float(abs(np.diff(record.inputs[name])).max()), network.noise_model.jumps[name]
+            notes.append(Note("beyond_jumps", name, values=sizes, unit=replace(network.inputs[name].unit, offset=0.0)))
     if (steps := beyond_range(network.noise_model, record).get(STEP)) is not None and np.median(steps) > 0:
         notes.append(Note("coarser", times=(network.noise_model.ranges[STEP][1],)))
     return notes

@@ -77,7 +77,7 @@ def run(
 
     `delays` holds the share of each row's stretch for which its reading's values still hold.
     """
-    n, rows, block = solver.rate.size, signals.time.size, np.intp(0)  # a literal would compile `_measure` twice
+    n, rows, block = solver.rate.size, signals.time.size, int(np.intp(0))  # a literal would compile `_measure` twice
     for tick in range(2 * rows):
         row = tick // 2
         if tick % 2 == 0:

@@ -21,6 +21,8 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "It is used.",
     "beyond_range": "{subject} reaches {value[0]}, beyond the calibrated range of {value[1]} to {value[2]}. "
     "There only larger faults show.",
+    "beyond_jumps": "{subject} jumps by {value[0]} from one row to the next, and in the calibrated runs by {value[1]} "
+    "at most. Just after such a jump only larger faults show.",
     "coarser": "The rows lie further apart than the {times} of the calibrated runs, so only larger faults show.",
     "rough": "The model does not fit, so its error is learnt from the first {count} rows, which are judged only then. "
     "A fault that was there from the start is not seen. To see those too, use `bgdiag calibrate` on healthy runs.",

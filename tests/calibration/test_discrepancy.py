@@ -110,6 +110,30 @@ def test_a_log_beyond_the_calibrated_range_is_told_so_and_blames_nothing(lamp):
     assert not lamp.rig.diagnose(lamp_log(9)).warnings
 
 
+def test_what_only_a_jump_sets_off_is_no_fault_where_the_runs_were_gentle():
+    def log(seed, u, factor=1.0):
+        """The lamp's leads have a capacitance, which draws a current while the voltage changes."""
+        i = factor * 0.1 * u + 0.01 * np.diff(u, prepend=u[0]) + np.random.default_rng(seed).normal(0, 2e-3, ROWS)
+        return pd.DataFrame({"time": np.arange(ROWS), "u": u, "i": i})
+
+    gentle = [log(seed, 5 + 4 * np.sin(np.arange(ROWS) / (50 + 5 * seed) + seed)) for seed in range(3)]
+    rig, steps = Rig.from_text(RESISTOR).calibrate(gentle).rig, np.repeat(np.tile([2.0, 8.0], 10), ROWS // 20)
+    result = rig.diagnose(log(9, steps))
+    assert result.verdict == "healthy" and any("u jumps by 6 V" in note for note in result.warnings)
+    assert rig.diagnose(log(9, steps, factor=0.9)).faults[0].suspects[0].component == "lamp"
+    assert not rig.diagnose(gentle[0]).warnings
+
+
+@pytest.mark.parametrize(("stalls", "verdict"), [(True, "healthy"), (False, "fault")])
+def test_a_logger_that_stalls_may_have_read_at_any_time_in_the_stall(stalls, verdict):
+    model = RESISTOR.replace("{unit: V}", "{unit: V, between: linear}") + "calibration: {range: {step: [0 s, 1.2 s]}}"
+    random, busy = np.random.default_rng(0), (np.arange(ROWS) >= 100) & (np.arange(ROWS) < 130)
+    time = np.cumsum(np.where(busy & stalls, 2.5, 1.0))
+    read = time - busy * random.uniform(-1, 1, ROWS)
+    i = 0.1 * (2 + 0.3 * read) + random.normal(0, 2e-3, ROWS)
+    assert Rig.from_text(model).diagnose(pd.DataFrame({"time": time, "u": 2 + 0.3 * time, "i": i})).verdict == verdict
+
+
 def test_a_right_model_gets_no_correction():
     assert not Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0) for seed in range(3)]).corrections
 

@@ -22,7 +22,7 @@ MOST_OUTLIERS = 0.1
 _KEYS = (
     *("delay", "lag", "gains", "offsets", "values"),
     *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
-    *("range", "start", "thresholds", "scatter", "length", "margin"),
+    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin"),
     *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
 )
 _STATE_SUFFIX = {"C": ".q", "I": ".p", "integrator": ""}
@@ -74,6 +74,7 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         {name: reader.factors(entry, name) for name, entry in reader.entries("thresholds")},
         {name: mistakes.positive(entry, name, 1.0) for name, entry in reader.entries("scatter", sensors)},
         reader.size(node.values.get("length"), "length", _SECONDS),
+        {name: reader.size(entry, name, inputs[name].unit) for name, entry in reader.entries("jumps", inputs)},
     )
     curves = (*reader.curves("gain", "gains", graph.units, units), *reader.curves("offset", "offsets", None, units))
     mistakes.raise_any()
