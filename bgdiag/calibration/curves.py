@@ -66,6 +66,11 @@ def cycle_knots(runs: Runs, time: Floats) -> Floats:
     return stamps if len(stamps) <= _CYCLE_KNOTS else np.linspace(stamps[0], stamps[-1], _CYCLE_KNOTS)
 
 
+def crosses_zero(knots: Floats) -> bool:
+    """Whether `smooth_knots` gave it points near zero."""
+    return bool(knots[1] < 0 < knots[-2]) and bool(np.isin(-knots[knots > 0], knots).any())
+
+
 def smooth_knots(course: Floats) -> Floats:
     """With a point beyond each end, which the runs do not fix: the curve's band widens towards it."""
     if not len(inner := inner_knots(course)):

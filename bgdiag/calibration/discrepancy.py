@@ -17,7 +17,16 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.axes import Axes
-from bgdiag.calibration.curves import cycle_knots, cycle_prior, hats, orthogonal, root_of, smooth_knots, smooth_prior
+from bgdiag.calibration.curves import (
+    crosses_zero,
+    cycle_knots,
+    cycle_prior,
+    hats,
+    orthogonal,
+    root_of,
+    smooth_knots,
+    smooth_prior,
+)
 from bgdiag.calibration.parameters import TRUST, Fitter
 from bgdiag.calibration.runs import Piece, Runs, repeats
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
@@ -117,7 +126,7 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
         return False
     total = grams.sum(0)
     for group in (group for group in offered if not _is_cycle(runs, group.target, group.over)):
-        group.correlation = orthogonal(group.correlation, _rivals(runs, axes, group, total))
+        group.correlation = _own_prior(runs, axes, group, total)
     stated = np.flatnonzero(~axes.learnt | axes.lags)
     selection = _Selection(grams, stated, np.diagonal(axes.precision(axes.point(fitter.values)))[stated])
     chosen = selection.run(
@@ -131,22 +140,28 @@ def revise(fitter: Fitter, *, cycle_only: bool = False) -> bool:
     return any((group.target, group.over) not in before for group in chosen)
 
 
-def _rivals(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
-    """The products of a curve with the effects that it must leave alone.
+def _own_prior(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
+    """A curve leaves alone what any mix of values could do as well, by canonical correlation (Hotelling, 1936); and a
+    law's scale, if the user has stated that as exact.
 
-    Those are what any mix of values could do as well, by canonical correlation (Hotelling, 1936); and a law's scale,
-    if the user has stated that as exact.
+    But a step at zero, as of dry friction or a brush's drop, is physics of its own: unless some value is there for it,
+    no share of it belongs to the law's slope.
     """
-    values = np.flatnonzero(~axes.learnt & ~axes.of_meter)
-    own, cross = total[np.ix_(group.columns, group.columns)], total[np.ix_(values, group.columns)]
-    of_values, of_curve = _whitening(total[np.ix_(values, values)]), _whitening(own)
-    mixes, correlations, _ = np.linalg.svd(of_values.T @ cross @ of_curve, full_matrices=False)
-    mimicked = (of_values @ mixes[:, correlations**2 > _MIMICKED]).T @ cross
-    if group.target in runs.stated.sensors:
-        return np.asarray(mimicked)
-    scale = np.ones(len(own)) if group.kind == "gain" else group.knots
-    exact = axes.place.keys().isdisjoint(runs.stated.components[group.target].reads)
-    return np.vstack([mimicked, exact * scale @ own])
+    values, knots = np.flatnonzero(~axes.learnt & ~axes.of_meter), group.knots
+    own = total[np.ix_(group.columns, group.columns)]
+    cross = _whitening(total[np.ix_(values, values)]).T @ total[np.ix_(values, group.columns)]
+    mixes, correlations, _ = np.linalg.svd(cross @ _whitening(own), full_matrices=False)
+    mimicked = mixes[:, correlations**2 > _MIMICKED].T @ cross
+    law = None if group.target in runs.stated.sensors else runs.stated.components[group.target]
+    if law and axes.place.keys().isdisjoint(law.reads):
+        scale = np.ones(len(own)) if group.kind == "gain" else knots
+        return orthogonal(group.correlation, np.vstack([mimicked, scale @ own]))
+    prior, step = orthogonal(group.correlation, mimicked), np.sign(knots)
+    if law and group.kind == "offset" and crosses_zero(knots) and (slope := knots @ own @ knots) > 0:
+        rest = step - knots * (knots @ own @ step) / slope
+        if np.sum((cross @ rest) ** 2) < rest @ own @ rest / 2:
+            return prior + np.outer(step, step)
+    return prior
 
 
 def _whitening(products: Floats) -> Floats:

@@ -134,6 +134,27 @@ def test_a_logger_that_stalls_may_have_read_at_any_time_in_the_stall(stalls, ver
     assert Rig.from_text(model).diagnose(pd.DataFrame({"time": time, "u": 2 + 0.3 * time, "i": i})).verdict == verdict
 
 
+def test_dry_friction_that_the_model_lacks_is_mostly_not_booked_as_viscous():
+    model = """
+    inputs: {v: {unit: m/s}}
+    elements:
+      drive: {kind: Sf, flow: v, suspect: false}
+      guide: {kind: R, effort: b*f, b: 100 N*s/m ± 5 %}
+    bonds: [drive -> guide]
+    sensors: {force: {measures: guide.e, unit: N, noise: 0.5 N, suspect: false}}
+    """
+
+    def log(seed):
+        random = np.random.default_rng(seed)
+        v = random.uniform(-1, 1, ROWS)
+        force = 110 * v + 15 * np.tanh(v / 0.01) + random.normal(0, 0.5, ROWS)
+        return pd.DataFrame({"time": np.arange(ROWS), "v": v, "force": force})
+
+    result = Rig.from_text(model).calibrate([log(seed) for seed in range(3)])
+    booked = (result.parameters["guide.b"].value - 110) / (1.5 * 15)  # as a share of what a straight line takes
+    assert abs(booked) < 1 / 3
+
+
 def test_a_right_model_gets_no_correction():
     assert not Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0) for seed in range(3)]).corrections
 
