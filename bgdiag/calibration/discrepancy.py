@@ -160,7 +160,7 @@ def _own_prior(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
     if law and group.kind == "offset" and crosses_zero(knots) and (slope := knots @ own @ knots) > 0:
         rest = step - knots * (knots @ own @ step) / slope
         if np.sum((cross @ rest) ** 2) < rest @ own @ rest / 2:
-            return prior + np.outer(step, step)
+            prior = prior + np.outer(step, step)
     return prior
 
 
