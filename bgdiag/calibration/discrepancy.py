@@ -144,8 +144,8 @@ def _own_prior(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
     """A curve leaves alone what any mix of values could do as well, by canonical correlation (Hotelling, 1936); and a
     law's scale, if the user has stated that as exact.
 
-    But a step at zero, as of dry friction or a brush's drop, is physics of its own: unless some value is there for it,
-    no share of it belongs to the law's slope.
+    But a resistance's step at zero, as of dry friction or a brush's drop, is physics of its own: unless some value is
+    there for it, no share of it belongs to the law's slope.
     """
     values, knots = np.flatnonzero(~axes.learnt & ~axes.of_meter), group.knots
     own = total[np.ix_(group.columns, group.columns)]
@@ -157,7 +157,8 @@ def _own_prior(runs: Runs, axes: Axes, group: _Group, total: Floats) -> Floats:
         scale = np.ones(len(own)) if group.kind == "gain" else knots
         return orthogonal(group.correlation, np.vstack([mimicked, scale @ own]))
     prior, step = orthogonal(group.correlation, mimicked), np.sign(knots)
-    if law and group.kind == "offset" and crosses_zero(knots) and (slope := knots @ own @ knots) > 0:
+    resists = law and law.owner not in runs.stores
+    if resists and group.kind == "offset" and crosses_zero(knots) and (slope := knots @ own @ knots) > 0:
         rest = step - knots * (knots @ own @ step) / slope
         if np.sum((cross @ rest) ** 2) < rest @ own @ rest / 2:
             prior = prior + np.outer(step, step)
