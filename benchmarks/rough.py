@@ -1,6 +1,6 @@
 """How often the diagnosis is right on simulated rigs whose models are rough, beside the detector of baseline.py.
 
-    python benchmarks/rough.py [oven] [flap] [--seed 1] [--out FOLDER]
+    python benchmarks/rough.py [oven] [flap] [auger] [--seed 1] [--out FOLDER]
 
 Each model is calibrated on 4 healthy runs of 400 rows, and then given 30 healthy logs and 24 faulty ones: steps, ramps,
 bursts and faults from the start. All are of one unit. `--out` keeps the logs, and the calibrated model.

@@ -1,9 +1,11 @@
 """Simulated rigs with equations of their own. Nothing in this package imports bgdiag.
 
 The diagnosis was not tuned on the booster or the shaker. Logs of the other two have served to improve it.
-The oven and the flap have physics that their models lack. Logs of the oven have served to improve the calibration.
+The oven, the flap and the auger have physics that their models lack. Logs of the oven have served to improve the
+calibration.
 """
 
+from .auger import AUGER
 from .booster import BOOSTER
 from .dynamo import DYNAMO
 from .fan_drive import FAN_DRIVE
@@ -12,4 +14,4 @@ from .oven import OVEN
 from .shaker import SHAKER
 
 PLANTS = {plant.name: plant for plant in (BOOSTER, SHAKER, FAN_DRIVE, DYNAMO)}
-ROUGH_PLANTS = {plant.name: plant for plant in (OVEN, FLAP)}
+ROUGH_PLANTS = {plant.name: plant for plant in (OVEN, FLAP, AUGER)}
