@@ -14,16 +14,15 @@ ROOM, RADIATION, COIL_LAG, AIR_LAG = 293.0, 3e-9, 7.0, 15.0
 
 @njit(error_model="numpy")
 def laws(x, u, p):
-    coil_heat, air_heat, load_heat, coil_reading, air_reading = x[0], x[1], x[2], x[3], x[4]
+    coil, air, load, coil_reading, air_reading = x[0], x[1], x[2], x[3], x[4]
     power, coil_capacity, draught, chamber, insulation, tray, load_capacity = p[0], p[1], p[2], p[3], p[4], p[5], p[6]
 
-    coil, air, load = coil_heat / coil_capacity, air_heat / chamber, load_heat / load_capacity
     blown = draught * (0.4 + 0.6 * u[1] ** 0.8) * (coil - air) + RADIATION * ((ROOM + coil) ** 4 - (ROOM + air) ** 4)
     lost, inward = insulation * air * (abs(air) / 100) ** 0.25, tray * (air - load)
     rates = (
-        power * u[0] - blown,
-        blown - lost - inward,
-        inward,
+        (power * u[0] - blown) / coil_capacity,  # mass that comes or goes takes its heat along, so no temperature jumps
+        (blown - lost - inward) / chamber,
+        inward / load_capacity,
         (coil - coil_reading) / COIL_LAG,
         (air - air_reading) / AIR_LAG,
     )
@@ -58,7 +57,7 @@ OVEN = Plant(
         Way("tray", "G", (-0.3,)),
         Way("load", "value", (-0.3, 0.3)),
     ),
-    start=(1.06e5, 5.7e5, 2.4e5, 160.0, 105.0),
+    start=(160.0, 105.0, 105.0, 160.0, 105.0),
     laws=laws,
     duty=duty,
     slow_rows=30,

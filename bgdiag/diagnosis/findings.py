@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.isolation import Explanation
@@ -15,6 +15,7 @@ from bgdiag.results.diagnosis import Fault, Suspect
 
 # Shares of the misfit that faults may leave: and still be named; and be named without asking if a part follows no law.
 _LITTLE, _NEXT_TO_NOTHING = 0.1, 0.01
+_MUCH = 0.5  # a fault that leaves more is no sure explanation, even where the model has learnt its errors
 _MANY = 3  # so many faults at once may as well be one of no listed kind
 
 
@@ -42,10 +43,12 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     left = (best.cost - noise) / (healthy.cost - noise) if named and misfit else float(bool(misfit))
     # A calibrated model has learnt its errors on the healthy rig only, so it may misjudge what a listed fault does.
     calibrated = healthy.likelihood.network.calibrated
+    focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
+    if calibrated and named and misfit and max(best.excess) > _MUCH * max(healthy.excess):
+        return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit)
     if (left < _NEXT_TO_NOTHING and len(named) < _MANY) or (calibrated and named):
         return Finding(named, best, misfit)
     blamed = [ranking.fault.suspects[0].component for ranking in named]
-    focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
     free = suspensions(healthy, [*blamed, *focus] if misfit else blamed, fault_model, explanation.options)
     simplest = min(free.values(), key=lambda rest: (len(rest.rivals), rest.best.cost), default=None)
     mostly = left < _LITTLE
@@ -58,6 +61,17 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
         return Finding(named, best, misfit)
     unknown = _unknown([*(blamed[:1] if mostly and not beside else ()), *parts], explanation, focus * calibrated)
     return Finding((*unknown, *beside), simplest.best if beside else healthy, misfit, tuple(parts))
+
+
+def _doubted(ranking: Ranking, named: Sequence[Ranking], focus: Sequence[str]) -> Ranking:
+    """The rest of the focus may have failed in no listed way. It is half as likely as the suspects, and after them."""
+    listed, suspects = {s.component for each in named for s in each.fault.suspects}, ranking.fault.suspects
+    if not (rest := [part for part in dict.fromkeys(focus) if part not in listed]):
+        return ranking
+    each = min(1 / 2 / len(rest), suspects[-1].probability)
+    suspects += tuple(Suspect(part, "unknown", None, each, assembly=assembly(part)) for part in rest)
+    scaled = tuple(replace(s, probability=s.probability / (1 + each * len(rest))) for s in suspects)
+    return replace(ranking, fault=replace(ranking.fault, suspects=scaled))
 
 
 def _unknown(parts: Sequence[str], explanation: Explanation, others: Sequence[str] = ()) -> tuple[Ranking, ...]:

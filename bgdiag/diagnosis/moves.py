@@ -1,5 +1,6 @@
 """The hypotheses next to a fit: with a fault dropped, two merged, an edge shifted, or one that no scan can find."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
@@ -10,7 +11,7 @@ from bgdiag.diagnosis import episodes, stuck, switches
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, edge_penalty
-from bgdiag.estimation.hypothesis import Hypothesis, Shape, stretch_of
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape, stretch_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Mode
@@ -70,6 +71,24 @@ def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Propo
             step, cost = quadratic.solve()
             found.append(Proposal(quadratic.moved(step), cost))
     return sorted(found, key=lambda proposal: proposal.cost)
+
+
+def jolts(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> Iterator[Proposal]:
+    """In the place of brief episodes, a store that changes where they begin: its jolt looks like a brief, vast flow.
+
+    The scan misses it, since a jolt is far from linear. So the store is tried at half and at twice its value.
+    """
+    likelihood, changes = fit.likelihood, fit.hypothesis.changes
+    old, rest = changes[i], changes[:i] + changes[i + 1 :]
+    edges, window = old.shape.edges, likelihood.windows[1]
+    if old.shape.course == "intermittent" and edges[0] > 0 and min(edges[1:], default=math.inf) - edges[0] < window:
+        penalty = max(old.penalty - (len(edges) - 1) * edge_penalty(likelihood.rows), 0.0)
+        for part, mode in ((part, mode) for part, mode in modes if mode.stores and not mode.switch):
+            value = float(fit.hypothesis.parameters[likelihood.index[mode.parameter]])
+            tried = (Change(part, mode, Shape("abrupt", edges[:1]), size, penalty) for size in (-value / 2, value))
+            fits = (Fit.of(likelihood, replace(fit.hypothesis, changes=(*rest, change))) for change in tried)
+            best = min(fits, key=lambda other: other.cost)
+            yield Proposal(best.hypothesis, best.cost)
 
 
 def shifts(fit: Fit) -> Iterator[Fit]:

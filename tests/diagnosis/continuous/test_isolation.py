@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis import search
+from bgdiag.diagnosis import moves, search
 from bgdiag.diagnosis.conflicts import Sets
 from bgdiag.diagnosis.diagnose import diagnosis
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.options import Options
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.hypothesis import Change, Shape
 from tests import ladder
 
 CLOGGED = "valve12.a, factor=0.67, onset={half}"
@@ -210,6 +212,27 @@ def test_on_a_calibrated_rig_episodes_that_begin_with_a_fault_must_explain_more(
     result = rig.diagnose(ladder.log(400, r1=ladder.during(400, 100, factor=1.5), r2=episodes))
     assert firsts(result) == parts
     assert result.model_fits == (len(parts) == 2)
+
+
+def test_a_fault_that_leaves_most_of_the_misfit_is_not_sure():
+    rig, log = bgdiag.Rig.from_dict(ladder.model() | {"calibration": {"outliers": 0.001}}), ladder.log(400)
+    log.loc[200:, "u2"] += 0.1 + 0.25 * np.sin(log.time[200:] * 4)
+    result = rig.diagnose(log)
+    suspects = result.faults[0].suspects
+    assert not result.model_fits and suspects[0].parameter != "unknown" and suspects[-1].parameter == "unknown"
+    assert suspects[0].probability < 0.9 and sum(s.probability for s in suspects) == pytest.approx(1, abs=0.01)
+
+
+def test_a_store_whose_jolt_looks_like_a_brief_flow_is_proposed():
+    rig = ladder.rig()
+    inputs = ladder.log(400)[["time", "v", "switch"]]
+    log = rig.simulate(inputs, faults="c2.value, factor=3, onset=20.05", noise=True, seed=0).to_dataframe()
+    (healthy,) = rig._diagnoser.examination(log, 1e-3).healthy
+    part, mode = next(pair for pair in healthy.likelihood.modes if pair[0] == "drain2")
+    brief = Change(part, mode, Shape("intermittent", (401.0, 403.0)), -19e3)
+    held = Fit.of(healthy.likelihood, replace(healthy.hypothesis, changes=(brief,)))
+    best = min(moves.jolts(held, healthy.likelihood.modes, 0), key=lambda proposal: proposal.cost).change
+    assert (best.part, best.shape.course) == ("c2", "abrupt") and best.size > 0
 
 
 def test_the_odds_are_tempered_by_the_misfit_that_is_left():
