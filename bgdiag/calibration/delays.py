@@ -15,6 +15,7 @@ _FIRST_LAG, _LEAST_LAG = 0.3, 0.05  # steps
 _LONGEST_LAG = 0.1  # of a run: the unknown start of a slower one would hide faults
 _MOST_MOVES = 6
 _PLAIN = 12.0  # of chi-square
+_FAILED = 1e100  # the cost where the rig cannot be simulated
 _SHORTEST_LAG = 0.1  # of what it was, where a dead time takes its place
 
 
@@ -42,6 +43,8 @@ def offer_lags(fitter: Fitter) -> None:
     }
     if direct and _costs(fitter).sum() > before + _PLAIN:
         runs.lags = tuple(name for name in runs.lags if name in known or name not in direct)
+    if _costs(fitter).max() >= _FAILED:
+        runs.lags = known
 
 
 def prune_lags(fitter: Fitter) -> None:
@@ -131,7 +134,7 @@ def _tried(fitter: Fitter, name: str, steps: float) -> Floats:
     _move(fitter, name, steps)
     # A longer one leaves too few rows to be held against, and would gain by that alone.
     short = abs(runs.delays.get(name, 0.0)) <= _LONGEST_LAG * min(np.ptp(piece.record.time) for piece in runs.pieces)
-    costs = _costs(fitter) if short else np.full(runs.folds, 1e100)
+    costs = _costs(fitter) if short else np.full(runs.folds, _FAILED)
     runs.delays = delays
     if name in runs.lags and lag:
         fitter.set(f"{name}.lag", lag)
@@ -142,7 +145,7 @@ def _costs(fitter: Fitter, held: Sequence[str] = ()) -> Floats:
     """By fold, after all values but the lags that are `held` have been fitted again on the linearised rig."""
     runs, evidence = fitter.runs, fitter.evidence()
     if not all(np.isfinite(each.cost) for each in evidence):
-        return np.full(runs.folds, 1e100)
+        return np.full(runs.folds, _FAILED)
     stated = [(m.name, m.delay) for m in runs.stated.meters if m.delay and m.delay.tolerance]
     prior = sum(2 * abs(runs.delays.get(name, 0.0) - delay.value) / delay.tolerance for name, delay in stated)
     axes = fitter.axes

@@ -177,7 +177,8 @@ class _Step:
         """Ever shorter steps. A step along a bent valley climbs its side, so each is followed by one back down."""
         pool, follow = self._aim(points, mean)
         now = sum(math.inf if p.misfit is None else p.misfit[:, [SQUARES, LOG_VARIANCE]].sum() for p in points)
-        expected = now + self.penalty(points, mean) - pool.costs.sum() - pool.mean @ self.precision @ pool.mean
+        then = pool.costs.sum() + pool.mean @ self.precision @ pool.mean
+        expected = now + self.penalty(points, mean) - then if math.isfinite(now) else math.inf
         for share in (1.0, 0.3, 0.08):
             if share * expected < enough / 2:
                 return
