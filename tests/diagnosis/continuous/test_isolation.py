@@ -214,6 +214,13 @@ def test_on_a_calibrated_rig_episodes_that_begin_with_a_fault_must_explain_more(
     assert result.model_fits == (len(parts) == 2)
 
 
+@pytest.mark.parametrize(("row", "course"), [(3, "constant"), (40, "abrupt")])
+def test_on_a_calibrated_rig_a_fault_in_the_first_rows_is_from_the_start(row, course):
+    rig = bgdiag.Rig.from_dict(ladder.model() | {"calibration": {"outliers": 0.001}})
+    (fault,) = rig.diagnose(ladder.log(400, r1=ladder.during(400, row, factor=1.5))).faults
+    assert (fault.suspects[0].component, fault.course) == ("r1", course)
+
+
 def test_a_fault_that_leaves_most_of_the_misfit_is_not_sure():
     rig, log = bgdiag.Rig.from_dict(ladder.model() | {"calibration": {"outliers": 0.001}}), ladder.log(400)
     log.loc[200:, "u2"] += 0.1 + 0.25 * np.sin(log.time[200:] * 4)
