@@ -122,10 +122,12 @@ class FaultModel:
     def temperature(self, fit: Fit, healthy: Fit) -> float:
         """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left.
 
-        On a real rig no fault is just as its way to fail says, so it also takes more than that may leave over.
+        On a real rig no fault is just as its way to fail says, so it also takes more than that may leave over. That is
+        as much as on a cycle where the model's error was learnt from the log itself, in favour of one suspect.
         """
+        inexact = self._inexact(fit, healthy) * (RIVAL / self._share if self.earliest else 1.0)
         left, factors = (1 + fit.excess[0] / 2) / fit.overdispersion, map(self._factor, fit.hypothesis.changes)
-        return max(left, self._inexact(fit, healthy) / 3, 1.0, *factors)
+        return max(left, inexact / 3, 1.0, *factors)
 
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""

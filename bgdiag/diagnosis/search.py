@@ -176,7 +176,7 @@ class Search:
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
         affordable = not self.exhausted or change.mode.switch
         offered = chain(moves.offers(fit, modes, i) if affordable else (), limits_instead(fit, i) if final else ())
-        if fit.overdispersion > CLEAN and not self.exhausted:
+        if final or (fit.overdispersion > CLEAN and not self.exhausted):
             offered = chain(moves.jolts(fit, modes, i), offered)
         misses = 0
         if final:
