@@ -84,12 +84,17 @@ def fit_delays(fitter: Fitter) -> bool:
     sensors = [name for name in names if name in runs.stated.sensors]
     for name in (name for name in sensors if name in runs.delays and runs.stated.inputs):
         # Sensors that are late and inputs that are late can look alike. The fewer dead times, the better.
-        kept, costs, delay = runs.delays, _costs(fitter), runs.delays[name]
+        kept, lags, costs, delay = runs.delays, runs.lags, _costs(fitter), runs.delays[name]
         moved = {each: kept.get(each, 0.0) + delay for each in names if each in runs.stated.inputs}
         moved |= {each: kept[each] - delay for each in sensors if each in kept}
         runs.delays = {each: value for each, value in (kept | moved).items() if abs(value) > 1e-6 * runs.step}
-        if len(runs.delays) >= len(kept) or _costs(fitter).sum() > costs.sum() + _PLAIN * runs.folds:
-            runs.delays = kept
+        # Behind a held input the shortest lag is a whole row late, and so may have stood in for that dead time.
+        short = {each for each in lags if each in sensors and fitter.values[f"{each}.lag"] < runs.step / 2}
+        for runs.lags in dict.fromkeys([lags, tuple(each for each in lags if each not in short)]):
+            if len(runs.delays) < len(kept) and _costs(fitter).sum() <= costs.sum() + _PLAIN * runs.folds:
+                break
+        else:
+            runs.delays, runs.lags = kept, lags
     return runs.delays != before
 
 

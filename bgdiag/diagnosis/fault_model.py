@@ -66,9 +66,9 @@ class FaultModel:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
         self._calibrated = network.calibrated
-        self._cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
+        self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
-        self._share = RIVAL if self._cyclic else _REMAINDER
+        self._share = RIVAL if self.cyclic else _REMAINDER
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def threshold(self, changes: Iterable[Change]) -> float:
@@ -139,9 +139,9 @@ class FaultModel:
         Nor does a real part stick, if it is only a few rows late for its command or its cycle.
         """
         shape, mode = change.shape, change.mode
-        if shape.course == "intermittent" and (self._cyclic or (self._calibrated and mode in self._rarities)):
+        if shape.course == "intermittent" and (self.cyclic or (self._calibrated and mode in self._rarities)):
             brief = min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS
-            if brief if mode.switch else self._cyclic:
+            if brief if mode.switch else self.cyclic:
                 return False
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
 

@@ -44,7 +44,8 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     # A calibrated model has learnt its errors on the healthy rig only, so it may misjudge what a listed fault does.
     calibrated = healthy.likelihood.network.calibrated
     focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
-    if calibrated and named and misfit and max(best.excess) > _MUCH * max(healthy.excess):
+    # On a cycle only a strong further fault is named, so any misfit that is left may be a lesser one.
+    if calibrated and named and misfit and (fault_model.cyclic or max(best.excess) > _MUCH * max(healthy.excess)):
         return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit)
     if (left < _NEXT_TO_NOTHING and len(named) < _MANY) or (calibrated and named):
         return Finding(named, best, misfit)
