@@ -64,6 +64,15 @@ class Bond:
 
 
 @dataclass(frozen=True)
+class Assembly:
+    """A part as the model file names it, before it is written out into elements."""
+
+    kind: str
+    ports: Mapping[str, tuple[str, str | None]]  # the domain and the junction of each; ground is no junction
+    line: int
+
+
+@dataclass(frozen=True)
 class BondGraph:
     name: str
     elements: Mapping[str, Element]
@@ -78,6 +87,7 @@ class BondGraph:
     includes: tuple[str, ...] = ()  # the files that it includes, however indirectly
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
+    assemblies: Mapping[str, Assembly] = field(default_factory=dict)  # not those within others
     table_calls: tuple[Term, ...] = ()  # the laws hold them written out
     noise_model: NoiseModel = field(default_factory=NoiseModel)
     corrections: tuple[Curve, ...] = ()

@@ -2,7 +2,7 @@
 
 import re
 
-from bgdiag.bondgraph.graph import VARIABLES, Source
+from bgdiag.bondgraph.graph import VARIABLES, Assembly, Source
 from bgdiag.formula.syntax import NAME
 from bgdiag.io.model.bonds import read_bonds
 from bgdiag.io.model.draft import ElementDraft
@@ -79,6 +79,10 @@ def _instantiate(
         _settle(scope, outer, key, setting, entries.get(key), source)
     for key, port in submodel.ports.items():
         scope.members[key] = _node(scope, outer, key, port, entries.get(key), outer.source or source)
+    if not within:
+        nodes = {key: node.name for key, node in scope.members.items() if isinstance(node, ElementDraft)}
+        ports = {key: (port.domain, nodes.get(key)) for key, port in submodel.ports.items()}
+        draft.assemblies[full] = Assembly(submodel.name, ports, source.line)
     assemble(scope, submodel.body, submodel.catalogue, (*within, submodel))
     for key, node, place in draft.mistakes.named(submodel.body.values.get("outputs"), "outputs"):
         draft.outputs[scope.full(key)] = Value(scope.full(key), draft.mistakes.text(node, scope.full(key)), scope)

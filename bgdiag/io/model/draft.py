@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from bgdiag.bondgraph.dimensions import Claim
-from bgdiag.bondgraph.graph import Bond, Source
+from bgdiag.bondgraph.graph import Assembly, Bond, Source
 from bgdiag.formula.dimensions import Form
 from bgdiag.formula.syntax import Term
 from bgdiag.io.model.mistakes import Mistakes
@@ -41,6 +41,7 @@ class ElementDraft:
 class Draft:
     mistakes: Mistakes = field(default_factory=Mistakes)
     elements: dict[str, ElementDraft] = field(default_factory=dict)
+    assemblies: dict[str, Assembly] = field(default_factory=dict)
     bonds: list[Bond] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     sources: dict[str, Source] = field(default_factory=dict)
