@@ -3,7 +3,9 @@
 import os
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -21,6 +23,7 @@ from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.io import journal as journals
 from bgdiag.io.atomic import FilePath
+from bgdiag.io.claims import Claim
 from bgdiag.io.logs import LogSource, read_log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.streams.lines import Lines
@@ -70,20 +73,20 @@ class Monitor:
         self._reading, self._options, self._source = dict(reading), checked_options(**reading), "the stream"
         self._length, self._rate = window, false_alarms / 1e6
         self._model = "" if state is None else fingerprint(texts)
-        if state is not None and os.path.exists(state):
-            self._take_up(read_checkpoint(state, network, self._model))
-        else:
-            rows = np.zeros((0, 1 + len(network.inputs) + len(network.sensors)))
-            self._take_up(Checkpoint(WindowState(rows, Clock(window)), lines=Lines(self._options.encoding)))
-            if state is not None:  # a state that cannot be saved is an error now, not at the first alarm
-                write_checkpoint(state, self._state, network, self._model)
-                os.remove(os.path.realpath(state))
+        self._claim = None if state is None else Claim(state)
+        with self._claim or nullcontext():  # a state that is refused is not kept from others
+            if state is not None and os.path.exists(state):
+                self._take_up(read_checkpoint(state, network, self._model))
+            else:
+                rows = np.zeros((0, 1 + len(network.inputs) + len(network.sensors)))
+                self._take_up(Checkpoint(WindowState(rows, Clock(window)), lines=Lines(self._options.encoding)))
+            if journal is not None:
+                journals.complete(journal, self._state.entry)
+        self._hold_state()
         self._pushed: list[Mapping[str, Any]] = []
         self._look_after = self._save_after = 0.0
         self._stopping, self._abandoning, self._saved = False, False, self.rows
         self._worker: int | None = None  # the thread whose work may be abandoned just now
-        if journal is not None:
-            journals.complete(journal, self._state.entry)
         if self.rows:
             self._state.window.clock.replaying = self._state.origin.start is not None  # dates do not start again
             self._tell_status("resume")
@@ -126,11 +129,15 @@ class Monitor:
         return self._events()
 
     def finish(self) -> list[Event]:
-        """Judge all that has come for a last time, and sum up. More samples may still follow."""
-        self._take_pushed()
-        self._window.finish()
-        self._tell_status("stop")
-        return self._events()
+        """Judge all that has come for a last time, and sum up. More samples may still follow.
+
+        Until they do, another process may take up the state.
+        """
+        with self._claim or nullcontext():
+            self._take_pushed()
+            self._window.finish()
+            self._tell_status("stop")
+            return self._events()
 
     def follow(self, source: FilePath | IO[Any], *, once: bool = False) -> Iterator[Event]:
         """The events of a text table that is being written: a growing file by its path, or an open stream.
@@ -138,6 +145,10 @@ class Monitor:
         It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
         """
         _check_apart(source, self._path, self._journal)
+        with self._claim or nullcontext():
+            yield from self._follow(source, once)
+
+    def _follow(self, source: FilePath | IO[Any], once: bool) -> Iterator[Event]:
         self._stopping = self._abandoning = False
         self._take_pushed()
         opened = open_source(source, self._state.place, once=once)
@@ -192,7 +203,13 @@ class Monitor:
     def _take_up(self, state: Checkpoint) -> None:
         self._learnt: Diagnoser | None = None  # with the error of a rough model
         self._state, self._sampler = state, Sampler(self._network, self._options, state.origin)
-        self._window = Window(self._network, self._prepare, self._is_rough, state.window, self._length, self._rate)
+        weak = weakref.proxy(self)  # with no circle of references, a monitor that is dropped frees its state at once
+        prepare, is_rough = partial(Monitor._prepare, weak), partial(Monitor._is_rough, weak)
+        self._window = Window(self._network, prepare, is_rough, state.window, self._length, self._rate)
+
+    def _hold_state(self) -> None:
+        if self._claim:
+            self._claim.renew()
 
     def _begin_file(self) -> None:
         """The header is kept, in case the new file has none."""
@@ -222,6 +239,7 @@ class Monitor:
                 window.add(item)
 
     def _take_pushed(self) -> None:
+        self._hold_state()
         samples, self._pushed = self._pushed, []
         if samples:
             names = dict.fromkeys(name for sample in samples for name in sample)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake, checked_path, did_you_mean
-from bgdiag.io.atomic import BONDGRAPHTOOLS, JOURNAL, MODEL, check_target, write_atomically
 from bgdiag.io.model import LARGEST_FILE, model_text, parse_model
 from bgdiag.io.netlist import is_netlist
+from bgdiag.io.outputs import BONDGRAPHTOOLS, JOURNAL, MODEL, MONITOR_STATE, check_store, check_target, write_output
 from bgdiag.io.text import read_text
 from bgdiag.threads import on_one_thread
 
@@ -120,19 +120,24 @@ class Rig:
 
         return to_live(to_netlist(self.graph))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`."""
-        check_target(path, BONDGRAPHTOOLS if _is_bondgraphtools(path) else MODEL, includes=self.graph.includes)
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`.
+
+        Without `force`, it replaces no file but an empty one, or its own earlier output if that is unchanged.
+        """
         if _is_bondgraphtools(path):
             from bgdiag.io.bondgraphtools import saved_text, to_netlist
 
-            return write_atomically(path, saved_text(to_netlist(self.graph)))
+            return write_output(
+                path, saved_text(to_netlist(self.graph)), BONDGRAPHTOOLS, force=force, source=self.graph.file
+            )
+        check_target(path, MODEL, force=True, includes=self.graph.includes)
         try:
             parse_model(self.text, os.fspath(path))
         except BgdiagError as error:
             problem = "is not written: the files that the model includes are not beside it. Copy them there first."
             raise BgdiagError(Mistake(problem, os.fspath(path))) from error
-        write_atomically(path, self.text)
+        write_output(path, self.text, MODEL, force=force, source=self.graph.file)
 
     @property
     def name(self) -> str:
@@ -402,8 +407,9 @@ class Rig:
         """
         from bgdiag.monitor import Monitor
 
-        if journal is not None:
-            check_target(journal, JOURNAL, model=self.graph.file, includes=self.graph.includes)
+        for file, kind in ((state, MONITOR_STATE), (journal, JOURNAL)):
+            if file is not None:
+                check_store(file, kind, model=self.graph.file, includes=self.graph.includes)
         texts = [self.text, *(read_text(file, LARGEST_FILE) for file in self.graph.includes if state)]
         return Monitor(self.network, self._diagnoser, texts, false_alarms, window, state, journal, reading)
 

@@ -12,6 +12,14 @@ settings.load_profile("quick")
 ROOT = Path(__file__).resolve().parent.parent
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _receipts_apart(tmp_path_factory):
+    """What the tests write is not recorded among the user's outputs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The benchmark data beside the checkout."""

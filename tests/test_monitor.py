@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -163,7 +164,7 @@ def test_a_state_of_another_format_is_refused(tmp_path, monkeypatch):
 def test_an_alarm_is_told_though_the_state_can_no_longer_be_saved(tmp_path):
     (tmp_path / "folder").mkdir()
     monitor = rig().monitor(state=tmp_path / "folder" / "state")
-    (tmp_path / "folder").rmdir()
+    shutil.rmtree(tmp_path / "folder")
     events = monitor.feed(BURSTS[:120])
     assert story(events) == TOLD[:1] and "cannot be written" in notes(events)[-1]
 

@@ -17,13 +17,13 @@ from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
 from bgdiag.diagnosis.setup import mended
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.errors import BgdiagError, Mistake, checked_path
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
-from bgdiag.io.atomic import MODEL, check_target, write_atomically
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.io.model.calibration import MOST_OUTLIERS
 from bgdiag.io.model.revising import moved, revised
+from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
 from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text
@@ -49,12 +49,13 @@ class Calibration(Findings):
     _given: "Rig" = field(compare=False)
     _records: Sequence[Record] = field(compare=False)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the calibrated model. Files that it includes are still found if it goes into another folder."""
-        if os.fspath(path).lower().endswith(".bg"):
+        if checked_path(path).lower().endswith(".bg"):
             raise BgdiagError(Mistake("a .bg file cannot hold a calibration. Name a .yaml file.", os.fspath(path)))
-        check_target(path, MODEL, includes=self.rig.graph.includes)
-        write_atomically(path, moved(self.rig.text, self.rig.graph.file, os.fspath(path)))
+        graph = self.rig.graph
+        text = moved(self.rig.text, graph.file, os.fspath(path))
+        write_output(path, text, CALIBRATED_MODEL, force=force, includes=graph.includes, source=graph.file)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

@@ -6,9 +6,12 @@ from typing import Any
 
 import click
 
-from bgdiag.io.atomic import FileKind, check_target
+from bgdiag.io.outputs import FileKind, check_target
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
+force_option = click.option(
+    "--force", is_flag=True, help="Let an output replace a file that is read-only, or that bgdiag did not write."
+)
 false_alarm_option = click.option(
     "--false-alarm-rate",
     type=click.FloatRange(0, 1, min_open=True, max_open=True),
@@ -99,10 +102,12 @@ def run_arguments(table: str | None, reading: dict[str, Any], options: dict[str,
     return options
 
 
-def check_output(out: str, kind: FileKind, path: str | None, model: object, logs: Iterable[str | None] = ()) -> None:
+def check_output(
+    out: str, kind: FileKind, path: str | None, model: object, logs: Iterable[str | None] = (), *, force: bool = False
+) -> None:
     """Every command calls this before its work. `path` is the file of the loaded `model`, unless that may go."""
     includes = getattr(getattr(model, "graph", None), "includes", ())
-    check_target(out, kind, model=path, includes=includes, logs=logs)
+    check_target(out, kind, force=force, model=path, includes=includes, logs=logs)
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from bgdiag.cli._options import check_output, json_option, reading_options
+from bgdiag.cli._options import check_output, force_option, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.atomic import MODEL, REPORT
+from bgdiag.io.atomic import is_read_only
+from bgdiag.io.outputs import CALIBRATED_MODEL, REPORT
 
 
 @click.command()
@@ -19,6 +20,7 @@ from bgdiag.io.atomic import MODEL, REPORT
 @click.option("--overwrite", is_flag=True, help="Let the calibrated model take the place of MODEL.")
 @click.option("--narrow", is_flag=True, help="Also narrow tolerances and noise to what the logs show.")
 @click.option("--report", metavar="FILE.html", help="Also write a page with the runs before and after, and the curves.")
+@force_option
 @json_option
 @reading_options
 def command(
@@ -28,6 +30,7 @@ def command(
     overwrite: bool,
     narrow: bool,
     report: str | None,
+    force: bool,
     as_json: bool,
     reading: dict[str, Any],
 ) -> None:
@@ -46,10 +49,12 @@ def command(
     rig, out = load(model), out or (model if overwrite else None)
     if not isinstance(rig, Rig):
         raise BgdiagError(Mistake("is a circuit, which has nothing to calibrate. Diagnose with it as it is.", model))
+    in_place = bool(overwrite and out and os.path.exists(out) and os.path.samefile(out, model))
+    replacing = force or (in_place and not is_read_only(model))
     if out:
-        check_output(out, MODEL, None if overwrite else model, rig, logs)
+        check_output(out, CALIBRATED_MODEL, None if in_place else model, rig, logs, force=replacing)
     if report is not None:
-        check_output(report, REPORT, model, rig, logs)
+        check_output(report, REPORT, model, rig, logs, force=force)
         if out and os.path.realpath(out) == os.path.realpath(report):
             raise BgdiagError(Mistake("is named for both the model and the report. Name another file.", report))
     bar = ProgressBar()
@@ -58,8 +63,8 @@ def command(
     finally:
         bar.hide()
     if out:
-        result.save(out)
+        result.save(out, force=replacing)
     ending = f"Written to {out}." if out else "Nothing was written: name a file with --out."
     say(json_line(result.to_dict()) if as_json else f"{result}\n\n{ending}")
     if report is not None:
-        write_report(report, rig, result)
+        write_report(report, rig, result, force=force)

@@ -7,10 +7,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
-from bgdiag.cli._options import check_output, false_alarm_option, given, json_option, reading_options, worker_options
+from bgdiag.cli._options import (
+    check_output,
+    false_alarm_option,
+    force_option,
+    given,
+    json_option,
+    reading_options,
+    worker_options,
+)
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
-from bgdiag.io.atomic import REPORT
+from bgdiag.io.outputs import REPORT
 
 if TYPE_CHECKING:
     from bgdiag.batch import Outcome
@@ -21,6 +29,7 @@ if TYPE_CHECKING:
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @json_option
 @click.option("--report", metavar="FILE.html", help="Also write a page with plots; for several logs, an overview.")
+@force_option
 @false_alarm_option
 @click.option("--rule", type=click.IntRange(1, 4), help="The focusing rule.")
 @click.option("--intermittent", is_flag=True, help="Allow that a broken part works at times.")
@@ -54,6 +63,7 @@ def _outcomes(
     *,
     ask: bool,
     report: str | None,
+    force: bool,
     jobs: int,
     scheduler: str | None,
     reading: dict[str, Any],
@@ -68,7 +78,7 @@ def _outcomes(
     if scheduler is not None and jobs != 1:
         raise click.UsageError("Give --jobs or --scheduler, not both.")
     model, options = load(path), given(**options)
-    reported = _reporter(report, model, path, logs)
+    reported = _reporter(report, model, path, logs, force)
     if ask:
         from bgdiag.cli._ask import dialogue
 
@@ -80,15 +90,15 @@ def _outcomes(
 
 
 def _reporter(
-    file: str | None, model: Any, path: str, logs: tuple[str, ...]
+    file: str | None, model: Any, path: str, logs: tuple[str, ...], force: bool
 ) -> Callable[[Iterable["Outcome"]], Iterable["Outcome"]]:
     """What passes the outcomes on, and reports them if asked. A bad name for the file is refused before any work."""
     if file is None:
         return iter
     from bgdiag.report.page import Report
 
-    check_output(file, REPORT, path, model, logs)
-    return Report(file, model, many=len(logs) > 1).record
+    check_output(file, REPORT, path, model, logs, force=force)
+    return Report(file, model, many=len(logs) > 1, force=force).record
 
 
 def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:

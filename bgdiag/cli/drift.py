@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from bgdiag.cli import ERROR_STATUS
-from bgdiag.cli._options import given, json_option, reading_options
+from bgdiag.cli._options import check_output, force_option, given, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError
-from bgdiag.io.atomic import PLOT, check_target, write_atomically
+from bgdiag.io.outputs import PLOT, write_output
 
 
 @click.command()
@@ -25,9 +25,16 @@ from bgdiag.io.atomic import PLOT, check_target, write_atomically
     help="As in diagnose.  [default: 0.001]",
 )
 @click.option("--plot", metavar="FILE.png", help="Also draw each walk against its allowed cone, for one log.")
+@force_option
 @reading_options
 def command(
-    model: str, logs: tuple[str, ...], as_json: bool, plot: str | None, reading: dict[str, Any], **options: Any
+    model: str,
+    logs: tuple[str, ...],
+    as_json: bool,
+    plot: str | None,
+    force: bool,
+    reading: dict[str, Any],
+    **options: Any,
 ) -> None:
     """Say whether a mismatch is only an integrator summing up the stated errors.
 
@@ -43,9 +50,9 @@ def command(
 
     if plot and logs[1:]:
         raise click.UsageError("--plot draws one log. Give one.")
-    if plot:
-        check_target(plot, PLOT, model=model, logs=logs)
     rig, status = Rig.load(model), 0
+    if plot:
+        check_output(plot, PLOT, model, rig, logs, force=force)
     for log in logs:
         try:
             result = rig.drift(read_log(log, **reading), **given(**options))
@@ -59,5 +66,5 @@ def command(
         say(json_line(result.to_dict()) if as_json else f"== {log}\n{result}\n" if logs[1:] else str(result))
         if plot:
             result.plot().savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower())
-            write_atomically(plot, picture.getvalue())
+            write_output(plot, picture.getvalue(), PLOT, force=force)
     sys.exit(status)

@@ -4,15 +4,16 @@ from typing import Any
 
 import click
 
-from bgdiag.cli._options import NAMED, check_output, reading_options, run_arguments, run_options
+from bgdiag.cli._options import NAMED, check_output, force_option, reading_options, run_arguments, run_options
 from bgdiag.cli._output import plain_warnings, say
-from bgdiag.io.atomic import LOG, write_atomically
+from bgdiag.io.outputs import SIMULATED_LOG, write_output
 
 
 @click.command()
 @click.argument("model")
 @click.argument("table", metavar="[INPUTS]", required=False)
 @click.option("--out", "-o", metavar="RUN.csv", default="-", help="The log to write.  [default: standard output]")
+@force_option
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON on what was written to --out.")
 @run_options
 @click.option("--set", "parameters", help="Another value for a parameter.", **NAMED)
@@ -26,6 +27,7 @@ def command(
     model: str,
     table: str | None,
     out: str,
+    force: bool,
     as_json: bool,
     show: tuple[str, ...],
     reading: dict[str, Any],
@@ -50,14 +52,14 @@ def command(
         raise click.UsageError("--json takes standard output. Name a file for the log with --out.")
     rig = Rig.load(model)
     if out != "-":
-        check_output(out, LOG, model, rig, [table])
+        check_output(out, SIMULATED_LOG, model, rig, [table], force=force)
     with plain_warnings() as caught:
         run = rig.simulate(**run_arguments(table, reading, options))
         columns = log_columns(run, show)
     if out == "-":
         say(csv_text(columns).rstrip("\n"))
     else:
-        write_atomically(out, csv_text(columns))
+        write_output(out, csv_text(columns), SIMULATED_LOG, force=force)
     if as_json:
         warnings = [str(warning.message) for warning in caught]
         say(json_line({"log": out, "rows": len(run.time), "columns": list(columns), "warnings": warnings}))

@@ -7,10 +7,11 @@ from typing import Any
 import click
 
 from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
-from bgdiag.cli._options import NAMED, check_output, given, json_option, reading_options, worker_options
+from bgdiag.cli._options import NAMED, check_output, force_option, given, json_option, reading_options, worker_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
-from bgdiag.io.atomic import REPORT
+from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.outputs import REPORT
 
 
 @click.command()
@@ -19,6 +20,7 @@ from bgdiag.io.atomic import REPORT
 @click.option("--limit", "limits", help="The value at which a part is worn out, or a share of the model's.", **NAMED)
 @json_option
 @click.option("--report", metavar="FILE.html", help="Also write a page with a plot for each part that wears.")
+@force_option
 @click.option("--state", metavar="FILE", help="Keep each log's estimates here, and go on from those that are there.")
 @click.option("--hours", metavar="COLUMN", help="Count time by the running hours in this column.")
 @click.option("--by-folder", is_flag=True, help="Take each folder's logs for another unit, and rank the units.")
@@ -31,7 +33,7 @@ from bgdiag.io.atomic import REPORT
 @worker_options
 @reading_options
 def command(
-    model: str, logs: tuple[str, ...], as_json: bool, report: str | None, by_folder: bool, **options: Any
+    model: str, logs: tuple[str, ...], as_json: bool, report: str | None, force: bool, by_folder: bool, **options: Any
 ) -> None:
     """Say what is wearing over many logs, and when it will reach its limit.
 
@@ -52,7 +54,9 @@ def command(
         raise click.UsageError("Give at least one LOG.")
     rig, bar, options = Rig.load(model), ProgressBar(), given(**options)
     if report is not None:
-        check_output(report, REPORT, model, rig, (*logs, options.get("state")))
+        check_output(report, REPORT, model, rig, (*logs, options.get("state")), force=force)
+        if "state" in options and os.path.realpath(options["state"]) == os.path.realpath(report):
+            raise BgdiagError(Mistake("is named for both the state and the report. Name another file.", report))
     try:
         units = _by_folder(logs, options) if by_folder else logs
         found = rig.trend(units, progress=bar.show, **options)
@@ -66,7 +70,7 @@ def command(
     if by_folder and not as_json:
         say(units_table(results))
     if report is not None:
-        write_report(report, rig, found)
+        write_report(report, rig, found, force=force)
     is_worn = any(result.verdict in ("wear", "fault") for result in results)
     sys.exit(ERROR_STATUS if any(result.skipped for result in results) else FAULT_STATUS * is_worn)
 

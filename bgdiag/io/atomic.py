@@ -1,109 +1,80 @@
-"""Writing a file so that nothing is lost: not an input, not a file of another kind, and not half of the old one."""
+"""Writing a file whole or not at all. Whether it may take another file's place is decided in `outputs`."""
 
 import os
-import re
 import secrets
 import shutil
 import time
 import zlib
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.wording import listing
 
 FilePath = str | os.PathLike[str]
 
-_HEAD = 1 << 20  # bytes of a file that are looked at to tell its kind
 _ABANDONED = 3600  # seconds after which nobody is still writing a draft
 
 
-@dataclass(frozen=True)
-class FileKind:
-    """A file is of this kind if its name has one of the `suffixes`, or its first bytes match the `signature`.
-
-    Without a signature the suffix chooses the format, so a new file needs it too.
-    """
-
-    name: str
-    suffixes: tuple[str, ...] = ()
-    signature: bytes | None = None
+def is_read_only(path: FilePath) -> bool:
+    """The mode bits count for root too, whom the system would let write."""
+    return os.path.isfile(path) and not (os.stat(path).st_mode & 0o222 and os.access(path, os.W_OK))
 
 
-MODEL = FileKind("a model file", (".yaml", ".yml"), rb"""\belements["']? *:""")
-BONDGRAPHTOOLS = FileKind("a BondGraphTools file", (".bg",))
-LOG = FileKind("a CSV log", (".csv",), rb"\A.*,.*\n[-+.,\w]+\n")
-REPORT = FileKind("a report", (".html", ".htm"))
-DIAGRAM = FileKind("a diagram", (".svg", ".png", ".dot", ".gv"))
-PLOT = FileKind("a plot", (".png", ".svg", ".pdf"))
-TREND = FileKind("a trend's state", (), rb'\A\{"format": "bgdiag trend"')
-JOURNAL = FileKind("a monitor's journal", (), rb"\A\{.*(\}\s*\n|\Z)")
+def unwritable(path: FilePath, error: OSError) -> BgdiagError:
+    message = f"cannot be written ({error.strerror or error}). Choose a file in a folder that you may write to."
+    return BgdiagError(Mistake(message, os.fspath(path)))
 
 
-def check_target(
-    path: FilePath,
-    kind: FileKind,
-    *,
-    model: FilePath | None = None,
-    includes: Iterable[FilePath] = (),
-    logs: Iterable[FilePath | None] = (),
-) -> None:
-    """Refuse, before the work, a name that would lose a file or cannot be written.
-
-    The kind protects the files that the shell made the target: `--out logs/*.csv` names the first log.
-    """
+def check_place(path: FilePath) -> None:
+    """Try the folder with an empty draft: its mode bits tell nothing of a read-only disk or a share."""
     real = Path(os.path.realpath(path))
-    roles = {"the model itself": [model], "the model includes it": includes, "one of the logs": logs}
-    places = (real, real.parent) if kind is LOG and os.path.isfile(real) else (real,)  # a log may be a folder
-    role = next((role for role, files in roles.items() for file in files if _is_among(file, places)), None)
-    if role:
-        other = "" if _is_of_kind(real, kind) else f", not {kind.name},"
-        remedy = ", or add --overwrite" if kind is MODEL and _is_among(model, places) else ""
-        problem = f"is one of the inputs ({role}){other} and would be lost. Name another file{remedy}."
-    elif kind.signature is None and any(Path(name).suffix.lower() not in kind.suffixes for name in (path, real)):
-        problem = f"is not written. Give a file whose name ends in {listing(kind.suffixes, 'or')}."
-    elif os.path.isdir(real) or not (os.path.exists(path) or os.path.isdir(real.parent)):
-        problem = "cannot be written. Name a file in a folder that exists."
-    elif not _is_of_kind(real, kind):
-        problem = f"is not {kind.name}, and would be lost. Name another file."
-    else:
-        return
-    raise BgdiagError(Mistake(problem, os.fspath(path)))
-
-
-def _is_among(file: FilePath | None, places: Iterable[Path]) -> bool:
-    return bool(file and os.path.exists(file) and any(os.path.exists(p) and p.samefile(file) for p in places))
-
-
-def _is_of_kind(file: Path, kind: FileKind) -> bool:
-    """Also where there is nothing to lose."""
-    if not os.path.isfile(file) or not file.stat().st_size or file.suffix.lower() in kind.suffixes:
-        return True
-    with suppress(OSError), file.open("rb") as opened:
-        return bool(kind.signature and re.search(kind.signature, opened.read(_HEAD)))
-    return False
-
-
-def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """The file is either whole or untouched."""
-    data = content.encode() if isinstance(content, str) else content
+    if (
+        os.path.isdir(real)
+        or os.fspath(path).endswith(os.sep)
+        or not (os.path.exists(path) or os.path.isdir(real.parent))
+    ):
+        raise BgdiagError(Mistake("cannot be written. Name a file in a folder that exists.", os.fspath(path)))
     try:
-        if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
+        with suppress(FileNotFoundError):
+            os.stat(path)  # fails for a name that is too long, or a circle of links
+        if not _is_stream(path):
+            (draft := _draft(real)).touch(exist_ok=False)
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
+def write_atomically(path: FilePath, content: str | bytes, *, force: bool = False) -> None:
+    """The file is either whole or untouched. A read-only one is replaced only with `force`, and stays read-only."""
+    data = content.encode() if isinstance(content, str) else content
+    if is_read_only(path) and not force:
+        raise BgdiagError(Mistake("is read-only. Make it writable, or name another file.", os.fspath(path)))
+    try:
+        if _is_stream(path):
             Path(path).write_bytes(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
-        message = f"cannot be written ({error.strerror}). Choose a file in a folder that you may write to."
-        raise BgdiagError(Mistake(message, os.fspath(path))) from error
+        raise unwritable(path, error) from error
+
+
+def _is_stream(path: FilePath) -> bool:
+    """A pipe or a device, which cannot be replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def _prefix(target: Path) -> str:
+    return f".bgdiag-{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f"{_prefix(target)}{secrets.token_hex(4)}.tmp")
 
 
 def _replace(target: Path, data: bytes) -> None:
     """It also removes the drafts that killed runs have left."""
-    prefix = f".bgdiag-{zlib.crc32(os.fsencode(target.name)):08x}"
     while True:
-        draft = target.with_name(f"{prefix}{secrets.token_hex(4)}.tmp")
+        draft = _draft(target)
         try:
             with draft.open("xb") as file:
                 file.write(data)
@@ -118,5 +89,5 @@ def _replace(target: Path, data: bytes) -> None:
             draft.unlink(missing_ok=True)
     for old in target.parent.glob(".bgdiag-*.tmp"):
         with suppress(OSError):
-            if old.name.startswith(prefix) or old.stat().st_mtime < time.time() - _ABANDONED:
+            if old.name.startswith(_prefix(target)) or old.stat().st_mtime < time.time() - _ABANDONED:
                 old.unlink()

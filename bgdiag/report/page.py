@@ -14,7 +14,7 @@ import jinja2
 from markupsafe import Markup
 
 from bgdiag.errors import BgdiagError
-from bgdiag.io.atomic import REPORT, check_target, write_atomically
+from bgdiag.io.outputs import REPORT, check_target, write_output
 from bgdiag.report import calibration, charts, palette, phrases, trend
 from bgdiag.report.batch import Row, summary_row
 from bgdiag.report.calibration_charts import curve_chart, run_charts
@@ -63,40 +63,44 @@ def write_report(
     path: str | os.PathLike[str],
     model: Model,
     results: "Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend] | Calibration",
+    *,
+    force: bool = False,
 ) -> None:
     """Write the HTML report of a diagnosis, a trend or a calibration; or an overview of several diagnoses."""
     results = [results] if isinstance(results, Diagnosis) else results
     if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Findings):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
     if isinstance(results, Findings):
-        return _write_calibration(path, model, results)
+        return _write_calibration(path, model, results, force)
     if isinstance(results, Trend | Mapping):
-        return _write_trends(path, model, [results] if isinstance(results, Trend) else list(results.values()))
-    report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1))
+        return _write_trends(path, model, [results] if isinstance(results, Trend) else list(results.values()), force)
+    report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1), force=force)
     for _ in report.record(results):
         pass
 
 
-def _write_trends(path: str | os.PathLike[str], model: Model, results: list[Trend]) -> None:
+def _write_trends(path: str | os.PathLike[str], model: Model, results: list[Trend], force: bool) -> None:
     from bgdiag.report.wear_plots import picture  # Matplotlib is slow to import
 
     if not results or not all(isinstance(result, Trend) for result in results):
         raise BgdiagError("there is nothing to report. Give what the model's trend returned.")
-    check_target(path, REPORT, logs=[log.log for result in results for log in result.logs])
+    check_target(path, REPORT, force=force, logs=[log.log for result in results for log in result.logs])
     settings = {"words": trend, "picture": picture, "style": _style(), "version": version("bgdiag")}
-    write_atomically(path, _templates().get_template("trend.html").render(name=model.name, results=results, **settings))
+    page = _templates().get_template("trend.html").render(name=model.name, results=results, **settings)
+    write_output(path, page, REPORT, force=force)
 
 
 class Report:
     """Takes results one by one, and keeps only their HTML, so that a fleet's curves need not fit in memory."""
 
-    def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool) -> None:
-        check_target(path, REPORT)
-        self._path, self._model, self._many = path, model, many
+    def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool, force: bool = False) -> None:
+        check_target(path, REPORT, force=force)
+        self._path, self._model, self._many, self._force = path, model, many, force
         self._entries: list[_Entry] = []
         self._verdicts: Counter[str] = Counter()
         self._named: Counter[str] = Counter()
         self._pictures: dict[str, Markup] = {}  # by their DOT: healthy logs share one
+        self._logs: list[str] = []
         self._title = "The log could not be diagnosed"
 
     def record(self, items: Iterable[_Item]) -> Iterator[_Item]:
@@ -108,8 +112,8 @@ class Report:
 
     def _add(self, item: Diagnosis | _Attempt) -> None:
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
-        check_target(self._path, REPORT, logs=[item.log])
         row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
+        self._logs.append(item.log)
         self._verdicts[row.verdict] += 1
         if result is None:
             body = _macros().failure(error or "")
@@ -122,9 +126,11 @@ class Report:
     def _save(self) -> None:
         if not self._entries:
             raise BgdiagError("there is nothing to report. Give at least one result.")
+        check_target(self._path, REPORT, force=self._force, logs=self._logs)
         _write(
             self._path,
             "page.html",
+            self._force,
             name=self._model.name,
             title=phrases.fleet_headline(self._verdicts) if self._many else self._title,
             many=self._many,
@@ -146,12 +152,13 @@ class Report:
         return self._pictures[source]
 
 
-def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Calibration") -> None:
-    check_target(path, REPORT, logs=[run.log for run in result.runs])
+def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Calibration", force: bool) -> None:
+    check_target(path, REPORT, force=force, logs=[run.log for run in result.runs])
     drawn = sorted(range(len(result.runs)), key=lambda i: not result.runs[i].odd)[:_MOST_DRAWN]
     _write(
         path,
         "calibration.html",
+        force,
         name=model.name,
         title=calibration.headline(result),
         result=result,
@@ -162,13 +169,12 @@ def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Cali
     )
 
 
-def _write(path: str | os.PathLike[str], template: str, **content: Any) -> None:
+def _write(path: str | os.PathLike[str], template: str, force: bool, **content: Any) -> None:
     script = _asset("report.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     page = _templates().get_template(template)
-    write_atomically(
-        path, page.render(content, style=_style(), script=script, script_hash=digest, version=version("bgdiag"))
-    )
+    text = page.render(content, style=_style(), script=script, script_hash=digest, version=version("bgdiag"))
+    write_output(path, text, REPORT, force=force)
 
 
 def notebook_html(result: Diagnosis) -> str:

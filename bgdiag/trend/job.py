@@ -2,16 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from bgdiag.diagnosis.diagnoser import check_rate
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.atomic import TREND, FilePath, check_target
+from bgdiag.io.atomic import FilePath
+from bgdiag.io.claims import Claim
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.model import LARGEST_FILE
+from bgdiag.io.outputs import TREND_STATE, check_store
 from bgdiag.io.text import read_text
 from bgdiag.results.trend import Trend
 from bgdiag.trend.history import Reader, gathered, history
@@ -46,17 +49,33 @@ class TrendJob:
         states = {} if states is None else states
         if not isinstance(states, Mapping) or len(set(map(os.path.realpath, states.values()))) < len(states):
             raise BgdiagError("each unit needs a state of its own. Give a dict with a file for each.")
-        return by_urgency({name: self.unit(logs[name], states.get(name), f"{name}: ") for name in logs})
+        with ExitStack() as claims:  # all are checked before any unit's work
+            sources = {name: self._sources(logs[name], states.get(name), claims) for name in logs}
+            return by_urgency({name: self._trend(sources[name], states.get(name), f"{name}: ") for name in logs})
 
-    def unit(self, logs: Any, state: FilePath | None, label: str = "") -> Trend:
+    def unit(self, logs: Any, state: FilePath | None) -> Trend:
+        with ExitStack() as claims:
+            return self._trend(self._sources(logs, state, claims), state, "")
+
+    def _sources(self, logs: Any, state: FilePath | None, claims: ExitStack) -> list[Any]:
+        """The logs as a list. The state is claimed for them; without logs it is only read."""
         if isinstance(logs, str | Log | Mapping) or hasattr(logs, "columns") or not isinstance(logs, Iterable):
             raise BgdiagError("a trend takes a list of logs. Put even a single one into a list.")
-        rig, sources = self.rig, list(logs)
+        sources, graph = list(logs), self.rig.graph
+        if state is not None:
+            paths = [source for source in sources if isinstance(source, str | os.PathLike)]
+            check_store(
+                state, TREND_STATE, model=graph.file, includes=graph.includes, logs=paths, writing=bool(sources)
+            )
+            if sources:
+                claims.enter_context(Claim(state))
+        return sources
+
+    def _trend(self, sources: list[Any], state: FilePath | None, label: str) -> Trend:
+        rig = self.rig
         graph, ways, save, kept = rig.graph, ways_of(rig.network), None, []
         limits = limits_of(rig.network, graph.limits, self.limits)
         if state is not None:
-            paths = [source for source in sources if isinstance(source, str | os.PathLike)]
-            check_target(state, TREND, model=graph.file, includes=graph.includes, logs=paths)
             model = fingerprint([rig.text, *(read_text(file, LARGEST_FILE) for file in graph.includes)])
             names = [way.mode.parameter for way in ways]
             kept, save = read_state(state, model, names), partial(write_state, state, model, names)

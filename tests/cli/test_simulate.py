@@ -79,7 +79,7 @@ def test_a_seed_repeats_the_noise(bgdiag):
 def test_a_mistake_leaves_the_files_alone(bgdiag, arguments, message):
     Path("run.csv").write_text("earlier")
     before = Path("in.csv").read_text()
-    result = bgdiag("simulate", "rc.yaml", "--out", "run.csv", *arguments)
+    result = bgdiag("simulate", "rc.yaml", "--out", "run.csv", "--force", *arguments)
     assert (result.exit_code, message in result.stderr) == (2, True), result.stderr
     assert (Path("run.csv").read_text(), Path("in.csv").read_text()) == ("earlier", before)
 

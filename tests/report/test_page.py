@@ -134,7 +134,7 @@ def test_the_command_loses_no_file(diagnose, target):
 def test_a_script_loses_no_log(tanks, made_up, tmp_path):
     (log := tmp_path / "log.html").write_text("time,h1")
     with pytest.raises(bgdiag.BgdiagError, match="one of the inputs"):
-        bgdiag.write_report(log, tanks, made_up(log=str(log)))
+        bgdiag.write_report(log, tanks, made_up(log=str(log)), force=True)
     with pytest.raises(bgdiag.BgdiagError, match="nothing to report"):
         bgdiag.write_report(log, tanks, [])
     assert log.read_text() == "time,h1"

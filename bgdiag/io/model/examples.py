@@ -32,5 +32,5 @@ def copy_example(name: str, path: str | os.PathLike[str] | None = None, *, overw
         target /= f"{name}.yaml"
     if os.path.lexists(target) and not overwrite:
         raise BgdiagError(Mistake("is already there. Choose another name, or pass --force.", str(target)))
-    write_atomically(target, (_FOLDER / f"{name}.yaml").read_bytes())
+    write_atomically(target, (_FOLDER / f"{name}.yaml").read_bytes(), force=overwrite)
     return target

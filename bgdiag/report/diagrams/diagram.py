@@ -8,7 +8,7 @@ from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
 from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.io.atomic import DIAGRAM, check_target, write_atomically
+from bgdiag.io.outputs import DIAGRAM, check_target, write_output
 from bgdiag.report.diagrams.dot import dot_text
 from bgdiag.report.diagrams.rendering import PATIENCE, can_lay_out, rendered
 from bgdiag.report.diagrams.sketch import Sketch, marks_of
@@ -46,11 +46,12 @@ class Diagram:
     def png(self) -> bytes:
         return self._render("png")
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write SVG, PNG or DOT, by the ending of the file's name."""
-        check_target(path, DIAGRAM)
+        check_target(path, DIAGRAM, force=force)
         suffix = Path(path).suffix.lower()
-        write_atomically(path, self.svg() if suffix == ".svg" else self.png() if suffix == ".png" else self.dot())
+        content = self.svg() if suffix == ".svg" else self.png() if suffix == ".png" else self.dot()
+        write_output(path, content, DIAGRAM, force=force)
 
     def _repr_svg_(self) -> str | None:
         try:
