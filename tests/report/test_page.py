@@ -136,7 +136,7 @@ def test_a_script_loses_no_log(tanks, made_up, tmp_path):
     with pytest.raises(bgdiag.BgdiagError, match="one of the inputs"):
         bgdiag.write_report(log, tanks, made_up(log=str(log)), force=True)
     with pytest.raises(bgdiag.BgdiagError, match="nothing to report"):
-        bgdiag.write_report(log, tanks, [])
+        bgdiag.write_report(log, tanks, [], force=True)
     assert log.read_text() == "time,h1"
 
 
