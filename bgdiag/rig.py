@@ -194,18 +194,24 @@ class Rig:
         return replace(from_structure(self.network, incidence(self._lowered, self.graph), sensors), run=detectability)
 
     def draw(
-        self, result: "Diagnosis | None" = None, *, network: bool = False, around: str | Iterable[str] = ()
+        self,
+        result: "Diagnosis | None" = None,
+        *,
+        bonds: bool = False,
+        network: bool = False,
+        around: str | Iterable[str] = (),
     ) -> "Diagram":
-        """The bond graph, or the causal `network`, with the suspects and cleared parts of `result` marked.
+        """The schematic of a rig of parts, or else its bond graph, with the suspects of `result` marked.
 
-        `around` keeps only what is near the parts that it names. A large diagram is cut to the suspects by itself.
+        `bonds` asks for the bond graph in any case, and `network` for the causal network. `around` keeps only what is
+        near the parts that it names, of either of these. A large diagram is cut to the suspects by itself.
         """
         from bgdiag.report.diagrams.bonds import bond_sketch
         from bgdiag.report.diagrams.diagram import diagram
         from bgdiag.report.diagrams.networks import network_sketch
 
         sketch = network_sketch(self.network) if network else bond_sketch(self.graph, self._lowered.causality)
-        return diagram(sketch, result, around)
+        return diagram(sketch, result, around, None if bonds or network else self.graph)
 
     def _repr_svg_(self) -> str | None:
         return self.draw()._repr_svg_()

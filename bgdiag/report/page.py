@@ -59,6 +59,13 @@ class _Entry(NamedTuple):
     body: Markup
 
 
+class _Pictures(NamedTuple):
+    """As SVG, with the names in it escaped. Empty if there is none, or it cannot be laid out."""
+
+    schematic: Markup
+    graph: Markup
+
+
 def write_report(
     path: str | os.PathLike[str],
     model: Model,
@@ -99,7 +106,7 @@ class Report:
         self._entries: list[_Entry] = []
         self._verdicts: Counter[str] = Counter()
         self._named: Counter[str] = Counter()
-        self._pictures: dict[str, Markup] = {}  # by their DOT: healthy logs share one
+        self._pictures: dict[str, _Pictures] = {}  # by their DOT: healthy logs share one
         self._logs: list[str] = []
         self._title = "The log could not be diagnosed"
 
@@ -144,11 +151,12 @@ class Report:
         body: Markup = _macros().diagnosis(result, plots, self._diagram(result) if drawn else None, not drawn)
         return body
 
-    def _diagram(self, result: Diagnosis) -> Markup:
-        """Graphviz has escaped the names in it. Empty if it cannot be laid out."""
+    def _diagram(self, result: Diagnosis) -> _Pictures:
         diagram = self._model.draw(result)
         if (source := diagram.dot()) not in self._pictures:
-            self._pictures[source] = Markup(diagram._repr_svg_() or "")
+            self._pictures[source] = _Pictures(
+                Markup(diagram.svg() if diagram._schematic else ""), Markup(Diagram(diagram._sketch)._repr_svg_() or "")
+            )
         return self._pictures[source]
 
 

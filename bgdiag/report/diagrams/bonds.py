@@ -27,7 +27,7 @@ def bond_sketch(graph: BondGraph, causality: Causality) -> Sketch:
         nodes[sensor.reading] = Node(name, "", "probe" if sensor.probe else "sensor")
         laws[sensor.reading] = sensor.measures
     for key, law in laws.items():
-        links += [Link(source, key) for source in dict.fromkeys(_sources(graph, law)) if source != key]
+        links += [Link(source, key) for source in dict.fromkeys(sources(graph, law)) if source != key]
     # A part whose other end is `ground` is left with a junction that the user never wrote, and that joins nothing.
     inner = {
         name for name, e in graph.elements.items() if nodes[name].role == "junction" and "." in name and not e.suspect
@@ -53,12 +53,12 @@ def _bypassed(sketch: Sketch, junctions: Set[str]) -> Sketch:
     return replace(sketch, nodes={key: node for key, node in sketch.nodes.items() if key not in gone}, links=links)
 
 
-def _sources(graph: BondGraph, law: sympy.Expr) -> Iterator[str]:
+def sources(graph: BondGraph, law: sympy.Expr) -> Iterator[str]:
     """The inputs and elements whose variables a formula reads."""
     for name in sorted(symbol.name for symbol in law.free_symbols):
         owner, _, variable = name.rpartition(".")
         if name in graph.outputs:
-            yield from _sources(graph, graph.outputs[name])
+            yield from sources(graph, graph.outputs[name])
         elif name in graph.inputs or name in graph.elements:
             yield name
         elif owner in graph.elements and variable in VARIABLES[graph.elements[owner].kind]:

@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
+from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.io.outputs import DIAGRAM, check_target, write_output
 from bgdiag.report.diagrams.dot import dot_text
 from bgdiag.report.diagrams.rendering import PATIENCE, can_lay_out, rendered
 from bgdiag.report.diagrams.sketch import Sketch, marks_of
+from bgdiag.report.schematics.picture import Schematic
+from bgdiag.report.schematics.plan import is_made_of_parts, plan_of
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.wording import quoted
 
@@ -29,22 +32,25 @@ class Diagram:
     """What `draw` returns. A notebook shows it."""
 
     _sketch: Sketch
+    _schematic: Schematic | None = None  # what SVG and PNG show, if there is one
 
     def __repr__(self) -> str:
         return f"<Diagram of {self._sketch.title!r}: {len(self._sketch.nodes)} nodes>"
 
     def dot(self) -> str:
-        """In Graphviz's language. It needs no layout, so it has no limit of size."""
+        """In Graphviz's language. It has no symbols, so in place of a schematic it gives the bond graph."""
         return dot_text(self._sketch)
 
     def svg(self) -> str:
+        if self._schematic:
+            return self._schematic.svg()
         text = self._render("svg").decode()
         text = re.sub(r'<g [^>]*class="node.*?</g>', _centred, text, flags=re.DOTALL)
         text = re.sub(r'<g id="\w+"', "<g", text)  # a page may hold several diagrams
         return re.sub(r"<!--.*?-->\n|<title>.*?</title>\n", "", text[text.index("<svg") :])
 
     def png(self) -> bytes:
-        return self._render("png")
+        return self._schematic.png() if self._schematic else self._render("png")
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write SVG, PNG or DOT, by the ending of the file's name."""
@@ -84,8 +90,13 @@ def _centred(node: re.Match[str]) -> str:
     return re.sub(r'(<text [^>]*?)text-anchor="start" x="[^"]*"', rf'\1text-anchor="middle" x="{middle:.2f}"', node[0])
 
 
-def diagram(sketch: Sketch, result: Diagnosis | None = None, around: str | Iterable[str] = ()) -> Diagram:
-    """Mark what the result says, and cut the sketch to the parts named, or if it is large to the suspects."""
+def diagram(
+    sketch: Sketch, result: Diagnosis | None = None, around: str | Iterable[str] = (), graph: BondGraph | None = None
+) -> Diagram:
+    """Mark what the result says, and cut the sketch to the parts named, or if it is large to the suspects.
+
+    A `graph` that is made of parts, and is not cut to any by name, is shown as a schematic.
+    """
     if result is not None and not isinstance(result, Diagnosis):
         raise BgdiagError("draw takes what diagnose returned, or nothing. To write a file, use draw().save(path).")
     centres = list(map(str, around)) if isinstance(around, Iterable) and not isinstance(around, str) else [str(around)]
@@ -94,8 +105,9 @@ def diagram(sketch: Sketch, result: Diagnosis | None = None, around: str | Itera
         if name not in parts:
             raise BgdiagError(f"the diagram has no {quoted(name)}.{did_you_mean(name, parts) or ' Name a part.'}")
     marks = {} if result is None else {part: mark for part, mark in marks_of(result).items() if part in parts}
+    schematic = Schematic(plan_of(graph, marks)) if graph and not centres and is_made_of_parts(graph) else None
     used = {*centres, *marks, *(trace.sensor for trace in (result.traces if result else ()))}
     sketch = sketch.only(key for key, node in sketch.nodes.items() if node.role != "probe" or node.part in used)
     if not centres and sketch.size > 2 * _READABLE:
         centres = [part for part, mark in marks.items() if mark.kind != "cleared"]
-    return Diagram(replace(sketch.around(centres, _READABLE) if centres else sketch, marks=marks))
+    return Diagram(replace(sketch.around(centres, _READABLE) if centres else sketch, marks=marks), schematic)
