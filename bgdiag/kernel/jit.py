@@ -6,17 +6,19 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
+import llvmlite
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import caching, cgutils, codegen, compiler, serialize
 from numba.extending import intrinsic
+
+from bgdiag.kernel.fingerprint import ingredients
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -83,7 +85,7 @@ def inlined(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     compiled: Function = numba.njit(pipeline_class=_EntryCompiler, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    compiled._cache = _Cache(function.__name__, Path(function.__code__.co_filename))  # type: ignore[attr-defined]
+    compiled._cache = _Cache(compiled)  # type: ignore[attr-defined]
     return compiled
 
 
@@ -131,18 +133,11 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache") / "bgdiag"
 
 
-@cache
-def _version(source: Path) -> bytes:
-    """Numba's own cache misses a change in a callee's file, so every source here is part of the key."""
-    sources = b"".join(path.read_bytes() for path in [source, *sorted(Path(__file__).parent.glob("*.py"))])
-    return hashlib.sha256(sources + repr((sys.version, numba.__version__, np.__version__)).encode()).digest()
-
-
 class _Cache(caching.NullCache):  # type: ignore[misc]
     """One checksummed file for each function. Whatever goes wrong with it, the function is compiled anew."""
 
-    def __init__(self, name: str, source: Path) -> None:
-        self._name, self._source = name, source
+    def __init__(self, function: Any) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -160,8 +155,17 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
             path.write_bytes(_checksum(path, payload) + payload)  # a torn write fails its checksum
 
     def _path(self, signature: Any, generator: Any) -> Path:
-        key = hashlib.sha256(_version(self._source) + repr((signature, generator.magic_tuple())).encode()).hexdigest()
-        return cache_folder() / f"{self._name}-{key[:24]}"
+        """Numba's own key would miss a change in a callee, in a constant, or in the order of a tuple's fields."""
+        tools = sys.version, numba.__version__, llvmlite.__version__, np.__version__, generator.magic_tuple()
+        made_of = [*ingredients([self._function, _fields(signature)], set())]
+        key = hashlib.sha256(repr((tools, signature, made_of)).encode()).hexdigest()
+        return cache_folder() / f"{self._function.__name__}-{key[:24]}"
+
+
+def _fields(kinds: Any) -> list[Any]:
+    """The classes of the named tuples among these types of Numba's, however deep."""
+    tuples = (kind for kind in kinds if isinstance(kind, numba.types.BaseTuple))
+    return [[getattr(kind, "instance_class", None), _fields(kind)] for kind in tuples]
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
