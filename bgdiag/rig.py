@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from bgdiag.bondgraph.graph import Included
 from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake, checked_path, did_you_mean
 from bgdiag.io.model import LARGEST_FILE, model_text, parse_model
@@ -50,11 +51,11 @@ class Rig:
     Wherever a value has a unit, give a Pint quantity of any registry, or a text such as `"20 mL/s"`.
     """
 
-    def __init__(self, text: str, file: str | None = None) -> None:
+    def __init__(self, text: str, file: str | None = None, _included: Included | None = None) -> None:
         if not isinstance(text, str) or (file is None and re.fullmatch(r"[^\n{]*\.ya?ml", text)):
             raise BgdiagError("this takes the text of a model. To read a file, use bgdiag.load(path).")
         self.text = text
-        self.graph = parse_model(text, file)
+        self.graph = parse_model(text, file, _included)
         self._lowered = lower(self.graph)
         self.network = self._lowered.network
         if self.graph.limits:
@@ -133,10 +134,17 @@ class Rig:
             )
         check_target(path, MODEL, force=True, includes=self.graph.includes)
         try:
-            parse_model(self.text, os.fspath(path))
+            there = dict(parse_model(self.text, os.fspath(path)).included.values())
         except BgdiagError as error:
             problem = "is not written: the files that the model includes are not beside it. Copy them there first."
             raise BgdiagError(Mistake(problem, os.fspath(path))) from error
+        for file in (
+            file for file, text in there.items() if file not in self.graph.includes and text not in self._texts
+        ):
+            problem = (
+                f"is not written: there it would include {file}, which differs from the file that it includes now."
+            )
+            raise BgdiagError(Mistake(f"{problem} Choose another folder.", os.fspath(path)))
         write_output(path, self.text, MODEL, force=force, source=self.graph.file)
 
     @property
@@ -157,8 +165,14 @@ class Rig:
     def __repr__(self) -> str:
         return f"<Rig {self.name!r}: {len(self.graph.elements)} elements>"
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str, str | None]]:
-        return type(self), (self.text, self.graph.file)
+    def __reduce__(self) -> tuple[type[Self], tuple[str, str | None, Included]]:
+        """With its included files as they were read, for another process may see other files, or none."""
+        return type(self), (self.text, self.graph.file, self.graph.included)
+
+    @property
+    def _texts(self) -> list[str]:
+        """Its own, and those that it was built from: the files may have changed since."""
+        return [self.text, *map(dict(self.graph.included.values()).__getitem__, self.graph.includes)]
 
     def check(self) -> "Summary":
         """The causality, states, dependent stores, algebraic loops and equations."""
@@ -416,8 +430,7 @@ class Rig:
         for file, kind in ((state, MONITOR_STATE), (journal, JOURNAL)):
             if file is not None:
                 check_store(file, kind, model=self.graph.file, includes=self.graph.includes)
-        texts = [self.text, *(read_text(file, LARGEST_FILE) for file in self.graph.includes if state)]
-        return Monitor(self.network, self._diagnoser, texts, false_alarms, window, state, journal, reading)
+        return Monitor(self.network, self._diagnoser, self._texts, false_alarms, window, state, journal, reading)
 
     @on_one_thread
     def calibrate(

@@ -13,8 +13,10 @@ from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from itertools import islice
+from importlib.metadata import version
+from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
+from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 from bgdiag.errors import BgdiagError, Mistake
@@ -27,6 +29,8 @@ _AHEAD = 8  # items under way for each worker: enough to keep all busy behind a 
 _TRIES_ALONE = 2
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 _PATIENCE = 20  # seconds, for a scheduler to answer and for its first worker to come
+_GLANCE = 2.0  # seconds that a result is waited for before the workers are counted
+_VERSION = version("bgdiag")  # now, for the package may be upgraded under a worker that keeps running
 _DIED = "the process that worked on it died each time, perhaps for want of memory. Try it alone, with one job."
 
 
@@ -39,12 +43,12 @@ def spread(
     failed: Callable[[Item, BaseException], Result],
 ) -> Iterator[Result]:
     """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files."""
-    if jobs < 0 or (scheduler is not None and jobs != 1):
-        raise BgdiagError("give either a number of jobs from 0 up, or a scheduler.")
+    if not isinstance(jobs, Integral) or jobs < 0 or (scheduler is not None and jobs != 1):
+        raise BgdiagError("give either a whole number of jobs from 0 up, or a scheduler.")
     if scheduler is not None:
-        return on_cluster(partial(_do, _packed(work)), items, scheduler, fetch, failed)
+        return on_cluster(partial(_do, _VERSION, _packed(work)), items, scheduler, fetch, failed)
     jobs = min(jobs or os.cpu_count() or 1, len(items) if isinstance(items, Sized) else sys.maxsize)
-    return in_processes(partial(_do, _packed(work)), items, jobs, failed) if jobs > 1 else map(work, items)
+    return in_processes(partial(_do, _VERSION, _packed(work)), items, jobs, failed) if jobs > 1 else map(work, items)
 
 
 def _packed(work: object) -> bytes:
@@ -61,7 +65,10 @@ def _unpacked(packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _do(packed: bytes, item: object) -> Any:
+def _do(wanted: str, packed: bytes, item: object) -> Any:
+    if wanted != _VERSION:
+        remedy = "Install the same version everywhere, and start the workers and this program again."
+        raise BgdiagError(f"a worker runs bgdiag {_VERSION}, and this program {wanted}. {remedy}")
     return _unpacked(packed)(item)
 
 
@@ -173,12 +180,43 @@ def on_cluster(
                 return
             item, future = queue.popleft()
             try:
-                result = future.result()
-            except CancelledError:
-                result = failed(item, BgdiagError(Mistake("the scheduler has gone. Start it, and run again.", address)))
+                result = _awaited(future, client)
+            except _ClusterLost as lost:
+                for left in chain([item], (other for other, _ in queue), waiting):
+                    yield failed(left, BgdiagError(Mistake(str(lost), address)))
+                return
             except Exception as error:
                 result = failed(item, _explained(error, distributed.KilledWorker, item))
             yield result
+
+
+class _ClusterLost(Exception):
+    """No result will come any more."""
+
+
+def _awaited(future: Any, client: Any) -> Any:
+    """Dask itself would wait for ever for a worker to come."""
+    if isinstance(future, Future):  # the item could not be sent
+        return future.result()
+    gone, patience = "the scheduler has gone. Start it, and run again.", _GLANCE
+    while True:
+        try:
+            return future.result(timeout=patience)
+        except CancelledError:
+            raise _ClusterLost(gone) from None
+        except TimeoutError:
+            if future.status == "error":  # the work's own error
+                raise
+            patience *= 2 if future.done() else 1  # a large result takes its time to arrive
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except Exception as error:
+            dead = (
+                f"all workers have gone, and none came for {_PATIENCE} s. Start one with `dask worker`, and run again."
+            )
+            raise _ClusterLost(
+                dead if isinstance(error, TimeoutError) and client.status == "running" else gone
+            ) from None
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -11,6 +13,7 @@ import pytest
 import bgdiag
 from bgdiag import BgdiagError, diagnose_many
 from bgdiag.workers import in_processes
+from tests import ladder
 
 NETLIST = "INPUT(a)\nOUTPUT(y)\nx = NOT(a)\ny = NOT(x)\n"
 FRAIL = """
@@ -120,6 +123,66 @@ def test_a_scheduler_that_dies_gives_errors_and_no_traceback(fleet, caplog):
             cluster.kill()
             logging.getLogger(distributed.__name__).removeHandler(caplog.handler)
     assert "Traceback" not in caplog.text
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 60}
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **settings) as started:
+        yield started
+
+
+def test_the_logs_that_are_left_get_errors_once_all_workers_are_gone(fleet, cluster, monkeypatch):
+    outcomes = diagnose_many(fleet[0], fleet[1][:1] * 60, scheduler=cluster.scheduler_address)
+    assert next(outcomes).verdict == "fault"
+    cluster.sync(cluster.workers[0].close)
+    monkeypatch.setattr("bgdiag.workers._PATIENCE", 0.5)
+    rest = list(outcomes)
+    assert len(rest) == 59 and "all workers have gone" in rest[-1].error
+
+
+def test_a_worker_of_another_version_does_no_work(fleet, cluster, monkeypatch):
+    outcomes = diagnose_many(*fleet, scheduler=cluster.scheduler_address)
+    monkeypatch.setattr("bgdiag.workers._VERSION", "0.0")  # the worker is in this process
+    assert "a worker runs bgdiag 0.0" in next(outcomes).error
+    outcomes.close()
+
+
+def write_ladder(kilohms):
+    """Its first resistor is in a file that an included file includes."""
+    model = ladder.model() | {"include": ["lib/outer.yaml", "lib/../lib/outer.yaml"]}
+    model["elements"]["r1"] = {"kind": "R", "flow": "current(e)"}
+    Path("lib").mkdir(exist_ok=True)
+    Path("lib/outer.yaml").write_text("include: [inner.yaml]")
+    points = f"[[{-20 * kilohms}, -20], [{20 * kilohms}, 20]]"
+    Path("lib/inner.yaml").write_text(f"tables: {{current: {{from: V, to: mA, points: {points}}}}}")
+    Path("rig.yaml").write_text(bgdiag.Rig.from_dict(model).text, encoding="utf-8")
+
+
+def test_a_worker_keeps_no_old_included_file(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for kilohms in (1, 2):
+        write_ladder(kilohms)
+        (outcome,) = diagnose_many("rig.yaml", [ladder.log(100, r1=kilohms)], scheduler=cluster.scheduler_address)
+        assert outcome.verdict == "healthy"
+
+
+def test_a_rig_keeps_its_included_files_as_they_were_loaded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_ladder(1)
+    rig, log = bgdiag.load("rig.yaml"), ladder.log(100)
+    (tmp_path / "elsewhere").mkdir()
+    write_ladder(2)
+    assert rig.calibrate(log).rig.diagnose(log).verdict == "healthy"
+    rig.monitor(state="state").feed(log)
+    with pytest.raises(BgdiagError, match="another model"):
+        bgdiag.load("rig.yaml").monitor(state="state")
+    monkeypatch.chdir("elsewhere")
+    assert pickle.loads(pickle.dumps(rig)).diagnose(log).verdict == "healthy"
+    write_ladder(3)
+    with pytest.raises(BgdiagError, match="differs from the file"):
+        rig.save("copy.yaml")
 
 
 def test_a_missing_extra_says_what_to_install(fleet, monkeypatch):

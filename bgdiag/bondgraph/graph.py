@@ -72,6 +72,11 @@ class Assembly:
     line: int
 
 
+# The real path and the text of each included file, as it was read. The key is the real path of the file that includes
+# it, which is empty for the model itself, and the name that is written there.
+Included = Mapping[tuple[str, str], tuple[str, str]]
+
+
 @dataclass(frozen=True)
 class BondGraph:
     name: str
@@ -85,6 +90,7 @@ class BondGraph:
     time_unit: Unit | None = None
     file: str | None = None
     includes: tuple[str, ...] = ()  # the files that it includes, however indirectly
+    included: Included = field(default_factory=dict)
     sources: Mapping[str, Source] = field(default_factory=dict)  # of each parameter; several may share one
     outputs: Mapping[str, sympy.Expr] = field(default_factory=dict)  # the formulas that parts name: `tank1.level`
     assemblies: Mapping[str, Assembly] = field(default_factory=dict)  # not those within others

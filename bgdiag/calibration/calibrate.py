@@ -190,7 +190,7 @@ def _revised(
         if e.value != e.stated or not math.isclose(e.tolerance, e.stated_tolerance, rel_tol=0.02)
     }
     noises = {name: f"{n.value:g} {n.unit}".rstrip() for name, n in noise.items() if n.value != n.stated}
-    return type(rig)(revised(rig.text, rig.graph, quantities, noises, section), rig.graph.file)
+    return type(rig)(revised(rig.text, rig.graph, quantities, noises, section), rig.graph.file, rig.graph.included)
 
 
 def _quantity(parameter: Parameter, found: Estimate) -> str:

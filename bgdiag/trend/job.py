@@ -13,9 +13,7 @@ from bgdiag.io.atomic import FilePath
 from bgdiag.io.claims import Claim
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.options import checked_options
-from bgdiag.io.model import LARGEST_FILE
 from bgdiag.io.outputs import TREND_STATE, check_store
-from bgdiag.io.text import read_text
 from bgdiag.results.trend import Trend
 from bgdiag.trend.history import Reader, gathered, history
 from bgdiag.trend.state import fingerprint, read_state, write_state
@@ -76,7 +74,7 @@ class TrendJob:
         graph, ways, save, kept = rig.graph, ways_of(rig.network), None, []
         limits = limits_of(rig.network, graph.limits, self.limits)
         if state is not None:
-            model = fingerprint([rig.text, *(read_text(file, LARGEST_FILE) for file in graph.includes)])
+            model = fingerprint(rig._texts)
             names = [way.mode.parameter for way in ways]
             kept, save = read_state(state, model, names), partial(write_state, state, model, names)
         if not sources and not kept:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bgdiag.bondgraph.delays import with_delay_lines
-from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.io.model.assembly import assemble
 from bgdiag.io.model.calibration import read_values, with_calibration
 from bgdiag.io.model.draft import Draft
@@ -27,14 +27,14 @@ def read_model(path: str | os.PathLike[str]) -> BondGraph:
     return parse_model(read_text(path, LARGEST_FILE), os.fspath(path))
 
 
-def parse_model(text: str, file: str | None = None) -> BondGraph:
-    """`file` names the text in errors, and its folder is where included files are looked for."""
+def parse_model(text: str, file: str | None = None, included: Included | None = None) -> BondGraph:
+    """`file` names the text in errors. Included files are looked for in its folder, unless they are in `included`."""
     draft = Draft()
     mistakes = draft.mistakes
     model = read_sections(mistakes, text, file)
     sections = model.values
     draft.fitted = read_values(mistakes, sections.get("calibration"))
-    includer = Includer(mistakes)
+    includer = Includer(mistakes, included)
     catalogue = includer.catalogue(model, file)
     scope = Scope(draft, tables=catalogue.tables)
     for name, node, source in mistakes.named(sections.get("parameters"), "parameters"):
@@ -52,4 +52,5 @@ def parse_model(text: str, file: str | None = None) -> BondGraph:
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
     graph = replace(graph, assemblies=draft.assemblies)
     graph = replace(graph, includes=includer.files, limits=limits, table_calls=tuple(draft.table_calls))
+    graph = replace(graph, included=includer.included)
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from bgdiag.bondgraph.graph import Source
+from bgdiag.bondgraph.graph import Included, Source
 from bgdiag.errors import BgdiagError
 from bgdiag.io.model.elements import LAWS
 from bgdiag.io.model.mistakes import Mistakes, is_empty
@@ -77,7 +77,7 @@ class Catalogue:
 def library() -> dict[str, SubmodelDefinition]:
     """The parts that come with the package, by name."""
     reader = Includer(Mistakes())
-    catalogues = [reader.include(path) for path in sorted(LIBRARY.glob("*.yaml"))]
+    catalogues = [reader.include(path, ("", path.name)) for path in sorted(LIBRARY.glob("*.yaml"))]
     reader.mistakes.raise_any()
     return {name: part for catalogue in catalogues for name, part in catalogue.submodels.items()}
 
@@ -85,23 +85,25 @@ def library() -> dict[str, SubmodelDefinition]:
 class Includer:
     """Reads each file once, however often it is included."""
 
-    def __init__(self, mistakes: Mistakes) -> None:
+    def __init__(self, mistakes: Mistakes, included: Included | None = None) -> None:
         self.mistakes = mistakes
-        self._read: dict[Path, Catalogue] = {}
-        self._open: list[Path] = []
+        self.included = dict(included or {})
+        self._read: dict[str, Catalogue] = {}
+        self._open: list[str] = []
         self._size = 0
 
     @property
     def files(self) -> tuple[str, ...]:
-        return tuple(map(str, self._read))
+        return tuple(self._read)
 
-    def catalogue(self, model: Fields, file: str | None) -> Catalogue:
-        self._open.append(Path(file or "").resolve())
+    def catalogue(self, model: Fields, file: str | None, real: str = "") -> Catalogue:
+        """`real` is the real path of a file that is itself included."""
+        self._open.append(real or str(Path(file or "").resolve()))
         catalogue = Catalogue()
         for name in self.mistakes.texts(model.values.get("include"), "include"):
             path = Path(file or "").parent / name.text.replace("\\", "/")
             try:
-                self._merge(catalogue, self.include(path), name.source)
+                self._merge(catalogue, self.include(path, (real, name.text)), name.source)
             except (OSError, ValueError, RuntimeError):
                 self.mistakes.refuse(name.source, f"{quoted(name.text)} cannot be opened. Check its name.")
             except BgdiagError as error:
@@ -119,19 +121,21 @@ class Includer:
                 catalogue.submodels[key] = _submodel(self.mistakes, key, node, catalogue)
         return catalogue
 
-    def include(self, path: Path) -> Catalogue:
-        real = path.resolve()
+    def include(self, path: Path, key: tuple[str, str]) -> Catalogue:
+        real, text = self.included.get(key) or (str(path.resolve()), None)
         if real in self._open:
-            circle = " -> ".join(p.name for p in [*self._open[self._open.index(real) :], real])
+            circle = " -> ".join(Path(p).name for p in [*self._open[self._open.index(real) :], real])
             raise BgdiagError(f"includes itself: {circle}. Move what they share into a file of its own.")
-        if real not in self._read:
-            if not real.is_file():
+        if text is None:
+            if not Path(real).is_file():
                 raise BgdiagError("does not exist. Give its path from the folder of the file that includes it.")
-            text = read_text(path, LARGEST_FILE)
+            text = dict(self.included.values()).get(real) or read_text(path, LARGEST_FILE)
+            self.included[key] = real, text
+        if real not in self._read:
             self._size += len(text)
             if len(self._read) + len(self._open) > MOST_FILES or self._size > LARGEST_FILE:
                 raise BgdiagError(f"is past the limit of {MOST_FILES} files or {LARGEST_FILE / 1e6:g} MB. Use fewer.")
-            self._read[real] = self.catalogue(read_sections(self.mistakes, text, str(path)), str(path))
+            self._read[real] = self.catalogue(read_sections(self.mistakes, text, str(path)), str(path), real)
         return self._read[real]
 
     def _merge(self, catalogue: Catalogue, other: Catalogue, source: Source) -> None:
