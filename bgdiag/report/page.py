@@ -78,49 +78,65 @@ def write_report(
     if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Findings):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
     if isinstance(results, Findings):
-        return _write_calibration(path, model, results, force)
-    if isinstance(results, Trend | Mapping):
-        return _write_trends(path, model, [results] if isinstance(results, Trend) else list(results.values()), force)
-    report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1), force=force)
-    for _ in report.record(results):
-        pass
+        check_target(path, REPORT, force=force, logs=[run.log for run in results.runs])
+        write_output(path, _calibration_page(model, results), REPORT, force=force)
+    elif isinstance(results, Trend | Mapping):
+        trends = [results] if isinstance(results, Trend) else list(results.values())
+        if not trends or not all(isinstance(result, Trend) for result in trends):
+            raise BgdiagError("there is nothing to report. Give what the model's trend returned.")
+        check_target(path, REPORT, force=force, logs=[log.log for result in trends for log in result.logs])
+        write_output(path, _trend_page(model, trends), REPORT, force=force)
+    else:
+        report = Report(path, model, many=not (isinstance(results, list | tuple) and len(results) == 1), force=force)
+        for _ in report.record(results):
+            pass
 
 
-def _write_trends(path: str | os.PathLike[str], model: Model, results: list[Trend], force: bool) -> None:
-    from bgdiag.report.wear_plots import picture  # Matplotlib is slow to import
-
-    if not results or not all(isinstance(result, Trend) for result in results):
-        raise BgdiagError("there is nothing to report. Give what the model's trend returned.")
-    check_target(path, REPORT, force=force, logs=[log.log for result in results for log in result.logs])
-    settings = {"words": trend, "picture": picture, "style": _style(), "version": version("bgdiag")}
-    page = _templates().get_template("trend.html").render(name=model.name, results=results, **settings)
-    write_output(path, page, REPORT, force=force)
+def report_page(model: Model, result: "_Attempt | Trend | Calibration") -> str:
+    """What `write_report` would write of one result."""
+    if isinstance(result, Findings):
+        return _calibration_page(model, result)
+    if isinstance(result, Trend):
+        return _trend_page(model, [result])
+    diagnoses = _Diagnoses(model, many=False)
+    diagnoses.add(result)
+    return diagnoses.page()
 
 
 class Report:
-    """Takes results one by one, and keeps only their HTML, so that a fleet's curves need not fit in memory."""
+    """The file of one diagnosis or of many. A bad name is refused before the first."""
 
     def __init__(self, path: str | os.PathLike[str], model: Model, *, many: bool, force: bool = False) -> None:
         check_target(path, REPORT, force=force)
-        self._path, self._model, self._many, self._force = path, model, many, force
+        self._path, self._force, self._diagnoses = path, force, _Diagnoses(model, many)
+
+    def record(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """Pass each item on, and write the file after the last."""
+        logs = []
+        for item in items:
+            yield item
+            logs.append(item.log)
+            self._diagnoses.add(item)
+        if not logs:
+            raise BgdiagError("there is nothing to report. Give at least one result.")
+        check_target(self._path, REPORT, force=self._force, logs=logs)
+        write_output(self._path, self._diagnoses.page(), REPORT, force=self._force)
+
+
+class _Diagnoses:
+    """Takes results one by one, and keeps only their HTML, so that a fleet's curves need not fit in memory."""
+
+    def __init__(self, model: Model, many: bool) -> None:
+        self._model, self._many = model, many
         self._entries: list[_Entry] = []
         self._verdicts: Counter[str] = Counter()
         self._named: Counter[str] = Counter()
         self._pictures: dict[str, _Pictures] = {}  # by their DOT: healthy logs share one
-        self._logs: list[str] = []
         self._title = "The log could not be diagnosed"
 
-    def record(self, items: Iterable[_Item]) -> Iterator[_Item]:
-        """Pass each item on, and write the file after the last."""
-        for item in items:
-            yield item
-            self._add(item)
-        self._save()
-
-    def _add(self, item: Diagnosis | _Attempt) -> None:
+    def add(self, item: Diagnosis | _Attempt) -> None:
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
         row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
-        self._logs.append(item.log)
         self._verdicts[row.verdict] += 1
         if result is None:
             body = _macros().failure(error or "")
@@ -130,14 +146,9 @@ class Report:
             body = self._body(result, drawn=self._verdicts[row.verdict] <= _MOST_DRAWN)
         self._entries.append(_Entry(row, body))
 
-    def _save(self) -> None:
-        if not self._entries:
-            raise BgdiagError("there is nothing to report. Give at least one result.")
-        check_target(self._path, REPORT, force=self._force, logs=self._logs)
-        _write(
-            self._path,
+    def page(self) -> str:
+        return _scripted(
             "page.html",
-            self._force,
             name=self._model.name,
             title=phrases.fleet_headline(self._verdicts) if self._many else self._title,
             many=self._many,
@@ -160,13 +171,17 @@ class Report:
         return self._pictures[source]
 
 
-def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Calibration", force: bool) -> None:
-    check_target(path, REPORT, force=force, logs=[run.log for run in result.runs])
+def _trend_page(model: Model, results: list[Trend]) -> str:
+    from bgdiag.report.wear_plots import picture  # Matplotlib is slow to import
+
+    settings = {"words": trend, "picture": picture, "style": _style(), "version": version("bgdiag")}
+    return _templates().get_template("trend.html").render(name=model.name, results=results, **settings)
+
+
+def _calibration_page(model: Model, result: "Calibration") -> str:
     drawn = sorted(range(len(result.runs)), key=lambda i: not result.runs[i].odd)[:_MOST_DRAWN]
-    _write(
-        path,
+    return _scripted(
         "calibration.html",
-        force,
         name=model.name,
         title=calibration.headline(result),
         result=result,
@@ -177,12 +192,11 @@ def _write_calibration(path: str | os.PathLike[str], model: Model, result: "Cali
     )
 
 
-def _write(path: str | os.PathLike[str], template: str, force: bool, **content: Any) -> None:
+def _scripted(template: str, **content: Any) -> str:
     script = _asset("report.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     page = _templates().get_template(template)
-    text = page.render(content, style=_style(), script=script, script_hash=digest, version=version("bgdiag"))
-    write_output(path, text, REPORT, force=force)
+    return page.render(content, style=_style(), script=script, script_hash=digest, version=version("bgdiag"))
 
 
 def notebook_html(result: Diagnosis) -> str:
@@ -217,7 +231,4 @@ def _asset(name: str) -> Markup:
 
 
 def _style() -> Markup:
-    colours = (
-        f"--{name.lower().replace('_', '-')}: {value};" for name, value in vars(palette).items() if name.isupper()
-    )
-    return Markup(f".bgdiag {{ {' '.join(colours)} }}\n") + _asset("report.css")
+    return Markup(f".bgdiag {{ {palette.css()} }}\n") + _asset("report.css")

@@ -13,3 +13,8 @@ FAULT_INK = "#a54700"  # dark enough for text
 FAULT_WASH = "#fdebdc"
 DRIFT = "#e69f00"
 DRIFT_WASH = "#fdf3d7"
+
+
+def css() -> str:
+    """Each as a custom property: `--fault-ink`."""
+    return " ".join(f"--{name.lower().replace('_', '-')}: {hue};" for name, hue in globals().items() if name.isupper())

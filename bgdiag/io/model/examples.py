@@ -21,16 +21,30 @@ def examples() -> dict[str, str]:
     return titles
 
 
+def example_text(name: str) -> str:
+    return _file(name).read_text(encoding="utf-8")
+
+
+def example_logs(name: str) -> list[Path]:
+    """Those of a rig serve its model of parts too."""
+    rig = _file(name).stem.removesuffix("_parts")
+    return sorted(path for path in (_FOLDER / "logs").iterdir() if path.name.startswith(f"{rig}_"))
+
+
 def copy_example(name: str, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> Path:
     """Write an example to `path`, or to NAME.yaml in that folder or the current one."""
+    example, target = _file(name), Path(path or ".")
+    if os.path.isdir(target):
+        target /= example.name
+    if os.path.lexists(target) and not overwrite:
+        raise BgdiagError(Mistake("is already there. Choose another name, or pass --force.", str(target)))
+    write_atomically(target, example.read_bytes(), force=overwrite)
+    return target
+
+
+def _file(name: str) -> Path:
     name, known = name.removesuffix(".yaml"), examples()
     if name not in known:
         remedy = did_you_mean(name, known) or " `bgdiag new` lists them."
         raise BgdiagError(f"there is no example {quoted(name)}.{remedy}")
-    target = Path(path or ".")
-    if os.path.isdir(target):
-        target /= f"{name}.yaml"
-    if os.path.lexists(target) and not overwrite:
-        raise BgdiagError(Mistake("is already there. Choose another name, or pass --force.", str(target)))
-    write_atomically(target, (_FOLDER / f"{name}.yaml").read_bytes(), force=overwrite)
-    return target
+    return _FOLDER / f"{name}.yaml"
