@@ -30,6 +30,8 @@ def command(model: str, out: str | None, bonds: bool, network: bool, around: tup
     if bonds and network:
         raise click.UsageError("Give --bonds or --network, not both.")
     system = load(model)
+    if out is not None and out != "-":
+        check_output(out, DIAGRAM, model, system, force=force)
     if bonds and isinstance(system, Rig):
         diagram = system.draw(bonds=True, around=around)
     else:
@@ -37,5 +39,4 @@ def command(model: str, out: str | None, bonds: bool, network: bool, around: tup
     if out is None or out == "-":
         say(diagram.dot().rstrip())
     else:
-        check_output(out, DIAGRAM, model, system, force=force)
         diagram.save(out, force=force)
