@@ -2,13 +2,12 @@
 
 import math
 import os
-import re
-from contextlib import suppress
+
+from charset_normalizer import from_bytes
 
 from bgdiag.errors import BgdiagError, Mistake
 
-_NARROW = ["cp1252", "latin_1"]
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
 def read_text(path: str | os.PathLike[str], limit: int) -> str:
@@ -34,21 +33,17 @@ def decode(data: bytes, file: str | None = None) -> str:
     return text.lstrip("\ufeff")
 
 
-def encoding_of(data: bytes, *, partial: bool = False) -> str:
-    """UTF-8, 16 or 32, or Windows Western. A `partial` text is the start of a longer one."""
-    if partial and (whole := re.match(rb"(?s)(?:....)*...[\0-\x7f]", data)):  # no half character at its end
-        data = whole[0]
-    wide = is_wide(data)  # left to the library, short Western text passes for Chinese
-    with suppress(UnicodeError):  # valid UTF-8 is no accident, but the library may rank it under Western
-        if not wide and data.decode():
-            return "utf_8"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(data, cp_isolation=_WIDE if wide else _NARROW, threshold=math.inf).best()
-    return best.encoding if best else "utf_8"
+def encoding_of(data: bytes) -> str:
+    """Of a text, or of its first lines: UTF-8, UTF-16 or 32 with a byte order mark, or Windows Western."""
+    data += bytes(-len(data) % 4)  # a wide line end may have been cut after its first byte
+    # The library scores how much a sample looks like prose, which units do not. A sample of one byte leaves it to
+    # the mark, and to which encodings can decode the whole.
+    found = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    return found[0].encoding
 
 
-def is_wide(data: bytes) -> bool:
-    """Whether it can be UTF-16 or 32: it has their mark, or their zeros."""
-    head = data[:400].strip(b"\0")[:40]
-    return head[:2] in (b"\xff\xfe", b"\xfe\xff") or 4 * head.count(0) > len(head)
+def whole_lines(data: bytes) -> bytes:
+    """The start of a text up to its last line end, so that no character is cut in two."""
+    return data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]

@@ -15,21 +15,22 @@ from bgdiag.io.logs.instruments import read_lvm, recognise
 from bgdiag.io.logs.layout import Layout, find_layout
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable, damage
-from bgdiag.io.text import encoding_of
+from bgdiag.io.text import encoding_of, whole_lines
 
 _BLOCK = 1 << 21  # characters that are read at a time
 _HEAD = 1 << 18  # bytes that show the encoding
 _QUOTED_LINE = re.compile(r'"((?:[^"]|"")*+)"[;,]*')
-JUNK = re.compile("[\0\x1a\ufeff]")  # left by a power cut, by DOS, and by joining files
+_JUNK = re.compile("[\0\x1a\ufeff]")  # left by a power cut, by DOS, and by joining files
 
 
 def read_delimited(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
     head = stream.read(_HEAD)
-    encoding = options.encoding or encoding_of(head, partial=len(head) == _HEAD)
+    encoding = options.encoding or encoding_of(whole_lines(head))
     if is_binary(head[:4096].decode(encoding, "replace")):
-        raise BgdiagError(Mistake("is not text, nor in a format that bgdiag reads. Export it as CSV.", source))
+        remedy = "Export it as CSV, or name its encoding with --encoding."
+        raise BgdiagError(Mistake(f"is not text, nor in a format that bgdiag reads. {remedy}", source))
     stream.seek(0)
-    with io.TextIOWrapper(stream, encoding, "replace") as text:
+    with io.TextIOWrapper(stream, encoding, "replace", newline="") as text:
         return _tables(_blocks(text, source), source, options)
 
 
@@ -66,15 +67,19 @@ def _blocks(text: io.TextIOWrapper, source: str) -> Iterator[list[str]]:
     """Of whole lines. The very last line is empty if the text ends with a line end."""
     ended = False
     while block := text.read(_BLOCK):
-        lines = JUNK.sub("", block + text.readline(limits.LINE_LENGTH + 1)).split("\n")
+        lines = split_lines(block + text.readline(limits.LINE_LENGTH + 1))
         limits.check(max(map(len, lines)), limits.LINE_LENGTH, "characters in a line", source)
         lines = lines[:-1] if (ended := not lines[-1]) else lines
         yield without_breaks_in_cells(lines) if '"' in block else lines
     yield from [[""]] * ended
 
 
+def split_lines(text: str) -> list[str]:
+    return _JUNK.sub("", text).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
 def is_binary(head: str) -> bool:
-    has_zeros = "\0" in head.rstrip("\0") and head[:200].count("\0") > 1
+    has_zeros = "\0\0" in head.rstrip("\0")[:200]
     return has_zeros or len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > 10 + len(head) / 25
 
 

@@ -3,12 +3,12 @@
 import codecs
 from dataclasses import dataclass
 
+from bgdiag.errors import BgdiagError
 from bgdiag.io.logs import limits
-from bgdiag.io.logs.delimited import JUNK, is_binary
-from bgdiag.io.text import encoding_of, is_wide
+from bgdiag.io.logs.delimited import is_binary, split_lines
+from bgdiag.io.text import encoding_of, whole_lines
 
-_ENOUGH = 8  # bytes, to tell a wide encoding
-_BY_LINE = "ascii"  # the first bytes cannot tell UTF-8 from Western, so other bytes are kept until their line is whole
+_SO_FAR = "ascii"  # the first line with another character will show the encoding
 
 
 @dataclass
@@ -18,38 +18,36 @@ class Lines:
     unfinished: str = ""
 
     def add(self, data: bytes) -> list[str]:
-        if self.encoding is None:
-            data = (self.undecoded[0] if self.undecoded else b"") + data
-            if len(data) < _ENOUGH:
-                self.undecoded = data, 0
-                return []
-            self.encoding, self.undecoded = encoding_of(data, partial=True) if is_wide(data) else _BY_LINE, None
-        errors = "surrogateescape" if self.encoding == _BY_LINE else "replace"
-        decoder = codecs.getincrementaldecoder(self.encoding)(errors)
+        held, flags = self.undecoded or (b"", 0)
+        if self.encoding is None or self.encoding == _SO_FAR:
+            data, self.encoding, self.undecoded = held + data, _SO_FAR, None
+            if not (lines := whole_lines(data)).isascii():
+                self.encoding = encoding_of(lines)
+            else:
+                data, self.undecoded = lines, (data[len(lines) :][-limits.LINE_LENGTH :], flags)
+                return self._split(data.decode())
+        decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         if self.undecoded:
             decoder.setstate(self.undecoded)
         try:
-            text = self.unfinished + decoder.decode(data)
-        except UnicodeError:  # UTF-16 without its mark, under that name
-            self.encoding = f"{self.encoding}-le"
-            return self.add(data)
+            text = decoder.decode(data)
+        except UnicodeError:
+            raise BgdiagError(f"the stream is not in {self.encoding}. Correct --encoding.") from None
         self.undecoded = decoder.getstate()
-        whole = len(text) - text.endswith("\r")  # its `\n` may be yet to come
-        *lines, rest = text[:whole].replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        self.unfinished = (rest + text[whole:])[-limits.LINE_LENGTH :]
-        return list(map(self._decoded, lines))
+        return self._split(text)
 
     def is_binary(self, data: bytes) -> bool:
         """Of a stream's first bytes."""
-        return self.encoding is None and is_binary(data[:4096].decode(encoding_of(data, partial=True), "replace"))
+        return self.encoding is None and is_binary(data[:4096].decode(encoding_of(data), "replace"))
 
     def rest(self) -> list[str]:
         """The last line, if the stream has ended without a line end."""
-        rest, self.unfinished = self.unfinished.rstrip("\r"), ""
-        return [self._decoded(rest)] if rest else []
+        lines = self.add(b"\n") if self.encoding == _SO_FAR else self._split("\n")
+        return [line for line in lines if line]
 
-    def _decoded(self, line: str) -> str:
-        if self.encoding == _BY_LINE and not line.isascii():
-            data = line.encode(_BY_LINE, "surrogateescape").replace(b"\0", b"")
-            line = data.decode(encoding_of(data), "replace")
-        return JUNK.sub("", line)
+    def _split(self, text: str) -> list[str]:
+        text = self.unfinished + text
+        whole = len(text) - text.endswith("\r")  # its `\n` may be yet to come
+        *lines, rest = split_lines(text[:whole])
+        self.unfinished = (rest + text[whole:])[-limits.LINE_LENGTH :]
+        return lines
