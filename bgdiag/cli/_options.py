@@ -50,6 +50,7 @@ _READING = {
     "encoding": {"metavar": "NAME", "help": "The encoding of a text file, such as cp1251."},
     "sheet": {"metavar": "NAME", "help": "The sheet of a workbook."},
     "missing": {"metavar": "VALUE", "multiple": True, "help": "A value that means no reading, such as -9999."},
+    "dbc": {"metavar": "FILE", "multiple": True, "help": "A DBC file that describes the signals of a CAN log."},
 }
 
 

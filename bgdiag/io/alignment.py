@@ -100,7 +100,7 @@ def _logged_on_change(samples: Samples, values: Floats, rows: int) -> bool:
     """An archive may store a value only when it changes: then silence means that it holds."""
     if len(values) < 2:
         return True
-    if 2 * len(values) > rows or (np.diff(values) == 0).any():
+    if 2 * len(values) > rows or np.mean(np.diff(values) == 0) > 0.5:  # it may repeat one after a reconnection
         return False
     steps = np.diff(samples.known()[0])
     return len(steps) < 20 or bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.1) < 0.75)

@@ -14,6 +14,7 @@ from bgdiag.arrays import Bools, Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.alignment import Samples, common_time, coverage, input_at, readings_at
 from bgdiag.io.logs import Channel, Log, LogSource, read_log
+from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.headers import PART, folded, is_unit, spellings, split_remark, unit_name
 from bgdiag.measure import Unit
 from bgdiag.record import Record
@@ -239,7 +240,7 @@ class _Finder:
     def _unit(self, channel: Channel, meter: "Input | Sensor") -> str:
         """Where the model names a whole header, its unit shows which part of the header is one."""
         unit, header, wanted = channel.unit, channel.header, meter.unit.text
-        if not wanted or folded(meter.column) != folded(header) or (unit and channel.name == header):
+        if not wanted or unit == OPEN or folded(meter.column) != folded(header) or (unit and channel.name == header):
             return unit
         if unit and (unit_change(unit, wanted) or ambiguity(unit, wanted)):
             return unit
@@ -254,6 +255,13 @@ class _Finder:
         return ""
 
     def _in_si(self, channel: Channel, unit: str, meter: "Input | Sensor") -> Floats:
+        if unit == OPEN:
+            if meter.open is None:
+                self._refuse(
+                    f"the column '{channel.name}' says OPEN or CLOSED. An open valve passes flow, and an open breaker "
+                    f"none: give {meter.name} `open: 1` or `open: 0` in the model, for the number that OPEN stands for."
+                )
+            return channel.values if meter.open else 1 - channel.values
         scale, offset, wanted = meter.unit.scale, meter.unit.offset, meter.unit.text
         if unit and unit != wanted and (change := self._change(channel, unit, meter)):
             shift = change.offset

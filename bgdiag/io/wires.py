@@ -9,10 +9,12 @@ import numpy as np
 
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.logs import Log, read_log
+from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.headers import folded, split_header, time_rank
 from bgdiag.io.logs.table import Column, LogTable
+from bgdiag.io.logs.zones import in_zone
 from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Observations, Value
 from bgdiag.wording import listing
 
@@ -73,7 +75,7 @@ def _from_file(wires: _Wires, log: Log) -> Observations:
         others = tuple(column for column in table.columns if wires.find(column.header) is None)
         clock = find_time(replace(table, columns=others), log.options) if others else None
         if clock:
-            table, time = _in_order(table, clock[0], matters=wires.network.has_memory)
+            table, time = _in_order(table, in_zone(clock[0], log.options.time_zone), matters=wires.network.has_memory)
         lines, used = (
             None if table.lines is None else table.lines.tolist(),
             [c.header for c in clock[1]] if clock else [],
@@ -98,8 +100,11 @@ def _in_order(table: LogTable, stamps: Stamps, *, matters: bool) -> tuple[LogTab
 
 def _column(column: Column, lines: list[int] | None) -> _WireValues:
     cells = column.values.tolist()
-    if column.texts is not None:
-        cells = [text if math.isnan(cell) else cell for cell, text in zip(cells, column.texts.tolist(), strict=True)]
+    if column.texts is not None:  # `open` may be either bit, so it stays a word
+        cells = [
+            text if math.isnan(cell) or column.unit == OPEN else cell
+            for cell, text in zip(cells, column.texts.tolist(), strict=True)
+        ]
     skipped = column.texts is None and column.example
     note = f"Cells of '{column.header}' such as {column.example} count as not measured." if skipped else ""
     return _WireValues(column.header, cells, lines, note, column.doubt)

@@ -59,7 +59,7 @@ SCHEMA: Mapping[type, str] = {
     AlarmLog: "alarms opened",
     Alarm: "id fault told cause fits present recent",
     Cause: "part mode size",
-    Origin: "known start zero latest unused",
+    Origin: "known start zero latest unused period",
     FilePosition: "offset mark",
     Lines: "encoding undecoded unfinished",
     Bookmark: "layout count head context",

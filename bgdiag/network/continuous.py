@@ -80,6 +80,7 @@ class Input:
     wraps: tuple[float, float] | None = None  # a reading that passes one of these comes back in at the other
     suspect: bool = False  # its meter may fail
     prior: float = DEFAULT_PRIOR
+    open: int | None = None  # the number for which the word OPEN stands in its column
 
     @property
     def logged(self) -> str:
@@ -104,6 +105,7 @@ class Sensor:
     accuracy: Accuracy | None = None
     suspect: bool = True
     prior: float = DEFAULT_PRIOR
+    open: int | None = None  # the number for which the word OPEN stands in its column
     probe: bool = False
     cost: float = 1.0
     limits: tuple[float, float] | None = None  # a reading at or beyond one says only that the truth is out there too

@@ -6,6 +6,7 @@ import numpy as np
 
 from bgdiag.errors import BgdiagError
 from bgdiag.io.logs import Channel, Log
+from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.headers import unit_name
 from bgdiag.wording import listing
 
@@ -18,8 +19,10 @@ def log_dict(log: Log) -> dict[str, Any]:
     if any(channel.time is None for channel in channels):
         notes.append("No column is known as the time. A rig needs one: name it with --time-column.")
     names = {channel.unit: unit_name(channel.unit) for channel in channels}
-    if unknown := [f"'{unit}'" for unit, name in names.items() if unit and name is None]:
+    if unknown := [f"'{unit}'" for unit, name in names.items() if unit not in ("", OPEN) and name is None]:
         notes.append(f"Not known as a unit: {listing(unknown)}.")
+    if OPEN in names:
+        notes.append("OPEN is shown as 1. A model says what it stands for, with `open: 1` or `open: 0`.")
     return {
         "channels": [_channel_dict(channel, names[channel.unit] or channel.unit or None) for channel in channels],
         "start": log.start.isoformat() if log.start else None,

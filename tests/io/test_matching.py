@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import sympy
 
-from bgdiag import BgdiagError
+from bgdiag import BgdiagError, Rig
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Input, Network, Sensor
@@ -240,3 +240,18 @@ def test_a_difference_of_temperatures_gains_no_offset():
     assert reading("cooler [°F]", None, "K", hot - cold)[0] == pytest.approx(10 / 9)
     value, notes = reading("Feed Temp [°C]", None, "K", hot)
     assert value == 275.15 and "delta_degC" in notes
+
+
+@pytest.mark.parametrize(("key", "values"), [("open: 1", [1, 0]), ("open: 0", [0, 1]), ("", None)])
+def test_the_model_says_what_open_means(key, values):
+    rig = Rig.from_text(
+        f"format: 1\ninputs:\n  u: {{{key}}}\nelements:\n  s: {{kind: signal, value: u}}\n"
+        f"sensors:\n  y: {{measures: s, contact: true, {key}}}\n"
+    )
+    log = {"time": [0, 1], "u": ["OPEN", "CLOSED"], "y": ["Open", "Closed"]}
+    if values is None:
+        with pytest.raises(BgdiagError, match=r"'u' says OPEN or CLOSED.*`open: 0`"):
+            read_record(log, rig.network)
+    else:
+        record = read_record(log, rig.network)
+        assert record.inputs["u"].tolist() == record.readings["y"].tolist() == values

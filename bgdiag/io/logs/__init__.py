@@ -50,6 +50,7 @@ def read_log(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Iterable[float | str] = (),
+    dbc: _Path | Sequence[_Path] = (),
 ) -> Log:
     """Read a file, several files or a folder (one log between them), a DataFrame or a mapping of columns.
 
@@ -67,6 +68,7 @@ def read_log(
         encoding=encoding,
         sheet=sheet,
         missing=missing,
+        dbc=dbc,
     )
     return Log(source_name(source), tuple(_tables(source, options)), options)
 

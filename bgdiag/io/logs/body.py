@@ -2,15 +2,29 @@
 
 import io
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.arrays import Floats, Ints
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
-from bgdiag.io.logs.cells import BLANKS, SWITCH, comment, is_date, is_marker, is_value, number, split, width
+from bgdiag.io.logs.cells import (
+    BLANKS,
+    OPEN,
+    SWITCH,
+    TERMINAL,
+    comment,
+    is_date,
+    is_marker,
+    is_value,
+    number,
+    split,
+    unstamped,
+    width,
+)
 from bgdiag.io.logs.headers import split_header, time_rank
 from bgdiag.io.logs.layout import Layout
 from bgdiag.io.logs.options import ReadOptions
@@ -18,16 +32,9 @@ from bgdiag.io.logs.table import TEXT, Column, LogTable, Texts
 from bgdiag.units import unit_change
 
 EMPTY = "the log is empty: it has no rows of numbers. Export it again."
-_LONG = 500_000  # characters; fewer are split sooner than pandas is imported
-_QUOTED_COMMA = re.compile(r'"[^",]*\d,\d+[^",]*"')
-_NO_ROW = re.compile(r"\n[ \t]*(?:[#%`]|//|[\t ,;|]*\n)")  # a comment, or an empty line
-_SURE = {  # a cell in which the mark cannot part thousands
-    mark: re.compile(
-        rf"^ *[-+]?(?:0?[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}})|\d{{4,}}[{mark}]\d+)(?:[eE].\d+)? *$", re.M
-    )
-    for mark in ".,"
-}
-_MOST_UNITS = 12
+_SURE = r"[-+]?(?:0?[{0}]\d+|\d+[{0}](?:\d\d?|\d{{4,}})|\d{{4,}}[{0}]\d+)(?:[eE].\d+)?"  # the mark parts no thousands
+_SPARE = 4  # cells after the header's last, in which a value shows that the row has slipped
+_MOST_UNITS = 64
 
 
 class NoTable(BgdiagError):
@@ -38,35 +45,48 @@ class Body:
     def __init__(self, layout: Layout, source: str, options: ReadOptions) -> None:
         limits.check(len(layout.headers), limits.COLUMNS, "columns", source)
         self._layout, self._source, self._options = layout, source, options
-        self._sections = _Sections(layout.headers, source)
+        self._sections = _Sections(layout, source)
         self._columns = [ColumnBuilder(*named) for named in zip(layout.headers, layout.units, strict=True)]
         self._lines: list[Ints] = []
         self._rows = 0
+        self._marks: set[str] = set()  # the decimal marks that the cells prove
         self._misfits: list[tuple[int, int]] = []  # the line and the cell count of rows that do not fit the header
 
     def add_lines(self, lines: Sequence[str], first: int) -> None:
         """Add whole lines, of which the first has this number in the file."""
-        separator, text = self._layout.separator, "\n".join(lines)
-        commas = "," in text if separator != "," else '"' in text and _QUOTED_COMMA.search(text)
-        points = not commas and self._options.decimal != ","  # else `1.234` may be over a thousand
-        if len(text) > _LONG and self._add_regular(text, len(lines), points):
-            self._count(np.arange(first, first + len(lines)))
-            return
-        kept = [i for i, line in enumerate(lines) if line and comment(line, separator) is None]
-        self.add_rows([split(lines[i], separator) for i in kept], [first + i for i in kept], points=points)
+        import pandas as pd
 
-    def add_rows(self, rows: Sequence[list[str]], lines: Sequence[int], *, points: bool = False) -> None:
-        count = len(self._columns)
-        kept = {
-            line: row
-            for row, line in zip(rows, lines, strict=True)
-            if not self._sections.skips(row, line)
-            if (len(row) == count and row[0].strip()) or (width(row) and self._make_fit(row, line))
-        }
-        if kept:
-            for column, cells in zip(self._columns, zip(*kept.values(), strict=True), strict=True):
-                column.add_cells(cells, points=points)
-            self._count(np.array(list(kept)))
+        separator, count = self._layout.separator, len(self._columns)
+        rows = self._rows_among(lines, first)
+        text = "\n".join([separator.join(map(str, range(count + _SPARE))), *rows.values()])
+        decimal = self._decimal_mark(text)
+        frame = pd.read_csv(
+            io.BytesIO(text.encode(errors="replace")),
+            sep=r"\s+" if separator == BLANKS else separator,
+            usecols=range(count + _SPARE),
+            index_col=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            decimal=decimal or ".",
+            dtype=None if decimal else object,
+            keep_default_na=False,
+            na_values=[""] if separator == BLANKS else ["", "NaN", "nan"],
+            low_memory=False,
+        )
+        columns, numbers = [cells.to_numpy() for _, cells in frame.items()], np.array(list(rows), int)
+        slipped = pd.isna(columns[count - 1]) & (separator == BLANKS)
+        for cells in columns[count:]:
+            held = np.flatnonzero(pd.notna(cells))
+            slipped[held] |= np.array([is_value(str(cell).strip()) for cell in cells[held]], bool)
+        self._misfits += [(line, width(split(rows[line], separator))) for line in numbers[slipped].tolist()]
+        for column, cells in () if slipped.all() else zip(self._columns, columns, strict=False):
+            if cells.dtype.kind in "biuf":
+                column.add_numbers(cells[~slipped].astype(float))
+            else:
+                column.add_cells([*map(str, np.where(pd.isna(cells), "", cells)[~slipped])])
+        self._lines.append(numbers[~slipped])
+        self._rows += len(self._lines[-1])
+        limits.check(self._rows * count, limits.CELLS, "cells", self._source)
 
     def table(self) -> LogTable:
         notes = [*self._layout.notes, *self._sections.notes]
@@ -80,65 +100,52 @@ class Body:
         if not self._rows:
             raise NoTable(Mistake(EMPTY, self._source))
         lines = np.concatenate(self._lines)
-        marks = {mark for column in self._columns for mark in column.marks}
+        marks = self._marks.union(*(column.marks for column in self._columns))
         columns = tuple(column.finish(self._source, lines, marks, self._options) for column in self._columns)
         return LogTable(self._source, columns, lines, tuple(notes))
 
-    def _add_regular(self, text: str, rows: int, points: bool) -> bool:
-        """False unless every line is a row that fits the header."""
-        if _NO_ROW.search(f"\n{text}\n") or self._sections.may_skip(text):
-            return False
-        import pandas as pd
+    def _rows_among(self, lines: Sequence[str], first: int) -> dict[int, str]:
+        """By their numbers. A quote that is left open is closed, so that it spoils only its own line."""
+        separator, rows = self._layout.separator, {}
+        ends, stamped = r" \t" if separator == BLANKS else re.escape(separator), self._layout.headers[0] == TERMINAL
+        cell = rf' *+(?:"[^"]*+(?:""[^"]*+)*+"|(?!"))[^{ends}]*+'
+        is_closed, padding = re.compile(rf"{cell}(?:[{ends}]{cell})*+").fullmatch, f'{separator} \t"'
+        for at, whole in enumerate(lines, first):
+            stamp, line = unstamped(whole) if stamped else ("", whole)
+            if line.strip(padding) and comment(line, separator) is None:
+                line = f'"{stamp}"{separator}{line}' if stamped else line
+                if not self._sections.skips(line, at):
+                    rows[at] = line if '"' not in line or is_closed(line) else f'{line}"'
+        return rows
 
-        blanks, kind = self._layout.separator == BLANKS, None if points else object
-        sep = r"\s+" if blanks else self._layout.separator
-        try:
-            frame = pd.read_csv(io.StringIO(text), sep=sep, header=None, dtype=kind, na_filter=False, low_memory=False)
-        except ValueError:
-            return False
-        if frame.shape != (rows, len(self._columns)) or (blanks and frame.iloc[:, -1].eq("").any()):
-            return False
-        for column, (_, cells) in zip(self._columns, frame.items(), strict=True):
-            if cells.dtype.kind in "biuf":
-                column.add_numbers(cells.to_numpy(float))
-            else:
-                column.add_cells(list(map(str, cells.tolist())), points=points)
-        return True
-
-    def _make_fit(self, row: list[str], line: int) -> bool:
-        """Pad a short row, or drop a remark from a long one. False if its cells may have slipped."""
-        count = len(self._columns)
-        short = len(row) < count and self._layout.separator == BLANKS
-        if short or any(is_value(cell.strip()) for cell in row[count:]):
-            self._misfits.append((line, width(row)))
-            return False
-        row[:] = row[:count] + [""] * (count - len(row))
-        return True
-
-    def _count(self, lines: Ints) -> None:
-        self._lines.append(lines)
-        self._rows += len(lines)
-        limits.check(self._rows * len(self._columns), limits.CELLS, "cells", self._source)
+    def _decimal_mark(self, text: str) -> str | None:
+        """None if the cells show both marks, or leave a comma in doubt. Then each column must show its own."""
+        separator = self._layout.separator
+        edge = {mark: '"' if mark == separator else rf'\s"{re.escape(separator)}' for mark in ".,"}
+        marks = [mark for mark in ".," if mark in text and (mark != separator or '"' in text)]
+        sure = {m for m in marks if re.search(rf"[{edge[m]}]{_SURE.format(m)}(?![^{edge[m]}])", text)}
+        self._marks |= sure
+        if self._options.decimal or len(sure) == 1:
+            return self._options.decimal or sure.pop()
+        return None if sure or ("," in marks and re.search(rf"[{edge[',']}][-+]?\d+,\d", text)) else "."
 
 
 class _Sections:
     """Headers below the first, known by the time's name: the same one again, a changed one, or another table's."""
 
-    def __init__(self, headers: Sequence[str], source: str) -> None:
+    def __init__(self, layout: Layout, source: str) -> None:
         self.notes: list[str] = []
-        self._headers, self._source = [header for header in headers if header], source
-        names = [split_header(header)[0] for header in headers]
+        self._headers, self._separator, self._source = [*filter(None, layout.headers)], layout.separator, source
+        names = [split_header(header)[0] for header in layout.headers]
         self._at, self._clock = next(((i, name) for i, name in enumerate(names) if time_rank(name) >= 3), (0, ""))
         self._channels = {name for name in names if name and not time_rank(name)}
         self._under: int | None = None  # the line of the other header
         self._is_changed = False  # it names some of our channels
 
-    def may_skip(self, text: str) -> bool:
-        """False if `skips` would say so of every row in the text."""
-        return bool(self._under or (self._clock and re.search(rf"{re.escape(self._clock)}\b", text)))
-
-    def skips(self, row: list[str], line: int) -> bool:
-        if self._clock and row and not row[0][:1].isdigit() and self._is_header(row, line):
+    def skips(self, text: str, line: int) -> bool:
+        may_be_header = self._clock and not text[0].isdigit() and self._clock in text
+        row = split(text, self._separator) if may_be_header or self._under else []
+        if may_be_header and self._is_header(row, line):
             return True
         if self._under and len(row) > self._at and is_value(row[self._at].strip()):
             if self._is_changed:
@@ -148,8 +155,6 @@ class _Sections:
         return self._under is not None
 
     def _is_header(self, row: list[str], line: int) -> bool:
-        if not any(self._clock in cell for cell in row):
-            return False
         cells = [cell.strip() for cell in row if cell.strip()]
         names = {split_header(cell)[0] for cell in cells}
         if self._clock not in names or len(cells) < 2 or any(map(is_value, set(cells).difference(self._headers))):
@@ -171,22 +176,18 @@ class ColumnBuilder:
         self._word: tuple[int, str] | None = None  # the first cell that is neither empty nor a number
 
     def add_numbers(self, values: Floats) -> None:
-        """Numbers that were written with a decimal point."""
-        if not self.marks and (np.round(values, 3) != values)[np.isfinite(values)].any():
-            self.marks.add(".")
-        self._add(values)
+        self._parts.append(values)
+        self._size += len(values)
 
-    def add_cells(self, cells: Sequence[str], *, points: bool = False) -> None:
-        """`points` says that a point is a decimal point."""
+    def add_cells(self, cells: Sequence[str]) -> None:
+        """Cells of which some are no plain numbers."""
         if is_date(cells[0]) and is_date(cells[-1]):
             values = np.full(len(cells), np.nan)
-        elif (plain := self._plain(cells, points)) is not None:
-            return self._add(plain)
         else:
             values = np.array([self._value(cell, row) for row, cell in enumerate(cells, self._size)])
         if 2 * np.isfinite(values).sum() <= len(cells) - cells.count("") or self._texts or self._units:
             self._texts.append((self._size, np.strings.strip(np.array(cells, TEXT))))
-        self._add(values)
+        self.add_numbers(values)
 
     def finish(self, source: str, lines: Ints, marks: set[str], options: ReadOptions) -> Column:
         """`marks` are the decimal marks that the whole table proves."""
@@ -198,32 +199,17 @@ class ColumnBuilder:
             for start, part in self._texts:
                 texts[start : start + len(part)] = part
         doubt = self._settle_marks(values, marks, options)
-        doubt = self._settle_units(values, texts) or doubt
         if texts is not None and 2 * np.isfinite(values).sum() > (texts != "").sum() and not self._units:
             texts = None
         mistake = Mistake(doubt[1], source, int(lines[doubt[0]])) if doubt else None
         example = f"'{self._word[1][:40]}' at line {lines[self._word[0]]}" if self._word else ""
-        return Column(self.header, values, self.unit, texts, example, mistake)
-
-    def _add(self, values: Floats) -> None:
-        self._parts.append(values)
-        self._size += len(values)
-
-    def _plain(self, cells: Sequence[str], points: bool) -> Floats | None:
-        """The quick way, for numbers that are all spelled alike and leave no doubt."""
-        joined = "\n".join(cells)
-        marks = {mark for mark in ".," if mark in joined}
-        sure = {mark for mark in marks if _SURE[mark].search(joined)}
-        if len(marks) > 1 or "_" in joined or marks - sure - ({"."} if points else set()):
-            return None
-        try:
-            values = np.array([cell or "nan" for cell in joined.replace(",", ".").split("\n")], float)
-        except ValueError:
-            return None
-        if len(values) != len(cells):
-            return None
-        self.marks |= sure
-        return values
+        column = Column(self.header, values, self.unit, texts, example, mistake)
+        if not self._units:
+            return column
+        units = np.zeros(self._size, TEXT)
+        for unit, rows in self._units.items():
+            units[rows] = unit
+        return in_one_unit(LogTable(source, (replace(column, written=replace(column, texts=units)),), lines))
 
     def _value(self, cell: str, row: int) -> float:
         found = number(cell)
@@ -255,25 +241,31 @@ class ColumnBuilder:
                 )
         return None
 
-    def _settle_units(self, values: Floats, texts: Texts | None) -> tuple[int, str] | None:
-        """Cells such as `12 mV` are converted to the column's unit, which they give if nothing else does."""
-        if not self._units:
-            return None
-        bare: Bools = np.isfinite(values)
-        for rows in self._units.values():
-            bare[rows] = False
-        target = split_header(self.header, self.unit)[1]
-        if not target and not values[bare].any():
-            common = max(self._units, key=lambda unit: len(self._units[unit]))
-            self.unit = target = common if common != SWITCH and unit_change(common, common) else ""
-        for unit, rows in self._units.items():
-            if unit == target or (unit == SWITCH and np.isin(values[bare], (0, 1)).all()):
-                continue
-            if target and (change := unit_change(unit, target)):
-                values[rows] = values[rows] * change.scale + change.offset
-            elif target and 2 * len(rows) > len(values):
-                return rows[0], f"the column '{self.header}' is in {target}, but its cells are in {unit}. Correct one."
-            else:
-                values[rows] = np.nan
-                self._word = self._word or (rows[0], "" if texts is None else str(texts[rows[0]]))
-        return None
+
+def in_one_unit(table: LogTable) -> Column:
+    """Its one column, with cells such as `12 mV` in the column's unit, which they give if nothing else does."""
+    column = table.columns[0]
+    if (written := column.written) is None or written.texts is None or (cells := column.texts) is None:
+        return column
+    values, units, target = written.values.copy(), written.texts, written.full_unit
+    bare, counts = values[np.isfinite(values) & (units == "")], Counter(units[units != ""].tolist())
+    column = replace(written, values=values, texts=cells, written=written)
+    if counts and not target and not bare.any():
+        common = counts.most_common(1)[0][0]
+        is_unit = not bare.size if common == OPEN else common != SWITCH and unit_change(common, common)
+        target = common if is_unit else ""
+        column = replace(column, unit=target)
+    for unit, count in counts.items():
+        if unit == target or (unit == SWITCH and target != OPEN and np.isin(bare, (0, 1)).all()):
+            continue
+        rows = np.flatnonzero(units == unit)
+        if target and (change := unit_change(unit, target)):
+            values[rows] = values[rows] * change.scale + change.offset
+        elif target and 2 * count > len(values):
+            message = f"the column '{column.header}' is in {target}, but its cells are in {unit}. Correct one."
+            return replace(column, doubt=table.error(message, int(rows[0])).mistakes[0])
+        else:
+            values[rows] = np.nan
+            example = f"'{str(cells[rows[0]])[:40]}' at {table.place(int(rows[0]))}"
+            column = replace(column, example=column.example or example)
+    return column

@@ -27,11 +27,24 @@ _DATE = re.compile(
 )
 _MARKERS = re.compile(
     r"[-+]?(?:nan|inf(?:inity)?|1\.#\w+)|-+|\?+|\*+|#[a-z/0]+[!?]?|#+|n\.?/?a\.?|nat|null|nil|none|bad.*|err(?:or)?"
-    r"|invalid|missing|sna|(?:signal )?not[ _]?available|no ?data|over(?:flow|load|range)?|under(?:flow|range)?|[–—.]"
+    r"|invalid|missing|sna|.*not[ _]?avail.*|no ?data|over(?:flow|load|range)?|under(?:flow|range)?|[–—.]"
 )
 _TRUTH = {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0, "vrai": 1.0, "faux": 0.0}
-_SWITCH = {"on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.0, "open": 1.0, "closed": 0.0, "ein": 1.0, "aus": 0.0}
-SWITCH = "on or off"  # stands for the unit of such a word
+SWITCH, OPEN = "on/off", "open/closed"  # these stand for the unit of such a word. The model says whether open is 1
+_STATES = {
+    word: (float(value), unit)
+    for unit, words in {
+        SWITCH: ("off no aus", "on yes ein"),
+        OPEN: ("closed close shut zu geschlossen fermé", "open opened auf offen ouvert"),
+    }.items()
+    for value in (0, 1)
+    for word in words[value].split()
+}
+TERMINAL = "terminal time"  # the header of the stamps that a serial terminal puts before each line
+_STAMP = re.compile(
+    r"\[([^\]]{0,24}\d:\d\d:\d\d[^\]]{0,16})\]:?(?![,;|])\s*"
+    r"|((?:[\d/.-]{8,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?)(?: ?-?> ?|:?\s|$)\s*"
+)
 
 
 class Number(NamedTuple):
@@ -42,7 +55,7 @@ class Number(NamedTuple):
 
 
 def split(line: str, separator: str) -> list[str]:
-    """A stray quote spoils only its own line."""
+    """For the few lines that show the layout."""
     if separator == BLANKS:
         return [word.strip('"') for word in _WORD.findall(line)]
     if '"' in line:
@@ -51,6 +64,12 @@ def split(line: str, separator: str) -> list[str]:
         except csv.Error:
             pass
     return line.split(separator)
+
+
+def unstamped(line: str) -> tuple[str, str]:
+    """A terminal's stamp, if any, and the rest of the line."""
+    found = _STAMP.match(line)
+    return (found[1] or found[2], line[found.end() :]) if found else ("", line)
 
 
 def comment(line: str, separator: str) -> str | None:
@@ -95,8 +114,8 @@ def number(cell: str) -> Number | None:
     word = text.casefold()
     if word in _TRUTH:
         return Number(_TRUTH[word])
-    if word in _SWITCH:
-        return Number(_SWITCH[word], unit=SWITCH)
+    if word in _STATES:
+        return Number(_STATES[word][0], unit=_STATES[word][1])
     if re.fullmatch(r"0x[0-9a-f]{1,16}", word):
         return Number(float(int(word, 16)))
     if text[:1] == "(" and text[-1:] == ")":

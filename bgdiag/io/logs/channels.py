@@ -10,14 +10,15 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.arrays import Bools, Floats
+from bgdiag.errors import Mistake
 from bgdiag.io.logs.clock import NoSuchColumn, find_time, with_fraction, with_whole_times
-from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.headers import labelled
 from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.order import Series, in_order, oldest_row, untimed
 from bgdiag.io.logs.shapes import by_tag, by_time_column, is_anonymous, with_side_columns
 from bgdiag.io.logs.table import Column, LogTable
+from bgdiag.io.logs.zones import in_zone
 from bgdiag.wording import listing
 
 _OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
@@ -45,17 +46,6 @@ class Timeline:
     time: Floats | None
     start: datetime | None
     notes: tuple[str, ...]
-
-
-@dataclass
-class Series:
-    """Columns on one strictly increasing time axis, in seconds since `origin` if there is one."""
-
-    table: LogTable
-    time: Floats | None
-    origin: datetime | None = None
-    relative: bool = False  # the time counts from the log's first row
-    notes: list[str] = field(default_factory=list)
 
 
 def timeline(tables: Sequence[LogTable], options: ReadOptions) -> Timeline:
@@ -108,26 +98,33 @@ def _series(table: LogTable, options: ReadOptions) -> Iterator[Series]:
         yield Series(replace(table, columns=_of_numbers(table.columns)), None)
         return
     stamps, used = found
-    others = [column for column in table.columns if column not in used]
-    stamps = with_fraction(stamps, others)
-    tags = by_tag(table, others, stamps.seconds)
+    if stamps.doubt:
+        raise stamps.doubt
+    others, zone = [column for column in table.columns if column not in used], options.time_zone
+    stamps, clock, table = with_fraction(stamps, others), used[-1], replace(table, columns=tuple(others))
+    if oldest := oldest_row(table, stamps, zone):
+        note = f"The log is circular: it is read from {table.place(oldest)} to its end, and then from its top."
+        rows = np.roll(np.arange(len(clock.values)), -oldest)
+        table, clock = replace(table.take(rows), notes=(*table.notes, note)), clock.take(rows)
+        stamps = replace(stamps, seconds=stamps.seconds[rows])
+    tags = by_tag(table, table.columns, stamps.seconds)
     if tags is None:
-        channels = _of_numbers(with_side_columns(table, others))
-        yield in_order(replace(table, columns=channels or (Column("", np.zeros(len(table))),)), stamps, used[-1])
+        channels = _of_numbers(with_side_columns(table, table.columns)) or (Column("", np.zeros(len(clock.values))),)
+        yield in_order(replace(table, columns=channels), in_zone(stamps, zone), clock)
         return
-    table = replace(
-        table, notes=(*table.notes, *untimed(replace(table, columns=tuple(others)), stamps.seconds, used[-1]))
-    )
+    table, steps = replace(table, notes=(*table.notes, *untimed(table, stamps.seconds, clock))), np.diff(stamps.seconds)
+    if (steps < 0).any() and (steps > 0).any() and any(np.ptp(rows) >= len(rows) for rows, _ in tags):
+        stamps = in_zone(stamps, zone)  # where tags take turns, they all show when the clock was put back
     for rows, column in tags:
         kept = np.isfinite(stamps.seconds[rows])
         rows, column = rows[kept], column.take(kept)
         part = replace(table, columns=(column,), lines=None if table.lines is None else table.lines[rows])
-        yield in_order(part, replace(stamps, seconds=stamps.seconds[rows]), used[-1].take(rows))
+        yield in_order(part, in_zone(replace(stamps, seconds=stamps.seconds[rows]), zone), clock.take(rows))
 
 
 def _of_numbers(columns: Sequence[Column]) -> tuple[Column, ...]:
     return tuple(
-        replace(column, texts=None)
+        replace(column, texts=None, written=None)
         for column in columns
         if column.header and column.origin is None and column.has_values
     )
@@ -164,7 +161,7 @@ def _channel(column: Column, series: Series, options: ReadOptions) -> Channel:
     if not absent.all() and np.nanmax(np.abs(values)) >= 999:
         markers += _far_sentinels(values[~absent])
     if markers:
-        absent |= np.isin(values, markers)
+        absent |= _among(values, markers)
     note = ""
     if absent.any():
         first = int(np.argmax(absent))
@@ -177,10 +174,20 @@ def _channel(column: Column, series: Series, options: ReadOptions) -> Channel:
 
 def _far_sentinels(values: Floats) -> list[float]:
     """-9999 and its like mean no reading, where the signal has a range of its own far from them."""
-    rest = values[~np.isin(values, _SENTINELS)]
-    if len(rest) == len(values) or len(np.unique(rest[:1000])) < 5:
+    rest = values[~_among(values, _SENTINELS)]
+    if len(rest) == len(values) or not rest.any():
         return []
+    if len(np.unique(rest[:1000])) < 5:  # a command may well step to 9999
+        return [sentinel for sentinel in _SENTINELS if sentinel < -20 * np.abs(rest).max()]
     return [sentinel for sentinel in _SENTINELS if not 2 * min(rest.min(), 0) <= sentinel <= 5 * max(rest.max(), 0)]
+
+
+def _among(values: Floats, markers: Sequence[float]) -> Bools:
+    """Also as single precision holds them, to eight digits or more: -999.9 is -999.90002 there."""
+    found, singles = np.isin(values, markers), np.clip(markers, -_OVERLOAD, _OVERLOAD).astype(np.float32).astype(float)
+    for single in singles[singles != markers]:
+        found |= np.abs(values - single) <= 2e-8 * abs(single)
+    return found
 
 
 def _goes_on(time: Floats, values: Floats, later_time: Floats, later_values: Floats) -> bool:
@@ -215,104 +222,3 @@ def _joined(namesakes: list[tuple[LogTable, Channel]]) -> list[Channel]:
 
 def _stem(source: str) -> str:
     return PurePath(re.sub(r"\.(?:gz|bz2|xz)$", "", source)).stem
-
-
-def in_order(table: LogTable, stamps: Stamps, clock: Column) -> Series:
-    """`table` holds the channels, and `clock` is the column that gave their `stamps`."""
-    time, notes = stamps.seconds, [stamps.note] if stamps.note else []
-    rows = np.flatnonzero(np.isfinite(time))
-    if len(rows) < len(time):
-        notes += untimed(table, time, clock)
-    steps = np.diff(time[rows])
-    if stamps.origin is not None and not stamps.is_axis and (steps <= 0).all() and (steps < 0).any():
-        rows, steps = rows[::-1], -steps[::-1]
-        notes.append("The newest row comes first: the log is read from the bottom up.")
-    if (steps < 0).any():
-        back = int(np.argmax(steps < 0))
-        raise _backwards(table, stamps, clock, int(rows[back]), int(rows[back + 1]))
-    if len(rows) < len(time) or (len(rows) and rows[0]):
-        table, time = table.take(rows), time[rows]
-    if not steps.all():
-        if (moved := np.flatnonzero((spaced := _into_holes(time)) != time)).size:
-            where = f"({len(moved)}, the first at {table.place(int(moved[0]))})"
-            notes.append(f"Rows that repeat a time next to a missing one are given that time {where}.")
-        time = spaced
-    if not np.diff(time).all():
-        table, time, note = _without_repeats(table, time)
-        notes.append(note)
-    return Series(table, time, stamps.origin, not stamps.is_axis, notes)
-
-
-def untimed(table: LogTable, time: Floats, clock: Column) -> list[str]:
-    """A note on the rows that have values but no time; an error if most are such."""
-    held = np.any([np.isfinite(column.values) for column in table.columns], axis=0)
-    lost = np.flatnonzero(np.isnan(time) & held)
-    if not lost.size:
-        return []
-    if 2 * len(lost) > held.sum():
-        cell = f"'{clock.texts[lost[0]][:60]}'" if clock.texts is not None and clock.texts[lost[0]] else "this cell"
-        remedy = "Write dates as 2026-03-04 13:30:00, or name another column with --time-column."
-        raise table.error(f"{cell} in the column '{clock.header}' is not a time. {remedy}", int(lost[0]))
-    return [f"Rows without a time are skipped ({len(lost)}, the first at {table.place(int(lost[0]))})."]
-
-
-def _backwards(table: LogTable, stamps: Stamps, clock: Column, before: int, row: int) -> BgdiagError:
-    def shown(at: int) -> str:
-        if clock.origin is None and np.isfinite(clock.values[at]):
-            return f"{clock.values[at]:.15g}"
-        return f"{stamps.seconds[at]:.15g} s" if clock.texts is None else str(clock.texts[at])
-
-    remedy = "Sort the rows by time, or split the log where the clock was reset."
-    if stamps.origin and not stamps.origin.tzinfo and 1800 < stamps.seconds[before] - stamps.seconds[row] <= 3600:
-        remedy = "If summer time ended here, name the zone, as in --time-zone Europe/Paris. Else sort the rows."
-    return table.error(f"time runs backwards in '{clock.name}', from {shown(before)} to {shown(row)}. {remedy}", row)
-
-
-def _into_holes(time: Floats) -> Floats:
-    """A clock that is read too early or too late gives rows one stamp, and leaves a hole that just fits them."""
-    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    counts, steps = np.diff(firsts, append=len(time)), np.diff(time[firsts])
-    if len(steps) < 3 or np.median(counts) > 1:
-        return time
-    usual, time = float(np.median(steps)), time.copy()
-    for i in np.flatnonzero(counts > 1).tolist():
-        first, end = firsts[i], firsts[i] + counts[i]
-        for a, b in ((first, end), (first - 1, end - 1)):
-            if a >= 0 and b < len(time) and round((time[b] - time[a]) / usual) == b - a:
-                time[a : b + 1] = np.linspace(time[a], time[b], b - a + 1)
-                break
-    return time
-
-
-def _without_repeats(table: LogTable, time: Floats) -> tuple[LogTable, Floats, str]:
-    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    counts = np.diff(firsts, append=len(time))
-    repeats = f"({len(time) - len(firsts)}, the first at {table.place(int(firsts[np.argmax(counts > 1)]) + 1)})"
-    differ = np.zeros(len(firsts), bool)
-    for column in table.columns:
-        differ |= np.fmax.reduceat(column.values, firsts) > np.fmin.reduceat(column.values, firsts)
-    if len(firsts) == 1 and differ.all():
-        raise table.error("every row has the same time. Export the time with more digits, or set --time-column.")
-    if 2 * differ.sum() > len(firsts):
-        note = f"The clock is coarser than the sampling: rows that share a time are spread evenly {repeats}."
-        return table, _spread(time, firsts, counts), note
-    columns = tuple(replace(column, values=_last_known(column.values, firsts)) for column in table.columns)
-    merged = replace(table, columns=columns, lines=None if table.lines is None else table.lines[firsts])
-    return merged, time[firsts], f"Rows that repeat a time are merged, and the last value counts {repeats}."
-
-
-def _last_known(values: Floats, firsts: Ints) -> Floats:
-    last = np.maximum.reduceat(np.where(np.isfinite(values), np.arange(len(values)), -1), firsts)
-    return np.where(last >= 0, values[last], np.nan)
-
-
-def _spread(time: Floats, firsts: Ints, counts: Ints) -> Floats:
-    """The first and the last tick of the clock are seen only in part, so they keep the usual pace."""
-    ticks = np.diff(time[firsts])
-    tick, usual = float(np.median(ticks)), float(np.median(counts[1:-1] if len(counts) > 2 else counts.max()))
-    places = counts.astype(float)
-    places[[0, -1]] = np.maximum(places[[0, -1]], usual)
-    pace = np.minimum(np.append(ticks, tick), tick) / places
-    within = np.arange(len(time)) - np.repeat(firsts, counts).astype(float)
-    within[: counts[0]] += places[0] - counts[0]
-    return np.asarray(time + within * np.repeat(pace, counts))

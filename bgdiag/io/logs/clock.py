@@ -8,8 +8,8 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
-from bgdiag.io.logs.cells import is_date
-from bgdiag.io.logs.dates import DAY, EPOCH, Stamps, in_zone, read_dates
+from bgdiag.io.logs.cells import TERMINAL, is_date
+from bgdiag.io.logs.dates import DAY, EPOCH, Stamps, read_dates, read_day
 from bgdiag.io.logs.headers import folded, seconds_in, time_rank, unit_in_time_name
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import TEXT, Column, LogTable, Texts
@@ -22,6 +22,8 @@ _EPOCHS = (  # a count's name, its unit, its value at the start of 1970 in secon
     *((f"{name} since 1970", 1e-3**i, 0, (6.3e8, 4.2e9)) for i, name in enumerate(("s", "ms", "µs", "ns"))),
 )
 _USUAL_STEPS = np.array([0.1, 0.2, 0.25, 0.5, 1, 2, 3, 4, 5, 10, 15, 20, 30, 60])
+_SLOW_STEPS = np.array([0.25, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440, 10_080]) * 60
+_WRAPS = (2**15, 2**16, 2**24, 2**30, 2**31, 2**32, 2**16 / 1e3, 2**32 / 1e3, 2**32 / 1e6, DAY, 1e3 * DAY)
 _CLOCK = ("hours?|hr|hh|stunde", "minutes?|min|mm", "seconds?|sec|ss|sekunde")
 _CALENDAR = ("year|yyyy|jahr", "month|monat", "day|dd|tag")
 _FRACTION = re.compile(r"sec|m(?:s|sec)|milli(?:s|tm|sec|seconds?)|[un]secs?|(?:micro|nano)(?:sec|seconds?)")
@@ -32,13 +34,15 @@ class NoSuchColumn(BgdiagError):
 
 
 def find_time(table: LogTable, options: ReadOptions) -> tuple[Stamps, list[Column]] | None:
-    """The time of each row and the columns that give it, or None if no column is known as the time."""
+    """The time of each row and the columns that give it, or None. Local dates are not yet in the user's zone."""
     if (found := _find_time(table, options)) is None:
         return None
     stamps, used = found
     if stamps.is_axis and table.start:
         stamps = replace(stamps, origin=table.start)
-    return in_zone(stamps, used[-1].full_unit, options.time_zone), used
+    if stamps.origin and not stamps.origin.tzinfo and (stated := read_day(f"00:00 {used[-1].full_unit}")):
+        stamps = replace(stamps, origin=stamps.origin.replace(tzinfo=stated.tzinfo))
+    return stamps, used
 
 
 def _find_time(table: LogTable, options: ReadOptions) -> tuple[Stamps, list[Column]] | None:
@@ -49,9 +53,12 @@ def _find_time(table: LogTable, options: ReadOptions) -> tuple[Stamps, list[Colu
             _dates(chosen, dated, table, options) if chosen in dated else (_numbers(chosen, table, options), [chosen])
         )
     counter = _counter(table)
+    if counter and (counter.full_unit or unit_in_time_name(counter.name) or options.time_unit):
+        dated = [column for column in dated if column.header != TERMINAL]  # it is late by a varying amount
     if dated:
         try:
-            stamps, used = _dates(max(dated, key=lambda column: time_rank(column.name)), dated, table, options)
+            chosen = max(dated, key=lambda column: (time_rank(column.name), _shape(column) != "day"))
+            stamps, used = _dates(chosen, dated, table, options)
         except BgdiagError:
             if counter is None:
                 raise
@@ -117,8 +124,8 @@ def _dates(chosen: Column, dated: list[Column], table: LogTable, options: ReadOp
     """The day and the time of day may have a column each."""
     if chosen.texts is None:
         return Stamps(chosen.values, chosen.origin), [chosen]
-    shapes = {column: _shape(column) for column in dated}
-    days, clocks = ([column for column in dated if shapes[column] == shape] for shape in ("day", "clock"))
+    shapes = {column: _shape(column) for column in dated if column.texts is not None}
+    days, clocks = ([column for column in shapes if shapes[column] == shape] for shape in ("day", "clock"))
     used, texts = [chosen], chosen.texts
     if days and clocks and shapes[chosen] != "both":
         used = [chosen, clocks[0]] if chosen in days else [days[0], chosen]
@@ -130,6 +137,9 @@ def _dates(chosen: Column, dated: list[Column], table: LogTable, options: ReadOp
 
 
 def _shape(column: Column) -> str:
+    if column.origin:  # a typed time of day lies on a calendar's first day
+        midnight = column.origin.time() == EPOCH.time() and _is_whole(column.values / DAY)
+        return "clock" if column.origin.date() <= EPOCH.date() else "day" if midnight else "both"
     if column.texts is None:
         return "both"
     cells = [cell for cell in column.texts[:: 1 + len(column.texts) // 16].tolist() if is_date(cell)]
@@ -152,7 +162,7 @@ def _numbers(column: Column, table: LogTable, options: ReadOptions) -> Stamps:
         if scale is None:
             raise table.error(f"the time '{column.name}' is in {unit}, which is no unit of time. Correct it.")
         if not (serial and scale == DAY):
-            return Stamps(values * scale, is_axis=True)
+            return _unwrapped(column, values, scale)
     elif 1.99e13 < low <= high < 2.1e13:  # 20260304115950
         texts = [f"{value // 1e6:.0f}T{value % 1e6:06.0f}" if value > 0 else "" for value in values.tolist()]
         return read_dates(np.array(texts, TEXT), table, options)
@@ -160,15 +170,48 @@ def _numbers(column: Column, table: LogTable, options: ReadOptions) -> Stamps:
         for name, scale, zero, (earliest, latest) in _EPOCHS:
             if earliest < low * scale - zero <= high * scale - zero < latest:
                 origin = EPOCH.replace(tzinfo=UTC) + timedelta(seconds=low * scale - zero)
-                return Stamps((values - low) * scale, origin, _read_as(column, name))
+                stamps = Stamps((values - low) * scale, origin, _read_as(column, name))
+                return _if_ticks(stamps, column, table, scale)
         if np.isclose(_step(column) * DAY, _USUAL_STEPS, rtol=2e-3).any():  # a time of day without its format
             return Stamps(np.round((values - low) * DAY, 3), note=_read_as(column, "days"), is_axis=True)
-        return Stamps(values, is_axis=True)
+        return _if_ticks(_unwrapped(column, values, 1.0), column, table, 1.0)
     assert serial
     step, day = 1000 * DAY * _step(column), int(low)
     digits = 3 if step > 100 or abs(step / max(round(step), 1) - 1) < 0.01 else 6
     origin, note = EPOCH + timedelta(days=day - serial[1]), "" if unit else _read_as(column, serial[0])
     return Stamps(np.round((values - day) * DAY, digits), origin, note)
+
+
+def _unwrapped(column: Column, values: Floats, scale: float) -> Stamps:
+    """A counter has wrapped if its size makes a usual step of each leap back. Else it was reset."""
+    known = np.isfinite(values)
+    steps = np.diff(values[known], prepend=values[known][0])
+    for period in _WRAPS if (steps < 0).any() and (steps > 0).any() else ():
+        wraps, usual = steps < -period / 2, steps[steps > 0]
+        fits = (steps[wraps] + period > 0.75 * usual.min()) & (steps[wraps] + period < 1.5 * np.quantile(usual, 0.9))
+        if wraps.any() and fits.all() and np.ptp(values[known]) < period:
+            values[known] += period * np.cumsum(wraps)
+            note = f"The time '{column.name}' wraps after {period:.15g}, and is counted on."
+            return Stamps(values * scale, note=note, is_axis=True, period=period * scale)
+    return Stamps(values * scale, is_axis=True)
+
+
+def _if_ticks(stamps: Stamps, column: Column, table: LogTable, scale: float) -> Stamps:
+    """A controller counts ms or µs since it was started. Read as seconds, its steps are long, and no whole minutes."""
+    step, values = _step(column) * scale, column.values[np.isfinite(column.values)]
+    if step < 9 or np.isclose(step, _SLOW_STEPS, rtol=0.01).any():
+        return stamps
+    steps = np.diff(values) * scale
+    steady = len(values) > 2 and np.isclose(steps[steps > 0], step, rtol=0.1).mean() > 0.8
+    late = stamps.is_axis and values[0] > 10 * step
+    odd = stamps.is_axis and (values % 10).any()  # nobody typed these
+    ticks = (late or (steady and (odd or len(values) > 5))) if step > 900 else step > 45 and steady and (odd or late)
+    if ticks and _is_whole(values):
+        remedy = "Say which with --time-unit s, ms, us or ns, or with `time: {unit: ms}` in the model."
+        message = f"the time '{column.name}' has no unit, and its steps of {step / scale:.0f} may not be seconds."
+        return replace(stamps, doubt=table.error(f"{message} {remedy}", 0))
+    note = _read_as(column, "seconds") if late or (steady and step > 45) else ""
+    return replace(stamps, note=stamps.note or note)
 
 
 def _read_as(column: Column, what: str) -> str:
@@ -211,7 +254,26 @@ def with_whole_times(table: LogTable, options: ReadOptions) -> LogTable:
             columns[i] = _unpacked(column)
         elif column.texts is not None and i + 1 < len(columns) and (half := _half_days(columns[i + 1])) is not None:
             columns[i] = replace(column, texts=np.strings.strip(column.texts + " " + half))
+    if any(_holds_dates(column) and _shape(column) == "day" for column in columns):
+        columns = [_spelled(column) for column in columns] if sum(map(_tells_time, columns)) > 1 else columns
     return replace(table, columns=tuple(columns))
+
+
+def _tells_time(column: Column) -> bool:
+    return _holds_dates(column) or time_rank(column.name) == 4
+
+
+def _spelled(column: Column) -> Column:
+    """A day or a time of day that is typed, or counted from midnight, as text: it is then joined as text is."""
+    seconds, shape = column.values, _shape(column)
+    if column.origin is None and time_rank(column.name) == 4 and (unit := seconds_in(column.full_unit or "s")):
+        seconds = seconds * unit
+        of_day = (column.is_duration or (np.diff(seconds) < -DAY / 4).any()) and not (np.abs(seconds) >= DAY).any()
+        shape = "clock" if of_day else "both"
+    if shape == "both" or column.texts is not None:
+        return column
+    moments = np.datetime64((column.origin or EPOCH).replace(tzinfo=None)) + np.round(1e6 * seconds).astype("m8[us]")
+    return _dated(column.header, [str(text).partition("T")[0 if shape == "day" else 2] for text in moments])
 
 
 def with_fraction(stamps: Stamps, columns: list[Column]) -> Stamps:

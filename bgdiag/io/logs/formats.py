@@ -1,6 +1,7 @@
 """Files and folders. A file's format is told by its first bytes, whatever its name."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import os
@@ -30,6 +31,9 @@ _FORMATS = (  # the first bytes, the format, and its reader
     (rb"PAR1\x15", "Parquet", "frames.read_parquet"),
     (rb"TDSm", "TDMS", "tdms.read_tdms"),
     (rb"MDF     |UnFinMF ", "MDF", "mdf.read_mdf"),
+    (rb"LOGG.\0\0\0", "BLF", "canbus.read_blf"),
+    (rb"(?:date \S+ \S+ +\d+ [^\n]*\s+)?base +(?:hex|dec)", "ASC", "canbus.read_asc"),
+    (rb"\s*\([\d.]+\) +\S+ +(?:[RT]X \S \S +)?\w{3,8}(?:#| +\[)", "candump", "canbus.read_candump"),
     (rb"MATLAB 7\.3", "MATLAB", "matlab.read_mat_hdf5"),
     # Level 4 has no mark: its first matrix begins with its type, its size, whether it is complex, and its name.
     (
@@ -43,7 +47,7 @@ _PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_SUFFIXES = ".csv .tsv .txt .dat .log .lvm .xlsx .xlsm .xls .parquet .mat .tdms .mf4 .mdf"
+_SUFFIXES = ".csv .tsv .txt .dat .log .lvm .xlsx .xlsm .xls .parquet .mat .tdms .mf4 .mdf .asc .blf"
 
 
 def read_folder(folder: str, options: ReadOptions) -> list[LogTable]:
@@ -118,7 +122,7 @@ def _read_copy(stream: IO[bytes], source: str, options: ReadOptions) -> list[Log
 
 def _read(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
     stream.seek(0)
-    head = stream.read(64)
+    head = stream.read(128).removeprefix(codecs.BOM_UTF8)
     stream.seek(0)
     if re.match(b"|".join((*_PACKED, rb"7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a")), head):
         raise BgdiagError(Mistake("is compressed. Unpack it first.", source))

@@ -10,10 +10,10 @@ from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, ColumnBuilder
-from bgdiag.io.logs.dates import from_datetimes
 from bgdiag.io.logs.headers import unit_text
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import Column, LogTable
+from bgdiag.io.logs.zones import from_datetimes
 
 
 def read_parquet(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
@@ -79,7 +79,7 @@ def column_of(name: Any, values: Any, source: str, options: ReadOptions, unit: s
     if array.dtype.kind in "biuf":
         return Column(header, array.astype(float), unit)
     if array.dtype.kind == "m":
-        return Column(header, array / np.timedelta64(1, "s"), "s")
+        return Column(header, array / np.timedelta64(1, "s"), "s", is_duration=True)
     if array.dtype.kind == "M":
         return column_of(header, array, source, options)
     builder = ColumnBuilder(header, unit)

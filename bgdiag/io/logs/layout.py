@@ -7,7 +7,19 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import accumulate
 
-from bgdiag.io.logs.cells import BLANKS, comment, is_date, is_marker, is_value, may_hold_numbers, number, split, width
+from bgdiag.io.logs.cells import (
+    BLANKS,
+    TERMINAL,
+    comment,
+    is_date,
+    is_marker,
+    is_value,
+    may_hold_numbers,
+    number,
+    split,
+    unstamped,
+    width,
+)
 from bgdiag.io.logs.headers import PART, UNIT_LABEL, is_unit, seconds_in, time_rank, unit_text
 
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
@@ -29,6 +41,17 @@ class Layout:
 
 def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | None:
     """The layout of a text, from its first lines. None if they hold no rows of numbers."""
+    if 2 * sum(bool(unstamped(line)[0]) for line in lines[-_SAMPLE:]) >= len(lines[-_SAMPLE:]) > 0:
+        stamps, bare = zip(*map(unstamped, lines), strict=True)
+        if layout := _layout(bare, separator):  # a terminal stamps the header too, and a logger does not
+            stamped = any(stamps[i] and layout.headers[-1] in bare[i] for i in range(layout.start))
+            first = "".join(lines[layout.start : layout.start + 1])
+            if stamped or "> " in first or (first.startswith("[") and layout.headers[0] == "column 1"):
+                return replace(layout, headers=(TERMINAL, *layout.headers), units=("", *layout.units))
+    return _layout(lines, separator)
+
+
+def _layout(lines: Sequence[str], separator: str | None) -> Layout | None:
     if lines and (stated := re.fullmatch(r'"?sep=([^"\r\n])"?\W*', lines[0], re.IGNORECASE)):
         separator, lines = separator or stated[1], ["", *lines[1:]]
     sample: list[str] = []

@@ -4,6 +4,7 @@ from bgdiag.errors import BgdiagError, Mistake
 
 FILE_BYTES = 2_000_000_000
 WORKBOOK_BYTES = 500_000_000  # unpacked
+DBC_BYTES = 20_000_000
 CELLS = 250_000_000
 COLUMNS = 50_000
 FILES = 10_000

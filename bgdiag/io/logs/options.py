@@ -1,5 +1,6 @@
 """The reading options, checked before any file is opened."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -24,12 +25,14 @@ class ReadOptions:
     encoding: str | None = None
     sheet: str | None = None
     missing: tuple[float, ...] = ()
+    dbc: tuple[str, ...] = ()
     model_time_column: str | None = None  # the model's word counts for less than the user's
     model_time_unit: str | None = None
 
 
-def checked_options(missing: Iterable[float | str] = (), **stated: Any) -> ReadOptions:
-    options = ReadOptions(**stated)
+def checked_options(missing: Iterable[float | str] = (), dbc: Any = (), **stated: Any) -> ReadOptions:
+    paths = [dbc] if isinstance(dbc, str | os.PathLike) else dbc or ()
+    options = ReadOptions(dbc=tuple(os.fspath(path) for path in paths), **stated)
     separator = _SEPARATORS.get(options.separator or "", options.separator)
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise BgdiagError(f"'{separator}' cannot be the separator. Give one character, or tab, or space.")

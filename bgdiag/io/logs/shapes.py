@@ -10,6 +10,7 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.io.logs import limits
+from bgdiag.io.logs.body import in_one_unit
 from bgdiag.io.logs.headers import PART, UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_text
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.units import unit_change
@@ -18,9 +19,14 @@ _TAG = re.compile(
     r"(?:tag|var|variable|channel|signal|sensor|item|point|metric|parameter|field|key|) ?(?:name|id|path)?"
 )
 _VALUE = re.compile(r"(?:tag|var|v|measured|real|double|numeric|) ?(?:value|val|reading|wert|messwert|valeur|valor)")
-_QUALITY = re.compile(r"(?:data ?|opc ?)?(?:quality|validity|valid|status)(?: ?code)?")
+_QUALITY = re.compile(r"(?:data ?|opc ?)?(?:quality|validity|valid|status|sts|flags?)(?: ?(?:code|\d+))?")
 _IDENTITY = re.compile(r"(?:.* )?(?:id|channel|sensor|device|table)")
-_BAD = ("bad", "invalid", "uncertain", "error", "fault", "fail")
+_BAD = re.compile(  # the letters are for error, uninitialised, stale, disabled and bad
+    r"(?:bad|invalid|uncertain|questionable|stale|uninit|disabled|offline|unavailable|disconn|out of service"
+    r"|.*time ?out|comm.*(?:fail|err|lost)|no[t ]+(?:good|valid|conn|avail|data)).*|[eusdb]"
+)
+_FAILED = ("error", "fault", "fail")  # of a reading, or of the rig
+_GOOD = ("", "g", "good", "ok")
 
 
 def is_anonymous(name: str) -> bool:
@@ -72,12 +78,13 @@ def by_tag(table: LogTable, columns: Sequence[Column], time: Floats) -> list[tup
     groups = _groups(keys, len(time))
     limits.check(len(groups) * len(values), limits.COLUMNS, "tags", table.source)
     units = _called(words, UNIT_LABEL) if value else None
-    series = []
+    series, quality = [], value and _called(columns, _QUALITY)
     for column in values:
-        column = _without_bad(column, _called(columns, _QUALITY) if value else None)
+        bad = _is_bad(quality, column) if quality else np.zeros(len(time), bool)
         for tags, rows in groups.items():
             if tags[0] and (name := PART.join(filter(None, tags if value else (column.name, *tags)))):
-                tagged = Column(name, column.values[rows], column.full_unit, doubt=column.doubt)
+                own = in_one_unit(replace(table, columns=(column,)).take(rows))  # a switch may be one of the tags
+                tagged = Column(name, np.where(bad[rows], np.nan, own.values), own.full_unit, doubt=own.doubt)
                 series.append((rows, _in_units(table, tagged, units.take(rows)) if units else tagged))
     return series
 
@@ -123,14 +130,17 @@ def with_side_columns(table: LogTable, columns: Sequence[Column]) -> list[Column
     """A channel may be followed by a column of its unit or its quality: `p, Unit` or `p, p quality`."""
     channels = list(columns)
     alone = sum(not _called([column], _QUALITY) and not _called([column], UNIT_LABEL) for column in columns) == 1
-    owner = None
+    several, owner = sum(bool(_called([column], _QUALITY)) for column in columns) > 1, None
     for i, column in enumerate(columns):
         role = folded(column.name)
         if owner is not None:
             role = re.sub(r"^\W+|\W*\d+$", "", role.removeprefix(folded(columns[owner].name)) or role)
             role = role if _QUALITY.fullmatch(role) or UNIT_LABEL.fullmatch(role) else folded(column.name)
-        if owner is not None and _QUALITY.fullmatch(role) and (alone or "quality" in role):
-            channels[owner] = _without_bad(channels[owner], column)  # beside many channels, a status is the rig's
+        if owner is not None and _QUALITY.fullmatch(role):
+            sure = alone or "quality" in role
+            if sure or several or role != folded(column.name):  # one status beside many channels is the rig's
+                bad = _is_bad(column, channels[owner], or_failed=sure)
+                channels[owner] = replace(channels[owner], values=np.where(bad, np.nan, channels[owner].values))
         elif owner is not None and UNIT_LABEL.fullmatch(role) and column.texts is not None:
             if any(is_unit(text) for text in set(column.texts[:100].tolist()) if text):  # else it names a machine
                 channels[owner] = _in_units(table, channels[owner], column)
@@ -159,18 +169,23 @@ def _in_units(table: LogTable, column: Column, units: Column) -> Column:
     return replace(column, values=values, unit=unit)
 
 
-def _without_bad(column: Column, quality: Column | None) -> Column:
-    return column if quality is None else replace(column, values=np.where(_is_bad(quality), np.nan, column.values))
-
-
 def _called(columns: Sequence[Column], pattern: re.Pattern[str]) -> Column | None:
     return next((column for column in columns if column.name and pattern.fullmatch(folded(column.name))), None)
 
 
-def _is_bad(quality: Column) -> Bools:
-    """A word, a validity of 0, or an OPC quality under that of `uncertain` where `good` (192) is in use."""
-    if quality.texts is not None:
-        return np.array([text.casefold().startswith(_BAD) for text in quality.texts.tolist()])
-    if "valid" in folded(quality.name):
-        return np.asarray(quality.values == 0)
-    return np.asarray((quality.values < 64) & (quality.values == 192).any())
+def _is_bad(quality: Column, column: Column, *, or_failed: bool = True) -> Bools:
+    """A word or letter that says so, a validity of 0, or a bad code of OPC."""
+    if quality.texts is None:
+        codes = quality.values
+        if "valid" in folded(quality.name):
+            return np.asarray(codes == 0)
+        return np.asarray(((codes < 64) & (codes == 192).any()) | ((codes >= 0x8000_0000) & (codes < 0x8100_0000)))
+    marks = np.strings.lower(quality.texts)
+    kinds = set(marks.tolist())
+    bad = {mark for mark in kinds if _BAD.fullmatch(mark) or (or_failed and mark.startswith(_FAILED))}
+    if kinds.isdisjoint(_GOOD):  # then letters are modes, not flags
+        bad = {mark for mark in bad if len(mark) > 1}
+    else:  # any other letter is a flag too, if it stands only beside zeros
+        letters = (mark for mark in kinds.difference(_GOOD) if len(mark) == 1 and mark.isalpha())
+        bad |= {mark for mark in letters if not np.nan_to_num(column.values[marks == mark]).any()}
+    return np.array([mark in bad for mark in marks.tolist()], bool)

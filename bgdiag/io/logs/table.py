@@ -27,6 +27,8 @@ class Column:
     example: str = ""  # a cell that holds no number, and its line
     doubt: Mistake | None = None  # why the numbers cannot be trusted: an error if the column is used
     origin: datetime | None = None  # if the values are dates: the one from which they count seconds
+    is_duration: bool = False  # by its type
+    written: "Column | None" = None  # if cells have units: their numbers as they stand, with those units as texts
 
     @cached_property
     def name(self) -> str:
@@ -43,7 +45,8 @@ class Column:
         return self.doubt is not None or bool(np.isfinite(self.values).any())
 
     def take(self, rows: Ints | Bools) -> "Column":
-        return replace(self, values=self.values[rows], texts=None if self.texts is None else self.texts[rows])
+        texts, written = None if self.texts is None else self.texts[rows], self.written and self.written.take(rows)
+        return replace(self, values=self.values[rows], texts=texts, written=written)
 
 
 @dataclass(frozen=True, eq=False)

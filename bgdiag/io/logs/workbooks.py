@@ -134,7 +134,7 @@ def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
     layout = layout_of_rows(lambda i: ["0" if cell == _UNCALCULATED else cell for cell in top[i]], len(top))
     if layout is None or not any(map(any, top[layout.start :])):
         return None
-    body, rest, doubts = Body(layout, source, options), chain(top[layout.start :], rows), {}
+    body, rest, doubts = Body(replace(layout, separator="\t"), source, options), chain(top[layout.start :], rows), {}
     for first in count(layout.start + 1, _BLOCK):
         if not (block := [row[: len(layout.headers)] for row in islice(rest, _BLOCK)]):
             break
@@ -142,7 +142,7 @@ def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
             for i in (i for i, cell in enumerate(row) if cell == _UNCALCULATED and i not in doubts):
                 message = f"'{layout.headers[i]}' has a formula with no stored value. Open the workbook and save it."
                 doubts[i] = Mistake(message, source, line)
-        body.add_rows(block, range(first, first + len(block)))
+        body.add_lines(["\t".join('"' + cell.replace('"', '""') + '"' for cell in row) for row in block], first)
     table = body.table()
     return replace(table, columns=tuple(replace(c, doubt=doubts.get(i, c.doubt)) for i, c in enumerate(table.columns)))
 

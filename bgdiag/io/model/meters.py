@@ -20,7 +20,7 @@ from bgdiag.units import to_si
 from bgdiag.units.dimension import PLAIN, SECOND
 from bgdiag.units.parsing import Parsed, is_amount, parse
 
-_METER = ("unit", "column", "noise", "accuracy", "delay", "lag", "resolution", "wraps")
+_METER = ("unit", "column", "noise", "accuracy", "delay", "lag", "resolution", "wraps", "open")
 _SENSOR = ("measures", *_METER, "range", "sampling", "contact", "above", "below", "repeatability")
 _KEYS = {"sensors": (*_SENSOR, "suspect", "prior"), "probes": (*_SENSOR, "cost")}
 _REPEATABILITY = 0.01  # of a contact's threshold, unless it is stated
@@ -161,11 +161,14 @@ def _meter(scope: Scope, name: str, fields: Fields, unit: Parsed | None) -> dict
         mistakes.add(
             entries["resolution"].source, f"{name}.resolution is one step of the reading. Give it in its unit."
         )
+    if (opened := mistakes.choice(entries.get("open"), f"{name}.open", ("0", "1"))) and unit and not plain:
+        mistakes.add(entries["open"].source, f"{name} has a unit, so it does not read OPEN or CLOSED. Remove `open`.")
     in_unit = (unit or parse("")).unit
     return {
         "column": column.text if column else name,
         "unit": in_unit,
         "resolution": step,
+        "open": int(opened) if opened else None,
         "wraps": _range(mistakes, entries["wraps"], f"{name}.wraps", in_unit) if "wraps" in entries else None,
         "noise": noise,
         "noise_share": noise_share,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.alignment import Samples, coverage, input_at
 from bgdiag.io.logs import Log
-from bgdiag.io.logs.channels import in_order
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import DAY, Stamps
 from bgdiag.io.logs.options import ReadOptions
+from bgdiag.io.logs.order import in_order
 from bgdiag.io.logs.table import Column, LogTable
+from bgdiag.io.logs.zones import in_zone
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.record import Record
@@ -29,6 +31,7 @@ class Origin:
     zero: float = 0.0  # the time of day at time 0, where there are no dates
     latest: float = 0.0
     unused: tuple[str, ...] = ()
+    period: float = 0.0  # of a counter that has wrapped
 
 
 class Sampler:
@@ -44,6 +47,11 @@ class Sampler:
             headers = listing([f"'{column.header}'" for column in table.columns])
             raise table.error(f"none of {headers} is known as the time. Name it with --time-column.")
         stamps, used = found
+        if stamps.doubt and not self.origin.known:
+            raise stamps.doubt
+        if (zone := self.options.time_zone) and stamps.origin:
+            latest = self.origin.start and self.origin.start + timedelta(seconds=self.origin.latest)
+            stamps = in_zone(stamps, zone, second_time=bool(latest and latest.astimezone(ZoneInfo(zone)).fold))
         counter = Column("time [s]", np.arange(len(table), dtype=float))
         counted = replace(table, columns=(counter, *(c for c in table.columns if c not in used)), timed=True, notes=())
         log = Log(table.source, (counted,), ReadOptions(missing=self.options.missing))
@@ -93,14 +101,17 @@ class Sampler:
         origin, seconds = self.origin, stamps.seconds
         first, last = (float(value) for value in seconds[np.isfinite(seconds)][[0, -1]])
         if not origin.known:
-            origin.known, origin.zero = True, first if of_day else 0.0
+            origin.known, origin.zero, origin.latest = True, first if of_day else 0.0, 0.0 if of_day else first
             origin.start = stamps.origin and stamps.origin + timedelta(seconds=first)
         if stamps.origin and origin.start and (stamps.origin.tzinfo is None) == (origin.start.tzinfo is None):
-            return np.round(seconds + (stamps.origin - origin.start).total_seconds(), 6)
+            origin.latest = last + (shift := (stamps.origin - origin.start).total_seconds())
+            return np.round(seconds + shift, 6)
         if stamps.origin or origin.start:
             raise table.error("its time is written in another way than that of the first rows. Start a new monitor.")
-        if not of_day:
+        origin.period = stamps.period or origin.period
+        if not (period := DAY if of_day else origin.period):
+            origin.latest = last
             return seconds
-        shift = DAY * round((origin.latest + origin.zero - first) / DAY) - origin.zero  # past midnight
+        shift = period * round((origin.latest + origin.zero - first) / period) - origin.zero  # past midnight, or a wrap
         origin.latest = last + shift
         return np.round(seconds + shift, 6)

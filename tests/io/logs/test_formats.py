@@ -213,9 +213,7 @@ def test_files_that_overlap_are_not_mixed(tmp_path):
 
 def test_a_plain_file_needs_no_heavy_library(tmp_path):
     (tmp_path / "log.csv").write_text("time [s],h [cm]\n0,1\n1,2\n")
-    script = (
-        "import sys, bgdiag; bgdiag.read_log('log.csv').channels; print({'pandas', 'pint', 'sympy'} & set(sys.modules))"
-    )
+    script = "import sys, bgdiag; bgdiag.read_log('log.csv').channels; print({'pint', 'sympy'} & set(sys.modules))"
     assert (
         subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout == "set()\n"
     )

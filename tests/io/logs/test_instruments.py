@@ -4,8 +4,10 @@ import bz2
 import gzip
 import lzma
 import re
+import time as system
 import zipfile
 from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -457,3 +459,29 @@ def test_the_zero_that_stands_in_for_a_formulas_value(tmp_path):
             archive.writestr(name, content)
     with pytest.raises(BgdiagError, match="no stored value"):
         record(tmp_path / "a.xlsx", "q", "")
+
+
+def test_an_mdf_channel_s_unit_wins_over_its_conversion_s(tmp_path):
+    write_mdf(tmp_path / "a.mf4", "p", 0, [0, 1], unit="bar", conversion={"a": 2, "b": 0, "unit": "kPa"})
+    assert channels(tmp_path)["p"] == ("bar", [0, 1], [0, 2])
+
+
+@pytest.mark.skipif(not hasattr(system, "tzset"), reason="the zone of the process cannot be set")
+@pytest.mark.parametrize("version", ["3.00", "3.30"])
+def test_mdf_3_is_in_local_time_wherever_it_is_read(tmp_path, version):
+    write_mdf(tmp_path / "a.mdf", "p", 0, [0, 1], version)
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("TZ", "JST-9")
+            system.tzset()
+            assert read_log(tmp_path).start == START.replace(tzinfo=None)
+    finally:
+        system.tzset()
+
+
+@pytest.mark.parametrize("day", [datetime(2026, 3, 29, 1, 30), datetime(2026, 10, 25, 1, 30)])
+def test_elapsed_seconds_take_no_notice_of_summer_time(tmp_path, day):
+    times = [600, 2400, 4200, 6000, 7800]
+    write_mdf(tmp_path / "a.mf4", "p", 0, times, change=lambda file: setattr(file.header, "start_time", day))
+    log = read_log(tmp_path, time_zone="Europe/Paris")
+    assert (log.time.tolist(), log.start) == (times, day.replace(tzinfo=ZoneInfo("Europe/Paris")))

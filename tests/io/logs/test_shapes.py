@@ -151,3 +151,57 @@ def test_another_table_below_adds_no_rows(read, end, notes):
 def test_lines_of_keys_and_values_are_not_called_empty(read):
     with pytest.raises(BgdiagError, match="is not a table"):
         read("", lambda at, s, p: f"time={s}, p={p}")
+
+
+FLAGGED = {
+    "a row for each tag": ("time,Tagname,Value,Status", "{s},q,1,\n{s},p,{p},{flag}"),
+    "a status after each": ("time,q,Sts_00,p,Sts_01", "{s},1,,{p},{flag}"),
+    "named after it": ("time,q,p,p status", "{s},1,{p},{flag}"),
+    "one channel": ("time,p,Flag", "{s},{p},{flag}"),
+}
+
+
+@pytest.mark.parametrize("flag", ["U", "E", "S", "D", "X", "Questionable", "I/O Timeout", "Comm Fail"])
+@pytest.mark.parametrize("name", FLAGGED)
+def test_a_flagged_zero_is_no_reading(read, name, flag):
+    header, row = FLAGGED[name]
+    log = read(header, lambda at, s, p: row.format(s=s, p=p * (s > 2), flag=flag * (s <= 2)))
+    np.testing.assert_array_equal(channel(log).values, [np.nan, np.nan, *P[2:]])
+
+
+@pytest.mark.parametrize(("usual", "flag"), [("", "H"), ("", "HIGH"), ("R", "S")])
+def test_an_alarm_or_a_mode_leaves_the_reading(read, usual, flag):
+    assert channel(read("time,p,Status", lambda at, s, p: f"{s},{p},{flag if s > 9 else usual}")).values.tolist() == P
+
+
+def test_each_tag_has_its_own_words_and_units(read):
+    def rows(at, s, p):
+        pump, lid = ("on", "Open") if s else ("off", "Closed")
+        return f"{s},p,{p} bar\n{s},T,{p} °C\n{s},n,{p}\n{s},pump,{pump}\n{s},lid,{lid}"
+
+    found = {c.name: (c.unit, c.values.tolist()) for c in read("time,tag,value", rows).channels}
+    bits = [0] + [1] * 23
+    assert found == {"p": ("bar", P), "T": ("°C", P), "n": ("", P), "pump": ("", bits), "lid": ("open/closed", bits)}
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "{:%H:%M:%S.%f} -> ",
+        "[{:%Y-%m-%d %H:%M:%S.%f}] ",
+        "{:%H:%M:%S.%f} ",
+        "[{:%a %b %d %H:%M:%S %Y}]",
+        "{:%H:%M:%S} > ",
+    ],
+)
+@pytest.mark.parametrize("separator", [",", "\t", " ", "; "])
+def test_a_terminal_stamps_every_line(read, stamp, separator):
+    top = f"{stamp.format(START)}Sensor 2 ready\n{stamp.format(START)}p [bar]{separator}q"
+    log = read(top, lambda at, s, p: f"{stamp.format(at)}{p}{separator}7")
+    assert [(c.name, c.unit) for c in log.channels] == [("p", "bar"), ("q", "")]
+    assert (channel(log).values.tolist(), log.time.tolist()) == (P, [2 * i for i in ROWS])
+
+
+def test_the_controller_s_own_clock_is_better_than_the_terminal_s(read):
+    log = read("12:00:00.000 -> millis,p", lambda at, s, p: f"{at:%H:%M:%S}.{int(s) * 7:03} -> {s * 1000:.0f},{p}")
+    assert log.time.tolist() == [2 * i for i in ROWS]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bgdiag import BgdiagError, read_log
-from bgdiag.io.logs import body, delimited, limits
+from bgdiag.io.logs import delimited, limits
 from bgdiag.io.logs.body import Body
 from bgdiag.io.logs.layout import find_layout
 from bgdiag.io.logs.options import ReadOptions
@@ -78,10 +78,8 @@ SAME = {
 }
 
 
-@pytest.mark.parametrize("long", [0, 10**6], ids=["pandas", "line by line"])
 @pytest.mark.parametrize("name", SAME)
-def test_every_way_of_saving_gives_the_same_log(read, monkeypatch, name, long):
-    monkeypatch.setattr(body, "_LONG", long)
+def test_every_way_of_saving_gives_the_same_log(read, name):
     assert contents(read(SAME[name])) == EXPECTED
 
 
@@ -213,14 +211,12 @@ def test_a_table_too_far_down_is_not_searched_for(read):
     st.integers(20, 400),
 )
 def test_numbers_come_back_whatever_the_blocks(tmp_path_factory, cells, marks, block):
-    """The quick and the careful reader take turns, and must agree."""
     cells = [0.5, *cells]
     rows = (f"{i}|{'' if x is None else x}|{i / 4}" for i, x in enumerate(cells))
     path = tmp_path_factory.mktemp("blocks") / "log.csv"
     path.write_text("\n".join(["time|x|y", *rows, ""]).replace(".", marks[1]).replace("|", marks[0]))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "_BLOCK", block)
-        patch.setattr(body, "_LONG", 50)
         x, y = read_log(path).channels
     np.testing.assert_array_equal(x.values, np.array(cells, float))
     np.testing.assert_array_equal(y.values, y.time / 4)
@@ -247,3 +243,16 @@ def test_a_table_without_a_digit(read, separator, one, zero):
 def test_a_row_that_says_nothing_is_not_the_header(read, header, nothing):
     log = read(f"{header}\n{nothing},{nothing},{nothing}\n0,1,0\n1,1,0\n")
     assert (list(log.columns), log.notes) == (header.split(","), ())
+
+
+@pytest.mark.parametrize("sentinel", [-999.9, -999.99, -9999.9, 9999.9, -77.7])
+def test_a_sentinel_in_single_precision(read, sentinel):
+    values, missing = np.array([*range(9), sentinel], np.float32), [sentinel] * (sentinel == -77.7)
+    text = "t,x\n" + "".join(f"{i},{float(x):.8g}\n" for i, x in enumerate(values))
+    for log in (read(text, missing=missing), read_log({"t": range(10), "x": values}, missing=missing)):
+        np.testing.assert_array_equal(log.channels[0].values, [*range(9), np.nan])
+
+
+@pytest.mark.parametrize("rest", ["0", "1.5"])
+def test_open_among_numbers_is_a_broken_thermocouple(read, rest):
+    assert np.isnan(read(f"t,T\n0,{rest}\n1,OPEN\n2,{rest}\n").channels[0].values[1])

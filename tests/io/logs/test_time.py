@@ -1,6 +1,7 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bgdiag import BgdiagError, read_log
@@ -149,3 +150,140 @@ def test_the_finer_of_two_clocks_is_used_unless_one_is_named(read):
 def test_a_temperature_is_not_taken_for_the_time(read):
     assert read([21, 20, 22], "T").channels[0].time is None
     assert read(["20;0", "21;5"], "t [degC];elapsed").time.tolist() == [0, 5]
+
+
+@pytest.mark.parametrize(
+    ("times", "options"),
+    [
+        (["2026-03-08 01:59:00 CST", "2026-03-08 03:00:00 CDT"], {}),
+        (["Sun Nov 1 01:59:00 CDT 2026", "Sun Nov 1 01:00:00 CST 2026"], {}),
+        (["2026-03-08 01:59:00 CST", "2026-03-08 02:00:00 CST"], {"time_zone": "Asia/Shanghai"}),
+        (["2026-10-04 01:59:00 AEST", "2026-10-04 03:00:00 AEDT"], {"time_zone": "Australia/Sydney"}),
+        (["2026-03-29 00:59:00 GMT", "2026-03-29 02:00:00 IST"], {"time_zone": "Europe/Dublin"}),
+        (["2026-03-29 01:59:00 GMT+1", "2026-03-29 03:00:00 GMT+2"], {}),
+        (["20260308T015900-06:00", "20260308T030000-05:00"], {}),
+    ],
+)
+def test_zones_by_name(read, times, options):
+    assert read(times, **options).time.tolist() == [0, 60]
+    if options and "CST" not in times[0]:
+        with pytest.raises(BgdiagError, match="--time-zone"):
+            read(times).to_dict()
+
+
+def autumn(minutes, start="2026-10-24 23:00", end="2026-10-25 03:00"):
+    """Paris's clocks, at even steps through the night on which they are put back."""
+    return pd.date_range(start, end, freq=f"{minutes}min", tz="UTC").tz_convert("Europe/Paris").tz_localize(None)
+
+
+@pytest.mark.parametrize("minutes", [7, 30, 60])
+@pytest.mark.parametrize("sign", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize("shape", ["wide", "tags in turn", "tag after tag"])
+def test_the_hour_that_comes_twice(read, shape, sign, minutes):
+    stamps = autumn(minutes)[::sign]
+    rows = {
+        "wide": stamps,
+        "tags in turn": [f"{stamp};{tag}" for stamp in stamps for tag in "ab"],
+        "tag after tag": [f"{stamp};{tag}" for tag in "ab" for stamp in stamps],
+    }[shape]
+    for channel in read(rows, "time" if shape == "wide" else "time;tag", time_zone="Europe/Paris").channels:
+        assert channel.time.tolist() == [60 * minutes * i for i in range(len(stamps))]
+        assert (sign * np.diff(channel.values) > 0).all()
+    if minutes < 60:
+        with pytest.raises(BgdiagError, match="--time-zone"):
+            read(rows, "time" if shape == "wide" else "time;tag").to_dict()
+
+
+@pytest.mark.parametrize("span", [("2026-10-25 01:30", "2026-10-25 02:30"), ("2026-10-24 23:30", "2026-10-25 00:30")])
+def test_a_log_may_begin_or_end_in_that_hour(read, span):
+    log = read(autumn(10, *span), time_zone="Europe/Paris")
+    assert log.time.tolist() == list(range(0, 3601, 600)) and log.start == pd.Timestamp(span[0], tz="UTC")
+
+
+def test_the_other_tags_show_where_a_rare_one_lies_in_that_hour(read):
+    rows = [f"{stamp};{'rare' if i in (0, 13) else 'a'}" for i, stamp in enumerate(autumn(10))]
+    assert read(rows, "time;tag", time_zone="Europe/Paris").channels[0].time.tolist() == [0, 13 * 600]
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "jitter"),
+    [
+        (87_350_000, 100_000, 13),
+        (900_000_000, 20_000, 0),
+        (0, 1000, 0),
+        (120_034, 100, 1),
+        (3, 250, 0),
+        (10**12, 10**7, 9),
+    ],
+)
+def test_ticks_since_boot_are_not_taken_for_seconds(read, first, step, jitter):
+    times = [first + i * step + jitter * (i % 3) for i in range(10)]
+    with pytest.raises(BgdiagError, match=r"log.csv:2: .*--time-unit"):
+        read(times, "timestamp").to_dict()
+    assert read(times, "timestamp", time_unit="us").time == pytest.approx(np.array(times) / 1e6)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [range(0, 86_400, 3600), range(0, 3000, 100), range(36_000, 39_000, 60), [0, 1000, 5000], [0, 125, 340, 999]],
+)
+def test_slow_logs_are_in_seconds(read, times):
+    assert read(times, "time").time.tolist() == list(times)
+
+
+@pytest.mark.parametrize(
+    ("header", "period", "low", "step", "seconds"),
+    [
+        ("time_us", 2**32, 0, 100_000, 0.1),
+        ("time_ms", 2**16, 0, 5000, 5),
+        ("time [ms]", 2**32, -(2**31), 10, 0.01),
+        ("time [s]", 86_400, 0, 2, 2),
+        ("time [s]", 2**32 / 1e6, 0, 0.5, 0.5),
+    ],
+)
+def test_a_counter_that_wraps(read, header, period, low, step, seconds):
+    log = read([(period - 4.5 * step + i * step) % period + low for i in range(40)], header)
+    assert np.diff(log.time) == pytest.approx(seconds, rel=1e-6) and "wraps" in log.notes[0]
+
+
+@pytest.mark.parametrize("times", [[60_000, 60_100, 60_200, 0, 100, 200], [1, 2, 3, 4, 0], [0, 1, 2, 0, 1, 2]])
+def test_a_clock_that_was_reset_is_neither_wrapped_nor_circular(read, times):
+    with pytest.raises(BgdiagError, match="backwards"):
+        read(times, "time_ms").to_dict()
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y %H:%M:%S", "%H:%M:%S"])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("turn", [1, 3, 8])
+def test_a_circular_log(read, spelling, sign, turn):
+    order = np.roll(range(9), turn)[::sign]
+    log = read([f"{START + timedelta(seconds=2 * int(i)):{spelling}};{i / 2}" for i in order], "time;p")
+    assert (log.time.tolist(), log.channels[0].values.tolist()) == (list(range(0, 18, 2)), [i / 2 for i in range(9)])
+    assert "circular" in log.notes[0]
+
+
+def test_the_number_of_the_record_shows_a_circular_log_with_a_pause(read):
+    rows = ["12:30:00;4", "12:30:01;5", "12:00:00;1", "12:00:01;2", "12:00:02;3"]
+    assert read(rows, "time;record").time.tolist() == [0, 1, 2, 1800, 1801]
+    with pytest.raises(BgdiagError, match="backwards"):
+        read([row[:8] for row in rows], "time").to_dict()
+
+
+STAMPS = pd.DatetimeIndex([*MOMENTS, MOMENTS[-1] + timedelta(days=2)])
+
+
+@pytest.mark.parametrize("day", [STAMPS.normalize(), STAMPS.date, STAMPS.strftime("%d.%m.%Y")])
+@pytest.mark.parametrize(
+    "clock",
+    [
+        STAMPS.time,
+        STAMPS.strftime("%H:%M:%S"),
+        STAMPS - STAMPS.normalize(),
+        (STAMPS - STAMPS.normalize()).total_seconds(),
+        pd.Timestamp("1899-12-30") + (STAMPS - STAMPS.normalize()),
+        STAMPS,
+    ],
+)
+def test_a_typed_date_is_joined_to_its_time(day, clock):
+    log = read_log(pd.DataFrame({"Date": day, "Time": clock, "p": range(6)}))
+    assert (log.time.tolist(), log.start) == ([0, 2, 4, 6, 8, 8 + 2 * 86_400], START)

@@ -22,10 +22,13 @@ TEXT = FRAME.to_csv(index=False)
 LINES = TEXT.splitlines()
 
 
-def read(data, piece=10**6):
+def read(data, piece=10**6, **options):
     """The rows, and the notes on lines that were skipped."""
     data = data.encode() if isinstance(data, str) else data
-    lines, reader = Lines(), TableReader(Sampler(rig().network, ReadOptions(), Origin()), Bookmark(), "live.csv")
+    lines, reader = (
+        Lines(),
+        TableReader(Sampler(rig().network, ReadOptions(**options), Origin()), Bookmark(), "live.csv"),
+    )
     items = [item for i in range(0, len(data), piece) for item in reader.read(lines.add(data[i : i + piece]))]
     items += reader.read(lines.rest(), ended=True)
     rows = np.concatenate([item for item in items if isinstance(item, np.ndarray)])
@@ -50,6 +53,13 @@ SPELLINGS = {
     "iso dates": dated("%Y-%m-%dT%H:%M:%S"),
     "dotted dates": dated("%d.%m.%Y %H:%M:%S"),
     "past midnight": dated("%H:%M:%S"),
+    "a counter that wraps": FRAME.assign(time=(FRAME.time * 1000 + 50_000) % 2**16)
+    .rename(columns={"time": "time_ms"})
+    .to_csv(index=False)
+    .encode(),
+    "a terminal": "".join(
+        f"08:00:{max(i - 1, 0):02}.0 -> {x.partition(',')[2]}\n" for i, x in enumerate(LINES)
+    ).encode(),
     "unix time": FRAME.assign(time=FRAME.time + 1.8e9).to_csv(index=False).encode(),
 }
 
@@ -134,3 +144,9 @@ def test_a_file_is_followed_through_rotation_and_truncation(tmp_path):
 def test_a_binary_file_is_no_stream(head):
     assert Lines().is_binary(head + np.random.default_rng(0).bytes(300) + bytes(8) + b"end")
     assert not any(Lines().is_binary(data) for data in SPELLINGS.values())
+
+
+def test_a_stream_goes_on_through_the_end_of_summer_time():
+    times = pd.date_range("2026-10-25 00:50", periods=60, freq="min", tz="UTC").tz_convert("Europe/Paris")
+    rows, skipped = read(FRAME.assign(time=times.tz_localize(None)).to_csv(index=False), 150, time_zone="Europe/Paris")
+    assert (rows[:, 0].tolist(), skipped) == (list(range(0, 3600, 60)), [])
