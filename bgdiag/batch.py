@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bgdiag.arguments import check_options, checked
 from bgdiag.errors import BgdiagError, unexpected
 from bgdiag.loading import load
 
@@ -38,6 +39,7 @@ class Outcome:
         return str(self.error if self.diagnosis is None else self.diagnosis)
 
 
+@checked
 def diagnose_many(
     model: "str | os.PathLike[str] | Rig | System",
     logs: Iterable["LogSource"],
@@ -62,8 +64,13 @@ def diagnose_many(
 
     if isinstance(logs, str | os.PathLike):
         raise BgdiagError(f"'{os.fspath(logs)}' is one path. Give a list of logs.")
+    if isinstance(logs, Mapping) or hasattr(logs, "columns"):
+        raise BgdiagError("diagnose_many takes a list of logs. Put even a single one into a list.")
+    check_options(read_log, reading or {})
     checked_options(**(reading or {}))
-    task = _Task(load(model) if isinstance(model, str | os.PathLike) else model, dict(reading or {}), options)
+    loaded = model if hasattr(model, "diagnose") else load(model)
+    check_options(loaded.diagnose, options)
+    task = _Task(loaded, dict(reading or {}), options)
     return spread(task, logs, jobs, scheduler, partial(read_log, **task.reading), _failed)
 
 

@@ -13,6 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from bgdiag.arguments import check_options, checked
 from bgdiag.arrays import Floats
 from bgdiag.calibration.reference import FEWEST_ROWS, as_rough, have_causes, ill_fitting
 from bgdiag.diagnosis.diagnoser import Diagnoser
@@ -69,6 +70,7 @@ class Monitor:
     ) -> None:
         _check(network, false_alarms, window)
         _check_apart(state, journal)
+        check_options(read_log, reading)
         self._network, self._diagnoser, self._path, self._journal = network, diagnoser, state, journal
         self._reading, self._options, self._source = dict(reading), checked_options(**reading), "the stream"
         self._length, self._rate = window, false_alarms / 1e6
@@ -106,6 +108,7 @@ class Monitor:
         """How many have been taken in."""
         return self._state.window.passed + len(self._state.window.rows)
 
+    @checked
     def push(self, sample: Mapping[str, Any]) -> list[Event]:
         """Take one sample: a value for the time and for each column. It is judged at once if samples come slowly.
 
@@ -144,6 +147,8 @@ class Monitor:
 
         It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
         """
+        if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+            raise BgdiagError("follow takes the path of a text table, or an open stream. For a DataFrame, use feed.")
         _check_apart(source, self._path, self._journal)
         with self._claim or nullcontext():
             yield from self._follow(source, once)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+from bgdiag.arguments import checked
 from bgdiag.bondgraph.graph import Included
 from bgdiag.bondgraph.lowering import lower
 from bgdiag.errors import BgdiagError, Mistake, checked_path, did_you_mean
@@ -94,6 +95,7 @@ class Rig:
             raise BgdiagError(*(replace(m, line=None) if m.file == file else m for m in error.mistakes)) from None
 
     @classmethod
+    @checked
     def from_bondgraphtools(
         cls,
         model: Any,
@@ -121,6 +123,7 @@ class Rig:
 
         return to_live(to_netlist(self.graph))
 
+    @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`.
 
@@ -181,6 +184,7 @@ class Rig:
         return summarise(self._lowered, self.graph)
 
     @on_one_thread
+    @checked
     def design(
         self,
         inputs: Any = None,
@@ -188,7 +192,7 @@ class Rig:
         until: Any = None,
         step: Any = None,
         time: Any = None,
-        initial: Mapping[str, Any] | Literal["steady"] | None = None,
+        initial: Any = None,
         probes: Iterable[str] = (),
         false_alarm_rate: float = 1e-3,
         progress: Callable[[str, float], None] | None = None,
@@ -207,6 +211,7 @@ class Rig:
             detectability = from_run(self.network, run, sensors, false_alarm_rate, progress)
         return replace(from_structure(self.network, incidence(self._lowered, self.graph), sensors), run=detectability)
 
+    @checked
     def draw(
         self,
         result: "Diagnosis | None" = None,
@@ -345,6 +350,7 @@ class Rig:
         return control.ss(system.A, system.B, system.C, system.D, **labels)
 
     @on_one_thread
+    @checked
     def diagnose(
         self,
         log: Any,
@@ -369,6 +375,7 @@ class Rig:
         return self._diagnoser.diagnosis(log, false_alarm_rate, readings, progress, Options(rule, intermittent))
 
     @on_one_thread
+    @checked
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
         from bgdiag.diagnosis.diagnose import drift
@@ -384,6 +391,7 @@ class Rig:
         return estimates(ways_of(self.network), Reader(self, {}).information(log))
 
     @on_one_thread
+    @checked
     def trend(
         self,
         logs: Any,
@@ -410,6 +418,7 @@ class Rig:
         job = TrendJob(self, limits or {}, false_alarm_rate, hours, jobs, scheduler, reading or {}, progress)
         return job.units(logs, state) if isinstance(logs, Mapping) else job.unit(logs, state)
 
+    @checked
     def monitor(
         self,
         *,
@@ -433,6 +442,7 @@ class Rig:
         return Monitor(self.network, self._diagnoser, self._texts, false_alarms, window, state, journal, reading)
 
     @on_one_thread
+    @checked
     def calibrate(
         self, logs: Any, *, narrow: bool = False, progress: Callable[[str, float], None] | None = None
     ) -> "Calibration":

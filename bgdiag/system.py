@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bgdiag.arguments import checked
 from bgdiag.circuit.building import CircuitDraft, checked_component, checked_domain, connect
 from bgdiag.circuit.gates import BINARY, FLIP_FLOP, GATES, gate_mistake
 from bgdiag.diagnosis.discrete.engine import diagnose
@@ -86,6 +87,7 @@ class System:
         self._built: DiscreteNetwork | None = None
 
     @classmethod
+    @checked
     def load(cls, path: str | os.PathLike[str]) -> "System":
         """Read a `.bench` netlist."""
         netlist, system = read_netlist(path), cls(Path(path).stem)
@@ -96,6 +98,7 @@ class System:
         system._outputs = netlist.outputs
         return system
 
+    @checked
     def input(
         self, name: str, *, values: Iterable[Hashable] = (), levels: Iterable[float] = (), cost: float | None = 1.0
     ) -> "System":
@@ -104,6 +107,7 @@ class System:
             CircuitDraft(checked_component(name, checked_domain(name, values, levels), False, _PRIOR, cost), ())
         )
 
+    @checked
     def component(
         self,
         name: str,
@@ -129,8 +133,6 @@ class System:
         initial: the output before the first row, if the component is in a loop.
         """
         masks = (masks,) if isinstance(masks, str) else tuple(masks)
-        if not callable(function):
-            raise BgdiagError(f"'{name}' needs a function, not {function!r}. Give it before the inputs' names.")
         if strangers := [mask for mask in masks if mask not in inputs]:
             raise BgdiagError(f"'{name}' masks {listing(strangers)}, which it does not read. Name only its inputs.")
         component = checked_component(
@@ -138,6 +140,7 @@ class System:
         )
         return self._add(CircuitDraft(component, inputs, function, switch, masks))
 
+    @checked
     def gate(
         self,
         name: str,
@@ -159,6 +162,7 @@ class System:
             )
         )
 
+    @checked
     def delay(
         self,
         name: str,
@@ -172,6 +176,7 @@ class System:
         """Add a component that passes on what `source` was one row before. In the first row it gives `initial`."""
         return self._add(CircuitDraft(checked_component(name, Domain(), suspect, prior, cost, initial), (source,)))
 
+    @checked
     def diagnose(
         self,
         log: Any,
@@ -241,6 +246,7 @@ class System:
             warnings=(f"No output depends on {listing(hidden)}.",) if hidden and self._outputs else (),
         )
 
+    @checked
     def draw(
         self, result: Diagnosis | None = None, *, network: bool = True, around: str | Iterable[str] = ()
     ) -> "Diagram":

@@ -16,7 +16,6 @@ from functools import lru_cache, partial
 from importlib.metadata import version
 from itertools import chain, islice
 from multiprocessing.connection import Connection, wait
-from numbers import Integral
 from typing import Any, Generic, TypeVar
 
 from bgdiag.errors import BgdiagError, Mistake
@@ -43,7 +42,7 @@ def spread(
     failed: Callable[[Item, BaseException], Result],
 ) -> Iterator[Result]:
     """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files."""
-    if not isinstance(jobs, Integral) or jobs < 0 or (scheduler is not None and jobs != 1):
+    if jobs < 0 or (scheduler is not None and jobs != 1):
         raise BgdiagError("give either a whole number of jobs from 0 up, or a scheduler.")
     if scheduler is not None:
         return on_cluster(partial(_do, _VERSION, _packed(work)), items, scheduler, fetch, failed)

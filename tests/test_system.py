@@ -19,7 +19,7 @@ def base():
     ("build", "message"),
     [
         (lambda: base().input("u"), "already a component 'u'"),
-        (lambda: base().component("y", "u"), "needs a function"),
+        (lambda: base().component("y", "u"), "Give a function"),
         (lambda: base().component("y", abs, "U"), "Did you mean 'u'"),
         (lambda: base().component("y", abs, "u", prior=1), "between 0 and 1"),
         (lambda: base().component("y", abs, "u", cost=0), "positive"),
@@ -28,7 +28,8 @@ def base():
         (lambda: base().component("y", lambda u: 1 / (u - 1), "u"), "fails on the inputs .*ZeroDivisionError"),
         (lambda: base().component("y", lambda u: 7, "u", values=[0, 1]), "gives 7"),
         (lambda: base().component("y", lambda u: [u], "u"), "hashable"),
-        (lambda: base().component("y", abs, "u", levels=["low"]), "finite numbers"),
+        (lambda: base().component("y", abs, "u", levels=["low"]), "each is a number"),
+        (lambda: base().component("y", abs, "u", levels=[float("nan")]), "finite numbers"),
         (lambda: base().gate("y", "DFF", "u", initial=2), "cannot start at 2"),
         (lambda: base().component("x", abs, "u").gate("y", "NOT", "x"), r"values=\(0, 1\)"),
         (System, "empty"),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bgdiag.arguments import checked
 from bgdiag.calibration.comparison import compared
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
 from bgdiag.calibration.runs import Errors, Progress, Runs
@@ -49,6 +50,7 @@ class Calibration(Findings):
     _given: "Rig" = field(compare=False)
     _records: Sequence[Record] = field(compare=False)
 
+    @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the calibrated model. Files that it includes are still found if it goes into another folder."""
         if checked_path(path).lower().endswith(".bg"):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 import jinja2
 from markupsafe import Markup
 
+from bgdiag.arguments import checked
 from bgdiag.errors import BgdiagError
 from bgdiag.io.outputs import REPORT, check_target, write_output
 from bgdiag.report import calibration, charts, palette, phrases, trend
@@ -66,6 +67,7 @@ class _Pictures(NamedTuple):
     graph: Markup
 
 
+@checked
 def write_report(
     path: str | os.PathLike[str],
     model: Model,
@@ -115,8 +117,8 @@ class Report:
         logs = []
         for item in items:
             yield item
-            logs.append(item.log)
             self._diagnoses.add(item)
+            logs.append(item.log)
         if not logs:
             raise BgdiagError("there is nothing to report. Give at least one result.")
         check_target(self._path, REPORT, force=self._force, logs=logs)
@@ -135,6 +137,8 @@ class _Diagnoses:
         self._title = "The log could not be diagnosed"
 
     def add(self, item: Diagnosis | _Attempt) -> None:
+        if not isinstance(item, Diagnosis) and not hasattr(item, "diagnosis"):
+            raise BgdiagError("a report takes what diagnose or diagnose_many returned. Give that as the results.")
         result, error = (item, None) if isinstance(item, Diagnosis) else (item.diagnosis, item.error)
         row = summary_row(item.log or (f"log {len(self._entries) + 1}" if self._many else ""), result, error)
         self._verdicts[row.verdict] += 1

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
+from bgdiag.arguments import checked
 from bgdiag.arrays import Floats
 
 if TYPE_CHECKING:
@@ -192,6 +193,7 @@ class Diagnosis:
 
         return diagnosis_dict(self)
 
+    @checked
     def plot(self, *sensors: str) -> "Figure":
         """The sensors as measured, as healthy and as explained; by default up to eight, those in conflict first."""
         from bgdiag.report.figure import diagnosis_figure

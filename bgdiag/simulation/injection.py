@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
+from bgdiag.arguments import checked
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.simulation.quantities import with_seconds
 from bgdiag.wording import quoted
@@ -31,7 +32,12 @@ class Injection:
     noisy: bool = True  # whether a stuck sensor keeps its noise
     spread: float | str | None = None
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.what, str):
+            raise BgdiagError("an Injection begins with a part and its way to fail, as a text such as 'valve.a'.")
+
     @classmethod
+    @checked
     def parse(cls, text: str) -> "Injection":
         """Read `valve12.a, factor=0.67, onset=20 min`. A time without a unit is in seconds."""
         what, *settings = (piece.strip() for piece in text.split(","))

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from bgdiag.arguments import check_options
 from bgdiag.diagnosis.diagnoser import check_rate
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath
 from bgdiag.io.claims import Claim
-from bgdiag.io.logs import Log
+from bgdiag.io.logs import Log, read_log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.outputs import TREND_STATE, check_store
 from bgdiag.results.trend import Trend
@@ -37,9 +38,8 @@ class TrendJob:
 
     def __post_init__(self) -> None:
         check_rate(self.false_alarm_rate)
+        check_options(read_log, self.reading)
         checked_options(**self.reading)
-        if not isinstance(self.limits, Mapping):
-            raise BgdiagError('the limits go by name. Write them as in {"valve.a": "55 %"}.')
         if not ways_of(self.rig.network):
             raise BgdiagError(Mistake("no part of the model could wear. Make one a suspect.", self.rig.graph.file))
 

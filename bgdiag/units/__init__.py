@@ -11,6 +11,7 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
+from bgdiag.arguments import checked
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
 from bgdiag.units.dimension import PLAIN, Dimension
@@ -187,6 +188,7 @@ def _pint_unit(parsed: Parsed, *, difference: bool = False) -> Any:
 
 
 class _Callable(ModuleType):
+    @checked
     def __call__(self, text: str) -> Any:
         if not is_amount(text):
             return _pint_unit(parse(text))

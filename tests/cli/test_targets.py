@@ -88,8 +88,9 @@ def no_work(monkeypatch):
     """Whatever begins to work fails."""
 
     def begin():
-        for method in ("simulate", "calibrate", "diagnose", "trend", "drift", "draw"):
-            monkeypatch.setattr(bgdiag.Rig, method, lambda *_, **__: pytest.fail("the work began"))
+        methods = [(bgdiag.Rig, name) for name in ("simulate", "calibrate", "diagnose", "trend", "drift")]
+        for owner, method in [*methods, (bgdiag.Diagram, "dot")]:
+            monkeypatch.setattr(owner, method, lambda *_, **__: pytest.fail("the work began"))
 
     return begin
 

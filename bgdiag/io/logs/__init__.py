@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
+from bgdiag.arguments import checked
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.channels import Channel
 from bgdiag.io.logs.formats import read_file, read_folder
@@ -38,6 +39,7 @@ _Path = str | os.PathLike[str]
 LogSource = Log | _Path | Sequence[_Path] | Mapping[str, Any] | _Frame | _HasFrame | _Arrow
 
 
+@checked
 def read_log(
     source: LogSource,
     *,
@@ -49,8 +51,8 @@ def read_log(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    missing: Iterable[float | str] = (),
-    dbc: _Path | Sequence[_Path] = (),
+    missing: Iterable[float | str] | float = (),
+    dbc: _Path | Iterable[_Path] = (),
 ) -> Log:
     """Read a file, several files or a folder (one log between them), a DataFrame or a mapping of columns.
 

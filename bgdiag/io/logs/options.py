@@ -30,7 +30,7 @@ class ReadOptions:
     model_time_unit: str | None = None
 
 
-def checked_options(missing: Iterable[float | str] = (), dbc: Any = (), **stated: Any) -> ReadOptions:
+def checked_options(missing: Iterable[float | str] | float = (), dbc: Any = (), **stated: Any) -> ReadOptions:
     paths = [dbc] if isinstance(dbc, str | os.PathLike) else dbc or ()
     options = ReadOptions(dbc=tuple(os.fspath(path) for path in paths), **stated)
     separator = _SEPARATORS.get(options.separator or "", options.separator)

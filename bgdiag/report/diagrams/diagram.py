@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
+from bgdiag.arguments import checked
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.io.outputs import DIAGRAM, check_target, write_output
@@ -52,6 +53,7 @@ class Diagram:
     def png(self) -> bytes:
         return self._schematic.png() if self._schematic else self._render("png")
 
+    @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write SVG, PNG or DOT, by the ending of the file's name."""
         check_target(path, DIAGRAM, force=force)
