@@ -1,6 +1,6 @@
 """A healthy rig's state equations, for people to read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +11,9 @@ from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.laws import STATE_LETTER
 from bgdiag.bondgraph.lowering import Lowered
 from bgdiag.formula.functions import TIME, Floor, Quantised, symbol
-from bgdiag.formula.trees import tables_by_name
-from bgdiag.network.continuous import Component
+from bgdiag.formula.trees import sums_by_name, tables_by_name
+from bgdiag.network.continuous import Component, Network, Sensor
+from bgdiag.network.corrections import curve_law, lag_state, operating_point
 from bgdiag.network.derivatives import partial
 from bgdiag.network.loops import healthy_loops, without_losses
 from bgdiag.network.schedule import Loop, needed, schedule
@@ -59,45 +60,74 @@ class Equations:
 
 
 def state_equations(lowered: Lowered, graph: BondGraph) -> Equations:
-    """In terms of the stores' own q and p, also where totals are what is integrated."""
-    written_out, network = _equations(lowered, graph), lowered.network
-    if not graph.table_calls:
-        return written_out
-    named = tables_by_name(graph.table_calls)
-    components = {name: replace(c, law=named(c.law)) for name, c in network.components.items()}
-    sensors = {name: replace(sensor, measures=named(sensor.measures)) for name, sensor in network.sensors.items()}
-    shown = replace(lowered, network=replace(network, components=components, sensors=sensors))
-    return replace(written_out, shown=_equations(shown, graph))
+    """In terms of the stores' own q and p, also where totals are what is integrated.
 
-
-def _equations(lowered: Lowered, graph: BondGraph) -> Equations:
+    They are those that are simulated: with the meters' lags, and with the curves that a calibration has learnt.
+    """
     network = lowered.network
+    curves = network.corrections
+    points = {symbol(p): sympy.Float(v) for curve in curves for p, v in zip(curve.points, curve.values, strict=True)}
+    network = _rewritten(network, lambda law: law.xreplace(points)) if curves else network
+    written_out = _equations(network, lowered, graph)
+    if not graph.table_calls and not curves:
+        return written_out
+    calls = (sympy.Function(f"{c.target}.{c.kind}")(operating_point(network, c.over)) for c in curves)
+    ramps = (curve_law(network, curve).xreplace(points) for curve in curves)
+    name_curves, name_tables = sums_by_name(dict(zip(ramps, calls, strict=True))), tables_by_name(graph.table_calls)
+    shown = _rewritten(network, lambda law: name_tables(name_curves(law)))
+    return replace(written_out, shown=_equations(shown, lowered, graph))
+
+
+def _rewritten(network: Network, rewrite: Callable[[sympy.Expr], sympy.Expr]) -> Network:
+    components = {name: replace(c, law=rewrite(c.law)) for name, c in network.components.items()}
+    sensors = {name: replace(sensor, measures=rewrite(sensor.measures)) for name, sensor in network.sensors.items()}
+    return replace(network, components=components, sensors=sensors)
+
+
+def _equations(network: Network, lowered: Lowered, graph: BondGraph) -> Equations:
+    lags = {meter.name: meter.lag for meter in network.meters if meter.lag}
     rates = {}
     for integrator in network.integrators.values():
-        kind = graph.elements[integrator.owner].kind
+        kind = None if integrator.state == lag_state(integrator.owner) else graph.elements[integrator.owner].kind
         if kind in STATE_LETTER:
             rates[f"{integrator.owner}.{STATE_LETTER[kind]}"] = f"{integrator.owner}.{'f' if kind == 'C' else 'e'}"
         else:
             rates[integrator.state] = integrator.rate
-    components = {n: c for n, c in without_losses(network).items() if n not in rates and n not in network.inputs}
+    as_logged = network.inputs.keys() - lags.keys() - {curve.target for curve in network.corrections}
+    components = {n: c for n, c in without_losses(network).items() if n not in rates and n not in as_logged}
     # Tear a loop at a tied store's rate, so that it comes out as a force over a total inertia.
     for name in (c.output for loop in healthy_loops(network) for c in loop if c.output in rates.values()):
         if not components[name].implicit and name.rpartition(".")[0] in lowered.causality.tied:
             components[name] = replace(components[name], law=symbol(name) - components[name].law, implicit=True)
-    known = {symbol(n): sympy.Integer(int(p.value)) for n, p in network.parameters.items() if n not in graph.parameters}
+    parameters = {**graph.parameters, **{lag.name: lag for lag in lags.values()}}
+    known = {symbol(n): _exact(p.value) for n, p in network.parameters.items() if n not in parameters}
     known |= {symbol(signal.slope): symbol(f"{name}'") for name, signal in network.inputs.items()}
-    known |= {symbol(signal.logged): symbol(name) for name, signal in network.inputs.items()}
-    sensors = [sensor for sensor in network.sensors.values() if not sensor.probe]
-    read = [*rates.values(), *(name for sensor in sensors for name in Component("", sensor.measures).reads)]
+    known |= {symbol(network.inputs[name].logged): symbol(name) for name in as_logged}
+    # Until the end, the name of a lagged or corrected input stands for what the rig gets, not for what is logged.
+    names = {symbol(network.inputs[name].logged): symbol(name) for name in network.inputs.keys() - as_logged}
+    for meter, lag in lags.items():
+        names[symbol(lag_state(meter))] = symbol(f"{meter}.lagged")
+        floors = components[rates[lag_state(meter)]].law.atoms(sympy.Max)  # only a fit needs a shortest lag
+        known |= {floor: symbol(lag.name) for floor in floors if symbol(lag.name) in floor.args}
+    sensors = {name: _sensed(network, sensor) for name, sensor in network.sensors.items() if not sensor.probe}
+    read = [*rates.values(), *(name for law in sensors.values() for name in Component("", law).reads)]
     expansion = _Expansion(known | {TIME: symbol("t")})
     for step in schedule(needed(components, read)):
         expansion.add_loop(step) if isinstance(step, Loop) else expansion.add(step)
     return Equations(
-        {symbol(state): expansion.of(symbol(rate)) for state, rate in rates.items()},
-        tuple(expansion.algebraic),
-        {symbol(sensor.name): expansion.of(sensor.measures) for sensor in sensors},
-        {symbol(name): parameter.value for name, parameter in graph.parameters.items()},
+        {symbol(state).xreplace(names): expansion.of(symbol(rate)).xreplace(names) for state, rate in rates.items()},
+        tuple(sympy.Eq(*(side.xreplace(names) for side in eq.args), evaluate=False) for eq in expansion.algebraic),
+        {symbol(name): expansion.of(law).xreplace(names) for name, law in sensors.items()},
+        {symbol(name): parameter.value for name, parameter in parameters.items()},
     )
+
+
+def _exact(value: float) -> sympy.Expr:
+    return sympy.Integer(int(value)) if float(value).is_integer() else sympy.Float(value)
+
+
+def _sensed(network: Network, sensor: Sensor) -> sympy.Expr:
+    return symbol(sensor.felt) + symbol(sensor.offset) if sensor.felt in network.components else sensor.measures
 
 
 class _Expansion:

@@ -65,7 +65,11 @@ def constant(term: Term, values: Mapping[str, float]) -> float | None:
 def tables_by_name(calls: Iterable[Term]) -> Callable[[sympy.Expr], sympy.Expr]:
     """A function that puts these calls back into a tree, in place of their sums of ramps."""
     outermost_first = sorted(calls, key=lambda call: -call.depth)
-    sums = {to_sympy(call): sympy.Function(call.text)(*map(to_sympy, call.args)) for call in outermost_first}
+    return sums_by_name({to_sympy(c): sympy.Function(c.text)(*map(to_sympy, c.args)) for c in outermost_first})
+
+
+def sums_by_name(sums: Mapping[sympy.Expr, sympy.Expr]) -> Callable[[sympy.Expr], sympy.Expr]:
+    """The same for any sums of ramps, each with the call that stands for it."""
 
     def named(law: sympy.Expr) -> sympy.Expr:
         for ramps, call in sums.items():

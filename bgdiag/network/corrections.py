@@ -29,12 +29,13 @@ def with_corrections(network: Network, curves: Iterable[Curve]) -> Network:
         least = _LOOSE * min(bands) if len(set(bands)) > 1 else 0.0
         points = map(Parameter, curve.points, curve.values, (band * (band > least) for band in bands))
         parameters = {**network.parameters, **{point.name: point for point in points}}
-        table = Table((TableAxis(curve.knots, PLAIN),), curve.points, PLAIN).at(
-            [operating_point(network, curve.over)], {}
-        )
         network = replace(network, parameters=parameters, corrections=(*network.corrections, curve))
-        network = altered(network, curve.target, table, relative=curve.kind == "gain")
+        network = altered(network, curve.target, curve_law(network, curve), relative=curve.kind == "gain")
     return network
+
+
+def curve_law(network: Network, curve: Curve) -> sympy.Expr:
+    return Table((TableAxis(curve.knots, PLAIN),), curve.points, PLAIN).at([operating_point(network, curve.over)], {})
 
 
 def operating_point(network: Network, name: str) -> sympy.Expr:

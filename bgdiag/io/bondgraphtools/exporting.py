@@ -26,6 +26,9 @@ def to_netlist(graph: BondGraph) -> ComponentList:
         except _Inexpressible as reason:
             message = f"{name} cannot be exported: BondGraphTools has no {reason}. Replace it with a plain element."
             mistakes.append(Mistake(message, element.file or graph.file, element.line))
+    for curve in (curve for curve in graph.corrections if curve.target not in graph.sensors):
+        message = f"the learnt {curve.kind} of {curve.target} cannot be exported: BondGraphTools has no nonlinear law."
+        mistakes.append(Mistake(f"{message} Export a copy without `calibration`.", graph.file, curve.line))
     if mistakes:
         raise BgdiagError(*mistakes)
     for bond in graph.bonds:
