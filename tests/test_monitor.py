@@ -136,6 +136,14 @@ def test_a_journal_is_completed_wherever_its_writer_was_killed(tmp_path, written
     assert path.read_bytes() == b"old\nnew\ntoo\n"
 
 
+def test_a_journal_that_two_monitors_share_loses_no_line(tmp_path):
+    path = tmp_path / "journal"
+    first, second = journal.next_entry(path, ["a long line"]), journal.next_entry(path, ["another"])
+    for entry in (first, second, second, first):
+        journal.complete(path, entry)
+    assert path.read_text() == "a long line\nanother\n"
+
+
 def test_a_state_that_does_not_belong_is_refused_and_kept(tmp_path):
     path = tmp_path / "state"
     rig().monitor(state=path).feed(log(50))

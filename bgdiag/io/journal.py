@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.io.atomic import unwritable
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,12 @@ def complete(path: str | os.PathLike[str], entry: JournalEntry) -> None:
     """Add as much of the entry as is missing."""
     try:
         with open(path, "a+b") as file:
-            written = file.tell() - entry.offset
+            if not entry.data or file.tell() < entry.offset:  # the journal has been rotated since
+                return
             file.seek(entry.offset)
-            if 0 <= written < len(entry.data) and entry.data.startswith(file.read()):
-                file.write(entry.data[written:])
+            if entry.data not in (since := file.read()):  # another monitor's lines may have come first
+                file.write(entry.data.removeprefix(since))
                 file.flush()
                 os.fsync(file.fileno())
     except OSError as error:
-        message = f"cannot be written ({error.strerror or error}). Choose a file in a folder that you may write to."
-        raise BgdiagError(Mistake(message, os.fspath(path))) from error
+        raise unwritable(path, error) from error
