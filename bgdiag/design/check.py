@@ -1,6 +1,7 @@
 """From a user's model and options to the answers about its design."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,8 +61,17 @@ def from_run(
     time = np.asarray(to_si(run.time, SECONDS, "time"))
     if len(time) < _FEWEST_ROWS:
         raise BgdiagError(f"the run has fewer than {_FEWEST_ROWS} rows. Give the rows that a real log would have.")
+    # Taken for exact, a sensor would show any change, however small.
+    unstated = [name for name in sensors if not (network.sensors[name].noise or network.sensors[name].noise_share)]
+    sensors = tuple(name for name in sensors if name not in unstated)
+    note = f"No noise is stated for {listing(unstated)}. State it: a sensor without one is not counted in this run."
+    if not sensors:
+        span, onset = float(time[-1] - time[0]), float(time[len(time) // 2])
+        return Detectability(len(time), span, onset, false_alarm_rate, (), (note,))
     inputs = {name: np.asarray(to_si(run[name], signal.unit, name)) for name, signal in network.inputs.items()}
     readings = {name: np.asarray(to_si(run[name], network.sensors[name].unit, name)) for name in sensors}
     limits = {name: stated for name in sensors if (stated := network.sensors[name].limits)}
     record = Record("the run", time, inputs, readings, limits=limits)
-    return detectability(Submodels(network, sensors), aligned(record, network), false_alarm_rate, progress)
+    found = detectability(Submodels(network, sensors), aligned(record, network), false_alarm_rate, progress)
+    changes = tuple(change for change in found.changes if change.component not in unstated)
+    return replace(found, changes=changes, warnings=(note, *found.warnings) if unstated else found.warnings)

@@ -16,7 +16,6 @@ from bgdiag.network.continuous import Mode, Network
 from bgdiag.network.cuts import Submodel
 from bgdiag.record import Record
 from bgdiag.results.design import PLAIN, Detectability, Limit, Sensitivity
-from bgdiag.wording import listing
 
 
 def detectability(
@@ -33,9 +32,7 @@ def detectability(
         progress("trying faults", i / len(modes))
         changes.append(limits.of(part, mode))
     warnings = []
-    if exact := [name for name in submodels.measured if not network.sensors[name].noise]:
-        warnings.append(f"No noise is stated for {listing(exact)}, so these figures are far too good. State it.")
-    elif limits.misfit:
+    if limits.misfit:
         warnings.append(
             "Even a healthy rig would raise an alarm in this run: the rows do not show what the inputs do between "
             "them. Log more often, or give smooth inputs 'between: linear'."

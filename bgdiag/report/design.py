@@ -104,6 +104,9 @@ def _placement_text(placement: Placement) -> list[str]:
 
 
 def _outlook_text(run: Detectability) -> list[str]:
+    notes = [f"Note: {warning}" for warning in run.warnings]
+    if not run.changes and notes:
+        return notes
     head = ("Way to fail", f"Step at {run.onset:g} s", "From the start", "Looks like")
     rows = [(f"{c.component}.{c.parameter}", _size(c, c.step), _size(c, c.from_start), _alike(c)) for c in run.changes]
     return [
@@ -113,7 +116,7 @@ def _outlook_text(run: Detectability) -> list[str]:
         *_table([head, *rows]),
         "",
         f"A change of this size is seen in half of all runs. Look-alikes are for a change {PLAIN} times as large.",
-        *(f"Note: {warning}" for warning in run.warnings),
+        *notes,
     ]
 
 

@@ -168,6 +168,18 @@ def test_a_large_rig_is_judged_in_pieces_as_in_a_diagnosis():
     assert diagnosis(rig, run, change, change.step.rise / 2, design.run.onset).verdict == "healthy"
 
 
+def test_a_sensor_without_a_stated_noise_makes_no_figure_better():
+    def changes(text):
+        return Rig.from_text(text).design({"i": "1 A"}, until="1 s", step="10 ms").run.changes
+
+    assert changes(
+        RESISTOR.replace("sensors: {", "sensors: {w: {measures: r.e, unit: V, suspect: false}, ")
+    ) == changes(RESISTOR)
+    assert changes(RESISTOR.replace(", noise: 10 mV", "")) == ()
+    (share,), (constant,) = changes(RESISTOR.replace("10 mV", "0.5 %")), changes(RESISTOR)  # of 2 V
+    assert share.step.rise == pytest.approx(constant.step.rise, rel=0.05)
+
+
 def test_figures_that_would_mislead_carry_a_warning():
     exact = Rig.from_text(RESISTOR.replace(", noise: 10 mV", "")).design({"i": "1 A"}, until="1 s")
     assert "No noise is stated for v" in str(exact)
