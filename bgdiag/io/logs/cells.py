@@ -42,7 +42,7 @@ _STATES = {
 }
 TERMINAL = "terminal time"  # the header of the stamps that a serial terminal puts before each line
 _STAMP = re.compile(
-    r"\[([^\]]{0,24}\d:\d\d:\d\d[^\]]{0,16})\]:?(?![,;|])\s*"
+    r"\[( *\d+\.\d+|[^\]]{0,24}\d:\d\d:\d\d[^\]]{0,16})\]:?(?![,;|])\s*"
     r"|((?:[\d/.-]{8,10}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?)(?: ?-?> ?|:?\s|$)\s*"
 )
 

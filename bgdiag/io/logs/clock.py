@@ -40,7 +40,8 @@ def find_time(table: LogTable, options: ReadOptions) -> tuple[Stamps, list[Colum
     stamps, used = found
     if stamps.is_axis and table.start:
         stamps = replace(stamps, origin=table.start)
-    if stamps.origin and not stamps.origin.tzinfo and (stated := read_day(f"00:00 {used[-1].full_unit}")):
+    zone = "UTC" if any("utc" in folded(column.name).split() for column in used) else used[-1].full_unit
+    if stamps.origin and not stamps.origin.tzinfo and (stated := read_day(f"00:00 {zone}")):
         stamps = replace(stamps, origin=stamps.origin.replace(tzinfo=stated.tzinfo))
     return stamps, used
 

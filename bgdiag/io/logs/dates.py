@@ -29,6 +29,13 @@ _ZONES = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 
 _ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "Z": 0, "UTC": 0, "GMT": 0}
 _MONTHS = "jan ene gen|feb fév fev|mar mär mrz mrt|apr avr abr|may mai mei mag|jun juin giu|jul juil lug|aug aoû ago"
 _MONTHS += "|sep set|oct okt ott out|nov|dec dez déc dic"
+_RESPELT = (  # what dateutil does not read, or reads in another way
+    (r"[_#]|[\[(].*", " "),
+    (r"^[^\W\d]+\W+(?=\d+\W+[^\W\d]{3})", ""),  # the day of the week, which may begin as a month does
+    (r"^(\d\d)(\d\d)(\d\d)\b", r"\1/\2/\3"),
+    ("−", "-"),
+    (r"(?:UTC|GMT) ?(?=[-+])|(?<=[-+]\d{4}) [A-Z]+ *$", ""),  # it takes GMT+1 for west of Greenwich
+)
 
 
 @dataclass(frozen=True)
@@ -71,8 +78,9 @@ def read_day(text: str, order: str = "dmy", zones: dict[str, int] = _ZONES) -> d
         offset = 3600 * zones[name] if offset is None and name and name in zones else offset
         return None if offset is None else timezone(timedelta(seconds=offset))
 
-    text = re.sub(r"(?:UTC|GMT) ?(?=[-+])|[\[(].*", "", text.replace("−", "-"))  # dateutil takes GMT+1 for west
-    text = re.sub(r"[^\W\d]+", lambda word: _in_english(word[0], zones), text.replace("_", " "))
+    for pattern, spelling in _RESPELT:
+        text = re.sub(pattern, spelling, text)
+    text = re.sub(r"[^\W\d]+", lambda word: _in_english(word[0], zones), text)
     fields = re.search(r"(?<![\d:])(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{2,4}(?![\d:])", text)
     try:
         dayfirst = bool(fields) and order == "dmy"
@@ -90,13 +98,15 @@ def _cut(cell: str, unit: str, table: LogTable, row: int) -> tuple[str, float]:
     if not (found := _CLOCK.search(cell) or _DOTTED_CLOCK.search(cell)):
         return cell if is_date(cell) and ":" not in cell else "", 0.0  # a spreadsheet leaves out the time at midnight
     (hours, minutes, seconds, fraction, half), before = found.groups(), cell[: found.start()]
+    if not before.isascii() and (word := re.search("(上午|午前|오전)|下午|午後|오후", before)):
+        half = "a" if word[1] else "p"
     if seconds is None and not half and (fraction or found[0] == cell):
         if not fraction and not re.fullmatch("(?i)m(?:m|in)?:s(?:s|ec)?|hh?:m(?:m|in)", unit):
             remedy = "Say which with --time-unit hh:mm or --time-unit mm:ss."
             raise table.error(f"'{cell}' could be hours and minutes, or minutes and seconds. {remedy}", row)
         hours, minutes, seconds = ("0", hours, minutes) if fraction or unit[0] in "mM" else (hours, minutes, None)
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
-    if int(seconds or 0) > 60 or (int(minutes) > 59 and hours != "0") or (hour > 24 and before):
+    if int(seconds or 0) > 60 or (int(minutes) > 59 and hours != "0") or (hour > 24 and found[0] != cell):
         return "", np.nan
     if len(before) < 13 and (whole := re.fullmatch(r"(\d{1,5})(?: days?,?|d|\.) ?", before)):  # a duration
         before, hour = "", hour + 24 * int(whole[1])
@@ -137,12 +147,13 @@ def _choose_order(
     example = str(texts[row])
     if stated:
         raise table.error(f"'{example}' is no date in the order {stated}. Correct --date-order.", row)
-    if len(orders) > 1 and not re.search(r"\d\d-\d\d-\d\d", example):
+    steps = {order: np.abs(np.diff((readings[order] + clocks)[known])) for order in orders}
+    year_first = min(orders, key=lambda order: np.nansum(steps[order])) == "ymd"  # else the years would race
+    if not year_first and not re.search(r"\d\d-\d\d-\d\d", example):
         orders = [order for order in orders if order != "ymd"]
-    dotted = orders[0] == "dmy" and re.search(r"\d\.\s?\d\d?\.\s?\d", example.partition(":")[0])
+    dotted = orders[0] == "dmy" and not year_first and re.search(r"\d\.\s?\d\d?\.\s?\d", example.partition(":")[0])
     if dotted or all(np.array_equal(readings[order], readings[orders[0]], equal_nan=True) for order in orders):
         return orders[0], ""
-    steps = {order: np.abs(np.diff((readings[order] + clocks)[known])) for order in orders}
     smooth = [order for order in orders if not (steps[order] >= DAY / 2).any()]
     if not smooth and any(not np.array_equal(steps[order], steps[orders[0]]) for order in orders):
         choices = " or ".join(f"--date-order {order}" for order in orders)

@@ -94,6 +94,7 @@ def labelled(headers: Iterable[str]) -> set[str]:
     }
 
 
+@lru_cache(maxsize=4096)
 def unit_text(cell: str) -> str:
     """A cell from a row of units, without its brackets. Empty if it says that there is no unit."""
     cell = cell.strip()

@@ -46,8 +46,9 @@ def find_layout(lines: Sequence[str], separator: str | None = None) -> Layout | 
         if layout := _layout(bare, separator):  # a terminal stamps the header too, and a logger does not
             stamped = any(stamps[i] and layout.headers[-1] in bare[i] for i in range(layout.start))
             first = "".join(lines[layout.start : layout.start + 1])
-            if stamped or "> " in first or (first.startswith("[") and layout.headers[0] == "column 1"):
-                return replace(layout, headers=(TERMINAL, *layout.headers), units=("", *layout.units))
+            if stamped or re.match(r"[^\t]*> ", first) or (first[:1] == "[" and layout.headers[0] == "column 1"):
+                named = not stamped and len(layout.headers) > len(split(unstamped(first)[1], layout.separator))
+                return replace(layout, headers=(TERMINAL, *layout.headers[named:]), units=("", *layout.units[named:]))
     return _layout(lines, separator)
 
 
@@ -116,7 +117,7 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     """The right separator leaves values in the cells, and as many cells as the header has."""
     rows = [split(line, layout.separator) for line in sample]
     cells = [cell.strip() for row in rows for cell in row]
-    whole = [cell for cell in cells if not re.search(r'[;|\t"]', cell) and (cell.count(",") < 2 or number(cell))]
+    whole = [cell for cell in cells if not re.search(r'[;|\t"]|,[^\d ]|,\d.*,\d', cell) or number(cell)]
     share = sum(len(cell) for cell in whole if is_value(cell) or is_marker(cell)) / (sum(map(len, cells)) or 1)
     named = not layout.headers[0].startswith("column ")
     data = [row for row in rows if any(is_value(cell.strip()) for cell in row)]
@@ -124,9 +125,8 @@ def _fit(layout: Layout, sample: Sequence[str]) -> float:
     nameless = any(
         is_value(cell) and not name for row in data for name, cell in zip(layout.headers[1:], row[1:], strict=False)
     )
-    return round(
-        share + 0.5 * (named and agrees) - 0.1 * nameless + 0.05 * (layout.separator == "\t"), 2
-    )  # tabs are blanks too
+    tabs = layout.separator == "\t"  # they are blanks too
+    return round(share + 0.5 * (named and agrees) - 0.1 * nameless + 0.05 * tabs, 2)
 
 
 def _columns_of_values(row: Rows, count: int) -> tuple[list[int], int]:

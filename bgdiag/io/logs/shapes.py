@@ -12,8 +12,7 @@ from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import in_one_unit
 from bgdiag.io.logs.headers import PART, UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_text
-from bgdiag.io.logs.table import Column, LogTable
-from bgdiag.units import unit_change
+from bgdiag.io.logs.table import TEXT, Column, LogTable
 
 _TAG = re.compile(
     r"(?:tag|var|variable|channel|signal|sensor|item|point|metric|parameter|field|key|) ?(?:name|id|path)?"
@@ -83,9 +82,10 @@ def by_tag(table: LogTable, columns: Sequence[Column], time: Floats) -> list[tup
         bad = _is_bad(quality, column) if quality else np.zeros(len(time), bool)
         for tags, rows in groups.items():
             if tags[0] and (name := PART.join(filter(None, tags if value else (column.name, *tags)))):
-                own = in_one_unit(replace(table, columns=(column,)).take(rows))  # a switch may be one of the tags
+                part = replace(table, columns=(column,)).take(rows)
+                own = in_one_unit(part)  # a switch may be one of the tags
                 tagged = Column(name, np.where(bad[rows], np.nan, own.values), own.full_unit, doubt=own.doubt)
-                series.append((rows, _in_units(table, tagged, units.take(rows)) if units else tagged))
+                series.append((rows, _in_units(part, tagged, units.take(rows)) if units else tagged))
     return series
 
 
@@ -153,20 +153,10 @@ def _in_units(table: LogTable, column: Column, units: Column) -> Column:
     """A meter that changes its range gives each row its own unit."""
     if units.texts is None:
         return column
-    known = np.isfinite(column.values)
-    written = [cell for cell in dict.fromkeys(units.texts[known].tolist()) if unit_text(cell)]
-    if not written:
-        return column
-    unit, values = split_header(column.header)[1] or unit_text(written[0]), column.values.copy()
-    for cell in written:
-        if unit_text(cell) == unit:
-            continue
-        if (change := unit_change(unit_text(cell), unit)) is None:
-            mixed = table.error(f"'{column.name}' is in {unit} and in {cell}. Export it in one unit.")
-            return replace(column, doubt=mixed.mistakes[0])
-        rows = units.texts == cell
-        values[rows] = values[rows] * change.scale + change.offset
-    return replace(column, values=values, unit=unit)
+    texts = np.where(np.isfinite(column.values), np.array([*map(unit_text, units.texts.tolist())], TEXT), "")
+    unit = split_header(column.header)[1] or next(filter(None, texts), column.unit)
+    written = replace(column, unit=unit, texts=texts)
+    return replace(in_one_unit(replace(table, columns=(replace(written, written=written),))), texts=None)
 
 
 def _called(columns: Sequence[Column], pattern: re.Pattern[str]) -> Column | None:
@@ -179,13 +169,12 @@ def _is_bad(quality: Column, column: Column, *, or_failed: bool = True) -> Bools
         codes = quality.values
         if "valid" in folded(quality.name):
             return np.asarray(codes == 0)
-        return np.asarray(((codes < 64) & (codes == 192).any()) | ((codes >= 0x8000_0000) & (codes < 0x8100_0000)))
+        return np.asarray(((codes < 192) & (codes == 192).any()) | ((codes >= 0x8000_0000) & (codes < 0x8100_0000)))
     marks = np.strings.lower(quality.texts)
     kinds = set(marks.tolist())
     bad = {mark for mark in kinds if _BAD.fullmatch(mark) or (or_failed and mark.startswith(_FAILED))}
-    if kinds.isdisjoint(_GOOD):  # then letters are modes, not flags
-        bad = {mark for mark in bad if len(mark) > 1}
-    else:  # any other letter is a flag too, if it stands only beside zeros
-        letters = (mark for mark in kinds.difference(_GOOD) if len(mark) == 1 and mark.isalpha())
-        bad |= {mark for mark in letters if not np.nan_to_num(column.values[marks == mark]).any()}
+    letters = {mark for mark in kinds.difference(_GOOD) if len(mark) == 1 and mark.isalpha()}
+    beside_zeros = {mark for mark in letters if not np.nan_to_num(column.values[marks == mark]).any()}
+    # Where no row is marked as good, letters may be the rig's modes, and S its stop.
+    bad = bad - (letters - beside_zeros) - {"s"} if kinds.isdisjoint(_GOOD) else bad | beside_zeros
     return np.array([mark in bad for mark in marks.tolist()], bool)

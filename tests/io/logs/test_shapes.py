@@ -205,3 +205,24 @@ def test_a_terminal_stamps_every_line(read, stamp, separator):
 def test_the_controller_s_own_clock_is_better_than_the_terminal_s(read):
     log = read("12:00:00.000 -> millis,p", lambda at, s, p: f"{at:%H:%M:%S}.{int(s) * 7:03} -> {s * 1000:.0f},{p}")
     assert log.time.tolist() == [2 * i for i in ROWS]
+
+
+def test_a_header_typed_above_a_terminal_s_lines(read):
+    assert channel(read("time,p,q", lambda at, s, p: f"{at:%H:%M:%S} -> {p},7")).values.tolist() == P
+
+
+def test_a_terminal_that_stamps_elapsed_seconds(read):
+    found = channel(read("[0.000] p,q", lambda at, s, p: f"[{s:.3f}] {p},7"))
+    assert (found.values.tolist(), found.time[1]) == (P, 2)
+
+
+@pytest.mark.parametrize("tag", ["plant | h1", "ns=2;i=3"])
+def test_a_tag_may_hold_another_separator(read, tag):
+    assert (
+        channel(read("time,tag,value", lambda at, s, p: f"{at:%Y-%m-%dT%H:%M:%SZ},{tag},{p}"), tag).values.tolist() == P
+    )
+
+
+def test_a_reading_in_another_kind_of_unit_is_left_out(read):
+    found = channel(read("time,p,Unit", lambda at, s, p: f"{s},{p},{'ohm' if s == 4 else 'V'}"))
+    assert (found.unit, np.flatnonzero(np.isnan(found.values)).tolist()) == ("V", [2]) and "line 4" in found.note

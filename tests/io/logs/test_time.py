@@ -39,6 +39,8 @@ def read(tmp_path):
             "%a %b %d %H:%M:%S %Y",
         ),
         *("%a, %d %b %Y %H:%M:%S GMT", "%Y%m%dT%H%M%S", "%Y%m%d%H%M%S", "%Y-%m-%d_%H-%M-%S", "%d.%m.%Y %H.%M.%S"),
+        *("%y/%m/%d %H:%M:%S", "%d%m%y %H:%M:%S", "DT#%Y-%m-%d-%H:%M:%S", "%Y-%m-%d %H:%M:%S +0100 CET"),
+        *("mar. %d mars %Y %H:%M:%S", "%A, %B %d, %Y %I:%M:%S %p"),
         *("%H:%M:%S %d/%m/%Y", "%Y年%m月%d日 %H:%M:%S"),
     ],
 )
@@ -287,3 +289,17 @@ STAMPS = pd.DatetimeIndex([*MOMENTS, MOMENTS[-1] + timedelta(days=2)])
 def test_a_typed_date_is_joined_to_its_time(day, clock):
     log = read_log(pd.DataFrame({"Date": day, "Time": clock, "p": range(6)}))
     assert (log.time.tolist(), log.start) == ([0, 2, 4, 6, 8, 8 + 2 * 86_400], START)
+
+
+def test_afternoon_before_the_clock(read):
+    assert read(["2026/3/4 上午 11:59:59", "2026/3/4 下午 12:00:00", "2026/3/4 下午 1:00:00"]).time.tolist() == [
+        0,
+        1,
+        3601,
+    ]
+
+
+@pytest.mark.parametrize("header", ["UTC Time", "time_utc", "time (UTC)"])
+def test_a_time_that_is_named_utc_is_not_local(read, header):
+    log = read(["2026-03-29 01:30:00", "2026-03-29 03:30:00"], header, time_zone="Europe/Paris")
+    assert (log.time.tolist(), log.start) == ([0, 7200], datetime(2026, 3, 29, 1, 30, tzinfo=UTC))
