@@ -121,13 +121,15 @@ class Body:
     def _decimal_mark(self, text: str) -> str | None:
         """None if the cells show both marks, or leave a comma in doubt. Then each column must show its own."""
         separator = self._layout.separator
-        edge = {mark: '"' if mark == separator else rf'\s"{re.escape(separator)}' for mark in ".,"}
-        marks = [mark for mark in ".," if mark in text and (mark != separator or '"' in text)]
-        sure = {m for m in marks if re.search(rf"[{edge[m]}]{_SURE.format(m)}(?![^{edge[m]}])", text)}
+        ends = r"\s" if separator == BLANKS else rf"\n{re.escape(separator)}"
+        cell = rf'[{ends}][ "]*+NUMBER[ "]*(?![^{ends}])'
+        commas = "," in text if separator != "," else '"' in text and re.search(r'"[^",]*\d,\d[^"]*"', text)
+        patterns = {".": cell} | ({",": '"NUMBER"' if separator == "," else cell} if commas else {})
+        sure = {m for m in patterns if m in text and re.search(patterns[m].replace("NUMBER", _SURE.format(m)), text)}
         self._marks |= sure
         if self._options.decimal or len(sure) == 1:
             return self._options.decimal or sure.pop()
-        return None if sure or ("," in marks and re.search(rf"[{edge[',']}][-+]?\d+,\d", text)) else "."
+        return None if commas else "."
 
 
 class _Sections:

@@ -18,6 +18,7 @@ from bgdiag.io.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.cells import is_marker
 from bgdiag.io.logs.dates import EPOCH, read_day
+from bgdiag.io.logs.delimited import split_lines
 from bgdiag.io.logs.headers import unit_text
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import Column, LogTable
@@ -25,9 +26,9 @@ from bgdiag.io.text import decode, read_text
 from bgdiag.wording import listing
 
 _DATED = 6.3e8  # s since 1970. A smaller stamp counts from the start of the computer or of the recording
-_CANDUMP = re.compile(  # in the form of a log file, or as the screen shows it. A line without its end may be cut short
+_CANDUMP = re.compile(  # in the form of a log file, or as the screen shows it; only whole bytes
     r"^ *(\([\d.]+\)) +(\S+) +(?:[RT]X \S \S +)?([01]\w{7}|\w{3})"
-    r"(?:#(?:#\w)?| +\[\d+\] +)((?:[\dA-Fa-f]{2} ?)+)(?!\w)(?:_\w)?.*\n",
+    r"(?:#(?:#\w)?| +\[\d+\] +)((?:[\dA-Fa-f]{2} ?)+)(?![^\W_])",
     re.MULTILINE,
 )
 
@@ -41,8 +42,11 @@ class Frame(NamedTuple):
 
 
 def read_asc(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
-    text, elapsed = decode(stream.read(), source).replace("\r", ""), 0.0
-    head, text = text[:1000], text[: text.rfind("\n") + 1]
+    *lines, last = split_lines(decode(stream.read(), source))
+    head, elapsed = "\n".join(lines[:9]), 0.0
+    base = "dec" if re.search(r"base +dec", head) else "hex"
+    is_whole = base == "hex" and re.search(r" d \w( [\dA-F]{2})+$", last)  # a logger may have been cut off in it
+    text = "\n".join([*lines, last] if is_whole else lines)
 
     def since_start(step: re.Match[str]) -> str:
         nonlocal elapsed
@@ -52,7 +56,6 @@ def read_asc(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTab
     if re.search(r"timestamps +relative", head):  # to the event before, which python-can does not allow for
         text = re.sub(r"(?m)^ *\d+\.\d+(?= )", since_start, text)
     # python-can drops the first line after the header, whatever it is.
-    base = "dec" if re.search(r"base +dec", head) else "hex"
     reader = extra("can", "can", source).ASCReader(io.StringIO(f"\n{text}"), base=base)
     began = re.match(r"date +\S+ +(.*)", head)
     return signals(_frames(reader), began and read_day(began[1]), source, options)
@@ -66,9 +69,10 @@ def read_blf(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTab
 
 
 def read_candump(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
-    rows = _CANDUMP.findall(decode(stream.read(), source))
+    if not (rows := _CANDUMP.findall("\n".join(split_lines(decode(stream.read(), source))))):
+        raise BgdiagError(Mistake("has no CAN frame with a time in seconds. Record it with candump -l.", source))
     text = "".join(f"{time} {bus} {identifier}#{data.replace(' ', '')}\n" for time, bus, identifier, data in rows)
-    zero = first if rows and (first := float(rows[0][0][1:-1])) > _DATED else 0.0
+    zero = first if (first := float(rows[0][0][1:-1])) > _DATED else 0.0
     reader = extra("can", "can", source).CanutilsLogReader(io.StringIO(text))
     return signals(_frames(reader, zero), datetime.fromtimestamp(zero, UTC) if zero else None, source, options)
 

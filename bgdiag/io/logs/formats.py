@@ -33,7 +33,7 @@ _FORMATS = (  # the first bytes, the format, and its reader
     (rb"MDF     |UnFinMF ", "MDF", "mdf.read_mdf"),
     (rb"LOGG.\0\0\0", "BLF", "canbus.read_blf"),
     (rb"(?:date \S+ \S+ +\d+ [^\n]*\s+)?base +(?:hex|dec)", "ASC", "canbus.read_asc"),
-    (rb"\s*\([\d.]+\) +\S+ +(?:[RT]X \S \S +)?\w{3,8}(?:#| +\[)", "candump", "canbus.read_candump"),
+    (rb"\s*(?:\([-\d.: ]+\) +)?\w+ +(?:[RT]X \S \S +)?[\dA-F]{3,8}(?:#| +\[\d+\])", "candump", "canbus.read_candump"),
     (rb"MATLAB 7\.3", "MATLAB", "matlab.read_mat_hdf5"),
     # Level 4 has no mark: its first matrix begins with its type, its size, whether it is complex, and its name.
     (

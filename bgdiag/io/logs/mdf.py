@@ -22,7 +22,7 @@ from bgdiag.io.logs.table import Column, LogTable
 
 _NO_TIME = (2, 3, 4)  # a master's `sync_type`: angle, distance and index
 _ALL_INVALID = 1  # among a channel's `flags`, in version 4
-_BUS_EVENT = re.compile(r"(?:CAN|LIN)_\w*(?:Frame|Error)")
+_BUS_EVENT = re.compile(r"CAN_(?:Data|Remote|Error|Overload)Frame|LIN_Frame")
 _ARITHMETIC = re.compile(r"(?:[-+*/^()\s\d.,eE<>=!&|~%]|[xX]1?|INF|NaN|abs|sqrt|pow|exp|log|ln|a?(?:sin|cos|tan)h?)*+")
 
 

@@ -110,9 +110,9 @@ def test_multiplexed_and_short_frames(read):
     "text",
     [
         "(0.5) can0 123#0A00\n(0.7) can0 123#R\n(0.8) can0 20000123#0100\n(1.5) can0 123##11400\n(2.5) can0 123#1E0",
-        " (000.500000)  can0  123   [2]  0A 00\n (001.500000)  can0  123   [2]  14 00   '..'\n",
+        " (000.500000)  can0  123   [2]  0A 00\n (001.500000)  can0  123   [2]  14 00   '..'",
         "date Tue Mar 24 12:00:00.000 pm 2026\nbase hex  timestamps absolute\n"
-        "   0.500000 1  123  Rx   d 2 0A 00\n   1.000000 1  ErrorFrame\n   1.500000 1  123  Rx   d 2 14 00\n",
+        "   0.500000 1  123  Rx   d 2 0A 00\n   1.000000 1  ErrorFrame\n   1.500000 1  123  Rx   d 2 14 00",
         "date Die Mär 24 12:00:00 2026\r\nbase dec  timestamps relative\r\ninternal events logged\r\n"
         "   0.500000 1  291  Rx   d 2 10 0\r\n   0.750000 1  Statistic: D 0\r\n   0.250000 1  291  Rx   d 2 20 0\r\n",
     ],
@@ -131,3 +131,8 @@ def test_a_bad_dbc_file_is_named(read, tmp_path, text, message):
     (tmp_path / "other.dbc").write_text(text, "utf-8")
     with pytest.raises(BgdiagError, match=message):
         read([pump(0)], dbc=[tmp_path / "rig.dbc", tmp_path / "other.dbc"])
+
+
+def test_a_dump_without_times_is_refused(read):
+    with pytest.raises(BgdiagError, match="candump -l"):
+        read("  can0  123   [2]  0A 00\n  can0  123   [2]  14 00\n")

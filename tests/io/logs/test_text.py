@@ -114,6 +114,8 @@ def test_one_comma_three_digits_is_asked_about_unless_the_file_tells(read):
     text = "t;x\n0;1,234\n1;2,500\n"
     with pytest.raises(BgdiagError, match=r"log.csv:2: '1,234'.*--decimal"):
         read(text).to_dict()
+    with pytest.raises(BgdiagError, match="--decimal"):
+        read("t;x;remark\n0;1,234;valve 2.5 opened\n1;2,500;\n").to_dict()
     for content, options, first in [
         (text, {"decimal": ","}, 1.234),
         (text, {"decimal": "."}, 1234),
@@ -122,6 +124,7 @@ def test_one_comma_three_digits_is_asked_about_unless_the_file_tells(read):
         (text + "2,5;3\n", {}, 1.234),
         (text.replace(",", "."), {}, 1.234),
         (text.replace(",", ".") + "2;7,5\n", {}, 1234),
+        ("t;x;y\n0;1.234;1.200,5\n1;2.500;1.300,5\n", {}, 1234),
     ]:
         assert read(content, **options).to_dict()["channels"][0]["first"] == first
 
