@@ -33,13 +33,16 @@ from bgdiag.io.streams.sources import Chunk, FilePosition, GrowingFile, open_sou
 from bgdiag.io.streams.tables import Skipped, TableReader
 from bgdiag.monitoring.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from bgdiag.monitoring.clock import Clock
+from bgdiag.monitoring.watch import distinct
 from bgdiag.monitoring.window import Window, WindowState
 from bgdiag.network.continuous import Network
 from bgdiag.record import Note, Record
-from bgdiag.report.events import status_event
+from bgdiag.report.doubts import TOO_FEW_ROWS
+from bgdiag.report.events import ONLY_CHANGES, status_event
 from bgdiag.report.json import json_line
 from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
+from bgdiag.results.verdict import Verdict, verdict
 
 _WINDOWS = (200, 100_000)  # the fewest and the most rows
 _MOST_FALSE_ALARMS = 1000
@@ -102,6 +105,16 @@ class Monitor:
     def alarmed(self) -> bool:
         """Whether there is or was a fault."""
         return bool(self._state.window.log.alarms)
+
+    @property
+    def verdict(self) -> Verdict:
+        """As things stand now. That of the event `stop` also counts what has come and gone, as `diagnose` does."""
+        return self._judgement(whole=False)[0]
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """What cannot be judged now, and what to do."""
+        return self._judgement(whole=False)[1]
 
     @property
     def rows(self) -> int:
@@ -282,7 +295,15 @@ class Monitor:
     def _tell_status(self, kind: Kind) -> None:
         faults, window = self.faults, self._state.window
         judged, gone = window.passed + window.seen, len(window.log.alarms) - len(faults)
-        self._window.tell([status_event(kind, self.rows, judged if window.begun else 0, faults, gone)])
+        event = status_event(kind, self.rows, judged if window.begun else 0, faults, gone)
+        found, reasons = self._judgement(whole=kind == "stop")
+        self._window.tell([replace(event, verdict=found, reasons=reasons)])
+
+    def _judgement(self, *, whole: bool) -> tuple[Verdict, tuple[str, ...]]:
+        window, misfit = self._state.window, self._window.is_rough
+        doubts = distinct([*window.watch.lapses * whole, *window.watch.doubts]) if window.begun else [TOO_FEW_ROWS]
+        found = verdict(fault=self.alarmed if whole else bool(self.faults), misfit=misfit, doubts=doubts)
+        return found, (*[ONLY_CHANGES] * (found == "misfit"), *(doubt.message for doubt in doubts))
 
     def _events(self) -> list[Event]:
         """The state is saved before its events are told, so that a restart repeats none."""

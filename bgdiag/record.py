@@ -17,6 +17,8 @@ NoteKind = Literal[
     "blank_rows",
     "switched_off",
     "frozen",
+    "input_lost",
+    "empty",
     "input_spikes",
     "saturation",
     "quantisation",
@@ -67,6 +69,7 @@ class Record:
     spikes: Mapping[str, Mapping[int, float]] = field(default_factory=dict)  # by sensor and row: skipped readings
     resets: Mapping[str, Ints] = field(default_factory=dict)  # by sensor: the rows that end a mean
     unused: tuple[str, ...] = ()  # the log's other columns, to offer where an input is missing
+    empty: tuple[str, ...] = ()  # the meters whose column has no value
 
     def first_moves(self) -> list[int]:
         """For each input that moves, the row where it has first gone a tenth of its range."""

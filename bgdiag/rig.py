@@ -378,9 +378,7 @@ class Rig:
     @checked
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":
         """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
-        from bgdiag.diagnosis.diagnose import drift
-
-        return drift(self._diagnoser.examination(log, false_alarm_rate))
+        return self._diagnoser.drift(log, false_alarm_rate)
 
     def estimate(self, log: Any) -> "Estimates":
         """The size of every way to fail in one log, healthy or not, with its uncertainty and its correlations."""

@@ -19,6 +19,7 @@ from bgdiag.cli._options import (
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.io.outputs import REPORT
+from bgdiag.results.verdict import SOUND
 
 if TYPE_CHECKING:
     from bgdiag.batch import Outcome
@@ -40,7 +41,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
     """Say which part is broken, since when and by how much.
 
     MODEL is a model file or a .bench netlist. A LOG is a file, or a folder with a file for each channel.
-    The exit status is 0 for no fault, 1 if any log shows a fault or a misfit, and 2 for any error.
+    The exit status is 0 if every log is healthy, 1 for a fault, a misfit or `unknown`, and 2 for any error.
 
     \b
     Examples:
@@ -53,7 +54,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
         verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, bar)
     finally:
         bar.hide()
-    sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if verdicts & {"fault", "misfit"} else 0)
+    sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if verdicts - set(SOUND) else 0)
 
 
 def _outcomes(

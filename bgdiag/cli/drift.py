@@ -12,6 +12,7 @@ from bgdiag.cli._options import check_output, force_option, given, json_option, 
 from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError
 from bgdiag.io.outputs import PLOT, write_output
+from bgdiag.results.verdict import SOUND
 
 
 @click.command()
@@ -62,7 +63,7 @@ def command(
             if as_json:
                 say(json_line({"verdict": "error", "error": str(error), "log": log}))
             continue
-        status = max(status, int(result.verdict in ("fault", "misfit")))
+        status = max(status, int(result.verdict not in SOUND))
         say(json_line(result.to_dict()) if as_json else f"== {log}\n{result}\n" if logs[1:] else str(result))
         if plot:
             result.plot().savefig(picture := io.BytesIO(), format=Path(plot).suffix[1:].lower())

@@ -12,6 +12,7 @@ from bgdiag.cli import FAULT_STATUS
 from bgdiag.cli._options import given, reading_options
 from bgdiag.cli._output import say
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.results.verdict import SOUND
 
 
 @click.command()
@@ -30,7 +31,7 @@ def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, 
     """Watch a rig's samples as they come, and tell when a part breaks.
 
     LOG is a text table that a logger is writing. Without it, the table is read from standard input.
-    Ctrl-C stops it. The exit status is 0 for no fault, 1 if there is or was one, and 2 for an error.
+    Ctrl-C stops it. The exit status is 0 for healthy, 1 for a fault, a misfit or `unknown`, and 2 for an error.
 
     \b
     Examples:
@@ -44,11 +45,13 @@ def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, 
     if not isinstance(rig, Rig):
         raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
     monitor = rig.monitor(**given(**options), **reading)
+    verdict = None
     with _on_interrupt(lambda: monitor.stop(now=True)):
         for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
+            verdict = event.verdict or verdict
             if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
                 monitor.stop()
-    sys.exit(FAULT_STATUS if monitor.alarmed else 0)
+    sys.exit(0 if verdict in SOUND else FAULT_STATUS)
 
 
 def _standard_input() -> IO[bytes]:

@@ -38,7 +38,7 @@ def command(
     """Say what is wearing over many logs, and when it will reach its limit.
 
     With --by-folder, each folder keeps its own --state under that name.
-    The exit status is 0 if nothing changes, 1 for wear or a fault, and 2 for any error, such as a bad log.
+    The exit status is 0 if nothing changes, 1 for wear, a fault or a doubt, and 2 for any error, such as a bad log.
 
     \b
     Examples:
@@ -71,7 +71,7 @@ def command(
         say(units_table(results))
     if report is not None:
         write_report(report, rig, found, force=force)
-    is_worn = any(result.verdict in ("wear", "fault") for result in results)
+    is_worn = any(result.verdict in ("wear", "fault") or result.doubts for result in results)
     sys.exit(ERROR_STATUS if any(result.skipped for result in results) else FAULT_STATUS * is_worn)
 
 

@@ -11,9 +11,10 @@ from bgdiag.estimation.signals import FEWEST
 from bgdiag.io.alignment import GAP
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
-from bgdiag.report import setup
+from bgdiag.report import doubts, setup
 from bgdiag.report.notes import notes_text
 from bgdiag.results.diagnosis import Coverage, Diagnosis, Fault, Slip, Span
+from bgdiag.results.verdict import verdict
 
 _EDGE = 3  # rows: an onset as near as this to a gap may lie anywhere in it
 
@@ -23,10 +24,12 @@ def blank(record: Record, network: Network) -> Diagnosis | None:
     if len(record.time) < FEWEST or from_zero(record, network)[0].any():
         return None
     slip = Slip("blank", (*record.inputs, *record.readings), None, setup.BLANK, setup.BLANK_REMEDY)
+    doubt = doubts.blank()
     return Diagnosis(
-        "misfit",
+        verdict(fault=False, doubts=[doubt]),
         setup=(slip,),
-        reasons=(setup.NOTHING_JUDGED,),
+        doubts=(doubt,),
+        reasons=(doubt.message,),
         warnings=notes_text(record.notes),
         log=record.source,
         start=record.start,
@@ -43,13 +46,11 @@ def with_coverage(result: Diagnosis, record: Record) -> Diagnosis:
         judged=tuple(Coverage(name, spans[name]) for name in spans),
         faults=tuple(_with_onset_span(fault, times) for fault in result.faults),
     )
-    if result.verdict != "healthy":
+    if result.verdict not in ("healthy", "unknown") or not result.checks:
         return result
-    return replace(
-        result,
-        checks=tuple(replace(check, confirmations=spans.get(check.sensor, ())) for check in result.checks),
-        reasons=(setup.agreement(result.judged, result.start), *result.reasons),
-    )
+    checks = tuple(replace(check, confirmations=spans.get(check.sensor, ())) for check in result.checks)
+    agreement = [setup.agreement(result.judged, result.start)] * (result.verdict == "healthy")
+    return replace(result, checks=checks, reasons=(*agreement, *result.reasons))
 
 
 def _spans(time: Floats) -> tuple[Span, ...]:

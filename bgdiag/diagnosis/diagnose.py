@@ -1,8 +1,10 @@
 """From an examination to its diagnosis: rank, and advise."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import chain
 
-from bgdiag.diagnosis import advice
+from bgdiag.diagnosis import advice, doubts, duty
 from bgdiag.diagnosis.conflicts import given
 from bgdiag.diagnosis.drift import drift_tests, may_drift
 from bgdiag.diagnosis.examination import Examination
@@ -14,17 +16,47 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.report import reasons
+from bgdiag.report.doubts import alarm_beyond
 from bgdiag.report.notes import notes_text
-from bgdiag.results.diagnosis import Check, Diagnosis, Discrepancy, Drift, DriftTests, Trace
+from bgdiag.results.diagnosis import Check, Diagnosis, Discrepancy, Drift, DriftTests, Slip, Trace
+from bgdiag.results.verdict import verdict
 
 _NOISY = 1.25  # times the stated noise: worth a warning
 _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least likely suspect that is listed
 
 
-def diagnosis(examination: Examination) -> Diagnosis:
-    if not (explanations := examination.explanations):
-        return _misfit(examination, examination.discrepancy) if examination.discrepancy else _without_fault(examination)
-    record, submodels = examination.record, examination.submodels
+def diagnosis(examination: Examination, slips: Sequence[Slip] = ()) -> Diagnosis:
+    """`slips` were mended in the log before it was examined."""
+    submodels, fault_model = examination.submodels, examination.fault_model
+    found = [*doubts.of_setup(slips), *doubts.of_log(examination.record, submodels.stated, fault_model.rate)]
+    if examination.explanations:
+        result = _with_faults(examination)
+        beyond = [duty.extrapolated(explanation, fault_model) for explanation in examination.explanations]
+        if all(beyond):
+            found.append(alarm_beyond(list(dict.fromkeys(chain(*beyond))), result.faults))
+            result = replace(_blameless(examination), traces=_traces(examination.healthy))
+    elif examination.discrepancy:
+        result = _misfit(examination, examination.discrepancy)
+    else:
+        result = _without_fault(examination)
+        found += doubts.of_fits(examination.healthy, fault_model)
+        found += duty.hidden_faults(examination.healthy, fault_model)
+        found = found or list(doubts.of_coverage(submodels, result.unseen))
+    decided = verdict(
+        fault=result.verdict == "fault", misfit=result.verdict == "misfit", doubts=found, drift=bool(result.drift)
+    )
+    messages = tuple(doubt.message for doubt in found)
+    told = messages if decided == "unknown" else (*result.reasons, *messages)
+    return replace(result, verdict=decided, reasons=told, doubts=tuple(found), setup=tuple(slips))
+
+
+def _blameless(examination: Examination) -> Diagnosis:
+    record = examination.record
+    return Diagnosis("healthy", warnings=notes_text(record.notes), log=record.source, start=record.start)
+
+
+def _with_faults(examination: Examination) -> Diagnosis:
+    record, submodels, explanations = examination.record, examination.submodels, examination.explanations
     findings = [finding(explanation, examination.fault_model) for explanation in explanations]
     faults = [r.fault for r in sorted((r for f in findings for r in f.rankings), key=lambda r: -r.strength)]
     focuses = [focus for explanation in explanations for focus in explanation.focuses]
@@ -40,7 +72,7 @@ def diagnosis(examination: Examination) -> Diagnosis:
     remarks = (
         reasons.own_reference(examination.discrepancy) if examination.discrepancy else _warnings(fitted, fits=fits)
     )
-    cut_short = any(e.exhausted and not found.fits for e, found in zip(explanations, findings, strict=True))
+    cut_short = any(explanation.exhausted for explanation in explanations)
     return Diagnosis(
         verdict="fault",
         focuses=tuple(focuses),
@@ -60,9 +92,12 @@ def diagnosis(examination: Examination) -> Diagnosis:
     )
 
 
-def drift(examination: Examination) -> DriftTests:
-    found, tests = diagnosis(examination), tuple(_drift(examination, all_integrators=True))
-    return DriftTests(found.verdict, tests, notes_text(examination.record.notes), found.log, found.faults)
+def drift(found: Diagnosis, examination: Examination | None) -> DriftTests:
+    """The test of every integrator, under the verdict that was `found`."""
+    tests = tuple(_drift(examination, all_integrators=True)) if examination else ()
+    notes = notes_text(examination.record.notes) if examination else found.warnings
+    why = found.reasons if found.verdict in ("misfit", "unknown") else ()
+    return DriftTests(found.verdict, tests, notes, found.log, found.faults, why, found.setup, found.doubts)
 
 
 def _drift(examination: Examination, *, all_integrators: bool) -> list[Drift]:
@@ -96,16 +131,8 @@ def _without_fault(examination: Examination) -> Diagnosis:
 
 
 def _misfit(examination: Examination, discrepancy: Discrepancy) -> Diagnosis:
-    record = examination.record
-    return Diagnosis(
-        verdict="misfit",
-        model_fits=False,
-        reasons=reasons.unchanging(discrepancy),
-        warnings=notes_text(record.notes),
-        log=record.source,
-        start=record.start,
-        traces=discrepancy.traces,
-    )
+    why, shown = reasons.unchanging(discrepancy), discrepancy.traces
+    return replace(_blameless(examination), verdict="misfit", model_fits=False, reasons=why, traces=shown)
 
 
 def _confirmations(examination: Examination) -> list[Check]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bgdiag.diagnosis.coverage import blank, with_coverage
-from bgdiag.diagnosis.diagnose import diagnosis
+from bgdiag.diagnosis.diagnose import diagnosis, drift
 from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.flaws import forgiven
@@ -24,7 +24,7 @@ from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.report.logged import as_logged
-from bgdiag.results.diagnosis import Diagnosis
+from bgdiag.results.diagnosis import Diagnosis, DriftTests
 from bgdiag.units import to_si
 from bgdiag.wording import listing
 
@@ -40,13 +40,19 @@ class Diagnoser:
 
     def diagnosis(self, log: Any, *arguments: Any) -> Diagnosis:
         """Of the log with its slips of setup mended. The `arguments` are those of `examination`."""
+        return self._diagnosed(log, *arguments)[0]
+
+    def drift(self, log: Any, false_alarm_rate: float) -> DriftTests:
+        return drift(*self._diagnosed(log, false_alarm_rate))
+
+    def _diagnosed(self, log: Any, *arguments: Any) -> tuple[Diagnosis, Examination | None]:
         record = log if isinstance(log, Record) else read_record(log, self._network)
         if nothing := blank(record, self._network):
-            return nothing
+            return nothing, None
         slips, network, record = mended(self._network, record, self.submodels(record))
         examination = (self if network is self._network else type(self)(network)).examination(record, *arguments)
-        result = with_coverage(diagnosis(examination), examination.record)
-        return as_logged(replace(result, setup=slips), record, network.sensors)
+        result = with_coverage(diagnosis(examination, slips), examination.record)
+        return as_logged(result, record, network.sensors), examination
 
     def examination(
         self,

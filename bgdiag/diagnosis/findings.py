@@ -37,6 +37,17 @@ class Finding:
 
 
 def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
+    found = _finding(explanation, fault_model)
+    return replace(found, rankings=tuple(map(_unfinished, found.rankings))) if explanation.exhausted else found
+
+
+def _unfinished(ranking: Ranking) -> Ranking:
+    """A search that was cut short leaves half the probability to what it never tried."""
+    suspects = tuple(replace(s, probability=s.probability / 2) for s in ranking.fault.suspects)
+    return replace(ranking, fault=replace(ranking.fault, suspects=suspects))
+
+
+def _finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     healthy, best = explanation.healthy, explanation.best
     named, misfit = tuple(rankings(explanation, fault_model)), tuple(best.misfits(fault_model.rate))
     noise = best.by_window[..., COUNT].sum()

@@ -67,10 +67,10 @@ def mended(network: Network, record: Record, submodels: Submodels | None = None,
         return Mended((), network, record)
     submodels = submodels or Submodels(network, record.readings, unknown)
     with np.errstate(all="ignore"):  # most mends are wrong, and some wildly so
-        mends = _Stretch(submodels, running, _first_rows(running), timing=timing).mends()
+        mends = (stretch := _Stretch(submodels, running, _first_rows(running), timing=timing)).mends()
         if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
             mends = ()
-    slips = tuple(mend.slip(network) for mend in mends)
+    slips = tuple(mend.slip(network, stretch.twins.get(mend, ())) for mend in mends)
     for mend in mends:
         network, record = mend.on_network(network), mend.on_record(running, network)
         running = record
@@ -116,6 +116,7 @@ class _Stretch:
 
     def __init__(self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True) -> None:
         self._timing, self._guessed = timing, False
+        self.twins: dict[Mend, list[str]] = {}  # the parts whose fault is a mend by another name
         self._network, record = submodels.stated, rows_of(record, rows)
         screened = screen(record, self._network)
         spikes = {
@@ -412,6 +413,8 @@ class _Stretch:
                 if mode.kind == "scale" and mend.kind in ("scale", "time") and value * fit.likelihood.nominal[at] > 0:
                     apart = abs(math.log(value / fit.likelihood.nominal[at])) - abs(math.log(mend.factor))
                     if abs(apart) < math.log(_NEAR["scale"]):
+                        if rival.overdispersion < CLEAN * self._trial(*healthy.mends, mend).overdispersion:
+                            self.twins.setdefault(mend, []).append(part)
                         continue
                 if not (mend.kind == "offset" and mode.name == "bias" and part in mend.columns):
                     yield self._scored(healthy.mends, [*healthy.fits[:i], rival, *healthy.fits[i + 1 :]])

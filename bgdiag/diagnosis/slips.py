@@ -1,6 +1,6 @@
 """The usual mistakes of wiring and export, and what mends each in a network and its record."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from bgdiag.units.parsing import parse
 
 TIME_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "day": 1 / 86400, "": 1e-3}
 LEAST_FACTOR = 5  # a smaller one may as well be a meter's fault
+_LIKE_A_FAULT = ("scale", "sign", "offset", "lag")
 _ATMOSPHERE = 101325.0
 _FACTORS = (10, 60, 100, 1e3, 3600, 1e4, 1e5, 1e6)
 _KINDS_OF_UNIT = (
@@ -86,10 +87,27 @@ class Mend:
             return 0.3 * self.seconds
         return 0.1 * self.seconds / self.rows if self.rows % 1 else 0.0
 
-    def slip(self, network: Network) -> Slip:
+    def slip(self, network: Network, twins: Iterable[str] = ()) -> Slip:
+        """`twins` are parts whose fault was found to fit as well."""
         meters = [meter_of(network, name) for name in self.columns]
         size = {"scale": self.factor, "time": self.factor, "offset": self.offset}.get(self.kind, self.seconds)
-        return slip(self.kind, meters, size, self.unit)
+        found = slip(self.kind, meters, size, self.unit)
+        if self.kind not in _LIKE_A_FAULT:
+            return found
+        parts = (part for name in self.columns for part in _behind(network, name))
+        return replace(found, parts=tuple(dict.fromkeys((*parts, *twins))))
+
+
+def _behind(network: Network, meter: str) -> list[str]:
+    """A sensor itself; or the nearest parts that an input drives, and its meter."""
+    reached, parts = {meter}, list[str]()
+    while meter in network.inputs and not parts:
+        readers = [c for c in network.components.values() if c.output not in reached and reached.intersection(c.reads)]
+        if not readers:
+            break
+        parts = [c.owner for c in readers if c.owner is not None and c.owner in network.parts]
+        reached.update(c.output for c in readers)
+    return [*parts, meter]
 
 
 def meter_of(network: Network, name: str) -> Input | Sensor:

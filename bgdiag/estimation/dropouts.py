@@ -27,6 +27,13 @@ def from_zero(record: Record, network: Network) -> tuple[Floats, Floats]:
     return np.nan_to_num(np.abs(table - zeros)), noise
 
 
+def is_off(record: Record, network: Network, rows: Bools) -> bool:
+    """Whether the rig has inputs, and all of them are at zero in these rows."""
+    inputs = ((network.inputs[name], values[rows]) for name, values in record.inputs.items() if name in network.inputs)
+    idle = [(abs(values - meter.unit.offset) <= _FAR * meter.noise).all() for meter, values in inputs]
+    return bool(idle) and all(idle)
+
+
 def _runs(rows: Bools) -> list[list[int]]:
     return list(np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2).tolist())
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.record import Note
 
 GAP = 5  # a hole of more usual steps than this hides what an input did, even if it comes back unchanged
 _JUMP = 5  # a change of this many usual changes is a jump, whose instant matters
@@ -71,6 +72,15 @@ def coverage(time: Floats, inputs: Mapping[str, Samples]) -> tuple[Bools, Bools]
     follows_gap[1:] |= ~known[:-1]
     follows_gap[: np.argmax(known) + 1] = False
     return known, follows_gap
+
+
+def lost_inputs(time: Floats, known: Bools, inputs: Mapping[str, Samples], zero: float = 0.0) -> list[Note]:
+    """A note on each input for lack of which the log's last rows are left out. Its times count from `zero`."""
+    if known[-1] or not known.any():
+        return []
+    ends = {name: float(samples.known()[0][-1]) for name, samples in inputs.items()}
+    lost = (name for name, samples in inputs.items() if not coverage(time, {name: samples})[0][-1])
+    return [Note("input_lost", name, (ends[name] - zero, float(time[-1]) - zero)) for name in lost]
 
 
 def _rows(time: Floats, instants: Floats) -> Ints:

@@ -12,12 +12,12 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats
 from bgdiag.errors import BgdiagError, Mistake, did_you_mean
-from bgdiag.io.alignment import Samples, common_time, coverage, input_at, readings_at
+from bgdiag.io.alignment import Samples, common_time, coverage, input_at, lost_inputs, readings_at
 from bgdiag.io.logs import Channel, Log, LogSource, read_log
 from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.headers import PART, folded, is_unit, spellings, split_remark, unit_name
 from bgdiag.measure import Unit
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 from bgdiag.units import ambiguity, is_per_second, unit_change
 from bgdiag.units.parsing import parse
 from bgdiag.wording import listing
@@ -49,7 +49,8 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
         raise BgdiagError(*dict.fromkeys(finder.mistakes))
     if inputs_only and len(inputs) < len(network.inputs):
         raise _no_inputs(log.source, [name for name in network.inputs if name not in inputs], network, finder.unused)
-    notes = [*log.notes, *finder.notes, *([] if inputs_only else _absent_sensors(finder, network, readings))]
+    notes: list[Note | str] = [*log.notes, *finder.notes]
+    notes += [] if inputs_only else _absent_sensors(finder, network, readings)
 
     time = common_time([samples.time for samples in (*inputs.values(), *readings.values())] or [log.time])
     dated = log.start and len(log.tables) > 1 and not all(table.start for table in log.tables)
@@ -57,7 +58,7 @@ def match(log: Log, network: "Network", *, inputs_only: bool = False) -> Record:
     known, follows_gap = np.ones(len(time), bool), np.zeros(len(time), bool)
     if not inputs_only:
         known, follows_gap = coverage(time, inputs)
-        notes += _gap_notes(time - zero, known, follows_gap)
+        notes += [*_gap_notes(time - zero, known, follows_gap), *lost_inputs(time, known, inputs, zero)]
         if known.sum() < 2:
             raise BgdiagError(
                 Mistake("the log has fewer than two rows with every input. Log a longer run.", log.source)
@@ -84,7 +85,15 @@ def match_columns(log: Log, network: "Network", *, needs_sensor: bool) -> Record
     if needs_sensor:
         _absent_sensors(finder, network, found[1])
     inputs, readings = ({name: samples.values for name, samples in meters.items()} for meters in found)
-    return Record(log.source, log.time, inputs, readings, tuple(finder.notes), unused=finder.unused)
+    return Record(
+        log.source,
+        log.time,
+        inputs,
+        readings,
+        tuple(finder.notes),
+        unused=finder.unused,
+        empty=(*sorted(finder.empty),),
+    )
 
 
 def missing_inputs(record: Record, network: "Network", names: Iterable[str] | None = None) -> BgdiagError:
@@ -103,7 +112,7 @@ def _no_inputs(source: str, names: Sequence[str], network: "Network", unused: Se
     return BgdiagError(*map(mistake, names))
 
 
-def _absent_sensors(finder: "_Finder", network: "Network", readings: dict[str, Samples]) -> list[str]:
+def _absent_sensors(finder: "_Finder", network: "Network", readings: dict[str, Samples]) -> list[Note | str]:
     absent = [s for s in network.sensors.values() if s.name not in readings and not s.probe]
     if not readings:
         wanted = listing([f"'{sensor.column}'" for sensor in absent], "or")
@@ -112,7 +121,9 @@ def _absent_sensors(finder: "_Finder", network: "Network", readings: dict[str, S
         raise BgdiagError(Mistake(message if absent else "the model has no sensor. Add `sensors:`.", finder.log.source))
     unused = finder.unused
     return [
-        f"The sensor {s.name} is left out: the log has no values for '{s.column}'.{did_you_mean(s.column, unused)}"
+        Note("empty", s.name)
+        if s.name in finder.empty
+        else f"The sensor {s.name} is left out: the log has no values for '{s.column}'.{did_you_mean(s.column, unused)}"
         for s in absent
     ]
 
@@ -171,6 +182,7 @@ class _Finder:
         self.log = log
         self.mistakes: list[Mistake] = []
         self.notes: list[str] = []
+        self.empty: set[str] = set()  # the meters whose column has no value
         self._used: set[str] = set()
         self._claimed = {meter.column for meters in (network.inputs, network.sensors) for meter in meters.values()}
         self._exact: dict[str, list[Channel]] = defaultdict(list)
@@ -216,6 +228,8 @@ class _Finder:
             values = self._in_si(channel, unit, meter)
             time = self.log.time if channel.time is None else channel.time
             return Samples(time, values, getattr(meter, "linear", False))
+        else:
+            self.empty.add(meter.name)
         return None
 
     def _candidates(self, meter: "Input | Sensor") -> list[tuple[Channel, str]]:

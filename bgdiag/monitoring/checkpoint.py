@@ -28,6 +28,7 @@ from bgdiag.io.streams.tables import Bookmark
 from bgdiag.monitoring.alarms import Alarm, AlarmLog
 from bgdiag.monitoring.clock import Clock
 from bgdiag.monitoring.review import Cause, Flaws
+from bgdiag.monitoring.watch import Watch
 from bgdiag.monitoring.window import ReviewSchedule, WindowState
 from bgdiag.network.continuous import Network
 
@@ -51,15 +52,16 @@ class Checkpoint:
 # right side does. A key that a file lacks takes its default. Public results are stored under their public names.
 SCHEMA: Mapping[type, str] = {
     Checkpoint: "window origin place lines bookmark entry",
-    WindowState: "rows clock seen passed events begun arrival flaws schedule log notes reference",
+    WindowState: "rows clock seen passed events begun arrival flaws schedule log notes reference watch",
     Clock: "longest_gap recent first held replaying",
     ArrivalCost: "parameters values hessian descent",
     Flaws: "noise limits loose unsure_until",
     ReviewSchedule: "due gap doubted backoff",
+    Watch: "heard exercised doubts lapses",
     AlarmLog: "alarms opened",
     Alarm: "id fault told cause fits present recent",
     Cause: "part mode size",
-    Origin: "known start zero latest unused period",
+    Origin: "known start zero latest unused period empty",
     FilePosition: "offset mark",
     Lines: "encoding undecoded unfinished",
     Bookmark: "layout count head context",

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 from bgdiag.diagnosis.conflicts import Residual
+from bgdiag.diagnosis.duty import extrapolated
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.fault_model import MARGIN
 from bgdiag.diagnosis.fault_model import FaultModel as FaultModel
@@ -24,7 +25,9 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.record import Record
+from bgdiag.report.doubts import alarm_beyond
 from bgdiag.results.diagnosis import Fault, Suspect
+from bgdiag.results.verdict import Doubt
 
 RESTORED = 0.3  # a fault of which less than this share is left has gone
 _ROWS_TO_GO = 6  # in fewer, the start of a second fault can pass for the end of the first
@@ -55,6 +58,7 @@ class Review:
     fit: Fit
     fault_model: FaultModel
     detections: tuple[Detection, ...]
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def fits(self) -> bool:
@@ -91,6 +95,12 @@ def review(
     if _may_be_noise(explanation.best) and (healthy.misfits(fault_model.rate) or not held.hypothesis.changes):
         explanation = replace(explanation, best=explanation.healthy, rivals=())  # of no listed kind, or none yet
     found = finding(explanation, fault_model)
+    if (
+        (explanation.rivals or not found.fits)
+        and not held.hypothesis.changes
+        and (beyond := extrapolated(explanation, fault_model))
+    ):
+        return Review(healthy, fault_model, (), (alarm_beyond(beyond, [r.fault for r in found.rankings]),))
     detections = [_detection(ranking, fault_model) for ranking in found.rankings]
     if not found.fits:
         reasons = (found.reason,) if found.reason else ()

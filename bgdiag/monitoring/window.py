@@ -15,8 +15,10 @@ from bgdiag.monitoring.alarms import AlarmLog
 from bgdiag.monitoring.clock import RESTARTS, Clock
 from bgdiag.monitoring.detector import DetectorBank, Look
 from bgdiag.monitoring.review import FaultModel, Flaws
+from bgdiag.monitoring.watch import Watch
 from bgdiag.network.continuous import Network
 from bgdiag.record import Note, Record
+from bgdiag.report.doubts import not_judged
 from bgdiag.report.events import note_event, start_event
 from bgdiag.results.events import Event
 from bgdiag.threads import on_one_thread
@@ -70,6 +72,7 @@ class WindowState:
     log: AlarmLog = field(default_factory=AlarmLog)
     notes: dict[str, int] = field(default_factory=dict)  # how often each topic has come up
     reference: Floats | None = None  # the rows from which the error of a rough model is learnt
+    watch: Watch = field(default_factory=Watch)
 
 
 class Window:
@@ -86,6 +89,11 @@ class Window:
         self._record: Record | None = None  # of the last look
         self._bank: DetectorBank | None = None
         self.events: list[Event] = []  # that wait to be told
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the model was found not to fit, so that only changes can be seen."""
+        return bool(self._rough) or self._state.reference is not None
 
     def add(self, rows: Floats) -> None:
         """Take rows in. They wait for `look`, unless a note must be told after them."""
@@ -163,6 +171,7 @@ class Window:
             self._bank = state.arrival = None
             state.schedule.due = max(state.schedule.due, state.passed + rows + self._stride)
             reason = " ".join(mistake.message for mistake in error.mistakes)
+            state.watch.doubts = [not_judged(f"The last rows could not be judged: {reason}")]
             self.tell_notes([Note("not_judged", detail=reason)], rows, again=True)
             return rows
 
@@ -185,7 +194,8 @@ class Window:
             self.tell([start_event(list(look.record.readings))], rows)
         if last or self._is_time_for_notes(look.record, rows):
             self.tell_notes(look.record.notes, rows)
-        row = state.passed + rows
+        row, doubted = state.passed + rows, {(doubt.kind, doubt.columns) for doubt in state.watch.doubts}
+        state.watch.update(bank.submodels, look, settled=last or rows >= _FEWEST_FOR_NOTES)
         if row < schedule.due and not (look.doubtful and row >= schedule.doubted + schedule.backoff):
             bank.keep(look)
         elif not (look.doubtful or schedule.follows_alarm or row < state.flaws.unsure_until):
@@ -195,6 +205,8 @@ class Window:
             self._review(bank, look, rows)
         if not look.doubtful:
             schedule.calm(row)
+        new = (doubt for doubt in state.watch.doubts if (doubt.kind, doubt.columns) not in doubted)
+        self.tell_notes([doubt.message for doubt in new if doubt.kind != "idle"], rows, again=True)
         state.flaws.noise, state.flaws.limits = dict(look.record.noise), dict(look.record.limits)
         state.begun, self._record = True, look.record
         return rows
@@ -263,6 +275,7 @@ class Window:
     def _review(self, bank: DetectorBank, look: Look, rows: int) -> None:
         state, log, schedule, row = self._state, self._state.log, self._state.schedule, self._state.passed + rows
         reviews = bank.review(look, [part for alarm in log.open for part in alarm.parts[:1]])
+        state.watch.doubts += [doubt for review in reviews for doubt in review.doubts]
         misfit = not all(review.fits for review in reviews)  # such a search is slow, and the next will find the same
         if misfit or look.doubtful:
             longest = self._length if misfit else _LONGEST_BACKOFF

@@ -14,6 +14,7 @@ _TOTALS = {
     "drift": "with drift",
     "fault": "with a fault",
     "misfit": "that the model does not fit",
+    "unknown": "that cannot vouch for the rig",
     "error": "with an error",
 }
 
@@ -33,6 +34,8 @@ def summary_row(log: str, result: Diagnosis | None, error: str | None = None) ->
         findings = [listing(focus, "or", most=4) for focus in result.focuses[:2]]
     if result.verdict == "drift":
         findings = [drift.integrator for drift in result.drift if drift.drifts]
+    doubts = (doubt for doubt in result.doubts if doubt.kind != "setup")
+    findings += [f"{d.kind.replace('_', ' ')} {listing(d.columns, most=4)}".rstrip() for d in doubts]
     findings += [f"setup: {slip.kind} {listing(slip.columns, most=4)}".rstrip() for slip in result.setup]
     return Row(log, result.verdict, "; ".join(findings))
 

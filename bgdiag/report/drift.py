@@ -8,15 +8,18 @@ _HEADLINES = {
     "healthy": "HEALTHY no integrator walks away from its measurement.",
     "drift": "DRIFT   the mismatch is no more than the stated noise, accuracy and tolerances can sum up to.",
     "fault": "FAULT   no allowed error explains the mismatch.",
+    "misfit": "MISFIT  the model does not fit, so drift cannot be told from its error.",
+    "unknown": "UNKNOWN this log cannot vouch for the rig.",
 }
 
 
 def drift_text(result: DriftTests) -> str:
-    lines = [_HEADLINES[result.verdict]]
+    lines = [f"SETUP   {slip.message} {slip.remedy}" for slip in result.setup]
+    lines += [_HEADLINES[result.verdict], *(f"        {reason}" for reason in result.reasons)]
     lines += [f"        {line}" for fault in result.faults for line in fault_lines(fault)]
     for test in result.drift:
         lines += ["", f"{test.integrator}{' drifts' * test.drifts}", *(f"  {line}" for line in _lines(test))]
-    if not result.drift:
+    if not result.drift and not result.reasons:
         lines.append("        The sensors in this log depend on no integrator.")
     return "\n".join([*lines, *(f"Note    {warning}" for warning in result.warnings)])
 

@@ -13,6 +13,7 @@ from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
 from bgdiag.wording import listing
 
+ONLY_CHANGES = "The model does not fit, so a fault from the start is not seen. Use `bgdiag calibrate` on healthy runs."
 _TITLE = 10
 
 
@@ -45,6 +46,7 @@ def event_dict(event: Event) -> dict[str, Any]:
         fields |= {"id": event.id, "fault": asdict(event.fault), "model_fits": event.model_fits}
     if event.kind in ("resume", "stop"):
         fields["faults"] = [{"id": number, **asdict(fault)} for number, fault in event.faults.items()]
+        fields |= {"verdict": event.verdict, "reasons": event.reasons}
     return dict(plain({**fields, "message": " ".join(_lines(event))}))
 
 
@@ -57,7 +59,11 @@ def event_text(event: Event) -> str:
 def _lines(event: Event) -> list[str]:
     fault, start = event.fault, event.start
     if fault is None:
-        return [event.message, *(f"fault {number}: {_summary(f, start)}" for number, f in event.faults.items())]
+        faults = (f"fault {number}: {_summary(each, start)}" for number, each in event.faults.items())
+        message = event.message
+        if event.verdict in ("misfit", "unknown"):
+            message = message.replace("no fault.", f"{event.verdict.upper()}.")
+        return [message, *faults, *event.reasons]
     name = f"fault {event.id}"
     if event.kind == "withdrawn":
         return [f"{name}: the later rows do not bear out {_parts(fault)}."]

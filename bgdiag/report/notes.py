@@ -13,6 +13,8 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "blank_rows": "Rows in which every channel drops to 0 are skipped: at {times}.",
     "switched_off": "Every channel reads 0 from {time[0]} to {time[1]}, as if switched off. That is not judged.",
     "frozen": "Every channel is frozen from {time[0]} to {time[1]}, as if the logger had stalled. That is not judged.",
+    "input_lost": "The input {subject} is not known after {time[0]}.",
+    "empty": "The sensor {subject} is left out: its column has no values.",
     "input_spikes": "The input {subject} has a lone spike at {times}: the rig's state is found anew after it.",
     "saturation": "{subject} seems to saturate at {values} ({count} readings): "
     "there the true value may lie further out.",
@@ -42,8 +44,7 @@ _SENTENCES: Mapping[NoteKind, str] = {
 def note_text(note: Note | str) -> str:
     if isinstance(note, str):
         return note
-    unit, times = note.unit, [f"{time:.10g} s" for time in note.times]
-    values = [f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip() for value in note.values]
+    times, values = [f"{time:.10g} s" for time in note.times], values_text(note)
     return _SENTENCES[note.kind].format(
         subject=note.subject,
         count=note.count,
@@ -54,6 +55,11 @@ def note_text(note: Note | str) -> str:
         value=[*values, "none"],
         values=listing(values),
     )
+
+
+def values_text(note: Note) -> list[str]:
+    unit = note.unit
+    return [f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip() for value in note.values]
 
 
 def notes_text(notes: Iterable[Note | str]) -> tuple[str, ...]:

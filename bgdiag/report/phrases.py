@@ -17,7 +17,9 @@ def headline(result: Diagnosis) -> str:
     if result.verdict == "healthy":
         return "No fault found, but the setup needs mending" if result.setup else "No fault found"
     if result.verdict == "misfit":
-        return "The model does not fit, and no part is blamed" if result.judged else "Nothing could be judged"
+        return "The model does not fit, and no part is blamed"
+    if result.verdict == "unknown":
+        return "This log cannot vouch for the rig" if result.judged else "Nothing could be judged"
     if result.verdict == "drift":
         names = [drift.integrator for drift in result.drift if drift.drifts]
         return f"No fault, but {listing(names, most=4)} {'drift' if names[1:] else 'drifts'}"
@@ -38,6 +40,10 @@ def fleet_headline(verdicts: Counter[str]) -> str:
         return "No log could be diagnosed"
     logs = f"{judged:,} logs" if judged > 1 else "1 log"
     text = f"{faulty:,} of {logs} {'show' if faulty > 1 else 'shows'} a fault" if faulty else f"No fault in {logs}"
+    if not faulty and verdicts["misfit"] + verdicts["unknown"]:
+        text = f"No part is blamed in {logs}"
+    if unknown := verdicts["unknown"]:
+        text += f"; {unknown:,} cannot vouch for the rig"
     if misfits := verdicts["misfit"]:
         text += f"; the model does not fit {misfits:,}"
     return f"{text}; {failed:,} more could not be diagnosed" if failed else text
@@ -53,8 +59,8 @@ def fault_sentence(fault: Fault, result: Diagnosis) -> str:
     if all(suspect.size is None for suspect in fault.suspects):  # then one sentence serves for all
         best = replace(best, component=_suspects(fault))
         fault = replace(fault, suspects=(best,))
-    text = fault_text(replace(fault, suspects=(best,)), result.start).replace(" -> ", " → ")
-    if not fault.suspects[1:]:
+    text = fault_text(replace(fault, suspects=(replace(best, probability=1.0),)), result.start).replace(" -> ", " → ")
+    if not fault.suspects[1:] and (best.size is None or best.probability > 2 / 3):
         return f"{text}."
     return f"Most likely, {text}." if best.probability > 2 / 3 else f"No one part stands out. It may be that {text}."
 

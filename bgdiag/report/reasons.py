@@ -6,9 +6,7 @@ from collections.abc import Iterable, Sequence
 from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, Suspect
 from bgdiag.wording import listing
 
-OUT_OF_WORK = (
-    "The search ran out of its budget of work before it found a fit, so it may have missed one. Look in the focus."
-)
+OUT_OF_WORK = "The search ran out of its budget of work, so it may have missed a better fit. Look in the whole focus."
 ROUGH_SIMULATION = "A law switches back and forth so fast that the simulation is rough. Smooth it, as with tanh."
 _CALIBRATE = "If this run is healthy, the model is too exact for the rig: fit it with `bgdiag calibrate`."
 _ASSUMED = {

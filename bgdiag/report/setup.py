@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
 BLANK = "Every channel reads 0 from the first row to the last."
 BLANK_REMEDY = "Check that the logger was connected and the rig switched on."
-NOTHING_JUDGED = "Nothing was judged."
 
 
 def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: str) -> Slip:

@@ -8,6 +8,7 @@ from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _MARGIN = 8
+_SURE = 0.95
 _TROUBLES = {
     "stiction": "has stiction: it stays put until its command is off by",
     "dead_band": "has a dead band: it ignores a command of up to",
@@ -58,7 +59,7 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
         if fault.onset_span:
             when = "some time in the gap from {} to {}".format(*(time_text(t, start) for t in fault.onset_span))
         text += f", {how.get(fault.course, 'from')} {when}"
-    return text + (_chance(fault.suspects[0]) if fault.suspects[1:] else "")
+    return text + (_chance(fault.suspects[0]) if fault.suspects[1:] or fault.suspects[0].probability < _SURE else "")
 
 
 def suspect_text(suspect: Suspect) -> str:

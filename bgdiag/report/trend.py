@@ -47,7 +47,16 @@ def confounded(name: str) -> str:
 
 
 def unseen(names: Sequence[str]) -> str:
-    return f"These logs say nothing of {listing(names, 'or')}, so no limit is watched there."
+    return f"These logs say nothing of {listing(names, 'or')}, so no limit is watched there. Log a run that shows it."
+
+
+def passed(names: Sequence[str], log: str) -> str:
+    beyond = "are beyond their limits" if names[1:] else "is beyond its limit"
+    return f"In the last log {listing(names)} {beyond}. Diagnose {log}."
+
+
+def lost(sensor: str, log: str) -> str:
+    return f"{log}: has no reading of {sensor}, as earlier logs have. Check the meter and its wiring."
 
 
 def repeated(log: str, other: str) -> str:
@@ -164,6 +173,8 @@ def headline(result: Trend) -> str:
         return f"{listing(worn, most=4)} {'are beyond their limits' if worn[1:] else 'is beyond its limit'}"
     if result.verdict == "fault":
         return "The last log needs a diagnosis"
+    if result.doubts and not result.trends:
+        return "The logs cannot vouch for the rig"
     if not result.trends:
         return "Too few logs to tell" if result.verdict == "unknown" else "No wear found"
     places = [listing(list(dict.fromkeys(w.component for w in (t, *t.also))), "or", most=3) for t in result.trends]

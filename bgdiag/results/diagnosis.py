@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bgdiag.arguments import checked
 from bgdiag.arrays import Floats
+from bgdiag.results.verdict import Doubt, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Course = Literal["abrupt", "gradual", "intermittent", "constant"]
-Verdict = Literal["healthy", "drift", "fault", "misfit"]
 SlipKind = Literal["swapped", "sign", "scale", "offset", "time", "delay", "lag", "jitter", "hum", "blank"]
 Span = tuple[float, float]
 
@@ -84,6 +84,18 @@ class Drift:
 
 
 @dataclass(frozen=True)
+class Slip:
+    """A mistake of wiring or export, or a flaw of the logger, which is no fault of the rig."""
+
+    kind: SlipKind
+    columns: tuple[str, ...]  # under the model's names
+    amount: Amount | None = None
+    message: str = ""
+    remedy: str = ""
+    parts: tuple[str, ...] = ()  # those whose fault would look the same
+
+
+@dataclass(frozen=True)
 class DriftTests:
     """The test of every integrator in one log. The verdict is that of a diagnosis."""
 
@@ -92,6 +104,9 @@ class DriftTests:
     warnings: tuple[str, ...] = ()
     log: str = ""
     faults: tuple[Fault, ...] = ()
+    reasons: tuple[str, ...] = ()  # why the verdict is `misfit` or `unknown`
+    setup: tuple[Slip, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -121,17 +136,6 @@ class Check:
     confirmations: tuple[Span, ...] = ()
     clears: tuple[str, ...] = ()
     given: tuple[str, ...] = ()  # the other sensors that it is predicted from
-
-
-@dataclass(frozen=True)
-class Slip:
-    """A mistake of wiring or export, or a flaw of the logger, which is no fault of the rig."""
-
-    kind: SlipKind
-    columns: tuple[str, ...]  # under the model's names
-    amount: Amount | None = None
-    message: str = ""
-    remedy: str = ""
 
 
 @dataclass(frozen=True)
@@ -186,6 +190,7 @@ class Diagnosis:
     judged: tuple[Coverage, ...] = ()
     widened: tuple[str, ...] = ()  # the suspects that had to be sought outside the focuses
     unseen: tuple[str, ...] = ()  # without a fault: the parts whose faults this log could not have shown
+    doubts: tuple[Doubt, ...] = ()  # what was set aside, and could have hidden a fault
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

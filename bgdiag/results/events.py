@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from bgdiag.results.diagnosis import Fault
+from bgdiag.results.verdict import Verdict
 
 Kind = Literal["alarm", "update", "gone", "back", "withdrawn", "note", "start", "resume", "stop"]
 
@@ -24,6 +25,8 @@ class Event:
     message: str = ""
     faults: Mapping[int, Fault] = field(default_factory=dict)  # at `resume` and `stop`: those that are there, by id
     start: datetime | None = None  # the date at time 0, if the stream has dates
+    verdict: Verdict | None = None  # at `resume` and `stop`
+    reasons: tuple[str, ...] = ()  # why that is `misfit` or `unknown`
 
     def to_dict(self) -> dict[str, Any]:
         """The event as `--json` prints it."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bgdiag.arrays import Floats
 from bgdiag.results.diagnosis import Size
+from bgdiag.results.verdict import Doubt
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,6 +115,7 @@ class Trend:
     reasons: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     unit: str | None = None
+    doubts: tuple[Doubt, ...] = ()  # what keeps the logs from vouching for the unit, other than being too few
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

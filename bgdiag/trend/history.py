@@ -140,13 +140,13 @@ class History(NamedTuple):
     time: Floats  # from 0
     clock: TimeAxis
     skipped: list[SkippedLog]
+    unlike: Sequence[str] = ()  # the logs after the last of these that were skipped, as they fit so badly
 
 
 def history(logs: Sequence[Information], by_hours: bool) -> History:
     """By the running hours if asked; else by the dates, by a clock that runs on from log to log, or as given."""
     usual = float(np.median([log.overdispersion for log in logs])) if logs else 1.0
-    skipped = [SkippedLog(log.log, words.unlike(log.log)) for log in logs if log.overdispersion > _MISFIT * usual]
-    logs = [log for log in logs if log.overdispersion <= _MISFIT * usual]
+    skipped = []
     spans, clock = sorted(log.span for log in logs), _clock(logs, by_hours)
     if clock == "order" and spans[1:] and all(one[1] <= next_one[0] for one, next_one in pairwise(spans)):
         clock = "hours"
@@ -158,8 +158,11 @@ def history(logs: Sequence[Information], by_hours: bool) -> History:
             skipped.append(SkippedLog(log.log, words.undated(log.log, clock)))
         elif by_time.setdefault(when, log) is not log:
             skipped.append(SkippedLog(log.log, words.repeated(log.log, by_time[when].log)))
-    times = sorted(by_time)
-    return History([by_time[when] for when in times], np.array(times) - min(times, default=0.0), clock, skipped)
+    unlike = {when: log.log for when, log in sorted(by_time.items()) if log.overdispersion > _MISFIT * usual}
+    skipped += [SkippedLog(name, words.unlike(name)) for name in unlike.values()]
+    times = sorted(by_time.keys() - unlike.keys())
+    late = [name for when, name in unlike.items() if when > max(times, default=-np.inf)]
+    return History([by_time[when] for when in times], np.array(times) - min(times, default=0.0), clock, skipped, late)
 
 
 def _clock(logs: Sequence[Information], by_hours: bool) -> TimeAxis:

@@ -10,8 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis import doubts, duty
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.threshold import unseen_parts
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
 from bgdiag.estimation.hypothesis import Change, Shape
@@ -20,6 +22,7 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.record import Record
+from bgdiag.results.verdict import Doubt
 from bgdiag.trend.ways import Way
 
 _MOST_MOVED = 3
@@ -46,6 +49,8 @@ class Information:
     overdispersion: float = 1.0
     hours: float | None = None  # the running time at which it begins, in seconds
     source: str = ""  # a digest of its file
+    sensors: tuple[str, ...] = ()  # those that were read, but for probes
+    doubts: tuple[Doubt, ...] = ()
 
 
 def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Information:
@@ -53,6 +58,7 @@ def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Infor
     place = {way.mode.parameter: i for i, way in enumerate(ways)}
     matrix, pull, effects = np.zeros((len(ways), len(ways))), np.zeros(len(ways)), np.ones(len(ways))
     fault_model, moved, overdispersion = FaultModel(submodels.network, _RATE), set[int](), 1.0
+    found, fits = doubts.of_log(record, submodels.stated, _RATE), list[Fit]()
     for piece in submodels.pieces:
         healthy = fit_healthy(submodels.likelihood(piece, record))
         modes = {mode.parameter for _, mode in healthy.likelihood.modes}
@@ -65,7 +71,9 @@ def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Infor
             effects[place[name]] = effect
         if fault_model.beats(fit, healthy):
             moved.update(place[change.mode.parameter] for change in fit.hypothesis.changes)
-        overdispersion = max(overdispersion, fit.overdispersion)
+        overdispersion, fits = max(overdispersion, fit.overdispersion), [*fits, fit]
+    found += [*doubts.of_fits(fits, fault_model), *duty.hidden_faults(fits, fault_model)]
+    found = found or list(doubts.of_coverage(submodels, unseen_parts(fits, submodels.network.parts, fault_model)))
     inputs = [log.inputs.get(name, np.full(1, np.nan)) for name in submodels.stated.inputs]
     conditions = np.array([(values.mean(), values.std()) for values in inputs]).reshape(-1, 2)
     digest = hashlib.sha256(repr(log.start).encode())
@@ -73,7 +81,9 @@ def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Infor
         digest.update(values.tobytes())
     span = float(log.time[0]), float(log.time[-1])
     sums = (matrix + matrix.T) / 2, pull, effects, conditions
-    return Information(log.source, digest.hexdigest()[:32], log.start, span, *sums, (*sorted(moved),), overdispersion)
+    shown = Information(log.source, digest.hexdigest()[:32], log.start, span, *sums, (*sorted(moved),), overdispersion)
+    sensors = (name for name in submodels.measured if not submodels.stated.sensors[name].probe)
+    return replace(shown, sensors=tuple(sensors), doubts=tuple(found))
 
 
 def _with_all(fit: Fit, ways: Sequence[Way]) -> Quadratic:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath, write_atomically
 from bgdiag.io.model.tree import Fields, Items, Node, parse_tree
+from bgdiag.results.verdict import Doubt
 from bgdiag.trend.information import Information
 
 _FORMAT, _VERSION = "bgdiag trend", 1
@@ -72,6 +74,8 @@ def _entry(log: Information) -> dict[str, Any]:
         "conditions": np.where(np.isnan(log.conditions), None, log.conditions).tolist(),  # type: ignore[call-overload]
         "moved": log.moved,
         "overdispersion": log.overdispersion,
+        "sensors": log.sensors,
+        "doubts": [asdict(doubt) for doubt in log.doubts],
     }
 
 
@@ -91,4 +95,6 @@ def _information(entry: dict[str, Any], count: int) -> Information:
         conditions=np.array(entry["conditions"], float).reshape(-1, 2),
         moved=tuple(range(count)[way] for way in entry["moved"]),
         overdispersion=float(entry["overdispersion"]),
+        sensors=tuple(map(str, entry.get("sensors", ()))),
+        doubts=tuple(Doubt(d["kind"], tuple(d["columns"]), str(d["message"])) for d in entry.get("doubts", ())),
     )

@@ -25,6 +25,7 @@ from bgdiag.results.trend import (
     Wear,
     WearCourse,
 )
+from bgdiag.results.verdict import Doubt, verdict
 from bgdiag.trend.courses import Paths, Sizes, fitted, repairs, without_outliers
 from bgdiag.trend.history import History
 from bgdiag.trend.information import Information
@@ -32,6 +33,8 @@ from bgdiag.trend.pooling import FREE, Logs, Selection, blurred
 from bgdiag.trend.ways import Way
 
 FEWEST_LOGS = 3
+# Wear takes the place of a misfit: it is less than a fault, and more than a doubt.
+_WORDS: Mapping[str, TrendVerdict] = {"fault": "fault", "misfit": "wear", "unknown": "unknown", "healthy": "steady"}
 _ALIKE = 0.9  # the least correlation of two ways, if one is to stand in for the other
 _SAMPLES = 2000
 _QUANTILES = 0.05, 0.5, 0.95
@@ -108,9 +111,15 @@ def trend(
     )
     recent = logs[-FEWEST_LOGS:]
     is_off = bool(recent and recent[-1].moved) and 2 * sum(bool(log.moved) for log in recent) > len(recent)
+    doubts = _doubts(history)
     if len(logs) < FEWEST_LOGS:
-        reasons = words.too_few(len(logs), FEWEST_LOGS), *[words.off(logs[-1].log, calibrated) for _ in range(is_off)]
-        return replace(result, verdict="fault" if is_off and calibrated else "unknown", reasons=reasons)
+        doubts += [Doubt("not_judged", (), words.off(logs[-1].log, calibrated)) for _ in range(is_off)]
+        if passed := _passed(ways, logs[-1], limits) if logs else []:
+            doubts.append(Doubt("not_judged", (), words.passed(passed, logs[-1].log)))
+        reasons = words.too_few(len(logs), FEWEST_LOGS), *(doubt.message for doubt in doubts)
+        return replace(
+            result, verdict="fault" if is_off and calibrated else "unknown", reasons=reasons, doubts=tuple(doubts)
+        )
 
     pooled = Logs(ways, logs, history.time)
     selection, effects = Selection(pooled, rate), np.median([log.effects for log in logs], axis=0)
@@ -144,18 +153,44 @@ def trend(
     is_off = is_off and not trends
     is_worn_out = any(each.limit and each.limit.reached for each in (*trends, *steady))
     is_fault = is_worn_out or is_sudden or (is_off and calibrated)
-    verdict: TrendVerdict = "fault" if is_fault else "wear" if trends else "steady"
-    reasons = (
-        *[words.sudden(logs[-1].log)] * is_sudden,
+    open_questions = (
         *[words.off(logs[-1].log, calibrated)] * (is_off and not is_sudden),
-    )
-    apart = [logs[i].log for i in outliers if not (is_sudden and i == len(logs) - 1)]
-    warnings = (
-        *([words.apart(apart)] if apart else []),
         *([] if confounded is None else [words.confounded(ways[confounded].name)]),
         *([words.unseen(unseen)] if unseen else []),
     )
-    return replace(result, verdict=verdict, trends=trends, steady=tuple(steady), reasons=reasons, warnings=warnings)
+    doubts += [Doubt("not_judged", (), question) for question in open_questions]
+    decided = _WORDS[verdict(fault=is_fault, misfit=bool(trends), doubts=doubts)]
+    reasons = (*[words.sudden(logs[-1].log)] * is_sudden, *(doubt.message for doubt in doubts))
+    apart = [logs[i].log for i in outliers if not (is_sudden and i == len(logs) - 1)]
+    result = replace(result, warnings=(words.apart(apart),) if apart else (), doubts=tuple(doubts))
+    return replace(result, verdict=decided, trends=trends, steady=tuple(steady), reasons=reasons)
+
+
+def _doubts(history: History) -> list[Doubt]:
+    """Wear lasts, so the last log must vouch for the unit. One in which the rig stood idle does not count."""
+    doubts = [Doubt("not_judged", (), words.unlike(log)) for log in history.unlike]
+    working = [log for log in history.logs if all(doubt.kind != "idle" for doubt in log.doubts)]
+    for last in (working or history.logs)[-1:]:
+        doubts += [replace(doubt, message=f"{last.log}: {doubt.message}") for doubt in last.doubts]
+        told = {*last.sensors, *(name for doubt in last.doubts for name in doubt.columns)}
+        lost = dict.fromkeys(name for log in history.logs for name in log.sensors if name not in told)
+        doubts += [Doubt("silent", (name,), words.lost(name, last.log)) for name in lost if last.sensors]
+    return doubts
+
+
+def _passed(ways: Sequence[Way], log: Information, limits: Mapping[str, float]) -> list[str]:
+    """The ways to fail that one log puts plainly beyond their limits."""
+    sizes, passed = {f"{e.component}.{e.parameter}": e.size for e in estimates(ways, log).estimates}, []
+    for name, limit in limits.items():
+        way = ways[_preferred(ways, name)]
+        if size := sizes.get(name):
+            room, gone = (
+                float(_shown(way, np.array(limit - way.parameter.value))) - size.before,
+                size.after - size.before,
+            )
+            gone = abs(gone) if way.mode.name == "bias" else gone * math.copysign(1, room)
+            passed += [name] * (gone - 2 * size.uncertainty > abs(room))
+    return passed
 
 
 def _wear(way: Way, sizes: Sizes, doubt: float, limit: float | None, changes: bool) -> Wear:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.alignment import Samples, coverage, input_at
+from bgdiag.io.alignment import Samples, coverage, input_at, lost_inputs
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.clock import find_time
 from bgdiag.io.logs.dates import DAY, Stamps
@@ -18,7 +18,7 @@ from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.logs.zones import in_zone
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
-from bgdiag.record import Record
+from bgdiag.record import Note, Record
 from bgdiag.wording import listing
 
 
@@ -32,6 +32,7 @@ class Origin:
     latest: float = 0.0
     unused: tuple[str, ...] = ()
     period: float = 0.0  # of a counter that has wrapped
+    empty: tuple[str, ...] = ()  # the meters that had a column, but no value in it
 
 
 class Sampler:
@@ -62,14 +63,14 @@ class Sampler:
         if any(len(column) != len(table) for column in columns) or not np.isfinite(stamps.seconds).any():
             raise table.error("a stream needs one time in each row, and a column for each channel.")
         if not self.origin.known:
-            self.origin.unused = record.unused
+            self.origin.unused, self.origin.empty = record.unused, record.empty
         time = self._seconds(stamps, table, of_day=bool(np.isnan(used[-1].values).all()))
         return np.column_stack([time, *columns]), [str(note) for note in (stamps.note, *record.notes) if note]
 
     def record(self, rows: Floats, source: str) -> Record:
         """Of rows whose time does not run backwards. Gaps and repeated times are treated as in a whole log."""
         network, time, values = self._network, rows[:, 0].copy(), list(rows[:, 1:].T.copy())
-        notes: list[str] = []
+        notes: list[Note | str] = []
         if not np.diff(time).all():
             table = LogTable(source, tuple(Column(str(i), column) for i, column in enumerate(values)))
             series = in_order(table, Stamps(time), Column("time", time))
@@ -84,13 +85,18 @@ class Sampler:
         if known.sum() < 2 or not readings:
             raise BgdiagError(Mistake("no two rows have every input and a reading. Check the logger.", source))
         absent = [sensor for sensor in network.sensors.values() if sensor.name not in readings and not sensor.probe]
-        notes += [f"The sensor {s.name} is left out while there are no values for '{s.column}'." for s in absent]
+        notes += [
+            f"The sensor {s.name} is left out while there are no values for '{s.column}'."
+            for s in absent
+            if s.name not in self.origin.empty
+        ]
+        notes += [Note("empty", sensor.name) for sensor in absent if sensor.name in self.origin.empty]
         return Record(
             source=source,
             time=time[known],
             inputs={name: input_at(time, samples)[known] for name, samples in inputs.items()},
             readings=readings,
-            notes=tuple(notes),
+            notes=(*notes, *lost_inputs(time, known, inputs)),
             start=self.origin.start,
             breaks=tuple(np.flatnonzero(follows_gap[known]).tolist()),
             unused=self.origin.unused,
