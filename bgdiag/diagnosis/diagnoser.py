@@ -64,7 +64,7 @@ class Diagnoser:
     ) -> Examination:
         check_rate(false_alarm_rate)
         submodels, record = self.prepared(log, readings)
-        fault_model = FaultModel(submodels.network, false_alarm_rate, duration=float(np.ptp(record.time)))
+        fault_model = FaultModel(submodels.network, false_alarm_rate, time=record.time)
         options = replace(options or Options(), further_modes=True)
         return self.examined(Examination(submodels, record, fault_model, progress, options))
 

@@ -29,7 +29,8 @@ def from_excerpt(healthy: Fit, fault_model: FaultModel, submodels: Submodels, op
         return None
     short = likelihood_of(likelihood.network, cut_to(likelihood.record, rows))
     start = optimise(*short.like(likelihood, healthy.hypothesis))
-    found = isolate(start, fault_model, submodels, options) if math.isfinite(start.cost) else None
+    in_excerpt = fault_model.with_time(short.record.time)
+    found = isolate(start, in_excerpt, submodels, options) if math.isfinite(start.cost) else None
     if found is None or not found.rivals or found.best.overdispersion > CLEAN:
         return None
     best = _on_the_whole(found.best, healthy, rows)
@@ -38,7 +39,7 @@ def from_excerpt(healthy: Fit, fault_model: FaultModel, submodels: Submodels, op
     if Residual(best, fault_model).conflicts:
         rest = isolate(healthy, fault_model, submodels, options, believed=best)
         return replace(rest, focuses=(*found.focuses, *rest.focuses), checks=found.checks, since=found.since)
-    listed = {id(candidate.fit) for ranking in rankings(found, fault_model) for candidate in ranking.candidates}
+    listed = {id(candidate.fit) for ranking in rankings(found, in_excerpt) for candidate in ranking.candidates}
     rivals = (tuple(_on_the_whole(fit, healthy, rows) for fit in fits if id(fit) in listed) for fits in found.rivals)
     return replace(found, healthy=healthy, best=best, rivals=tuple(rivals))
 

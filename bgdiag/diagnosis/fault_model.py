@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator
+from copy import copy
 from itertools import permutations
 
 import numpy as np
 
+from bgdiag.arrays import Floats
 from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
@@ -36,8 +38,8 @@ class FaultModel:
 
     Only the given `courses` are possible, and no fault that is half there before the row `earliest`.
 
-    A log's `duration` matters beyond that of the calibrated runs. An error too slow and slight to show in those adds up
-    in a longer log as a fault does, so the thresholds rise with it, and the smallest visible fault stays as it was.
+    An error too slow and slight to show in the calibrated runs adds up over a longer time, as a fault does. So the
+    threshold of a fault that lasts longer than those runs rises with its own duration, which the log's `time` tells.
     """
 
     def __init__(
@@ -46,7 +48,7 @@ class FaultModel:
         false_alarm_rate: float,
         courses: Collection[Course] = COURSE_PRIORS,
         earliest: int = 0,
-        duration: float = 0.0,
+        time: Floats | None = None,
     ) -> None:
         self.rate, self.courses, self.earliest = false_alarm_rate, courses, earliest
         total = sum(part.prior for part in network.parts.values()) or 1.0
@@ -64,12 +66,18 @@ class FaultModel:
             tried = [(1.0, 1.0), *(self._factors.get(f"{part.name}.{mode.name}", (1.0, 1.0)) for mode in part.modes)]
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
-        self._longer = max(duration / (network.noise_model.length or math.inf), 1.0)
+        self._time, self._length = time, network.noise_model.length
         self._calibrated = network.calibrated
         self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
         self._share = RIVAL if self.cyclic else _REMAINDER
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
+
+    def with_time(self, time: Floats) -> "FaultModel":
+        """For other rows of the same log."""
+        other = copy(self)
+        other._time = time
+        return other
 
     def threshold(self, changes: Iterable[Change]) -> float:
         """By how much these faults must lower the cost: by more than their prior where healthy runs look like them."""
@@ -155,7 +163,14 @@ class FaultModel:
 
     def _factor(self, change: Change) -> float:
         factors = self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))
-        return factors[change.shape.course != "constant"] * (1.0 if change.mode.switch else self._longer)
+        return factors[change.shape.course != "constant"] * (1.0 if change.mode.switch else self._longer(change.shape))
+
+    def _longer(self, shape: Shape) -> float:
+        if self._time is None or not self._length:
+            return 1.0
+        edges = (*(shape.edges[:1] if shape.course == "gradual" else shape.edges), 2 * len(self._time))
+        times = [self._time[min(int(edge) // 2, len(self._time) - 1)] for edge in edges]
+        return max(float(sum(b - a for a, b in zip(times[::2], times[1::2], strict=False))) / self._length, 1.0)
 
     def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
         """A raised threshold says whether there is a fault, and must not decide which."""
