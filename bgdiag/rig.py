@@ -442,16 +442,22 @@ class Rig:
     @on_one_thread
     @checked
     def calibrate(
-        self, logs: Any, *, narrow: bool = False, progress: Callable[[str, float], None] | None = None
+        self,
+        logs: Any,
+        *,
+        narrow: bool = False,
+        keep_all: bool = False,
+        progress: Callable[[str, float], None] | None = None,
     ) -> "Calibration":
         """Fit the toleranced parameters to healthy logs, and learn how far the rig strays from its model.
 
         `logs` is one log, as `diagnose` takes it, or a list of them. The result's `rig` is the calibrated rig; this one
-        stays as it is. Tolerances and noise are narrowed to what the logs show only with `narrow`.
+        stays as it is. Tolerances and noise are narrowed to what the logs show only with `narrow`. A run that shows a
+        fault beside the others is left out, unless you `keep_all`.
         """
         from bgdiag.calibration.calibrate import calibrate
 
-        return calibrate(self, logs, narrow, progress or (lambda stage, share: None))
+        return calibrate(self, logs, narrow, keep_all, progress or (lambda stage, share: None))
 
     @cached_property
     def _diagnoser(self) -> "Diagnoser":

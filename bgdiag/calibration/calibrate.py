@@ -27,7 +27,7 @@ from bgdiag.io.model.revising import moved, revised
 from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
 from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
 from bgdiag.record import Record
-from bgdiag.report.calibration import calibration_text
+from bgdiag.report.calibration import calibration_text, disagreement
 from bgdiag.report.json import plain
 from bgdiag.report.notes import notes_text
 from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, RunReport, Visible
@@ -74,11 +74,32 @@ class Calibration(Findings):
     __repr__ = __str__
 
 
-def calibrate(rig: "Rig", logs: Any, narrow: bool, progress: Progress) -> Calibration:
+def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration:
+    """A run that is unlike the others is left out if the model of the others finds a fault in it."""
+    records = _read(logs, rig.network)
+    result = _calibrated(rig, records, narrow, progress)
+    odd = [i for i, run in enumerate(result.runs) if run.odd]
+    if keep_all or not odd:
+        return result
+    split = 2 * len(odd) >= len(records)
+    odd = odd[: len(records) // 2]
+    others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
+    found = {i: others.rig.diagnose(records[i]) for i in odd}
+    if not any(each.faults for each in found.values()):
+        return result
+    if split:
+        raise BgdiagError(disagreement(result.runs))
+    runs = list(others.runs)
+    for i in odd:
+        runs.insert(i, replace(result.runs[i], used=False))
+    return replace(others, runs=tuple(runs), _records=result._records)
+
+
+def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Progress) -> Calibration:
     given = rig
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
-    read, diagnoser = _read(logs, network), Diagnoser(network)
+    diagnoser = Diagnoser(network)
     setups = [mended(network, record, diagnoser.submodels(record), timing=False) for record in read]  # that is learnt
     read = [setup.record for setup in setups]
     runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])

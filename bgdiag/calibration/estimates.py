@@ -102,7 +102,7 @@ def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
     """For each run, sentences on its parameters that lie far from those of the other runs."""
     axes, runs = fitter.axes, len(fitter.runs.records)
     reasons: list[list[str]] = [[] for _ in range(runs)]
-    if runs < 3:
+    if runs < 2:
         return reasons
     spread, mean = np.where(axes.learnt, 0.0, np.maximum(fitter.spread(axes), 1.0)), axes.point(fitter.values)
     points, spread = pooled(evidence, axes.precision(mean), spread).points, np.maximum(spread, LEAST_SPREAD)
@@ -110,7 +110,7 @@ def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
     for piece, each, point in zip(fitter.runs.pieces, evidence, points, strict=True):
         own[piece.run, each.places] = point
         noise[piece.run, each.places] = np.diagonal(np.linalg.inv(each.hessian + np.diag(spread[each.places] ** -2.0)))
-    for run, i in np.argwhere(np.isfinite(own) & ~axes.of_meter & ~axes.learnt & (np.isfinite(own).sum(0) > 2)):
+    for run, i in np.argwhere(np.isfinite(own) & ~axes.of_meter & ~axes.learnt & (np.isfinite(own).sum(0) > 1)):
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)
         scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER

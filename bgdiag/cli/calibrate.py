@@ -19,6 +19,7 @@ from bgdiag.io.outputs import CALIBRATED_MODEL, REPORT
 @click.option("--out", "-o", metavar="FITTED.yaml", help="Write the calibrated model here. Without it, only report.")
 @click.option("--overwrite", is_flag=True, help="Let the calibrated model take the place of MODEL.")
 @click.option("--narrow", is_flag=True, help="Also narrow tolerances and noise to what the logs show.")
+@click.option("--keep-all", is_flag=True, help="Use every run, even one that shows a fault beside the others.")
 @click.option("--report", metavar="FILE.html", help="Also write a page with the runs before and after, and the curves.")
 @force_option
 @json_option
@@ -29,6 +30,7 @@ def command(
     out: str | None,
     overwrite: bool,
     narrow: bool,
+    keep_all: bool,
     report: str | None,
     force: bool,
     as_json: bool,
@@ -59,7 +61,9 @@ def command(
             raise BgdiagError(Mistake("is named for both the model and the report. Name another file.", report))
     bar = ProgressBar()
     try:
-        result = rig.calibrate([read_log(log, **reading) for log in logs], narrow=narrow, progress=bar.show)
+        result = rig.calibrate(
+            [read_log(log, **reading) for log in logs], narrow=narrow, keep_all=keep_all, progress=bar.show
+        )
     finally:
         bar.hide()
     if out:

@@ -24,7 +24,7 @@ def detectability(
     """`record` is the run of a healthy rig, without noise."""
     progress = progress or (lambda stage, share: None)
     network = submodels.network
-    fault_model = FaultModel(network, false_alarm_rate, duration=float(record.time[-1] - record.time[0]))
+    fault_model = FaultModel(network, false_alarm_rate, time=record.time)
     limits = _Limits(submodels, record, fault_model, progress)
     modes = [(part.name, mode) for part in network.parts.values() for mode in part.modes]
     changes = []

@@ -1,7 +1,7 @@
 """Sensors that may be stuck. That is no small change of a parameter, so it is read off the log itself."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_pena
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.signals import FEWEST, follows
 from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Mode
 
@@ -32,12 +33,32 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
     taken = [change.mode for i, change in enumerate(changes) if i != replaced]
     for part, mode in modes:
         if mode.kind == "stuck" and part in fit.likelihood.sensors and mode not in taken:
+            found: Iterable[Proposal] = ()
             if replaced is None:
-                yield from _to_the_end(fit, part, mode)
+                found = _to_the_end(fit, part, mode)
             elif changes[replaced].part == part:
-                yield from _instead(fit, replaced, mode)
+                found = _instead(fit, replaced, mode)
+            yield from (proposal for proposal in found if not _is_held(fit.likelihood, proposal.change))
         elif mode.switch == f"{part}:input_stuck" and mode not in taken:
             yield from _input_to_the_end(fit, part, mode, replaced)
+
+
+def _is_held(likelihood: Likelihood, stuck: Change) -> bool:
+    """Whether a controller keeps the reading still: it flickers on, and either never left its level or moves an input.
+
+    If a controller's own sensor stuck, the command would run away.
+    """
+    record, ticks = likelihood.record, np.arange(2 * likelihood.rows + 1)
+    read = np.isfinite(readings := record.readings[stuck.part])
+    on = read & (stuck.shape.over(ticks, likelihood.clock)[::2] > 0)
+    if on.sum() < FEWEST or not (scatter := readings[on].std()) > 1e-9 * abs(readings[on]).max():
+        return False
+    inputs = [
+        record.inputs[name][on] for name in likelihood.network.inputs if name in record.inputs and ":" not in name
+    ]
+    level = abs(readings[on].mean() - likelihood.network.sensors[stuck.part].unit.offset) > _JUMP * scatter
+    steady = level and readings[read].var() < _STILL * scatter**2
+    return bool(steady) or follows(readings[on], inputs)
 
 
 def standstill(values: Floats, noise: float) -> int | None:
@@ -61,7 +82,7 @@ def standing_still(likelihood: Likelihood) -> list[Change]:
             if (gain := column[rows[:first]].var() / noise**2) > _MOVING and (later > _MOVING).any():
                 shape, level = Shape("abrupt", (2.0 * rows[first],)), float(column[rows[first:]].mean())
                 found.append(_stuck(likelihood, name, modes[name], shape, level, gain))
-    return found
+    return [change for change in found if not _is_held(likelihood, change)]
 
 
 def _input_to_the_end(fit: Fit, part: str, mode: Mode, replaced: int | None) -> Iterator[Proposal]:
@@ -186,4 +207,6 @@ def _frozenness(likelihood: Likelihood, part: str, shape: Shape) -> float:
     inside, outside = repeats[on[1:] & on[:-1]], repeats[~on[1:]]
     if not inside.all():
         return -2 * math.log(_KEEPS_NOISE)
+    if (readings[np.isfinite(readings)][on] == likelihood.network.sensors[part].unit.offset).all():
+        return 0.0  # a counter or a flow meter reads exactly zero when nothing moves
     return 2 * len(inside) * math.log((outside.sum() + 1) / (len(outside) + 2))

@@ -24,6 +24,7 @@ WINDOWS = 48  # the log is first looked at in this many stretches of equal lengt
 PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _USUAL_SIZE, _DEAREST = 500_000, 4  # rows times unknowns; and the most that a larger run counts, for it must get a few
 _FEW_EDGES = 8
+_SHORTEST_END = 25  # rows
 _DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row
 _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary()
 
@@ -278,7 +279,14 @@ def likelihood_of(
         slope_column={name: column for column, name in enumerate(sloped, len(varied))},
         clock=np.append(np.repeat(record.time, 2), record.time[-1]),
         windows=2 * np.unique(np.linspace(0, len(record.time), WINDOWS + 1).round().astype(np.int64)),
+        edges=_last_edges(len(record.time)),
     ).with_precision(1e-4, none)
+
+
+def _last_edges(rows: int) -> tuple[int, ...]:
+    """A long log's last window is halved again and again, so that a fault at its very end is not diluted in it."""
+    halvings = range(1, (rows // WINDOWS // _SHORTEST_END).bit_length())
+    return tuple(2 * (rows - (rows // WINDOWS >> halving)) for halving in halvings)
 
 
 def _with_unread(signals: Signals, count: int) -> Signals:

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bgdiag.results.calibration import Correction, Estimate, Findings, Visible
+from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport, Visible
 from bgdiag.wording import listing
 
 
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
     """`errors` holds the entries of the model's calibration section."""
     paragraphs = [
+        left_out(findings),
         [f"{headline(findings)}."],
         _table(parameter_table(findings)),
         doubts(findings.parameters),
@@ -22,8 +23,20 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
 
 
 def headline(findings: Findings) -> str:
-    count = len(findings.runs)
-    return f"Calibrated on {count} run{'s' * (count > 1)}"
+    count, given = sum(run.used for run in findings.runs), len(findings.runs)
+    return f"Calibrated on {count}{f' of {given}' * (count < given)} run{'s' * (given > 1)}"
+
+
+def left_out(findings: Findings) -> list[str]:
+    remedy = "If you know that it is healthy, add --keep-all."
+    odd = (run for run in findings.runs if not run.used)
+    return [f"{run.log} is LEFT OUT, as it is unlike the other runs. {' '.join(run.reasons)} {remedy}" for run in odd]
+
+
+def disagreement(runs: Sequence[RunReport]) -> str:
+    found = (f"{run.log or f'Run {i}'}: {' '.join(run.reasons)}" for i, run in enumerate(runs, 1) if run.odd)
+    remedy = "Leave out those that are not healthy, add more runs, or add --keep-all if all are healthy."
+    return f"the runs disagree, and nothing tells which of them are healthy. {' '.join(found)} {remedy}"
 
 
 def parameter_table(findings: Findings) -> list[tuple[str, ...]]:
@@ -44,7 +57,7 @@ def cautions(findings: Findings) -> list[str]:
         f"{run.log} is unlike the other runs. {' '.join(run.reasons)} It has been used all the same, which makes "
         "faults harder to see: leave it out unless you know that it is healthy."
         for run in findings.runs
-        if run.odd
+        if run.odd and run.used
     ]
     return [*slips, *odd, *findings.warnings]
 

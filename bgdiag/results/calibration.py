@@ -41,6 +41,7 @@ class RunReport:
     reasons: tuple[str, ...]  # in what way
     warnings: tuple[str, ...]  # what was mended or skipped in the log
     setup: tuple[Slip, ...] = ()  # these were mended first
+    used: bool = True  # an odd run is left out, unless all were to be kept
 
 
 @dataclass(frozen=True)
