@@ -208,6 +208,8 @@ class _Finder:
     def _samples(self, meter: "Input | Sensor") -> Samples | None:
         found = self._candidates(meter)
         if not found:
+            headers = (text for table in self.log.tables for c in table.columns for text in (c.name, c.header))
+            self.empty.update([meter.name] * (folded(meter.column) in map(folded, headers)))
             return None
         self._used.update(other.header for other, _ in found)
         channel, unit = found[0]
