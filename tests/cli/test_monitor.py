@@ -32,7 +32,8 @@ def test_a_healthy_stream_ends_with_status_0(model):
 
 
 def test_a_single_row_is_not_called_healthy(model):
-    assert run(model, text=FRAME[:1].to_csv(index=False)).stdout.endswith(": too few to judge.\n")
+    result = run(model, text=FRAME[:1].to_csv(index=False))
+    assert result.exit_code == 1 and "Too few rows have come to judge the rig." in result.stdout
 
 
 def test_events_are_text_or_lines_of_json(model, tmp_path):

@@ -84,7 +84,7 @@ def test_a_slip_is_named_and_a_later_fault_is_found_through_it(spoil, slip, size
 def test_a_filtered_sensor_gets_the_line_that_mends_it():
     result = RIG.diagnose(logged(bgdiag.Rig.from_text(MODEL.replace("upper.level,", "upper.level, lag: 20 s,"))))
     ((kind, amount, remedy),) = [(s.kind, s.amount.value, s.remedy) for s in result.setup]
-    assert (result.verdict, kind) == ("healthy", "lag") and amount == pytest.approx(20, rel=0.05)
+    assert (result.verdict, kind) == ("unknown", "lag") and amount == pytest.approx(20, rel=0.05)
     assert remedy.startswith("Give high `lag: ")
 
 
@@ -118,7 +118,7 @@ def test_calibration_mends_a_slip_and_does_not_learn_it_as_noise():
 
 def test_a_log_of_zeros_is_not_judged():
     result = RIG.diagnose(changed(logged(), **dict.fromkeys(["feed", "high", "low", "foot"], np.zeros_like)))
-    assert (result.verdict, result.judged, result.faults) == ("misfit", (), ()) and "Nothing was judged" in str(result)
+    assert (result.verdict, result.judged, result.faults) == ("unknown", (), ()) and "Nothing was judged" in str(result)
 
 
 def test_a_log_whose_input_ends_half_way_says_so():
@@ -126,7 +126,7 @@ def test_a_log_whose_input_ends_half_way_says_so():
     table = {"time": record.time, "feed": np.where(ROWS < 300, 1e6 * record.inputs["feed"], np.nan)}
     result = RIG.diagnose(pytest.importorskip("pandas").DataFrame(table | {"low": 100 * record.readings["low"]}))
     assert [(c.sensor, c.spans) for c in result.judged] == [("low", ((0, 897),))]
-    assert result.verdict == "healthy" and "from 0 s to 897 s" in result.reasons[0]
+    assert result.verdict == "unknown" and [(d.kind, d.columns) for d in result.doubts] == [("silent", ("feed",))]
 
 
 def test_an_onset_in_a_gap_is_a_span():
