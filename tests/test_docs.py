@@ -30,7 +30,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 COMMANDS = main.list_commands(None)
 EXAMPLE = "models/three_tank.yaml models/logs/three_tank_simulated.csv"
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
-UV_RUN = re.compile(r"^(pip install uv && )?uv run (--no-dev )?")
+UV_RUN = re.compile(r"^(pip install uv && )?uv run (--no-dev )?(--extra \w+ )?")
 NUMBER = re.compile(r"-?\d+(?:,\d{3}\b)*(?:\.\d+)?(?:e[-+]?\d+)?")
 TOKEN = re.compile(rf"[^\W\d]\w*|{NUMBER.pattern}|\S")
 
@@ -98,7 +98,11 @@ def run_console(block):
     assert not before, "a console block begins with '$ '"
     for entry in entries:
         command, _, shown = entry.partition("\n")
-        if (bare := UV_RUN.sub("", command)).startswith("bgdiag "):
+        if (bare := UV_RUN.sub("", command)).startswith("bgdiag serve "):  # it would not end: see tests/workbench
+            assert Path(
+                main.get_command(None, "serve").make_context("serve", bare.split()[2:]).params["folder"]
+            ).is_dir()
+        elif bare.startswith("bgdiag "):
             print(printed := run(bare))
             assert_shows(shown, printed)
         else:

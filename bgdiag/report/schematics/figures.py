@@ -162,7 +162,7 @@ def _body(plan: Plan, part: Part, symbol: Symbol) -> Figure:
     shapes = [*symbol.shapes, *(shape for shapes in grounds for shape in shapes)]
     pins = [(port.node, symbol.pins[key]) for key, port in part.ports.items() if port.node]
     boxes = [bounds(symbol.shapes), *map(bounds, grounds)]
-    return Figure(part.name, [*_wash(plan, part.name, boxes[0].grown(-1)), *shapes], boxes, pins)
+    return Figure(part.name, [*_wash(plan, part.name, boxes[0].grown(-2)), *shapes], boxes, pins)
 
 
 def _joined(body: Figure, label: Sequence[Shape]) -> Figure:

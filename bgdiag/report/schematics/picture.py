@@ -66,10 +66,10 @@ class Schematic:
 
     @cached_property
     def _figures(self) -> list[Figure]:
-        """The lines come first, so that symbols cover their ends."""
+        """The lines come last, so that no mark's colour hides them."""
         figures = placed(self.plan)
         lines = [Figure(name, self._lines(self.plan.nodes[name], w), ()) for name, w in routed(figures).items()]
-        return lines + [figure for figure in figures if not figure.lane]
+        return [figure for figure in figures if not figure.lane] + lines
 
     @property
     def _frame(self) -> Box:
