@@ -64,7 +64,7 @@ def state_equations(lowered: Lowered, graph: BondGraph) -> Equations:
 
     They are those that are simulated: with the meters' lags, and with the curves that a calibration has learnt.
     """
-    network = lowered.network
+    network = lowered.written
     curves = network.corrections
     points = {symbol(p): sympy.Float(v) for curve in curves for p, v in zip(curve.points, curve.values, strict=True)}
     network = _rewritten(network, lambda law: law.xreplace(points)) if curves else network

@@ -11,6 +11,7 @@ from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.initial import starting_components, with_initial_loops, with_initial_states
 from bgdiag.bondgraph.inversion import Inverse, invert
 from bgdiag.bondgraph.laws import STATE_LETTER, PortLaw, port_law, ways_to_fail
+from bgdiag.bondgraph.memory import with_latches
 from bgdiag.bondgraph.reduction import reduce_dependent
 from bgdiag.bondgraph.roles import with_roles
 from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, at_dead_centre, check_ports, junction_structure
@@ -32,6 +33,7 @@ class Lowered:
     laws: Mapping[str, PortLaw]
     start: Mapping[str, Component]  # these hold at the start, in place of the network's components and states
     steep: bool  # some law is inverted through its leakage, and so has a nearly vertical branch
+    written: Network  # with its switches' memory as the laws state it, and not as latches
 
 
 def lower(graph: BondGraph) -> Lowered:
@@ -73,8 +75,11 @@ class _Lowering:
         network = with_initial_loops(network, graph)
         network, start = keeping_temperatures(network, graph, starting_components(network, graph, self.laws))
         steep = any(not network.components[variable].implicit for variable in self._with_gaps(causality))
-        network, rest = with_lags(with_initial_states(network, graph, start))
-        return Lowered(self._corrected(network), causality, self.laws, start | rest, steep)
+        latched, start = with_latches(network, graph, start)
+        finished, rest = with_lags(with_initial_states(latched, graph, start))
+        finished = self._corrected(finished)
+        written = finished if latched is network else self._corrected(with_lags(network)[0])
+        return Lowered(finished, causality, self.laws, start | rest, steep, written)
 
     def _corrected(self, network: Network) -> Network:
         laws = {*network.components, *network.sensors}

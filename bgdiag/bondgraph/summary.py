@@ -71,7 +71,7 @@ def _loops(lowered: Lowered, kinds: Mapping[str, str]) -> tuple[tuple[str, ...],
     """The loops that only share a total among tied stores are left out: `dependent` says that."""
     order = {name: i for i, name in enumerate(kinds)}
     loops = set()
-    for loop in healthy_loops(lowered.network):
+    for loop in healthy_loops(lowered.written):
         owners = {c.owner for c in loop if c.owner is not None}
         elements = {name for name in owners if kinds[name] not in JUNCTIONS} or owners
         reduction = not elements.isdisjoint(lowered.causality.tied)

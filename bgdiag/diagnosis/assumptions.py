@@ -11,7 +11,7 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance, name_of
-from bgdiag.network.loops import healthy_loops, is_linear
+from bgdiag.network.loops import healthy_loops, is_linear, switched_states
 
 _MEMORY = 0.25  # an integrator can walk away only if it keeps an error for this share of the log
 
@@ -46,7 +46,7 @@ def drifting_states(fit: Fit) -> list[str]:
     )
     kept = blind.sweep(fit.hypothesis, np.array([0, 2 * math.ceil(_MEMORY * likelihood.rows)])).sums.transition[0]
     states = (s for i, s in enumerate(blind.program.states) if reach[i] and abs(kept[i, i]) > 1 / math.e / len(reach))
-    return [state for state in states if not is_disturbance(state)]
+    return [state for state in states if not is_disturbance(state) and state not in switched_states(likelihood.network)]
 
 
 @lru_cache(maxsize=64)

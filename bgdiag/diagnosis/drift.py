@@ -25,7 +25,7 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
 from bgdiag.network.continuous import Disturbance, Mode, Network
 from bgdiag.network.disturbances import is_disturbance, name_of, with_disturbances
-from bgdiag.network.loops import without_losses
+from bgdiag.network.loops import switched_states, without_losses
 from bgdiag.network.meters import error_parameters
 from bgdiag.network.schedule import needed
 from bgdiag.results.diagnosis import Amount, Drift, Walk
@@ -82,9 +82,8 @@ def meters_alike(fit: Fit, position: int) -> Iterator[tuple[str, Amount]]:
 def _states(network: Network) -> list[str]:
     """The rig's own: a meter's lag or mean is no integrator."""
     meters = {meter.name for meter in network.meters}
-    return [
-        s for s, integrator in network.integrators.items() if not is_disturbance(s) and integrator.owner not in meters
-    ]
+    moving = (i for i in network.integrators.values() if not i.becomes)
+    return [i.state for i in moving if not is_disturbance(i.state) and i.owner not in meters]
 
 
 def _error(state: str) -> str:
@@ -140,7 +139,8 @@ def _walking(healthy: Fit, fault_model: FaultModel) -> list[str]:
 def _pure_integrators(healthy: Fit) -> list[str]:
     """Those that have a source, and a time constant of at least the log's length, as its first eighth shows."""
     likelihood, states = healthy.likelihood, healthy.likelihood.program.states
-    if not (fed := [state for state in _states(likelihood.network) if sources_of_drift(likelihood, state)]):
+    free = [state for state in _states(likelihood.network) if state not in switched_states(likelihood.network)]
+    if not (fed := [state for state in free if sources_of_drift(likelihood, state)]):
         return []
     blind = likelihood.with_readings(np.full_like(likelihood.signals.readings, np.nan))
     windows = likelihood.windows[[0, -(-len(likelihood.windows) // 8)]]

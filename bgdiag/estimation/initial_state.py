@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _COARSE = 1e-4
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
 _FIRST_ROWS = 150
+_DECIDING_ROWS, _DECISIVE = 16, 100  # the first rows that may tell the position of a switch, and the cost that does
+_MOST_POSITIONS = 32
 _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
 
@@ -44,7 +47,30 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
         guesses = sorted(
             (usual, *guesses), key=lambda g: _costs(likelihood.sweep(g, np.array([0, 2 * rows])), rows).sum()
         )
-    return replace(likelihood, first_state=guesses[0].state), guesses[0]
+    best = _in_best_positions(likelihood, guesses[0])
+    return replace(likelihood, first_state=best.state), best
+
+
+def _in_best_positions(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
+    """A log may begin within a switch's band, on either branch. As few rows decide as can tell the two apart."""
+    switches: dict[str, dict[int, tuple[float, ...]]] = {}  # the levels of each one's states, which may turn together
+    for i, integrator in enumerate(likelihood.network.integrators.values()):
+        if integrator.remembers:
+            levels = (0.0, 1.0) if integrator.is_condition else (0.0, 1.0, -1.0, likelihood.precision.reach[i])
+            switches.setdefault(integrator.owner, {})[i] = levels
+    for states in switches.values():
+        rivals = [hypothesis]
+        for position in islice(product(*states.values()), _MOST_POSITIONS):
+            rivals.append(replace(hypothesis, state=hypothesis.state.copy()))
+            rivals[-1].state[list(states)] = position
+        rows = _DECIDING_ROWS
+        while True:
+            costs = np.array([_settled(likelihood, rival, min(rows, likelihood.rows)).cost for rival in rivals])
+            if rows >= likelihood.rows or not costs.max() - costs.min() < _DECISIVE:
+                break
+            rows *= 2
+        hypothesis = rivals[int(np.argmax(costs <= costs.min() + 1))]
+    return hypothesis
 
 
 class _Guess(NamedTuple):

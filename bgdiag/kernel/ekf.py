@@ -11,6 +11,7 @@ import numpy as np
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.kernel.algebraic import Loops, linearise, note_sizes
 from bgdiag.kernel.jit import add_scaled, entry, inlined, inner
+from bgdiag.kernel.latches import DOUBT, Latches, advance_through_events, in_doubt, settle
 from bgdiag.kernel.linear import add_product, set_identity
 from bgdiag.kernel.rodas4 import Solver, advance
 
@@ -64,6 +65,7 @@ class Sums(NamedTuple):
 def run(
     solver: Solver,
     loops: Loops,
+    latches: Latches | None,
     kalman: Filter,
     signals: Signals,
     sums: Sums,
@@ -75,7 +77,8 @@ def run(
 ) -> int:
     """`changes` holds the values of the slots `changed` at each tick. Returns how many rows could be computed.
 
-    `delays` holds the share of each row's stretch for which its reading's values still hold.
+    `delays` holds the share of each row's stretch for which its reading's values still hold. Without `latches`,
+    none of their code is compiled.
     """
     n, rows, block = solver.rate.size, signals.time.size, int(np.intp(0))  # a literal would compile `_measure` twice
     for tick in range(2 * rows):
@@ -84,6 +87,11 @@ def run(
             for j in range(changed.size):
                 values[changed[j]] = changes[tick, j]
             _enter_row(kalman, signals, values, row)
+            doubt = rows < 0  # false, and no literal
+            if latches is not None:
+                if not settle(latches, solver, loops, values, doubt):
+                    return row
+                doubt = sensitive and in_doubt(latches, solver, loops, values)
             if not linearise(kalman.code, loops, values, kalman.table, kalman.outputs):
                 return row
             note_sizes(loops, values)
@@ -93,19 +101,22 @@ def run(
                 for i in range(n):
                     sums.states[row, i] = values[i]
             if sensitive:
-                _measure(kalman, signals, sums, values, row, block)
+                _measure(kalman, signals, sums, values, row, block, doubt)
             for i in range(n if signals.resets.shape[0] else 0):
                 if signals.resets[row, i]:
-                    _reset(kalman, values, i)
+                    values[i] = 0
+                    _forget(kalman, i)
         elif row + 1 < rows:
             span = signals.time[row + 1] - signals.time[row]
             delay = span * delays[row] if changed.size else 0.0
-            if n and delay > 0 and not advance(solver, loops, values, delay, sensitive, n > 0):
+            if n and delay > 0 and not _advance(latches, solver, loops, values, delay, sensitive, n > 0):
                 return row + 1
             for j in range(changed.size):
                 values[changed[j]] = changes[tick, j]
-            if n and not advance(solver, loops, values, span - delay, sensitive, delay == 0):
+            if n and not _advance(latches, solver, loops, values, span - delay, sensitive, delay == 0):
                 return row + 1
+            if latches is not None:
+                _draw_jitter(kalman, latches, solver.sensitivity)
             if sensitive:
                 _propagate(kalman, solver.sensitivity, signals.drive_noise[row])
         if sensitive and tick + 1 == sums.edges[block + 1]:
@@ -115,6 +126,25 @@ def run(
             set_identity(kalman.dependence, 1.0)
             block += 1
     return rows
+
+
+@inlined
+def _advance(
+    latches: Latches | None, solver: Solver, loops: Loops, values: Floats, span: float, sensitive: bool, fresh: bool
+) -> bool:
+    if latches is not None:
+        return advance_through_events(latches, solver, loops, values, span, sensitive, fresh)
+    return advance(solver, loops, values, span, sensitive, fresh)
+
+
+@inner
+def _draw_jitter(kalman: Filter, latches: Latches, sensitivity: Floats) -> None:
+    """A held comparison has no error of its own. Its place in the filter is that of a new noise in each row."""
+    for k in range(latches.states.size):
+        if latches.is_condition[k]:
+            i = latches.states[k]
+            _forget(kalman, i)
+            kalman.covariance[i, i], sensitivity[i, i] = 1.0, 0.0
 
 
 @inner
@@ -133,8 +163,7 @@ def _enter_row(kalman: Filter, signals: Signals, values: Floats, row: int) -> No
 
 
 @inner
-def _reset(kalman: Filter, values: Floats, i: int) -> None:
-    values[i] = 0
+def _forget(kalman: Filter, i: int) -> None:
     for j in range(kalman.covariance.shape[0]):
         kalman.covariance[i, j] = kalman.covariance[j, i] = 0
     for j in range(kalman.dependence.shape[1]):
@@ -142,7 +171,8 @@ def _reset(kalman: Filter, values: Floats, i: int) -> None:
 
 
 @inner
-def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: int, block: int) -> None:
+def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: int, block: int, doubt: bool) -> None:
+    """In `doubt`, a reading that is far off is taken to be from the other side of an event, and is passed over."""
     outputs, covariance, dependence = kalman.outputs, kalman.covariance, kalman.dependence
     correction, gain, line = kalman.work[0], kalman.work[1], kalman.work[2]
     size, width = dependence.shape
@@ -168,6 +198,8 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
             variance += outputs[i, j] * gain[j]
         weight = 1 / max(variance, signals.noise[i] ** 2)
         line[width] = innovation = reading - expected
+        if doubt and innovation**2 * weight > DOUBT**2:
+            continue
         for j in range(size):
             factor = gain[j] * weight
             if factor != 0:

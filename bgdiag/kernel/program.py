@@ -37,7 +37,8 @@ class Program:
         self.drive = (*(signal.logged for signal in inputs), *(signal.slope for signal in inputs))
         self.interpolated = {signal.logged for signal in inputs if signal.linear}
         rates = [integrator.rate for integrator in network.integrators.values()]
-        steps = schedule(needed(network.components, [*rates, *outputs]))
+        self.latches, becoming = tuple(network.latches), [str(latch.becomes) for latch in network.latches]
+        steps = schedule(needed(network.components, [*rates, *outputs, *becoming]))
         steps = [staged(step) if isinstance(step, Loop) else step for step in steps]
         self.torn = tuple(c.output for step in steps if isinstance(step, Loop) for c in step.torn)
         tolerances = [f"{state}:tolerance" for state in self.states]
@@ -57,7 +58,8 @@ class Program:
             by_torn = ((column - self.width - 2, d) for column, d in tape.gradient(node).items())
             loops.update((i * (count + 1) + j, d) for j, d in by_torn if j >= 0)
         tables = [self._table(tape, [*nodes, *residuals]) for nodes in (rate_nodes, output_nodes)]
-        self.code = compile_tape(tape, [dict(enumerate(rate_nodes)), *tables, loops])
+        events = self._table(tape, [*(variables[name] for name in becoming), *residuals] if becoming else [])
+        self.code = compile_tape(tape, [dict(enumerate(rate_nodes)), *tables, loops, events])
 
     def _seed(self, tape: Tape, variables: dict[str, Node], network: Network) -> None:
         """Columns: states, noisy inputs, parameters, their rises, time, one left free for the value, torn variables."""

@@ -8,9 +8,11 @@ import numpy as np
 from bgdiag.arrays import Floats, Ints
 from bgdiag.kernel.algebraic import Loops
 from bgdiag.kernel.ekf import Filter, Signals, Sums, run
+from bgdiag.kernel.latches import Latches
 from bgdiag.kernel.program import ORIGIN, Program
 from bgdiag.kernel.rodas4 import Solver
 
+_JITTER = 0.01
 _UNEVEN = 0.5  # the truth between two rows is no straight line, and each state may feel another part of the difference
 
 
@@ -81,7 +83,7 @@ def _run(
     zeros, slots, width = np.zeros, program.slots, program.width
     n, outputs, torn, inputs = len(program.states), len(program.outputs), len(program.torn), len(program.drive) // 2
     size, blocks, rows = n + len(program.noisy), len(edges) - 1, len(signals.time) if keep else 0
-    rates, jacobian, readings, residuals = program.code.addresses
+    rates, jacobian, readings, residuals, events = program.code.addresses
     values = zeros(len(slots))
     values[slots[ORIGIN]] = signals.time[0]
     values[:n], values[len(slots) - len(variant.parameters) :] = variant.state, variant.parameters
@@ -143,6 +145,24 @@ def _run(
     changed = np.array([slots[name] for name in variant.changes], int)
     changes = np.column_stack(list(variant.changes.values())) if variant.changes else zeros((0, 0))
     delays = zeros(len(changes) // 2) if variant.delays is None else variant.delays
-    done = run(solver, loops, kalman, signals, sums, values, changed, changes, delays, blocks > 0)
+    latches = _latches(program, events, signals.time[0]) if program.latches else None
+    done = run(solver, loops, latches, kalman, signals, sums, values, changed, changes, delays, blocks > 0)
     steps = precision.most_steps - solver.step[2] / max(len(signals.time), 1)
     return Sweep(sums, done, kalman.reach, kalman.covariance[:n, :n], values[:n], steps, int(solver.step[1]))
+
+
+def _latches(program: Program, code: int, start: float) -> Latches:
+    count, n, torn, width = len(program.latches), len(program.states), len(program.torn), program.width
+    return Latches(
+        code=code,
+        jitter=_JITTER,
+        states=np.array([program.slots[latch.state] for latch in program.latches], int),
+        is_condition=np.array([latch.is_condition for latch in program.latches], bool),
+        table=np.zeros((count + torn, width + 2 + torn)),
+        results=np.zeros((count, width + 2)),
+        turned=np.full(count + 1, start, float),
+        saved=np.zeros(len(program.slots)),
+        saved_sensitivity=np.zeros((n, width)),
+        rates=np.zeros(n),
+        work=np.zeros((2, width)),
+    )

@@ -17,6 +17,7 @@ from bgdiag.measure import Unit
 DEFAULT_PRIOR = 1e-3
 STEP = ":step"  # the time between rows, on which a log's errors may depend
 LIMIT = 1e9  # a factor that stands for infinity, and whose inverse stands for zero
+MOST_FLIPS = 20  # of each latch within one event: more, and it has no position in which it stays
 
 # A reading is the value at its stamp, the mean since the row before, or the mean over a row's length around its stamp.
 Sampling = Literal["instant", "mean", "centred"]
@@ -48,13 +49,20 @@ class Component:
 
 @dataclass(frozen=True)
 class Integrator:
-    """d(state)/dt = rate. The state is continuous when a parameter or an input jumps."""
+    """d(state)/dt = rate. The state is continuous when a parameter or an input jumps.
+
+    A latch has the rate zero, and changes only at events: to the output of the component `becomes`, or, if it
+    `is_condition`, to 1 where that output is above zero and else to 0. Latches settle in the order of the states.
+    """
 
     state: str
     rate: str  # a component's output
     owner: str
     initial: float | None = None
     unit: Unit = field(default_factory=Unit)
+    becomes: str | None = None
+    is_condition: bool = False
+    remembers: bool = False  # it is a switch's memory, of which a log may begin in either position
 
 
 @dataclass(frozen=True)
@@ -266,3 +274,7 @@ class Network:
     @property
     def meters(self) -> list[Input | Sensor]:
         return [*self.inputs.values(), *self.sensors.values()]
+
+    @property
+    def latches(self) -> list[Integrator]:
+        return [integrator for integrator in self.integrators.values() if integrator.becomes]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Input, Network, Part, Sensor
 from bgdiag.network.meters import true_value
+from bgdiag.network.schedule import needed
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,11 @@ class Cutter:
         self._variables: dict[str, str] = {}
         self._signals = {name: s for s in network.inputs.values() for name in (s.logged, s.slope)}
         self._order = {name: i for i, name in enumerate([*network.parts, *network.integrators])}
+        # A reading only touches the level at which a latch turns it round, so it cannot say when that latch switches.
+        switching = needed(network.components, (str(latch.becomes) for latch in network.latches))
+        whole = {name for component in switching for name in component.reads}
         for name in measured:
-            if cut := self._cut(network.sensors[name]):
+            if (cut := self._cut(network.sensors[name])) and cut.component.output not in whole:
                 self._variables[name] = cut.component.output
                 self._cuts.setdefault(cut.component.output, cut)
 
@@ -55,7 +59,7 @@ class Cutter:
                 components[name] = network.components[name]
             elif name in network.integrators:
                 states.append(name)
-                stack.append(network.integrators[name].rate)
+                stack += filter(None, (network.integrators[name].rate, network.integrators[name].becomes))
             elif name in network.parameters:
                 parameters.append(name)
             elif name in self._signals:

@@ -41,7 +41,7 @@ def _with_one(network: Network, disturbance: Disturbance) -> Network:
     if kind == "process":
         components, integrators = dict(network.components), dict(network.integrators)
         for state, integrator in network.integrators.items():
-            if target in (integrator.owner, state) and not is_disturbance(state):
+            if target in (integrator.owner, state) and not is_disturbance(state) and not integrator.becomes:
                 rate = f"{state}{_MARK}rate{len(components)}"
                 components[rate] = Component(rate, symbol(integrator.rate) + signal)
                 integrators[state] = replace(integrator, rate=rate)

@@ -1,7 +1,7 @@
 """Components compiled to a Python function of floats."""
 
 import traceback
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -31,6 +31,7 @@ class Evaluator:
     """Computes `outputs` from `leaves`. Any other name that no component gives is a parameter.
 
     Of a loop's solutions it takes a `stable` one. That has no meaning where the loop holds conditions on the states.
+    The components named in `slopes` are derivatives that guide an iteration, and are kept finite.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Evaluator:
         parameters: Iterable[str],
         *,
         stable: bool = True,
+        slopes: Container[str] = (),
     ) -> None:
         self._stable = stable
         self._print = Printer(set(parameters).difference(leaves))
@@ -56,7 +58,9 @@ class Evaluator:
             elif step.law.is_Symbol and step.law.name not in self._print.constants:
                 self._print.names[step.output] = self._print.variable(step.law.name)
             else:
+                self._print.in_slope = step.output in slopes
                 self._write_component(1, step)
+                self._print.in_slope = False
         self.switches = list(self._print.switches)
         self.kinked = any(shape == "kinked" for _, shape in self._loops)
         self._write(1, f"if margins: return [{', '.join(f'lambda: {self._print(s)}' for s in self.switches)}]")

@@ -81,6 +81,14 @@ def loop_variable(network: Network, name: str) -> str | None:
     return name
 
 
+def switched_states(network: Network) -> set[str]:
+    """The latches, and the states that turn them. A switch keeps such a state within its band, so it cannot drift."""
+    laws = [str(latch.becomes) for latch in network.latches]
+    return {latch.state for latch in network.latches}.union(
+        *leaves_behind(network.components, laws, network.integrators)
+    )
+
+
 def leaves_behind(
     components: Mapping[str, Component], outputs: Sequence[str], leaves: Container[str]
 ) -> list[set[str]]:

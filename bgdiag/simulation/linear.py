@@ -40,8 +40,9 @@ def state_space(
         name = results[rows[0]].partition(":")[0]
         message = f"{name} follows the rate of an input, which no state-space model can. Choose other outputs."
         raise BgdiagError(Mistake(message, simulator.file))
-    top, bottom = jacobian[:states], jacobian[states:]
-    return top[:, :states], top[:, states:known], bottom[:, :states], bottom[:, states:known]
+    moving = [i for i, integrator in enumerate(simulator.network.integrators.values()) if not integrator.becomes]
+    top, bottom = jacobian[moving], jacobian[states:]
+    return top[:, moving], top[:, states:known], bottom[:, moving], bottom[:, states:known]
 
 
 def _injected(signal: str) -> str:

@@ -92,12 +92,14 @@ class Runner:
             experiment = self._at_rest(inputs, None, parameters)
         else:
             experiment = self._started(self._held(inputs, parameters), at)
+            experiment = replace(experiment, start=self._healthy.settled(experiment, experiment.start[None])[0])
         if outputs is None:
             outputs = [name for name, sensor in self.network.sensors.items() if not sensor.probe]
         outputs, cuts = names_in(outputs), [self._signal(name) for name in names_in(open_at)]
         outputs += [name for name in cuts if name not in outputs]
         system = StateSpace(*state_space(self._healthy, experiment, [self._variable(n)[0] for n in outputs], cuts))
-        system.state_labels = [state.removesuffix(":stated").replace(":", "_") for state in self.network.integrators]
+        states = (state for state, integrator in self.network.integrators.items() if not integrator.becomes)
+        system.state_labels = [state.removesuffix(":stated").replace(":", "_") for state in states]
         system.input_labels, system.output_labels = [*self.network.inputs, *cuts], outputs
         return system
 
@@ -205,7 +207,9 @@ class Runner:
         cold = [
             i.owner
             for i in self.network.integrators.values()
-            if i.state not in fixing and self.units.get(f"{i.owner}.e", self.units.get(i.owner, Unit())).text == "K"
+            if i.state not in fixing
+            and not i.becomes
+            and self.units.get(f"{i.owner}.e", self.units.get(i.owner, Unit())).text == "K"
         ]
         if cold:
             message = f"{listing(cold)} will start at absolute zero. Give each an 'initial', such as 20 degC."

@@ -1,7 +1,8 @@
 """Simulating a network: the states in time, and any variable at the rows. Every number is SI."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -21,6 +22,7 @@ from bgdiag.network.loops import leaves_behind, without_losses
 from bgdiag.network.roots import NoSolution
 from bgdiag.network.schedule import needed
 from bgdiag.simulation.courses import Course, TimeFunction, pieces
+from bgdiag.simulation.latches import Latches, Restless
 from bgdiag.simulation.switches import Locator, Switches
 
 _LEAST_SCALE = 1e-6  # in SI units; a run in which a state stays far below this is repeated with its true scale
@@ -51,28 +53,36 @@ class Simulator:
         self.components = without_losses(network, moving)
         self.states = list(network.integrators)
         self.rates = tuple(integrator.rate for integrator in network.integrators.values())
+        self.becoming = tuple(str(latch.becomes) for latch in network.latches)
         self.moving = list(moving)
         self._programs: dict[tuple[str, ...], tuple[Evaluator, list[str]]] = {}
 
     def program(self, outputs: tuple[str, ...]) -> tuple[Evaluator, list[str]]:
         """A program whose leaves are the states, and then the signals that come with it."""
         if outputs not in self._programs:
-            read = {*outputs, *(name for c in needed(self.components, outputs) for name in c.reads)}
+            shared = self.rates + self.becoming if outputs in (self.rates, self.becoming) else outputs
+            read = {*shared, *(name for c in needed(self.components, shared) for name in c.reads)}
             signals = [name for signal in self.network.inputs.values() for name in (signal.logged, signal.slope)]
             signals = [name for name in signals + self.moving if name in read]
             program = Evaluator(self.components, outputs, self.states + signals, self.network.parameters)
             self._programs[outputs] = program, signals
         return self._programs[outputs]
 
-    def tangent(self, outputs: Sequence[str], leaves: Sequence[str]) -> Evaluator:
-        """A program of the leaves, and then of a small change in each, that gives the changes of the outputs."""
+    def tangent(self, outputs: Sequence[str], leaves: Sequence[str], *, finite: bool = False) -> Evaluator:
+        """A program of the leaves, and then of a small change in each, that gives the changes of the outputs.
+
+        With `finite`, a slope that is infinite is only very large.
+        """
         components, constants = dict(self.components), self.network.parameters.keys() - set(leaves)
         for c in needed(self.components, outputs):
             changes = {s: symbol(_change(s.name)) for s in moving_symbols(c.law, constants)}
             components[_change(c.output)] = Component(
                 _change(c.output), derivative(c.law, changes), c.owner, c.implicit
             )
-        return Evaluator(components, [*map(_change, outputs)], [*leaves, *map(_change, leaves)], constants)
+        slopes = components.keys() - self.components.keys() if finite else ()
+        return Evaluator(
+            components, [*map(_change, outputs)], [*leaves, *map(_change, leaves)], constants, slopes=slopes
+        )
 
     def courses(self, experiment: Experiment, signals: Sequence[str]) -> list[Course]:
         slopes = {signal.slope: signal.logged for signal in self.network.inputs.values()}
@@ -86,7 +96,42 @@ class Simulator:
         small = (peak < 1e-2 * floor) & (peak > 1e-12 * floor)
         if small.any():
             trajectory = self._solve(experiment, np.where(small, peak, np.maximum(peak, floor)))[0]
-        return trajectory
+        return replace(trajectory, states=self.settled(experiment, trajectory.states))
+
+    def settled(self, experiment: Experiment, states: Floats) -> Floats:
+        """The first rows' states, with each latch as it is once that row's inputs have acted."""
+        if not (latches := self._latches(experiment.parameters)):
+            return states
+        times = experiment.times[: len(states)]
+        columns = [course.at(times) for course in self.courses(experiment, self.program(self.becoming)[1])]
+        rows = zip(times.tolist(), states, np.reshape(columns, (-1, len(times))).T.tolist(), strict=True)
+        with self._explaining_latches():
+            return np.array([latches.settled(*row) for row in rows])
+
+    def _latches(self, parameters: Mapping[str, float]) -> Latches | None:
+        if not self.becoming:
+            return None
+        program = self.program(self.becoming)[0]
+        evaluate = program.bind(parameters).evaluate
+
+        def becoming(time: float, leaves: list[float]) -> list[float]:
+            try:
+                return evaluate(time, leaves)
+            except FAILURES as error:
+                raise self.failure(program, error, time) from None
+
+        return Latches(list(self.network.integrators.values()), becoming)
+
+    @contextmanager
+    def _explaining_latches(self) -> Iterator[None]:
+        try:
+            yield
+        except Restless as restless:
+            message = (
+                f"the simulation stopped at t = {restless.time:.6g} s: {restless.owner} switches back and forth "
+                "without end. Give each of its thresholds a band, with the upper end above the lower."
+            )
+            raise BgdiagError(Mistake(message, self.file)) from None
 
     def _solve(self, experiment: Experiment, floor: Floats) -> tuple[Trajectory, Floats]:
         from bgdiag.simulation.solver import Integration, Problem, Stuck
@@ -100,10 +145,16 @@ class Simulator:
         longest = span / np.clip(len(times) - 1, 200, 20_000) if timed and span else math.inf
         locator = self._locator(experiment.parameters)
         tangent = self._tangent.bind(experiment.parameters).evaluate if self._tangent else None
-        problem = Problem(rates, self._sparsity, floor, longest, self.steep, locator, tangent)
+        # LSODA does not notice the stiffness of a quick state that has come to rest exactly.
+        steep = self.steep or any(i.remembers and not i.becomes for i in self.network.integrators.values())
+        problem = Problem(
+            rates, self.sparsity, floor, longest, steep, locator, tangent, self._latches(experiment.parameters)
+        )
         solver = Integration(problem, times, experiment.start)
         try:
-            states = solver.solve(pieces(courses, times[0], times[-1], _timed_jumps(program, experiment.parameters)))
+            with self._explaining_latches():
+                jumps = _timed_jumps(program, experiment.parameters)
+                states = solver.solve(pieces(courses, times[0], times[-1], jumps))
         except Stuck as stuck:
             if stuck.cause is not None:
                 raise self.failure(program, stuck.cause, stuck.time) from None
@@ -154,7 +205,10 @@ class Simulator:
 
     @cached_property
     def _switches(self) -> tuple[Switches, Evaluator] | None:
-        switches = Switches.of(needed(self.components, self.rates), self.network.parameters.keys() - self.moving)
+        margins = [self.components[str(latch.becomes)] for latch in self.network.latches if latch.is_condition]
+        jumps = [Component(f"{c.output}:sign", sympy.sign(c.law, evaluate=False)) for c in margins]
+        laws = [*needed(self.components, self.rates + self.becoming), *jumps]
+        switches = Switches.of(laws, self.network.parameters.keys() - self.moving)
         if not switches.can_hide:
             return None
         watched = {f":switch{i}": Component(f":switch{i}", term) for i, term in enumerate(chain(*switches))}
@@ -169,9 +223,9 @@ class Simulator:
 
     @cached_property
     def _reads_time(self) -> bool:
-        return any(TIME.name in component.reads for component in needed(self.components, self.rates))
+        return any(TIME.name in component.reads for component in needed(self.components, self.rates + self.becoming))
 
-    def _sparsity(self) -> Any:
+    def sparsity(self) -> Any:
         index = {state: i for i, state in enumerate(self.states)}
         behind = leaves_behind(self.components, self.rates, index)
         pairs = [(i, j) for i, states in enumerate(behind) for j in (i, *map(index.__getitem__, states))]

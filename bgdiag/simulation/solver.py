@@ -3,6 +3,7 @@
 import math
 import warnings
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from scipy import integrate
 from bgdiag.arrays import Floats
 from bgdiag.network.evaluator import FAILURES, Bound, Function
 from bgdiag.simulation.courses import Interval
+from bgdiag.simulation.latches import Latches, Restless, first_instant
 from bgdiag.simulation.switches import Locator
 
 TOLERANCE = 1e-9  # of each state, relative to the largest value that it has had
@@ -25,6 +27,7 @@ _HOVERING = 1e3  # a switch that stays within this many tolerances of its zero i
 _SLOW, _HOPELESS = 1e5, 3e7  # the steps that the rest of the run would take at the window's pace
 _BRIEFEST = 1e-9  # share of the run: no pulse is sought within a shorter step
 _PATIENCE = 60  # hopeless windows, or failed starts, in a row
+_BURST = 300  # events of latches, over which their pace is judged
 
 
 class Stuck(Exception):
@@ -44,6 +47,7 @@ class Problem:
     steep: bool  # LSODA trusts an old Jacobian, and would be late to leave a nearly vertical branch
     locator: Locator | None = None  # it has the same leaves as the rates
     tangent: Function | None = None  # of those leaves and a change in each; without it the Jacobian is by differences
+    latches: Latches | None = None  # they have the same leaves as the rates
 
 
 class Integration:
@@ -65,14 +69,19 @@ class Integration:
         self._cautious_step = math.inf
         self._error: Exception | None = None
         self._stop = self._paced_step = math.inf  # where a pulse lies in the piece; a step that skips no period
+        self._events: deque[float] = deque(maxlen=_BURST)
 
     def solve(self, pieces: Iterable[Interval]) -> Floats:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", module="scipy")  # a failed step is seen by its status
             for piece in pieces:
                 elapsed, short = 0.0, self._is_short(piece)
+                if latches := self.problem.latches:
+                    self._state = latches.settled(*self._point(piece, 0.0, self._state))
                 while elapsed < piece.end - piece.start:
                     elapsed, short = self._stretch(piece, elapsed, short), False
+                if latches:
+                    self._state = latches.sampled(*self._point(piece, elapsed, self._state))
         return self.rows
 
     def _is_short(self, piece: Interval) -> bool:
@@ -98,6 +107,8 @@ class Integration:
             before, switches = switches, self._switches(piece, origin + stepper.t, stepper.y)
             if before and switches and self._retakes(piece, stepper, origin, now, before, switches):
                 return origin + now
+            if (event := self._event(piece, stepper, origin, now)) is not None:
+                return event
             count, now, self._state = count + 1, float(stepper.t), stepper.y.copy()
             finished = stepper.status == "finished"
             at_end = finished and self._stop == math.inf
@@ -120,12 +131,36 @@ class Integration:
                     return origin + now
                 watched, window_start = [], now
 
+    def _point(self, piece: Interval, elapsed: float, state: Floats) -> tuple[float, Floats, list[float]]:
+        return min(max(piece.start + elapsed, piece.inside[0]), piece.inside[1]), state, piece.at(elapsed)
+
+    def _event(self, piece: Interval, stepper: Any, origin: float, now: float) -> float | None:
+        """If a latch is due within the step from `now`, go only that far and switch. Returns the time elapsed."""
+        latches = self.problem.latches
+        if not latches or not (owner := latches.due(*self._point(piece, origin + stepper.t, stepper.y))):
+            return None
+        dense = stepper.dense_output()
+
+        def point(t: float) -> tuple[float, Floats, list[float]]:
+            return self._point(piece, origin + t, stepper.y if t == stepper.t else dense(t))
+
+        instant = first_instant(lambda t: latches.due(*point(t)), now, stepper.t)
+        time, self._state, signals = point(instant)
+        at_end = origin + instant >= piece.end - piece.start
+        self._fill(stepper, piece.start + origin, piece.end if at_end else piece.start + origin + instant)
+        self._state = latches.settled(time, latches.sampled(time, self._state, signals), signals)
+        self.peak, self._stop, self._failures = np.maximum(self.peak, abs(self._state)), math.inf, 0
+        self._events.append(time)
+        if len(self._events) == _BURST and _BURST * (self._times[-1] - time) > _HOPELESS * (time - self._events[0]):
+            raise Restless(time, owner)
+        return origin + instant
+
     def _switches(self, piece: Interval, elapsed: float, state: Floats) -> list[float]:
         """Nothing if there are none to locate, or if one of them is not defined here."""
         if self.problem.locator:
-            time = min(max(piece.start + elapsed, piece.inside[0]), piece.inside[1])
+            time, _, signals = self._point(piece, elapsed, state)
             with suppress(*FAILURES):
-                return self.problem.locator.evaluate(time, state.tolist() + piece.at(elapsed))
+                return self.problem.locator.evaluate(time, state.tolist() + signals)
         return []
 
     def _retakes(

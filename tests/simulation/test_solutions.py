@@ -125,3 +125,18 @@ def test_each_solution_is_an_assumption_unless_the_start_is_stated(text, given, 
     biased = rig.simulate(given, initial={"v": start}, faults="v.gain, factor=1.3, onset=50", **options)
     assert rig.diagnose(biased).faults[0].onset == pytest.approx(50, abs=1)
     assert stated is None or Rig.from_text(stated).diagnose(other).verdict != "healthy"
+
+
+@pytest.mark.parametrize("feed", [0, 20])
+@pytest.mark.parametrize("initial", [0, 0.5])
+def test_a_long_chain_of_tanks_has_torricellis_levels(feed, initial):
+    count = 300
+    elements = {"pump": {"kind": "flow_source", "to": "n0", "flow": f"{feed} mL/s"}}
+    for i in range(count):
+        onward = f"n{i + 1}" if i + 1 < count else "ground"
+        elements[f"tank{i}"] = {"kind": "tank", "at": f"n{i}", "A": "154 cm^2", "initial": f"{initial} m"}
+        elements[f"pipe{i}"] = {"kind": "orifice", "from": f"n{i}", "to": onward, "a": "0.5 cm^2"}
+    steady = Rig.from_dict({"parameters": {"rho": "1000 kg/m^3"}, "elements": elements}).steady_state()
+    drop = 1000 / 2 * (feed * 1e-6 / 0.5e-4) ** 2
+    pressures = [steady[f"n{i}.e"].m_as("Pa") for i in (0, 150, 299)]
+    assert pressures == pytest.approx([300 * drop, 150 * drop, drop], rel=1e-5, abs=1e-3)
