@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -50,7 +51,7 @@ def catalogue(task: Task) -> dict[str, Any]:
         {
             "name": name,
             "title": title,
-            "logs": len(example_logs(name)),
+            "logs": len(_simulated_logs(name)),
             "picture": _sketch(_outline(example_text(name))),
         }
         for name, title in examples().items()
@@ -59,9 +60,9 @@ def catalogue(task: Task) -> dict[str, Any]:
 
 
 def create(task: Task, name: str, example: str | None = None) -> dict[str, Any]:
-    """An example comes with its logs, unless the folder has their names already."""
+    """An example comes with its simulated logs, unless the folder has their names already."""
     made = task.folder.add(name, io.BytesIO((example_text(example) if example else _BLANK).encode()))
-    logs = [log for log in (example_logs(example) if example else ()) if not (task.folder.root / log.name).exists()]
+    logs = [log for log in (_simulated_logs(example) if example else ()) if not (task.folder.root / log.name).exists()]
     return {"name": made, "logs": [task.folder.add(log.name, io.BytesIO(log.read_bytes())) for log in logs]}
 
 
@@ -135,6 +136,11 @@ def explain(task: Task, model: str, text: str, name: str) -> dict[str, Any]:
         "parameters": [(key, f"{value} {unit_text(unit)}") for key, value, unit in parameters],
         "told": list(_told(rig.design(), [name, *(element.name for element in elements if element.name != name)])),
     }
+
+
+def _simulated_logs(example: str) -> list[Path]:
+    """A table of inputs alone cannot be diagnosed, and would meet a new user with an error."""
+    return [log for log in example_logs(example) if log.stem.endswith("_simulated")]
 
 
 def _law(graph: BondGraph, element: Element) -> str:

@@ -60,14 +60,17 @@ def simulate(
     task.show(curves=curves(inputs_last[:_MOST_PLOTS]), axis=axis_of(log), warnings=notes, out=out)
 
 
-def calibrate(task: Task, model: str, logs: Sequence[str], reading: Reading, out: str, narrow: bool) -> None:
+def calibrate(
+    task: Task, model: str, logs: Sequence[str], reading: Reading, out: str, narrow: bool, keep_all: bool
+) -> None:
     rig, names = open_rig(task.folder, model), checked_logs(task.folder, logs)
     check_place(task.folder.free_name(out, MODELS[:2]))
     runs = []
     for name in names:
         task.progress(f"reading {name}", 0)
         runs.append(open_log(task.folder, name, reading))
-    result = rig.calibrate(runs, narrow=narrow, progress=task.progress)
+    task.progress("calibrating", 0)
+    result = rig.calibrate(runs, narrow=narrow, keep_all=keep_all, progress=task.progress)
     result.save(out := task.folder.free_name(out, MODELS[:2]))
     task.show(out=out, status=result.to_dict().get("status"))
     task.progress("drawing the runs", 0)
@@ -125,6 +128,7 @@ def _show(task: Task, key: str, system: "bgdiag.Rig | bgdiag.System", outcome: "
     if result:
         sensors = system.graph.sensors.values() if isinstance(system, bgdiag.Rig) else ()
         row |= {
+            "reasons": result.reasons,
             "suspects": [[(s.component, plain(s.probability)) for s in fault.suspects] for fault in result.faults],
             "next": result.next_probe
             and {"name": result.next_probe, "row": result.probe_row, "text": probe_text(result)},

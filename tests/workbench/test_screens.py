@@ -84,7 +84,7 @@ def test_an_empty_folder_offers_the_examples(visit, server):
     page.get_by_role("button", name="three_tank_parts").click()
     button(page, "valve12").press("Enter")
     expect(page.locator("#part")).to_contain_text("f = a*signed_sqrt(2*e/rho)")
-    assert {"three_tank_parts.yaml", "three_tank_simulated.csv"} <= {path.name for path in server.folder.iterdir()}
+    assert {"three_tank_parts.yaml", "three_tank_simulated.csv"} == {path.name for path in server.folder.iterdir()}
     button(page, "Bond graph").click()
     page.locator("#picture .node[data-name=tank2]").click()
     expect(page.locator("#part")).to_contain_text("tank2.level")
@@ -104,10 +104,14 @@ def test_a_model_is_built_from_the_palette_by_keyboard(visit, server):
             page.keyboard.insert_text(field) if field else None
             page.keyboard.press("Tab")
         expect(page.locator(f"#picture .part[data-name={fields[0]}]")).to_be_visible()
-    expect(page.locator("#check")).to_contain_text("No mistakes. 2 parts")
+    page.keyboard.press("Control+k")
+    page.keyboard.type("sensor")
+    page.keyboard.press("Enter")
+    expect(page.locator("#check")).to_contain_text("No mistakes. 2 parts, 1 sensor")
     page.keyboard.press("Control+s")
     expect(page.locator("#save-state")).to_have_text("Saved")
-    assert bgdiag.load(server.folder / "rig.yaml").steady_state()["load.f"].magnitude == pytest.approx(1)
+    steady = bgdiag.load(server.folder / "rig.yaml").steady_state()
+    assert (steady["load.f"].magnitude, steady["sensor1"].m_as("V")) == pytest.approx((1, 8))
 
 
 def test_a_mistake_stands_at_its_line_and_a_part_says_what_can_be_told(visit, model):
@@ -158,6 +162,8 @@ def test_neither_my_edit_nor_another_programs_is_lost(visit, server, model):
     expect(page.get_by_role("combobox", name="Model")).to_have_value("lamp-2.yaml")
     assert model.read_text("utf-8") == theirs
     assert (server.folder / "lamp-2.yaml").read_text("utf-8") == LAMP.replace("fuse", "wire").replace("6 ohm", "7 ohm")
+    (server.folder / "lamp-2.yaml").unlink()
+    expect(page.locator("#save-state")).to_have_text("The file can no longer be read")
 
 
 def test_a_dropped_log_is_plotted_and_matched(visit, server, model):
@@ -206,13 +212,17 @@ def test_many_logs_are_diagnosed_and_a_probe_narrows_the_suspects(visit, server,
     lamp_log().to_csv(server.folder / "good.csv", index=False)
     lamp_log(8, onset=100).to_csv(server.folder / "it's dim.csv", index=False)
     (server.folder / "empty.csv").write_text("")
+    lamp_log().assign(**{"current [A]": lamp_log(rows=40)["current [A]"]}).to_csv(
+        server.folder / "gap.csv", index=False
+    )
     page = visit("diagnose")
     expect(button(page, "Diagnose")).to_be_disabled()
     tick(page, "All")
     button(page, "Diagnose").click()
-    expect(page.locator("#verdicts")).to_contain_text("3 logs against lamp.yaml")
+    expect(page.locator("#verdicts")).to_contain_text("4 logs against lamp.yaml")
     page.reload()
-    expect(page.locator("#verdicts tbody .badge")).to_have_text(["error", "healthy", "fault"])
+    expect(page.locator("#verdicts tbody .badge")).to_have_text(["error", "unknown", "healthy", "fault"])
+    expect(page.get_by_role("row", name="gap.csv").locator("p")).to_contain_text("current")
     button(page, "it's dim.csv").click()
     report = page.frame_locator("#opened iframe")
     expect(report.locator(".schematic .suspect")).to_have_count(2)
@@ -228,6 +238,8 @@ def test_many_logs_are_diagnosed_and_a_probe_narrows_the_suspects(visit, server,
     page.keyboard.press("Enter")
     expect(page.locator("#narrowed s")).to_have_text(["fuse"])
     expect(report.locator("h1")).to_have_text("Fault in lamp")
+    button(page, "v_lamp = 8 V ×").click()
+    expect(report.locator(".schematic .suspect")).to_have_count(2)
 
 
 def test_a_netlist_is_probed(visit, server):
@@ -259,8 +271,10 @@ def test_a_calibration_is_cancelled_refused_and_done(visit, server, model):
     expect(page.locator(job)).to_contain_text("other.csv: no column")
     assert [path.name for path in server.folder.glob("*.yaml")] == ["lamp.yaml"]
 
-    page.get_by_role("checkbox", name="other.csv").uncheck()
     tick(page, "good.csv")
+    page.get_by_role("searchbox").fill("other")
+    expect(page.locator("#calibrate-screen .picker")).to_contain_text("2 chosen, 1 outside the filter")
+    page.get_by_role("checkbox", name="other.csv").uncheck()
     page.get_by_label("Write the calibrated model to").fill("lamp.yaml")
     button(page, "Calibrate").click()
     button(page, "Show the runs").click()

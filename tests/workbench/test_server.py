@@ -85,7 +85,7 @@ def test_no_name_or_link_leads_out_of_the_folder(server, outside):
         "diagnose": {"logs": ["private.csv"]},
         "trend": {"logs": ["private.csv"], "limits": {}, "hours": None},
         "monitor": {"source": "private.csv"},
-        "calibrate": {"logs": ["run.csv"], "out": "absent.yaml", "narrow": False},
+        "calibrate": {"logs": ["run.csv"], "out": "absent.yaml", "narrow": False, "keep_all": False},
     }.items():
         assert OUTSIDE in server.job(kind, **arguments)["mistakes"][0]["message"], kind
     assert server.request(f"/{server.secret}/lib/ace/../../../__init__.py")[0] == 404

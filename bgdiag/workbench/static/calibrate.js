@@ -9,8 +9,8 @@ const screen = $("#calibrate-screen"), form = $("form", screen), fields = form.e
 const chosen = picker($(".picker", screen), "calibrate");
 const STATUS = {
   converged: ["good", "The fit has converged.", "Diagnose with the calibrated model from now on."],
-  stopped: ["caution", "The fit ran out of time.", "This is the best that it found. Look at the runs below before you rely on it."],
-  poor: ["wrong", "The fit is poor: do not rely on it.", "The runs below show where the model and the rig part."],
+  stopped: ["caution", "The fit was stopped before it converged.", "This is the best that it found. Look at the runs below before you rely on it."],
+  poor: ["wrong", "The fit is poor: do not rely on it.", "The report says why, and its runs show where the model and the rig differ."],
 };
 let namedFor = null;
 
@@ -29,11 +29,11 @@ export function render() {
   showReport($(".result", screen), job, report, "calibration.html", () => (isActive(job)
     ? waiting("This may take minutes. It goes on if you leave this screen or reload the page.")
     : empty("Fit the model to your rig", "Tick logs of the healthy rig, from its usual duty. Every parameter that has a tolerance is fitted, and the result is a new model file.")));
-  return command("calibrate", file(name), logs.length ? logs.map(file) : "LOG...", "--out", file(fields.out.value), fields.narrow.checked && "--narrow", readingOptions(), "--report", "calibration.html");
+  return command("calibrate", file(name), logs.length ? logs.map(file) : "LOG...", "--out", file(fields.out.value), fields.narrow.checked && "--narrow", fields.keep_all.checked && "--keep-all", readingOptions(), "--report", "calibration.html");
 }
 
 form.oninput = changed;
 form.onsubmit = (event) => {
   event.preventDefault();
-  start("calibrate", { logs: chosen(), out: fields.out.value.trim(), narrow: fields.narrow.checked });
+  start("calibrate", { logs: chosen(), out: fields.out.value.trim(), narrow: fields.narrow.checked, keep_all: fields.keep_all.checked });
 };

@@ -55,12 +55,13 @@ function showTable(job, names) {
       $("#all-logs").focus();
     });
     refill(line, [!!rows[i], isActive(job) && !rows[i]], () => (rows[i]
-      ? [h("td", h("button.link", names[i])), h("td", badge(rows[i].verdict)), h("td", rows[i].finding)]
+      ? [h("td", h("button.link", names[i])), h("td", badge(rows[i].verdict)), h("td", findingOf(rows[i]))]
       : [h("td", names[i]), h("td.soft", isActive(job) ? "waiting" : "not diagnosed"), h("td")]));
   });
 }
 
 const badge = (verdict, text = verdict) => h(`span.badge.${verdict}`, text);
+const findingOf = ({ verdict, finding, reasons }) => [finding, ["unknown", "misfit"].includes(verdict) && h("p.soft", reasons[0])];
 
 /** Returns the probes' readings that the report shown rests on. */
 function showRow(job, index) {
@@ -85,7 +86,13 @@ function showRow(job, index) {
   const unit = row.probes?.[probe.value];
   value.placeholder = unit === undefined ? "0 or 1" : unit;
   $("button", probing).disabled = isActive(latest);
-  $("#readings").textContent = readings.length ? `Read: ${readings.map((r) => `${r.name} = ${r.value}`).join(", ")}` : unit === undefined ? "" : "as at the log's last row";
+  const { model, reading: options } = job.arguments;
+  const diagnoseWith = (all) => start("probe", { model, log: first.log, reading: options, readings: all, of: [job.id, index] });
+  const takeBack = (reading) => h("button", { type: "button", title: "Take this reading back", onclick() {
+    diagnoseWith(readings.filter((other) => other !== reading));
+    value.focus();
+  } }, `${reading.name} = ${reading.value} ×`);
+  refill($("#readings"), subject, () => (readings.length ? readings.map(takeBack) : unit !== undefined && "as at the log's last row"));
   showJob($("#probe-job"), "probe", latest);
   refill($("#narrowed"), subject, () => narrowed(first, row));
   probing.onsubmit = (event) => {
@@ -93,8 +100,7 @@ function showRow(job, index) {
     const typed = value.value.trim(), at = probe.value === row.next?.name ? row.next.row : null;
     const reading = { name: probe.value, row: at, value: unit && /^[-+.,\de]+$/i.test(typed) ? `${typed} ${unit}` : typed };
     const others = readings.filter((other) => other.name !== reading.name || other.row !== reading.row);
-    const { model, reading: options } = job.arguments;
-    start("probe", { model, log: first.log, reading: options, readings: [...others, reading], of: [job.id, index] });
+    diagnoseWith([...others, reading]);
   };
   return readings;
 }
@@ -104,7 +110,7 @@ function narrowed(first, row) {
   const gone = (first.suspects?.flat() ?? []).filter(([name]) => !left.some(([other]) => other === name));
   const some = (suspects, show) => [suspects.slice(0, MOST).map(show), suspects.length > MOST && ` and ${suspects.length - MOST} more`];
   return [
-    h("p", left.length ? "Suspects:" : "No suspect is left.", some(left, ([name, share]) => badge("fault", `${name} ${Math.round(100 * share)} %`))),
+    h("p", left.length ? "Suspects:" : "No suspect is left.", some(left, ([name, share]) => badge("fault", [h("b", name), ` ${Math.round(100 * share)} %`]))),
     gone.length > 0 && h("p.soft", "Ruled out:", some(gone, ([name]) => h("span.badge.plain", h("s", name)))),
   ];
 }

@@ -71,8 +71,10 @@ export const save = () => inTurn(async () => {
 /** Another program's change is taken over, unless there are changes here too. */
 export const followDisk = () => inTurn(async () => {
   const model = state.model;
-  const disk = model && (await fetched(model.name).catch(() => null));
+  const disk = model && (await fetched(model.name).catch((error) => error));
   if (!disk || model !== state.model) return;
+  model.isGone = disk.status === 422;
+  if (disk.mistakes) return changed();
   model.conflict = disk.version !== model.version && isDirty() && disk.text !== model.text;
   if (disk.version !== model.version && !model.conflict) {
     Object.assign(model, disk, { saved: disk.text, problem: null });

@@ -24,7 +24,8 @@ export function syncEditor() {
   const { model, checked } = state;
   if (model !== shown) {
     const session = ace.createEditSession(model.text);
-    session.setOptions({ useWorker: false, wrap: true, tabSize: 2, useSoftTabs: true });
+    // As code, a line would also be broken at a decimal point.
+    session.setOptions({ useWorker: false, wrap: true, wrapMethod: "text", tabSize: 2, useSoftTabs: true });
     if (!model.name.endsWith(".bench")) session.setMode("ace/mode/yaml");
     session.on("change", () => {
       if (known !== null) edit((known = session.getValue()));

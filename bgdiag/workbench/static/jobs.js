@@ -72,7 +72,8 @@ export function picker(place, key) {
     list.querySelectorAll("input").forEach((box) => (box.checked = chosen.has(box.value)));
     all.checked = logs.length > 0 && logs.every(({ name }) => chosen.has(name));
     const names = state.folder.logs.map(({ name }) => name).filter((name) => chosen.has(name));
-    count.textContent = `${names.length.toLocaleString("en")} chosen`;
+    const unseen = names.length - logs.filter(({ name }) => chosen.has(name)).length;
+    count.textContent = `${names.length.toLocaleString("en")} chosen${unseen ? `, ${unseen.toLocaleString("en")} outside the filter` : ""}`;
     return names;
   };
 }

@@ -8,22 +8,25 @@ import { api, changed, command, file, state } from "./server.js";
 import { renderTrial } from "./trial.js";
 
 const picture = $("#picture"), LARGEST_FIT = 1.35, SMALLEST_FIT = 0.5;
-let tab = "part", chosen = null, zoom = null, drawn = null, explained = null, pointed = "check", shownModel = null;
+let tab = "part", isFolded = false, chosen = null, zoom = null, drawn = null, explained = null, pointed = "check", shownModel = null;
 
 export function render() {
   if (state.model.name !== shownModel) [shownModel, chosen, zoom] = [state.model.name, null, null];
+  if (isNetlist()) tab = "part";
   syncEditor();
   $("#save").disabled = !isDirty();
-  $("#save-state").textContent = isDirty() ? "Unsaved changes" : "Saved";
+  $("#save-state").textContent = isDirty() ? "Unsaved changes" : state.model.isGone ? "The file can no longer be read" : "Saved";
   $("#add-part").disabled = isNetlist();
   showCheck();
   showPicture();
   for (const name of ["part", "trial"]) {
-    $(`#${name}-tab`).ariaPressed = tab === name;
-    $(`#${name}`).hidden = tab !== name;
+    $(`#${name}-tab`).ariaPressed = tab === name && !isFolded;
+    $(`#${name}`).hidden = tab !== name || isFolded;
   }
+  Object.assign($("#fold"), { textContent: isFolded ? "Show" : "Hide", ariaExpanded: !isFolded });
+  $("#part").classList.toggle("idle", !chosen);
   $("#trial-tab").hidden = isNetlist();
-  if (tab === "trial" && !isNetlist()) return renderTrial();
+  if (tab === "trial" && !isFolded) return renderTrial();
   showPart();
   const name = file(state.model.name);
   return pointed === "draw" ? command("draw", name, view.bonds && "--bonds", "--out", "rig.svg") : command("check", name);
@@ -93,7 +96,7 @@ function choose(event) {
   const name = event.target.closest("[role=button]")?.dataset.name;
   if (!name || (event.key && !["Enter", " "].includes(event.key))) return;
   event.preventDefault();
-  [chosen, tab, pointed, explained] = [name, "part", "check", null];
+  [chosen, tab, isFolded, pointed, explained] = [name, "part", false, "check", null];
   changed();
 }
 
@@ -149,8 +152,9 @@ act("#show-bonds", draw(true));
 act("#zoom-in", () => (zoom = Math.min(scale() * 1.3, 4)));
 act("#zoom-out", () => (zoom = Math.max(scale() / 1.3, 0.1)));
 act("#zoom-fit", () => (zoom = null));
-act("#part-tab", () => (tab = "part"));
-act("#trial-tab", () => (tab = "trial"));
+act("#part-tab", () => ([tab, isFolded] = ["part", false]));
+act("#trial-tab", () => ([tab, isFolded] = ["trial", false]));
+act("#fold", () => (isFolded = !isFolded));
 picture.onclick = picture.onkeydown = choose;
 new ResizeObserver(scale).observe(picture);
 

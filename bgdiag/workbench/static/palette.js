@@ -3,14 +3,21 @@
 import { $, complain, empty, fill, h, svg, toast, waiting, wrong } from "./dom.js";
 import { openModel } from "./draft.js";
 import { insertEntry } from "./editor.js";
-import { api, command, library, refreshFolder, state } from "./server.js";
+import { api, command, kept, library, refreshFolder, state } from "./server.js";
 
 const dialog = $("#palette"), search = $("input", dialog), grid = $(".parts", dialog);
 const FIRST_NODE = { hydraulic: "line", pneumatic: "line", electrical: "bus", thermal: "wall", rotation: "shaft", translation: "body" };
+const GAUGES = { // what is measured at a node of each domain: the variable, its unit and a noise
+  hydraulic: ["e", "bar", "0.1 bar"],
+  electrical: ["e", "V", "10 mV"],
+  thermal: ["e", "degC", "0.1 K"],
+  rotation: ["f", "rpm", "1 rpm"],
+  translation: ["f", "mm/s", "1 mm/s"],
+};
 const METERS = [
-  { name: "sensor", section: "sensors", about: "A logged measurement", fields: "measures: ${2:line1.e}, unit: ${3:bar}, noise: ${4:0.1 bar}" },
-  { name: "probe", section: "probes", about: "A measurement that could be taken", fields: "measures: ${2:line1.e}, unit: ${3:bar}, noise: ${4:0.1 bar}" },
-  { name: "input", section: "inputs", about: "A logged signal that drives the rig", fields: "unit: ${2:L/min}" },
+  { name: "sensor", section: "sensors", about: "A logged measurement" },
+  { name: "probe", section: "probes", about: "A measurement that could be taken" },
+  { name: "input", section: "inputs", about: "A logged signal that drives the rig" },
 ].map((meter) => ({ ...meter, group: "meters" }));
 
 let parts = [], near = null;
@@ -47,11 +54,11 @@ function tile(part) {
 
 function describe(part) {
   const values = Object.entries(part?.parameters ?? {}).map(([name, p]) => `${name}${p.unit ? ` [${p.unit}]` : ""}${p.required ? "" : " (optional)"}`);
-  $(".about", dialog).textContent = part ? `${part.name}: ${part.about}.\n${values.join(", ")}` : "A part is added with its ports and parameters. Tab then goes from one field to the next.";
+  $(".about", dialog).textContent = part ? `${part.name}: ${part.about}.\n${values.join(", ")}` : "A part is added with its ports and parameters. Tab then goes from one field to the next.\nGive a value that is not known exactly a tolerance, as in 8 ohm ± 5 %, or +- 5 %. Calibration fits only those.";
 }
 
 function insert(part) {
-  let { text } = state.model, field = 1;
+  let { text } = state.model;
   const unused = (stem) => {
     let number = 1;
     while (new RegExp(`\\b${stem}${number}\\b`).test(text)) number++;
@@ -68,13 +75,18 @@ function insert(part) {
     return known || unused(FIRST_NODE[domain] ?? "node");
   };
   const needed = Object.entries(part.parameters ?? {}).filter(([key, p]) => p.required && !(p.inherit && state.checked?.shared?.includes(key)));
-  const fields = part.fields ?? [
-    `kind: ${part.name}`,
-    ...ports.map(([key, port]) => `${key}: \${${++field}:${nodeFor(port)}}`),
-    ...needed.map(([key, p]) => `${key}: \${${++field}:1${p.unit ? ` ${p.unit}` : ""}}`),
-  ].join(", ");
+  const values = part.section ? meterValues(part, free.at(-1), nodes[free.at(-1)]) : [
+    ...ports.map(([key, port]) => [key, nodeFor(port)]),
+    ...needed.map(([key, p]) => [key, p.unit ? `1 ${p.unit}` : "1"]),
+  ];
+  const fields = [!part.section && `kind: ${part.name}`, ...values.map(([key, value], i) => `${key}: \${${i + 2}:${value}}`)].filter(Boolean).join(", ");
   dialog.close();
   insertEntry(part.section ?? "elements", `\${1:${name}}: {${fields}}`);
+}
+
+function meterValues({ section }, node = "line1", domain) {
+  const [variable, unit, noise] = GAUGES[domain] ?? GAUGES.hydraulic;
+  return Object.entries(section === "inputs" ? { unit: "L/min" } : { measures: `${node}.${variable}`, unit, noise });
 }
 
 search.oninput = list;
@@ -111,8 +123,8 @@ export async function showExamples(place, tell) {
 async function create(example) {
   const { name, logs } = await api("ask/create", { name: `${example ?? "rig"}.yaml`, example });
   $("#new-dialog").close();
-  await openModel(name);
-  await refreshFolder();
+  if (logs.length) kept.set(`trial:${name}`, { table: logs[0], inputs: {}, until: "", fault: "", steady: true });
+  await Promise.all([openModel(name), refreshFolder()]);
   location.hash = "model";
   toast(`Added to the folder: ${[name, ...logs].join(", ")}`);
 }

@@ -38,6 +38,10 @@ export async function api(path, body) {
   const sent = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`api/${path}`, sent).catch(() => null);
   const answer = await response?.json().catch(() => null);
+  if (state.online !== !!answer) {
+    state.online = !!answer;
+    changed();
+  }
   if (!answer) throw new Refusal(0, [{ message: "The server does not answer." }]);
   if (!response.ok) throw new Refusal(response.status, answer.mistakes);
   return answer;
@@ -62,14 +66,13 @@ const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, mil
 export async function followJobs() {
   for (let revision = -1; ; await pause(state.online ? 100 : 2000)) {
     const news = await api(`jobs?after=${revision}`).catch(() => null);
-    if (state.online === !!news && (news?.revision ?? revision) === revision) continue;
-    state.online = !!news;
-    for (const [kind, job] of Object.entries(news?.jobs ?? {})) {
+    if (!news || news.revision === revision) continue;
+    for (const [kind, job] of Object.entries(news.jobs)) {
       const before = state.jobs[kind]?.id === job.id ? state.jobs[kind] : null;
       state.jobs[kind] = { ...job, data: { ...before?.data, ...job.data } };
       if (job.data.out) refreshFolder().catch(() => {});
     }
-    revision = news?.revision ?? revision;
+    revision = news.revision;
     changed();
   }
 }
