@@ -1,6 +1,6 @@
 """A unit as the inside of the package sees it: plain numbers, with no Pint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -10,3 +10,4 @@ class Unit:
     text: str = ""
     scale: float = 1.0
     offset: float = 0.0
+    gauge: bool = field(default=False, compare=False)  # the model counts this pressure from the atmosphere

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _BEFORE_UNIT = re.compile(r"(?:\s+in\s+|\s*[-/,:]\s*|[\s_]+|(?=[{<]))[{<]?")
 _LABEL = re.compile(r"[^\W\dV]|in|min")  # a unit that is as often a phase, a side or a port
+_ZEROS = {"a": re.compile(r"\b(?:p?abs|absolut\w*)\b"), "g": re.compile(r"\b(?:p?rel|relativ\w*|gauge pres\w*)\b")}
 _DIFFERENCE = re.compile(r"(?<![^\W_])(?:d ?t(?:emp|heta|[^a-z]|$)|δ|∆|delta|rise|superheat|subcool|spread)|diff(?!us)")
 
 
@@ -175,6 +176,15 @@ def _is_difference(channel: Channel, meter: "Input | Sensor") -> bool:
     return any(_DIFFERENCE.search(folded(name)) for name in (channel.name, meter.name))
 
 
+def _other_zero(name: str, unit: str, wanted: Unit) -> str:
+    """What to do if a name such as `p_abs` says that a pressure has another zero than its meter. Else empty."""
+    for zero, pattern in _ZEROS.items():
+        if pattern.search(folded(name)) and ambiguity(f"{unit}({zero})", wanted.text, gauge=wanted.gauge):
+            kind = "an absolute" if zero == "a" else "a gauge"
+            return f"{kind} pressure, and the model's is not. Write `unit: {unit}({zero})` in the model."
+    return ""
+
+
 class _Finder:
     """Finds each meter's channel, and gathers what there is to say about it."""
 
@@ -279,6 +289,8 @@ class _Finder:
                 )
             return channel.values if meter.open else 1 - channel.values
         scale, offset, wanted = meter.unit.scale, meter.unit.offset, meter.unit.text
+        if doubt := _other_zero(channel.name, unit or wanted, meter.unit):
+            self._refuse(f"the column '{channel.header}' is named as {doubt} If it is not, rename the column.")
         if unit and unit != wanted and (change := self._change(channel, unit, meter)):
             shift = change.offset
             if is_per_second(unit) and parse(wanted).has_angle:
@@ -302,8 +314,8 @@ class _Finder:
         if change and milli and change != milli:
             self._refuse(f"the M of '{channel.header}' could be milli or mega. Write the header in its true case.")
         change = next(filter(None, (unit_change(spelling, wanted) for spelling in spellings(unit))), None)
-        absolute = re.search(r"\babs(?:olut\w*)?\b", folded(channel.name)) and ambiguity(f"{unit}(a)", wanted)
-        if doubt := ambiguity(unit, wanted) or absolute:
+        doubts = (ambiguity(spelling, wanted, gauge=meter.unit.gauge) for spelling in spellings(unit))
+        if doubt := next(filter(None, doubts), ""):
             self._refuse(f"the column '{channel.name}' is in {unit}, and the model's {meter.name} in {wanted}: {doubt}")
         elif unit[0] == "(" and channel.name.endswith(unit):
             remedy = f"If it is part of the name, write `column: {channel.header}` in the model."

@@ -14,12 +14,22 @@ from typing import Any
 from bgdiag.arguments import checked
 from bgdiag.errors import BgdiagError
 from bgdiag.measure import Unit
-from bgdiag.units.dimension import PLAIN, Dimension
-from bgdiag.units.names import PINT_BASE, USUAL, dimension_of_quantity, registry
-from bgdiag.units.parsing import Parsed, cycle_factor, is_amount, parse, parse_amount, plain_signs
+from bgdiag.units.dimension import Dimension
+from bgdiag.units.names import AMBIGUOUS, PINT_BASE, USUAL, dimension_of_quantity, registry
+from bgdiag.units.parsing import (
+    Parsed,
+    cycle_factor,
+    is_amount,
+    mixes_share_and_angle,
+    parse,
+    parse_amount,
+    plain_signs,
+    turns_in_doubt,
+)
 from bgdiag.wording import quoted
 
 _SHOP_FLOOR = {"C": "degC", "F": "degF", "g": "gravity", "G": "gravity", "mg": "milligravity", "Grad": "degC"}
+_SHOP_FLOOR |= {"cps": "cP", "mS": "ms", "uS": "us", "ccm": "cc/min", "nm": "N*m", "Gs": "gravity"}
 
 
 def parse_unit(text: str) -> Unit:
@@ -33,7 +43,7 @@ def conversion(from_text: str, to_text: str) -> Unit:
     given = _as_meant(from_text.strip(), wanted)
     if given.dimension.matches(wanted.dimension) and (clash := _other_basis(given, wanted)):
         raise BgdiagError(f"{clash}. Use one kind.")
-    if not given.dimension.matches(wanted.dimension):
+    if not given.dimension.matches(wanted.dimension) or mixes_share_and_angle(given, wanted):
         expected = f"{quoted(to_text)} or another unit of its kind" if wanted.factors else "a plain number"
         raise BgdiagError(f"{_described(given)} cannot be converted to {_described(wanted)}. Use {expected}.")
     is_difference = any(named.name.startswith("delta_") for named, _ in wanted.factors)
@@ -50,8 +60,13 @@ def unit_change(source: str, target: str) -> Unit | None:
     return Unit(target, given.scale / wanted.scale, (given.offset - wanted.offset) / wanted.scale)
 
 
-def ambiguity(logged: str, modelled: str) -> str:
-    """Why a log's unit does not settle the values in the model's, with the remedy. Empty if it does."""
+def ambiguity(logged: str, modelled: str, *, gauge: bool = False) -> str:
+    """Why a log's unit does not settle the values in the model's, with the remedy. Empty if it does.
+
+    With `gauge` the model needs a gauge pressure, though its unit may not say so.
+    """
+    if (name := logged.partition("/")[0]) in AMBIGUOUS:
+        return f"that has several meanings. Write {AMBIGUOUS[name]} in the log."
     try:
         given, wanted = parse(logged), parse(modelled)
     except BgdiagError:
@@ -59,13 +74,20 @@ def ambiguity(logged: str, modelled: str) -> str:
     if not given.dimension.matches(wanted.dimension) or given.unit == wanted.unit:
         return ""
     zeros = ["absolute" if unit.unit.text.lower() in ("atm", "torr") else "" for unit in (given, wanted)]
+    if gauge and (given.is_absolute or zeros[0]):
+        marked = logged if given.is_absolute else "bara"
+        return (
+            "that is an absolute pressure, and the model's node has a gauge pressure. "
+            f"Write `unit: {marked}` in the model, which then allows for the atmosphere."
+        )
     if clash := _other_basis(given, wanted, (zeros[0], zeros[1])):
         return f"{clash}. Write `unit: {logged}` in the model, and allow for the difference in its formulas."
     if is_per_second(logged) and wanted.has_angle and wanted.unit.scale not in (1, math.tau):
         return "that may count turns or radians. Say which with `unit: rev/s` or `unit: rad/s` in the model."
-    if logged.startswith("grad") or (re.match("n[lL]/", logged) and wanted.unit.scale > 1e4 * given.unit.scale):
-        one, other = ("deg", "gon") if logged[0] == "g" else (f"N{logged[1:]}", "nanoliters")
-        return f"that may be {one} or {other}. Write the one that is meant in the log."
+    if turns_in_doubt(given, wanted) and given.factors and not given.is_share and not is_per_second(logged):
+        return f"that may count turns or radians. Write the log's unit in full, as in {modelled}."
+    if re.match("n[lL]/", logged) and wanted.unit.scale > 1e4 * given.unit.scale:
+        return f"that may be N{logged[1:]} or nanoliters. Write the one that is meant in the log."
     return ""
 
 
@@ -107,10 +129,11 @@ def to_si(value: Any, unit: Unit, what: str) -> Any:
             amount = parse_amount(value)
             if amount.written.factors:
                 found = conversion(amount.written.unit.text, unit.text)
+                _check_meaning(amount.written, unit)
                 return amount.number * found.scale + found.offset
             value = amount.number
         if hasattr(value, "dimensionality") and hasattr(value, "magnitude"):
-            return _quantity_to_si(value, parse(unit.text))
+            return _quantity_to_si(value, unit)
         numbers = _floats(value)
         if parse(unit.text).factors:
             raise BgdiagError(f"a bare number has no unit. Give a quantity, such as '1.5 {unit.text}'.")
@@ -138,18 +161,31 @@ def _as_meant(text: str, wanted: Parsed) -> Parsed:
     return parse(loose)
 
 
-def _quantity_to_si(value: Any, wanted: Parsed) -> Any:
-    dimension = dimension_of_quantity(value)
+def _check_meaning(given: Parsed, unit: Unit) -> None:
+    """The guards of the model file, for a value that is given in its place."""
+    wanted = parse(unit.text)
+    if mixes_share_and_angle(given, wanted):
+        raise BgdiagError(f"{_described(given)} cannot be converted to {_described(wanted)}. Use a unit of that kind.")
+    if given.factors and turns_in_doubt(given, wanted):
+        raise BgdiagError(f"{_described(given)} may count turns or radians. Use a unit such as {unit.text}.")
+    if unit.gauge and given.is_absolute:
+        raise BgdiagError(f"{_described(given)} is an absolute pressure. Give the gauge pressure, in {unit.text}.")
+
+
+def _quantity_to_si(value: Any, unit: Unit) -> Any:
+    dimension, wanted = dimension_of_quantity(value), parse(unit.text)
     if dimension is None or not dimension.matches(wanted.dimension):
         raise BgdiagError(f"'{value.units}' cannot be converted to {_described(wanted)}. Use a unit of that kind.")
     base = "*".join(f"{name}**{power!r}" for name, power in zip(PINT_BASE, dimension.powers, strict=True) if power)
     in_si = _floats(type(value)(_floats(value.magnitude), value.units).to(base or "dimensionless").magnitude)
-    if dimension == PLAIN or not (wanted.has_angle or wanted.counts_cycles):
+    if not (wanted.has_angle or wanted.counts_cycles or wanted.is_share):
         return in_si
     try:
-        return in_si * cycle_factor(parse(format(value.units, "D")), wanted)
+        given = parse(format(value.units, "D"))
     except BgdiagError:  # a unit of the user's own is no frequency that we know
         return in_si
+    _check_meaning(given, unit)
+    return in_si * cycle_factor(given, wanted)
 
 
 def _floats(value: Any) -> Any:

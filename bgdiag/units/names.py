@@ -85,6 +85,11 @@ SPELLINGS = {
     **{"tr": "rev", "lph": "L/h", "kgK": "kg*K", "Mpa": "MPa", "mv": "mV", "ma": "mA", "KN": "kN"},
     **{"Grad": "deg", "GRAD": "deg", "Upm": "rpm", "UpM": "rpm", "Torr": "torr", "cbm": "m^3", "dps": "deg/s"},
     **{"mWS": "mH2O", "mWC": "mH2O", "mmWS": "mmH2O", "mmWC": "mmH2O", "inWC": "inH2O"},
+    **{"daNm": "daN*m", "cNm": "cN*m", "KNm": "kN*m", "kpm": "kgf*m", "kgfcm": "kgf*cm", "kgfm": "kgf*m", "kp": "kgf"},
+    **{"gK": "g*K", "PS": "metric_horsepower", "CV": "metric_horsepower", "ch": "metric_horsepower", "mb": "mbar"},
+    **{"TR": "refrigeration_ton", "RT": "refrigeration_ton", "MBH": "kBtu/h", "mTorr": "mtorr", "mCE": "mH2O"},
+    **{"mh": "mH", "uh": "uH", "uf": "uF", "nf": "nF", "pf": "pF", "pa": "Pa", "KV": "kV", "KJ": "kJ", "Km": "km"},
+    **{"cps": "Hz", "Gs": "gauss", "Js": "J*s"},
 }
 # Words that mean the same in any letter case.
 WORDS = {
@@ -93,8 +98,43 @@ WORDS = {
     **{"sec": "s", "secs": "s", "second": "s", "seconds": "s", "msec": "ms", "mins": "min", "minutes": "min"},
     **{"hr": "h", "hrs": "h", "hours": "h", "degc": "degC", "degf": "degF", "celsius": "degC", "percent": "%"},
     **{"kpa": "kPa", "revs": "rev", "kg": "kg", "kw": "kW", "lph": "lph", "ltr": "L", "kelvin": "K", "pct": "%"},
-    **{"mbar": "mbar", "hpa": "hPa"},
+    **{"mbar": "mbar", "hpa": "hPa", "bars": "bar", "khz": "kHz", "kwh": "kWh", "kva": "kVA", "kvar": "kVA"},
+    **{"var": "VA", "hp": "hp", "bhp": "hp", "btu": "Btu", "mph": "mph", "rps": "rps", "cst": "cSt", "lbm": "lb"},
+    **{"gal": "gallon", "gals": "gallon", "krpm": "krpm"},
+    **{"mil": "thou", "mils": "thou", "bbl": "oil_barrel", "barrel": "oil_barrel", "barrels": "oil_barrel"},
+    **{"vac": "V", "vrms": "V", "arms": "A", "aac": "A", "vpk": "V", "apk": "A", "pu": "count", "ppr": "count"},
 }
+# The same, for words that stand for a product or a quotient.
+COMPOUNDS = {
+    **dict.fromkeys(("ftlb", "ftlbs", "ftlbf", "lbft", "lbfft"), "lbf*ft"),
+    **dict.fromkeys(("inlb", "inlbs", "inlbf", "lbin", "lbfin"), "lbf*inch"),
+    **dict.fromkeys(("inwc", "inwg", "iwc", "iwg"), "inH2O"),
+    **dict.fromkeys(("mmwc", "mmwg", "mmaq"), "mmH2O"),
+    **{"ozin": "ozf*inch", "inoz": "ozf*inch", "psf": "lbf/ft^2", "btuh": "Btu/h", "mmbtu": "megaBtu"},
+    **{"gph": "gallon/h", "gpd": "gallon/day", "igpm": "imperial_gallon/min", "bpd": "oil_barrel/day"},
+    **{"lps": "L/s", "cmh": "m^3/h", "cfh": "ft^3/h", "cfs": "ft^3/s", "acfm": "ft^3/min", "cipr": "inch^3/rev"},
+    **{"fpm": "ft/min", "ips": "inch/s", "kmh": "km/h", "kmph": "km/h", "kph": "km/h"},
+}
+# What the trades use for several things of one kind, with what to write instead.
+AMBIGUOUS = {
+    **dict.fromkeys(("ton", "tons"), "t (1000 kg), short_ton, long_ton, or TR for refrigeration"),
+    **dict.fromkeys(("MBtu", "MBTU", "mBtu"), "kBtu for a thousand or MMBtu for a million"),
+    **dict.fromkeys(("Mlb", "Mlbs"), "klb for a thousand or megapound for a million"),
+    **dict.fromkeys(("cycle", "cycles"), "rev for a turn, or count"),
+    "grad": "deg or gon",
+    "MF": "uF or mF",
+    "gr": "g or grain",
+    "mt": "t or mT",
+    "mhz": "mHz or MHz",
+}
+# Pint reads almost any few letters as a prefix and a symbol: `RH` as ronnahenry, and `pu` as pico atomic mass units.
+_USUAL_PREFIXES = {word for word, _ in _PREFIXES.values()} | {"deci", "deca", "hecto", "tera", "femto"}
+_PREFIXED = {unit.name for unit in _METRIC.values()} | {
+    *("coulomb", "siemens", "tesla", "weber", "gauss", "mole", "molar", "stokes", "poise", "torr", "calorie", "lux"),
+    *("watt_hour", "ampere_hour", "volt_ampere", "electron_volt", "british_thermal_unit", "pound", "force_pound"),
+    *("revolutions_per_minute", "pound_force_per_square_inch", "meter_H2O", "meter_Hg", "gravity", "standard_gravity"),
+}
+_PHYSICISTS = {"a", "b", "c", "e", "k", "R", "u", "pc", "rd", "Rd", "Mx", "li", "th", "MM", "PA", "Pl", "am", "dr"}
 # Flows of gas that count its volume at standard conditions.
 STANDARD_FLOWS = {"slm": "L/min", "slpm": "L/min", "sccm": "cc/min", "scfm": "cfm", "scfh": "foot^3/h"}
 # Pint also knows a rod, a link, a `B` and an `act`. In a log's header such a word is a label.
@@ -119,7 +159,16 @@ def registry() -> Any:
 
 @lru_cache(maxsize=1024)
 def look_up(name: str) -> Named | None:
-    return EVERYDAY.get(name) or ask_pint(name)
+    return EVERYDAY.get(name) or (ask_pint(name) if _is_meant_so(name) else None)
+
+
+def _is_meant_so(name: str) -> bool:
+    """Whether Pint's reading is one that an engineer could mean. A name that is spelt out always is."""
+    readings = registry().parse_unit_name(name)
+    if not readings or name in _PHYSICISTS:
+        return False
+    prefix, unit, _ = readings[0]
+    return not prefix or name.startswith(prefix) or (prefix in _USUAL_PREFIXES and unit in _PREFIXED)
 
 
 def ask_pint(name: str) -> Named | None:

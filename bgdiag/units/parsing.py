@@ -9,13 +9,13 @@ from functools import lru_cache
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.measure import Unit
 from bgdiag.units.dimension import PLAIN, Dimension
-from bgdiag.units.names import EVERYDAY, SPELLINGS, STANDARD_FLOWS, WORDS, Named, look_up
+from bgdiag.units.names import AMBIGUOUS, COMPOUNDS, EVERYDAY, SPELLINGS, STANDARD_FLOWS, WORDS, Named, look_up
 from bgdiag.wording import quoted
 
 LONGEST_UNIT = 100
 HIGHEST_POWER = 20
 _TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second")
-_ANGLES = ("radian", "degree", *_TURNS)
+_ANGLES = ("radian", "degree", "grade", "arcminute", "arcsecond", *_TURNS)
 
 _SIGNS = str.maketrans(
     {**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("·⋅×∙•", "*"), **dict.fromkeys("\u200b\u2060\ufeff\xad", "")}
@@ -32,8 +32,10 @@ _TIMES_TEN = re.compile(
 )
 _PLUS_MINUS = re.compile(r"±|\+/-|\+-(?=\s*[\d.])")
 _ZEROED = re.compile(
-    r"(?i)(m?bar|psi|[hkm]?pa|at|torr|mmhg|inhg|kgf/cm\^?2)[ _]?[(\[]?(a|abs|absolute?|g|gauge|rel|ü|d|diff)\.?[)\]]?"
+    r"(?i)(?!barrel)(m?bar|psi|[hkm]?pa|atm?|torr|mmhg|inhg|kgf?/cm\^?2)[ _-]?"
+    r"[(\[]?(a|abs|absolute?|g|gauge|rel|relative?|ü|d|diff)\.?[)\]]?"
 )
+_CYCLES = re.compile(r"(?i)(?:cycles?|strokes?) ?(?:/|per) ?(?:(s|sec|second)|min|minute)|[cs]pm")
 _NORMAL = re.compile(r"^(?:([NS])(m?[lL]|m\^?3)|(m?[lL])n|([NS])(lpm|LPM))(?![^\W\d])")
 _FREQUENCY = re.compile(
     r"(?:^|(?<=[(/]))\s*(?:(?:1\s*/\s*|^/)min(?:ute)?\b|min(?:ute)?(?:\^|\*\*)?(?:-1\b|\(-1\))|(\w?Hz|\w*hertz|1/h)\b)"
@@ -54,6 +56,17 @@ class Parsed:
     @property
     def has_angle(self) -> bool:
         return any(named.name.endswith(_ANGLES) for named, _ in self.factors)
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it is in %, ppm, counts or the like. That is a plain number too, and yet no angle."""
+        plain = self.dimension == PLAIN or any(named.dimension == PLAIN for named, _ in self.factors)
+        return plain and bool(self.factors) and not self.has_angle
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether it is a pressure above vacuum."""
+        return self.basis == "absolute" or (not self.basis and self.unit.text.lower() in ("torr", "mtorr"))
 
     @property
     def counts_turns(self) -> bool:
@@ -128,6 +141,8 @@ def _without_basis(text: str) -> tuple[str, str | None]:
     """`mbar(a)` is an absolute `mbar`, and `Nl/min` a normal `l/min`. None if the text says nothing of the kind."""
     if found := _ZEROED.fullmatch(text):
         return found[1], {"a": "absolute", "d": ""}.get(found[2][0].lower(), "gauge")
+    if found := _CYCLES.fullmatch(text):
+        return "Hz" if found[1] else "1/min", ""
     if text.lower() in STANDARD_FLOWS:
         return STANDARD_FLOWS[text.lower()], "standard"
     if _NORMAL.match(text):
@@ -139,7 +154,8 @@ class _UnitReader:
     def __init__(self, text: str) -> None:
         self.original = text
         plain = plain_signs(text).replace("μ", "u").replace("Ω", "ohm")
-        plain = re.sub(r"/m\^?2K$", "/(m^2*K)", plain)
+        plain = re.sub(r"/(m\^?[23]|k?g|(?<=W/)m)(K|°C)$", r"/(\1*K)", plain)
+        plain = re.sub(r"^% ?(?:r\.?[HhF]\.?|RH)$", "%", plain)
         self.text = re.sub(r"(?:°|\bo(?=C)|\b(?i:deg(?:rees?)?|grad)\.?)[ _]?([CF])\b", r"deg\1", plain)
         self.at = 0
 
@@ -188,7 +204,9 @@ class _UnitReader:
         if name == "Nm" and exponent == 3:
             raise BgdiagError("a normal cubic metre (Nm3) can only begin a unit. Write m^3, or use a mass in kg.")
         name = WORDS.get(name.lower(), re.sub("(?<=^[umkMG])Ohms?$", "ohm", name))
-        if spelling := SPELLINGS.get(name):
+        if name in AMBIGUOUS:
+            raise BgdiagError(f"the unit {quoted(name)} has several meanings. Write {AMBIGUOUS[name]}.")
+        if spelling := SPELLINGS.get(name) or COMPOUNDS.get(name.lower()):
             factors = _UnitReader(spelling).read()
             kept = len(factors) - 1 if "*" in spelling else 0  # kgm2 is kg*m^2
             return factors[:kept] + [(named, power * exponent) for named, power in factors[kept:]]
@@ -238,7 +256,7 @@ def parse_amount(text: str) -> WrittenAmount:
     width, width_unit = _number_and_unit(tolerances[0])
     if width < 0:
         raise BgdiagError(f"the tolerance of {quoted(text)} is negative. Take its sign away.")
-    if width_unit.unit.text == "%" and (number != 0 or written.dimension != PLAIN):
+    if width_unit.unit.text == "%" and (number != 0 or written.dimension != PLAIN or written.has_angle):
         return WrittenAmount(number, written, abs(number) * written.unit.scale * width / 100)
     if not written.factors and width_unit.unit.text != "%":
         written = width_unit
@@ -264,6 +282,21 @@ def _number_and_unit(text: str) -> tuple[float, Parsed]:
     if not math.isfinite(number * written.unit.scale):
         raise BgdiagError(f"{quoted(text)} is too large to compute with. Check its exponent.")
     return number, written
+
+
+def mixes_share_and_angle(one: Parsed, other: Parsed) -> bool:
+    return (one.is_share and other.has_angle) or (other.is_share and one.has_angle)
+
+
+def turns_in_doubt(given: Parsed, wanted: Parsed) -> bool:
+    """Whether `given` leaves open what `wanted` states: that it is for each turn, degree or radian, as `cc/rev` does.
+
+    A torque for each radian is commonly written without it, and so is a speed in SI. A frequency counts turns.
+    """
+    if given.has_angle or not wanted.has_angle or given.in_turns is not given:
+        return False
+    in_radians = all(named.name.endswith("radian") for named, _ in wanted.factors if named.name.endswith(_ANGLES))
+    return not in_radians or (wanted.dimension.powers[1] > 0 and not any(wanted.dimension.powers[::2]))
 
 
 def cycle_factor(given: Parsed, wanted: Parsed) -> float:
