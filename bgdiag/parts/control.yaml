@@ -8,7 +8,7 @@ submodels:
       error: {about: set point minus measurement}
       kp: {about: output for each error}
       ki: {about: output for each error and time}
-      high: {about: highest output}
+      high: {least: low, about: highest output}
       low: {default: -high, about: lowest output}
     elements:
       self: {kind: signal, value: "min(max(kp*error + ki*integral, low), high)", kp: kp, ki: ki}
@@ -18,7 +18,7 @@ submodels:
     about: A first-order lag
     parameters:
       input: {about: what it follows}
-      tau: {unit: s, about: time constant}
+      tau: {unit: s, above: 0, about: time constant}
       initial: {optional: true, about: output at the start}
     elements:
       self: {kind: integrator, rate: (input - self)/tau, tau: tau, initial: initial}
@@ -27,7 +27,7 @@ submodels:
     about: Keeps a signal between two limits
     parameters:
       input: {about: what it limits}
-      high: {about: highest output}
+      high: {least: low, about: highest output}
       low: {default: -high, about: lowest output}
     elements:
       self: {kind: signal, value: "min(max(input, low), high)", high: high, low: low}

@@ -6,7 +6,7 @@ submodels:
     about: A mass that moves in a line
     ports: {at: translation}
     parameters:
-      m: {unit: kg}
+      m: {unit: kg, above: 0}
       initial: {unit: m/s, optional: true, about: velocity at the start}
     elements:
       self: {kind: I, value: m, initial: initial}
@@ -28,7 +28,7 @@ submodels:
     about: A viscous damper
     ports: *link
     parameters:
-      b: {unit: N*s/m}
+      b: {unit: N*s/m, least: 0}
     elements:
       self: {kind: R, value: b}
       link: {kind: 0}
@@ -38,9 +38,9 @@ submodels:
     about: Dry and viscous friction, smoothed about standstill
     ports: *link
     parameters:
-      drag: {unit: N, about: dry friction}
-      b: {unit: N*s/m, default: 0 N*s/m, about: viscous friction}
-      v0: {unit: mm/s, default: 1 mm/s, about: speed over which dry friction builds up}
+      drag: {unit: N, least: 0, about: dry friction}
+      b: {unit: N*s/m, default: 0 N*s/m, least: 0, about: viscous friction}
+      v0: {unit: mm/s, default: 1 mm/s, above: 0, about: speed over which dry friction builds up}
     elements:
       self: {kind: R, effort: b*f + drag*tanh(f/v0), b: b, drag: drag}
       link: {kind: 0}
@@ -50,11 +50,11 @@ submodels:
     about: Friction that is highest at breakaway, falls as a film builds up, and then rises with speed
     ports: *link
     parameters:
-      drag: {unit: N, about: dry friction when it slides}
-      breakaway: {unit: N, about: dry friction at standstill}
-      v_s: {unit: mm/s, about: speed over which the one falls to the other}
-      b: {unit: N*s/m, default: 0 N*s/m, about: viscous friction}
-      v0: {unit: mm/s, default: v_s/100, about: speed over which dry friction builds up}
+      drag: {unit: N, least: 0, about: dry friction when it slides}
+      breakaway: {unit: N, least: 0, about: dry friction at standstill}
+      v_s: {unit: mm/s, above: 0, about: speed over which the one falls to the other}
+      b: {unit: N*s/m, default: 0 N*s/m, least: 0, about: viscous friction}
+      v0: {unit: mm/s, default: v_s/100, above: 0, about: speed over which dry friction builds up}
     elements:
       self:
         kind: R
@@ -67,10 +67,10 @@ submodels:
     about: Stiff stops at both ends of a travel
     ports: *link
     parameters:
-      high: {unit: mm, about: position of the upper stop}
+      high: {unit: mm, least: low, about: position of the upper stop}
       low: {unit: mm, default: 0 mm, about: position of the lower stop}
-      k: {unit: kN/mm, about: stiffness}
-      c: {unit: s/m, default: 5 s/m, about: "damping, for each force on a stop"}
+      k: {unit: kN/mm, least: 0, about: stiffness}
+      c: {unit: s/m, default: 5 s/m, least: 0, about: "damping, for each force on a stop"}
       initial: {unit: mm, optional: true, about: how far `from` is ahead of `to` at the start}
     elements: &stops
       self:
@@ -88,7 +88,7 @@ submodels:
     about: A body that turns
     ports: {at: rotation}
     parameters:
-      J: {unit: kg*m^2}
+      J: {unit: kg*m^2, above: 0}
       initial: {unit: rpm, optional: true, about: speed at the start}
     elements:
       self: {kind: I, value: J, initial: initial}
@@ -98,8 +98,8 @@ submodels:
     about: A shaft that twists
     ports: &shafts {from: rotation, to: {domain: rotation, default: ground}}
     parameters:
-      k: {unit: N*m/rad, about: stiffness}
-      b: {unit: N*m*s/rad, optional: true, about: damping}
+      k: {unit: N*m/rad, least: 0, about: stiffness}
+      b: {unit: N*m*s/rad, optional: true, least: 0, about: damping}
       initial: {unit: rad, optional: true, about: twist at the start}
     elements:
       self: {kind: C, effort: k*q, k: k, initial: initial}
@@ -115,7 +115,7 @@ submodels:
     about: Viscous friction on a shaft
     ports: *shafts
     parameters:
-      b: {unit: N*m*s/rad}
+      b: {unit: N*m*s/rad, least: 0}
     elements:
       self: {kind: R, value: b}
       link: {kind: 0}
@@ -125,9 +125,9 @@ submodels:
     about: Dry and viscous friction on a shaft, smoothed about standstill
     ports: *shafts
     parameters:
-      drag: {unit: N*m, about: dry friction}
-      b: {unit: N*m*s/rad, default: 0 N*m*s/rad, about: viscous friction}
-      w0: {unit: rad/s, default: 0.1 rad/s, about: speed over which dry friction builds up}
+      drag: {unit: N*m, least: 0, about: dry friction}
+      b: {unit: N*m*s/rad, default: 0 N*m*s/rad, least: 0, about: viscous friction}
+      w0: {unit: rad/s, default: 0.1 rad/s, above: 0, about: speed over which dry friction builds up}
     elements:
       self: {kind: R, effort: b*f + drag*tanh(f/w0), b: b, drag: drag}
       link: {kind: 0}
@@ -137,11 +137,11 @@ submodels:
     about: Friction on a shaft that is highest at breakaway, falls as a film builds up, and then rises with speed
     ports: *shafts
     parameters:
-      drag: {unit: N*m, about: dry friction when it slides}
-      breakaway: {unit: N*m, about: dry friction at standstill}
-      w_s: {unit: rad/s, about: speed over which the one falls to the other}
-      b: {unit: N*m*s/rad, default: 0 N*m*s/rad, about: viscous friction}
-      w0: {unit: rad/s, default: w_s/100, about: speed over which dry friction builds up}
+      drag: {unit: N*m, least: 0, about: dry friction when it slides}
+      breakaway: {unit: N*m, least: 0, about: dry friction at standstill}
+      w_s: {unit: rad/s, above: 0, about: speed over which the one falls to the other}
+      b: {unit: N*m*s/rad, default: 0 N*m*s/rad, least: 0, about: viscous friction}
+      w0: {unit: rad/s, default: w_s/100, above: 0, about: speed over which dry friction builds up}
     elements:
       self:
         kind: R
@@ -154,10 +154,10 @@ submodels:
     about: Stiff stops at both ends of a swing
     ports: *shafts
     parameters:
-      high: {unit: deg, about: angle of the upper stop}
+      high: {unit: deg, least: low, about: angle of the upper stop}
       low: {unit: deg, default: 0 deg, about: angle of the lower stop}
-      k: {unit: N*m/rad, about: stiffness}
-      c: {unit: s/rad, default: 0.5 s/rad, about: "damping, for each torque on a stop"}
+      k: {unit: N*m/rad, least: 0, about: stiffness}
+      c: {unit: s/rad, default: 0.5 s/rad, least: 0, about: "damping, for each torque on a stop"}
       initial: {unit: deg, optional: true, about: how far `from` is ahead of `to` at the start}
     elements: *stops
     bonds: *cushioned
@@ -167,10 +167,10 @@ submodels:
     about: A friction clutch, smoothed about no slip
     ports: {from: rotation, to: rotation}
     parameters: &lining
-      command: {unit: "", about: "0 is released and 1 is fully engaged"}
-      capacity: {unit: N*m, about: torque at which it slips when fully engaged}
-      tau: {unit: ms, optional: true, about: time constant of its actuator}
-      w0: {unit: rad/s, default: 0.1 rad/s, about: slip over which the torque builds up}
+      command: {unit: "", least: 0, most: 1, about: "0 is released and 1 is fully engaged"}
+      capacity: {unit: N*m, least: 0, about: torque at which it slips when fully engaged}
+      tau: {unit: ms, optional: true, above: 0, about: time constant of its actuator}
+      w0: {unit: rad/s, default: 0.1 rad/s, above: 0, about: slip over which the torque builds up}
     elements: &plates
       self: {kind: R, effort: "min(max(clamp, 0), 1)*capacity*tanh(f/w0)", capacity: capacity}
       clamp: {kind: integrator, rate: "(min(max(command, 0), 1) - clamp)/tau", tau: tau, otherwise: command}
@@ -187,36 +187,57 @@ submodels:
     outputs: *slipping
 
   belt:
-    about: A belt between two pulleys, which stretches, and slips beyond its grip
+    about: A belt between two pulleys, which stretches, creeps under load, and slips beyond its grip
     ports: {from: rotation, to: rotation}
     parameters:
-      r_from: {unit: mm, about: radius of the pulley on `from`}
-      r_to: {unit: mm, about: radius of the pulley on `to`}
-      k: {unit: N/mm, about: stiffness of both spans together}
-      b: {unit: N*s/m, optional: true, about: damping}
-      grip: {unit: N, optional: true, about: largest pull without slip}
-      v_slip: {unit: m/s, default: 100 m/s, about: speed of slip at twice that pull}
+      r_from: {unit: mm, above: 0, about: radius of the pulley on `from`}
+      r_to: {unit: mm, above: 0, about: radius of the pulley on `to`}
+      k: {unit: N/mm, least: 0, about: stiffness of both spans together}
+      b: {unit: N*s/m, optional: true, least: 0, about: damping}
+      grip: {unit: N, optional: true, above: 0, about: largest pull without slip}
+      v_slip: {unit: m/s, default: 100 m/s, least: 0, about: speed of slip at twice that pull}
+      creep: {unit: "%/kN", optional: true, least: 0, about: "share of the speed lost for each pull, which is 1/(E*A)"}
     elements:
       driver: {kind: TF, value: r_from, suspect: false}
       driven: {kind: TF, value: 1/r_to, suspect: false}
       self: {kind: C, effort: k*q, k: k}
       damping: {kind: R, value: b}
       traction: {kind: R, flow: "v_slip*(max(e/grip - 1, 0) + min(e/grip + 1, 0))", grip: grip}
+      creeping: {kind: R, flow: creep*abs(driver.f2)*e, creep: creep}
       link: {kind: 0}
       stretch: {kind: 1}
     bonds:
       - from -> driver -> link -> driven -> to
-      - link -> stretch, traction
+      - link -> stretch, traction, creeping
       - stretch -> self, damping
     outputs: {pull: link.e}
+
+  fan:
+    about: A fan or an impeller in a fixed duct, as the load on a shaft. It follows the fan laws
+    ports: {at: rotation}
+    parameters:
+      rated_speed: {unit: rpm, above: 0}
+      power: {unit: kW, least: 0, about: that it takes from the shaft at the rated speed}
+      density: {unit: "", default: "1", least: 0, most: 10, about: "of the air, as a share of that at which it is rated"}
+      J: {unit: kg*m^2, optional: true, above: 0, about: inertia of the wheel}
+      rated_flow: {unit: m^3/h, optional: true, about: for the output `flow`}
+      rated_pressure: {unit: Pa, optional: true, about: for the output `pressure`}
+    elements:
+      self: {kind: R, effort: power*density*f*abs(f)/rated_speed^3, power: power}
+      wheel: {kind: I, value: J}
+    bonds: ["at -> self, wheel"]
+    outputs:
+      torque: self.e
+      flow: rated_flow*self.f/rated_speed
+      pressure: rated_pressure*density*self.f*abs(self.f)/rated_speed^2
 
   backlash:
     about: A shaft or a gear mesh with free play, which is a spring once the flanks touch
     ports: *shafts
     parameters:
-      gap: {unit: deg, about: "the whole play, from one flank to the other"}
-      k: {unit: N*m/rad, about: stiffness in contact}
-      b: {unit: N*m*s/rad, optional: true, about: damping in contact}
+      gap: {unit: deg, least: 0, about: "the whole play, from one flank to the other"}
+      k: {unit: N*m/rad, least: 0, about: stiffness in contact}
+      b: {unit: N*m*s/rad, optional: true, least: 0, about: damping in contact}
       initial: {unit: rad, optional: true, about: "twist at the start, from the middle of the play"}
     elements: &play
       self: {kind: C, effort: "k*(max(q - gap/2, 0) + min(q + gap/2, 0))", gap: gap, k: k, initial: initial}
@@ -233,9 +254,9 @@ submodels:
     about: Backlash in a line, as in a worn nut or a pin joint
     ports: *link
     parameters:
-      gap: {unit: mm, about: "the whole play, from one side to the other"}
-      k: {unit: N/m, about: stiffness in contact}
-      b: {unit: N*s/m, optional: true, about: damping in contact}
+      gap: {unit: mm, least: 0, about: "the whole play, from one side to the other"}
+      k: {unit: N/m, least: 0, about: stiffness in contact}
+      b: {unit: N*s/m, optional: true, least: 0, about: damping in contact}
       initial: {unit: mm, optional: true, about: "how far `from` is ahead at the start, from the middle of the play"}
     elements: *play
     bonds: *twisted
@@ -255,7 +276,7 @@ submodels:
     ports: {shaft: rotation, nut: translation}
     parameters:
       lead: {unit: mm/rev, about: travel for each turn}
-      b: {unit: N*m*s/rad, optional: true, about: viscous friction}
+      b: {unit: N*m*s/rad, optional: true, least: 0, about: viscous friction}
     elements:
       self: {kind: TF, value: lead, lead: lead}
       friction: {kind: R, value: b}
@@ -267,7 +288,7 @@ submodels:
     about: The angle of a shaft in whole counts, as a signal
     ports: {at: rotation}
     parameters:
-      counts: {unit: "", about: "for each turn, after any quadrature"}
+      counts: {unit: "", above: 0, about: "for each turn, after any quadrature"}
       initial: {unit: deg, optional: true, about: angle at the start}
     elements:
       angle: {kind: integrator, rate: at.f, initial: initial}

@@ -28,6 +28,23 @@ def walther(kelvin):
     return 10**10 ** np.polyval(line, np.log10(kelvin)) - 0.7
 
 
+def cage_torque(hertz, speed):
+    """Of a four-pole motor at 4.6 V/Hz, from its equivalent circuit: a rotor of 1 ohm behind 10 mH of leakage."""
+    field = pi * hertz
+    impedance = 1 / (1 - speed / field) + 2j * pi * hertz * 0.01
+    return 3 * abs(4.6 * hertz / impedance) ** 2 * impedance.real / field
+
+
+def dead_time_loss(volts):
+    """The amplitude that is lost, by Park's transform, if each leg loses `volts` against its phase's current."""
+    phases = (np.arange(6000)[:, None] + 0.5) * pi / 3000 - np.arange(3) * 2 * pi / 3
+    return 2 / 3 * (volts * np.sign(cos(phases)) * cos(phases)).sum(1).mean()
+
+
+RATED_TORQUE = cage_torque(50, 48 * pi)
+NAMEPLATE = f"""pole_pairs: 2, rated_frequency: 50 Hz, rated_speed: 1440 rpm, rated_power: {RATED_TORQUE * 48 * pi} W,
+               breakdown: {cage_torque(50, np.linspace(0, 150, 100_000)).max() / RATED_TORQUE}, J: 0.01 kg*m^2"""
+
 CASES = {
     "a tank drains": Case(
         """x: {kind: tank, at: n, A: 0.1 m^2, initial: 1 m}
@@ -65,10 +82,22 @@ CASES = {
     ),
     "a spool lags and crosses its overlap": Case(
         """s: {kind: pressure_source, at: p, pressure: 2 bar}
-           x: {kind: proportional_valve, from: p, opening: 3, a: 1 cm^2, overlap: 20 %, tau: 1 s}
+           x: {kind: proportional_valve, from: p, opening: 3 + t/second, a: 1 cm^2, overlap: 20 %, tau: 1 s}
            y: {kind: directional_valve, P: p, A: ground, B: ground, command: -0.5, a: 2 cm^2, overlap: 20 %,
                tau: 1 s}""",
         "s.f", "L/s", lambda t: (2 * np.maximum(0.8 - exp(-t), 0) + 4 * np.maximum(0.3 - exp(-t) / 2, 0)) / 0.8,
+    ),
+    "underlapped valves pass flow at no command": Case(
+        """s: {kind: pressure_source, at: p, pressure: 2 bar}
+           x: {kind: proportional_valve, from: p, opening: t/second - 0.5, a: 1 cm^2, overlap: -25 %}""",
+        "s.f", "L/s", lambda t: 2 * (np.clip(t - 0.5, 0, 1) + 0.25) / 1.25,
+    ),
+    "an underlapped spool has both edges open near its centre": Case(
+        """s: {kind: pressure_source, at: p, pressure: 2 bar}
+           y: {kind: directional_valve, P: p, A: ground, B: ground, command: t/second - 1, a: 1 cm^2,
+               overlap: -25 %}""",
+        "y.flow_A + 3*y.flow_B", "L/s",
+        lambda t: 2 * (np.maximum(t - 0.75, 0) + 3 * np.maximum(1.25 - t, 0)) / 1.25,
     ),
     "a reducing valve fills a dead end to its setting": Case(
         """s: {kind: pressure_source, at: p, pressure: 100 bar}
@@ -110,11 +139,26 @@ CASES = {
            y: {kind: air_restriction, from: a, C: 5 L/(s*bar), atmosphere: 1 bar}""",
         "a.e", "bar", lambda t: 10 * exp(-t / 2) - 1,
     ),
+    "a vessel blows down from the day's temperature, along its adiabat": Case(
+        """x: {kind: air_volume, at: a, V: 10 L, n: 1.4, initial: 9 bar, atmosphere: 1 bar}
+           y: {kind: air_restriction, from: a, C: 5 L/(s*bar), atmosphere: 1 bar}""",
+        "a.e", "bar", lambda t: 10 * (1 + 0.2 * t / 2) ** -7 - 1,
+    ),
+    "a choked nozzle passes the same mass at any altitude": Case(
+        """s: {kind: air_supply, at: p, pressure: 6.3 bar}
+           x: {kind: air_restriction, from: p, C: 1 L/(s*bar), atmosphere: 0.7 bar}""",
+        "x.f", "g/s", 7 * 1.185,
+    ),
+    "a choked nozzle passes less on a hot day": Case(
+        """s: {kind: air_supply, at: p, pressure: 6 bar}
+           x: {kind: air_restriction, from: p, C: 1 L/(s*bar), atmosphere: 1 bar, rho_air: 1.075 kg/m^3}""",
+        "x.f", "g/s", 7 * 1.185 * sqrt(1.075 / 1.185),  # as the root of 20 °C over 50 °C
+    ),
     "a vessel is charged adiabatically, backwards through a nozzle": Case(
         """s: {kind: air_supply, at: p, pressure: 19 bar}
            y: {kind: air_restriction, from: a, to: p, C: 1 L/(s*bar), opening: 0.5, atmosphere: 1 bar}
            x: {kind: air_volume, at: a, V: 10 L, n: 1.4, atmosphere: 1 bar}""",
-        "a.e", "bar", lambda t: (1 + t) ** 1.4 - 1,
+        "a.e", "bar", lambda t: 1.4 * t,  # by the balance of energy, dp/dt = 1.4*R*T*flow/V
     ),
     "two nozzles in series, the first below the speed of sound": Case(
         """s: {kind: air_supply, at: p, pressure: 4 bar}
@@ -151,6 +195,12 @@ CASES = {
            x: {kind: cylinder, A: a, B: b, rod: r, area_A: 10 cm^2, area_B: 5 cm^2, stroke: 10 cm, k_stop: 1 kN/mm}
            y: {kind: damper, from: r, b: 1e4 N*s/m}""",
         "x.position", "mm", 102,
+    ),
+    "a cylinder's stop does not hold back a rod that leaves it quickly": Case(
+        """x: {kind: cylinder, A: ground, B: ground, rod: r, area_A: 10 cm^2, stroke: 1 m, k_stop: 1 kN/mm,
+               initial: -10 mm}
+           s: {kind: velocity_source, at: r, velocity: 0.5 m/s}""",
+        "s.e", "kN", lambda t: np.maximum(500 * t - 1010, 0) * 3.5, 2.4,
     ),
     "an accumulator charges": Case(
         """s: {kind: flow_source, to: a, flow: 0.25 L/s}
@@ -227,6 +277,63 @@ CASES = {
            z: {kind: current_source, plus: b, current: -1 A}
            x: {kind: pmsm, d: b, q: a, pole_pairs: 4, R: 1 ohm, Ld: 5 mH, Lq: 10 mH, psi: 0.1 Wb, J: 0.1 kg*m^2}""",
         "a.e", "V", lambda t: 2 + 4 * 0.095 * (6 * 0.105 * 2 / 0.1) * t,
+    ),
+    "an induction motor has its circuit's torque, from standstill to generating": Case(
+        f"""x: {{kind: induction_motor, shaft: w, {NAMEPLATE}}}
+           s: {{kind: speed_source, at: w, speed: 100*t/second^2}}""",
+        "x.torque", "N*m", lambda t: cage_torque(50, 100 * t),
+    ),
+    "an induction motor at half its frequency": Case(
+        f"""x: {{kind: induction_motor, shaft: w, frequency: 25 Hz, {NAMEPLATE}}}
+           s: {{kind: speed_source, at: w, speed: 50*t/second^2}}""",
+        "x.torque", "N*m", lambda t: cage_torque(25, 50 * t),
+    ),
+    "an induction motor runs up to its nameplate, with a fan of its own power": Case(
+        f"""x: {{kind: induction_motor, shaft: w, rated_current: 11 A, {NAMEPLATE}}}
+           y: {{kind: fan, at: w, rated_speed: 1440 rpm, power: {RATED_TORQUE * 48 * pi} W}}""",
+        "x.speed*x.current", "rpm*A", 1440 * 11,
+    ),
+    "an inverter loses its dead time against the current": Case(
+        """x: {kind: inverter, d: a, q: b, u_d: -30 V, u_q: 40 V, dc: 560 V, dead_time: 2 us, switching: 8 kHz,
+               drop: 1 V, i0: 1 mA}
+           y: {kind: inductor, from: a, to: c, L: 10 mH}
+           z: {kind: inductor, from: b, to: e, L: 10 mH}
+           r: {kind: resistor, from: c, R: 2 ohm}
+           s: {kind: resistor, from: e, R: 2 ohm}""",
+        "z.f", "A", 0.8 * (50 - dead_time_loss(560 * 2e-6 * 8e3 + 1)) / 2,
+    ),
+    "an inverter reaches the limit of its link, and passes its power on": Case(
+        """x: {kind: inverter, d: a, q: b, u_d: 0 V, u_q: 300*volt*t/second, dc: 600 V, dead_time: 2 us,
+               switching: 8 kHz, i0: 1 mA}
+           s: {kind: current_source, plus: ground, minus: b, current: 10 A}
+           r: {kind: current_source, plus: a, current: 0 A}""",
+        "x.dc_current", "A", lambda t: 15 * (np.minimum(300 * t, 600 / sqrt(3)) - dead_time_loss(9.6)) / 600,
+    ),
+    "a fan coasts down": Case(
+        """x: {kind: fan, at: w, rated_speed: 100 rad/s, power: 2 kW, density: 0.8, rated_flow: 3 m^3/s}
+           j: {kind: inertia, at: w, J: 0.1 kg*m^2, initial: 200 rad/s}""",
+        "x.flow", "m^3/s", lambda t: 6 / (1 + 0.8 * 2e-3 * 200 * t / 0.1),
+    ),
+    "a belt creeps by the strain between its spans": Case(
+        """s: {kind: speed_source, at: a, speed: 100 rad/s}
+           x: {kind: belt, from: a, to: b, r_from: 0.1 m, r_to: 0.2 m, k: 10 N/mm, b: 5 N*s/m, creep: 4 %/kN}
+           y: {kind: torque_source, at: b, torque: -50 N*m}
+           j: {kind: inertia, at: b, J: 0.001 kg*m^2}""",
+        "b.f", "rad/s", 50 * (1 - 250 / 25e3),  # by Reynolds, with E*A = 25 kN
+    ),
+    "a pump's delivery falls as its oil thins": Case(
+        """s: {kind: speed_source, at: w, speed: 1500 rpm}
+           o: {kind: oil, temperature: 70 degC, nu40: 46 mm^2/s, nu100: 6.8 mm^2/s}
+           x: {kind: displacement_pump, shaft: w, to: p, D: 10 cc/rev, leak: 0.01 L/min/bar, viscosity: o,
+               rated_viscosity: 46 mPa*s}
+           y: {kind: pressure_source, at: p, pressure: 100*bar*t/second}""",
+        "x.flow", "L/min", lambda t: 15 - t * 46 / walther(343.15),
+    ),
+    "a tight pump delivers what a leaking motor swallows": Case(
+        """s: {kind: speed_source, at: w, speed: 1500 rpm}
+           x: {kind: displacement_pump, shaft: w, to: p, D: 10 cc/rev}
+           y: {kind: hydraulic_motor, from: p, D: 10 cc/rad, leak: 1e-10 m^3/(Pa*s), b: 0.25 N*m*s}""",
+        "x.flow + y.flow", "L/min", 30,
     ),
     "a mass on a spring": Case(
         """s: {kind: force_source, at: x, force: 5 N}

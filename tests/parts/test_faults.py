@@ -68,6 +68,16 @@ PARTS = {
         "d: d, q: a, shaft: b, pole_pairs: 2, R: 1 ohm, Ld: 0.1 H, psi: 0.1 Wb, J: 0.01 kg*m^2",
         *("volts shorted fan", "part.speed", "0.01 rad/s", "part.magnet.psi"),
     ),
+    "induction_motor": (
+        "shaft: b, pole_pairs: 2, rated_power: 1 kW, rated_frequency: 50 Hz, rated_speed: 1440 rpm, "
+        "J: 0.01 kg*m^2, frequency: 40*x/second",
+        *("fan", "part.speed", "0.02 rad/s", "part.cage.gain"),
+    ),
+    "inverter": (
+        "d: d, q: b, u_d: 0 V, u_q: 50*volt*x, dc: 300 V, dead_time: 2 us, switching: 8 kHz",
+        *("shorted ohm", "b.e", "20 mV", "part.legs.dead_time"),
+    ),
+    "fan": ("at: a, rated_speed: 1000 rpm, power: 1 kW", "spin", "part.torque", "0.01 N*m", "part.power"),
     "voltage_source": ("plus: b, voltage: volt*x", "ohm", "b.e", "2 mV", "part.gain"),
     "current_source": ("plus: b, current: amp*x", "ohm", "b.e", "20 mV", "part.gain"),
     "tank": ("at: a, A: 10 cm^2", "litres", "part.level", "0.2 mm", "part.A"),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import bgdiag
 from bgdiag import units as u
@@ -86,3 +87,29 @@ def test_a_healthy_showpiece_raises_no_alarm(name):
 def test_a_showpiece_tells_its_faults_apart(name, fault):
     part, _, way = fault.partition(",")[0].rpartition(".")
     assert suspects(name, run(name, fault, noise=True, vary=True, seed=3)) == [(part, way)]
+
+
+@pytest.mark.parametrize(("worn", "suspects"), [(1.0, []), (1.3, ["nozzle"])])
+def test_a_blowdown_by_the_gas_laws_is_judged_rightly(worn, suspects):
+    """The log comes from the balances of mass and energy, and the flow of ISO 6358, on a hill."""
+    gas, volume, outside = 288.0, 0.01, 0.8e5
+
+    def rates(time, state):
+        mass, kelvin = state
+        pressure = mass * gas * kelvin / volume
+        subsonic = np.sqrt(1 - (max(outside / pressure - 0.528, 0) / 0.472) ** 2)
+        flow = (worn if time > 5 else 1) * 1e-8 * 1.185 * pressure * np.sqrt(293.15 / kelvin) * subsonic
+        return -flow, -0.4 * kelvin * flow / mass
+
+    time, start = np.linspace(0, 10, 201), (6.8e5 * volume / gas / 293.15, 293.15)
+    mass, kelvin = solve_ivp(rates, (0, 10), start, t_eval=time, rtol=1e-9, atol=1e-12).y
+    gauge = (mass * gas * kelvin / volume - outside) / 1e5 + np.random.default_rng(0).normal(0, 0.005, len(time))
+    result = bgdiag.Rig.from_text("""
+        parameters: {atmosphere: 0.8 bar}
+        elements:
+          vessel: {kind: air_volume, at: v, V: 10 L ± 1 %, n: 1.4, initial: 6 bar, suspect: false}
+          nozzle: {kind: air_restriction, from: v, C: 1 L/(s*bar) ± 2 %}
+        sensors: {p: {measures: v.e, unit: bar, noise: 0.005 bar}}
+    """).diagnose({"time": time, "p": gauge})
+    assert result.verdict == ("fault" if suspects else "healthy")
+    assert [fault.suspects[0].component for fault in result.faults] == suspects

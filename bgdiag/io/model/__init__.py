@@ -34,6 +34,7 @@ def parse_model(text: str, file: str | None = None, included: Included | None = 
     model = read_sections(mistakes, text, file)
     sections = model.values
     draft.fitted = read_values(mistakes, sections.get("calibration"))
+    draft.calibrated = "calibration" in sections
     includer = Includer(mistakes, included)
     catalogue = includer.catalogue(model, file)
     scope = Scope(draft, tables=catalogue.tables)
@@ -49,6 +50,7 @@ def parse_model(text: str, file: str | None = None, included: Included | None = 
     title = sections.get("name")
     name = title.text if isinstance(title, Text) and title.text else Path(file or "rig").stem
     graph = with_delay_lines(finish(draft, read_sensors(scope, model, inputs)))
+    inputs = {n: replace(s, unit=replace(s.unit, gauge=n in draft.gauge)) for n, s in inputs.items()}
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
     graph = replace(graph, assemblies=draft.assemblies)
     graph = replace(graph, includes=includer.files, limits=limits, table_calls=tuple(draft.table_calls))

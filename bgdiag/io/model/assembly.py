@@ -1,16 +1,19 @@
 """Laying out a model's elements and bonds, with each submodel written out and its ports joined at their nodes."""
 
 import re
+from contextlib import suppress
 
 from bgdiag.bondgraph.graph import VARIABLES, Assembly, Source
-from bgdiag.formula.syntax import NAME
+from bgdiag.errors import BgdiagError
+from bgdiag.formula.syntax import NAME, parse_formula
 from bgdiag.io.model.bonds import read_bonds
-from bgdiag.io.model.draft import ElementDraft
+from bgdiag.io.model.draft import NODE_PROPERTIES, ElementDraft
 from bgdiag.io.model.elements import LAWS, needs_omitted, read_element
 from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
 from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
 from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.units.parsing import is_amount
 from bgdiag.wording import listing, quoted
 
 DEEPEST = 20
@@ -70,13 +73,16 @@ def _instantiate(
     if any(needs_omitted(outer, entries.get(k)) for k, s in submodel.settings.items() if not (s.default or s.optional)):
         outer.members[name] = Absent(broken=False)
         return
-    draft.mistakes.fields(fields, f"{full} ({submodel.name})", [*submodel.ports, *submodel.settings, *_KEYS])
+    extras = _extras(outer, full, submodel, fields)
+    draft.mistakes.fields(fields, f"{full} ({submodel.name})", [*submodel.ports, *submodel.settings, *_KEYS, *extras])
     scope = Scope(draft, full, outer.source or source, parent=outer, tables=submodel.tables)
     scope.suspect = draft.mistakes.flag(entries.get("suspect"), f"{full}.suspect", True) and outer.suspect
     scope.prior = draft.mistakes.positive(entries.get("prior"), f"{full}.prior", outer.prior, below=1)
     scope.ports, outer.members[name] = tuple(submodel.ports), scope
     for key, setting in submodel.settings.items():
         _settle(scope, outer, key, setting, entries.get(key), source)
+        if key in entries and key in scope.values and scope.values[key].scope is outer:
+            scope.values[key].extras = extras
     for key, port in submodel.ports.items():
         scope.members[key] = _node(scope, outer, key, port, entries.get(key), outer.source or source)
     if not within:
@@ -87,8 +93,43 @@ def _instantiate(
     for key, node, place in draft.mistakes.named(submodel.body.values.get("outputs"), "outputs"):
         draft.outputs[scope.full(key)] = Value(scope.full(key), draft.mistakes.text(node, scope.full(key)), scope)
         scope.define(key, draft.outputs[scope.full(key)], place)
+    _set_properties(scope, submodel)
+    for key, value in extras.items():
+        whole = scope.members.get(SELF)
+        taken = (*VARIABLES.get(whole.kind, ()), *whole.values, "gain") if isinstance(whole, ElementDraft) else ()
+        if key in scope.members or key in scope.values or key in taken:
+            draft.mistakes.add(fields.keys[key], f"{value.name} already names something within {full}. Rename it.")
     for key in _clashes(scope):
         draft.mistakes.add(source, f"{full}.{key} would name two things. Rename one in the submodel {submodel.name}.")
+
+
+def _extras(outer: Scope, part: str, submodel: SubmodelDefinition, fields: Fields) -> dict[str, Value]:
+    """The user's own parameters of a part: further keys that its formulas use. Any other key is a slip."""
+    draft, known, extras = outer.draft, {*submodel.ports, *submodel.settings, *_KEYS}, dict[str, Value]()
+    waiting = [node for key, node in fields.values.items() if key in submodel.settings]
+    while waiting and not known.issuperset(fields.values):
+        if isinstance(node := waiting.pop(), Text) and not is_amount(node.text):
+            with suppress(BgdiagError):  # reported when the formula is read
+                for key in sorted(
+                    set(parse_formula(node.text).names()).intersection(fields.values) - known - {*extras}
+                ):
+                    name = f"{part}.{key}"
+                    extras[key] = Value(name, draft.mistakes.text(fields.values[key], name), outer, extras=extras)
+                    draft.values.append(extras[key])
+                    draft.extras[name] = part
+                    waiting.append(fields.values[key])
+    return extras
+
+
+def _set_properties(scope: Scope, submodel: SubmodelDefinition) -> None:
+    """Of several parts at a node, the first one counts."""
+    mistakes = scope.draft.mistakes
+    for port, entries in mistakes.fields(submodel.body.values.get("sets"), "sets", scope.ports).values.items():
+        known = NODE_PROPERTIES.get(submodel.ports[port].domain, {}) if port in submodel.ports else {}
+        for key, node in mistakes.fields(entries, f"the port {port}", known).values.items():
+            if isinstance(junction := scope.members.get(port), ElementDraft):
+                name = f"{junction.name}.{key}"
+                junction.properties.setdefault(key, Value(name, mistakes.text(node, name), scope))
 
 
 def _clashes(scope: Scope) -> list[str]:
@@ -129,7 +170,9 @@ def _settle(scope: Scope, outer: Scope, key: str, setting: Setting, given: Node 
         unit = f" in {setting.unit.unit.text}" if setting.unit and setting.unit.factors else ""
         where = ", here or under `parameters`" if setting.inherit else ""
         mistakes.add(source, f"{scope.name} needs `{key}`{what}. Give it{unit}{where}.")
-    value.unit, value.movable = setting.unit, True
+    value.unit, value.movable, value.part = setting.unit, True, scope
+    place = given.source if given is not None and not outer.source else scope.source or source
+    scope.draft.bounded += [(value, scope, *bound, place) for bound in setting.bounds if not value.is_default]
     scope.define(key, value, source)
 
 
@@ -138,7 +181,7 @@ def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, 
     draft, label, kind = scope.draft, scope.full(key), DOMAINS[port.domain][0]
     if given is None:
         if port.grounded:
-            return Ground(kind, label)
+            return Ground(kind, label, port.domain)
         draft.implied[label] = [label]
         return draft.add(ElementDraft(label, kind, source, scope, domain=port.domain))
     text = draft.mistakes.text(given, label)
@@ -146,7 +189,7 @@ def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, 
         return Absent(broken=True)
     node = outer.members.get(text.text)
     if isinstance(node, Ground) or (node is None and text.text == GROUND):
-        return Ground(kind, label)
+        return Ground(kind, label, port.domain)
     if node is None and re.fullmatch(NAME, text.text) and len(text.text) <= LONGEST_NAME:
         node = outer.members[text.text] = draft.add(ElementDraft(outer.full(text.text), "node", source, outer))
         draft.implied[node.name] = []

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 # With submodels, tables and named formulas written out.
 LIMITS = {"elements": 50_000, "values": 1_000_000, "terms": 500_000}
+# What a node of a domain has besides, and its value unless a part `sets` it. Air's temperature over that of the day:
+NODE_PROPERTIES = {"pneumatic": {"warmth": 1.0}}
 
 
 @dataclass(eq=False)
@@ -35,6 +37,7 @@ class ElementDraft:
     leak_to: "Value | None" = None
     values: dict[str, "Value"] = field(default_factory=dict)  # its own
     domain: str | None = None  # of a node that ports share
+    properties: dict[str, "Value"] = field(default_factory=dict)  # of a node, as parts set them
 
 
 @dataclass
@@ -55,6 +58,10 @@ class Draft:
     excused: set[str] = field(default_factory=set)  # elements that lack a bond because of another mistake
     implied: dict[str, list[str]] = field(default_factory=dict)  # each node that only ports name, with those ports
     fitted: dict[str, Text] = field(default_factory=dict)  # quantities from `calibration`, in place of the written ones
+    bounded: list[tuple["Value", "Scope", str, Text, Source]] = field(default_factory=list)  # see `traps.check_bounds`
+    gauge: set[str] = field(default_factory=set)  # the parameters and inputs that parts take for gauge pressures
+    extras: dict[str, str] = field(default_factory=dict)  # the parameters that a user has added to parts, and the part
+    calibrated: bool = False
     resolving: int = 0
     _spent: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, 0))
 

@@ -51,6 +51,8 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
             mistakes.add(place, f"'{key}' is a variable of {full}, and cannot be its parameter too. Rename it.")
         elif key != "suspect" and isinstance(node, Text) and _is_flag(node) and did_you_mean(key, ["suspect"]):
             mistakes.add(place, f"{full} takes no '{key}'. Did you mean 'suspect'?")
+        elif key == "needs" and scope.name:
+            continue
         elif key not in _SETTINGS and key not in LAWS[kind] and (key not in _LAW_KEYS or element.given):
             _own(element, key, mistakes.text(node, f"{full}.{key}"))
 
@@ -90,7 +92,7 @@ def _own(element: ElementDraft, key: str, text: Text | None) -> None:
     element.scope.draft.values.append(value)
     origin = value.origin()
     if origin is not value and origin.text and is_amount(origin.text.text):
-        value.text, value.unit = origin.text, origin.unit
+        value.text, value.unit, value.part = origin.text, origin.unit, origin.part
         origin.moved = origin.moved or value
 
 

@@ -18,9 +18,10 @@ from bgdiag.io.model.draft import Draft, ElementDraft, named
 from bgdiag.io.model.elements import check_unused
 from bgdiag.io.model.meters import Reading
 from bgdiag.io.model.mistakes import Reported
+from bgdiag.io.model.pressures import as_measured, check_zeros, gauge_variables
 from bgdiag.io.model.scope import Value
 from bgdiag.io.model.submodels import DOMAINS
-from bgdiag.io.model.traps import check_traps
+from bgdiag.io.model.traps import check_bounds, check_traps
 from bgdiag.io.model.tree import Text
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Sensor
@@ -43,6 +44,8 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     outputs = {name: term for name, value in draft.outputs.items() if (term := _output(value))}
     beyond = {name: term for name, element in draft.elements.items() if (term := _leak_to(element))}
     neighbours = check_structure(draft)
+    gauges = gauge_variables(draft)
+    readings = [as_measured(draft, reading, gauges) for reading in readings]
     constants = {name: parameter.value for name, parameter in draft.parameters.items()}
     draft.forms |= bond_forms({name: element.kind for name, element in draft.elements.items()}, draft.bonds)
     draft.forms[TIME.name] = Form(SECOND)
@@ -51,20 +54,34 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     solver, mistakes = solve(claims, draft.forms, constants)
     draft.mistakes.extend(mistakes)
     check_traps(draft, laws, readings, solver)
+    check_bounds(draft, constants)
+    check_zeros(draft, laws, readings, gauges)
+    for name in draft.gauge & draft.parameters.keys():
+        draft.parameters[name] = replace(draft.parameters[name], unit=replace(draft.parameters[name].unit, gauge=True))
     # A parameter that only gives an `initial` is spent once that is known, and changing it would do nothing.
     draft.parameters = {name: p for name, p in draft.parameters.items() if name in draft.used or "." not in name}
     elements = {name: _element(sketch, laws.get(name), solver, constants) for name, sketch in draft.elements.items()}
     for name, term in beyond.items():
         with draft.mistakes.at(draft.elements[name].source, f"{name}.leak_to"):
             elements[name] = replace(elements[name], leak_to=to_sympy(term))
+    _adopt_extras(draft, laws, elements)
     for element in draft.elements.values():
         check_unused(element, draft.used)
     sensors = {reading.sensor.name: _sensor(draft, reading) for reading in readings}
     draft.mistakes.raise_any()
     trees = {name: tree for name, term in outputs.items() if (tree := _output_tree(term)) is not None}
     units = _units(draft, solver, outputs)
+    units |= {name: replace(units[name], gauge=True) for name in gauges & units.keys()}
     graph = BondGraph("", elements, tuple(draft.bonds), draft.parameters, {}, sensors, units)
     return replace(graph, sources={name: draft.sources[name] for name in draft.parameters}, outputs=trees)
+
+
+def _adopt_extras(draft: Draft, laws: dict[str, Term], elements: dict[str, Element]) -> None:
+    """A parameter that a user has added to a part belongs to the first suspect within it that reads it."""
+    for name, part in draft.extras.items():
+        within = (e for key, e in elements.items() if f"{key}.".startswith(f"{part}.") and e.suspect and key in laws)
+        if name in draft.parameters and (owner := next((e for e in within if name in laws[e.name].names()), None)):
+            elements[owner.name] = replace(owner, parameters=(*owner.parameters, name))
 
 
 def _law(element: ElementDraft) -> Term | None:

@@ -34,6 +34,7 @@ class Reading:
     measures: Term
     unit: Parsed
     source: Source
+    scope: Scope
 
 
 def read_time(mistakes: Mistakes, node: Node | None) -> tuple[str | None, Unit | None]:
@@ -112,7 +113,7 @@ def _reading(scope: Scope, name: str, fields: Fields, source: Source, probe: boo
                 cost=cost,
                 **meter,
             )
-            return Reading(sensor, term, unit, text.source) if unit else None
+            return Reading(sensor, term, unit, text.source, scope) if unit else None
     return None
 
 
@@ -153,7 +154,7 @@ def _meter(scope: Scope, name: str, fields: Fields, unit: Parsed | None) -> dict
     mistakes, entries = scope.draft.mistakes, fields.values
     column = mistakes.text(entries.get("column"), f"{name}.column")
     # A lone noise in % of a meter that reads a plain number, such as a valve's opening, is in the meter's own scale.
-    plain = unit is not None and unit.dimension.matches(PLAIN)
+    plain = unit is not None and unit.dimension.matches(PLAIN) and not unit.has_angle
     noise_share, noise = read_spread(mistakes, entries.get("noise"), f"{name}.noise", unit, lone_share=not plain)
     bounds = read_spread(mistakes, entries.get("accuracy"), f"{name}.accuracy", unit, lone_share=True)
     share, step = read_spread(mistakes, entries.get("resolution"), f"{name}.resolution", unit, lone_share=not plain)

@@ -12,15 +12,17 @@ from bgdiag.formula.dimensions import Form, in_words
 from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term, parse_formula
 from bgdiag.formula.trees import ARITY
-from bgdiag.io.model.draft import Draft, ElementDraft, named
+from bgdiag.io.model.draft import NODE_PROPERTIES, Draft, ElementDraft, named
 from bgdiag.io.model.mistakes import Reported, nearest
 from bgdiag.io.model.tables import WrittenTable, point
 from bgdiag.io.model.tree import Text
 from bgdiag.network.continuous import DEFAULT_PRIOR, Parameter
-from bgdiag.units.parsing import Parsed, is_amount, parse_amount
+from bgdiag.units.dimension import PLAIN
+from bgdiag.units.parsing import Parsed, is_amount, mixes_share_and_angle, parse_amount, turns_in_doubt
 from bgdiag.wording import listing, quoted
 
 SELF = "self"  # the element of a submodel that takes the name of its user
+ATMOSPHERE = "atmosphere"
 _DEEPEST_NAMING = 120  # levels of formulas that wait for each other; Python's stack is the limit
 _BUILT_IN = {"t": named(TIME.name), "pi": Term("number", value=math.pi)}
 
@@ -39,6 +41,8 @@ class Value:
     moved: "Value | None" = None  # the element's parameter that it has become
     term: Term | None = None
     started: bool = False
+    part: "Scope | None" = None  # the one that it is given to
+    extras: Mapping[str, "Value"] = field(default_factory=dict)  # further names for its formula, given to the same part
 
     def origin(self) -> "Value":
         """The submodel's parameter that this one only passes on, or else itself."""
@@ -57,11 +61,21 @@ class Value:
                 raise BgdiagError(f"it depends on itself, through {self.name}. Break the circle.")
             self.started = True
             with self.scope.draft.mistakes.at(text.source, self.name):
-                self.term = self._parameter(text) if is_amount(text.text) else self._formula(text)
+                self.term = self._as_gauge(self._parameter(text) if is_amount(text.text) else self._formula(text))
             self.text = text if self.term else None
         if self.term is None:
             raise Reported
         return self.term
+
+    def _as_gauge(self, term: Term) -> Term:
+        """Where a part needs a gauge pressure, one that is marked as absolute loses the atmosphere."""
+        draft = self.scope.draft
+        if not (self.unit and self.unit.basis == "gauge" and term.op == "name" and term.text in draft.written):
+            return term
+        if draft.written[term.text].is_absolute:
+            return Term("+", (term, Term("neg", ((self.part or self.scope).atmosphere(),))))
+        draft.gauge.add(term.text)
+        return term
 
     def _parameter(self, text: Text) -> Term:
         text = self.scope.draft.fitted.get(self.name, text)
@@ -88,6 +102,10 @@ class Value:
         if term.text in draft.sources and (misfit := self._misfit(draft.written.get(term.text))):
             draft.mistakes.add(draft.sources[term.text], f"for a part that uses it, {term.text} {misfit}")
             raise Reported
+        if self.unit and (written := draft.written.get(term.text)) and mixes_share_and_angle(written, self.unit):
+            raise BgdiagError(
+                f"{term.text} is in {written.unit.text}. Scale it, in a formula, to {self.unit.unit.text}."
+            )
         form = Form(self.unit.dimension) if self.unit else Form.unknown(f"{self.name}:formula")
         remedy = f"Give a formula that is {in_words(form.known)}."
         draft.claims.append(Claim(self.name, term, "what the part needs", form, text.source, remedy, _part(self.name)))
@@ -99,7 +117,15 @@ class Value:
         remedy = f"Use a unit such as {self.unit.unit.text}." if self.unit.factors else "Give a plain number."
         if not self.unit.dimension.matches(written.dimension):
             return f"has the wrong dimension. {remedy}"
-        return f"may count turns or radians. {remedy}" if self.unit.counts_turns and not written.has_angle else None
+        if mixes_share_and_angle(written, self.unit) or (written.has_angle and not self.unit.factors):
+            return f"is {'an' if written.has_angle else 'no'} angle. {remedy}"
+        if turns_in_doubt(written, self.unit) and self.unit.dimension == PLAIN:
+            return f"may be in degrees or radians. {remedy}"
+        if (self.unit.counts_turns and not written.has_angle) or (self.unit.counts_cycles and written.has_angle):
+            return f"may count turns or radians. {remedy}"
+        if self.unit.basis == "gauge" and written.unit.text == "atm":
+            return "may be a gauge pressure or an absolute one. Write atm(g) or atm(a)."
+        return f"is a gauge pressure. {remedy}" if (self.unit.basis, written.basis) == ("absolute", "gauge") else None
 
 
 @dataclass(frozen=True)
@@ -108,6 +134,7 @@ class Ground:
 
     kind: str
     name: str
+    domain: str | None = None
 
 
 @dataclass(frozen=True)
@@ -144,6 +171,18 @@ class Scope:
             self.values[name] = value
             self.draft.values.append(value)
 
+    def atmosphere(self) -> Term:
+        """That of this part, or of the model, or else the standard one."""
+        if ATMOSPHERE in self.values:
+            return self.values[ATMOSPHERE].resolve()
+        if self.parent:
+            return self.parent.atmosphere()
+        name, standard = f":{ATMOSPHERE}", parse_amount("1.01325 bar")
+        self.draft.parameters[name] = Parameter(name, standard.si, unit=standard.written.unit)
+        self.draft.sources[name] = Source(None, 1)
+        self.draft.declare(name, standard.written)
+        return named(name)
+
     def read(self, text: Text, owner: ElementDraft | None = None, defining: Value | None = None) -> Term:
         """A formula with full names. It raises for all the names that are unknown."""
         term, errors = parse_formula(text.text), list[BgdiagError]()
@@ -174,6 +213,8 @@ class Scope:
             return named(f"{owner.name}.{name}")
         if owner and name in owner.values and owner.values[name] is not defining:
             return owner.values[name].resolve()
+        if defining and name in defining.extras and defining.extras[name] is not defining:
+            return defining.extras[name].resolve()
         if term := self._find(name) or _BUILT_IN.get(name):
             return term
         if name in self.omitted:
@@ -237,6 +278,9 @@ def signal_of(member: Member | None) -> Term | None:
 
 
 def _variable(member: ElementDraft | Scope | Ground, name: str) -> Term | None:
+    if not isinstance(member, Scope) and name in (usual := NODE_PROPERTIES.get(member.domain or "", {})):
+        given = member.properties.get(name) if isinstance(member, ElementDraft) else None
+        return given.resolve() if given else Term("number", value=usual[name])
     if isinstance(member, Ground):
         return Term("number") if name in VARIABLES[member.kind] else None
     if isinstance(member, ElementDraft):

@@ -4,7 +4,7 @@ import re
 
 from bgdiag.io.model.mistakes import Mistakes
 from bgdiag.io.model.tree import Node, Text
-from bgdiag.units.parsing import Parsed, cycle_factor
+from bgdiag.units.parsing import Parsed, cycle_factor, mixes_share_and_angle
 
 _PLUS = re.compile(r"(?<=.)(?<![\d.][eE])\+(?![-/])")
 _OF_READING = re.compile(r"(?<=%)\s*(of (the )?reading|rdg)$")
@@ -25,6 +25,7 @@ def read_spread(
             continue
         may_be_share = "share" not in sizes and (lone_share or len(terms) > 1 or _OF_READING.search(term))
         fits = amount.written.dimension.matches(unit.dimension) and (amount.written.factors or not unit.factors)
+        fits = fits and not mixes_share_and_angle(amount.written, unit)
         if amount.number < 0 or amount.tolerance:
             mistakes.add(text.source, f"{label} is a size. Give it without a sign or a tolerance.")
         elif may_be_share and amount.written.unit.text == "%":

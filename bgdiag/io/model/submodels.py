@@ -31,7 +31,8 @@ DOMAINS = {
     "0": ("0", None, None),
     "1": ("1", None, None),
 }
-_KEYS = ("about", "ports", "parameters", "tables", "elements", "bonds", "outputs")
+BOUNDS = ("least", "above", "most", "below")
+_KEYS = ("about", "ports", "parameters", "tables", "elements", "bonds", "outputs", "sets")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Setting:
     optional: bool = False  # the elements that need it are left out if it is not given
     inherit: bool = False  # the model's parameter of this name serves if it is not given
     about: str = ""
+    bounds: tuple[tuple[str, Text], ...] = ()  # each with its key, of BOUNDS
 
 
 @dataclass(eq=False)
@@ -184,7 +186,7 @@ def _port(mistakes: Mistakes, label: str, node: Node) -> Port:
 def _setting(mistakes: Mistakes, label: str, node: Node) -> Setting:
     if not isinstance(node, Fields):
         return Setting(default=None if is_empty(node) else mistakes.text(node, label))
-    entries = mistakes.fields(node, label, ("unit", "default", "optional", "inherit", "about")).values
+    entries = mistakes.fields(node, label, ("unit", "default", "optional", "inherit", "about", *BOUNDS)).values
     about = mistakes.text(entries.get("about"), f"{label}.about")
     return Setting(
         mistakes.unit(entries["unit"], f"{label}.unit") if "unit" in entries else None,
@@ -192,4 +194,5 @@ def _setting(mistakes: Mistakes, label: str, node: Node) -> Setting:
         mistakes.flag(entries.get("optional"), f"{label}.optional", False),
         mistakes.flag(entries.get("inherit"), f"{label}.inherit", False),
         about.text if about else "",
+        tuple((key, text) for key in BOUNDS if (text := mistakes.text(entries.get(key), f"{label}.{key}"))),
     )

@@ -1,19 +1,43 @@
-"""Units whose dimension is right but whose meaning is in doubt: Hz for a speed, and degC for a difference."""
+"""Values whose dimension is right but whose meaning is in doubt: Hz for a speed, degC for a difference, 5 for 5 %."""
 
 import math
+import operator
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from bgdiag.errors import Mistake
+from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.formula.dimensions import Inference
 from bgdiag.formula.syntax import Term
+from bgdiag.formula.trees import constant
 from bgdiag.io.model.draft import Draft
 from bgdiag.io.model.meters import Reading
-from bgdiag.units.parsing import parse
+from bgdiag.units.parsing import is_amount, mixes_share_and_angle, parse, parse_amount
 
 _TORQUE = parse("N*m").dimension
 _SPEED = "which may mean turns or radians. Write rev/s, rpm or rad/s."
+_BOUNDS = {
+    "least": (operator.ge, "at least"),
+    "above": (operator.gt, "above"),
+    "most": (operator.le, "at most"),
+    "below": (operator.lt, "below"),
+}
+
+
+def check_bounds(draft: Draft, constants: dict[str, float]) -> None:
+    """A part's law holds only within its parameters' bounds. What calibration has fitted may lie a little beyond."""
+    for value, scope, key, bound, source in draft.bounded:
+        with suppress(BgdiagError):  # a formula's own mistake is reported where it is read
+            term, (holds, words) = value.resolve(), _BOUNDS[key]
+            limit = parse_amount(bound.text).si if is_amount(bound.text) else constant(scope.read(bound), constants)
+            number = constant(term, constants)
+            if number is None or limit is None or holds(number, limit):
+                continue
+            if not (draft.calibrated and any(draft.parameters[name].tolerance for name in term.names())):
+                bare = term.text in draft.written and not draft.written[term.text].factors
+                share = f"If you mean {number:g} %, write that." if bare and holds(number / 100, limit) else ""
+                draft.mistakes.add(source, f"{value.name} must be {words} {bound.text}. {share or 'Check its value.'}")
 
 
 def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], solver: Inference) -> None:
@@ -36,6 +60,9 @@ def check_traps(draft: Draft, laws: dict[str, Term], readings: list[Reading], so
         name, unit = reading.sensor.name, reading.unit
         if unit.counts_cycles and is_shaft_speed(reading.measures.text):
             draft.mistakes.add(reading.source, f"{name} measures a speed in {unit.unit.text}, {_SPEED}")
+        if (written := draft.written.get(reading.measures.text)) and mixes_share_and_angle(written, unit):
+            message = f"{name} is in {unit.unit.text}, and {reading.measures.text} in {written.unit.text}."
+            draft.mistakes.add(reading.source, f"{message} Scale the one to the other in `measures`.")
         if unit.unit.offset and _is_difference(draft, reading.measures):
             message = f"{name} measures a difference, but {unit.unit.text} counts from its own zero."
             draft.mistakes.add(reading.source, f"{message} Write `unit: delta_degC`, or `unit: K`.")

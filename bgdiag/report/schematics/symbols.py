@@ -195,6 +195,20 @@ _ELECTRICAL = {
         *_TERMINALS, RIGHT, Text(-3j, "M", 14, bold=True), line(-7, 7, 7, 7), line(-7, 11, 7, 11, dashed=True)
     ),
     "pmsm": _machine("d", "q", RIGHT, Text(-5j, "M", 14, bold=True), Text(8j, "3~", 10)),
+    "induction_motor": Symbol(
+        [*(line(17, y, 30, y) for y in (-2, 2)), Circle(0, 18), Text(-5j, "M", 14, bold=True), Text(8j, "3~", 10)],
+        {"shaft": Pin(30, RIGHT)},
+    ),
+    "inverter": Symbol(
+        [
+            *(line(20, y, 30, y) for y in (-10, 10)),
+            rectangle(-20, -20, 20, 20),
+            line(-20, 20, 20, -20),
+            Text(-9 - 9j, "=", 13),
+            Text(8 + 10j, "3~", 10),
+        ],
+        {"d": Pin(30 - 10j, RIGHT, -20), "q": Pin(30 + 10j, RIGHT, 20)},
+    ),
 }
 _MECHANICAL = {
     "mass": _standing(rectangle(-20, -38, 20, -10, GREY), Text(-24j, "m", 14, bold=True)),
@@ -220,6 +234,7 @@ _MECHANICAL = {
         rectangle(-2, -11, 14, 11, GREY),
         ports=("shaft", "nut"),
     ),
+    "fan": _standing(Circle(-27j, 17), line(-12, -21, -12, -33, 12, -21, 12, -33, fill=GREY)),
     "encoder": _standing(Circle(-25j, 15), line(-10, -21, -5, -21, -5, -30, 0, -30, 0, -21, 5, -21, 5, -30, 10, -30)),
     "force_source": _source("F"),
     "velocity_source": _source("v"),
