@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bgdiag.io.logs import Log, read_log
     from bgdiag.loading import load
     from bgdiag.monitor import Monitor
+    from bgdiag.plant.monitor import PlantMonitor
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.report.page import write_report
     from bgdiag.results.diagnosis import Diagnosis
@@ -33,6 +34,7 @@ _HOMES = {
     "Log": "bgdiag.io.logs",
     "Monitor": "bgdiag.monitor",
     "Outcome": "bgdiag.batch",
+    "PlantMonitor": "bgdiag.plant.monitor",
     "Rig": "bgdiag.rig",
     "Run": "bgdiag.simulation.run",
     "SteadyState": "bgdiag.simulation.run",
@@ -55,6 +57,7 @@ __all__ = [
     "Log",
     "Monitor",
     "Outcome",
+    "PlantMonitor",
     "Rig",
     "Run",
     "SteadyState",

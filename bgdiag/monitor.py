@@ -5,7 +5,7 @@ import threading
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -29,7 +29,7 @@ from bgdiag.io.logs import LogSource, read_log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.samples import Sampler
-from bgdiag.io.streams.sources import Chunk, FilePosition, GrowingFile, open_source
+from bgdiag.io.streams.sources import ByteSource, Chunk, FilePosition, GrowingFile, open_source
 from bgdiag.io.streams.tables import Skipped, TableReader
 from bgdiag.monitoring.checkpoint import Checkpoint, fingerprint, read_checkpoint, write_checkpoint
 from bgdiag.monitoring.clock import Clock
@@ -160,38 +160,47 @@ class Monitor:
 
         It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
         """
-        if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
-            raise BgdiagError("follow takes the path of a text table, or an open stream. For a DataFrame, use feed.")
-        _check_apart(source, self._path, self._journal)
-        with self._claim or nullcontext():
-            yield from self._follow(source, once)
+        check_source(source, self._path, self._journal)
+        with self._following():
+            yield from self._follow_table(open_source(source, self._state.place, once=once))
 
-    def _follow(self, source: FilePath | IO[Any], once: bool) -> Iterator[Event]:
-        self._stopping = self._abandoning = False
-        self._take_pushed()
-        opened = open_source(source, self._state.place, once=once)
+    @contextmanager
+    def _following(self) -> Iterator[None]:
+        with self._claim or nullcontext():
+            self._stopping = self._abandoning = False
+            self._take_pushed()
+            yield
+
+    def _follow_table(self, opened: ByteSource) -> Iterator[Event]:
         self._source, resumable = opened.name, isinstance(opened, GrowingFile) and self._path is not None
         if not opened.place.offset:
             self._begin_file()
         try:
             ended = False
             while not (self._stopping or ended):
-                chunk, began = opened.read(), time.monotonic()
-                if chunk != Chunk():
+                if (chunk := opened.read()) != Chunk():
                     ended = chunk.ended
                     yield from self._attempt(partial(self._read, chunk, opened.place, whole=ended and not resumable))
-                hurried = bool(chunk.data) or began < self._look_after
-                while self._window.is_behind(hurried=hurried) and not self._abandoning:
-                    yield from self._attempt(self._window.look)
-                if not hurried:
-                    self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
-                yield from self._events()
-                time.sleep(0 if chunk.data else _POLL)
-            yield from self._attempt(self._window.finish)
-            self._tell_status("stop")
-            yield from self._events()
+                yield from self._keep_up(has_more=bool(chunk.data))
+            yield from self._conclude()
         finally:
             opened.close()
+
+    def _keep_up(self, *, has_more: bool) -> Iterator[Event]:
+        """Look at the rows that are due, and rest unless the source has more."""
+        began = time.monotonic()
+        hurried = has_more or began < self._look_after
+        while self._window.is_behind(hurried=hurried) and not self._abandoning:
+            yield from self._attempt(self._window.look)
+        if not hurried:
+            self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
+        yield from self._events()
+        time.sleep(0 if has_more else _POLL)
+
+    def _conclude(self) -> Iterator[Event]:
+        yield from self._attempt(self._window.finish)
+        self._tell_status("stop")
+        yield from self._events()
 
     def stop(self, *, now: bool = False) -> None:
         """End `follow` once the rows that were read are judged. Another thread or a signal handler may call this.
@@ -326,11 +335,21 @@ class Monitor:
             if self._path is not None and (
                 events or (time.monotonic() >= self._save_after and self.rows > self._saved)
             ):
-                self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
-                write_checkpoint(self._path, state, self._network, self._model)
+                self._save()
         finally:
             if journal is not None:
                 journals.complete(journal, state.entry)
+
+    def _save(self) -> None:
+        assert self._path is not None
+        self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
+        write_checkpoint(self._path, self._state, self._network, self._model)
+
+
+def check_source(source: object, *outputs: object) -> None:
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        raise BgdiagError("follow takes the path of a text table, or an open stream. For a DataFrame, use feed.")
+    _check_apart(source, *outputs)
 
 
 def _check_apart(*files: object) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bgdiag.bondgraph.summary import Summary
     from bgdiag.calibration.calibrate import Calibration
     from bgdiag.diagnosis.diagnoser import Diagnoser
-    from bgdiag.monitor import Monitor
+    from bgdiag.plant.monitor import PlantMonitor
     from bgdiag.record import Record
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.results.design import Design
@@ -425,19 +425,19 @@ class Rig:
         state: str | os.PathLike[str] | None = None,
         journal: str | os.PathLike[str] | None = None,
         **reading: Any,
-    ) -> "Monitor":
+    ) -> "PlantMonitor":
         """An object that takes samples as they come, and tells when a part breaks.
 
         A healthy rig raises at most `false_alarms` alarms in a million rows. The last `window` rows are kept and
         fitted. `state` names a file that is kept up to date, and resumed from if it is there. Each event is also added
         to the file `journal`, as a line of JSON. The other options are those of `read_log`.
         """
-        from bgdiag.monitor import Monitor
+        from bgdiag.plant.monitor import PlantMonitor
 
         for file, kind in ((state, MONITOR_STATE), (journal, JOURNAL)):
             if file is not None:
                 check_store(file, kind, model=self.graph.file, includes=self.graph.includes)
-        return Monitor(self.network, self._diagnoser, self._texts, false_alarms, window, state, journal, reading)
+        return PlantMonitor(self.network, self._diagnoser, self._texts, false_alarms, window, state, journal, reading)
 
     @on_one_thread
     @checked

@@ -1,17 +1,17 @@
 """`bgdiag monitor`"""
 
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO, Any
+from contextlib import closing
+from typing import Any
 
 import click
 
 from bgdiag.cli import FAULT_STATUS
 from bgdiag.cli._options import given, reading_options
 from bgdiag.cli._output import say
+from bgdiag.cli._plant import DURATION, on_interrupt, security_options, standard_input, timing_options
 from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.plant.address import is_address
 from bgdiag.results.verdict import SOUND
 
 
@@ -26,56 +26,46 @@ from bgdiag.results.verdict import SOUND
     "--false-alarms", type=float, metavar="N", help="The false alarms allowed in a million rows.  [default: 0.001]"
 )
 @click.option("--window", type=int, metavar="ROWS", help="How many rows are kept and fitted.  [default: 2000]")
+@click.option("--publish", metavar="ADDRESS", help="Send events and the status to mqtt://HOST/TOPIC.")
+@click.option("--metrics", metavar="PORT", help="Serve Prometheus metrics on this port of the loopback, or HOST:PORT.")
+@click.option("--record", metavar="FILE", help="Keep the tags as a log. A recording that is there is continued.")
+@click.option("--hold", metavar="METER", multiple=True, help="Its tag reports only changes. May be repeated.")
+@click.option("--without", metavar="METER", multiple=True, help="The plant has no tag for it. May be repeated.")
+@click.option("--silence", help="After how long a tag counts as silent.  [default: 5 of its steps]", **DURATION)
+@timing_options
+@security_options
 @reading_options
-def command(model: str, log: str, as_json: bool, once: bool, reading: dict[str, Any], **options: Any) -> None:
+def command(model: str, log: str, as_json: bool, reading: dict[str, Any], **options: Any) -> None:
     """Watch a rig's samples as they come, and tell when a part breaks.
 
-    LOG is a text table that a logger is writing. Without it, the table is read from standard input.
+    LOG is a text that a logger is writing, an MQTT topic or an OPC UA server. Without it, standard input is read.
+    A text is a table, a row for each tag, or Influx line protocol.
     Ctrl-C stops it. The exit status is 0 for healthy, 1 for a fault, a misfit or `unknown`, and 2 for an error.
 
     \b
     Examples:
       bgdiag monitor rig.yaml live.csv --state live.state
       logger | bgdiag monitor rig.yaml --json
+      bgdiag monitor rig.yaml mqtt://localhost/plant/# --publish mqtt://localhost/health
+      bgdiag monitor rig.yaml opc.tcp://plc:4840 --record run.csv --metrics 9464
     """
+    if is_address(model):
+        raise click.UsageError("Give the model first, and then the address.")
+
     from bgdiag import Rig, load
     from bgdiag.report.json import json_line
 
     rig = load(model)
     if not isinstance(rig, Rig):
         raise BgdiagError(Mistake("is a netlist, and only a rig can be monitored. Use `bgdiag diagnose`.", model))
-    monitor = rig.monitor(**given(**options), **reading)
-    verdict = None
-    with _on_interrupt(lambda: monitor.stop(now=True)):
-        for event in monitor.follow(_standard_input() if log == "-" else log, once=once):
+    monitoring = {key: options.pop(key) for key in ("false_alarms", "window", "state")}
+    journal = options.pop("journal")
+    monitor = rig.monitor(**given(**monitoring), journal=journal, **reading)
+    events = monitor.follow(standard_input() if log == "-" else log, **given(**options))
+    verdict, has_other_readers = None, journal or any(options[key] for key in ("publish", "metrics", "record"))
+    with on_interrupt(lambda: monitor.stop(now=True)), closing(events):
+        for event in events:
             verdict = event.verdict or verdict
-            if not say(json_line(event.to_dict()) if as_json else str(event)) and not options["journal"]:
+            if not say(json_line(event.to_dict()) if as_json else str(event)) and not has_other_readers:
                 monitor.stop()
     sys.exit(0 if verdict in SOUND else FAULT_STATUS)
-
-
-def _standard_input() -> IO[bytes]:
-    """Without its buffer, whose lock a waiting thread would still hold when Python ends."""
-    if sys.stdin is None or sys.stdin.isatty():
-        raise BgdiagError("there is no log. Name a file, or pipe a logger's output into this command.")
-    stream: IO[bytes] = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)
-    return stream
-
-
-@contextmanager
-def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    """The first signal asks for an orderly end. A second one has its usual effect."""
-
-    def restore() -> None:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
-
-    def handle(*_: object) -> None:
-        restore()
-        stop()
-
-    usual = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        restore()

@@ -46,12 +46,13 @@ class Checkpoint:
     lines: Lines = field(default_factory=Lines)
     bookmark: Bookmark = field(default_factory=Bookmark)
     entry: JournalEntry = field(default_factory=JournalEntry)
+    plant: str = ""  # JSON: the tags' values and clocks, the broker's session, and the events that it has yet to get
 
 
 # The keys of format 2, as `key` or `key=attribute`. A key never changes: where an attribute is renamed, only the
 # right side does. A key that a file lacks takes its default. Public results are stored under their public names.
 SCHEMA: Mapping[type, str] = {
-    Checkpoint: "window origin place lines bookmark entry",
+    Checkpoint: "window origin place lines bookmark entry plant",
     WindowState: "rows clock seen passed events begun arrival flaws schedule log notes reference watch",
     Clock: "longest_gap recent first held replaying",
     ArrivalCost: "parameters values hessian descent",

@@ -46,13 +46,14 @@ def event_dict(event: Event) -> dict[str, Any]:
         fields |= {"id": event.id, "fault": asdict(event.fault), "model_fits": event.model_fits}
     if event.kind in ("resume", "stop"):
         fields["faults"] = [{"id": number, **asdict(fault)} for number, fault in event.faults.items()]
+    if event.verdict:
         fields |= {"verdict": event.verdict, "reasons": event.reasons}
     return dict(plain({**fields, "message": " ".join(_lines(event))}))
 
 
 def event_text(event: Event) -> str:
     title = event.kind.upper() if event.fault else event.kind.capitalize()
-    head = f"{'' if event.time is None else time_text(event.time, event.start):>10}  {title:<{_TITLE}}"
+    head = f"{'' if event.time is None else time_text(event.time, event.start):>10}  {title:<{_TITLE - 1}} "
     return head + ("\n" + " " * len(head)).join(_lines(event))
 
 

@@ -8,7 +8,10 @@ from typing import Any, Literal
 from bgdiag.results.diagnosis import Fault
 from bgdiag.results.verdict import Verdict
 
-Kind = Literal["alarm", "update", "gone", "back", "withdrawn", "note", "start", "resume", "stop"]
+Kind = Literal[
+    "alarm", "update", "gone", "back", "withdrawn", "note", "start", "resume", "stop",
+    "connected", "disconnected", "verdict",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Event:
     message: str = ""
     faults: Mapping[int, Fault] = field(default_factory=dict)  # at `resume` and `stop`: those that are there, by id
     start: datetime | None = None  # the date at time 0, if the stream has dates
-    verdict: Verdict | None = None  # at `resume` and `stop`
+    verdict: Verdict | None = None  # at `resume`, `verdict` and `stop`
     reasons: tuple[str, ...] = ()  # why that is `misfit` or `unknown`
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 from bgdiag.errors import BgdiagError, Mistake
 
@@ -31,6 +31,17 @@ class Chunk:
     data: bytes = b""
     anew: bool = False  # it begins another file
     ended: bool = False  # no more will come
+
+
+class ByteSource(Protocol):
+    name: str
+
+    @property
+    def place(self) -> FilePosition: ...
+
+    def read(self) -> Chunk: ...
+
+    def close(self) -> None: ...
 
 
 class GrowingFile:
@@ -57,6 +68,11 @@ class GrowingFile:
 
     def close(self) -> None:
         self._file.close()
+
+    def has_passed(self, place: FilePosition) -> bool:
+        """Whether this is the file in which an earlier reader had come to that place."""
+        self._file.seek(place.offset - len(place.mark))
+        return bool(place.mark) and self._file.read(len(place.mark)) == place.mark
 
     def _read(self) -> Chunk:
         offset, mark = self.place.offset, self.place.mark
