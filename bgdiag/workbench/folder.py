@@ -95,11 +95,14 @@ class Folder:
 
     def free_name(self, name: str, suffixes: tuple[str, ...]) -> str:
         """This name, or if it is taken one with a number: `run-2.csv`."""
+        return next(self.free_names(name, suffixes))
+
+    def free_names(self, name: str, suffixes: tuple[str, ...]) -> Iterator[str]:
         self.path(name, suffixes)
         path = PurePosixPath(name)
         ending = "".join(path.suffixes[-2:]) if path.suffix in (".gz", ".bz2", ".xz") else path.suffix
         names = (name if i == 1 else f"{name.removesuffix(ending)}-{i}{ending}" for i in count(1))
-        return next(other for other in names if not os.path.lexists(self.root / other))
+        return (other for other in names if not os.path.lexists(self.root / other))
 
     def add(self, name: str, content: IO[bytes]) -> str:
         """Write a new file whole, under a name that nothing has, and return that."""

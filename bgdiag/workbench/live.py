@@ -1,110 +1,138 @@
-"""`bgdiag monitor` as a job: its events, and the last rows of what it watches."""
+"""`bgdiag monitor` as a job: its events, and plots of what it watches."""
 
+import glob
 import json
 import os
-import re
 import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from datetime import datetime
-from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryFile
 from typing import IO, Any
-
-import numpy as np
 
 import bgdiag
 from bgdiag.errors import BgdiagError
-from bgdiag.io.matching import match_columns
-from bgdiag.workbench.logs import with_time_of
+from bgdiag.plant.address import Security, is_address, source_address
+from bgdiag.workbench.folder import Folder
 from bgdiag.workbench.opening import checked_logs, checked_reading, open_rig
-from bgdiag.workbench.plots import axis_of, curves, on_own_clock, traces_of
+from bgdiag.workbench.plots import on_own_clock
 from bgdiag.workbench.processes import Task
+from bgdiag.workbench.tail import latest_plots
 
-_ADDRESS = re.compile(r"(?:mqtts?|opc\.tcp)://")
-_HEAD, _TAIL = 1 << 16, 1 << 18  # bytes of the file that are read: for its headers, and for its latest rows
-_MOST_EVENTS, _MOST_PLOTS = 200, 8
+_CERTIFICATES = (".pem", ".crt", ".cer", ".der")
+_MOST_EVENTS = 200
 _REFRESH, _LAST_WORD = 1.0, 20.0  # seconds
 
 
-def monitor(task: Task, model: str, source: str, reading: Mapping[str, Any], record: str | None = None) -> None:
-    """The plots of an address are of its recording."""
-    rig, reading = open_rig(task.folder, model), checked_reading(task.folder, reading)
-    if _ADDRESS.match(source):
-        plotted, reading = task.folder.free_name(record or "recording.csv", (".csv",)), {}
-        options = [f"--record={plotted}"]
-        task.show(record=plotted)
-    elif "://" in source:
-        raise BgdiagError("this is no address of a plant. Write mqtt://HOST:PORT/TOPIC, or opc.tcp://HOST:PORT.")
-    else:
+def monitor(
+    task: Task, model: str, source: str, reading: Mapping[str, Any], plant: Mapping[str, Any] | None = None
+) -> None:
+    """`plant` has the options of an address, whose plots are of its recording."""
+    rig = open_rig(task.folder, model)
+    if plant is None:
         (plotted,) = checked_logs(task.folder, [source])
-        pairs = (
-            (key, value) for key, given in reading.items() for value in (given if isinstance(given, list) else [given])
-        )
-        options = [f"--{key.replace('_', '-')}={value}" for key, value in pairs]
-    command = [sys.executable, "-P", "-m", "bgdiag", "monitor", "--json", *options, "--", model, source]
-    with TemporaryFile() as errors, TemporaryDirectory() as scratch:
+        options = reading = checked_reading(task.folder, reading)
+        if is_address(source):
+            raise BgdiagError("this is an address, not a file. Choose to watch a plant's address.")
+    else:
+        options, reading = _plant_options(task.folder, source, **plant), {}
+        task.show(record=(plotted := options["record"]))
+    arguments = [*_flags(options), "--", model, source]
+    seen = None
+
+    def refresh() -> None:
+        nonlocal seen
+        with suppress(OSError):  # the monitor itself says that its log is missing
+            name = [plotted, *(_continuations(plotted) if plant else ())][-1]
+            status = task.folder.path(name).stat()
+            if seen != (seen := (name, status.st_size, status.st_mtime)):
+                task.show(written=status.st_mtime, **_plots(rig, name, reading))
+
+    _run(task, [sys.executable, "-P", "-m", "bgdiag", "monitor", "--json", *arguments], refresh)
+
+
+def _plant_options(
+    folder: Folder, address: str, record: str, hold: list[str], without: list[str], ca: str, allow_cleartext: bool
+) -> dict[str, Any]:
+    """The address is checked here, since a password in it would show in the command line."""
+    if not is_address(address):
+        raise BgdiagError("this is no address of a plant. Write mqtt://HOST:PORT/TOPIC, or opc.tcp://HOST:PORT.")
+    if ca:
+        folder.path(ca, _CERTIFICATES)
+    source_address(address, Security(ca=ca or None, allow_cleartext=allow_cleartext))
+    record = next(name for name in folder.free_names(record, (".csv",)) if not _continuations(name))
+    return {"record": record, "hold": hold, "without": without, "ca": ca, "allow_cleartext": allow_cleartext}
+
+
+def _continuations(recording: str) -> list[str]:
+    """`run.2.csv` and so on, in which `run.csv` goes on when the time goes back."""
+    stem, suffix = os.path.splitext(recording)
+    return sorted(glob.glob(f"{glob.escape(stem)}.[0-9]*{suffix}"), key=lambda name: (len(name), name))
+
+
+def _flags(options: Mapping[str, Any]) -> list[str]:
+    return [
+        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for key, given in options.items()
+        for value in (given if isinstance(given, list) else [given])
+        if value
+    ]
+
+
+def _plots(rig: "bgdiag.Rig", name: str, reading: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return latest_plots(rig, name, reading) | {"unplotted": None}
+    except BgdiagError as error:
+        return {"unplotted": asdict(error.mistakes[0])}
+
+
+def _run(task: Task, command: list[str], refresh: Callable[[], None]) -> None:
+    """Until the monitor ends or is stopped. An end without a `stop` event is a failure, whatever its exit status."""
+    ending, has_stopped = threading.Event(), threading.Event()
+    task.on_stop = ending.set
+    with TemporaryFile() as errors:
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors)
-
-        def stop() -> None:
-            process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_LAST_WORD)
-            process.kill()
-
-        task.on_stop = stop
-        relay = threading.Thread(target=_relay, args=(task, process.stdout), daemon=True)
+        relay = threading.Thread(target=_relay, args=(task, process.stdout, has_stopped), daemon=True)
         relay.start()
         try:
-            size = None
-            while relay.is_alive():
-                with suppress(OSError, BgdiagError):  # the monitor itself says what is wrong with its log
-                    if size != (size := task.folder.path(plotted).stat().st_size):
-                        task.show(**_latest(rig, plotted, Path(scratch, "latest.csv"), reading))
-                relay.join(_REFRESH)
-            status = process.wait()
+            refresh()
+            while not ending.wait(_REFRESH) and relay.is_alive():
+                refresh()
+            if ending.is_set():
+                process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_LAST_WORD)
         finally:
             process.kill()
-        errors.seek(max(errors.tell() - 2000, 0))
+            process.wait()
+        relay.join()
+        refresh()
+        errors.seek(max(errors.seek(0, os.SEEK_END) - 2000, 0))
         said = errors.read().decode(errors="replace").strip()
-    if status > 1 or (status < 0 and said):
-        raise BgdiagError(said or "the monitor ended without a word. Try its command at a terminal.")
+    if process.returncode > 1 or not (has_stopped.is_set() or ending.is_set()):
+        raise BgdiagError(said or "the monitor ended without a word. Is the machine short of memory?")
 
 
-def _relay(task: Task, lines: IO[bytes]) -> None:
+def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
     """The faults that are there are kept apart, since their alarms may have left the list."""
-    events, faults, verdict = deque[dict[str, Any]](maxlen=_MOST_EVENTS), dict[int, str](), dict[str, Any]()
+    events, faults, standing = deque[dict[str, Any]](maxlen=_MOST_EVENTS), dict[int, str](), dict[str, Any]()
     for line in lines:
         event = json.loads(line)
         if event["event"] in ("gone", "withdrawn"):
             faults.pop(event["id"], None)
         elif "fault" in event:
             faults[event["id"]] = event["message"]
-        verdict = {key: event.get(key) for key in ("verdict", "reasons")} if "verdict" in event else verdict
+        elif event["event"] in ("connected", "disconnected"):
+            standing["outage"] = event["message"] if event["event"] == "disconnected" else None
+        elif event["event"] == "start":
+            standing["begun"] = True
+        elif event["event"] == "stop":
+            has_stopped.set()
+        standing |= {key: event[key] for key in ("verdict", "reasons") if key in event}
         date = event.get("date") and on_own_clock(datetime.fromisoformat(event["date"]))
         events.append({key: event.get(key) for key in ("event", "number", "time", "message")} | {"date": date})
-        task.show(events=list(events), faults=list(faults.values()), **verdict)
-
-
-def _latest(rig: "bgdiag.Rig", name: str, draft: Path, reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The file's first and last lines are read as one log, so that the time does not grow with the file."""
-    with open(name, "rb") as file:
-        head = file.read(_HEAD)
-        start = max(file.seek(0, os.SEEK_END) - _TAIL, len(head))
-        file.seek(start)
-        tail = file.read(_TAIL)
-    is_cut = start > len(head)
-    if is_cut:
-        head, tail = head[: head.rfind(b"\n") + 1], tail.partition(b"\n")[2]
-    text = head + tail
-    draft.write_bytes(text[: text.rfind(b"\n") + 1])  # the last line may be half written
-    log = with_time_of(rig, bgdiag.read_log(draft, **reading))
-    unused = match_columns(log, rig.network, needs_sensor=False).unused
-    driving = {signal.column for signal in rig.graph.inputs.values()}
-    traces = sorted((trace for trace in traces_of(log) if trace.name not in unused), key=lambda t: t.name in driving)
-    since = log.time[max(len(log.time) - tail.count(b"\n"), 0)] if is_cut and b"\n" in tail else -np.inf
-    latest = [t._replace(time=t.time[t.time >= since], values=t.values[t.time >= since]) for t in traces[:_MOST_PLOTS]]
-    return {"curves": curves(latest), "axis": axis_of(log)}
+        task.show(events=list(events), faults=list(faults.values()), **standing)

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -31,6 +32,7 @@ sensors:
 probes:
   v_lamp: {measures: socket.e, unit: V, noise: 10 mV}
 """
+PLANT = {"record": "run.csv", "hold": [], "without": [], "ca": "", "allow_cleartext": False}
 
 
 def lamp_log(lamp=6.0, onset=0, rows=200, seed=0):
@@ -45,7 +47,8 @@ class Server:
     def __init__(self, folder):
         self.folder = folder
         command = [sys.executable, "-m", "bgdiag", "serve", str(folder), "--no-browser"]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        settings = {"BGDIAG_CONFIG": str(folder.with_name(f"{folder.name}-settings"))}  # for OPC UA's certificates
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | settings)
         self.address = re.search(r"http://\S+", self.process.stdout.readline())[0]
         self.host, self.secret = urlsplit(self.address).netloc, self.address.partition("token=")[2]
 

@@ -1,5 +1,6 @@
 """The workbench in Chromium. Every test also fails on an error in the page, and on any request to another place."""
 
+import json
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import bgdiag
 from bgdiag.cli import main
+from tests.plant.rigging import MOSQUITTO, Broker
 from tests.report.test_browser import CHROMIUM, QUIET
 from tests.workbench.conftest import LAMP, lamp_log
 
@@ -306,23 +308,59 @@ def test_wear_is_shown_with_its_limit(visit, server, model):
 def test_a_growing_file_is_watched(visit, server, model):
     lines = lamp_log(8, onset=400, rows=500).to_csv(index=False).splitlines(keepends=True)
     (live := server.folder / "live.csv").write_text("".join(lines[:391]))
+    os.utime(live, (0, 0))
     page = visit("live")
-    page.get_by_role("radio", name="address").check()
-    page.get_by_role("textbox", name="Address").fill("ftp://plant")
-    button(page, "Start").click()
-    expect(page.locator("#live-screen .wrong")).to_contain_text("no address of a plant")
-    page.get_by_role("radio", name="file").check()
     button(page, "Start").click()
     expect(page.locator("#events")).to_contain_text("Watching current")
+    expect(page.locator("#live-screen .outcome")).to_contain_text("No new row for")
     assert plotted(page, "#live-plots", "current")["x"][-1] == 389
     with live.open("a") as file:
         file.writelines(lines[391:])
     page.reload()
     expect(page.locator("#live-screen h1")).to_have_text("Fault")
     page.wait_for_function("() => document.querySelector('#live-plots .plot')?.data?.[0].x.at(-1) === 499")
+    expect(page.locator("#live-screen .outcome")).not_to_contain_text("days")
     button(page, "Stop").click()
     expect(page.locator("#events li").first).to_contain_text("Read 500 rows")
     expect(button(page, "Start")).to_be_enabled()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    if MOSQUITTO is None:
+        pytest.skip("needs Mosquitto")
+    (broker := Broker(tmp_path)).start()
+    yield broker
+    broker.stop()
+
+
+def test_a_plant_is_watched_and_recorded(visit, server, model, broker):
+    model.write_text(LAMP.replace("probes:", "  spare: {measures: live.e, unit: V, noise: 1 V}\nprobes:"), "utf-8")
+    (mine := server.folder / "recording.2.csv").write_text("time,tag,value,unit\n")  # where recording.csv would go on
+    page, status = visit("live"), "#live-screen .outcome"
+    page.get_by_role("radio", name="address").check()
+    page.get_by_role("textbox", name="Address").fill("plant")
+    button(page, "Start").click()
+    expect(page.locator("#live-screen .wrong")).to_contain_text("no address of a plant")
+    page.get_by_role("textbox", name="Address").fill(f"{broker.url}/plant/#")
+    page.get_by_text("Tags and security").click()
+    page.get_by_role("combobox", name="spare").select_option("has no tag")
+    button(page, "Start").click()
+    expect(page.locator("#events")).to_contain_text("Subscribed")
+    expect(page.locator("#command")).to_contain_text('/plant/#" --record recording-2.csv --without spare')
+
+    log = lamp_log(8, onset=400, rows=500).set_axis(["time", "supply", "current"], axis=1)
+    for row in log.assign(time=log.time + 1772352000).to_dict("records"):
+        broker.client.publish("plant/lamp", json.dumps(row), 1)
+    expect(page.locator(f"{status} h1")).to_have_text("Fault")
+    page.wait_for_function("() => document.querySelector('#live-plots .plot')?.data?.[0].y.length === 500")
+    assert plotted(page, "#live-plots", "current")["y"] == pytest.approx(list(log.current))
+    broker.stop()
+    expect(page.locator(status)).to_contain_text(re.compile("fault 1.*connection"))
+    button(page, "Stop").click()
+    expect(page.locator(status)).to_contain_text("Stopped watching")
+    assert bgdiag.read_log(server.folder / "recording-2.csv").time[-1] == 499
+    assert mine.read_text() == "time,tag,value,unit\n"
 
 
 def test_a_server_that_has_gone_is_told(visit, model):

@@ -6,14 +6,18 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
+from asyncua import ua
+from asyncua.sync import Server as OpcUaServer
 from click.testing import CliRunner
 
 from bgdiag.cli import main
 from bgdiag.workbench.access import Gate
 from bgdiag.workbench.folder import LARGEST_UPLOAD
-from tests.workbench.conftest import LAMP, Server, lamp_log
+from tests.plant.rigging import HOST, free_port
+from tests.workbench.conftest import LAMP, PLANT, Server, lamp_log
 
 OUTSIDE = "outside the workbench's folder"
 
@@ -88,6 +92,9 @@ def test_no_name_or_link_leads_out_of_the_folder(server, outside):
         "calibrate": {"logs": ["run.csv"], "out": "absent.yaml", "narrow": False, "keep_all": False},
     }.items():
         assert OUTSIDE in server.job(kind, **arguments)["mistakes"][0]["message"], kind
+    for options in ({"record": "absent.csv"}, {"record": "door/new.csv"}, {"ca": "door/authority.pem"}):
+        job = server.job("monitor", source=f"mqtt://{HOST}:{free_port()}/#", plant=PLANT | options)
+        assert OUTSIDE in job["mistakes"][0]["message"], options
     assert server.request(f"/{server.secret}/lib/ace/../../../__init__.py")[0] == 404
 
 
@@ -149,13 +156,53 @@ def test_a_million_rows_are_plotted_by_few_points_with_their_spike(server):
     assert near["time"] == list(range(654_299, 654_401))
 
 
-def test_a_long_live_file_shows_only_its_latest_rows(server, model):
-    (server.folder / "live.csv").write_text(lamp_log(rows=30_000).to_csv(index=False) + "30000,1")
+@pytest.mark.parametrize("by_tag", [False, True])
+def test_a_long_live_file_shows_only_its_latest_rows(server, model, by_tag):
+    log = lamp_log(rows=30_000).set_axis(["time", "supply", "current"], axis=1)
+    if by_tag:
+        log = pd.melt(log, "time", var_name="tag").sort_values("time", kind="stable")
+    (server.folder / "live.csv").write_text(log.to_csv(index=False) + "30000,1")
     server.api("start/monitor", {"model": "lamp.yaml", "source": "live.csv", "reading": {}})
     assert "running already" in server.api("start/monitor", {"model": "lamp.yaml", "source": "live.csv", "reading": {}})
     current, supply = server.wait_for("monitor", lambda job: "curves" in job["data"])["data"]["curves"]
     assert (current["name"], supply["name"], current["time"][-1]) == ("current", "supply", 29_999)
     assert 15_000 < current["time"][0] < 29_000 and set(supply["values"]) == {8, 12}
+
+
+def test_an_opc_ua_server_is_watched(server, model):
+    plc, url = OpcUaServer(), f"opc.tcp://{HOST}:{free_port()}"
+    plc.set_endpoint(url)
+    plc.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    space = plc.register_namespace("urn:lamp")
+    _, current = (plc.nodes.objects.add_variable(space, *tag) for tag in (("supply", 12.0), ("current", 1.2)))
+    with plc:
+        server.api("start/monitor", {"model": "lamp.yaml", "source": url, "reading": {}, "plant": PLANT})
+        written = []
+
+        def is_plotted(job):
+            assert job["state"] == "running", job["mistakes"]
+            written.append(1.2 + 1e-4 * len(written))
+            current.write_value(written[-1])
+            return any(curve["name"] == "current" for curve in job["data"].get("curves", ()))
+
+        plotted = server.wait_for("monitor", is_plotted)["data"]["curves"][0]
+        assert pytest.approx(plotted["values"][-1]) in written
+    assert url in server.wait_for("monitor", lambda job: job["data"].get("outage"))["data"]["outage"]
+
+
+def test_a_password_in_an_address_is_refused(server, model):
+    job = server.job("monitor", source=f"mqtt://ann:s3cret@{HOST}:{free_port()}/#", plant=PLANT)
+    assert "holds a password" in job["mistakes"][0]["message"] and "record" not in job["data"]
+
+
+def test_a_monitor_that_is_killed_has_failed(server, model):
+    lamp_log().to_csv(server.folder / "live.csv", index=False)
+    server.api("start/monitor", {"model": "lamp.yaml", "source": "live.csv", "reading": {}})
+    server.wait_for("monitor", lambda job: "curves" in job["data"])
+    children = psutil.Process(server.process.pid).children(recursive=True)
+    next(process for process in children if "monitor" in process.cmdline()).kill()
+    job = server.wait_for("monitor", lambda job: job["state"] != "running")
+    assert job["state"] == "failed" and "ended without a word" in job["mistakes"][0]["message"]
 
 
 def test_a_monitor_does_not_outlive_a_server_that_is_killed(tmp_path):

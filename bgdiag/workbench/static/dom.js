@@ -33,7 +33,7 @@ export function refill(element, shown, build) {
 export const svg = (text) => document.importNode(new DOMParser().parseFromString(text, "image/svg+xml").documentElement, true);
 
 export const empty = (title, ...more) => h(".empty", h("b", title), more.map((item) => h("p", item)));
-export const waiting = (text) => h(".empty.waiting", { role: "status" }, text);
+export const waiting = (...text) => h(".empty.waiting", { role: "status" }, text);
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Messages begin in lower case, to follow a file's name. */
@@ -48,6 +48,11 @@ export const wrong = (error) => h(".notice.wrong", { role: "alert" }, mistakesOf
 export function size(bytes) {
   const power = Math.min(3, Math.floor(Math.log10(bytes || 1) / 3));
   return `${+(bytes / 1000 ** power).toPrecision(power ? 2 : 3)} ${["B", "kB", "MB", "GB"][power]}`;
+}
+
+export function lasting(seconds) {
+  const [length, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([length]) => seconds >= 2 * length) ?? [1, "s"];
+  return `${+(seconds / length).toPrecision(3)} ${unit}`;
 }
 
 /** Keeps the choice if it is still there. An option is a value, or a value and its label. */

@@ -1,6 +1,6 @@
 // The Logs screen: adding files, plotting their channels, and matching columns to the model's meters.
 
-import { $, complain, counted, empty, fill, h, refill, sentence, setOptions, size, toast, waiting, wrong } from "./dom.js";
+import { $, complain, counted, empty, fill, h, lasting, refill, sentence, setOptions, size, toast, waiting, wrong } from "./dom.js";
 import { edit, openModel, save } from "./draft.js";
 import { filteredLogs, logLabel } from "./jobs.js";
 import { loadPlotly, plot, unplot } from "./plots.js";
@@ -56,11 +56,6 @@ async function open(request) {
     h("", h("h1", request.log), h("p.soft", facts.filter(Boolean).join(" · "))),
     log.warnings.length > 0 && h(".notice.caution", log.warnings.map((warning) => h("p", warning))),
     h(".beside", channels(log), matching(log)));
-}
-
-function lasting(seconds) {
-  const [length, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([length]) => seconds >= 2 * length) ?? [1, "s"];
-  return `${+(seconds / length).toPrecision(3)} ${unit}`;
 }
 
 /** Each zoom fetches the stretch anew, so that there are few points at any scale. */

@@ -32,9 +32,9 @@ export async function plot(place, curves, axis, { span = null, marks = [], onZoo
   place.fromX = fromX;
 
   const before = [...place.querySelectorAll(".plot")];
-  refill(place, [curves.map(({ name, unit }) => [name, unit]), dated], () => [
+  refill(place, [curves.map(({ name, unit }) => [name, unit]), dated, axis.zone], () => [
     curves.map(({ name, unit }) => h("figure", h("figcaption", h("b", name), unit && h("span.soft", unit)), h(".plot"))),
-    curves.length > 0 && !dated && h("p.axis", axis.label),
+    curves.length > 0 && (!dated || axis.zone) && h("p.axis", dated ? `time [${axis.zone}]` : axis.label),
   ]);
   before.filter((area) => !area.isConnected).forEach(forget);
 

@@ -83,8 +83,9 @@ function quoted(word) {
   return /["$`\\!]/.test(word) ? `'${word.replaceAll("'", "'\\''")}'` : `"${word}"`;
 }
 
-export const command = (...words) => ["bgdiag", ...words.flat(3).filter(Boolean).map(quoted)].join(" ");
+export const command = (...words) => ["bgdiag", ...words.flat(Infinity).filter(Boolean).map(quoted)].join(" ");
 export const file = (name) => (name?.startsWith("-") ? `./${name}` : name);
 export const option = (flag, value) => value && (value.startsWith("-") ? `${flag}=${value}` : [flag, value]);
-export const readingOptions = (reading = state.reading) =>
-  Object.entries(reading).map(([key, values]) => [values].flat().map((value) => option(`--${key.replace("_", "-")}`, value)));
+export const flags = (options) =>
+  Object.entries(options).map(([key, values]) => [values].flat().map((value) => option(`--${key.replace("_", "-")}`, value)));
+export const readingOptions = (reading = state.reading) => flags(reading);
