@@ -55,11 +55,13 @@ def check_options(function: Callable[..., Any], options: Mapping[str, Any]) -> N
     """The same for options that are passed on later, and would then fail for every log."""
     parameters = signature(function).parameters
     known = [name for name, parameter in parameters.items() if parameter.kind is Parameter.KEYWORD_ONLY]
+    takes_any = any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters.values())
     for name, value in options.items():
-        if name not in parameters:
+        if name in parameters:
+            _check(parameters[name], value)
+        elif not takes_any:
             hint = did_you_mean(str(name), known) or f" It takes {listing(known)}."
             raise BgdiagError(f"{function.__name__} has no option '{name}'.{hint}")
-        _check(parameters[name], value)
 
 
 def _check(parameter: Parameter, value: object) -> None:
