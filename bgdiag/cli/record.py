@@ -76,5 +76,7 @@ def command(
             notices = intake.close()[1]
     for line in (*(notice.text for notice in notices), *intake.absent()):
         say(line)
+    if not intake.readings:
+        raise BgdiagError("no reading has come, so nothing was recorded. Check the source, and the form of its values.")
     assert intake.recording is not None
     say(f"Recorded {intake.recording.readings:,} readings in {intake.recording.path}.")

@@ -105,6 +105,11 @@ def test_a_table_that_goes_on_without_its_header_is_not_taken_for_tags(tmp_path)
     assert "Read 20 rows" in run(*arguments, text=table[10:20].to_csv(index=False, header=False)).stdout
 
 
+def test_a_recording_of_nothing_is_an_error(tmp_path):
+    result = run("record", "-", tmp_path / "run.csv", text="time,tag,value\n01/03/2026 08:00,u1,3\n")
+    assert result.exit_code == 2 and "ISO 8601" in result.stdout and "nothing was recorded" in result.stderr
+
+
 def test_a_users_own_last_line_is_kept_in_a_recording(tmp_path):
     (path := tmp_path / "run.csv").write_text(own := "time,tag,value,unit\n2026-03-01T07:00:00Z,u1,3,V")
     run("record", "-", path, text=bare(FRAME[:5]))
