@@ -62,7 +62,7 @@ def fault_sentence(fault: Fault, result: Diagnosis) -> str:
     text = fault_text(replace(fault, suspects=(replace(best, probability=1.0),)), result.start).replace(" -> ", " → ")
     if not fault.suspects[1:] and (best.size is None or best.probability > 2 / 3):
         return f"{text}."
-    return f"Most likely, {text}." if best.probability > 2 / 3 else f"No one part stands out. It may be that {text}."
+    return f"Most likely, {text}." if best.probability > 2 / 3 else f"No one part stands out. The best fit is {text}."
 
 
 def change_phrase(suspect: Suspect) -> str:

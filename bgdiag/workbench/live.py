@@ -17,6 +17,8 @@ from typing import IO, Any
 import bgdiag
 from bgdiag.errors import BgdiagError
 from bgdiag.plant.address import Security, is_address, source_address
+from bgdiag.report.phrases import unit_text
+from bgdiag.wording import listing
 from bgdiag.workbench.folder import Folder
 from bgdiag.workbench.opening import checked_logs, checked_reading, open_rig
 from bgdiag.workbench.plots import on_own_clock
@@ -119,13 +121,16 @@ def _run(task: Task, command: list[str], refresh: Callable[[], None]) -> None:
 
 def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
     """The faults that are there are kept apart, since their alarms may have left the list."""
-    events, faults, standing = deque[dict[str, Any]](maxlen=_MOST_EVENTS), dict[int, str](), dict[str, Any]()
+    events, standing = deque[dict[str, Any]](maxlen=_MOST_EVENTS), dict[str, Any]()
+    faults = dict[int, dict[str, str]]()
     for line in lines:
         event = json.loads(line)
+        event["message"] = _typeset(event["message"]) if "fault" in event else event["message"]
         if event["event"] in ("gone", "withdrawn"):
             faults.pop(event["id"], None)
         elif "fault" in event:
-            faults[event["id"]] = event["message"]
+            parts = [suspect["component"] for suspect in event["fault"]["suspects"]]
+            faults[event["id"]] = {"parts": listing(parts, "or", most=4), "message": event["message"]}
         elif event["event"] in ("connected", "disconnected"):
             standing["outage"] = event["message"] if event["event"] == "disconnected" else None
         elif event["event"] == "start":
@@ -136,3 +141,8 @@ def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
         date = event.get("date") and on_own_clock(datetime.fromisoformat(event["date"]))
         events.append({key: event.get(key) for key in ("event", "number", "time", "message")} | {"date": date})
         task.show(events=list(events), faults=list(faults.values()), **standing)
+
+
+def _typeset(message: str) -> str:
+    """With the arrows and the units of a report."""
+    return unit_text(message).replace(" -> ", " → ")

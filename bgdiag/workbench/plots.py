@@ -32,8 +32,8 @@ def traces_of(log: Log) -> list[Trace]:
 
 def axis_of(log: Log) -> dict[str, Any]:
     """`start` is the date at time 0 on the log's own clock, in seconds, as if that showed UTC."""
-    label = "row" if any(channel.time is None for channel in log.channels) else "time [s]"
-    return {"label": label, "start": log.start and on_own_clock(log.start), "zone": log.start and log.start.tzname()}
+    timed = all(channel.time is not None for channel in log.channels)
+    return {"timed": timed, "start": log.start and on_own_clock(log.start), "zone": log.start and log.start.tzname()}
 
 
 def on_own_clock(date: datetime) -> float:

@@ -314,11 +314,13 @@ def test_a_growing_file_is_watched(visit, server, model):
     expect(page.locator("#events")).to_contain_text("Watching current")
     expect(page.locator("#live-screen .outcome")).to_contain_text("No new row for")
     assert plotted(page, "#live-plots", "current")["x"][-1] == 389
+    expect(page.locator("#live-plots .xtick").nth(1)).to_have_text(re.compile(r"^\d+ s$"))
     with live.open("a") as file:
         file.writelines(lines[391:])
     page.reload()
-    expect(page.locator("#live-screen h1")).to_have_text("Fault")
+    expect(page.locator("#live-screen h1")).to_have_text(re.compile("Fault in (fuse or lamp|lamp or fuse)"))
     page.wait_for_function("() => document.querySelector('#live-plots .plot')?.data?.[0].x.at(-1) === 499")
+    expect(page.locator("#live-screen .outcome")).to_contain_text(" → ")
     expect(page.locator("#live-screen .outcome")).not_to_contain_text("days")
     button(page, "Stop").click()
     expect(page.locator("#events li").first).to_contain_text("Read 500 rows")
@@ -345,6 +347,7 @@ def test_a_plant_is_watched_and_recorded(visit, server, model, broker):
     page.get_by_role("textbox", name="Address").fill(f"{broker.url}/plant/#")
     page.get_by_text("Tags and security").click()
     page.get_by_role("combobox", name="spare").select_option("has no tag")
+    expect(button(page, "Start")).to_be_in_viewport(ratio=1)
     button(page, "Start").click()
     expect(page.locator("#events")).to_contain_text("Subscribed")
     expect(page.locator("#command")).to_contain_text('/plant/#" --record recording-2.csv --without spare')
@@ -352,7 +355,7 @@ def test_a_plant_is_watched_and_recorded(visit, server, model, broker):
     log = lamp_log(8, onset=400, rows=500).set_axis(["time", "supply", "current"], axis=1)
     for row in log.assign(time=log.time + 1772352000).to_dict("records"):
         broker.client.publish("plant/lamp", json.dumps(row), 1)
-    expect(page.locator(f"{status} h1")).to_have_text("Fault")
+    expect(page.locator(f"{status} h1")).to_have_text(re.compile("Fault in (fuse or lamp|lamp or fuse)"))
     page.wait_for_function("() => document.querySelector('#live-plots .plot')?.data?.[0].y.length === 500")
     assert plotted(page, "#live-plots", "current")["y"] == pytest.approx(list(log.current))
     broker.stop()

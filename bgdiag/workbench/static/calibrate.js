@@ -10,8 +10,9 @@ const chosen = picker($(".picker", screen), "calibrate");
 const STATUS = {
   converged: ["good", "The fit has converged.", "Diagnose with the calibrated model from now on."],
   stopped: ["caution", "The fit was stopped before it converged.", "This is the best that it found. Look at the runs below before you rely on it."],
-  poor: ["wrong", "The fit is poor: do not rely on it.", "The report says why, and its runs show where the model and the rig differ."],
+  poor: ["wrong", "The fit is poor: do not rely on it.", "The report's runs show where the model and the rig differ."],
 };
+const MOST_REASONS = 2; // the report has them all
 let namedFor = null;
 
 export function render() {
@@ -19,12 +20,12 @@ export function render() {
   if (namedFor !== name) fields.out.value = `${stem((namedFor = name)).replace(/_calibrated(-\d+)?$/, "")}_calibrated.yaml`;
   $("button", form).disabled = !logs.length || isActive(job);
   showJob($(".job", screen), "calibrate");
-  const { out, status, report } = job?.data ?? {};
+  const { out, status, reasons = [], report } = job?.data ?? {};
   refill($(".outcome", screen), [out, status, name, report], () => {
     const [look, title, advice] = STATUS[status] ?? ["plain", "Calibrated.", ""];
     const use = name === out ? h("a.button", { href: "#diagnose" }, "Go on to diagnose") : h("button", { onclick: () => openModel(out) }, "Use this model");
     const runs = report && h("button", { onclick: () => ($("iframe", screen).src = `report/${job.id}/${report}#runs`) }, "Show the runs");
-    return out && h(`.notice.row.${look}`, { role: "status" }, h("", h("b", title), h("p", `Written to ${out}. ${advice}`)), runs, use);
+    return out && h(`.notice.row.${look}`, { role: "status" }, h("", h("b", title), reasons.slice(0, MOST_REASONS).map((reason) => h("p", reason)), h("p", `Written to ${out}. ${advice}`)), runs, use);
   });
   showReport($(".result", screen), job, report, "calibration.html", () => (isActive(job)
     ? waiting("This may take minutes. It goes on if you leave this screen or reload the page.")

@@ -13,7 +13,7 @@ const VERDICTS = {
   misfit: ["caution", "The model does not fit"],
   unknown: ["caution", "The rig cannot be vouched for"],
 };
-const TAGS = [["", "as it comes"], ["hold", "only on change"], ["without", "has no tag"]];
+const TAGS = [["", "reports as usual"], ["hold", "reports only changes"], ["without", "has no tag"]];
 const QUIET = 60; // seconds without a new row, after which that is said
 let plotted = null, span = null, followed = null;
 
@@ -68,12 +68,14 @@ function showStatus(job) {
   refill($(".outcome", screen), [job?.id, job?.state, faults, verdict, doubts, begun, state.online], () => {
     if (!job || (job.state === "failed" && !faults.length)) return null;
     const [look, title] = !state.online ? ["caution", "Not known: the server does not answer"]
+      : faults.length > 1 ? ["fault", `${faults.length} faults`]
+      : faults[0]?.parts ? ["fault", `Fault in ${faults[0].parts}`]
       : faults.length ? VERDICTS.fault
       : outage && isActive(job) ? ["caution", "Not connected"]
       : (VERDICTS[verdict] ?? [quiet ? "caution" : "plain", begun ? "No alarm so far" : "Nothing is judged yet"]);
     const doing = { running: "Watching", stopping: "Stopping on" }[job.state] ?? "Stopped watching";
     const what = `${doing} ${job.arguments.source} with ${job.arguments.model}${record ? `, recorded to ${record}` : ""}.`;
-    return h(`.notice.${look}`, h("h1", title), [...faults, ...doubts].map((line) => h("p", line)), h("p.soft", what));
+    return h(`.notice.${look}`, h("h1", title), [...faults.map(({ message }) => message), ...doubts].map((line) => h("p", line)), h("p.soft", what));
   });
 }
 

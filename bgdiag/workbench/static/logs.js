@@ -117,7 +117,7 @@ function matching(log) {
     write.disabled = !rows.some(isNew);
   }
   update();
-  return section(summary, h("table.meters", h("tbody", rows.map(({ row }) => row))), write);
+  return section(summary, h("table.meters", h("tbody", rows.map(({ row }) => row))), h(".pinned", write));
 }
 
 async function writeColumns(columns) {

@@ -34,7 +34,7 @@ export async function plot(place, curves, axis, { span = null, marks = [], onZoo
   const before = [...place.querySelectorAll(".plot")];
   refill(place, [curves.map(({ name, unit }) => [name, unit]), dated, axis.zone], () => [
     curves.map(({ name, unit }) => h("figure", h("figcaption", h("b", name), unit && h("span.soft", unit)), h(".plot"))),
-    curves.length > 0 && (!dated || axis.zone) && h("p.axis", dated ? `time [${axis.zone}]` : axis.label),
+    curves.length > 0 && (dated ? axis.zone : !axis.timed) && h("p.axis", dated ? `time [${axis.zone}]` : "row"),
   ]);
   before.filter((area) => !area.isConnected).forEach(forget);
 
@@ -44,11 +44,11 @@ export async function plot(place, curves, axis, { span = null, marks = [], onZoo
     const isNew = !area.layout, { time, values } = curves[i];
     const trace = { x: time.map(toX), y: values, mode: time.length > 1 ? "lines" : "markers", line: { color: colour("healthy"), width: 1.4 }, hovertemplate: "%{y:.5~g} at %{x}<extra></extra>" };
     await Plotly.react(area, [trace], {
-      margin: { l: 52, r: 14, t: 4, b: dated ? 32 : 18 },
+      margin: { l: 56, r: 22, t: 4, b: dated ? 32 : 18 },
       font: { family: getComputedStyle(place).fontFamily },
       hovermode: "x",
-      xaxis: { ...scale, type: dated ? "date" : "linear", range: range[1] > range[0] ? range.map(toX) : undefined },
-      yaxis: { ...scale, fixedrange: true, nticks: 5 },
+      xaxis: { ...scale, type: dated ? "date" : "linear", minexponent: 7, ticksuffix: axis.timed && !dated ? " s" : "", range: range[1] > range[0] ? range.map(toX) : undefined },
+      yaxis: { ...scale, fixedrange: true, nticks: 5, minexponent: 4, ticklabelstandoff: 4 },
       shapes: marks.map(toX).map((x) => ({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line })),
     }, CONFIG);
     if (isNew) listen(area, place);
