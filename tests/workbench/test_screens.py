@@ -22,38 +22,42 @@ AWKWARD = "<img src=x id=x>&amp;"
 
 
 @pytest.fixture(scope="module")
-def context():
-    root = hasattr(os, "geteuid") and os.geteuid() == 0
-    expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET, chromium_sandbox=not root)
-        context = browser.new_context(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
-        context.set_default_timeout(PATIENCE)
-        yield context
-    expect.set_options(timeout=None)
-
-
-@pytest.fixture
-def visit(context, server):
-    page, problems = context.new_page(), []
+def tab(running):
+    """One for all tests, since a new one takes Chromium seconds. With it, the list of what has gone wrong there."""
+    root, problems = hasattr(os, "geteuid") and os.geteuid() == 0, []
 
     def note(message):
         if not message.text.startswith("Failed to load resource"):  # a refusal, which the page shows
             problems.append(message.text)
 
-    page.on("console", note)
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("request", lambda request: server.host in request.url or problems.append(request.url))
-    page.on("dialog", lambda dialog: dialog.accept())
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET, chromium_sandbox=not root)
+        page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
+        page.set_default_timeout(PATIENCE)
+        page.on("console", note)
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("request", lambda request: running.host in request.url or problems.append(request.url))
+        page.on("dialog", lambda dialog: dialog.accept())
+        yield page, problems
+    expect.set_options(timeout=None)
+
+
+@pytest.fixture
+def visit(tab, server):
+    page, problems = tab
+    problems.clear()
 
     def go(screen="model"):
         page.goto(f"{server.address}#{screen}")
         return page
 
     yield go
-    assert page.evaluate("document.documentElement.scrollWidth") == 1280 and not page.locator("#x").count()
-    page.close()
-    assert problems == []
+    width, injected = page.evaluate("document.documentElement.scrollWidth"), page.locator("#x").count()
+    page.unroute_all()
+    page.goto(f"http://{server.host}/{server.secret}/icon.svg")
+    page.evaluate("sessionStorage.clear()")
+    assert (width, injected, problems) == (1280, 0, [])
 
 
 def button(page, name):
