@@ -126,6 +126,8 @@ def trend(
 def _show(task: Task, key: str, system: "bgdiag.Rig | bgdiag.System", outcome: "bgdiag.Outcome") -> None:
     result = outcome.diagnosis
     row: dict[str, Any] = summary_row(outcome.log, result, outcome.error)._asdict()
+    if outcome.error:  # a terminal's table has only its first words
+        row["finding"] = outcome.error.partition("\n")[0].removeprefix(outcome.log).lstrip(":0123456789 ")
     if result:
         sensors = system.graph.sensors.values() if isinstance(system, bgdiag.Rig) else ()
         row |= {

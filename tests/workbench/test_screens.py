@@ -354,6 +354,7 @@ def test_a_plant_is_watched_and_recorded(visit, server, model, broker):
     expect(button(page, "Start")).to_be_in_viewport(ratio=1)
     button(page, "Start").click()
     expect(page.locator("#events")).to_contain_text("Subscribed")
+    expect(page.locator(status)).to_contain_text("recorded to recording-2.csv")
     expect(page.locator("#command")).to_contain_text('/plant/#" --record recording-2.csv --without spare')
 
     log = lamp_log(8, onset=400, rows=500).set_axis(["time", "supply", "current"], axis=1)

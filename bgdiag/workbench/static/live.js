@@ -65,7 +65,7 @@ function showStatus(job) {
   const { faults = [], verdict, reasons = [], record, begun, outage, written } = job?.data ?? {};
   const age = isActive(job) && Date.now() / 1000 - written, quiet = age > QUIET && `No new row for ${lasting(QUIET * Math.floor(age / QUIET))}.`;
   const doubts = [reasons.length || !isActive(job) ? reasons : outage, quiet].flat().filter(Boolean);
-  refill($(".outcome", screen), [job?.id, job?.state, faults, verdict, doubts, begun, state.online], () => {
+  refill($(".outcome", screen), [job?.id, job?.state, faults, verdict, doubts, begun, record, state.online], () => {
     if (!job || (job.state === "failed" && !faults.length)) return null;
     const [look, title] = !state.online ? ["caution", "Not known: the server does not answer"]
       : faults.length > 1 ? ["fault", `${faults.length} faults`]
