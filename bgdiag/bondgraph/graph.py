@@ -98,4 +98,5 @@ class BondGraph:
     noise_model: NoiseModel = field(default_factory=NoiseModel)
     corrections: tuple[Curve, ...] = ()
     calibrated: bool = False
+    wear: Mapping[str, int] = field(default_factory=dict)  # by parameter: 1 if wear raises it, -1 if it lowers it
     limits: Mapping[str, tuple[str, Source]] = field(default_factory=dict)  # on wear, as written, by way to fail

@@ -1,6 +1,6 @@
 """The law of each element, with its ways to fail built in as parameters at their healthy values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import sympy
 
@@ -52,6 +52,7 @@ def ways_to_fail(graph: BondGraph) -> Failures:
             modes = _add_loss(failures, element, graph, summed.get(name))
         else:
             modes = _own_modes(element, graph) or _add_gain(failures, name)
+        modes = tuple(replace(mode, wear=graph.wear.get(mode.parameter, 0)) for mode in modes)
         failures.parts[name] = Part(name, modes, element.prior)
     return failures
 

@@ -14,7 +14,7 @@ from bgdiag.bondgraph.graph import BondGraph, Element
 from bgdiag.bondgraph.laws import PortLaw
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Command, Mode, Network, Part
+from bgdiag.network.continuous import Characteristic, Command, Mode, Network, Part
 from bgdiag.network.derivatives import partial
 
 # By the unit of the effort: the trade's word for a part that passes no flow.
@@ -35,6 +35,9 @@ def with_roles(network: Network, graph: BondGraph, laws: Mapping[str, PortLaw]) 
             part = replace(
                 part, modes=tuple(_with_limits(m, element, laws[name], _NO_FLOW[effort]) for m in part.modes)
             )
+        elif element.kind in ("Sf", "TF", "GY") or (element.kind == "Se" and effort != "K"):
+            part = replace(part, modes=tuple(_with_death(mode, element) for mode in part.modes))
+        part = replace(part, modes=tuple(_with_characteristic(m, element, graph, laws.get(name)) for m in part.modes))
         # A law that is differentiated for a tied store stands in several places, and cannot be changed in one.
         if all(":" not in output or element.kind == "integrator" for output in outputs[name]):
             part = _with_command(part, element, graph, laws.get(name), effort)
@@ -57,6 +60,26 @@ def _with_limits(mode: Mode, element: Element, law: PortLaw, no_flow: str) -> Mo
     vanishing, growing = (no_flow, "short") if law.output.endswith(".f") else ("short", no_flow)
     limits = vanishing, growing if element.kind == "R" else ""
     return replace(mode, limits=limits if power > 0 else limits[::-1])
+
+
+def _with_death(mode: Mode, element: Element) -> Mode:
+    """A source or a converter delivers nothing once a factor of its law is zero."""
+    factors = sympy.Mul.make_args(element.law)
+    scales = mode.kind == "scale" and (mode.name == "gain" or symbol(mode.parameter) in factors)
+    return replace(mode, limits=("dead", "")) if scales else mode
+
+
+def _with_characteristic(mode: Mode, element: Element, graph: BondGraph, law: PortLaw | None) -> Mode:
+    """A gain has no unit, and a leak is known by its flow. A signal within a part stands for a property of it."""
+    name, units = element.name, graph.units
+    if element.kind == "signal" and mode.name == "gain" and "." in name and units.get(name, Unit()).text not in _PLAIN:
+        return replace(mode, characteristic=Characteristic("signal", (name, units[name])))
+    if element.kind != "R" or law is None or mode.name not in ("gain", "leak"):
+        return mode
+    if not {law.output, law.argument} <= units.keys() or (law.law / symbol(mode.parameter)).has(symbol(mode.parameter)):
+        return mode
+    output, argument = ((variable, units[variable]) for variable in (law.output, law.argument))
+    return replace(mode, characteristic=Characteristic("flow" if output[0][-1] == "f" else "effort", output, argument))
 
 
 def _power(law: sympy.Expr, parameter: sympy.Symbol, argument: sympy.Symbol) -> int:

@@ -56,6 +56,7 @@ def _page(part: dict[str, Any]) -> str:
         "parameters": [[name, _unit(entry["unit"]), _notes(entry)] for name, entry in part["parameters"].items()],
         "outputs": [[f"NAME.{output}"] for output in part["outputs"]],
         "ways to fail": [[suspect, ", ".join(ways)] for suspect, ways in part["suspects"].items()],
+        "wear": [[way, direction] for way, direction in part["wear"].items()],
     }
     lines = [f"{part['name']}: {part['about']}."]
     for title, rows in sections.items():

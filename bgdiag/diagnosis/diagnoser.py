@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bgdiag.diagnosis.coverage import blank, with_coverage
+from bgdiag.diagnosis.dead_gauges import first_dead_row, is_explained
 from bgdiag.diagnosis.diagnose import diagnosis, drift
 from bgdiag.diagnosis.examination import Examination, Progress
 from bgdiag.diagnosis.fault_model import FaultModel
@@ -15,16 +16,20 @@ from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.setup import mended
 from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.estimation.alignment import aligned
+from bgdiag.estimation.dropouts import rows_of
 from bgdiag.estimation.noise_model import range_notes
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.preprocess import screen
+from bgdiag.estimation.signals import FEWEST
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.estimation.transients import with_transients
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
+from bgdiag.report.doubts import dead_gauges
 from bgdiag.report.logged import as_logged
 from bgdiag.results.diagnosis import Diagnosis, DriftTests
+from bgdiag.results.verdict import verdict
 from bgdiag.units import to_si
 from bgdiag.wording import listing
 
@@ -49,6 +54,18 @@ class Diagnoser:
         record = log if isinstance(log, Record) else read_record(log, self._network)
         if nothing := blank(record, self._network):
             return nothing, None
+        result, examination = self._judged(record, *arguments)
+        if (row := first_dead_row(record, self._network)) is None or is_explained(result, self._network):
+            return result, examination
+        doubt = dead_gauges(list(record.readings), float(record.time[row]) if row else None, record.start)
+        result, examination = Diagnosis("unknown", log=record.source, start=record.start), None
+        if row >= FEWEST:
+            result, examination = self._judged(rows_of(record, slice(row)), *arguments)
+        decided = verdict(fault=result.verdict == "fault", misfit=result.verdict == "misfit", doubts=[doubt])
+        told = (doubt.message, *result.reasons * (decided == result.verdict))
+        return replace(result, verdict=decided, reasons=told, doubts=(doubt, *result.doubts)), examination
+
+    def _judged(self, record: Record, *arguments: Any) -> tuple[Diagnosis, Examination | None]:
         slips, network, record = mended(self._network, record, self.submodels(record))
         examination = (self if network is self._network else type(self)(network)).examination(record, *arguments)
         result = with_coverage(diagnosis(examination, slips), examination.record)

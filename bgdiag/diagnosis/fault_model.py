@@ -22,6 +22,7 @@ from bgdiag.results.diagnosis import Course
 LISTED = 1e-3  # a part that is less probable than this is ruled out
 MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
+_AGAINST_WEAR = 0.01  # as likely as a change in the direction of wear
 _REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
 NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
 RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
@@ -86,7 +87,7 @@ class FaultModel:
     def prior(self, changes: Iterable[Change]) -> float:
         """-2 log of their prior odds."""
         return sum(
-            self._log_priors[change.part] + change.penalty + self._size_prior(change)
+            self._log_priors[change.part] + change.penalty + self._size_prior(change) + self._wear_prior(change)
             if self._is_possible(change)
             else math.inf
             for change in changes
@@ -189,6 +190,9 @@ class FaultModel:
         echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
         strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
         return self._share * strength * (echoes or not self._exact or fit.overdispersion > CLEAN)
+
+    def _wear_prior(self, change: Change) -> float:
+        return -2 * math.log(_AGAINST_WEAR) * change.is_against_wear(self._nominal.get(change.mode.parameter, 0.0))
 
     def _size_prior(self, change: Change) -> float:
         if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:

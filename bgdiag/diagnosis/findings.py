@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.ranking import Ranking, assembly, rankings
+from bgdiag.diagnosis.setup import is_far_off
 from bgdiag.diagnosis.suspension import suspensions
 from bgdiag.estimation.fit import Fit
 from bgdiag.kernel.ekf import COUNT
@@ -25,6 +26,7 @@ class Finding:
     fit: Fit
     misfit: tuple[str, ...] = ()  # the sensors that no listed way to fail brings down to their noise
     free: tuple[str, ...] = ()  # the parts of which one would account for that, by following no law
+    far_off: bool = False  # the faults leave not noise, but a good part of the readings themselves
 
     @property
     def fits(self) -> bool:
@@ -32,6 +34,8 @@ class Finding:
 
     @property
     def reason(self) -> str | None:
+        if self.far_off:
+            return reasons.far_off(self.misfit)
         named = any(ranking.candidates for ranking in self.rankings)
         return None if self.fits else reasons.misfit(self.misfit, self.free, named=named)
 
@@ -58,6 +62,8 @@ def _finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     # On a cycle only a strong further fault is named, so any misfit that is left may be a lesser one.
     if calibrated and named and misfit and (fault_model.cyclic or max(best.excess) > _MUCH * max(healthy.excess)):
         return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit)
+    if named and misfit and (calibrated or left < _LITTLE) and is_far_off(best):
+        return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit, far_off=True)
     if (left < _NEXT_TO_NOTHING and len(named) < _MANY) or (calibrated and named):
         return Finding(named, best, misfit)
     blamed = [ranking.fault.suspects[0].component for ranking in named]

@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from bgdiag.diagnosis import episodes, set_points, stuck, switches
+from bgdiag.diagnosis import episodes, reversals, set_points, stuck, switches
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, edge_penalty
@@ -23,7 +23,13 @@ It gets a fit, the modes that may be proposed, and the position of the fault to 
 proposal has its new fault last, and the cost that it expects.
 """
 
-PROPOSERS: tuple[Proposer, ...] = (stuck.proposals, switches.stuck_parts, episodes.of_a_sensor, set_points.shifted)
+PROPOSERS: tuple[Proposer, ...] = (
+    stuck.proposals,
+    switches.stuck_parts,
+    episodes.of_a_sensor,
+    set_points.shifted,
+    reversals.proposals,
+)
 _LUCK = 3  # times the room that there is: by how much linearisation may overstate a simpler hypothesis's cost
 _NEAR = 0.3  # the share of the misfit that must lie just around a jump for it to be shifted
 

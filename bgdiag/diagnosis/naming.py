@@ -1,14 +1,13 @@
-"""A fitted fault under the name that the trade gives it: a factor at its limit is an open or a short."""
+"""A fitted fault under the name that the trade gives it: a factor at its limit is an open, a short or a dead part."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
 
 from bgdiag.diagnosis.fault_model import MARGIN
-from bgdiag.diagnosis.switches import LARGE
+from bgdiag.diagnosis.sizes import cost_at
 from bgdiag.estimation.fit import Fit
-from bgdiag.estimation.quadratic import Quadratic
-from bgdiag.network.continuous import LIMIT, Command
+from bgdiag.network.continuous import LARGE, LIMIT, Command
 from bgdiag.results.diagnosis import Size, Suspect
 
 _AT_THE_END = 0.02  # of a valve's travel
@@ -29,6 +28,9 @@ def named(suspect: Suspect, fit: Fit, position: int, others: Iterable[str]) -> S
         signal, logged = likelihood.network.inputs[change.part], likelihood.record.inputs[change.part]
         level = (logged[math.ceil(change.shape.edges[0] / 2) :].mean() - signal.unit.offset) / signal.unit.scale
         suspect = replace(suspect, size=replace(size, after=float(level), uncertainty=0.0))
+    elif change.is_reversal:
+        suspect = replace(suspect, factor=-1.0, size=replace(size, after=-1.0, uncertainty=0.0))
+        names.append("reversed")
     elif (factor := suspect.factor) is not None and (limit := change.mode.limits[int(factor > 1)]):
         excess = max(factor, 1 / max(factor, 1 / LIMIT)) * (change.shape.course != "gradual")
         if reached := excess > LARGE and _fits_at_limit(fit, position, factor):
@@ -46,14 +48,6 @@ def _setting(command: Command, level: float) -> str | None:
 
 
 def _fits_at_limit(fit: Fit, position: int, factor: float) -> bool:
-    likelihood, changes = fit.likelihood, list(fit.hypothesis.changes)
-    change = changes[position]
-    healthy = fit.hypothesis.parameters[likelihood.index[change.mode.parameter]]
-    changes[position] = replace(change, size=healthy * (LIMIT ** (1 if factor > 1 else -1) - 1))
-    there = Fit.of(likelihood, replace(fit.hypothesis, changes=tuple(changes)))
-    if not math.isfinite(there.cost):
-        return False
-    quadratic = Quadratic(there)
-    unknown = range(len(quadratic.lower))[quadratic.sizes][position]
-    quadratic.lower[unknown] = quadratic.upper[unknown] = 0
-    return quadratic.solve()[1] < fit.cost + MARGIN * fit.overdispersion
+    healthy = fit.hypothesis.parameters[fit.likelihood.index[fit.hypothesis.changes[position].mode.parameter]]
+    size = healthy * (LIMIT ** (1 if factor > 1 else -1) - 1)
+    return cost_at(fit, position, size) < fit.cost + MARGIN * fit.overdispersion

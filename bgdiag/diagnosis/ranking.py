@@ -10,6 +10,7 @@ from bgdiag.diagnosis.drift import meters_alike
 from bgdiag.diagnosis.fault_model import RIVAL, FaultModel
 from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.naming import named
+from bgdiag.diagnosis.sizes import in_customary_unit, with_bound, with_operating_point
 from bgdiag.estimation.fit import Fit, deviations
 from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.least_squares import best_step, inverse
@@ -89,10 +90,12 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     runner_up = next(ruled_out, None)
     reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up, temperature * best.overdispersion)
     onset = None if change.shape.course == "constant" else times[0]
-    suspects = tuple(map(_suspect, listed))
+    first, *others = map(_suspect, listed)
+    suspects = (with_bound(first, listed[0].fit, listed[0].position, mean_effect), *others)
     sizes = _episode_sizes(listed[0])
     beside = reasons.beside(suspects[0], sizes, meters_alike(listed[0].fit, listed[0].position))
-    said = (*[reason] * bool(reason), *beside)
+    against = change.is_against_wear(best.likelihood.network.parameters[change.mode.parameter].value)
+    said = (*[reason] * bool(reason), *beside, *[reasons.AGAINST_WEAR] * against)
     fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes)
     return Ranking(fault, strength, tuple(listed))
 
@@ -128,14 +131,15 @@ def _suspect(candidate: Candidate) -> Suspect:
     if change.shape.course == "constant" and mode.parameter in likelihood.assumed:  # only their sum is seen
         moving[quadratic.assumed.start + likelihood.assumed.index(mode.parameter)] = 1
     spread = math.sqrt(max(float(moving @ inverse(quadratic.hessian) @ moving), 0) * fit.overdispersion)
+    spread = spread if moving @ quadratic.hessian @ moving > 0 else math.inf  # beyond a kink, all sizes fit alike
     unit = parameter.unit
     size = Size(
         (before - unit.offset) / unit.scale, (after - unit.offset) / unit.scale, spread / abs(unit.scale), unit.text
     )
     factor = after / before if mode.kind == "scale" and before else None
-    effect = mean_effect(fit, change)
+    effect = in_customary_unit(mean_effect(fit, change), fit, change)
     suspect = Suspect(change.part, mode.name, factor, candidate.probability, size, assembly(change.part), effect)
-    return named(suspect, fit, candidate.position, candidate.also)
+    return with_operating_point(named(suspect, fit, candidate.position, candidate.also), fit, candidate.position)
 
 
 def _centred(quadratic: Quadratic) -> Hypothesis:

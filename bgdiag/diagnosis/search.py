@@ -13,13 +13,13 @@ from bgdiag.diagnosis.episodes import resizings
 from bgdiag.diagnosis.fault_model import MARGIN, RIVAL, FaultModel, is_physical
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
-from bgdiag.diagnosis.switches import LARGE, is_large, limits_instead
+from bgdiag.diagnosis.switches import is_large, limits_instead
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, Scan
 from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.quadratic import Quadratic
-from bgdiag.network.continuous import Mode
+from bgdiag.network.continuous import LARGE, Mode
 
 _CLOSE = 2  # times the best cost: by how much a fit may be worse, and yet be the right start
 _MEMORY = 30e6  # bytes of fits that are kept, the best first
@@ -255,7 +255,7 @@ class Search:
 
 
 def _key(change: Change) -> object:
-    return change.mode, change.shape.course
+    return change.mode, change.shape.course, change.is_reversal
 
 
 def _keys(hypothesis: Hypothesis) -> frozenset[object]:

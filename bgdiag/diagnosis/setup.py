@@ -133,12 +133,12 @@ class _Stretch:
         fits = dict(zip(self._pieces, self._trial().fits, strict=True))
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
-        self._far_off = any(map(_is_far_off, fits.values()))
+        self._far_off = any(map(is_far_off, fits.values()))
 
     def mends(self) -> tuple[Mend, ...]:
         """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
         found = self._selected() if self._pieces else ()
-        if not self._pieces or self._network.calibrated or not any(map(_is_far_off, self._trial(*found).fits)):
+        if not self._pieces or self._network.calibrated or not any(map(is_far_off, self._trial(*found).fits)):
             return found
         if self._has_plain_fault(self._trial(*found)):
             return found
@@ -452,6 +452,6 @@ def _moves(fits: Iterable[Fit]) -> bool:
     return any((np.nanvar(each.readings, axis=0) > CLEAN * each.noise**2).any() for each in signals)
 
 
-def _is_far_off(fit: Fit) -> bool:
+def is_far_off(fit: Fit) -> bool:
     """As after a wrong sign or unit, or with values that are mere guesses."""
     return not math.isfinite(fit.cost) or bool(_unexplained(fit).max() > _UNEXPLAINED / 5)

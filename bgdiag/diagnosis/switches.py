@@ -19,10 +19,9 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.initial_state import TRACKING
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
-from bgdiag.network.continuous import LIMIT, Mode
+from bgdiag.network.continuous import LARGE, LIMIT, Mode
 from bgdiag.network.fault_modes import position_of
 
-LARGE = 10  # a factor beyond it, either way, may be an open or a short
 _NEAR = 2  # times a fit's cost: a rival beyond it is not fitted
 _WILD = 1e100  # a row's vote, at most
 

@@ -49,6 +49,7 @@ class Fit:
         return np.add.reduceat(self.sums.misfit, np.searchsorted(self.sums.edges, self.likelihood.windows[:-1]))
 
     @cached_property
+    @np.errstate(over="ignore")  # a wild fit is infinitely far off
     def excess(self) -> tuple[float, float]:
         """How much of the misfit is not white noise: as window means, and as correlation from row to row."""
         sums = self.by_window

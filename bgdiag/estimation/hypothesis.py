@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bgdiag.arrays import Floats, Ints
-from bgdiag.network.continuous import Mode
+from bgdiag.network.continuous import LARGE, Mode
 from bgdiag.results.diagnosis import Course
+
+REVERSAL = -2.0  # the size that turns a gain of 1 into -1
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,18 @@ class Change:
     shape: Shape
     size: float
     penalty: float = 0.0  # -2 log of the prior probability of such a shape and size, as closely as they are known
+
+    @property
+    def is_reversal(self) -> bool:
+        return self.mode.reversible and self.size == REVERSAL
+
+    def is_against_wear(self, healthy: float) -> bool:
+        """A factor goes by the value's magnitude. A part that opens or shorts has broken, whichever way it wears."""
+        if self.mode.kind != "scale" or not healthy:
+            return self.mode.wear * self.size < 0
+        factor = 1 + self.size / healthy
+        broken = self.mode.limits[int(factor > 1)] and not 1 / LARGE < factor < LARGE
+        return self.mode.wear * (factor - 1) < 0 and not broken
 
 
 @dataclass(frozen=True)

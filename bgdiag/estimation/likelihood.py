@@ -150,7 +150,7 @@ class Likelihood:
                     delays[int(tick) // 2], shape[int(tick)] = delay, change.shape.after(tick + delay)
             healthy = hypothesis.parameters[self.index[mode.parameter]]
             values = changes.get(mode.parameter, healthy) + change.size * shape
-            if mode.kind == "scale" and healthy:
+            if mode.kind == "scale" and healthy and not change.is_reversal:
                 values = healthy * np.maximum(values / healthy, 1e-9)
             if mode.switch:
                 values += self._levels(change, shape) if change.part in self.record.readings else 0

@@ -203,6 +203,8 @@ class Quadratic:
 
 def size_bounds(likelihood: Likelihood, hypothesis: Hypothesis, change: Change) -> tuple[float, float]:
     """How far a fault's size may move in one step: a leak, like a factor, nears zero by tenths."""
+    if change.is_reversal:
+        return 0.0, 0.0
     if change.mode.kind == "added":
         return -0.9 * change.size, np.inf
     if change.mode.kind != "scale":

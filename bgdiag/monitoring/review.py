@@ -172,11 +172,14 @@ def _detection(ranking: Ranking, fault_model: FaultModel) -> Detection:
 
 def resized(suspect: Suspect, **values: Any) -> Suspect:
     """With another value `before` or `after`, and the factor that follows."""
-    if suspect.size is None:
+    if suspect.size is None or "reversed" in suspect.also:
         return suspect
     size = replace(suspect.size, **values)
     factor = max(size.after / size.before, 0.0) if suspect.factor is not None and size.before else None
-    return replace(suspect, size=size, factor=factor)
+    if (point := suspect.operating_point) and suspect.size.before:
+        each = point.healthy / suspect.size.before
+        point = replace(point, value=each * size.after, healthy=each * size.before)
+    return replace(suspect, size=size, factor=factor, operating_point=point)
 
 
 @dataclass

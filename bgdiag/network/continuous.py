@@ -16,6 +16,7 @@ from bgdiag.measure import Unit
 
 DEFAULT_PRIOR = 1e-3
 STEP = ":step"  # the time between rows, on which a log's errors may depend
+LARGE = 10  # a factor beyond it, either way, may be an open or a short
 LIMIT = 1e9  # a factor that stands for infinity, and whose inverse stands for zero
 MOST_FLIPS = 20  # of each latch within one event: more, and it has no position in which it stays
 
@@ -142,6 +143,15 @@ class Sensor:
 
 
 @dataclass(frozen=True)
+class Characteristic:
+    """The variable that a law gives, and for a resistor the one that it is given, each with its SI unit."""
+
+    quantity: Literal["flow", "effort", "signal"]
+    output: tuple[str, Unit]
+    argument: tuple[str, Unit] | None = None
+
+
+@dataclass(frozen=True)
 class Mode:
     """A way to fail: `parameter` leaves its healthy value.
 
@@ -158,6 +168,9 @@ class Mode:
     stores: bool = False  # it sizes a store, so that how fast it changes acts too
     inwards: bool = False  # a leak that may also flow in, which its effect then shows by its sign
     limits: tuple[str, str] = ("", "")  # what the part is once the factor is zero, or infinite: `open`, `short`
+    reversible: bool = False  # its factor may also be -1, as that of a gauge whose wires are swapped
+    wear: int = 0  # 1 if wear only raises it, and -1 if it only lowers it
+    characteristic: Characteristic | None = None  # of a law in proportion to it, which tells the size better
 
     @property
     def label(self) -> str:

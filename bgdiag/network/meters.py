@@ -74,7 +74,8 @@ def _fault_parameters(meter: Input | Sensor) -> tuple[str, str, str]:
 def _modes(meter: Input | Sensor) -> tuple[Mode, ...]:
     """An input's meter that sticks leaves the input unknown, which `fault_modes` sees to."""
     bias, gain, stuck = _fault_parameters(meter)
-    modes = Mode("bias", bias, "offset"), Mode("gain", gain, "scale"), Mode("stuck", bias, "stuck", stuck)
+    scaled = Mode("gain", gain, "scale", reversible=isinstance(meter, Sensor))
+    modes = Mode("bias", bias, "offset"), scaled, Mode("stuck", bias, "stuck", stuck)
     return modes[:2] if isinstance(meter, Input) else modes[2:] if meter.contact else modes
 
 

@@ -35,7 +35,7 @@ submodels:
       C: {unit: uF, above: 0}
       initial: {unit: V, optional: true, about: voltage at the start}
     elements:
-      self: {kind: C, value: C, initial: initial}
+      self: {kind: C, value: C, initial: initial, wear: down}
       path: {kind: 1}
     bonds: *series
 
@@ -70,7 +70,7 @@ submodels:
       R: &contact_resistance {unit: mohm, least: 0, about: resistance when it is closed}
       R_off: &insulation {unit: Mohm, default: 10 Mohm, above: 0, about: resistance when it is open}
     elements:
-      self: &contacts {kind: R, flow: "e/if(closed > 0.5, R, R_off)", R: R}
+      self: &contacts {kind: R, flow: "e/if(closed > 0.5, R, R_off)", R: R, wear: {R: up, gain: down}}
       closed: {kind: signal, value: command > 0.5, suspect: false}
       path: {kind: 1}
     bonds: *series
@@ -91,6 +91,7 @@ submodels:
         kind: integrator
         rate: log(2)*((command > 0.5) - armature)/operate_time
         operate_time: operate_time
+        wear: {operate_time: up, gain: down}
         otherwise: command
       closed: {kind: signal, value: "if(armature > 0.5, 1 - normally_closed, normally_closed)", suspect: false}
       path: {kind: 1}
@@ -137,9 +138,9 @@ submodels:
       R: {unit: ohm, least: 0, about: internal resistance}
       droop: {unit: V/(A*h), optional: true, least: 0, about: fall of the voltage with the charge drawn}
     elements:
-      cell: {kind: Se, effort: emf}
-      resistance: {kind: R, value: R}
-      charge: {kind: C, effort: droop*q, droop: droop}
+      cell: {kind: Se, effort: emf, wear: down}
+      resistance: {kind: R, value: R, wear: up}
+      charge: {kind: C, effort: droop*q, droop: droop, wear: up}
       path: {kind: 1}
     bonds:
       - cell, minus -> path -> plus, resistance, charge
@@ -161,9 +162,9 @@ submodels:
       winding: {kind: R, value: R}
       warming: {kind: R, value: R*alpha*(temperature - T_cold), suspect: false}
       inductance: {kind: I, value: L}
-      magnet: {kind: GY, value: k}
+      magnet: {kind: GY, value: k, wear: down}
       rotor: {kind: I, value: J}
-      bearing: {kind: R, value: b}
+      bearing: {kind: R, value: b, wear: up}
       armature: {kind: 1}
     bonds:
       - plus -> armature -> minus, winding, warming, inductance, magnet
@@ -186,7 +187,7 @@ submodels:
       T_cold: *T_cold
     elements:
       winding: {kind: signal, value: R*(1 + alpha*(temperature - T_cold)), R: R}
-      magnet: {kind: signal, value: psi, psi: psi}
+      magnet: {kind: signal, value: psi, psi: psi, wear: down}
       R_d: &phase {kind: R, value: winding, suspect: false}
       R_q: *phase
       L_d: {kind: I, value: Ld}
@@ -196,7 +197,7 @@ submodels:
       emf_q: {kind: Se, effort: pole_pairs*shaft.f*(L_d.p + magnet), suspect: false}
       air_gap: {kind: Se, effort: 1.5*pole_pairs*((L_d.p + magnet)*L_q.f - L_q.p*L_d.f), suspect: false}
       rotor: {kind: I, value: J}
-      bearing: {kind: R, value: b}
+      bearing: {kind: R, value: b, wear: up}
       axis_d: {kind: 1}
       axis_q: {kind: 1}
     bonds:
@@ -227,10 +228,11 @@ submodels:
       cage:
         kind: signal
         value: (2*pi*rated_frequency/pole_pairs - rated_speed)*(breakdown + sqrt(breakdown^2 - 1))
+        wear: up
       load: {kind: signal, value: (2*pi*frequency/pole_pairs - shaft.f)/cage, suspect: false}
-      air_gap: {kind: Se, effort: breakdown*rated_power/rated_speed*flux^2*2*load/(1 + load^2)}
+      air_gap: {kind: Se, effort: breakdown*rated_power/rated_speed*flux^2*2*load/(1 + load^2), wear: down}
       rotor: {kind: I, value: J, initial: initial}
-      bearing: {kind: R, value: b}
+      bearing: {kind: R, value: b, wear: up}
     bonds:
       - air_gap -> shaft -> rotor, bearing
     outputs:

@@ -23,7 +23,7 @@ submodels:
       beta: &beta {unit: GPa, inherit: true, above: 0, about: bulk modulus of the liquid}
       initial: {unit: barg, optional: true, about: pressure at the start}
     elements:
-      self: {kind: C, value: V/stiffness, stiffness: beta, initial: initial}
+      self: {kind: C, value: V/stiffness, stiffness: beta, initial: initial, wear: {stiffness: down}}
     bonds: [at -> self]
 
   pipe:
@@ -35,7 +35,7 @@ submodels:
       mu: {unit: Pa*s, inherit: true, above: 0, about: dynamic viscosity of the liquid}
       inertance: {unit: kg/m^4, optional: true, above: 0, about: density times length over cross-section}
     elements:
-      self: {kind: R, value: 128*mu*length/(pi*d^4), d: d}
+      self: {kind: R, value: 128*mu*length/(pi*d^4), d: d, wear: {d: down, gain: up}}
       column: {kind: I, value: inertance, suspect: false}
       path: {kind: 1}
     bonds:
@@ -69,7 +69,8 @@ submodels:
       rho: *rho
     elements:
       self: {kind: R, flow: "min(max(edges, 0), 1)*a*signed_sqrt(2*e/rho)", a: a}
-      travel: {kind: integrator, rate: "(min(max(opening, 0), 1) - travel)/tau", tau: tau, otherwise: opening}
+      travel: {kind: integrator, rate: "(min(max(opening, 0), 1) - travel)/tau", tau: tau, otherwise: opening,
+        wear: {tau: up, gain: down}}
       edges: {kind: signal, value: "(max(travel, 0) - overlap)/(1 - overlap)", overlap: overlap, otherwise: travel}
       path: {kind: 1}
     bonds: *series
@@ -92,7 +93,7 @@ submodels:
       setting: {unit: barg, about: pressure at which it opens}
       k: {unit: L/min/bar, least: 0, about: flow for each pressure above the setting}
     elements:
-      self: {kind: R, flow: "k*max(e - setting, 0)", k: k, setting: setting}
+      self: {kind: R, flow: "k*max(e - setting, 0)", k: k, setting: setting, wear: {setting: down}}
       path: {kind: 1}
     bonds: *series
 
@@ -135,7 +136,8 @@ submodels:
       tau: *spool_lag
       rho: *rho
     elements:
-      travel: {kind: integrator, rate: "(min(max(command, -1), 1) - travel)/tau", tau: tau, otherwise: command}
+      travel: {kind: integrator, rate: "(min(max(command, -1), 1) - travel)/tau", tau: tau, otherwise: command,
+        wear: {tau: up, gain: down}}
       # The forward edges' opening less that of the backward ones. With an underlap, both have `both` besides.
       edges:
         kind: signal
@@ -144,7 +146,7 @@ submodels:
         otherwise: travel
       both: {kind: signal, value: "max(a*overlap/(overlap - 1) - abs(spool)/2, 0)", otherwise: 0*a, suspect: false}
       spool: {kind: signal, value: "a*min(max(edges, -1), 1)", a: a}
-      lands: {kind: signal, value: gap, gap: gap}
+      lands: {kind: signal, value: gap, gap: gap, wear: up}
       PA: &forward {kind: R, flow: "(max(spool, 0) + both + lands)*signed_sqrt(2*e/rho)", suspect: false}
       BT: *forward
       PB: &backward {kind: R, flow: "(max(-spool, 0) + both + lands)*signed_sqrt(2*e/rho)", suspect: false}
@@ -171,10 +173,10 @@ submodels:
       rated_viscosity: &rated_viscosity {unit: mPa*s, default: 40 mPa*s, above: 0, about: at which the leakage is stated}
       b: {unit: N*m*s/rad, optional: true, least: 0, about: viscous friction}
     elements:
-      displacement: {kind: TF, value: D, D: D}
-      leakage: &leakage {kind: R, flow: leak*e*rated_viscosity/viscosity, leak: leak}
+      displacement: {kind: TF, value: D, D: D, wear: down}
+      leakage: &leakage {kind: R, flow: leak*e*rated_viscosity/viscosity, leak: leak, wear: up}
       slip: &slip {kind: signal, value: leakage.f, needs: leak, otherwise: 0*path.f, suspect: false}
-      friction: &friction {kind: R, value: b}
+      friction: &friction {kind: R, value: b, wear: up}
       path: {kind: 1}
       bypass: {kind: 1, needs: leak}
     bonds: &pumping
@@ -193,8 +195,9 @@ submodels:
       tau: {unit: ms, optional: true, above: 0, about: time constant of the swash plate}
     elements:
       compensator: {kind: signal, value: "min(max((setting - to.e)/band, 0), 1)", setting: setting, band: band}
-      plate: {kind: integrator, rate: (compensator - plate)/tau, tau: tau, otherwise: compensator}
-      displacement: {kind: TF, value: D*plate, D: D}
+      plate: {kind: integrator, rate: (compensator - plate)/tau, tau: tau, otherwise: compensator,
+        wear: {tau: up, gain: down}}
+      displacement: {kind: TF, value: D*plate, D: D, wear: down}
       leakage: *leakage
       slip: *slip
       friction: *friction
@@ -228,7 +231,7 @@ submodels:
       q0: {unit: L/min, above: 0, about: flow at no pressure and rated speed}
       speed: {unit: "", default: "1", least: 0, most: 3, about: share of the rated speed}
     elements:
-      self: {kind: R, effort: p0*(f*abs(f)/q0^2 - speed^2), p0: p0, q0: q0}
+      self: {kind: R, effort: p0*(f*abs(f)/q0^2 - speed^2), p0: p0, q0: q0, wear: down}
       path: {kind: 1}
     bonds: *series
     outputs: {rise: -self.e, flow: self.f}
@@ -282,6 +285,7 @@ submodels:
         kind: C
         effort: (precharge + atmosphere)/max(1 - max(q, 0)/V, 0.001)^n - atmosphere + k_empty*min(q, 0)/V
         precharge: precharge
+        wear: {precharge: down}
         initial: initial
     bonds: [at -> self]
     outputs: {volume: self.q}
@@ -292,7 +296,7 @@ submodels:
     parameters:
       R: {unit: bar/(L/min), least: 0, about: pressure drop for each flow}
     elements:
-      self: {kind: R, value: R}
+      self: {kind: R, value: R, wear: up}
       path: {kind: 1}
     bonds: *series
 

@@ -19,7 +19,7 @@ submodels:
       k: {unit: N/m, about: stiffness}
       initial: {unit: mm, optional: true, about: how far `from` is ahead of `to` at the start}
     elements:
-      self: {kind: C, effort: k*q, k: k, initial: initial}
+      self: {kind: C, effort: k*q, k: k, initial: initial, wear: down}
       link: {kind: 0}
     bonds: &between
       - from -> link -> to, self
@@ -42,7 +42,7 @@ submodels:
       b: {unit: N*s/m, default: 0 N*s/m, least: 0, about: viscous friction}
       v0: {unit: mm/s, default: 1 mm/s, above: 0, about: speed over which dry friction builds up}
     elements:
-      self: {kind: R, effort: b*f + drag*tanh(f/v0), b: b, drag: drag}
+      self: {kind: R, effort: b*f + drag*tanh(f/v0), b: b, drag: drag, wear: up}
       link: {kind: 0}
     bonds: *between
 
@@ -59,7 +59,7 @@ submodels:
       self:
         kind: R
         effort: b*f + (drag + (breakaway - drag)*exp(-(f/v_s)^2))*tanh(f/v0)
-        <<: &stribeck {b: b, drag: drag, breakaway: breakaway}
+        <<: &stribeck {b: b, drag: drag, breakaway: breakaway, wear: up}
       link: {kind: 0}
     bonds: *between
 
@@ -102,7 +102,7 @@ submodels:
       b: {unit: N*m*s/rad, optional: true, least: 0, about: damping}
       initial: {unit: rad, optional: true, about: twist at the start}
     elements:
-      self: {kind: C, effort: k*q, k: k, initial: initial}
+      self: {kind: C, effort: k*q, k: k, initial: initial, wear: down}
       damping: {kind: R, value: b}
       link: {kind: 0}
       twist: {kind: 1}
@@ -129,7 +129,7 @@ submodels:
       b: {unit: N*m*s/rad, default: 0 N*m*s/rad, least: 0, about: viscous friction}
       w0: {unit: rad/s, default: 0.1 rad/s, above: 0, about: speed over which dry friction builds up}
     elements:
-      self: {kind: R, effort: b*f + drag*tanh(f/w0), b: b, drag: drag}
+      self: {kind: R, effort: b*f + drag*tanh(f/w0), b: b, drag: drag, wear: up}
       link: {kind: 0}
     bonds: *between
 
@@ -147,6 +147,7 @@ submodels:
         kind: R
         effort: b*f + (drag + (breakaway - drag)*exp(-(f/w_s)^2))*tanh(f/w0)
         <<: *stribeck
+        wear: up
       link: {kind: 0}
     bonds: *between
 
@@ -172,8 +173,9 @@ submodels:
       tau: {unit: ms, optional: true, above: 0, about: time constant of its actuator}
       w0: {unit: rad/s, default: 0.1 rad/s, above: 0, about: slip over which the torque builds up}
     elements: &plates
-      self: {kind: R, effort: "min(max(clamp, 0), 1)*capacity*tanh(f/w0)", capacity: capacity}
-      clamp: {kind: integrator, rate: "(min(max(command, 0), 1) - clamp)/tau", tau: tau, otherwise: command}
+      self: {kind: R, effort: "min(max(clamp, 0), 1)*capacity*tanh(f/w0)", capacity: capacity, wear: down}
+      clamp: {kind: integrator, rate: "(min(max(command, 0), 1) - clamp)/tau", tau: tau, otherwise: command,
+        wear: {tau: up, gain: down}}
       link: {kind: 0}
     bonds: *between
     outputs: &slipping {torque: self.e, slip: self.f, heat: self.e*self.f}
@@ -200,10 +202,11 @@ submodels:
     elements:
       driver: {kind: TF, value: r_from, suspect: false}
       driven: {kind: TF, value: 1/r_to, suspect: false}
-      self: {kind: C, effort: k*q, k: k}
+      self: {kind: C, effort: k*q, k: k, wear: down}
       damping: {kind: R, value: b}
-      traction: {kind: R, flow: "v_slip*(max(e/grip - 1, 0) + min(e/grip + 1, 0))", grip: grip}
-      creeping: {kind: R, flow: creep*abs(driver.f2)*e, creep: creep}
+      traction:
+        {kind: R, flow: "v_slip*(max(e/grip - 1, 0) + min(e/grip + 1, 0))", grip: grip, wear: {grip: down, gain: up}}
+      creeping: {kind: R, flow: creep*abs(driver.f2)*e, creep: creep, wear: up}
       link: {kind: 0}
       stretch: {kind: 1}
     bonds:
@@ -240,7 +243,8 @@ submodels:
       b: {unit: N*m*s/rad, optional: true, least: 0, about: damping in contact}
       initial: {unit: rad, optional: true, about: "twist at the start, from the middle of the play"}
     elements: &play
-      self: {kind: C, effort: "k*(max(q - gap/2, 0) + min(q + gap/2, 0))", gap: gap, k: k, initial: initial}
+      self: {kind: C, effort: "k*(max(q - gap/2, 0) + min(q + gap/2, 0))", gap: gap, k: k, initial: initial,
+        wear: {gap: up, k: down}}
       # No larger than the spring's force, so that the flanks neither pull nor strike with a jump.
       damping: {kind: R, effort: "min(max(b*f, -abs(self.e)), abs(self.e))", b: b}
       link: {kind: 0}
@@ -279,7 +283,7 @@ submodels:
       b: {unit: N*m*s/rad, optional: true, least: 0, about: viscous friction}
     elements:
       self: {kind: TF, value: lead, lead: lead}
-      friction: {kind: R, value: b}
+      friction: {kind: R, value: b, wear: up}
     bonds:
       - shaft -> self -> nut
       - shaft -> friction

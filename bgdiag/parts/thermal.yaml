@@ -30,7 +30,7 @@ submodels:
       h: {unit: W/(m^2*K), least: 0, about: heat transfer coefficient}
       A: {unit: m^2, above: 0, about: surface}
     elements:
-      self: {kind: R, flow: h*A*e, h: h}
+      self: {kind: R, flow: h*A*e, h: h, wear: down}
       path: {kind: 1}
     bonds: *series
 
@@ -45,7 +45,7 @@ submodels:
     elements:
       # By effectiveness and NTU, for a coolant that hardly warms. A trickle keeps the law defined at no flow.
       stream: {kind: signal, value: "max(rho*cp*abs(flow), 1e-4*UA)", suspect: false}
-      self: {kind: R, flow: stream*(1 - exp(-UA/stream))*e, UA: UA}
+      self: {kind: R, flow: stream*(1 - exp(-UA/stream))*e, UA: UA, wear: down}
       path: {kind: 1}
     bonds: *series
     outputs: {outlet: from.e - self.f/stream}
@@ -57,7 +57,7 @@ submodels:
       power: {unit: W, about: rated power}
       duty: {unit: "", default: "1", least: 0, most: 1, about: "0 is off and 1 is full power"}
     elements:
-      self: {kind: Sf, flow: power*duty, power: power}
+      self: {kind: Sf, flow: power*duty, power: power, wear: down}
     bonds: [self -> at]
 
   temperature_source:

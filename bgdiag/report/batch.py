@@ -61,6 +61,10 @@ def _size(best: Suspect) -> str:
         return ""
     if best.effect is not None:
         size = f"{best.effect.value:.3g} {best.effect.unit}"
+    elif best.size.is_vague and best.parameter != "stuck":
+        size = "up" if best.size.after > best.size.before else "down"
+    elif point := best.operating_point:
+        return f" ({point.value:.3g} {point.unit} for {point.healthy:.3g})"
     elif best.factor is not None:
         size = f"{100 * best.factor:.3g} %"
     else:

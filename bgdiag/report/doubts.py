@@ -22,6 +22,12 @@ def silent(name: str, since: float | None, start: datetime | None) -> Doubt:
     return Doubt("silent", (name,), f"{what} Check the meter and its wiring, and log again.")
 
 
+def dead_gauges(names: Sequence[str], since: float | None, start: datetime | None) -> Doubt:
+    when = "throughout" if since is None else f"from {time_text(round(since, 9), start)} on"
+    what = f"Every gauge reads exactly zero {when}, which no one part explains."
+    return Doubt("dead_gauges", tuple(names), f"{what} Check their supply and the logger's inputs, and log again.")
+
+
 def stalled(note: Note, start: datetime | None) -> Doubt:
     what = f"Every channel is frozen from {time_text(note.times[0], start)} to the end, which could not be judged."
     return Doubt("stalled", (), f"{what} Check the logger, and log again.")

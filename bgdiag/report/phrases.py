@@ -90,9 +90,11 @@ def _suspects(fault: Fault) -> str:
 
 
 def _typeset(suspect: Suspect) -> Suspect:
-    size, effect = suspect.size, suspect.effect
+    size, effect, point = suspect.size, suspect.effect, suspect.operating_point
+    at = replace(point.at, unit=unit_text(point.at.unit)) if point and point.at else None
     return replace(
         suspect,
         size=size and replace(size, unit=unit_text(size.unit)),
         effect=effect and replace(effect, unit=unit_text(effect.unit)),
+        operating_point=point and replace(point, unit=unit_text(point.unit), at=at),
     )

@@ -7,6 +7,9 @@ from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, S
 from bgdiag.wording import listing
 
 OUT_OF_WORK = "The search ran out of its budget of work, so it may have missed a better fit. Look in the whole focus."
+AGAINST_WEAR = (
+    "Wear goes the other way. See whether the part was changed or adjusted, and check its value in the model."
+)
 ROUGH_SIMULATION = "A law switches back and forth so fast that the simulation is rough. Smooth it, as with tanh."
 _CALIBRATE = "If this run is healthy, the model is too exact for the rig: fit it with `bgdiag calibrate`."
 _ASSUMED = {
@@ -77,7 +80,7 @@ def beside(suspect: Suspect, sizes: Sequence[float], meters: Iterable[tuple[str,
     if sizes and suspect.size:
         span = f"{min(sizes):.3g} to {max(sizes):.3g} {suspect.size.unit}".rstrip()
         sentences.append(f"Its {len(sizes)} episodes differ in size, from {span}.")
-    limits = {"open", "short", "closed", "blocked"}
+    limits = {"open", "short", "closed", "blocked", "dead", "reversed"}
     if suspect.also and limits.isdisjoint((suspect.parameter, *suspect.also)):
         ways = [_WAYS.get(way, f"a change of its {way}") for way in suspect.also]
         sentences.append(f"For {suspect.component}, {listing(ways, 'or')} fits as well.")
@@ -97,6 +100,13 @@ def misfit(sensors: Sequence[str], free: Sequence[str], *, named: bool) -> str:
     if named:
         return f"{listing(sensors)} still cannot be fitted to the noise: something else differs from the model too."
     return f"The model does not fit {listing(sensors)}, and no part alone explains that. {_CALIBRATE}"
+
+
+def far_off(sensors: Sequence[str]) -> str:
+    return (
+        f"Even with this, the model is far from the readings of {listing(sensors)}. Several parts may have failed at "
+        "once, or one in no listed way, so the name and the size are only a guess. Look in the whole focus."
+    )
 
 
 def unchanging(found: Discrepancy) -> tuple[str, ...]:

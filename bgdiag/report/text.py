@@ -4,11 +4,18 @@ import math
 from collections import defaultdict
 from datetime import datetime, timedelta
 
-from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
+from bgdiag.results.diagnosis import Diagnosis, Fault, OperatingPoint, Size, Suspect
 from bgdiag.wording import listing
 
 _MARGIN = 8
 _SURE = 0.95
+_STATES = {
+    "blocked": "blocked",
+    "short": "bypassed: it holds nothing back",
+    "dead": "dead: it delivers nothing",
+    "reversed": "reversed: it reads with the wrong sign",
+}
+_VERBS = {"flow": "passes", "effort": "takes", "signal": "is"}
 _TROUBLES = {
     "stiction": "has stiction: it stays put until its command is off by",
     "dead_band": "has a dead band: it ignores a command of up to",
@@ -71,12 +78,16 @@ def suspect_text(suspect: Suspect) -> str:
         return f"{name} is {state}"
     unit, digits = f" {size.unit}" if size.unit else "", _digits(size.after, size.uncertainty)
     after = f"{size.after:.{digits}g}{unit}, ± {_uncertainty(size.uncertainty, size.after, digits)}"
+    if suspect.operating_point is not None:
+        return f"{name} {_at_work(suspect.operating_point, size, suspect.bound)}"
     if suspect.effect is not None:
         verb = "leaks" if suspect.parameter == "leak" else "has an added resistance that takes"
-        verb += " inwards," * (suspect.effect.value < 0)
+        verb += " inwards," * (suspect.effect.value < 0) + " at least" * (suspect.bound is not None)
         return f"{name} {verb} {abs(suspect.effect.value):.3g} {suspect.effect.unit} on average"
     if suspect.parameter == "stuck":
         return f"{name} is stuck at {size.after:.{digits}g}{unit}"
+    if size.is_vague:
+        return _vague(suspect, size, unit)
     if suspect.parameter in _TROUBLES and suspect.factor is None and not size.before:
         return f"{name} {_TROUBLES[suspect.parameter]} {after}"
     if suspect.factor is None:
@@ -86,13 +97,38 @@ def suspect_text(suspect: Suspect) -> str:
     return f"{name}: {suspect.parameter} {verb} to {share} ({size.before:.{digits}g} -> {after})"
 
 
+def _at_work(point: OperatingPoint, size: Size, bound: float | None) -> str:
+    each, more = point.healthy / size.before, abs(size.after) > abs(size.before)
+    if not size.is_vague:
+        digits = _digits(point.value, spread := abs(each) * size.uncertainty)
+        amount = f"{point.value:.{digits}g} ± {_uncertainty(spread, point.value, digits)} {point.unit}"
+    elif bound is not None:
+        amount = f"at {'least' if more else 'most'} {each * bound:.3g} {point.unit}"
+    else:
+        amount = f"{'more' if more else 'less'} than {point.healthy:.3g} {point.unit}"
+    where = f" at {point.at.value:.3g} {point.at.unit}" if point.at else ""
+    return f"{_VERBS[point.quantity]} {amount}{where} (healthy: {point.healthy:.3g})"
+
+
+def _vague(suspect: Suspect, size: Size, unit: str) -> str:
+    """With the bound in the place of a size that the log does not pin down."""
+    name, rose = suspect.component, size.after > size.before
+    if suspect.bound is None:
+        return f"{name}: {suspect.parameter} {'rose' if rose else 'fell'}, by an amount that the log does not show"
+    side = f"at {'least' if rose else 'most'}"
+    if suspect.parameter in _TROUBLES and not size.before:
+        return f"{name} {_TROUBLES[suspect.parameter]} {side} {suspect.bound:.3g}{unit}"
+    change = f"{'rose' if rose else 'fell'} from {size.before:.3g} to {side} {suspect.bound:.3g}{unit}"
+    return f"{name}: {suspect.parameter} {change}"
+
+
 def _state(ways: tuple[str, ...]) -> str | None:
     """Of a part that has gone to a limit. An open switch passes nothing, and an open valve all."""
     if ways[0] in ("open", "closed", "stuck") and "stuck" in ways:
         return next((f"stuck {way}" for way in ways[:2] if way in ("open", "closed")), None)
     if ways[0] in ("open", "short"):
         return f"{ways[0]}-circuited"
-    return {"blocked": "blocked", "short": "bypassed: it holds nothing back"}.get(ways[1]) if ways[1:] else None
+    return _STATES.get(ways[1]) if ways[1:] else None
 
 
 def time_text(seconds: float, start: datetime | None = None) -> str:

@@ -26,11 +26,27 @@ class Size:
     uncertainty: float
     unit: str
 
+    @property
+    def is_vague(self) -> bool:
+        """Whether the change is less than three times its uncertainty."""
+        return not 3 * self.uncertainty <= abs(self.after - self.before)
+
 
 @dataclass(frozen=True)
 class Amount:
     value: float
     unit: str
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """What a part's law gives with its fault and without, in `unit`; for a resistor, `at` one effort or flow."""
+
+    quantity: Literal["flow", "effort", "signal"]
+    value: float
+    healthy: float
+    unit: str
+    at: Amount | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,8 @@ class Suspect:
     assembly: str | None = None  # the whole unit that it is part of: `motor` for `motor.winding`
     effect: Amount | None = None  # a leak's mean flow, or the mean effort that an added resistance takes
     also: tuple[str, ...] = ()  # its other ways to fail that fit as well
+    operating_point: OperatingPoint | None = None  # where it tells the size better than the parameter does
+    bound: float | None = None  # where the size is vague: the value nearest to its `before` that the log allows
 
 
 @dataclass(frozen=True)

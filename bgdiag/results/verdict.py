@@ -6,7 +6,17 @@ from typing import Literal
 
 Verdict = Literal["healthy", "drift", "fault", "misfit", "unknown"]
 DoubtKind = Literal[
-    "silent", "clipped", "dropouts", "noisy", "stalled", "setup", "idle", "unwatched", "beyond_duty", "not_judged"
+    "silent",
+    "dead_gauges",
+    "clipped",
+    "dropouts",
+    "noisy",
+    "stalled",
+    "setup",
+    "idle",
+    "unwatched",
+    "beyond_duty",
+    "not_judged",
 ]
 
 SOUND = ("healthy", "drift", "steady")  # the verdicts of a diagnosis or a trend that call for nothing

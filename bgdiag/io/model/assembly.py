@@ -13,6 +13,7 @@ from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
 from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
 from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.io.model.wear import read_wear, split_wear
 from bgdiag.units.parsing import is_amount
 from bgdiag.wording import listing, quoted
 
@@ -68,6 +69,7 @@ def _instantiate(
     source: Source,
     within: tuple[SubmodelDefinition, ...],
 ) -> None:
+    fields, wear = split_wear(fields, whole=False)
     draft, full, entries = outer.draft, outer.full(name), fields.values
     draft.spend("values", submodel.body.size, source)
     if any(needs_omitted(outer, entries.get(k)) for k, s in submodel.settings.items() if not (s.default or s.optional)):
@@ -94,6 +96,8 @@ def _instantiate(
         draft.outputs[scope.full(key)] = Value(scope.full(key), draft.mistakes.text(node, scope.full(key)), scope)
         scope.define(key, draft.outputs[scope.full(key)], place)
     _set_properties(scope, submodel)
+    owned = {key: moved for key, value in scope.values.items() if (moved := value.origin().moved)} | extras
+    read_wear(draft, full, wear, {key: value.name for key, value in owned.items()})
     for key, value in extras.items():
         whole = scope.members.get(SELF)
         taken = (*VARIABLES.get(whole.kind, ()), *whole.values, "gain") if isinstance(whole, ElementDraft) else ()

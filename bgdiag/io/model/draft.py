@@ -61,6 +61,7 @@ class Draft:
     bounded: list[tuple["Value", "Scope", str, Text, Source]] = field(default_factory=list)  # see `traps.check_bounds`
     gauge: set[str] = field(default_factory=set)  # the parameters and inputs that parts take for gauge pressures
     extras: dict[str, str] = field(default_factory=dict)  # the parameters that a user has added to parts, and the part
+    wear: dict[str, int] = field(default_factory=dict)  # the direction, by parameter
     calibrated: bool = False
     resolving: int = 0
     _spent: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, 0))

@@ -8,6 +8,7 @@ from bgdiag.formula.syntax import parse_formula
 from bgdiag.io.model.draft import ElementDraft
 from bgdiag.io.model.scope import Absent, Scope, Value
 from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.io.model.wear import read_wear, split_wear
 from bgdiag.units.parsing import is_amount
 from bgdiag.wording import listing
 
@@ -25,6 +26,7 @@ _SETTINGS = ("kind", "suspect", "prior", "initial", "otherwise")
 
 
 def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Source) -> None:
+    fields, wear = split_wear(fields, whole=True) if LAWS[kind] else (fields, None)
     full, mistakes, entries = scope.full(name), scope.draft.mistakes, fields.values
     if any(needs_omitted(scope, node) for key, node in entries.items() if key not in _SETTINGS):
         scope.members[name] = Absent(broken=False)
@@ -55,6 +57,7 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
             continue
         elif key not in _SETTINGS and key not in LAWS[kind] and (key not in _LAW_KEYS or element.given):
             _own(element, key, mistakes.text(node, f"{full}.{key}"))
+    read_wear(scope.draft, full, wear, {key: f"{full}.{key}" for key in (*element.values, "gain")})
 
 
 def check_unused(element: ElementDraft, used: Iterable[str]) -> None:

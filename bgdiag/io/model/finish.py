@@ -73,7 +73,8 @@ def finish(draft: Draft, readings: list[Reading]) -> BondGraph:
     units = _units(draft, solver, outputs)
     units |= {name: replace(units[name], gauge=True) for name in gauges & units.keys()}
     graph = BondGraph("", elements, tuple(draft.bonds), draft.parameters, {}, sensors, units)
-    return replace(graph, sources={name: draft.sources[name] for name in draft.parameters}, outputs=trees)
+    sources = {name: draft.sources[name] for name in draft.parameters}
+    return replace(graph, sources=sources, outputs=trees, wear=draft.wear)
 
 
 def _adopt_extras(draft: Draft, laws: dict[str, Term], elements: dict[str, Element]) -> None:

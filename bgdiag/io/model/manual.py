@@ -28,7 +28,9 @@ def _group(part: SubmodelDefinition) -> str:
 
 
 def _described(part: SubmodelDefinition) -> dict[str, Any]:
-    outputs = part.body.values.get("outputs")
+    outputs, draft = part.body.values.get("outputs"), _assembled(part)
+    suspects = {e.name: _ways_to_fail(e) for e in draft.elements.values() if e.suspect}
+    ways = [f"{name}.{way}" for name in suspects for way in suspects[name]]
     return {
         "name": part.name,
         "group": _group(part),
@@ -36,7 +38,8 @@ def _described(part: SubmodelDefinition) -> dict[str, Any]:
         "ports": {n: {"domain": p.domain, "default": "ground" if p.grounded else None} for n, p in part.ports.items()},
         "parameters": {name: _setting(setting) for name, setting in part.settings.items()},
         "outputs": list(outputs.values) if isinstance(outputs, Fields) else [],
-        "suspects": {e.name: _ways_to_fail(e) for e in _elements(part) if e.suspect},
+        "suspects": suspects,
+        "wear": {way: "up" if draft.wear[way] > 0 else "down" for way in ways if draft.wear.get(way)},
     }
 
 
@@ -50,15 +53,15 @@ def _setting(setting: Setting) -> dict[str, Any]:
     }
 
 
-def _elements(part: SubmodelDefinition) -> list[ElementDraft]:
-    """The elements of the part, given a quantity for each of its parameters."""
+def _assembled(part: SubmodelDefinition) -> Draft:
+    """The part, given a quantity for each of its parameters."""
     source, draft = part.body.source, Draft()
     entries: dict[str, Node] = {key: Text("1", source) for key in part.settings}
     entries["kind"] = Text(part.name, source)
     use = Fields(source, entries, dict.fromkeys(entries, source))
     elements = Fields(source, {_ANY_NAME: use}, {_ANY_NAME: source})
     assemble(Scope(draft), Fields(source, {"elements": elements}), Catalogue())
-    return list(draft.elements.values())
+    return draft
 
 
 def _ways_to_fail(element: ElementDraft) -> list[str]:
