@@ -18,6 +18,13 @@ from tests.workbench.conftest import LAMP, lamp_log
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs chromium on the PATH")
 PATIENCE = 240_000  # milliseconds: the first diagnosis compiles, maybe on a busy machine
+# Pages that live for seconds do not repay optimising compilers, nor further processes and threads.
+THRIFTY = [
+    "--js-flags=--no-turbofan --no-maglev",
+    "--disable-site-isolation-trials",
+    "--disable-threaded-animation",
+    "--disable-software-rasterizer",
+]
 AWKWARD = "<img src=x id=x>&amp;"
 
 
@@ -32,7 +39,9 @@ def tab(running):
 
     expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET, chromium_sandbox=not root)
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=[*QUIET, *THRIFTY], chromium_sandbox=not root
+        )
         page = browser.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
         page.set_default_timeout(PATIENCE)
         page.on("console", note)
