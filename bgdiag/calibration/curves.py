@@ -1,81 +1,99 @@
-"""Where a learnt curve has its points, and the prior of their values."""
+"""The corrections that a model may need, each with its Gaussian prior (Kennedy and O'Hagan's model discrepancy)."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.calibration.runs import Runs
-
-_INNER_KNOTS, _CYCLE_KNOTS = 7, 64
-_NEAR_ZERO = (0.015, 0.05)  # of a variable that changes its sign: where backlash, overlap and dry friction act
-_SMOOTHNESS = 3  # knots
-_LEFT = 1e-3  # of a curve's size, for what is taken out of it
+from bgdiag.calibration.settings import SETTINGS
+from bgdiag.formula.functions import TIME
+from bgdiag.network.continuous import Accuracy, Curve, Network
 
 
-def smooth_prior(knots: int) -> Floats:
-    """Matérn's correlation of order 3/2. The two outer points lie beyond the runs."""
-    places = np.arange(knots, dtype=float)
-    places[[0, -1]] += -_SMOOTHNESS, _SMOOTHNESS
-    distance = np.sqrt(3) * abs(places - places[:, None]) / _SMOOTHNESS
-    return np.asarray((1 + distance) * np.exp(-distance))
+@dataclass(eq=False)
+class Prior:
+    """Of the parameters of one correction: they are `width * root @ z`, for independent standard normal z."""
+
+    names: tuple[str, ...]
+    root: Floats
+    widest: float = math.inf
+    width: float = 0.0  # zero while the correction is not relevant
+    curve: Curve | None = None  # None for a lag or a dead time
+
+    @cached_property
+    def precision(self) -> Floats:
+        """At a width of 1."""
+        return np.asarray(np.linalg.inv(self.root @ self.root.T), float)
 
 
-def cycle_prior(knots: int) -> Floats:
-    """A rough one, for single rows of a cycle may differ."""
-    places = np.arange(knots)
-    return np.asarray((np.eye(knots) + np.exp(-abs(places - places[:, None]) / (knots / 8))) / 2)
+def bending(network: Network) -> dict[str, list[str]]:
+    """By its output, each law that may bend, and the variables that it reads."""
+    moving = {*network.components, *network.integrators}
+    laws = {name: law for name, law in network.components.items() if ":" not in name and law.owner}
+    owners = Counter(law.owner for law in laws.values())  # a two-port has two laws, and must conserve power
+    return {
+        output: [name for name in law.reads if name in moving and ":" not in name and name != output]
+        for output, law in laws.items()
+        if owners[law.owner] == 1 and any(name in network.parameters and ":" not in name for name in law.reads)
+    }
 
 
-def orthogonal(prior: Floats, products: Floats) -> Floats:
-    """The prior of a curve that does nothing which some other effects can (Plumlee, 2017). Else they trade places.
+def smooth_curves(network: Network, courses: Mapping[str, Floats]) -> Iterator[Prior]:
+    """A gain and an offset for each law in each of its variables, and a bow of each gauge within its accuracy.
 
-    `products` has a row for each of those, with its product with the effect of each point.
+    `courses` has the values that the variables and the sensors take in the runs.
     """
-    sizes = np.linalg.norm(products, axis=1, keepdims=True)
-    rows = products / np.where(sizes > 0, sizes, 1)
-    taken = prior @ rows.T @ np.linalg.pinv(rows @ prior @ rows.T, 1e-6) @ rows @ prior
-    return np.asarray(prior - taken + _LEFT**2 * np.eye(len(prior)))
+    for output, reads in bending(network).items():
+        if output not in courses:
+            continue
+        spread, size = float(courses[output].std()), float(np.sqrt(np.mean(courses[output] ** 2)))
+        for over in (name for name in reads if name in courses and size):
+            if over in network.integrators and np.ptp(courses[over]) < abs(courses[over]).max() / 2:
+                continue  # a store that stays nearly full would slide off its curve if its size moved within tolerance
+            yield from _smooth("gain", output, over, courses[over], SETTINGS.widest_curve * min(2 * spread / size, 1))
+            yield from _smooth("offset", output, over, courses[over], SETTINGS.widest_curve * spread)
+    for name, sensor in network.sensors.items():
+        if name in courses and not sensor.contact:
+            accuracy, reading = sensor.accuracy or Accuracy(), float(abs(courses[name] - sensor.unit.offset).max())
+            widest = math.hypot(sensor.noise, accuracy.constant + accuracy.share * reading)
+            yield from _smooth("offset", name, name, courses[name], widest)
 
 
-def root_of(prior: Floats) -> Floats:
-    """Columns whose products are the prior. What `orthogonal` took out has none: a vast width would revive it."""
-    variances, directions = np.linalg.eigh(prior)
-    kept = variances > 2 * _LEFT**2
-    return np.asarray(directions[:, kept] * np.sqrt(variances[kept]))
-
-
-def hats(course: Floats, knots: Floats) -> Floats:
-    """By row, the weight of each point of a curve."""
-    return np.column_stack([np.interp(course, knots, unit) for unit in np.eye(len(knots))])
-
-
-def inner_knots(course: Floats) -> Floats:
-    """Half way between even steps and even shares of the rows."""
-    course = course[np.isfinite(course)]
-    if not len(course) or np.ptp(course) <= 1e-4 * abs(course).max():
-        return np.zeros(0)
-    shares = np.linspace(0, 1, _INNER_KNOTS)
-    return np.asarray(0.6 * np.quantile(course, shares) + 0.4 * (course.min() + shares * np.ptp(course)))
-
-
-def cycle_knots(runs: Runs, time: Floats) -> Floats:
-    """Each reading's time, if there are few."""
-    stamps = np.unique(np.round(time / runs.step * 2)) * runs.step / 2
-    if not runs.cyclic or len(stamps) <= _INNER_KNOTS:
-        return np.zeros(0)
-    stamps = stamps[::2] if len(stamps) > 1.5 * max(len(record.time) for record in runs.records) else stamps
-    return stamps if len(stamps) <= _CYCLE_KNOTS else np.linspace(stamps[0], stamps[-1], _CYCLE_KNOTS)
-
-
-def crosses_zero(knots: Floats) -> bool:
-    """Whether `smooth_knots` gave it points near zero."""
-    return bool(knots[1] < 0 < knots[-2]) and bool(np.isin(-knots[knots > 0], knots).any())
-
-
-def smooth_knots(course: Floats) -> Floats:
-    """With a point beyond each end, which the runs do not fix: the curve's band widens towards it."""
-    if not len(inner := inner_knots(course)):
-        return inner
-    near = np.outer((-1, 1), _NEAR_ZERO).ravel() * abs(inner).max()
+def _smooth(kind: str, target: str, over: str, course: Floats, widest: float) -> Iterator[Prior]:
+    """With Matérn's correlation of order 3/2. The two outer points lie beyond the runs, so the band widens there."""
+    if not widest or np.ptp(course) <= 1e-4 * abs(course).max():
+        return
+    shares = np.linspace(0, 1, SETTINGS.knots)
+    inner = (np.quantile(course, shares) + course.min() + shares * np.ptp(course)) / 2
+    near = np.outer((-1, 1), SETTINGS.near_zero).ravel() * abs(inner).max()
     if inner[0] < 2 * near.min() and 2 * near.max() < inner[-1]:
         inner = np.union1d(inner[abs(inner) > 2 * near.max()], near)
-    return np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2])
+    knots = np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2])
+    places = np.arange(len(knots)) / SETTINGS.smoothness
+    places[[0, -1]] += -1, 1
+    distance = np.sqrt(3) * abs(places - places[:, None])
+    yield _prior(kind, target, over, knots, (1 + distance) * np.exp(-distance), widest)
+
+
+def cycle_curves(sensors: Sequence[str], times: Sequence[Floats], step: float) -> Iterator[Prior]:
+    """Each sensor's error at each time in a machine's cycle. Half of it is rough, for single rows may differ."""
+    first, last = min(time[0] for time in times), max(time[-1] for time in times)
+    count = min(round((last - first) / step) + 1, SETTINGS.cycle_knots)
+    places = np.arange(count)
+    correlation = (np.eye(count) + np.exp(-abs(places - places[:, None]) / (count / 8))) / 2
+    for name in sensors if count > 1 else ():
+        yield _prior("offset", name, TIME.name, np.linspace(first, last, count), correlation, math.inf)
+
+
+def _prior(kind: str, target: str, over: str, knots: Floats, correlation: Floats, widest: float) -> Prior:
+    curve = Curve("gain" if kind == "gain" else "offset", target, over, tuple(knots.tolist()), (0.0,) * len(knots))
+    return Prior(curve.points, np.asarray(np.linalg.cholesky(correlation), float), widest, curve=curve)
+
+
+def hats(course: Floats, knots: Sequence[float]) -> Floats:
+    """By row, the weight of each point of a curve."""
+    return np.column_stack([np.interp(course, knots, unit) for unit in np.eye(len(knots))])

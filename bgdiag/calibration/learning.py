@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.calibration.noise import NoiseFitter
+from bgdiag.calibration.oldnoise import NoiseFitter
 from bgdiag.calibration.rough import held
-from bgdiag.calibration.runs import Errors, Piece, Term
+from bgdiag.calibration.oldruns import Errors, Piece, Term
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.fault_model import FaultModel, is_physical
 from bgdiag.diagnosis.stuck import standing_still

@@ -13,8 +13,8 @@ import numpy as np
 import sympy
 
 from bgdiag.arrays import Floats
-from bgdiag.calibration.discrepancy import bending
-from bgdiag.calibration.runs import LONGEST_LAG
+from bgdiag.calibration.curves import bending
+from bgdiag.calibration.oldruns import LONGEST_LAG
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of

@@ -154,5 +154,5 @@ def _share(likelihood: Likelihood, run: Sweep) -> float:
     """The solver's relative tolerance, such that its error stays far below every sensor's noise."""
     signals, n = likelihood.signals, len(run.reach)
     by_state = run.reach * np.sqrt(np.nan_to_num(np.diagonal(run.sums.gram[0])[:n]))
-    by_reading = np.nanmax(abs(signals.readings), axis=0) / signals.noise
+    by_reading = np.nan_to_num(np.fmax.reduce(abs(signals.readings)) / signals.noise)
     return float(np.clip(_SOLVER_ERROR / max(by_state.max(), by_reading.max(), 1), 1e-8, _COARSE))

@@ -126,6 +126,7 @@ class Likelihood:
     def with_noise(self, noise_model: NoiseModel, record: Record) -> "Likelihood":
         """With other sizes for the same disturbances, and a record of the same rows."""
         signals = signals_of(self.network, noise_model, record, self.sensors)[0]
+        signals = _with_unread(signals, shown) if (shown := len(self.program.outputs) - len(self.sensors)) else signals
         return replace(self, noise_model=noise_model, record=record, signals=signals)
 
     def grid(self, changes: Iterable[Change]) -> Ints:

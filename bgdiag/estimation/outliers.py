@@ -40,11 +40,12 @@ def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
 def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, shares: Mapping[str, float]) -> dict[str, Ints]:
     """By sensor, up to its share of its readings."""
     likelihood = likelihood.with_readings(readings := likelihood.signals.readings.copy())
-    counts = zip(likelihood.sensors, np.isfinite(readings).sum(0), strict=True)
+    counts = zip(likelihood.sensors, np.isfinite(readings).sum(0), strict=False)
     allowed = [math.ceil(shares.get(name, 0.0) * count) for name, count in counts]
     found: list[list[int]] = [[] for _ in likelihood.sensors]
     for _ in range(_PASSES):
         innovations = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]], keep=True).sums.innovations
+        innovations = innovations[:, : len(found)]
         new = [list(_wildest(column * likelihood.margin)) for column in innovations.T]
         # In a machine's cycle a fault may show in one row alone, but then in several sensors at once.
         shared = ((abs(innovations) > _WILD).sum(1) > 1) & bool(likelihood.noise_model.start)

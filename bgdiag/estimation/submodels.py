@@ -88,7 +88,7 @@ class Submodels:
             self._probed[inside] = replace(inside, components=components, parameters=parameters, sensors=sensors)
         return self._probed[inside]
 
-    def likelihood(self, submodel: Submodel, record: Record, also_varied: Iterable[str] = ()) -> Likelihood:
+    def likelihood(self, submodel: Submodel, record: Record, also_varied: Iterable[str] = (), shown: Iterable[str] = ()) -> Likelihood:
         if width(submodel) > MOST_WIDTH:
             message = (
                 f"{listing(list(submodel.network.sensors), most=4)} can only be predicted from {width(submodel)} "
@@ -106,7 +106,7 @@ class Submodels:
             )
             inputs[cut.signal.name], noise[cut.signal.name] = _as_input(record.time, readings, scaled, limits, sensor)
         record = replace(record, inputs=inputs, input_noise=noise)
-        return likelihood_of(submodel.network, record, tuple(also_varied))
+        return likelihood_of(submodel.network, record, tuple(also_varied), tuple(shown))
 
 
 def _suspecting(submodel: Submodel, suspects: Collection[str]) -> Submodel:

@@ -47,6 +47,7 @@ class Filter(NamedTuple):
     process_noise: Floats  # by state: the standard deviation that each row adds, as a share of `reach`
     reach: Floats  # by state: the largest size so far
     precision: float  # the solver's tolerance as a share of `reach`
+    gains: Floats  # by row and output: the gain, and then the weight that whitens. It has no rows unless they are kept
 
 
 class Sums(NamedTuple):
@@ -102,6 +103,8 @@ def run(
                     sums.states[row, i] = values[i]
             if sensitive:
                 _measure(kalman, signals, sums, values, row, block, doubt)
+            elif kalman.gains.shape[0]:
+                _replay(kalman, signals, sums, values, row)
             for i in range(n if signals.resets.shape[0] else 0):
                 if signals.resets[row, i]:
                     values[i] = 0
@@ -206,6 +209,9 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
                 correction[j] += factor * innovation
                 add_scaled(covariance[j], -factor, gain, size)
                 add_scaled(dependence[j], -factor, line, width)
+        if kalman.gains.shape[0]:
+            add_scaled(kalman.gains[row, i], weight, gain, size)
+            kalman.gains[row, i, size] = math.sqrt(weight)
         if sums.lines.shape[0]:
             add_scaled(sums.lines[row, i], math.sqrt(weight), line, width + 1)
         else:
@@ -220,6 +226,24 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         if sums.innovations.shape[0]:
             sums.innovations[row, i], sums.log_variances[row, i] = whitened, -math.log(weight)
     n = kalman.reach.size
+    for j in range(size):
+        values[j if j < n else kalman.noisy[j - n]] += correction[j]
+
+
+@inner
+def _replay(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: int) -> None:
+    """As `_measure`, with the gains that another run has left."""
+    outputs, correction = kalman.outputs, kalman.work[0]
+    n, size = kalman.reach.size, kalman.covariance.shape[0]
+    for j in range(size):
+        correction[j] = 0
+    for i in range(outputs.shape[0]):
+        if kalman.gains[row, i, size] > 0:
+            innovation = signals.readings[row, i] - outputs[i, outputs.shape[1] - 1]
+            for j in range(size):
+                innovation -= outputs[i, j] * correction[j]
+            add_scaled(correction, innovation, kalman.gains[row, i], size)
+            sums.innovations[row, i] = innovation * kalman.gains[row, i, size]
     for j in range(size):
         values[j if j < n else kalman.noisy[j - n]] += correction[j]
 

@@ -57,12 +57,18 @@ def sweep(
     *,
     keep: bool = False,
     lines: bool = False,
+    gains: Floats | None = None,
 ) -> Sweep:
     """Filter a log, and sum up the innovations between each two edges. `keep` also stores every row.
 
-    With `lines` each innovation's dependence is stored, and not summed up.
+    With `lines` each innovation's dependence is stored, and not summed up. `gains` is filled for `replay`.
     """
-    return _run(program, signals, variant, precision, edges, keep, lines)
+    return _run(program, signals, variant, precision, edges, keep, lines, gains)
+
+
+def replay(program: Program, signals: Signals, variant: Variant, precision: Precision, gains: Floats) -> Floats:
+    """The whitened innovations by row and output, with the `gains` of a sweep. NaN from where a run fails."""
+    return _run(program, signals, variant, precision, np.zeros(1, np.int64), True, gains=gains).sums.innovations
 
 
 def simulate(program: Program, signals: Signals, variants: Iterable[Variant], precision: Precision) -> Iterable[Floats]:
@@ -79,6 +85,7 @@ def _run(
     edges: Ints,
     keep: bool,
     lines: bool = False,
+    gains: Floats | None = None,
 ) -> Sweep:
     zeros, slots, width = np.zeros, program.slots, program.width
     n, outputs, torn, inputs = len(program.states), len(program.outputs), len(program.torn), len(program.drive) // 2
@@ -127,6 +134,7 @@ def _run(
         process_noise=precision.process_noise,
         reach=precision.reach.copy(),
         precision=precision.share,
+        gains=zeros((0, 0, 0)) if gains is None else gains,
     )
     if variant.variances is not None:
         drawn = np.flatnonzero(variant.variances)
@@ -137,7 +145,7 @@ def _run(
         transition=zeros((blocks, size, width)),
         misfit=zeros((blocks, outputs, 5)),
         predicted=np.full((rows, outputs), np.nan),
-        innovations=np.full((rows if blocks else 0, outputs), np.nan),
+        innovations=np.full((rows if blocks or gains is not None else 0, outputs), np.nan),
         states=np.full((rows, n), np.nan),
         log_variances=zeros((rows if blocks else 0, outputs)),
         lines=zeros((len(signals.time) if lines else 0, outputs, width + 1)),

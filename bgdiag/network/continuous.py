@@ -31,6 +31,7 @@ class Parameter:
     tolerance: float = 0.0  # a healthy part lies within value ± tolerance
     unit: Unit = field(default_factory=Unit)
     in_percent: bool = field(default=False, compare=False)  # the tolerance was written as a share of the value
+    bounds: tuple[float, float] = (-math.inf, math.inf)  # calibration keeps the value within these
 
 
 @dataclass(frozen=True)

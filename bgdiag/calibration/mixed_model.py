@@ -1,0 +1,122 @@
+"""All runs as one linear mixed model: unknowns that are common to them, and each run's own start and values."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bgdiag.arrays import Floats, Ints
+from bgdiag.calibration.curves import Prior
+from bgdiag.calibration.linearised import Linearised, design
+from bgdiag.calibration.runs import Piece, Runs, listed
+from bgdiag.calibration.unknowns import Unknowns
+from bgdiag.estimation.least_squares import inverse
+from bgdiag.network.disturbances import name_of
+
+_TRUST = 3  # one step moves a starting state by about this many times its reach at most
+
+
+class Block:
+    """One piece's share. Its own unknowns are its starting state, and then its deviations from the common values."""
+
+    def __init__(self, runs: Runs, unknowns: Unknowns, piece: Piece, linearised: Linearised, priors: Sequence[Prior]) -> None:
+        self.linearised, self._unknowns, n = linearised, unknowns, linearised.states
+        self.places, responses = design(linearised, runs, unknowns, piece, priors)
+        spreads, likelihood = unknowns.spreads[self.places], linearised.likelihood
+        self.varying = [unknowns.names[place] for place in self.places[spreads > 0]]
+        self.common, self.own = responses[:, n:], np.hstack([responses[:, :n], responses[:, n:][:, spreads > 0]])
+        sizes = {name_of(d, "state"): d.size for d in likelihood.noise_model.disturbances if not d.is_diffuse}
+        stationary, reach = listed(sizes, likelihood.program.states), likelihood.precision.reach
+        self._drawn = np.append(stationary > 0, np.ones(len(self.varying), bool))  # these have a prior around zero
+        free = np.where(reach > 1e-100, _TRUST * reach, 1e100)
+        self.deviations = np.append(np.where(stationary > 0, stationary, free), spreads[spreads > 0])
+        self.gram, self.cross = self.common.T @ self.common, self.own.T @ self.common
+        self.hessian = self.own.T @ self.own + np.diag(self.deviations**-2)
+        self.covariance = inverse(self.hessian)
+
+    def drawn(self, piece: Piece) -> Floats:
+        """Its own unknowns in standard deviations of their prior; zero for those that have none."""
+        values = np.append(listed(piece.state, self.linearised.likelihood.program.states), listed(piece.own, self.varying))
+        return np.asarray(self._drawn * values / self.deviations)
+
+    def moved(self, piece: Piece, step: Floats) -> Piece:
+        states, n = self.linearised.likelihood.program.states, self.linearised.states
+        own = listed(piece.own, self.varying) + step[n:]
+        state = listed(piece.state, states)
+        # A store that stays well filled moves by factors, as its size does: its effort is then kept exactly.
+        filled = ~self._drawn[:n] & self.linearised.filled & (abs(step[:n]) < 2 * abs(state))
+        state = np.where(filled, state * np.exp(np.divide(step[:n], state, out=np.zeros(n), where=filled)), state + step[:n])
+        return replace(piece, state=dict(zip(states, state.tolist(), strict=True)), own=dict(zip(self.varying, own.tolist(), strict=True)))
+
+    def start_step(self, residual: "Residual") -> Floats:
+        """Of its own unknowns, with the values held. The readings are nearly linear in the starting state."""
+        n, step = self.linearised.states, np.zeros(len(self.deviations))
+        pull = self.own.T @ residual.innovations - residual.drawn / self.deviations
+        step[:n] = inverse(self.hessian[:n, :n]) @ pull[:n]
+        return step
+
+    def volume(self) -> float:
+        """What integrating its own unknowns out adds to -2 log likelihood."""
+        return log_determinant(self.hessian) + 2 * float(np.log(self.deviations[self._drawn]).sum())
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Of one piece: its innovations, and its own unknowns in standard deviations. Each may have several columns."""
+
+    innovations: Floats
+    drawn: Floats
+
+    @property
+    def squares(self) -> float:
+        with np.errstate(over="ignore"):
+            total = float(np.dot(self.innovations, self.innovations) + np.dot(self.drawn, self.drawn))
+        return total if math.isfinite(total) else math.inf
+
+
+class MixedModel:
+    """Henderson's equations, with each piece's own unknowns eliminated."""
+
+    def __init__(self, blocks: Sequence[Block], count: int) -> None:
+        self.blocks, self._count = blocks, count
+        self.information = self.information_of(range(len(blocks)))
+
+    def information_of(self, pieces: Iterable[int]) -> Floats:
+        """About the common unknowns."""
+        total = np.zeros((self._count, self._count))
+        for block in (self.blocks[i] for i in pieces):
+            # Rounding must not leave a negative curvature, where a piece's own unknowns can do all that a common one can.
+            left = block.gram + np.diag(1e-9 * np.diagonal(block.gram)) - block.cross.T @ block.covariance @ block.cross
+            total[np.ix_(block.places, block.places)] += (left + left.T) / 2
+        return total
+
+    def descent(self, residuals: Sequence[Residual], pieces: Iterable[int] | None = None) -> Floats:
+        """Of the common unknowns, if each piece's own follow them."""
+        total = np.zeros((self._count, *residuals[0].innovations.shape[1:]))
+        for i in range(len(self.blocks)) if pieces is None else pieces:
+            block, own = self.blocks[i], self._own_step(self.blocks[i], residuals[i])
+            total[block.places] += block.common.T @ residuals[i].innovations - block.cross.T @ own
+        return total
+
+    def own_steps(self, residuals: Sequence[Residual], step: Floats) -> list[Floats]:
+        """Of each piece's own unknowns, after this step of the common ones."""
+        pairs = zip(self.blocks, residuals, strict=True)
+        return [self._own_step(b, residual) - b.covariance @ b.cross @ step[b.places] for b, residual in pairs]
+
+    def projected(self, residuals: Sequence[Residual], places: Ints, precision: Floats, pull: Floats | float = 0.0) -> list[Floats]:
+        """What is left of each column once all unknowns have taken their share. `pull` is that of the common prior."""
+        descent = self.descent(residuals)
+        step = np.zeros_like(descent)
+        step[places] = inverse(self.information[np.ix_(places, places)] + precision) @ (descent[places] + pull)
+        steps = zip(self.blocks, residuals, self.own_steps(residuals, step), strict=True)
+        return [r.innovations - block.common @ step[block.places] - block.own @ own for block, r, own in steps]
+
+    @staticmethod
+    def _own_step(block: Block, residual: Residual) -> Floats:
+        return np.asarray(block.covariance @ (block.own.T @ residual.innovations - (residual.drawn.T / block.deviations).T))
+
+
+def log_determinant(matrix: Floats) -> float:
+    scale = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
+    return float(np.linalg.slogdet(matrix / scale / scale[:, None] + 1e-12 * np.eye(len(scale)))[1] + 2 * np.log(scale).sum())

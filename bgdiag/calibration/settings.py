@@ -1,0 +1,94 @@
+"""All that is left to tune in fitting a model's error, each number with its reason."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    # The work
+
+    most_rows: int = 8000
+    """Of all runs together. Longer logs give evenly spaced stretches: beyond this, the model's error limits the fit."""
+
+    fewest_pieces: int = 4
+    """Fewer runs are cut into stretches, so that each can be held out against the others."""
+
+    fewest_rows: int = 80
+    """Of such a stretch. A shorter one is spent on finding its starting state."""
+
+    widest_whole: int = 300
+    """States and toleranced values. A wider rig is fitted between its sensors, since the work grows with the cube."""
+
+    iterations: tuple[int, ...] = (7, 9, 8)
+    """At most: for the values and the noise; with all corrections; and with those that were relevant."""
+
+    budget: float = 6e9
+    """Solver steps times states times sensitivities, after which the fit stops: a few minutes on one core."""
+
+    settled: float = 2e-3
+    """Of -2 log likelihood for each reading. An iteration that gains less changes no diagnosis."""
+
+    coarse: float = 30.0
+    """The factor on the solver's tolerance until the last stage: its error is then still far below the model's."""
+
+    # The priors
+
+    relevance: float = 12.0
+    """Twice the log Bayes factor that a correction needs. Chance gives that to fewer than one in a thousand."""
+
+    furthest: float = 10.0
+    """The factor by which a first guess may be off, unless the model gives `bounds`. Further out it is another part."""
+
+    knots: int = 7
+    """Of a curve within the runs: enough for a bow and an S, and too few to follow the noise."""
+
+    cycle_knots: int = 64
+    """Of a sensor's error over a machine's cycle, whose transients are much shorter than the cycle."""
+
+    near_zero: tuple[float, float] = (0.015, 0.05)
+    """Further knots, as shares of a variable that changes its sign: there backlash, overlap and dry friction act."""
+
+    smoothness: float = 3.0
+    """The knots over which a curve's values are alike."""
+
+    widest_curve: float = 0.25
+    """A curve's prior width at most, as a share of its law's spread. A law that is further off is another law."""
+
+    repeats: float = 0.1
+    """The share of an input's variance in which runs of one cycle differ, at most."""
+
+    # The noise
+
+    first_error: float = 0.003
+    """Where the fit starts: each law wanders by this share, and each state by a tenth of it in a row."""
+
+    first_timing: float = 0.05
+    """Of a row: how early or late each meter is first taken to be."""
+
+    first_time: float = 10.0
+    """The rows over which a slow error is first taken to last."""
+
+    longest_time: float = 0.1
+    """Of a run: a slower error could not be told from a fault."""
+
+    rough_share: float = 0.5
+    """Of a sensor's slow error: the white noise that goes with it while values and corrections are fitted. Without it
+    only the changes from row to row would be fitted, and not the levels that a simulation and a diagnosis rest on."""
+
+    lasting: float = 0.3
+    """A state of which this share of an error lasts through a run is an integrator, and cannot be simulated freely."""
+
+    most_change: float = 20.0
+    """The factor on a variance in one iteration, beyond which its linearisation cannot be trusted."""
+
+    probes: int = 24
+    """Random vectors that estimate the traces in the noise's score. They add 1/24 to its variance."""
+
+    needed: float = 6.0
+    """The chi-square by which a kind of noise must show to be kept."""
+
+    most_outliers: float = 0.03
+    """The share of a sensor's readings that may be skipped as wild. More is the model's error."""
+
+
+SETTINGS = Settings()
