@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgdiag.arguments import checked
-from bgdiag.calibration.comparison import compared
+from bgdiag.calibration.comparison import compared, held_out_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
-from bgdiag.calibration.runs import Errors, Progress, Runs
-from bgdiag.calibration.schedule import learn, wandering
+from bgdiag.calibration.fit import Fitter
+from bgdiag.calibration.folds import folds
+from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
@@ -26,6 +27,7 @@ from bgdiag.io.model.calibration import MOST_OUTLIERS
 from bgdiag.io.model.revising import moved, revised
 from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
 from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
+from bgdiag.network.disturbances import is_disturbance
 from bgdiag.record import Record
 from bgdiag.report.calibration import calibration_text, disagreement
 from bgdiag.report.json import plain
@@ -103,22 +105,17 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     setups = [mended(network, record, diagnoser.submodels(record), timing=False) for record in read]  # that is learnt
     read = [setup.record for setup in setups]
     runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])
-    fitter = learn(runs, narrow, progress)
-    evidence = fitter.evidence()
-    found, (lags, curves) = estimates(fitter, evidence, narrow), corrections(fitter, evidence)
-    stated = {meter.name: meter.delay for meter in network.meters if meter.delay}
-    found |= {
-        delay.name: _delay(delay, runs.delays.get(name, 0.0), runs.step)
-        for name, delay in stated.items()
-        if delay.tolerance
-    }
-    delays = {name: delay for name, delay in runs.delays.items() if name not in stated}
-    noise, noise_model = _noise(runs), _noise_model(runs, {**wandering(fitter), **runs.errors})
+    fitter = Fitter(runs, narrow, progress)
+    fitter.run()
+    found, (lags, curves) = estimates(fitter, narrow), corrections(fitter)
+    delays = {m.name: shift for m in network.meters if not m.delay and (shift := runs.shifts.get(m.name))}
+    noise, noise_model = _noise(runs), _noise_model(runs)
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
-    judged = held_out(fitter, evidence, first.network, progress)
-    section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, runs.blocks))
+    held = folds(fitter.posterior, progress)
+    judged, errors = held_out(held, first.network, progress), held_out_errors(held, given.network, first.network)
+    section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, len(held) // len(read)))
     fitted = _revised(rig, found, noise, section)
-    oddities = zip(odd_values(fitter, evidence), odd_fits(judged, len(runs.records)), strict=True)
+    oddities = zip(odd_values(fitter), odd_fits(judged, len(runs.records)), strict=True)
     reports = (
         RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes), setup.slips)
         for r, (a, b), setup in zip(runs.records, oddities, setups, strict=True)
@@ -132,7 +129,8 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     seen = tuple(visible(fitted.network, screen(read[0], fitted.network)))
     lacked = tuple(described(writer, network, delays, lags, curves))
     warnings, margin = tuple(_warnings(fitted.network, runs, found, seen)), fitted.network.noise_model.margin
-    return Calibration(written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read)
+    status = "stopped" if fitter.stopped else "converged"
+    return Calibration(status, (), errors, written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read)
 
 
 def _read(logs: Any, network: Network) -> list[Record]:
@@ -154,19 +152,15 @@ def _read(logs: Any, network: Network) -> list[Record]:
 
 def _noise(runs: Runs) -> dict[str, Noise]:
     found = {}
-    for term, size in ((term, size) for term, size in runs.errors.items() if term.kind == "noise"):
-        sensor, count = runs.stated.sensors[term.target], len(runs.records)
-        # A cycle that was fitted to these runs has taken a share of their noise, and brings that to the next.
-        if any(curve.target == sensor.name and not curve.tolerances for curve in runs.curves):
-            share = min(max(len(c.knots) for c in runs.curves) / len(runs.records[0].time), 1) / count
-            size *= math.sqrt((1 + share) / (1 - share))
+    for name, size in runs.noise.items():
+        sensor = runs.stated.sensors[name]
         stated, learnt = (float(f"{v / abs(sensor.unit.scale):.12g}") for v in (sensor.noise, size))
         value = stated if abs(learnt - stated) < 0.05 * stated else float(f"{learnt:.2g}")
         found[sensor.name] = Noise(value, stated, sensor.unit.text)
     return found
 
 
-def _noise_model(runs: Runs, errors: Errors) -> NoiseModel:
+def _noise_model(runs: Runs) -> NoiseModel:
     outliers = {}
     for name in runs.first_noise:
         counts = [
@@ -188,20 +182,10 @@ def _noise_model(runs: Runs, errors: Errors) -> NoiseModel:
     if any(signal.linear for signal in runs.stated.inputs.values()):  # a line between rows errs with their step
         steps = [course for record in runs.records if (course := logged_course(record, STEP)) is not None]
         ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))
-    states = (name for name in runs.network.integrators if runs.cyclic and all(name in p.state for p in runs.pieces))
+    states = (name for name in runs.pieces[0].state if not is_disturbance(name) and runs.cyclic and all(name in p.state for p in runs.pieces))
     start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
     length = float(np.mean([np.ptp(record.time) for record in runs.records]))
-    return replace(runs.noise_model(errors), outliers=outliers, ranges=ranges, jumps=jumps, start=start, length=length)
-
-
-def _delay(stated: Parameter, value: float, step: float) -> Estimate:
-    """It is searched in half steps."""
-    scale = stated.unit.scale
-    given, tolerance, found = stated.value / scale, stated.tolerance / scale, float(f"{value / scale:.6g}")
-    identified, beyond = step / 4 < stated.tolerance, abs(found - given) > tolerance
-    return Estimate(
-        value, found, stated.unit.text, step / 4 / scale, None, tolerance, given, tolerance, identified, (), beyond
-    )
+    return replace(runs.noise_model(), outliers=outliers, ranges=ranges, jumps=jumps, start=start, length=length)
 
 
 def _revised(

@@ -1,41 +1,82 @@
-"""A healthy run beside what the given model and the calibrated one predict of it."""
+"""How well a model simulates a healthy run from its inputs: the test that no filter can flatter."""
 
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.calibration.folds import Fold
+from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned, aligned_rows
 from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.preprocess import screen
-from bgdiag.estimation.submodels import Submodels
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
-from bgdiag.results.calibration import Comparison
+from bgdiag.results.calibration import Comparison, Simulated
+
+_HELD = 1e-6  # of a tolerance
 
 
 def compared(record: Record, given: Network, calibrated: Network) -> list[Comparison]:
-    before, after = _predicted(record, given), _predicted(record, calibrated)
-    none, found = np.full(len(record.time), np.nan), []
-    for name, readings in record.readings.items():
+    """For a plot, in the sensors' units."""
+    screened, found = screen(record, given), []
+    before, after = (simulated(screened, Diagnoser(network)) for network in (given, calibrated))
+    for name, readings in screened.readings.items():
         unit = given.sensors[name].unit
-        lines = ((v - unit.offset) / unit.scale for v in (readings, before.get(name, none), after.get(name, none)))
-        found.append(Comparison(name, unit.text, record.time, *lines))
+        lines = ((values - unit.offset) / unit.scale for values in (readings, before[name], after[name]))
+        found.append(Comparison(name, unit.text, screened.time, *lines))
     return found
 
 
-def _predicted(record: Record, network: Network) -> dict[str, Floats]:
-    """By the filter, as a diagnosis would, at the log's own stamps. Nothing where the model cannot be run."""
-    screened, found = screen(record, network), {}
-    measured = [name for name in network.sensors if name in screened.readings]
-    submodels = Submodels(network, measured, [name for name in network.inputs if name not in screened.inputs])
-    shifted = aligned(screened, network)
+def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) -> dict[str, Simulated]:
+    """By sensor, over all folds. Each is simulated with the values of a fit that has not seen it."""
+    old, new = Diagnoser(given), Diagnoser(calibrated)
+    runs = [(f.record, simulated(f.record, old), simulated(f.record, new, f.refitted)) for f in folds]
+    found = {}
+    for name, sensor in given.sensors.items():
+        if logged := [(record, *lines) for record, *lines in runs if name in record.readings]:
+            readings = np.concatenate([record.readings[name] for record, *_ in logged])
+            read, scale = np.isfinite(readings), abs(sensor.unit.scale)
+            before, after = ((readings - np.concatenate([run[i][name] for run in logged]))[read] / scale for i in (1, 2))
+            inputs = {n: np.concatenate([r.inputs.get(n, np.nan * r.time) for r, *_ in logged])[read] for n in given.inputs}
+            worst = max(_where_worst(after, inputs, given), default=(0.0, None))[1]
+            found[name] = Simulated(_rms(before), _rms(after), float(readings[read].std() / scale), sensor.unit.text, worst)
+    return found
+
+
+def _rms(errors: Floats) -> float | None:
+    return float(np.sqrt(np.mean(errors**2))) if np.isfinite(errors).all() else None
+
+
+def _where_worst(errors: Floats, inputs: dict[str, Floats], network: Network) -> Iterator[tuple[float, str]]:
+    """Of each input's lowest and highest fifth: the mean square of the errors there, and that operating point."""
+    for name, values in inputs.items():
+        if np.isfinite(values).all() and np.ptp(values) and np.isfinite(errors).all():
+            unit, (low, high) = network.inputs[name].unit, np.quantile(values, [0.2, 0.8])
+            for rows, side, end in ((values <= low, "most", low), (values >= high, "least", high)):
+                if (square := float(np.mean(errors[rows] ** 2))) > 1.5 * np.mean(errors**2):
+                    yield square, f"{name} is at {side} {(end - unit.offset) / unit.scale:.3g} {unit.text}".rstrip()
+
+
+def simulated(
+    record: Record, diagnoser: Diagnoser, refitted: Callable[[Likelihood], Likelihood] = lambda same: same
+) -> dict[str, Floats]:
+    """Each sensor at the log's stamps, with only the starting state fitted. NaN where the model cannot be run.
+
+    An input that was not logged cannot drive a simulation. The filter then follows it, and predicts one row ahead.
+    """
+    submodels, found = diagnoser.submodels(record), dict.fromkeys(record.readings, np.nan * record.time)
+    shifted = aligned(record, submodels.stated)
     for submodel in submodels.pieces:
         with suppress(BgdiagError):
-            fit = fit_healthy(submodels.likelihood(submodel, shifted))
-            for name, values in zip(fit.likelihood.sensors, fit.by_row.predicted.T, strict=True):
-                rows = aligned_rows(screened, shifted, network.sensors[name])
-                at_stamps = np.interp(record.time, screened.time, values[rows], left=np.nan, right=np.nan)
-                found[name] = np.where(np.isfinite(record.readings[name]), at_stamps, np.nan)
+            likelihood = refitted(submodels.likelihood(submodel, shifted))
+            fit = fit_healthy(replace(likelihood, tolerances=_HELD * likelihood.tolerances))
+            (run,) = fit.likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
+            run = fit.by_row.predicted if submodels.unknown or record.breaks else run
+            for name, values in zip(likelihood.sensors, run.T, strict=True):
+                found[name] = values[aligned_rows(record, shifted, submodels.stated.sensors[name])]
     return found

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Bools
-from bgdiag.calibration.parameters import Fitter
-from bgdiag.calibration.pooling import LEAST_SPREAD, Evidence, pooled
+from bgdiag.arrays import Bools, Floats
+from bgdiag.calibration.fit import Fitter
+from bgdiag.calibration.runs import listed
 from bgdiag.calibration.thresholds import HeldOut
 from bgdiag.estimation.least_squares import inverse
+from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Curve, Parameter
 from bgdiag.results.calibration import Estimate
 
@@ -24,54 +25,47 @@ _ODD_EVIDENCE, _ODD_SCATTER = 3.0, 1.5  # times what the other runs show
 _ODD = 5  # standard deviations
 
 
-def estimates(fitter: Fitter, evidence: Sequence[Evidence], narrow: bool) -> dict[str, Estimate]:
-    axes, runs = fitter.axes, len(fitter.runs.records)
-    values = axes.values(mean := axes.point(fitter.values))
-    slopes = abs(axes.slopes(values))
-    uncertainty = np.sqrt(np.diagonal(inverse(fitter.pool(evidence).information + axes.precision(mean)))) * slopes
-    unknown, ties = _open_questions(fitter, evidence)
-    spread = fitter.spread(axes) * slopes
-    found = {}
-    for i, name in enumerate(axes.names):
-        if not axes.of_meter[i] and not axes.learnt[i]:
-            parameter = fitter.runs.stated.parameters[name]
-            width = _kept_width(parameter, values[i], uncertainty[i])
-            if narrow and not unknown[i]:  # a spread below one run's own uncertainty would not have shown
-                width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty[i])
-            widest = _WIDEST * abs(values[i]) if axes.scales[i] else math.inf
-            width = max(width, min(_reach(runs) * spread[i], widest))
-            others = tuple(axes.names[j] for j in np.flatnonzero(ties[i]) if j != i)
-            found[name] = _estimate(parameter, values[i], uncertainty[i], spread[i], width, not unknown[i], others)
+def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
+    fit, runs = fitter.posterior, len(fitter.runs.records)
+    unknowns = fit.unknowns
+    values, slopes = unknowns.values(fit.point), abs(unknowns.slopes(fit.point))
+    places, precision = unknowns.prior(fit.point)
+    information = fit.model.information[np.ix_(places, places)]
+    deviations = np.sqrt(np.diagonal(inverse(information + precision))) * slopes[places]
+    (unknown, ties), spreads, found = _open_questions(information, precision, len(unknowns.common)), fitter.spreads(), {}
+    for j, i in enumerate(unknowns.common):
+        parameter, uncertainty = fitter.runs.stated.parameters[unknowns.names[i]], deviations[j]
+        width, spread = _kept_width(parameter, values[i], uncertainty), spreads.get(parameter.name, 0.0) * slopes[i]
+        if narrow and not unknown[j]:  # a spread below one run's own uncertainty would not have shown
+            width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty)
+        widest = _WIDEST * abs(values[i]) if unknowns.scales[i] else math.inf
+        width = max(width, min(_reach(runs) * spread, widest))
+        others = tuple(unknowns.names[places[k]] for k in np.flatnonzero(ties[j]) if k != j)
+        found[parameter.name] = _estimate(parameter, values[i], uncertainty, spread, width, not unknown[j], others)
     return found
 
 
-def corrections(fitter: Fitter, evidence: Sequence[Evidence]) -> tuple[dict[str, Parameter], list[Curve]]:
+def corrections(fitter: Fitter) -> tuple[dict[str, Parameter], list[Curve]]:
     """The lags by meter, and the curves. Each has its tolerance given all else, since that has tolerances of its own.
 
-    A cycle has too many points for each to be an assumption, so its doubt counts as noise.
+    A cycle has too many points for each to be an assumption, so the thresholds allow for its doubt.
     """
-    runs, axes = fitter.runs, fitter.axes
-    hessian = fitter.pool(evidence).information + axes.precision(axes.point(fitter.values))
-
-    def tolerances(names: tuple[str, ...]) -> tuple[float, ...]:
-        places = axes.places(names)
-        deviations = np.sqrt(np.diagonal(inverse(hessian[np.ix_(places, places)]))) * axes.tolerance[places]
-        return tuple((_BAND * deviations).tolist())
-
-    lags, curves = {}, []
-    for meter in runs.lags:
-        name, value = f"{meter}.lag", fitter.values[f"{meter}.lag"]
-        lags[meter] = Parameter(name, value, min(max(tolerances((name,))[0], _LAG_TOLERANCE * value), _WIDEST * value))
-    for curve in runs.curves:
-        values = tuple((fitter.values | runs.cycles)[name] for name in curve.points)
-        widths = tolerances(curve.points) if curve.tolerances else ()
-        if widths:  # beyond the runs a curve may as well go on as it ends
-            beyond = [_off_the_line(curve.knots[::way], values[::way]) for way in (1, -1)]
-            widths = (widths[0] + beyond[0], *widths[1:-1], widths[-1] + beyond[1])
+    fit, lags, curves = fitter.posterior, {}, []
+    for prior in fitter.runs.relevant:
+        places = fit.unknowns.places(prior.names)
+        hessian = fit.model.information[np.ix_(places, places)] + prior.precision / prior.width**2
+        values = fit.unknowns.values(fit.point)[places].tolist()
+        widths = (_BAND * np.sqrt(np.diagonal(inverse(hessian))) * fit.unknowns.tolerance[places]).tolist()
+        if (curve := prior.curve) is None:
+            width = min(max(widths[0], _LAG_TOLERANCE * values[0]), _WIDEST * values[0])
+            lags[prior.names[0].removesuffix(".lag")] = Parameter(prior.names[0], values[0], width)
+            continue
+        for end, way in ((0, 1), (-1, -1)):  # beyond the runs a curve may as well go on as it ends
+            widths[end] += _off_the_line(curve.knots[::way], values[::way]) if len(values) > 2 else 0.0
         if curve.kind == "gain":
-            values = tuple(max(value, -_WIDEST) for value in values)
-            widths = tuple(min(width, _WIDEST * (1 + value)) for width, value in zip(widths, values, strict=True))
-        curves.append(replace(curve, values=values, tolerances=widths))
+            values = [max(value, -_WIDEST) for value in values]
+            widths = [min(width, _WIDEST * (1 + value)) for width, value in zip(widths, values, strict=True)]
+        curves.append(replace(curve, values=tuple(values), tolerances=() if curve.over == TIME.name else tuple(widths)))
     return lags, curves
 
 
@@ -98,40 +92,35 @@ def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
     return reasons
 
 
-def odd_values(fitter: Fitter, evidence: Sequence[Evidence]) -> list[list[str]]:
+def odd_values(fitter: Fitter) -> list[list[str]]:
     """For each run, sentences on its parameters that lie far from those of the other runs."""
-    axes, runs = fitter.axes, len(fitter.runs.records)
-    reasons: list[list[str]] = [[] for _ in range(runs)]
-    if runs < 2:
-        return reasons
-    spread, mean = np.where(axes.learnt, 0.0, np.maximum(fitter.spread(axes), 1.0)), axes.point(fitter.values)
-    points, spread = pooled(evidence, axes.precision(mean), spread).points, np.maximum(spread, LEAST_SPREAD)
-    own, noise = np.full((2, runs, len(spread)), np.nan)
-    for piece, each, point in zip(fitter.runs.pieces, evidence, points, strict=True):
-        own[piece.run, each.places] = point
-        noise[piece.run, each.places] = np.diagonal(np.linalg.inv(each.hessian + np.diag(spread[each.places] ** -2.0)))
-    for run, i in np.argwhere(np.isfinite(own) & ~axes.of_meter & ~axes.learnt & (np.isfinite(own).sum(0) > 1)):
+    fit, runs = fitter.posterior, len(fitter.runs.records)
+    unknowns, reasons = fit.unknowns, [list[str]() for _ in range(runs)]
+    own, noise = np.full((2, runs, len(unknowns.names)), np.nan)
+    for piece, block in zip(fit.pieces, fit.model.blocks, strict=True):
+        places = unknowns.places(block.varying)
+        own[piece.run, places] = fit.point[places] + listed(piece.own, block.varying)
+        noise[piece.run, places] = np.diagonal(block.covariance)[block.linearised.states :]
+    for run, i in np.argwhere(np.isfinite(own) & ~unknowns.of_meter & (np.isfinite(own).sum(0) > 1)):
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)
         scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
         if abs(own[run, i] - usual) > max(_ODD * math.sqrt(scatter**2 + noise[run, i]), 2.0):
-            unit = fitter.runs.stated.parameters[axes.names[i]].unit
-            here, there = (axes.values(np.array([own[run, i], usual]), np.array([i, i])) - unit.offset) / unit.scale
+            unit = fitter.runs.stated.parameters[unknowns.names[i]].unit
+            here, there = ((unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale for v in (own[run, i], usual))
             amount = f"{here:.4g} {unit.text}".rstrip()
-            reasons[run].append(f"{axes.names[i]} is {amount} in it, and about {there:.4g} in the others.")
+            reasons[run].append(f"{unknowns.names[i]} is {amount} in it, and about {there:.4g} in the others.")
     return reasons
 
 
-def _open_questions(fitter: Fitter, evidence: Sequence[Evidence]) -> tuple[Bools, Bools]:
-    """Which parameters the logs alone leave less certain than they were, and which of those they tie together."""
-    axes = fitter.axes
-    precision, of_meter = axes.precision(axes.point(fitter.values)), axes.of_meter | axes.learnt
-    information = pooled(evidence, precision, np.where(axes.of_meter, 1.0, 0.0)).information
-    prior = np.diagonal(precision) ** -0.5
-    alone = np.linalg.inv(information + np.diag((prior * np.where(of_meter, 1, _VAGUE)) ** -2.0))
+def _open_questions(information: Floats, precision: Floats, values: int) -> tuple[Bools, Bools]:
+    """Which values the logs alone leave less certain than they were, and which of those they tie together."""
+    vague, prior = precision.copy(), np.diagonal(precision)[:values] ** -0.5
+    vague[:values, :values] /= _VAGUE**2
+    alone = inverse(information + vague)[:values, :values]
     width = np.sqrt(np.diagonal(alone))
     unknown = width > prior
-    tied = unknown & (np.diagonal(information) * prior**2 > 1) & ~of_meter  # given the others, it would be known
+    tied = unknown & (np.diagonal(information)[:values] * prior**2 > 1)  # given the others, it would be known
     return unknown, tied & tied[:, None] & (abs(alone) / width / width[:, None] > _TIED)
 
 

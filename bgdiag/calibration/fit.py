@@ -45,9 +45,10 @@ class Iterate:
 
     unknowns: Unknowns
     model: MixedModel
+    pieces: Sequence[Piece]
+    point: Floats
     residuals: list[Residual]
     cost: float  # -2 log of the marginal likelihood
-    noise: Score | None = None
 
     @property
     def readings(self) -> int:
@@ -68,10 +69,18 @@ class Fitter:
 
     def run(self) -> Iterate:
         """It stops at the best result so far if the budget runs out, or on Ctrl-C."""
-        runs = self.runs
         self._progress(_STAGES[0], 0.0)
         self._start()
         self._accept(self._first())
+        try:
+            self._stages()
+        except KeyboardInterrupt:
+            self._restore()
+            self.stopped = True
+        return self.last
+
+    def _stages(self) -> None:
+        runs = self.runs
         self._descend(0)
         if runs.small:
             self._offer_corrections(self.last)
@@ -79,12 +88,16 @@ class Fitter:
         runs.priors, runs.coarse = runs.relevant, False
         self._skip_outliers(self.last)
         self._accept(self._iterated(runs.relevant) or self._restored())
-        self.posterior = self.last
         runs.rough_share, self._held = 0.0, True
         self._offer_disturbances()
         self._accept(self._iterated(runs.relevant) or self._restored())
         self._descend(2)
-        return self.last
+
+    def spreads(self) -> dict[str, float]:
+        """Of the values that plainly differ from run to run: by how many tolerances."""
+        noise = score(self.last.model, self.last.residuals, self.runs, self.last.unknowns)
+        idle = idle_terms(noise)
+        return {t.target: size for t, size in self.runs.errors.items() if t.kind == "spread" and t not in idle}
 
     def _first(self) -> Iterate:
         runs = self.runs
@@ -99,6 +112,7 @@ class Fitter:
 
     def _accept(self, now: Iterate) -> None:
         self.last = now
+        self.posterior = self.posterior if self._held else now
         self._save()
         if DEBUG: print(f"cost {now.cost:.1f} work {self._work:.2g}", len(self.runs.relevant), len(self.runs.errors), self.runs.shifts, flush=True)
         if DEBUG == "2": print({f"{t.kind[:2]} {t.target} {t.of[0]}": float(f"{v:.2g}") for t, v in self.runs.errors.items()}, {k: round(v, 2) for k, v in self.runs.point.items() if ":" not in k and v})
@@ -117,6 +131,9 @@ class Fitter:
         runs, most, steps, quiet = self.runs, dict.fromkeys(self.runs.errors, math.log(SETTINGS.most_change)), dict[Term, float](), 0
         for i in range(SETTINGS.iterations[stage]):
             self._progress(_STAGES[stage], (sum(SETTINGS.iterations[:stage]) + i) / sum(SETTINGS.iterations))
+            if self._work > SETTINGS.budget * (stage + 1) / len(_STAGES) and i:
+                self.stopped = True
+                break
             before, enough = self.last.cost, max(SETTINGS.settled * self.last.readings, 1.0)
             noise = score(self.last.model, self.last.residuals, runs, self.last.unknowns)
             selects = stage == 1 and i % 3 == 0 and i + 2 < SETTINGS.iterations[stage]
@@ -175,13 +192,11 @@ class Fitter:
         volume = log_determinant(model.information[np.ix_(places, places)] + precision) - log_determinant(precision)
         volume += sum(block.volume() + block.linearised.log_variances for block in model.blocks)
         volume += SETTINGS.relevance * sum(bool(prior.width) for prior in self.runs.priors)
-        return Iterate(unknowns, model, residuals, _squares(residuals) + unknowns.penalty(unknowns.point) + volume)
+        return Iterate(unknowns, model, self.runs.pieces, unknowns.point, residuals, _squares(residuals) + unknowns.penalty(unknowns.point) + volume)
 
     def _step(self, now: Iterate) -> Iterate:
         runs, unknowns = self.runs, now.unknowns
-        if self._held:
-            unknowns.lower = unknowns.upper = unknowns.point
-        point, pieces, residuals = descended(unknowns, now.model, runs.pieces, unknowns.point, now.residuals)
+        point, pieces, residuals = descended(unknowns, now.model, runs.pieces, unknowns.point, now.residuals, held=self._held)
         runs.point, runs.pieces = dict(zip(unknowns.names, point.tolist(), strict=True)), list(pieces)
         return self._iterate(unknowns, now.model, residuals)
 
@@ -363,13 +378,13 @@ class Fitter:
 
 def replayed(unknowns: Unknowns, model: MixedModel, pieces: Sequence[Piece], point: Floats) -> list[Residual]:
     return [
-        Residual(block.linearised.replayed(unknowns.hypothesis(block.linearised.likelihood, piece, point)), block.drawn(piece))
+        Residual(block.kept * block.linearised.replayed(unknowns.hypothesis(block.linearised.likelihood, piece, point)), block.drawn(piece))
         for block, piece in zip(model.blocks, pieces, strict=True)
     ]
 
 
 def descended(
-    unknowns: Unknowns, model: MixedModel, pieces: Sequence[Piece], point: Floats, residuals: list[Residual]
+    unknowns: Unknowns, model: MixedModel, pieces: Sequence[Piece], point: Floats, residuals: list[Residual], *, held: bool = False
 ) -> _Trial:
     """A few Gauss-Newton steps on one linearisation. One along a bent valley climbs its side, so it gets a second."""
 
@@ -377,7 +392,7 @@ def descended(
         (places, precision), step = unknowns.prior(point), np.zeros(len(point))
         bounds = (end[places] - point[places] for end in (unknowns.lower, unknowns.upper))
         hessian = model.information[np.ix_(places, places)] + precision
-        step[places] = best_step(hessian, model.descent(residuals)[places] - precision @ point[places], *bounds)[0]
+        step[places] = 0 if held else best_step(hessian, model.descent(residuals)[places] - precision @ point[places], *bounds)[0]
         own, logs = model.own_steps(residuals, step), abs(unknowns.relative) * unknowns.scales
         for block, each in zip(model.blocks, own, strict=True):  # no value changes by more than a factor of e
             at = unknowns.places(block.varying)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +32,18 @@ class Block:
         self._drawn = np.append(stationary > 0, np.ones(len(self.varying), bool))  # these have a prior around zero
         free = np.where(reach > 1e-100, _TRUST * reach, 1e100)
         self.deviations = np.append(np.where(stationary > 0, stationary, free), spreads[spreads > 0])
+        self.kept = np.ones(len(responses))
+        self._sum_up()
+
+    def without(self, start: float, end: float) -> "Block":
+        """With the readings of this stretch of time left out."""
+        other, times = copy(self), self.linearised.times
+        other.kept = ((times < start) | (times > end)).astype(float)
+        other.common, other.own = other.kept[:, None] * self.common, other.kept[:, None] * self.own
+        other._sum_up()
+        return other
+
+    def _sum_up(self) -> None:
         self.gram, self.cross = self.common.T @ self.common, self.own.T @ self.common
         self.hessian = self.own.T @ self.own + np.diag(self.deviations**-2)
         self.covariance = inverse(self.hessian)

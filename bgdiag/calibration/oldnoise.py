@@ -76,6 +76,8 @@ class NoiseFitter:
 
     def improve(self) -> float:
         """One step. Returns by how much the cost fell."""
+        if not self.runs.errors:
+            return 0.0
         self._turn += 1
         pieces, start = self._pieces(), self.runs.errors
         terms, (cost, descent, information) = list(start), self._score(pieces)

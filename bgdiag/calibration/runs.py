@@ -41,7 +41,6 @@ class Piece:
     """A run or a stretch of one; in a large rig, only the submodel behind one of its sensors."""
 
     run: int
-    fold: int  # pieces of one fold are held out together
     record: Record
     sensor: str | None = None
     state: dict[str, float] = field(default_factory=dict)  # at its start
@@ -76,20 +75,24 @@ class Runs:
         self.shifts = {m.name: m.delay.value for m in network.meters if m.delay}  # the dead times that move rows
         self.coarse, self.rough_share = True, SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
-        stretches = list(_stretches(records))
-        self.blocks, self.pieces = len(stretches) // len(records), list[Piece]()
-        for i, (run, record) in enumerate(stretches):
+        self.pieces = list[Piece]()
+        for run, record in _stretches(records):
             submodels = Submodels(network, *self._logged(record))
             self.small = not submodels.local
             cut = submodels.local and width(submodels.whole) > SETTINGS.widest_whole
-            fold = run
-            self.pieces += [Piece(run, fold, record, sensor) for sensor in (submodels.checks if cut else [None])]
+            self.pieces += [Piece(run, record, sensor) for sensor in (submodels.checks if cut else [None])]
         self.cyclic = _is_cycle(network, records)
 
     @property
     def relevant(self) -> list[Prior]:
         """The corrections that are in the model. The others are only linearised, to see whether they should be."""
         return [prior for prior in self.priors if prior.width]
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """Each sensor's white noise."""
+        white = {term.target: size for term, size in self.errors.items() if term.kind == "noise"}
+        return {n: math.hypot(size, self.rough_share * self.errors.get(Term("sensor", n), 0.0)) for n, size in white.items()}
 
     def noise_model(self) -> NoiseModel:
         found = (
@@ -156,10 +159,8 @@ class Runs:
 
     def _record(self, piece: Piece) -> Record:
         """As the filter gets it."""
-        noise = {term.target: size for term, size in self.errors.items() if term.kind == "noise"}
-        noise = {name: math.hypot(size, self.rough_share * self.errors.get(Term("sensor", name), 0.0)) for name, size in noise.items()}
         delays = {name: {"delay": Parameter("", shift)} for name, shift in self.shifts.items()}
-        return aligned(replace(skipping(piece.record, piece.skipped), noise=noise), _with_meters(self.stated, delays))
+        return aligned(replace(skipping(piece.record, piece.skipped), noise=self.noise), _with_meters(self.stated, delays))
 
 
 def _is_cycle(network: Network, records: Sequence[Record]) -> bool:

@@ -9,9 +9,9 @@ from statistics import median
 import numpy as np
 from scipy.special import stdtrit
 
-from bgdiag.calibration.parameters import Fitter
-from bgdiag.calibration.pooling import Evidence
+from bgdiag.calibration.folds import Fold
 from bgdiag.calibration.runs import Progress
+from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.fault_model import NOISIEST, FaultModel
 from bgdiag.diagnosis.moves import offers
 from bgdiag.estimation.alignment import aligned
@@ -44,29 +44,15 @@ class HeldOut:
     slow: Mapping[str, float]  # by signature: the share of its doubt that is due to Gauss-Markov noise
 
 
-def held_out(fitter: Fitter, evidence: Sequence[Evidence], network: Network, progress: Progress) -> list[HeldOut]:
+def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
     """`network` is the calibrated one."""
-    runs, axes, found, kept = fitter.runs, fitter.axes, [], dict[object, Submodels]()
-    whole = axes.values(fitter.pool(evidence, common=True).mean)
-    blocks = {id(piece.record): piece for piece in runs.pieces}
-    for i, piece in enumerate(blocks.values()):
-        progress("setting the thresholds", i / len(blocks))
-        others = [each for each, other in zip(evidence, runs.pieces, strict=True) if other.record is not piece.record]
-        shifts = (
-            dict(zip(axes.names, axes.values(fitter.pool(others, common=True).mean) - whole, strict=True))
-            if others
-            else {}
-        )
-        shifts |= {name: value - runs.cycles[name] for name, value in runs.cycles_without[piece.fold].items()}
-        record = aligned(replace(skipping(piece.record, piece.skipped), noise={}), network)
-        key = tuple(n for n in network.sensors if n in record.readings), tuple(set(network.inputs) - set(record.inputs))
-        submodels = kept[key] = kept.get(key) or Submodels(network, *key)
+    found, diagnoser = [], Diagnoser(network)
+    for i, fold in enumerate(folds):
+        progress("setting the thresholds", i / len(folds))
+        submodels, record = diagnoser.submodels(fold.record), aligned(replace(fold.record, noise={}), network)
         for submodel in submodels.pieces:
-            likelihood = submodels.likelihood(submodel, record)
-            nominal = likelihood.nominal + np.array([shifts.get(name, 0.0) for name in likelihood.index], float)
-            found.append(
-                _judged(piece.run, fit_healthy(replace(likelihood, nominal=nominal)), FaultModel(network, RATE))
-            )
+            fit = fit_healthy(fold.refitted(submodels.likelihood(submodel, record)))
+            found.append(_judged(fold.run, fit, FaultModel(network, RATE)))
     return found
 
 

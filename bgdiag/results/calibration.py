@@ -83,7 +83,24 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class Simulated:
+    """A sensor's root-mean-square error in `unit`, when held-out runs are simulated from their inputs.
+
+    It is None for a model that could not be simulated through them.
+    """
+
+    before: float | None
+    after: float | None
+    variation: float  # the readings' own standard deviation
+    unit: str
+    worst_where: str | None  # the operating point at which the calibrated model errs most, if one stands out
+
+
+@dataclass(frozen=True)
 class Findings:
+    status: Literal["converged", "stopped", "poor"]
+    reasons: tuple[str, ...]  # why it is poor, or was stopped
+    simulated: Mapping[str, Simulated]
     parameters: Mapping[str, Estimate]
     noise: Mapping[str, Noise]
     margin: float
