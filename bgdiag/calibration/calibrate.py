@@ -12,7 +12,8 @@ from bgdiag.arguments import checked
 from bgdiag.calibration.comparison import compared, held_out_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
 from bgdiag.calibration.fit import Fitter
-from bgdiag.calibration.folds import folds
+from bgdiag.calibration.folds import folds, next_day
+from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.summary import described, visible
@@ -109,9 +110,11 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     fitter.run()
     found, (lags, curves) = estimates(fitter, narrow), corrections(fitter)
     delays = {m.name: shift for m in network.meters if not m.delay and (shift := runs.shifts.get(m.name))}
+    held = folds(fitter.posterior, progress)
+    if len(read) < SETTINGS.enough_runs:
+        runs.errors |= next_day(runs, held)
     noise, noise_model = _noise(runs), _noise_model(runs)
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
-    held = folds(fitter.posterior, progress)
     judged, errors = held_out(held, first.network, progress), held_out_errors(held, given.network, first.network)
     section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, len(held) // len(read)))
     fitted = _revised(rig, found, noise, section)

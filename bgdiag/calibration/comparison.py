@@ -35,7 +35,12 @@ def compared(record: Record, given: Network, calibrated: Network) -> list[Compar
 def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) -> dict[str, Simulated]:
     """By sensor, over all folds. Each is simulated with the values of a fit that has not seen it."""
     old, new = Diagnoser(given), Diagnoser(calibrated)
-    runs = [(f.record, simulated(f.record, old), simulated(f.record, new, f.refitted)) for f in folds]
+    runs, first = [], dict[int, dict[str, Floats]]()
+    for fold in folds:
+        key = id(fold.whole.time)
+        first[key] = first.get(key) or simulated(fold.whole, old)
+        both = first[key], simulated(fold.whole, new, fold.refitted)
+        runs.append((fold.record, *({name: line[fold.rows] for name, line in lines.items()} for lines in both)))
     found = {}
     for name, sensor in given.sensors.items():
         if logged := [(record, *lines) for record, *lines in runs if name in record.readings]:

@@ -60,9 +60,7 @@ class Fitter:
 
     def __init__(self, runs: Runs, narrow: bool, progress: Progress) -> None:
         self.runs, self._narrow, self._progress = runs, narrow, progress
-        self._length = float(np.median([np.ptp(piece.record.time) for piece in runs.pieces]))
-        self._longest = max(SETTINGS.longest_time * self._length, runs.step)
-        self._first_time, self._held = min(SETTINGS.first_time * runs.step, self._longest), False
+        self._first_time, self._held = min(SETTINGS.first_time * runs.step, self.runs.longest), False
         self._work, self._lagged = 0.0, set[str]()
         self._sound: tuple[Runs, list[float]] | None = None  # as they last could be simulated, with the widths
         self.converged = self.stopped = False
@@ -84,6 +82,9 @@ class Fitter:
         self._descend(0)
         if runs.small:
             self._offer_corrections(self.last)
+            self._save()
+            self._accept(self._iterated(runs.priors) or self._restored())
+            self._select(self.last)
             self._descend(1)
         runs.priors, runs.coarse = runs.relevant, False
         self._skip_outliers(self.last)
@@ -136,7 +137,7 @@ class Fitter:
                 break
             before, enough = self.last.cost, max(SETTINGS.settled * self.last.readings, 1.0)
             noise = score(self.last.model, self.last.residuals, runs, self.last.unknowns)
-            selects = stage == 1 and i % 3 == 0 and i + 2 < SETTINGS.iterations[stage]
+            selects = stage == 1 and i % 3 == 2 and i + 2 < SETTINGS.iterations[stage]
             for _ in range(3):
                 self._step_noise(noise, most, steps)
                 if self._tried(runs.priors if selects else runs.relevant, enough):
@@ -264,7 +265,7 @@ class Fitter:
 
     def _bounds(self, term: Term) -> tuple[float, float]:
         if term.of == "time":
-            return self.runs.step / 2, self._length if term.kind == "input" else self._longest
+            return self.runs.step / 2, self.runs.length if term.kind == "input" else self.runs.longest
         if term.kind == "noise":
             stated = self.runs.stated.sensors[term.target].noise
             return 1e-3 * self.runs.first_noise[term.target] if self._narrow or not stated else stated, math.inf
@@ -327,7 +328,7 @@ class Fitter:
         for output in bending(runs.stated) if runs.small else ():
             if runs.stated.components[output].owner not in runs.stores:
                 errors |= {Term("gain", output): SETTINGS.first_error, Term("gain", output, "time"): self._first_time}
-        logged = (name for record in runs.records for name in record.inputs)
+        logged = (name for record in runs.records for name in (*record.inputs, *record.readings))
         errors |= {Term("timing", name): SETTINGS.first_timing * runs.step for name in logged}
         runs.errors = errors | runs.errors
 
@@ -337,6 +338,7 @@ class Fitter:
         if runs.cyclic:
             sensors = [name for name in runs.first_noise if not runs.stated.sensors[name].contact]
             runs.priors += cycle_curves(sensors, [record.time for record in runs.records], runs.step)
+            runs.errors = {term: size for term, size in runs.errors.items() if term.kind != "timing"}
         else:
             names = dict.fromkeys(name for each in passes for name in each.courses)
             courses = {name: np.concatenate([p.course(name) for p in passes if name in p.courses]) for name in names}

@@ -1,14 +1,15 @@
 """Cross-validation: each run, or each stretch of a few, with the values that a fit without it gives."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bgdiag.arrays import Ints
 from bgdiag.calibration.fit import Iterate, descended, replayed
 from bgdiag.calibration.mixed_model import MixedModel
-from bgdiag.calibration.runs import Piece, Progress, listed
+from bgdiag.calibration.runs import Errors, Piece, Progress, Runs, Term, listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.diagnosis.excerpt import cut_to
 from bgdiag.estimation.likelihood import Likelihood
@@ -19,8 +20,16 @@ from bgdiag.record import Record
 @dataclass(frozen=True)
 class Fold:
     run: int
-    record: Record
+    whole: Record
+    rows: Ints  # those that are held out
     shifts: Mapping[str, float]  # by parameter: the refit's value less that of the fit to all
+    errors: Mapping[str, float]  # by sensor: the root mean square of what the refit leaves to it in those rows
+
+    @property
+    def record(self) -> Record:
+        cut = cut_to(self.whole, self.rows)
+        readings = {name: values for name, values in cut.readings.items() if np.isfinite(values).any()}
+        return replace(cut, readings=readings, breaks=tuple(row for row in cut.breaks if row))
 
     def refitted(self, likelihood: Likelihood) -> Likelihood:
         return replace(likelihood, nominal=likelihood.nominal + listed(self.shifts, likelihood.index))
@@ -30,10 +39,10 @@ def folds(fit: Iterate, progress: Progress) -> list[Fold]:
     """The refits start from the fit, and keep its corrections, its noise and the filter's gains."""
     unknowns, found, stretches = fit.unknowns, [], list(_stretches(fit))
     residuals = replayed(unknowns, fit.model, fit.pieces, fit.point)
-    for i, (piece, record) in enumerate(stretches):
+    for i, (piece, rows) in enumerate(stretches):
         progress("refitting without each run", i / len(stretches))
-        whole = len(record.time) == len(piece.record.time)
-        span = (-math.inf, math.inf) if whole else record.time[[0, -1]]
+        whole = len(rows) == len(piece.record.time)
+        span = (-math.inf, math.inf) if whole else piece.record.time[rows[[0, -1]]]
         pairs = zip(fit.model.blocks, fit.pieces, strict=True)
         blocks = [block.without(*span) if other.record is piece.record else block for block, other in pairs]
         left = [replace(r, innovations=block.kept * r.innovations) for block, r in zip(blocks, residuals, strict=True)]
@@ -41,17 +50,34 @@ def folds(fit: Iterate, progress: Progress) -> list[Fold]:
         if stretches[1:]:
             point = descended(unknowns, MixedModel(blocks, len(point)), fit.pieces, point, left)[0]
         shifts = unknowns.values(point) - unknowns.values(fit.point)
-        found.append(Fold(piece.run, record, dict(zip(unknowns.names, shifts.tolist(), strict=True))))
-    return found
+        errors = dict[str, float]()
+        for block, other in zip(fit.model.blocks, fit.pieces, strict=True):
+            if other.record is piece.record:
+                likelihood = block.linearised.likelihood
+                held = (likelihood.record.time >= span[0]) & (likelihood.record.time <= span[1])
+                table = block.linearised.errors(unknowns.hypothesis(likelihood, other, point))[held]
+                columns = (column[np.isfinite(column)] for column in table.T)
+                errors |= {n: math.sqrt(np.mean(c**2)) for n, c in zip(likelihood.sensors, columns, strict=True) if c.size}
+        record = skipping(piece.record, piece.skipped)
+        found.append(Fold(piece.run, record, rows, dict(zip(unknowns.names, shifts.tolist(), strict=True)), errors))
+    return [fold for fold in found if fold.errors]
 
 
-def _stretches(fit: Iterate) -> Iterator[tuple[Piece, Record]]:
+def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
+    """One or two runs cannot tell what repeats from what was that day's. So each sensor gets a slow error as large as
+    the one that it showed on held-out rows, if that stands out from its noise.
+    """
+    errors = dict[Term, float]()
+    for name, white in runs.noise.items():
+        square = np.mean([fold.errors[name] ** 2 for fold in held if name in fold.errors] or [0.0]) - white**2
+        if square > max(white, runs.errors.get(Term("sensor", name), 0.0)) ** 2 and not runs.stated.sensors[name].contact:
+            errors |= {Term("sensor", name): math.sqrt(square), Term("sensor", name, "time"): runs.longest}
+    return errors
+
+
+def _stretches(fit: Iterate) -> Iterator[tuple[Piece, Ints]]:
     pieces = list({id(piece.record): piece for piece in fit.pieces}.values())
-    count = 1 if len(pieces) >= SETTINGS.fewest_pieces - 1 else math.ceil(SETTINGS.fewest_pieces / len(pieces))
     for piece in pieces:
-        record, rows = skipping(piece.record, piece.skipped), np.arange(len(piece.record.time))
-        for some in np.array_split(rows, max(min(count, len(rows) // SETTINGS.fewest_rows), 1)):
-            cut = cut_to(record, some)
-            readings = {name: values for name, values in cut.readings.items() if np.isfinite(values).any()}
-            if readings:
-                yield piece, replace(cut, readings=readings, breaks=tuple(row for row in cut.breaks if row))
+        rows = np.arange(len(piece.record.time))
+        count = 1 if pieces[1:] else max(min(SETTINGS.fewest_pieces, len(rows) // SETTINGS.fewest_rows), 1)
+        yield from ((piece, some) for some in np.array_split(rows, count))

@@ -9,7 +9,8 @@ import numpy as np
 from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior, hats
 from bgdiag.estimation.alignment import slopes
-from bgdiag.network.continuous import Input, Sensor
+from bgdiag.network.continuous import Disturbance, Input, Sensor
+from bgdiag.network.disturbances import name_of
 from bgdiag.calibration.runs import Piece, Runs, error_of, listed
 from bgdiag.calibration.unknowns import Unknowns
 from bgdiag.estimation.hypothesis import Hypothesis
@@ -54,7 +55,17 @@ class Linearised:
         """The innovations of another hypothesis, with the filter's gains and variances held. NaN if it cannot be run."""
         likelihood = self.likelihood
         found = replay(likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains)
-        return np.asarray(found[:, : len(likelihood.sensors)][self._read])
+        return np.asarray(found.innovations[:, : len(likelihood.sensors)][self._read])
+
+    def errors(self, hypothesis: Hypothesis) -> Floats:
+        """By row and sensor: all that the filter lays on the sensor itself, as its slow error and its innovation."""
+        likelihood, states = self.likelihood, self.likelihood.program.states
+        run = replay(likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains)
+        errors = (likelihood.signals.readings - run.predicted)[:, : len(likelihood.sensors)]
+        for i, name in enumerate(likelihood.sensors):
+            if (state := name_of(Disturbance("sensor", name, 0.0), "state")) in states:
+                errors[:, i] += run.states[:, states.index(state)]
+        return np.where(self._read, errors, np.nan)
 
     def responses(self, first: Floats, sources: Ints, at_rows: Floats, between: Floats | None = None) -> Floats:
         """By reading and column: what a change of the `first` state, and of one source, adds to the prediction.

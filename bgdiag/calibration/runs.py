@@ -81,6 +81,8 @@ class Runs:
             self.small = not submodels.local
             cut = submodels.local and width(submodels.whole) > SETTINGS.widest_whole
             self.pieces += [Piece(run, record, sensor) for sensor in (submodels.checks if cut else [None])]
+        self.length = float(np.median([np.ptp(piece.record.time) for piece in self.pieces]))
+        self.longest = max(SETTINGS.longest_time * self.length, self.step)  # of a slow error
         self.cyclic = _is_cycle(network, records)
 
     @property

@@ -13,6 +13,9 @@ class Settings:
     fewest_pieces: int = 4
     """Fewer runs are cut into stretches, so that each can be held out against the others."""
 
+    enough_runs: int = 3
+    """Fewer cannot show how the rig differs from day to day, so a doubt about that is added."""
+
     fewest_rows: int = 80
     """Of such a stretch. A shorter one is spent on finding its starting state."""
 

@@ -27,7 +27,7 @@ from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 RATE = 1e-3
 _PRIOR_RUNS = 4  # degrees of freedom, on top of the runs': all signatures are scattered much alike
 _ABOVE_MEAN, _ABOVE_WORST = 3.5, 2.0  # where the model is exact, these put the threshold where it is anyway
-_HEADROOM, _NEGLIGIBLE = 1.3, 1.05
+_NEGLIGIBLE = 1.05
 _FEWEST_SAMPLES = 15
 
 
@@ -80,7 +80,8 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
         if max(*factors, least) > _NEGLIGIBLE:
             thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
-    wider = {name: _HEADROOM * max(factors) for name, factors in scatter.items() if _HEADROOM * max(factors) > 1}
+    usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
+    wider = {name: factor for name, factors in scatter.items() if (factor := _beyond_all(factors, usual)) > _NEGLIGIBLE}
     return replace(noise_model, thresholds=thresholds, scatter=wider)
 
 
@@ -129,11 +130,18 @@ def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
 
 
 def _scatter(fit: Fit) -> dict[str, float]:
-    """The search begins below 1: a run that only just fits must leave headroom for the next one too."""
-    factors, likelihood = dict.fromkeys(fit.likelihood.sensors, 1 / _HEADROOM), fit.likelihood
-    while math.isfinite(fit.cost):
-        fit = replace(fit, likelihood=replace(likelihood, noise_model=replace(likelihood.noise_model, scatter=factors)))
-        if not (misfits := fit.misfits(RATE)):
-            break
-        factors = factors | {name: 1.1 * factors[name] for name in misfits}
-    return factors
+    """By sensor, the least factor on its errors that leaves no misfit. It is found by bisection of its log."""
+    likelihood, (low, high) = fit.likelihood, np.outer((-2.0, 6.0), np.ones(len(fit.likelihood.sensors)))
+    for _ in range(9):
+        middle = (low + high) / 2
+        noise_model = replace(likelihood.noise_model, scatter=dict(zip(likelihood.sensors, np.exp(middle), strict=True)))
+        strays = np.isin(likelihood.sensors, list(replace(fit, likelihood=replace(likelihood, noise_model=noise_model)).misfits(RATE)))
+        low, high = np.where(strays, middle, low), np.where(strays, high, middle)
+    return dict(zip(likelihood.sensors, np.exp(high).tolist(), strict=True))
+
+
+def _beyond_all(factors: Sequence[float], spread: float) -> float:
+    """What a further run exceeds only at the false-alarm rate, if the logs of such factors are normal."""
+    logs = np.log(factors)
+    spread = max(spread, logs.std(ddof=1)) if len(logs) > 1 else spread
+    return math.exp(logs.mean() - stdtrit(len(logs) + _PRIOR_RUNS, RATE) * spread * math.sqrt(1 + 1 / len(logs)))

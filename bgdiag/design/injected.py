@@ -13,7 +13,8 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import MARGIN, FaultModel
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.ranking import mean_effect
 from bgdiag.diagnosis.threshold import smallest_shown
 from bgdiag.estimation.fit import Fit

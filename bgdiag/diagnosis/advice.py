@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.probing import Probe
 from bgdiag.diagnosis.ranking import Candidate
 from bgdiag.estimation.fit import Fit

@@ -13,7 +13,8 @@ import numpy as np
 from bgdiag.arrays import Ints
 from bgdiag.diagnosis.assumptions import drifting_states
 from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import MARGIN, FaultModel
+from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.threshold import smallest_shown
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise

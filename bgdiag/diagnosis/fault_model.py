@@ -8,6 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from bgdiag.arrays import Floats
+from bgdiag.diagnosis.odds import FREEDOM, OWN_ERROR, Odds
 from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
@@ -19,8 +20,6 @@ from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.network.fault_modes import SLOW, further_modes
 from bgdiag.results.diagnosis import Course
 
-LISTED = 1e-3  # a part that is less probable than this is ruled out
-MARGIN = -2 * math.log(LISTED)
 _USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
 _AGAINST_WEAR = 0.01  # as likely as a change in the direction of wear
 _REMAINDER = 0.05  # of a fault's chi-square: what its way to fail may leave unexplained, on a rig that is not exact
@@ -128,19 +127,16 @@ class FaultModel:
         fewer = healthy is not None and 0 < len(other.changes) < len(fit.hypothesis.changes)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
-    def temperature(self, fit: Fit, healthy: Fit) -> float:
-        """What differences of score are divided by in the odds, so that 9 to 1 takes twice the misfit that is left.
-
-        On a real rig no fault is just as its way to fail says, so it also takes more than that may leave over. That is
-        as much as on a cycle where the model's error was learnt from the log itself, in favour of one suspect.
-        """
-        inexact = self._inexact(fit, healthy) * (RIVAL / self._share if self.earliest else 1.0)
-        left, factors = (1 + fit.excess[0] / 2) / fit.overdispersion, map(self._factor, fit.hypothesis.changes)
-        return max(left, inexact / 3, 1.0, *factors)
+    def odds(self, fit: Fit, strength: float) -> Odds:
+        """Between this fit, whose fault lowers the cost by `strength`, and its rivals."""
+        if not max(fit.excess) and not self._calibrated:
+            return Odds()
+        noise = max([fit.overdispersion, *map(self._factor, fit.hypothesis.changes)])
+        return Odds((FREEDOM * noise + fit.excess[0] + self._calibrated * OWN_ERROR**2 * max(strength, 0)) / fit.overdispersion)
 
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
-        """A rival that scores within this of the fit is listed. Where the odds are tempered, so is the cut."""
-        return max(MARGIN * math.sqrt(self.temperature(fit, healthy)), 2 * self._inexact(fit, healthy))
+        """A rival that scores within this of the fit is listed."""
+        return self.odds(fit, healthy.cost - fit.cost).listed
 
     def _is_possible(self, change: Change) -> bool:
         """In a machine's cycle, a value that seems to come and go is a lasting fault that shows in some phases.
@@ -153,9 +149,6 @@ class FaultModel:
             if brief if mode.switch else self.cyclic:
                 return False
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
-
-    def _inexact(self, fit: Fit, healthy: Fit) -> float:
-        return self._calibrated * self._share * max(healthy.cost - fit.cost, 0.0) / fit.overdispersion
 
     def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
         """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""

@@ -16,7 +16,7 @@ from bgdiag.results.diagnosis import Fault, Suspect
 
 # Shares of the misfit that faults may leave: and still be named; and be named without asking if a part follows no law.
 _LITTLE, _NEXT_TO_NOTHING = 0.1, 0.01
-_MUCH = 0.5  # a fault that leaves more is no sure explanation, even where the model has learnt its errors
+_WORTH_LISTING = 0.01
 _MANY = 3  # so many faults at once may as well be one of no listed kind
 
 
@@ -41,17 +41,6 @@ class Finding:
 
 
 def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
-    found = _finding(explanation, fault_model)
-    return replace(found, rankings=tuple(map(_unfinished, found.rankings))) if explanation.exhausted else found
-
-
-def _unfinished(ranking: Ranking) -> Ranking:
-    """A search that was cut short leaves half the probability to what it never tried."""
-    suspects = tuple(replace(s, probability=s.probability / 2) for s in ranking.fault.suspects)
-    return replace(ranking, fault=replace(ranking.fault, suspects=suspects))
-
-
-def _finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     healthy, best = explanation.healthy, explanation.best
     named, misfit = tuple(rankings(explanation, fault_model)), tuple(best.misfits(fault_model.rate))
     noise = best.by_window[..., COUNT].sum()
@@ -59,8 +48,7 @@ def _finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     # A calibrated model has learnt its errors on the healthy rig only, so it may misjudge what a listed fault does.
     calibrated = healthy.likelihood.network.calibrated
     focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
-    # On a cycle only a strong further fault is named, so any misfit that is left may be a lesser one.
-    if calibrated and named and misfit and (fault_model.cyclic or max(best.excess) > _MUCH * max(healthy.excess)):
+    if calibrated and named and misfit:
         return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit)
     if named and misfit and (calibrated or left < _LITTLE) and is_far_off(best):
         return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit, far_off=True)
@@ -82,14 +70,12 @@ def _finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
 
 
 def _doubted(ranking: Ranking, named: Sequence[Ranking], focus: Sequence[str]) -> Ranking:
-    """The rest of the focus may have failed in no listed way. It is half as likely as the suspects, and after them."""
+    """The probability that the suspects leave goes to the rest of the focus, which may have failed in no listed way."""
     listed, suspects = {s.component for each in named for s in each.fault.suspects}, ranking.fault.suspects
-    if not (rest := [part for part in dict.fromkeys(focus) if part not in listed]):
-        return ranking
-    each = min(1 / 2 / len(rest), suspects[-1].probability)
-    suspects += tuple(Suspect(part, "unknown", None, each, assembly=assembly(part)) for part in rest)
-    scaled = tuple(replace(s, probability=s.probability / (1 + each * len(rest))) for s in suspects)
-    return replace(ranking, fault=replace(ranking.fault, suspects=scaled))
+    rest = [part for part in dict.fromkeys(focus) if part not in listed]
+    each = min((1 - sum(s.probability for s in suspects)) / max(len(rest), 1), suspects[-1].probability)
+    others = (Suspect(part, "unknown", None, each, assembly=assembly(part)) for part in rest if each >= _WORTH_LISTING)
+    return replace(ranking, fault=replace(ranking.fault, suspects=(*suspects, *others)))
 
 
 def _unknown(parts: Sequence[str], explanation: Explanation, others: Sequence[str] = ()) -> tuple[Ranking, ...]:
@@ -101,7 +87,7 @@ def _unknown(parts: Sequence[str], explanation: Explanation, others: Sequence[st
     priors = {name: likelihood.network.parts[name].prior for name in parts}
     rest = [name for name in dict.fromkeys(others) if name not in priors]
     priors |= dict.fromkeys(rest, sum(priors.values()) / 2 / max(len(rest), 1))
-    total = sum(priors.values()) or 1.0
+    total = (sum(priors.values()) or 1.0) * (2 if explanation.exhausted else 1)  # half is for what was never tried
     suspects = [Suspect(name, "unknown", None, priors[name] / total, assembly=assembly(name)) for name in priors]
     ordered = tuple(sorted(suspects, key=lambda suspect: -suspect.probability))
     onset = min((start for check in explanation.checks for start, _ in check.conflicts), default=explanation.since)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.diagnosis.examination import Examination
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hypothesis import Change

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.sizes import cost_at
 from bgdiag.estimation.fit import Fit
 from bgdiag.network.continuous import LARGE, LIMIT, Command

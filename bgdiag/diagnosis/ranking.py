@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.diagnosis.drift import meters_alike
 from bgdiag.diagnosis.fault_model import RIVAL, FaultModel
 from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.naming import named
+from bgdiag.diagnosis.odds import Odds
 from bgdiag.diagnosis.sizes import in_customary_unit, with_bound, with_operating_point
 from bgdiag.estimation.fit import Fit, deviations
 from bgdiag.estimation.hypothesis import Change, Hypothesis
@@ -19,7 +19,7 @@ from bgdiag.estimation.units import familiar
 from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
 
-_AS_WELL = -2 * math.log(0.05)  # of score
+_AS_WELL = 0.05  # of a fault mode's probability: another with more fits as well
 
 
 @dataclass(frozen=True)
@@ -58,37 +58,37 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
 
 def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
     best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
-    changes, temperature = best.hypothesis.changes, fault_model.temperature(best, explanation.healthy)
+    changes, network = best.hypothesis.changes, best.likelihood.network
     if changes[1:]:
         without = Fit.of(best.likelihood, replace(best.hypothesis, changes=changes[:i] + changes[i + 1 :]))
     strength = (Quadratic(without).solve()[1] if math.isfinite(without.cost) else math.inf) - best.cost
+    most = min(strength, explanation.healthy.cost - best.cost)
     fits = [(best, i), *((rival, -1) for rival in rivals)]
-    scores = np.array([fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes) for fit, _ in fits])
-    serious = np.array([fit.cost - best.cost <= (1 - RIVAL) * max(strength, 0) for fit, _ in fits])
-    parts = np.array([fit.hypothesis.changes[at].part for fit, at in fits])
-    weights = _tempered(np.where(serious, -scores / 2, -1e300), parts, temperature)
-    by_part: dict[str, Candidate] = {}
-    # Where a meter's reading hardly moves, its bias is what the log shows, and a gain is a guess beyond that.
-    guesses = np.array(
-        [fit.hypothesis.changes[at].mode.parameter.endswith((":gain", ":input_gain")) for fit, at in fits]
-    )
-    for j in np.argsort(scores + guesses * _AS_WELL, kind="stable"):
-        new = Candidate(fits[j][0], fits[j][1], float(weights[j] / weights.sum()))
-        old = by_part.setdefault(new.change.part, replace(new, probability=0.0))
-        as_well = scores[j] < fault_model.score(old.fit, best.overdispersion) + _AS_WELL * temperature
-        also = (*old.also, *[new.change.mode.name] * bool(as_well))
-        by_part[new.change.part] = replace(old, probability=min(old.probability + new.probability, 1.0), also=also)
-    ordered = [by_part[part] for part in best.likelihood.network.parts if part in by_part]
+    serious = [(fit, at) for fit, at in fits if fit.cost - best.cost <= (1 - RIVAL) * max(strength, 0)]
+    odds, scores = fault_model.odds(best, most), dict[str, list[tuple[float, Fit, int]]]()
+    for fit, at in fits:
+        score = fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes)
+        scores.setdefault(fit.hypothesis.changes[at].part, []).append((score, fit, at))
+    # A part's prior is no evidence, so the fault's own error does not weaken it.
+    priors = {part: math.log(max(network.parts[part].prior, 1e-300)) for part in network.parts if part in scores}
+    totals = {part: 2 * (priors[part] - np.logaddexp.reduce([-s / 2 for s, *_ in scores[part]])) for part in priors}
+    leader, rivalling = min(totals, key=totals.__getitem__), {fit.hypothesis.changes[at].part for fit, at in serious}
+    logs = {p: odds.log_weight(totals[p] - totals[leader]) + priors[p] - priors[leader] for p in priors if p in rivalling}
+    # None of these: a fault of no listed kind stands level with one that leaves a rival's share of the misfit.
+    left = max(best.excess)
+    none = odds.log_weight((RIVAL * (most + left) - left) / best.overdispersion)
+    total = np.logaddexp.reduce([*logs.values(), none])
+    total = max(total, np.logaddexp.reduce([*logs.values()]) + math.log(2)) if explanation.exhausted else total
+    ordered = [_candidate(scores[part], math.exp(logs.get(part, -math.inf) - total), odds) for part in priors]
     ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
-    least = ordered[0].probability * math.exp(-fault_model.listing_margin(best, explanation.healthy) / 2 / temperature)
-    listed = [candidate for candidate in ordered if candidate.probability >= least]
+    listed = [c for c in ordered if c.probability >= ordered[0].probability * math.exp(odds.log_weight(odds.listed))]
     change = listed[0].change
     times = [_seconds(best, edge) for edge in change.shape.edges]
     end = [float(best.likelihood.clock[-1])] * (len(times) % 2)
     episodes = zip(times[::2], times[1::2] + end, strict=True) if change.shape.course == "intermittent" else ()
     ruled_out = ((c.change.part, Quadratic(c.fit).solve()[1] - listed[0].fit.cost) for c in ordered[len(listed) :])
     runner_up = next(ruled_out, None)
-    reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up, temperature * best.overdispersion)
+    reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up)
     onset = None if change.shape.course == "constant" else times[0]
     first, *others = map(_suspect, listed)
     suspects = (with_bound(first, listed[0].fit, listed[0].position, mean_effect), *others)
@@ -100,10 +100,13 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     return Ranking(fault, strength, tuple(listed))
 
 
-def _tempered(log_weights: Floats, parts: np.ndarray, temperature: float) -> Floats:
-    """Weights whose sums by part are tempered. Tempering each would favour the part with the most ways to fail."""
-    of_part = np.array([np.logaddexp.reduce(log_weights[parts == part]) for part in parts])
-    return np.asarray(np.exp(log_weights - of_part + (of_part - of_part.max()) / temperature))
+def _candidate(fits: list[tuple[float, Fit, int]], probability: float, odds: Odds) -> Candidate:
+    """Of one part's scored fits. Where a meter's reading hardly moves the log shows a bias, and a gain is a guess."""
+    modes = [fit.hypothesis.changes[at].mode for _, fit, at in fits]
+    guesses = [mode.parameter.endswith((":gain", ":input_gain")) * Odds().lead_at(_AS_WELL) for mode in modes]
+    order = np.argsort([score + guess for (score, *_), guess in zip(fits, guesses, strict=True)], kind="stable")
+    score, fit, at = fits[order[0]]
+    return Candidate(fit, at, probability, tuple(modes[j].name for j in order if fits[j][0] < score + odds.lead_at(_AS_WELL)))
 
 
 def _seconds(fit: Fit, edge: float) -> float:

@@ -10,7 +10,8 @@ from itertools import chain, islice, takewhile, tee
 from bgdiag.diagnosis import moves
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.episodes import resizings
-from bgdiag.diagnosis.fault_model import MARGIN, RIVAL, FaultModel, is_physical
+from bgdiag.diagnosis.fault_model import RIVAL, FaultModel, is_physical
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.pairs import pairs
 from bgdiag.diagnosis.switches import is_large, limits_instead

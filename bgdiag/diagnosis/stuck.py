@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, MOST_EDGES, Proposal, edge_penalty, size_penalty

@@ -12,7 +12,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats
 from bgdiag.diagnosis.episodes import MOST_EPISODES, stretches
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape

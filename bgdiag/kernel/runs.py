@@ -66,9 +66,9 @@ def sweep(
     return _run(program, signals, variant, precision, edges, keep, lines, gains)
 
 
-def replay(program: Program, signals: Signals, variant: Variant, precision: Precision, gains: Floats) -> Floats:
-    """The whitened innovations by row and output, with the `gains` of a sweep. NaN from where a run fails."""
-    return _run(program, signals, variant, precision, np.zeros(1, np.int64), True, gains=gains).sums.innovations
+def replay(program: Program, signals: Signals, variant: Variant, precision: Precision, gains: Floats) -> Sums:
+    """The filter's rows, with the `gains` that a sweep has left. NaN from where a run fails."""
+    return _run(program, signals, variant, precision, np.zeros(1, np.int64), True, gains=gains).sums
 
 
 def simulate(program: Program, signals: Signals, variants: Iterable[Variant], precision: Precision) -> Iterable[Floats]:

@@ -12,7 +12,7 @@ from typing import Any
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.duty import extrapolated
 from bgdiag.diagnosis.examination import Examination
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.fault_model import FaultModel as FaultModel
 from bgdiag.diagnosis.findings import finding
 from bgdiag.diagnosis.flaws import forgiven, loosened

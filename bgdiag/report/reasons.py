@@ -137,7 +137,7 @@ def _off(found: Discrepancy) -> str:
     return f"It misses {listing(sensors, most=_MOST_CHECKS)}."
 
 
-def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float] | None, discount: float) -> str:
+def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float] | None) -> str:
     """`runner_up` is the best part that is ruled out, and by how much its chi-square is worse."""
     sentences = [f"It lowers the chi-square by {_chi_square(strength)}."] if math.isfinite(strength) else []
     if listed[1:]:
@@ -146,8 +146,6 @@ def evidence(strength: float, listed: Sequence[str], runner_up: tuple[str, float
         part, margin = runner_up
         verdict = f"fits worse by {_chi_square(margin)}" if margin > 1 else "needs a far less likely fault"
         sentences.append(f"The next best part, {part}, {verdict}.")
-    if discount > 3:
-        sentences.append(f"The model is not exact, so differences count only 1/{discount:.0f} in the odds.")
     return " ".join(sentences)
 
 

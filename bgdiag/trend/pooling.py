@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.fault_model import LISTED
+from bgdiag.diagnosis.odds import LISTED
 from bgdiag.trend.courses import Detector, Sizes, without_outliers
 from bgdiag.trend.information import Information
 from bgdiag.trend.ways import Way

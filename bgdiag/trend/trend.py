@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.fault_model import MARGIN
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.report import trend as words
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.trend import (
