@@ -88,6 +88,7 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Pro
     odd = odd[: len(records) // 2]
     others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
     found = {i: others.rig.diagnose(records[i]) for i in odd}
+    print('ODD',[(result.runs[i].reasons,str(d)[:600]) for i,d in found.items()])
     if not any(each.faults for each in found.values()):
         return result
     if split:

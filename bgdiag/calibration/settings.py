@@ -57,6 +57,9 @@ class Settings:
     widest_curve: float = 0.25
     """A curve's prior width at most, as a share of its law's spread. A law that is further off is another law."""
 
+    furthest_curve: float = 3.0
+    """A curve's bound, in its widest prior widths: no law can change its sign."""
+
     repeats: float = 0.1
     """The share of an input's variance in which runs of one cycle differ, at most."""
 

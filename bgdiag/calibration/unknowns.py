@@ -40,6 +40,9 @@ class Unknowns:
         self.delays = {m.delay.name: m.name for m in network.meters if m.delay and m.delay.tolerance}  # as stated
         self.lower, self.upper = np.full((2, len(self.names)), np.inf) * [[-1], [1]]
         self.lower[self.places(p.names[0] for p in runs.priors if p.names[0].endswith(".lag"))] = SHORTEST_LAG
+        for prior in (prior for prior in runs.priors if prior.curve):
+            most = SETTINGS.furthest_curve * prior.widest
+            self.lower[self.places(prior.names)], self.upper[self.places(prior.names)] = -most, most
         for i, value in enumerate(values):
             self.lower[i], self.upper[i] = sorted(self._coordinate(i, end) for end in value.bounds)
             if self.scales[i]:

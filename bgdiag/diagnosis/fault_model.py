@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.diagnosis.odds import FREEDOM, OWN_ERROR, Odds
+from bgdiag.diagnosis.odds import FREEDOM, OWN_ERROR, UNTESTED_ERROR, Odds
 from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
@@ -131,8 +131,9 @@ class FaultModel:
         """Between this fit, whose fault lowers the cost by `strength`, and its rivals."""
         if not max(fit.excess) and not self._calibrated:
             return Odds()
+        own = UNTESTED_ERROR if self.cyclic or self.earliest else OWN_ERROR
         noise = max([fit.overdispersion, *map(self._factor, fit.hypothesis.changes)])
-        return Odds((FREEDOM * noise + fit.excess[0] + self._calibrated * OWN_ERROR**2 * max(strength, 0)) / fit.overdispersion)
+        return Odds((FREEDOM * noise + fit.excess[0] + self._calibrated * own**2 * max(strength, 0)) / fit.overdispersion)
 
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed."""

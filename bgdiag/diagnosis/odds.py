@@ -9,7 +9,9 @@ import math
 from dataclasses import dataclass
 
 FREEDOM = 4  # a fault's own error is smooth, and acts like so few independent ones
-OWN_ERROR = 0.1  # of a fault's effect: how far a real one may be off, even where the best suspect fits exactly
+# Of a fault's effect: how far a real one may be off, even where the best suspect fits exactly. It is more where no
+# healthy run has tested how the model answers to a change: on a fixed cycle, or with one log as its own reference.
+OWN_ERROR, UNTESTED_ERROR = 0.1, 0.3
 LISTED, _LISTED_IF_INEXACT = 1e-3, 1e-2  # of the best one's probability: a part below this is ruled out
 MARGIN = -2 * math.log(LISTED)
 
