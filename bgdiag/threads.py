@@ -1,11 +1,15 @@
-"""Linear algebra on one thread. The matrices are small, and on a busy machine threads make them far slower."""
+"""Threads for whole runs, and none for linear algebra: its matrices are small, and threads make them far slower."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+_MOST_THREADS = 8
 
 
 def on_one_thread(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -23,3 +27,12 @@ def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """On all cores. It pays where the time goes into the compiled kernel, which releases the interpreter's lock."""
+    items = list(items)
+    if (workers := min(len(items), os.cpu_count() or 1, _MOST_THREADS)) < 2:
+        return list(map(function, items))
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(function, items))

@@ -13,9 +13,9 @@ from bgdiag.calibration.comparison import compared, held_out_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.folds import folds, next_day
-from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
+from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
@@ -88,7 +88,6 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Pro
     odd = odd[: len(records) // 2]
     others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
     found = {i: others.rig.diagnose(records[i]) for i in odd}
-    print('ODD',[(result.runs[i].reasons,str(d)[:600]) for i,d in found.items()])
     if not any(each.faults for each in found.values()):
         return result
     if split:
@@ -134,7 +133,9 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     lacked = tuple(described(writer, network, delays, lags, curves))
     warnings, margin = tuple(_warnings(fitted.network, runs, found, seen)), fitted.network.noise_model.margin
     status = "stopped" if fitter.stopped else "converged"
-    return Calibration(status, (), errors, written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read)
+    return Calibration(
+        status, (), errors, written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read
+    )
 
 
 def _read(logs: Any, network: Network) -> list[Record]:
@@ -186,7 +187,9 @@ def _noise_model(runs: Runs) -> NoiseModel:
     if any(signal.linear for signal in runs.stated.inputs.values()):  # a line between rows errs with their step
         steps = [course for record in runs.records if (course := logged_course(record, STEP)) is not None]
         ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))
-    states = (name for name in runs.pieces[0].state if not is_disturbance(name) and runs.cyclic and all(name in p.state for p in runs.pieces))
+    states = (
+        name for name in runs.pieces[0].state if not is_disturbance(name) and all(name in p.state for p in runs.pieces)
+    )
     start = {name: float(np.median([piece.state[name] for piece in runs.pieces])) for name in states}
     length = float(np.mean([np.ptp(record.time) for record in runs.records]))
     return replace(runs.noise_model(), outliers=outliers, ranges=ranges, jumps=jumps, start=start, length=length)
@@ -221,7 +224,7 @@ def _warnings(network: Network, runs: Runs, found: Mapping[str, Estimate], seen:
     shown = {each.component for each in seen if each.from_start or each.step}
     if blind := [part for part in network.parts if part not in shown]:
         yield f"A run like the first cannot show a fault of {listing(blind, 'or', most=12)}. Add a sensor, or a test."
-    if not runs.small:
+    if not runs.correctable:
         yield "The rig is too large for lags, dead times and curves to be learnt. State those that you know."
     if any(piece.sensor for piece in runs.pieces):
         yield (

@@ -18,6 +18,7 @@ from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.results.calibration import Comparison, Simulated
 
+Lines = dict[str, Floats]
 _HELD = 1e-6  # of a tolerance
 
 
@@ -35,21 +36,24 @@ def compared(record: Record, given: Network, calibrated: Network) -> list[Compar
 def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) -> dict[str, Simulated]:
     """By sensor, over all folds. Each is simulated with the values of a fit that has not seen it."""
     old, new = Diagnoser(given), Diagnoser(calibrated)
-    runs, first = [], dict[int, dict[str, Floats]]()
+    runs, first = list[tuple[Record, Lines, Lines]](), dict[int, Lines]()
     for fold in folds:
         key = id(fold.whole.time)
         first[key] = first.get(key) or simulated(fold.whole, old)
         both = first[key], simulated(fold.whole, new, fold.refitted)
-        runs.append((fold.record, *({name: line[fold.rows] for name, line in lines.items()} for lines in both)))
+        old_lines, new_lines = ({name: line[fold.rows] for name, line in lines.items()} for lines in both)
+        runs.append((fold.record, old_lines, new_lines))
     found = {}
     for name, sensor in given.sensors.items():
-        if logged := [(record, *lines) for record, *lines in runs if name in record.readings]:
-            readings = np.concatenate([record.readings[name] for record, *_ in logged])
-            read, scale = np.isfinite(readings), abs(sensor.unit.scale)
-            before, after = ((readings - np.concatenate([run[i][name] for run in logged]))[read] / scale for i in (1, 2))
-            inputs = {n: np.concatenate([r.inputs.get(n, np.nan * r.time) for r, *_ in logged])[read] for n in given.inputs}
+        if logged := [run for run in runs if name in run[0].readings]:
+            records, *lines = zip(*logged, strict=True)
+            readings, scale = np.concatenate([r.readings[name] for r in records]), abs(sensor.unit.scale)
+            read = np.isfinite(readings)
+            before, after = ((readings - np.concatenate([run[name] for run in each]))[read] / scale for each in lines)
+            inputs = {n: np.concatenate([r.inputs.get(n, np.nan * r.time) for r in records])[read] for n in given.inputs}
             worst = max(_where_worst(after, inputs, given), default=(0.0, None))[1]
-            found[name] = Simulated(_rms(before), _rms(after), float(readings[read].std() / scale), sensor.unit.text, worst)
+            variation = float(readings[read].std() / scale)
+            found[name] = Simulated(_rms(before), _rms(after), variation, sensor.unit.text, worst)
     return found
 
 

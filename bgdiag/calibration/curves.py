@@ -12,6 +12,7 @@ from bgdiag.arrays import Floats
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Accuracy, Curve, Network
+from bgdiag.network.loops import leaves_behind
 
 
 @dataclass(eq=False)
@@ -32,7 +33,9 @@ class Prior:
 
 def bending(network: Network) -> dict[str, list[str]]:
     """By its output, each law that may bend, and the variables that it reads."""
-    moving = {*network.components, *network.integrators}
+    drives = {TIME.name, *network.integrators, *(signal.logged for signal in network.inputs.values())}
+    behind = leaves_behind(network.components, list(network.components), drives)
+    moving = {*network.integrators, *(name for name, leaves in zip(network.components, behind, strict=True) if leaves)}
     laws = {name: law for name, law in network.components.items() if ":" not in name and law.owner}
     owners = Counter(law.owner for law in laws.values())  # a two-port has two laws, and must conserve power
     return {

@@ -32,7 +32,11 @@ def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
     places, precision = unknowns.prior(fit.point)
     information = fit.model.information[np.ix_(places, places)]
     deviations = np.sqrt(np.diagonal(inverse(information + precision))) * slopes[places]
-    (unknown, ties), spreads, found = _open_questions(information, precision, len(unknowns.common)), fitter.spreads(), {}
+    (unknown, ties), spreads, found = (
+        _open_questions(information, precision, len(unknowns.common)),
+        fitter.spreads(),
+        {},
+    )
     for j, i in enumerate(unknowns.common):
         parameter, uncertainty = fitter.runs.stated.parameters[unknowns.names[i]], deviations[j]
         width, spread = _kept_width(parameter, values[i], uncertainty), spreads.get(parameter.name, 0.0) * slopes[i]
@@ -94,20 +98,23 @@ def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
 
 def odd_values(fitter: Fitter) -> list[list[str]]:
     """For each run, sentences on its parameters that lie far from those of the other runs."""
-    fit, runs = fitter.posterior, len(fitter.runs.records)
+    fit, runs = fitter.last, len(fitter.runs.records)
     unknowns, reasons = fit.unknowns, [list[str]() for _ in range(runs)]
     own, noise = np.full((2, runs, len(unknowns.names)), np.nan)
     for piece, block in zip(fit.pieces, fit.model.blocks, strict=True):
         places = unknowns.places(block.varying)
         own[piece.run, places] = fit.point[places] + listed(piece.own, block.varying)
-        noise[piece.run, places] = np.diagonal(block.covariance)[block.linearised.states :]
+        noise[piece.run, places] = np.diagonal(block.covariance)[block.values]
     for run, i in np.argwhere(np.isfinite(own) & ~unknowns.of_meter & (np.isfinite(own).sum(0) > 1)):
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)
         scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
         if abs(own[run, i] - usual) > max(_ODD * math.sqrt(scatter**2 + noise[run, i]), 2.0):
             unit = fitter.runs.stated.parameters[unknowns.names[i]].unit
-            here, there = ((unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale for v in (own[run, i], usual))
+            here, there = (
+                (unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale
+                for v in (own[run, i], usual)
+            )
             amount = f"{here:.4g} {unit.text}".rstrip()
             reasons[run].append(f"{unknowns.names[i]} is {amount} in it, and about {there:.4g} in the others.")
     return reasons

@@ -1,16 +1,14 @@
 """Cross-validation: each run, or each stretch of a few, with the values that a fit without it gives."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bgdiag.arrays import Ints
-from bgdiag.calibration.fit import Iterate, descended, replayed
-from bgdiag.calibration.mixed_model import MixedModel
-from bgdiag.calibration.runs import Errors, Piece, Progress, Runs, Term, listed
-from bgdiag.calibration.settings import SETTINGS
+from bgdiag.calibration.descent import Iterate
+from bgdiag.calibration.runs import Errors, Progress, Runs, Term, listed
 from bgdiag.diagnosis.excerpt import cut_to
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
@@ -37,18 +35,11 @@ class Fold:
 
 def folds(fit: Iterate, progress: Progress) -> list[Fold]:
     """The refits start from the fit, and keep its corrections, its noise and the filter's gains."""
-    unknowns, found, stretches = fit.unknowns, [], list(_stretches(fit))
-    residuals = replayed(unknowns, fit.model, fit.pieces, fit.point)
-    for i, (piece, rows) in enumerate(stretches):
-        progress("refitting without each run", i / len(stretches))
-        whole = len(rows) == len(piece.record.time)
-        span = (-math.inf, math.inf) if whole else piece.record.time[rows[[0, -1]]]
-        pairs = zip(fit.model.blocks, fit.pieces, strict=True)
-        blocks = [block.without(*span) if other.record is piece.record else block for block, other in pairs]
-        left = [replace(r, innovations=block.kept * r.innovations) for block, r in zip(blocks, residuals, strict=True)]
-        point = fit.point
-        if stretches[1:]:
-            point = descended(unknowns, MixedModel(blocks, len(point)), fit.pieces, point, left)[0]
+    unknowns, found, refits = fit.unknowns, [], list(fit.without_each())
+    for i, (piece, rows, others) in enumerate(refits):
+        progress("refitting without each run", i / len(refits))
+        span = (-math.inf, math.inf) if len(rows) == len(piece.record.time) else piece.record.time[rows[[0, -1]]]
+        point = others.descended().point if refits[1:] else fit.point
         shifts = unknowns.values(point) - unknowns.values(fit.point)
         errors = dict[str, float]()
         for block, other in zip(fit.model.blocks, fit.pieces, strict=True):
@@ -57,7 +48,9 @@ def folds(fit: Iterate, progress: Progress) -> list[Fold]:
                 held = (likelihood.record.time >= span[0]) & (likelihood.record.time <= span[1])
                 table = block.linearised.errors(unknowns.hypothesis(likelihood, other, point))[held]
                 columns = (column[np.isfinite(column)] for column in table.T)
-                errors |= {n: math.sqrt(np.mean(c**2)) for n, c in zip(likelihood.sensors, columns, strict=True) if c.size}
+                errors |= {
+                    n: math.sqrt(np.mean(c**2)) for n, c in zip(likelihood.sensors, columns, strict=True) if c.size
+                }
         record = skipping(piece.record, piece.skipped)
         found.append(Fold(piece.run, record, rows, dict(zip(unknowns.names, shifts.tolist(), strict=True)), errors))
     return [fold for fold in found if fold.errors]
@@ -70,14 +63,9 @@ def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
     errors = dict[Term, float]()
     for name, white in runs.noise.items():
         square = np.mean([fold.errors[name] ** 2 for fold in held if name in fold.errors] or [0.0]) - white**2
-        if square > max(white, runs.errors.get(Term("sensor", name), 0.0)) ** 2 and not runs.stated.sensors[name].contact:
+        if (
+            square > max(white, runs.errors.get(Term("sensor", name), 0.0)) ** 2
+            and not runs.stated.sensors[name].contact
+        ):
             errors |= {Term("sensor", name): math.sqrt(square), Term("sensor", name, "time"): runs.longest}
     return errors
-
-
-def _stretches(fit: Iterate) -> Iterator[tuple[Piece, Ints]]:
-    pieces = list({id(piece.record): piece for piece in fit.pieces}.values())
-    for piece in pieces:
-        rows = np.arange(len(piece.record.time))
-        count = 1 if pieces[1:] else max(min(SETTINGS.fewest_pieces, len(rows) // SETTINGS.fewest_rows), 1)
-        yield from ((piece, some) for some in np.array_split(rows, count))

@@ -8,15 +8,15 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior, hats
-from bgdiag.estimation.alignment import slopes
-from bgdiag.network.continuous import Disturbance, Input, Sensor
-from bgdiag.network.disturbances import name_of
 from bgdiag.calibration.runs import Piece, Runs, error_of, listed
 from bgdiag.calibration.unknowns import Unknowns
-from bgdiag.estimation.hypothesis import Hypothesis
+from bgdiag.estimation.alignment import slopes
+from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.formula.functions import TIME
 from bgdiag.kernel.runs import Variant, replay, sweep
+from bgdiag.network.continuous import Disturbance, Input, Sensor
+from bgdiag.network.disturbances import name_of
 
 _CHUNK = 256  # rows at a time, to bound the memory
 
@@ -35,8 +35,12 @@ class Linearised:
         arguments = program, likelihood.signals, self._variant(hypothesis), likelihood.precision
         run = sweep(*arguments, np.arange(2 * rows + 1), keep=True, lines=True, gains=self._gains)
         update, stretch = run.sums.transition[::2], run.sums.transition[1::2, : self.states]
-        self._lines, self._transition = run.sums.lines[:, :sensors, :-1].copy(), stretch[:, :, : self.size] @ update
-        self._within = stretch.copy()  # what a source does in the stretch; the transition has what it does in the reading
+        self._lines = run.sums.lines[:, :sensors, :-1].copy()
+        with np.errstate(all="ignore"):  # a run that failed is not `sound`
+            self._transition = stretch[:, :, : self.size] @ update
+        self._within = (
+            stretch.copy()
+        )  # what a source does in the stretch; the transition has what it does in the reading
         self._within[:, :, : self.size] = 0
         self._read = self._gains[:, :sensors, -1] > 0
         self.innovations = run.sums.lines[:, :sensors, -1][self._read]
@@ -54,13 +58,17 @@ class Linearised:
     def replayed(self, hypothesis: Hypothesis) -> Floats:
         """The innovations of another hypothesis, with the filter's gains and variances held. NaN if it cannot be run."""
         likelihood = self.likelihood
-        found = replay(likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains)
+        found = replay(
+            likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains
+        )
         return np.asarray(found.innovations[:, : len(likelihood.sensors)][self._read])
 
     def errors(self, hypothesis: Hypothesis) -> Floats:
         """By row and sensor: all that the filter lays on the sensor itself, as its slow error and its innovation."""
         likelihood, states = self.likelihood, self.likelihood.program.states
-        run = replay(likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains)
+        run = replay(
+            likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains
+        )
         errors = (likelihood.signals.readings - run.predicted)[:, : len(likelihood.sensors)]
         for i, name in enumerate(likelihood.sensors):
             if (state := name_of(Disturbance("sensor", name, 0.0), "state")) in states:
@@ -82,8 +90,19 @@ class Linearised:
                 passed.append(state)
                 state = transition @ state + push
             lines = self._lines[rows]
-            found.append((lines[:, :, :n] @ np.array(passed) + lines[:, :, sources] * at_rows[rows, None])[self._read[rows]])
+            found.append(
+                (lines[:, :, :n] @ np.array(passed) + lines[:, :, sources] * at_rows[rows, None])[self._read[rows]]
+            )
         return np.concatenate(found)
+
+    def by_size(self, changes: Sequence[Change]) -> Floats:
+        """The responses to the size of each change. That of a stuck part is its reading, and is not fitted."""
+        if not changes:
+            return np.zeros((len(self.innovations), 0))
+        ticks, clock = np.arange(2 * self.likelihood.rows + 1), self.likelihood.clock
+        shapes = np.column_stack([change.shape.over(ticks, clock) * (not change.mode.switch) for change in changes])
+        sources = np.array([0 if change.mode.switch else self.source(change.mode.parameter) for change in changes])
+        return self.responses(np.zeros((self.states, len(changes))), sources, shapes[::2], shapes[1::2])
 
     def adjoints(self, columns: Floats, sources: Ints) -> tuple[Floats, Floats]:
         """The transpose of `responses`: the product of each of these columns with the response to each starting state,
@@ -95,23 +114,29 @@ class Linearised:
         for row in range(len(spread) - 1, -1, -1):
             later[row] = direct[row] + self._transition[row, :, :n].T @ later[row + 1]
         pulses = self._lines[:, :, sources].swapaxes(1, 2) @ spread
-        return later[0], pulses + (self._transition[:, :, sources] + self._within[:, :, sources]).swapaxes(1, 2) @ later[1:]
+        return later[0], pulses + (self._transition[:, :, sources] + self._within[:, :, sources]).swapaxes(
+            1, 2
+        ) @ later[1:]
 
     def course(self, name: str) -> Floats:
         """Of the time or a variable, as the filter predicts it: a reading's own noise has no part in that."""
         record = self.likelihood.record
         if name in self.likelihood.sensors:  # its quantity, without the meter's errors
             read = np.isfinite(record.readings[name])
-            return np.interp(record.time, record.time[read], self.courses[self.likelihood.network.sensors[name].felt][read])
+            return np.interp(
+                record.time, record.time[read], self.courses[self.likelihood.network.sensors[name].felt][read]
+            )
         if name in record.inputs:  # a lag's fitted start may lie anywhere, for it is soon forgotten
             return np.asarray(self.courses[name].clip(record.inputs[name].min(), record.inputs[name].max()))
-        return record.time if name == TIME.name else self.courses[name]
+        return record.time if name == TIME.name else np.asarray(self.courses[name])
 
     def _variant(self, hypothesis: Hypothesis) -> Variant:
         return replace(self.likelihood.variant(hypothesis), variances=None)
 
 
-def design(linearised: Linearised, runs: Runs, unknowns: Unknowns, piece: Piece, priors: Sequence[Prior]) -> tuple[Ints, Floats]:
+def design(
+    linearised: Linearised, runs: Runs, unknowns: Unknowns, piece: Piece, priors: Sequence[Prior]
+) -> tuple[Ints, Floats]:
     """The unknowns that a piece depends on; and the responses to its starting states and then to those.
 
     Of the corrections, it has the `priors`.
@@ -127,7 +152,9 @@ def design(linearised: Linearised, runs: Runs, unknowns: Unknowns, piece: Piece,
     values = [weight @ point[unknowns.places(curve.points)] for curve, weight in zip(curves, weights, strict=True)]
     for curve, weight, value in zip(curves, weights, values, strict=True):
         if curve.kind == "gain":  # it multiplies the law, before the offsets are added
-            offsets = sum(v for c, v in zip(curves, values, strict=True) if (c.kind, c.target) == ("offset", curve.target))
+            offsets = sum(
+                v for c, v in zip(curves, values, strict=True) if (c.kind, c.target) == ("offset", curve.target)
+            )
             weight = weight * ((linearised.course(curve.target) - offsets) / np.maximum(1 + value, 0.1))[:, None]
         held = curve.over in runs.stated.inputs and not runs.stated.inputs[curve.over].linear
         at_rows.append(weight)
@@ -141,7 +168,9 @@ def design(linearised: Linearised, runs: Runs, unknowns: Unknowns, piece: Piece,
             between.append(-rate[:, None])
             names.append(name)
             sources.append(linearised.source(error_of(meter.name)))
-    responses = linearised.responses(np.eye(n, len(sources)), np.array(sources, int), np.hstack(at_rows), np.hstack(between))
+    responses = linearised.responses(
+        np.eye(n, len(sources)), np.array(sources, int), np.hstack(at_rows), np.hstack(between)
+    )
     return unknowns.places(names), responses
 
 

@@ -1,9 +1,10 @@
 """All runs as one linear mixed model: unknowns that are common to them, and each run's own start and values."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,19 +20,26 @@ _TRUST = 3  # one step moves a starting state by about this many times its reach
 
 
 class Block:
-    """One piece's share. Its own unknowns are its starting state, and then its deviations from the common values."""
+    """One piece's share. Its own unknowns are its starting state, its deviations from the common values, and the
+    sizes of its changes.
+    """
 
-    def __init__(self, runs: Runs, unknowns: Unknowns, piece: Piece, linearised: Linearised, priors: Sequence[Prior]) -> None:
+    def __init__(
+        self, runs: Runs, unknowns: Unknowns, piece: Piece, linearised: Linearised, priors: Sequence[Prior]
+    ) -> None:
         self.linearised, self._unknowns, n = linearised, unknowns, linearised.states
         self.places, responses = design(linearised, runs, unknowns, piece, priors)
         spreads, likelihood = unknowns.spreads[self.places], linearised.likelihood
         self.varying = [unknowns.names[place] for place in self.places[spreads > 0]]
-        self.common, self.own = responses[:, n:], np.hstack([responses[:, :n], responses[:, n:][:, spreads > 0]])
+        self.values, self.common = slice(n, n + len(self.varying)), responses[:, n:]
+        self.own = np.hstack([responses[:, :n], self.common[:, spreads > 0], linearised.by_size(piece.changes)])
         sizes = {name_of(d, "state"): d.size for d in likelihood.noise_model.disturbances if not d.is_diffuse}
         stationary, reach = listed(sizes, likelihood.program.states), likelihood.precision.reach
-        self._drawn = np.append(stationary > 0, np.ones(len(self.varying), bool))  # these have a prior around zero
+        self._drawn = np.arange(self.own.shape[1]) < self.values.stop  # these have a prior around zero
+        self._drawn[:n] = stationary > 0
         free = np.where(reach > 1e-100, _TRUST * reach, 1e100)
-        self.deviations = np.append(np.where(stationary > 0, stationary, free), spreads[spreads > 0])
+        changes = [abs(change.size) or 1.0 for change in piece.changes]
+        self.deviations = np.concatenate([np.where(stationary > 0, stationary, free), spreads[spreads > 0], changes])
         self.kept = np.ones(len(responses))
         self._sum_up()
 
@@ -50,17 +58,26 @@ class Block:
 
     def drawn(self, piece: Piece) -> Floats:
         """Its own unknowns in standard deviations of their prior; zero for those that have none."""
-        values = np.append(listed(piece.state, self.linearised.likelihood.program.states), listed(piece.own, self.varying))
+        states = listed(piece.state, self.linearised.likelihood.program.states)
+        values = np.concatenate([states, listed(piece.own, self.varying), np.zeros(len(piece.changes))])
         return np.asarray(self._drawn * values / self.deviations)
 
     def moved(self, piece: Piece, step: Floats) -> Piece:
         states, n = self.linearised.likelihood.program.states, self.linearised.states
-        own = listed(piece.own, self.varying) + step[n:]
+        own = listed(piece.own, self.varying) + step[self.values]
         state = listed(piece.state, states)
         # A store that stays well filled moves by factors, as its size does: its effort is then kept exactly.
         filled = ~self._drawn[:n] & self.linearised.filled & (abs(step[:n]) < 2 * abs(state))
-        state = np.where(filled, state * np.exp(np.divide(step[:n], state, out=np.zeros(n), where=filled)), state + step[:n])
-        return replace(piece, state=dict(zip(states, state.tolist(), strict=True)), own=dict(zip(self.varying, own.tolist(), strict=True)))
+        state = np.where(
+            filled, state * np.exp(np.divide(step[:n], state, out=np.zeros(n), where=filled)), state + step[:n]
+        )
+        changes = zip(piece.changes, step[self.values.stop :].tolist(), strict=True)
+        return replace(
+            piece,
+            state=dict(zip(states, state.tolist(), strict=True)),
+            own=dict(zip(self.varying, own.tolist(), strict=True)),
+            changes=tuple(replace(change, size=change.size + more) for change, more in changes),
+        )
 
     def start_step(self, residual: "Residual") -> Floats:
         """Of its own unknowns, with the values held. The readings are nearly linear in the starting state."""
@@ -93,23 +110,24 @@ class MixedModel:
 
     def __init__(self, blocks: Sequence[Block], count: int) -> None:
         self.blocks, self._count = blocks, count
-        self.information = self.information_of(range(len(blocks)))
 
-    def information_of(self, pieces: Iterable[int]) -> Floats:
+    @cached_property
+    def information(self) -> Floats:
         """About the common unknowns."""
         total = np.zeros((self._count, self._count))
-        for block in (self.blocks[i] for i in pieces):
+        for block in self.blocks:
             # Rounding must not leave a negative curvature, where a piece's own unknowns can do all that a common one can.
             left = block.gram + np.diag(1e-9 * np.diagonal(block.gram)) - block.cross.T @ block.covariance @ block.cross
             total[np.ix_(block.places, block.places)] += (left + left.T) / 2
         return total
 
-    def descent(self, residuals: Sequence[Residual], pieces: Iterable[int] | None = None) -> Floats:
+    def descent(self, residuals: Sequence[Residual]) -> Floats:
         """Of the common unknowns, if each piece's own follow them."""
         total = np.zeros((self._count, *residuals[0].innovations.shape[1:]))
-        for i in range(len(self.blocks)) if pieces is None else pieces:
-            block, own = self.blocks[i], self._own_step(self.blocks[i], residuals[i])
-            total[block.places] += block.common.T @ residuals[i].innovations - block.cross.T @ own
+        for block, residual in zip(self.blocks, residuals, strict=True):
+            total[block.places] += block.common.T @ residual.innovations - block.cross.T @ self._own_step(
+                block, residual
+            )
         return total
 
     def own_steps(self, residuals: Sequence[Residual], step: Floats) -> list[Floats]:
@@ -117,7 +135,9 @@ class MixedModel:
         pairs = zip(self.blocks, residuals, strict=True)
         return [self._own_step(b, residual) - b.covariance @ b.cross @ step[b.places] for b, residual in pairs]
 
-    def projected(self, residuals: Sequence[Residual], places: Ints, precision: Floats, pull: Floats | float = 0.0) -> list[Floats]:
+    def projected(
+        self, residuals: Sequence[Residual], places: Ints, precision: Floats, pull: Floats | float = 0.0
+    ) -> list[Floats]:
         """What is left of each column once all unknowns have taken their share. `pull` is that of the common prior."""
         descent = self.descent(residuals)
         step = np.zeros_like(descent)
@@ -127,9 +147,13 @@ class MixedModel:
 
     @staticmethod
     def _own_step(block: Block, residual: Residual) -> Floats:
-        return np.asarray(block.covariance @ (block.own.T @ residual.innovations - (residual.drawn.T / block.deviations).T))
+        return np.asarray(
+            block.covariance @ (block.own.T @ residual.innovations - (residual.drawn.T / block.deviations).T)
+        )
 
 
 def log_determinant(matrix: Floats) -> float:
     scale = np.sqrt(np.maximum(np.diagonal(matrix), 1e-300))
-    return float(np.linalg.slogdet(matrix / scale / scale[:, None] + 1e-12 * np.eye(len(scale)))[1] + 2 * np.log(scale).sum())
+    return float(
+        np.linalg.slogdet(matrix / scale / scale[:, None] + 1e-12 * np.eye(len(scale)))[1] + 2 * np.log(scale).sum()
+    )

@@ -4,17 +4,19 @@ The score comes from the disturbance smoother (Koopman and Shephard, 1992), with
 probes; the curvature is the average information (Gilmour, Thompson and Cullis, 1995). It takes no further simulation.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bgdiag.arrays import Floats
-from bgdiag.calibration.mixed_model import Block, MixedModel, Residual
+from bgdiag.calibration.descent import Iterate
+from bgdiag.calibration.mixed_model import Block, Residual
 from bgdiag.calibration.runs import Runs, Term, error_of
 from bgdiag.calibration.settings import SETTINGS
-from bgdiag.calibration.unknowns import Unknowns
 from bgdiag.estimation.alignment import slopes
+from bgdiag.estimation.least_squares import best_step
 from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
@@ -28,15 +30,72 @@ class Score:
     information: Floats
     freedom: Floats  # the degrees of freedom that each variance takes
 
+    def idle(self) -> set[Term]:
+        """The errors that can go together at little cost. A slow one has few degrees of freedom, and must fill them."""
+        shown, idle = np.diagonal(self.information), list[int]()
+        for i in np.argsort(shown).tolist():
+            optional = self.terms[i].of == "size" and self.terms[i].kind not in ("noise", "input")
+            added = shown[i] + 2 * self.information[i, idle].sum()
+            if optional and (shown[i] < 1e-2 or added < min(SETTINGS.needed, self.freedom[i] / 4)):
+                idle.append(i)
+        return {self.terms[i] for i in idle}
 
-def score(
-    model: MixedModel, residuals: Sequence[Residual], runs: Runs, unknowns: Unknowns, count: int = SETTINGS.probes
-) -> Score:
+
+class Scoring:
+    """Steps of the noise. Each term has a trust region in its log, which is halved whenever the term turns back.
+
+    Only while `spreading` may a value differ from run to run by more than its tolerance. Before the corrections
+    are known, that would take from them all that the runs' different operating points can tell.
+    """
+
+    def __init__(self, runs: Runs, narrow: bool, *, spreading: bool) -> None:
+        self._runs, self._narrow, self._spreading = runs, narrow, spreading
+        self._trust, self._last = dict.fromkeys(runs.errors, math.log(SETTINGS.most_change)), dict[Term, float]()
+
+    def step(self, found: Score) -> None:
+        terms, runs, shown = found.terms, self._runs, np.diagonal(found.information)
+        sizes, timed = np.array([runs.errors[t] for t in terms]), np.array([t.of == "time" for t in terms])
+        low, high = np.log(np.array([self._bounds(term) for term in terms]).T / sizes + 1e-300) * np.where(timed, 1, 2)
+        reach = np.array([self._trust.get(term, 1.0) for term in terms]) / np.where(timed, 3, 1)
+        low = np.maximum(low, np.where(shown < 1e-3, 0, -np.inf))  # an idle one shrinks no further, so it can come back
+        bounds = np.clip([low, high], -reach, reach)
+        bounds = np.where(timed, bounds, np.expm1(bounds))  # the cost is nearer to quadratic in a variance itself
+        damping = np.diag(np.where(timed, 0.5, 1e-4) + 0.02 * shown)
+        step = best_step(found.information + damping, found.descent, np.minimum(*bounds), bounds[1])[0]
+        logs = np.where(timed, step, np.log1p(np.maximum(step, 1e-9 - 1)))
+        for term, log in zip(terms, logs.tolist(), strict=True):
+            wider = min(1.5 * self._trust.get(term, 1.0), math.log(SETTINGS.most_change))
+            self._trust[term] = max(abs(log) / 2, 0.1) if log * self._last.get(term, 0.0) < 0 else wider
+            self._last[term] = log
+        runs.errors = dict(zip(terms, (sizes * np.exp(np.where(timed, logs, logs / 2))).tolist(), strict=True))
+
+    def shorten(self) -> None:
+        """After a step that was taken back."""
+        self._trust = {term: min(abs(log) / 3, self._trust[term]) + 0.02 for term, log in self._last.items()}
+        self._last = {}
+
+    def _bounds(self, term: Term) -> tuple[float, float]:
+        runs = self._runs
+        if term.of == "time":
+            return runs.step / 2, runs.length if term.kind == "input" else runs.longest
+        if term.kind == "noise":
+            stated = runs.stated.sensors[term.target].noise
+            return 1e-3 * runs.first_noise[term.target] if self._narrow or not stated else stated, math.inf
+        if term.kind == "spread":
+            value = runs.stated.parameters[term.target]
+            widest = max(SETTINGS.widest_curve * abs(value.value - value.unit.offset) / value.tolerance, 1.0)
+            return 0.0, widest if self._spreading else SETTINGS.first_spread
+        return 0.0, {"gain": SETTINGS.widest_curve, "timing": runs.step}.get(term.kind, math.inf)
+
+
+def score(fit: Iterate, runs: Runs, count: int = SETTINGS.probes) -> Score:
     """`count` is the number of probes."""
-    places, precision = unknowns.prior(unknowns.point)
-    rests = model.projected(residuals, places, precision, -precision @ unknowns.point[places])
+    model, residuals, (places, precision) = fit.model, fit.residuals, fit.unknowns.prior(fit.point)
+    rests = model.projected(residuals, places, precision, -precision @ fit.point[places])
     random, terms = np.random.default_rng(0), list(runs.errors)
-    draws = [Residual(*(random.choice((-1.0, 1.0), (len(v), count)) for v in (r.innovations, r.drawn))) for r in residuals]
+    draws = [
+        Residual(*(random.choice((-1.0, 1.0), (len(v), count)) for v in (r.innovations, r.drawn))) for r in residuals
+    ]
     pull = np.linalg.cholesky(precision) @ random.choice((-1.0, 1.0), (len(places), count))
     probes, forms, variates = model.projected(draws, places, precision, pull), np.zeros((len(terms), 1 + count)), []
     for block, rest, probe in zip(model.blocks, rests, probes, strict=True):
@@ -72,7 +131,7 @@ def _smoothed(block: Block, columns: Floats, runs: Runs) -> tuple[Floats, Floats
         smoothed[:, timed] = _by_time(smoothed[:, timed], start[timed], spans[:, None] / times)
     forms, variates = np.zeros((len(terms), columns.shape[1])), np.zeros((len(columns), len(terms)))
     np.add.at(forms, at, (pulses * smoothed).sum(0))
-    for j in np.flatnonzero(starts.any(0)):
+    for j in np.flatnonzero(starts.any(0)).tolist():
         forms[at[j]] += start[j] * first[starts[:, j].nonzero()[0][0]]
     np.add.at(variates.T, at, linearised.responses(starts, sources, smoothed[:, :, 0]).T)
     for j, name in enumerate(block.varying, linearised.states):
@@ -91,7 +150,9 @@ def _sources(block: Block, runs: Runs) -> Iterator[tuple[int, int, Floats]]:
         if term == Term("sensor", term.target) and term.target in likelihood.sensors and runs.rough_share:
             yield i, linearised.source(error_of(term.target)), np.full(likelihood.rows, (runs.rough_share * size) ** 2)
         if term.kind in ("noise", "timing") and term.target in likelihood.sensors:
-            weight = slopes(record.time, record.readings[term.target]) if term.kind == "timing" else np.ones(likelihood.rows)
+            weight = (
+                slopes(record.time, record.readings[term.target]) if term.kind == "timing" else np.ones(likelihood.rows)
+            )
             yield i, linearised.source(error_of(term.target)), (size * weight) ** 2
         elif (name := f"{name_of(_disturbance(term))}:logged") in noisy:
             yield i, linearised.states + noisy.index(name), likelihood.signals.drive_noise[:, noisy.index(name)] ** 2

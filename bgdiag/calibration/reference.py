@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.calibration.learning import learnt, started
+from bgdiag.calibration.learning import ChangeFitter
 from bgdiag.calibration.rough import with_room
+from bgdiag.calibration.runs import Runs
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.excerpt import cut_to
@@ -16,6 +17,7 @@ from bgdiag.diagnosis.flaws import forgiven, loosely_timed
 from bgdiag.diagnosis.further_modes import reconsidered
 from bgdiag.diagnosis.search import Search
 from bgdiag.diagnosis.traces import traces
+from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
@@ -27,7 +29,6 @@ from bgdiag.estimation.submodels import MOST_WIDTH, Submodels, width
 from bgdiag.kernel.ekf import COUNT, PRODUCTS, SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.network.cuts import Submodel
-from bgdiag.network.disturbances import name_of
 from bgdiag.network.fault_modes import further_modes
 from bgdiag.record import Record
 from bgdiag.results.diagnosis import Amount, Course, Discrepancy
@@ -150,19 +151,15 @@ def as_rough(exact: Examination) -> Examination | None:
         _head(whole, _MOST_ROWS),
         Submodels(with_room(stated, exact.healthy), stated.measured, stated.unknown),
     )
-    if max(map(width, pieces := submodels.pieces)) > MOST_WIDTH / 2:
+    if max(map(width, submodels.pieces)) > MOST_WIDTH / 2:
         return None
-    earliest, fits = round(_OPENING * len(record.time)), list[Fit]()
-
-    def tell(share: float) -> None:
-        if exact.progress:
-            exact.progress("learning the model's error", (len(fits) + share) / len(pieces))
-
-    for piece in pieces:
-        if not math.isfinite((fit := started(submodels.likelihood(piece, record))).cost):
-            return None
-        fits.append(learnt(fit, FaultModel(submodels.network, rate, _CHANGES, earliest), tell))
-    submodels = Submodels(_with_learnt(submodels.stated, fits), stated.measured, stated.unknown)
+    earliest, runs = round(_OPENING * len(record.time)), Runs(submodels.stated, [record], suspect=True)
+    fault_model = FaultModel(submodels.network, rate, _CHANGES, earliest)
+    try:
+        fits = ChangeFitter(runs, fault_model, exact.progress or (lambda stage, share: None)).fits()
+    except BgdiagError:
+        return None
+    submodels = Submodels(_with_learnt(runs, fits), stated.measured, stated.unknown)
     options = replace(exact.options, budget=round(_ROUGH_BUDGET * exact.options.budget), most_faults=2, lookahead=1)
     fault_model, found = FaultModel(submodels.network, rate, _CHANGES, earliest), _discrepancy(exact, fits)
     rough = Examination(submodels, whole, fault_model, exact.progress, options, found)
@@ -197,23 +194,21 @@ def _is_foreign(fit: Fit) -> bool:
     return bool(np.median(left / np.maximum(np.nanvar(signals.readings, axis=0), signals.noise**2)) > _FOREIGN)
 
 
-def _with_learnt(network: Network, fits: Iterable[Fit]) -> Network:
+def _with_learnt(runs: Runs, fits: Iterable[Fit]) -> Network:
     """What the noise model still leaves over is no fault here: only a way to fail, setting in, is."""
-    parameters, sensors = dict(network.parameters), dict(network.sensors)
-    disturbances = {name_of(d): d for d in network.noise_model.disturbances}
+    network, parameters = runs.stated, dict(runs.stated.parameters)
+    sensors = {
+        name: replace(sensor, noise=runs.noise.get(name, sensor.noise)) for name, sensor in network.sensors.items()
+    }
     for likelihood in (fit.likelihood for fit in fits):
         for name, at, tolerance in zip(likelihood.assumed, likelihood.assumed_at, likelihood.tolerances, strict=True):
             parameters[name] = replace(
                 parameters[name], value=float(likelihood.nominal[at]), tolerance=float(tolerance)
             )
-        for name, noise in zip(likelihood.sensors, likelihood.signals.noise.tolist(), strict=True):
-            sensors[name] = replace(sensors[name], noise=noise)
-        present = (d for d in likelihood.noise_model.disturbances if name_of(d) in likelihood.network.inputs)
-        disturbances |= {name_of(d): d for d in present}
     modes = (f"{p.name}.{mode.name}" for p in network.parts.values() for mode in (*p.modes, *further_modes(p)))
     noise_model = replace(
         network.noise_model,
-        disturbances=tuple(disturbances.values()),
+        disturbances=runs.noise_model().disturbances,
         thresholds=dict.fromkeys(modes, (_CAUTION, _CAUTION)),
         scatter=dict.fromkeys(sensors, 1e100),
     )

@@ -14,7 +14,6 @@ import sympy
 
 from bgdiag.arrays import Floats
 from bgdiag.calibration.curves import bending
-from bgdiag.calibration.oldruns import LONGEST_LAG
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
@@ -22,7 +21,7 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels, width
 from bgdiag.formula.functions import symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Disturbance, Network, Parameter
+from bgdiag.network.continuous import Network, Parameter
 from bgdiag.network.corrections import operating_point, with_lags
 from bgdiag.network.disturbances import altered
 
@@ -30,7 +29,6 @@ _WIDE = 0.3  # of a value, and of a law's output: how far off a first model may 
 _METER = 0.03  # the same of a sensor's gain, which sets the scale of all else
 _NEAR_ZERO = 0.04  # of a variable's size: where dry friction and dead bands act
 _FIRST_PROCESS_NOISE = 1e-3  # of a state's reach, in each row
-_FIRST_TIME = 10  # steps, of a Gauss-Markov noise
 _BENT_WIDTH = 60  # a wider submodel cannot afford bends
 _BEND = ":bend:"
 
@@ -39,21 +37,18 @@ def with_room(submodels: Submodels, fits: list[Fit]) -> Network:
     """The stated network of `submodels` with that room, scaled by the healthy `fits` of its pieces."""
     step = usual_step(fits[0].likelihood.record.time)
     network, stated = _structure(submodels, 2.0 ** round(math.log2(step))), submodels.stated.parameters
-    parameters, disturbances = dict(network.parameters), dict[tuple[str, str], Disturbance]()
+    parameters = dict(network.parameters)
     for meter in network.meters:
         if meter.lag and meter.lag.name not in stated:
-            half = LONGEST_LAG * step / 2
-            parameters[meter.lag.name] = replace(meter.lag, value=half, tolerance=0.98 * half)
+            parameters[meter.lag.name] = replace(
+                meter.lag, value=step / 2, tolerance=0.49 * step, bounds=(step / 20, 5 * step)
+            )
     for fit in fits:
         parameters |= {p.name: p for p in (*_widened(fit), *_scales(submodels, fit))}
-        disturbances |= {
-            (d.kind, d.target): d for d in _disturbances(fit, step) if d.kind == "sensor" or d.size > 1e-90
-        }
-    noise_model = replace(network.noise_model, disturbances=tuple(disturbances.values()))
-    return replace(network, parameters=parameters, noise_model=noise_model)
+    return replace(network, parameters=parameters)
 
 
-def held(likelihood: Likelihood, shown: tuple[str, ...] = ()) -> Likelihood:
+def _held(likelihood: Likelihood, shown: tuple[str, ...] = ()) -> Likelihood:
     """Without sensitivities to parameters, which is quicker."""
     parameters = {name: replace(p, tolerance=0.0) for name, p in likelihood.network.parameters.items()}
     network = replace(likelihood.network, parts={}, parameters=parameters, noise_model=likelihood.noise_model)
@@ -104,7 +99,7 @@ def _scales(submodels: Submodels, fit: Fit) -> Iterator[Parameter]:
     bends = [(output, over) for output, over in _bends(submodels) if output in present]
     known = {*likelihood.network.components, *likelihood.network.integrators}
     shown = tuple(dict.fromkeys(over for output, over in bends if over != output and over in known))
-    tracking = held(likelihood, shown).tracking(_FIRST_PROCESS_NOISE)
+    tracking = _held(likelihood, shown).tracking(_FIRST_PROCESS_NOISE)
     predicted = tracking.sweep(fit.hypothesis, likelihood.windows[[0, -1]], keep=True).sums.predicted
     courses: Mapping[str, Floats] = dict(zip((*likelihood.sensors, *shown), predicted.T, strict=True))
     for output, over in (bend for bend in bends if bend[1] in courses):
@@ -130,13 +125,3 @@ def _widened(fit: Fit) -> Iterator[Parameter]:
             yield replace(parameter, tolerance=max(parameter.tolerance, share * abs(parameter.value)))
         elif (weight := float(quadratic.pulses([name]).hessian.sum())) > 0:
             yield replace(parameter, tolerance=math.sqrt(max(fit.cost, 1) / weight))
-
-
-def _disturbances(fit: Fit, step: float) -> Iterator[Disturbance]:
-    likelihood = fit.likelihood
-    for name, noise in zip(likelihood.sensors, likelihood.signals.noise.tolist(), strict=True):
-        yield Disturbance("sensor", name, noise, _FIRST_TIME * step)
-    meters = {*likelihood.network.sensors, *likelihood.network.inputs, *likelihood.noise_model.of("input")}
-    for integrator, reach in zip(likelihood.network.integrators.values(), likelihood.precision.reach, strict=True):
-        if integrator.owner not in meters:
-            yield Disturbance("process", integrator.owner, _FIRST_PROCESS_NOISE * float(reach) / math.sqrt(step))

@@ -11,6 +11,7 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior, bending
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.estimation.alignment import aligned, usual_step
+from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.noise_model import reading_noise
 from bgdiag.estimation.outliers import skipping
@@ -49,6 +50,7 @@ class Piece:
     share: float = 1e-4  # the solver's tolerance
     most_steps: float = 1e6
     skipped: dict[str, Ints] = field(default_factory=dict)  # the outliers, by row of `record`
+    changes: tuple[Change, ...] = ()  # the faults that it seems to hold, if it is not known to be healthy
 
 
 def error_of(target: str) -> str:
@@ -57,10 +59,13 @@ def error_of(target: str) -> str:
 
 
 class Runs:
-    """`point` holds what is common to the runs: values in tolerances, lags and dead times in steps, curves in SI."""
+    """`point` holds what is common to the runs: values in tolerances, lags and dead times in steps, curves in SI.
 
-    def __init__(self, network: Network, records: Sequence[Record]) -> None:
-        self.stated, self.records = network, records
+    A record that is `suspect` may hold faults. It comes aligned, and is fitted in the pieces of a diagnosis.
+    """
+
+    def __init__(self, network: Network, records: Sequence[Record], *, suspect: bool = False) -> None:
+        self.stated, self.records, self._suspect = network, records, suspect
         self.step = float(np.median([usual_step(record.time) for record in records]))
         self.first_noise = {
             name: max(reading_noise(network, record, name) for record in logged)
@@ -72,14 +77,15 @@ class Runs:
         self.errors: dict[Term, float] = {}
         self.priors: list[Prior] = []  # of the lags, dead times and curves that are in the model
         self.levels: dict[str, float] = {}  # the means of unlogged inputs
-        self.shifts = {m.name: m.delay.value for m in network.meters if m.delay}  # the dead times that move rows
+        self.shifts = {m.name: m.delay.value for m in network.meters if m.delay and not suspect}  # the dead times that move rows
+        self.lagged = frozenset[str]()  # the meters on which a lag has been tried
         self.coarse, self.rough_share = True, SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
         self.pieces = list[Piece]()
-        for run, record in _stretches(records):
+        for run, record in enumerate(records) if suspect else _stretches(records):
             submodels = Submodels(network, *self._logged(record))
-            self.small = not submodels.local
-            cut = submodels.local and width(submodels.whole) > SETTINGS.widest_whole
+            self.correctable = not (submodels.local or suspect)
+            cut = submodels.local and (suspect or width(submodels.whole) > SETTINGS.widest_whole)
             self.pieces += [Piece(run, record, sensor) for sensor in (submodels.checks if cut else [None])]
         self.length = float(np.median([np.ptp(piece.record.time) for piece in self.pieces]))
         self.longest = max(SETTINGS.longest_time * self.length, self.step)  # of a slow error
@@ -94,7 +100,9 @@ class Runs:
     def noise(self) -> dict[str, float]:
         """Each sensor's white noise."""
         white = {term.target: size for term, size in self.errors.items() if term.kind == "noise"}
-        return {n: math.hypot(size, self.rough_share * self.errors.get(Term("sensor", n), 0.0)) for n, size in white.items()}
+        return {
+            n: math.hypot(size, self.rough_share * self.errors.get(Term("sensor", n), 0.0)) for n, size in white.items()
+        }
 
     def noise_model(self) -> NoiseModel:
         found = (
@@ -108,11 +116,15 @@ class Runs:
         """With sensitivities to the values and to every `error_of`, and with the variables that curves depend on."""
         submodels = self._submodels_of(piece.record)
         submodel = submodels.whole if piece.sensor is None else submodels.checks[piece.sensor]
-        inside, laws = submodel.network, bending(self.stated) if self.small else {}
-        errors = [error_of(name) for name in dict.fromkeys((*inside.sensors, *inside.inputs, *laws)) if error_of(name) in inside.parameters]
+        inside, laws = submodel.network, bending(self.stated) if self.correctable else {}
+        errors = [
+            error_of(name)
+            for name in dict.fromkeys((*inside.sensors, *inside.inputs, *laws))
+            if error_of(name) in inside.parameters
+        ]
         variables = dict.fromkeys(name for output, reads in laws.items() for name in (output, *reads))
         shown = [name for name in variables if name in inside.components or name in inside.integrators]
-        shown += [sensor.felt for sensor in inside.sensors.values() if self.small]
+        shown += [sensor.felt for sensor in inside.sensors.values() if self.correctable]
         likelihood = submodels.likelihood(submodel, self._record(piece), errors, shown)
         noise_model, diffuse = self.noise_model(), (d for d in likelihood.noise_model.disturbances if d.is_diffuse)
         noise_model = replace(noise_model, disturbances=(*noise_model.disturbances, *diffuse))
@@ -137,32 +149,35 @@ class Runs:
     def _network(self) -> Network:
         """A dead time's parameter holds only what is left of it once the rows are moved."""
         network, learnt = self.stated, {prior.names[0] for prior in self.relevant}
-        meters: dict[str, dict[str, Any]] = {meter.name: {"delay": None} for meter in network.meters}
+        meters: dict[str, dict[str, Any]] = {m.name: {"delay": None} if m.name in self.shifts else {} for m in network.meters}
         for meter in network.meters:
             if (name := f"{meter.name}.lag") in learnt:
                 meters[meter.name]["lag"] = Parameter(name, 0.0, self.step, Unit("s"))
-            if meter.delay and meter.delay.tolerance:
+            if meter.delay and meter.delay.tolerance and meter.name in self.shifts:
                 meters[meter.name]["delay"] = Parameter(meter.delay.name, 0.0, self.step, Unit("s"))
-        for name in network.inputs if self.small else ():  # before its lag
+        for name in network.inputs if self.correctable else ():  # before its lag
             network = altered(network, name, symbol(error_of(name)))
         network = with_lags(_with_meters(network, meters), [name for name, new in meters.items() if "lag" in new])[0]
         curves = sorted((prior.curve for prior in self.relevant if prior.curve), key=lambda curve: curve.kind != "gain")
-        network, added = with_corrections(network, curves), [new["delay"] for new in meters.values() if new["delay"]]
-        for target in dict.fromkeys((*network.sensors, *((*network.inputs, *bending(self.stated)) if self.small else ()))):
+        network, added = with_corrections(network, curves), [new["delay"] for new in meters.values() if new.get("delay")]
+        for target in dict.fromkeys(
+            (*network.sensors, *((*network.inputs, *bending(self.stated)) if self.correctable else ()))
+        ):
             network = network if target in network.inputs else altered(network, target, symbol(error_of(target)))
             added.append(Parameter(error_of(target), 0.0))
         return replace(
             network,
             sensors={name: replace(sensor, noise=0.0) for name, sensor in network.sensors.items()},
             parameters={**network.parameters, **{parameter.name: parameter for parameter in added}},
-            parts={},
+            parts=network.parts if self._suspect else {},
             noise_model=self.noise_model(),
         )
 
     def _record(self, piece: Piece) -> Record:
         """As the filter gets it."""
+        record = replace(skipping(piece.record, piece.skipped), noise=self.noise)
         delays = {name: {"delay": Parameter("", shift)} for name, shift in self.shifts.items()}
-        return aligned(replace(skipping(piece.record, piece.skipped), noise=self.noise), _with_meters(self.stated, delays))
+        return record if self._suspect else aligned(record, _with_meters(self.stated, delays))
 
 
 def _is_cycle(network: Network, records: Sequence[Record]) -> bool:

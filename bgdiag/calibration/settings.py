@@ -31,6 +31,9 @@ class Settings:
     settled: float = 2e-3
     """Of -2 log likelihood for each reading. An iteration that gains less changes no diagnosis."""
 
+    settled_one_log: float = 0.01
+    """The same for a log that is its own reference: the user is waiting for its diagnosis."""
+
     coarse: float = 30.0
     """The factor on the solver's tolerance until the last stage: its error is then still far below the model's."""
 
@@ -67,6 +70,9 @@ class Settings:
 
     first_error: float = 0.003
     """Where the fit starts: each law wanders by this share, and each state by a tenth of it in a row."""
+
+    first_spread: float = 0.3
+    """Of a tolerance: the standard deviation of a value from run to run, until the corrections are known."""
 
     first_timing: float = 0.05
     """Of a row: how early or late each meter is first taken to be."""

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import median
 
@@ -14,13 +15,12 @@ from bgdiag.calibration.runs import Progress
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.fault_model import NOISIEST, FaultModel
 from bgdiag.diagnosis.moves import offers
+from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.glr import Scan
-from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.quadratic import Quadratic
-from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 
@@ -51,8 +51,9 @@ def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> lis
         progress("setting the thresholds", i / len(folds))
         submodels, record = diagnoser.submodels(fold.record), aligned(replace(fold.record, noise={}), network)
         for submodel in submodels.pieces:
-            fit = fit_healthy(fold.refitted(submodels.likelihood(submodel, record)))
-            found.append(_judged(fold.run, fit, FaultModel(network, RATE)))
+            with suppress(BgdiagError):  # it then cannot be simulated either, which makes the calibration poor
+                fit = fit_healthy(fold.refitted(submodels.likelihood(submodel, record)))
+                found.append(_judged(fold.run, fit, FaultModel(network, RATE)))
     return found
 
 
@@ -134,8 +135,13 @@ def _scatter(fit: Fit) -> dict[str, float]:
     likelihood, (low, high) = fit.likelihood, np.outer((-2.0, 6.0), np.ones(len(fit.likelihood.sensors)))
     for _ in range(9):
         middle = (low + high) / 2
-        noise_model = replace(likelihood.noise_model, scatter=dict(zip(likelihood.sensors, np.exp(middle), strict=True)))
-        strays = np.isin(likelihood.sensors, list(replace(fit, likelihood=replace(likelihood, noise_model=noise_model)).misfits(RATE)))
+        noise_model = replace(
+            likelihood.noise_model, scatter=dict(zip(likelihood.sensors, np.exp(middle), strict=True))
+        )
+        strays = np.isin(
+            likelihood.sensors,
+            list(replace(fit, likelihood=replace(likelihood, noise_model=noise_model)).misfits(RATE)),
+        )
         low, high = np.where(strays, middle, low), np.where(strays, high, middle)
     return dict(zip(likelihood.sensors, np.exp(high).tolist(), strict=True))
 

@@ -1,18 +1,19 @@
 """What is fitted: the coordinates of the values and the corrections, their bounds, and their prior."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import copy
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from bgdiag.arrays import Floats, Ints
+from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.runs import Piece, Runs, Term, listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.meters import error_parameters
 
-_ALL = slice(None)
 SHORTEST_LAG = 0.05  # steps: no log tells a shorter one from none
 _WITHIN_ACCURACY = 0.5  # of its bound: the standard deviation of a meter's error
 
@@ -28,7 +29,8 @@ class Unknowns:
         values = [parameter for parameter in network.parameters.values() if parameter.tolerance > 0]
         meters = {error.name for meter in network.meters for error in error_parameters(meter).values()}
         units = [1.0 if prior.curve else runs.step for prior in runs.priors for _ in prior.names]
-        self.count = len(values)
+        self.count, self.relevant = len(values), runs.relevant
+        self._precisions = [prior.precision / prior.width**2 for prior in self.relevant]
         self.names = [*(value.name for value in values), *(name for prior in runs.priors for name in prior.names)]
         self.place = {name: place for place, name in enumerate(self.names)}
         self.stated = np.array([*(value.value for value in values), *np.zeros(len(units))], float)
@@ -37,7 +39,8 @@ class Unknowns:
         self.scales = abs(self.stated) > self.tolerance
         self.relative = np.divide(self.tolerance, self.stated, out=np.ones(len(self.names)), where=self.scales)
         self.common = np.flatnonzero(~self.of_meter[: self.count])
-        self.delays = {m.delay.name: m.name for m in network.meters if m.delay and m.delay.tolerance}  # as stated
+        stated = (m for m in network.meters if m.name in runs.shifts)
+        self.delays = {m.delay.name: m.name for m in stated if m.delay and m.delay.tolerance}
         self.lower, self.upper = np.full((2, len(self.names)), np.inf) * [[-1], [1]]
         self.lower[self.places(p.names[0] for p in runs.priors if p.names[0].endswith(".lag"))] = SHORTEST_LAG
         for prior in (prior for prior in runs.priors if prior.curve):
@@ -49,6 +52,11 @@ class Unknowns:
                 furthest = np.log(SETTINGS.furthest) / abs(self.relative[i])
                 self.lower[i] = self.lower[i] if value.bounds[0] > -np.inf else max(self.lower[i], -furthest)
                 self.upper[i] = self.upper[i] if value.bounds[1] < np.inf else min(self.upper[i], furthest)
+
+    def with_relevant(self, priors: list[Prior]) -> "Unknowns":
+        other = copy(self)
+        other.relevant, other._precisions = priors, [prior.precision / prior.width**2 for prior in priors]
+        return other
 
     def places(self, names: Iterable[str]) -> Ints:
         return np.array([self.place[name] for name in names], int)
@@ -67,6 +75,19 @@ class Unknowns:
         factor = np.exp(np.clip(point * self.relative, -50, 50))
         return np.asarray(np.where(self.scales, self.stated * factor, self.stated + point * self.tolerance))
 
+    def coordinates(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The inverse of `values`, within the bounds."""
+        found = ((name, i, self._coordinate(i, values[name])) for name, i in self.place.items() if name in values)
+        return {name: float(np.clip(x, self.lower[i], self.upper[i])) for name, i, x in found}
+
+    def shifts(self) -> dict[str, float]:
+        """Each stated dead time: an input's to half a row, a sensor's to a whole one. The rest is taken to first order."""
+        values, runs, found = self.values(self.point), self._runs, {}
+        for name, meter in self.delays.items():
+            grain = runs.step / (2 if meter in runs.stated.inputs else 1)
+            found[meter] = round(values[self.place[name]] / grain) * grain
+        return found
+
     def slopes(self, point: Floats) -> Floats:
         return np.asarray(np.where(self.scales, self.values(point) * self.relative, self.tolerance))
 
@@ -74,7 +95,8 @@ class Unknowns:
         values = dict(zip(self.names, self.values(point + listed(piece.own, self.names)).tolist(), strict=True))
         values |= {name: values[name] - self._runs.shifts.get(meter, 0.0) for name, meter in self.delays.items()}
         parameters = [values.get(name, p.value) for name, p in likelihood.network.parameters.items()]
-        return Hypothesis(listed(piece.state, likelihood.network.integrators), np.array(parameters, float))
+        state = listed(piece.state, likelihood.network.integrators)
+        return Hypothesis(state, np.array(parameters, float), piece.changes)
 
     def prior(self, point: Floats) -> tuple[Ints, Floats]:
         """The unknowns that are common to the runs and relevant; and the precision of their prior, near this point.
@@ -82,10 +104,8 @@ class Unknowns:
         That of a value is Huber's: normal within a tolerance, and with a steady pull beyond. So the logs can move a
         value far, and move as few as they must, but nothing drifts along a direction that they do not fix.
         """
-        relevant = self._runs.relevant
-        blocks = (prior.precision / prior.width**2 for prior in relevant)
-        places = np.concatenate([self.common, *(self.places(prior.names) for prior in relevant)])
-        return places, block_diag(np.diag(1 / np.maximum(abs(point[self.common]), 1)), *blocks)
+        places = np.concatenate([self.common, *(self.places(prior.names) for prior in self.relevant)])
+        return places, block_diag(np.diag(1 / np.maximum(abs(point[self.common]), 1)), *self._precisions)
 
     def penalty(self, point: Floats) -> float:
         """-2 log of the prior probability, but for a constant."""

@@ -13,8 +13,8 @@ from bgdiag.arrays import Bools, Floats
 from bgdiag.diagnosis import focusing
 from bgdiag.diagnosis.assumptions import Assumption, assumptions
 from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.moves import offers
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.glr import Proposal, Scan
 from bgdiag.estimation.quadratic import Quadratic

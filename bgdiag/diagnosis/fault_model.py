@@ -133,7 +133,9 @@ class FaultModel:
             return Odds()
         own = UNTESTED_ERROR if self.cyclic or self.earliest else OWN_ERROR
         noise = max([fit.overdispersion, *map(self._factor, fit.hypothesis.changes)])
-        return Odds((FREEDOM * noise + fit.excess[0] + self._calibrated * own**2 * max(strength, 0)) / fit.overdispersion)
+        return Odds(
+            (FREEDOM * noise + fit.excess[0] + self._calibrated * own**2 * max(strength, 0)) / fit.overdispersion
+        )
 
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed."""

@@ -73,7 +73,9 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     priors = {part: math.log(max(network.parts[part].prior, 1e-300)) for part in network.parts if part in scores}
     totals = {part: 2 * (priors[part] - np.logaddexp.reduce([-s / 2 for s, *_ in scores[part]])) for part in priors}
     leader, rivalling = min(totals, key=totals.__getitem__), {fit.hypothesis.changes[at].part for fit, at in serious}
-    logs = {p: odds.log_weight(totals[p] - totals[leader]) + priors[p] - priors[leader] for p in priors if p in rivalling}
+    logs = {
+        p: odds.log_weight(totals[p] - totals[leader]) + priors[p] - priors[leader] for p in priors if p in rivalling
+    }
     # None of these: a fault of no listed kind stands level with one that leaves a rival's share of the misfit.
     left = max(best.excess)
     none = odds.log_weight((RIVAL * (most + left) - left) / best.overdispersion)
@@ -106,7 +108,9 @@ def _candidate(fits: list[tuple[float, Fit, int]], probability: float, odds: Odd
     guesses = [mode.parameter.endswith((":gain", ":input_gain")) * Odds().lead_at(_AS_WELL) for mode in modes]
     order = np.argsort([score + guess for (score, *_), guess in zip(fits, guesses, strict=True)], kind="stable")
     score, fit, at = fits[order[0]]
-    return Candidate(fit, at, probability, tuple(modes[j].name for j in order if fits[j][0] < score + odds.lead_at(_AS_WELL)))
+    return Candidate(
+        fit, at, probability, tuple(modes[j].name for j in order if fits[j][0] < score + odds.lead_at(_AS_WELL))
+    )
 
 
 def _seconds(fit: Fit, edge: float) -> float:

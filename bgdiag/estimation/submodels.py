@@ -88,7 +88,9 @@ class Submodels:
             self._probed[inside] = replace(inside, components=components, parameters=parameters, sensors=sensors)
         return self._probed[inside]
 
-    def likelihood(self, submodel: Submodel, record: Record, also_varied: Iterable[str] = (), shown: Iterable[str] = ()) -> Likelihood:
+    def likelihood(
+        self, submodel: Submodel, record: Record, also_varied: Iterable[str] = (), shown: Iterable[str] = ()
+    ) -> Likelihood:
         if width(submodel) > MOST_WIDTH:
             message = (
                 f"{listing(list(submodel.network.sensors), most=4)} can only be predicted from {width(submodel)} "

@@ -12,11 +12,11 @@ from typing import Any
 from bgdiag.diagnosis.conflicts import Residual
 from bgdiag.diagnosis.duty import extrapolated
 from bgdiag.diagnosis.examination import Examination
-from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.fault_model import FaultModel as FaultModel
 from bgdiag.diagnosis.findings import finding
 from bgdiag.diagnosis.flaws import forgiven, loosened
 from bgdiag.diagnosis.isolation import Explanation, isolate
+from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.ranking import Ranking
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
