@@ -16,6 +16,7 @@ from bgdiag.calibration.folds import folds, next_day
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.calibration.status import shortcomings
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
@@ -30,10 +31,10 @@ from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
 from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.record import Record
-from bgdiag.report.calibration import calibration_text, disagreement
+from bgdiag.report.calibration import STOPPED, calibration_text, disagreement
 from bgdiag.report.json import plain
 from bgdiag.report.notes import notes_text
-from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, RunReport, Visible
+from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, RunReport, Status, Visible
 from bgdiag.wording import listing
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 FEWEST_ROWS = 10
 _NARROWEST_RANGE, _BEYOND_RANGE = 0.1, 0.2  # of an input's size, and of what the runs cover
 _FEWEST_OUTLIERS = 0.01
+_SHARES = (0.0, 0.65, 0.75, 0.9)  # of the work, at which the fit, the refits, the thresholds and the rest begin
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,17 +108,24 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     setups = [mended(network, record, diagnoser.submodels(record), timing=False) for record in read]  # that is learnt
     read = [setup.record for setup in setups]
     runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])
-    fitter = Fitter(runs, narrow, progress)
+    fitter = Fitter(runs, narrow, _within(progress, 0))
     fitter.run()
     found, (lags, curves) = estimates(fitter, narrow), corrections(fitter)
     delays = {m.name: shift for m in network.meters if not m.delay and (shift := runs.shifts.get(m.name))}
-    held = folds(fitter.posterior, progress)
+    held = folds(fitter.posterior, _within(progress, 1))
     if len(read) < SETTINGS.enough_runs:
         runs.errors |= next_day(runs, held)
     noise, noise_model = _noise(runs), _noise_model(runs)
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
-    judged, errors = held_out(held, first.network, progress), held_out_errors(held, given.network, first.network)
-    section = writer.entries(delays, lags, curves, with_thresholds(noise_model, judged, len(held) // len(read)))
+    judged = held_out(held, first.network, _within(progress, 2))
+    progress("simulating the held-out runs", _SHARES[3])
+    errors = held_out_errors(held, given.network, first.network)
+    noise_model = with_thresholds(noise_model, judged, len(held) // len(read))
+    raised = replace(first.network.noise_model, thresholds=noise_model.thresholds)
+    seen = visible(replace(first.network, noise_model=raised), screen(read[0], first.network))
+    poor, lacks = shortcomings(errors, noise, judged if seen is not None else ())
+    status: Status = "poor" if poor else "stopped" if fitter.stopped else "converged"
+    section = writer.entries(delays, lags, curves, noise_model) | ({} if status == "converged" else {"status": status})
     fitted = _revised(rig, found, noise, section)
     oddities = zip(odd_values(fitter), odd_fits(judged, len(runs.records)), strict=True)
     reports = (
@@ -128,14 +137,16 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
         for name, estimate in found.items()
         for p in [fitted.network.parameters[name]]
     }
-    progress("finding what it can see", 0.0)
-    seen = tuple(visible(fitted.network, screen(read[0], fitted.network)))
-    lacked = tuple(described(writer, network, delays, lags, curves))
-    warnings, margin = tuple(_warnings(fitted.network, runs, found, seen)), fitted.network.noise_model.margin
-    status = "stopped" if fitter.stopped else "converged"
-    return Calibration(
-        status, (), errors, written, noise, margin, tuple(reports), warnings, lacked, seen, fitted, section, given, read
-    )
+    lacked, margin = tuple(described(writer, network, delays, lags, curves)), fitted.network.noise_model.margin
+    warnings = (*([] if poor else lacks), *_warnings(fitted.network, runs, found, seen or ()))
+    reasons = (*(lacks if poor else []), *[STOPPED] * fitter.stopped)
+    findings = status, reasons, errors, written, noise, margin, tuple(reports), warnings, lacked, tuple(seen or ())
+    return Calibration(*findings, fitted, section, given, read)
+
+
+def _within(progress: Progress, step: int) -> Progress:
+    """A step's progress as a share of the whole work."""
+    return lambda stage, share: progress(stage, _SHARES[step] + share * (_SHARES[step + 1] - _SHARES[step]))
 
 
 def _read(logs: Any, network: Network) -> list[Record]:
@@ -222,7 +233,7 @@ def _quantity(parameter: Parameter, found: Estimate) -> str:
 def _warnings(network: Network, runs: Runs, found: Mapping[str, Estimate], seen: Sequence[Visible]) -> Iterator[str]:
     records = runs.records
     shown = {each.component for each in seen if each.from_start or each.step}
-    if blind := [part for part in network.parts if part not in shown]:
+    if seen and (blind := [part for part in network.parts if part not in shown]):
         yield f"A run like the first cannot show a fault of {listing(blind, 'or', most=12)}. Add a sensor, or a test."
     if not runs.correctable:
         yield "The rig is too large for lags, dead times and curves to be learnt. State those that you know."

@@ -50,7 +50,9 @@ def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) 
             readings, scale = np.concatenate([r.readings[name] for r in records]), abs(sensor.unit.scale)
             read = np.isfinite(readings)
             before, after = ((readings - np.concatenate([run[name] for run in each]))[read] / scale for each in lines)
-            inputs = {n: np.concatenate([r.inputs.get(n, np.nan * r.time) for r in records])[read] for n in given.inputs}
+            inputs = {
+                n: np.concatenate([r.inputs.get(n, np.nan * r.time) for r in records])[read] for n in given.inputs
+            }
             worst = max(_where_worst(after, inputs, given), default=(0.0, None))[1]
             variation = float(readings[read].std() / scale)
             found[name] = Simulated(_rms(before), _rms(after), variation, sensor.unit.text, worst)

@@ -49,7 +49,7 @@ class Iterate:
         blocks = [each for each in in_parallel(block, range(len(likelihoods))) if each]
         if len(blocks) < len(likelihoods):
             return None
-        residuals = [Residual(b.linearised.innovations, b.drawn(p)) for b, p in zip(blocks, runs.pieces, strict=True)]
+        residuals = [b.residual(p, b.linearised.innovations) for b, p in zip(blocks, runs.pieces, strict=True)]
         found = cls(unknowns, MixedModel(blocks, len(unknowns.names)), runs.pieces, unknowns.point, residuals)
         return found if math.isfinite(found.squares + found.model.information.sum()) else None
 
@@ -75,7 +75,7 @@ class Iterate:
         def residual(pair: tuple[Block, Piece]) -> Residual:
             block, piece = pair
             hypothesis = self.unknowns.hypothesis(block.linearised.likelihood, piece, point)
-            return Residual(block.kept * block.linearised.replayed(hypothesis), block.drawn(piece))
+            return block.residual(piece, block.linearised.replayed(hypothesis))
 
         residuals = in_parallel(residual, zip(self.model.blocks, pieces, strict=True))
         return replace(self, pieces=pieces, point=point, residuals=residuals)

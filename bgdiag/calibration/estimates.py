@@ -9,6 +9,7 @@ import numpy as np
 from bgdiag.arrays import Bools, Floats
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.runs import listed
+from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.thresholds import HeldOut
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.formula.functions import TIME
@@ -21,8 +22,6 @@ _TIED = 0.02  # a correlation, where no prior tells the parameters apart
 _WIDEST = 0.9  # of a value that must keep its sign
 _BAND = 2.0  # standard deviations: the tolerance of a correction
 _LAG_TOLERANCE = 0.05  # at least
-_ODD_EVIDENCE, _ODD_SCATTER = 3.0, 1.5  # times what the other runs show
-_ODD = 5  # standard deviations
 
 
 def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
@@ -85,11 +84,11 @@ def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
         others = [other for other in found if other.run != own.run]
         usual = float(np.median([max(other.changing.values(), default=0.0) for other in others]))
         worst = max(own.changing, key=own.changing.__getitem__, default=None)
-        if worst and own.changing[worst] > max(_ODD_EVIDENCE * usual, 1.0):
+        if worst and own.changing[worst] > max(SETTINGS.outlying[1] * usual, 1.0):
             reasons[own.run].append(f"It looks as if {worst.rpartition('.')[0]} had a fault.")
         for name, size in own.residual.items():
             usual = float(np.median([other.residual.get(name, size) for other in others]))
-            if size > max(_ODD_SCATTER * usual, 1.0) and usual > 0:
+            if size > max(SETTINGS.outlying[2] * usual, 1.0) and usual > 0:
                 reasons[own.run].append(
                     f"{name} strays {size / usual:.1f} times as far from the model as in the others."
                 )
@@ -109,7 +108,7 @@ def odd_values(fitter: Fitter) -> list[list[str]]:
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)
         scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
-        if abs(own[run, i] - usual) > max(_ODD * math.sqrt(scatter**2 + noise[run, i]), 2.0):
+        if abs(own[run, i] - usual) > max(SETTINGS.outlying[0] * math.sqrt(scatter**2 + noise[run, i]), 2.0):
             unit = fitter.runs.stated.parameters[unknowns.names[i]].unit
             here, there = (
                 (unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale

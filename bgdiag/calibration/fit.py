@@ -86,7 +86,8 @@ class Fitter:
                 self.stopped = True
                 break
             before, selects = self._cost, stage == 1 and i % 3 == 2 and i + 2 < iterations
-            self._iterate(scoring, self.runs.priors if selects else self.runs.relevant)
+            if not self._iterate(scoring, self.runs.priors if selects else self.runs.relevant):
+                break
             if selects:
                 self._select()
             if abs(before - self._cost) < self._enough and (stage != 1 or selects):
@@ -100,14 +101,15 @@ class Fitter:
     def _score(self) -> Score:
         return score(self.last, self.runs)
 
-    def _iterate(self, scoring: Scoring, priors: Sequence[Prior]) -> None:
+    def _iterate(self, scoring: Scoring, priors: Sequence[Prior]) -> bool:
+        """False if not even a short step of the noise, nor none at all, keeps the likelihood up."""
         found = self._score()
-        for _ in range(3):
+        for _ in range(2):
             scoring.step(found)
             if self._tried(priors, self._enough):
-                return
+                return True
             scoring.shorten()
-        self._force(priors)
+        return self._tried(priors, self._enough)
 
     def _tried(self, priors: Sequence[Prior], allowance: float) -> bool:
         """Take an iteration from the runs as they have been changed; or take the change back, if that costs more."""

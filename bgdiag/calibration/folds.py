@@ -58,11 +58,11 @@ def folds(fit: Iterate, progress: Progress) -> list[Fold]:
 
 def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
     """One or two runs cannot tell what repeats from what was that day's. So each sensor gets a slow error as large as
-    the one that it showed on held-out rows, if that stands out from its noise.
+    the one that it typically showed on held-out rows, if that stands out from its noise.
     """
     errors = dict[Term, float]()
     for name, white in runs.noise.items():
-        square = np.mean([fold.errors[name] ** 2 for fold in held if name in fold.errors] or [0.0]) - white**2
+        square = np.median([fold.errors[name] ** 2 for fold in held if name in fold.errors] or [0.0]) - white**2
         if (
             square > max(white, runs.errors.get(Term("sensor", name), 0.0)) ** 2
             and not runs.stated.sensors[name].contact

@@ -183,4 +183,4 @@ def _rate(likelihood: Likelihood, meter: Input | Sensor, step: float) -> Floats 
         return step * slopes(record.time, record.readings[meter.name])
     values, spans = record.inputs[meter.name], np.append(np.diff(record.time), step)
     rate = slopes(record.time, values) if meter.linear else np.diff(values, prepend=values[0]) / spans
-    return step * rate
+    return np.asarray(step * rate)

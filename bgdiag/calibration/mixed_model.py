@@ -12,6 +12,7 @@ from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.linearised import Linearised, design
 from bgdiag.calibration.runs import Piece, Runs, listed
+from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import Unknowns
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.network.disturbances import name_of
@@ -31,6 +32,8 @@ class Block:
         self.places, responses = design(linearised, runs, unknowns, piece, priors)
         spreads, likelihood = unknowns.spreads[self.places], linearised.likelihood
         self.varying = [unknowns.names[place] for place in self.places[spreads > 0]]
+        self._tails = SETTINGS.tails if runs.rough_share else math.inf
+        responses *= _bounded(linearised.innovations, self._tails)[1][:, None]
         self.values, self.common = slice(n, n + len(self.varying)), responses[:, n:]
         self.own = np.hstack([responses[:, :n], self.common[:, spreads > 0], linearised.by_size(piece.changes)])
         sizes = {name_of(d, "state"): d.size for d in likelihood.noise_model.disturbances if not d.is_diffuse}
@@ -56,11 +59,10 @@ class Block:
         self.hessian = self.own.T @ self.own + np.diag(self.deviations**-2)
         self.covariance = inverse(self.hessian)
 
-    def drawn(self, piece: Piece) -> Floats:
-        """Its own unknowns in standard deviations of their prior; zero for those that have none."""
+    def residual(self, piece: Piece, innovations: Floats) -> "Residual":
         states = listed(piece.state, self.linearised.likelihood.program.states)
         values = np.concatenate([states, listed(piece.own, self.varying), np.zeros(len(piece.changes))])
-        return np.asarray(self._drawn * values / self.deviations)
+        return Residual(self.kept * _bounded(innovations, self._tails)[0], self._drawn * values / self.deviations)
 
     def moved(self, piece: Piece, step: Floats) -> Piece:
         states, n = self.linearised.likelihood.program.states, self.linearised.states
@@ -150,6 +152,14 @@ class MixedModel:
         return np.asarray(
             block.covariance @ (block.own.T @ residual.innovations - (residual.drawn.T / block.deviations).T)
         )
+
+
+def _bounded(innovations: Floats, tails: float) -> tuple[Floats, Floats]:
+    """The roots of a cost that is Gaussian up to `tails` and has Student's power law beyond; and their slopes."""
+    far, roots, slopes = abs(innovations) > tails, innovations.copy(), np.ones(len(innovations))
+    roots[far] = np.sign(roots[far]) * tails * np.sqrt(1 + 2 * np.log(abs(roots[far]) / tails))
+    slopes[far] = tails**2 / innovations[far] / roots[far]
+    return roots, slopes
 
 
 def log_determinant(matrix: Floats) -> float:

@@ -108,6 +108,9 @@ class _Search:
 
     def _admit(self, prior: Prior, width: float) -> bool:
         """If its gain on the held-out rows exceeds the standard error of that gain (Breiman and others, 1984)."""
+        targets = [other.curve.target for other in self._runs.relevant if other.curve]
+        if prior.curve and targets.count(prior.curve.target) >= SETTINGS.most_curves:
+            return False
         without, prior.width = self._held_out(), width
         gains = without - self._held_out()
         if len(gains) > 1 and not gains.sum() > math.sqrt(len(gains)) * gains.std(ddof=1):

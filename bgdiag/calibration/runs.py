@@ -77,7 +77,9 @@ class Runs:
         self.errors: dict[Term, float] = {}
         self.priors: list[Prior] = []  # of the lags, dead times and curves that are in the model
         self.levels: dict[str, float] = {}  # the means of unlogged inputs
-        self.shifts = {m.name: m.delay.value for m in network.meters if m.delay and not suspect}  # the dead times that move rows
+        self.shifts = {
+            m.name: m.delay.value for m in network.meters if m.delay and not suspect
+        }  # the dead times that move rows
         self.lagged = frozenset[str]()  # the meters on which a lag has been tried
         self.coarse, self.rough_share = True, SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
@@ -149,7 +151,9 @@ class Runs:
     def _network(self) -> Network:
         """A dead time's parameter holds only what is left of it once the rows are moved."""
         network, learnt = self.stated, {prior.names[0] for prior in self.relevant}
-        meters: dict[str, dict[str, Any]] = {m.name: {"delay": None} if m.name in self.shifts else {} for m in network.meters}
+        meters: dict[str, dict[str, Any]] = {
+            m.name: {"delay": None} if m.name in self.shifts else {} for m in network.meters
+        }
         for meter in network.meters:
             if (name := f"{meter.name}.lag") in learnt:
                 meters[meter.name]["lag"] = Parameter(name, 0.0, self.step, Unit("s"))
@@ -159,7 +163,10 @@ class Runs:
             network = altered(network, name, symbol(error_of(name)))
         network = with_lags(_with_meters(network, meters), [name for name, new in meters.items() if "lag" in new])[0]
         curves = sorted((prior.curve for prior in self.relevant if prior.curve), key=lambda curve: curve.kind != "gain")
-        network, added = with_corrections(network, curves), [new["delay"] for new in meters.values() if new.get("delay")]
+        network, added = (
+            with_corrections(network, curves),
+            [new["delay"] for new in meters.values() if new.get("delay")],
+        )
         for target in dict.fromkeys(
             (*network.sensors, *((*network.inputs, *bending(self.stated)) if self.correctable else ()))
         ):

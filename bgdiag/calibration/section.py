@@ -30,7 +30,7 @@ class Section:
         return familiar(self._graph.units.get(name, Unit()), self._network)
 
     def value_unit(self, curve: Curve) -> Unit:
-        return self.unit(curve.target) if curve.kind == "offset" else _PERCENT if curve.kind == "gain" else Unit()
+        return self.unit(curve.target) if curve.kind == "offset" else _PERCENT
 
     def entries(
         self,
@@ -63,7 +63,6 @@ class Section:
                 }
                 for name, d in of("input").items()
             },
-            "noise_profiles": self._tables(noise_model.profiles),
             "outliers": {name: _size(share, _PERCENT) for name, share in noise_model.outliers.items()},
             "range": {
                 name.removeprefix(":"): [_level(end, self.unit(name)) for end in ends]
@@ -86,7 +85,7 @@ class Section:
             x, y = self.unit(curve.over), self.value_unit(curve)
             knots = [(knot - x.offset) / x.scale for knot in curve.knots]
             places = 2 - math.floor(math.log10(min(b - a for a, b in pairwise(knots))))
-            values = [f"{value / y.scale:.{3 if curve.kind == 'noise' else 4}g}" for value in curve.values]
+            values = [f"{value / y.scale:.4g}" for value in curve.values]
             if curve.tolerances:
                 values = [f"{v} ± {rounded_up(t / y.scale)}" for v, t in zip(values, curve.tolerances, strict=True)]
             points = [[f"{round(knot, places) + 0.0:.12g}", value] for knot, value in zip(knots, values, strict=True)]

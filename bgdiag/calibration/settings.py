@@ -60,8 +60,11 @@ class Settings:
     widest_curve: float = 0.25
     """A curve's prior width at most, as a share of its law's spread. A law that is further off is another law."""
 
-    furthest_curve: float = 3.0
+    furthest_curve: float = 2.0
     """A curve's bound, in its widest prior widths: no law can change its sign."""
+
+    most_curves: int = 2
+    """Of one law. Its variables move together, so further curves would mostly cancel each other."""
 
     repeats: float = 0.1
     """The share of an input's variance in which runs of one cycle differ, at most."""
@@ -87,6 +90,10 @@ class Settings:
     """Of a sensor's slow error: the white noise that goes with it while values and corrections are fitted. Without it
     only the changes from row to row would be fitted, and not the levels that a simulation and a diagnosis rest on."""
 
+    tails: float = 2.5
+    """Standard deviations beyond which an error counts by its logarithm while values and corrections are fitted.
+    A few moments that the model cannot follow would otherwise decide them."""
+
     lasting: float = 0.3
     """A state of which this share of an error lasts through a run is an integrator, and cannot be simulated freely."""
 
@@ -101,6 +108,30 @@ class Settings:
 
     most_outliers: float = 0.03
     """The share of a sensor's readings that may be skipped as wild. More is the model's error."""
+
+    # The judgement
+
+    prior_runs: int = 4
+    """Degrees of freedom on top of the held-out runs', since all fault signatures are scattered much alike."""
+
+    above_held_out: tuple[float, float] = (3.5, 2.0)
+    """A threshold, over the mean and the worst that held-out runs show. For an exact model that is the usual one."""
+
+    fewest_samples: int = 15
+    """Of a slow noise, that a threshold reckons with. Fewer would hide even gross faults."""
+
+    outlying: tuple[float, float, float] = (5.0, 3.0, 1.5)
+    """A run is looked into if a value lies so many standard deviations from the others', or if it has so many times
+    their evidence of a fault, or their scatter. That only starts the test by the other runs' model."""
+
+    moving: float = 5.0
+    """Times its noise: a sensor that varies less cannot show how well it is simulated."""
+
+    most_missed: float = 0.5
+    """Of a sensor's variation. A model that is off by more explains less than three quarters of its variance."""
+
+    most_harm: float = 1.2
+    """The factor by which the given model may simulate better. It has no estimation error, so a right one does."""
 
 
 SETTINGS = Settings()

@@ -8,6 +8,7 @@ from bgdiag.calibration.thresholds import RATE
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.ranking import mean_effect
 from bgdiag.diagnosis.threshold import smallest_fault
+from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
@@ -49,12 +50,15 @@ def described(
         )
 
 
-def visible(network: Network, record: Record) -> list[Visible]:
-    """For each way to fail, the smallest that a run like this one would show, on the linearised rig."""
+def visible(network: Network, record: Record) -> list[Visible] | None:
+    """For each fault mode, the smallest that a run like this one would show. None if the model cannot follow it."""
     measured = tuple(name for name in network.sensors if name in record.readings)
     submodels = Submodels(network, measured, [name for name in network.inputs if name not in record.inputs])
     fault_model, record = FaultModel(network, RATE), aligned(record, network)
-    fits = [fit_healthy(submodels.likelihood(submodel, record)) for submodel in submodels.pieces]
+    try:
+        fits = [fit_healthy(submodels.likelihood(submodel, record)) for submodel in submodels.pieces]
+    except BgdiagError:
+        return None
     windows = fits[0].likelihood.windows
     shapes, found = (Shape(), Shape("abrupt", (float(windows[len(windows) // 2]),))), []
     for part, mode in ((p.name, m) for p in network.parts.values() for m in p.modes if not m.switch):

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import median
@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 from bgdiag.calibration.folds import Fold
 from bgdiag.calibration.runs import Progress
+from bgdiag.calibration.settings import SETTINGS
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.fault_model import NOISIEST, FaultModel
 from bgdiag.diagnosis.moves import offers
@@ -24,11 +25,8 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 
-RATE = 1e-3
-_PRIOR_RUNS = 4  # degrees of freedom, on top of the runs': all signatures are scattered much alike
-_ABOVE_MEAN, _ABOVE_WORST = 3.5, 2.0  # where the model is exact, these put the threshold where it is anyway
-_NEGLIGIBLE = 1.05
-_FEWEST_SAMPLES = 15
+RATE = 1e-3  # the false-alarm rate at which the factors are found
+_NEGLIGIBLE = 1.05  # a smaller factor is not written
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class HeldOut:
 
     run: int
     fit: Fit
+    behind: Mapping[str, Collection[str]]  # by sensor: the parts between it and the other meters
     constant: Mapping[str, tuple[float, float]]  # by signature: its likelihood ratio from the start, and its threshold
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
@@ -50,10 +49,11 @@ def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> lis
     for i, fold in enumerate(folds):
         progress("setting the thresholds", i / len(folds))
         submodels, record = diagnoser.submodels(fold.record), aligned(replace(fold.record, noise={}), network)
+        behind = {name: check.network.parts for name, check in submodels.checks.items()}
         for submodel in submodels.pieces:
             with suppress(BgdiagError):  # it then cannot be simulated either, which makes the calibration poor
                 fit = fit_healthy(fold.refitted(submodels.likelihood(submodel, record)))
-                found.append(_judged(fold.run, fit, FaultModel(network, RATE)))
+                found.append(_judged(fold.run, fit, behind, FaultModel(network, RATE)))
     return found
 
 
@@ -76,8 +76,14 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
         variance = gains.mean() + (blocks - 1) * max(gains.mean() - 1, 0)
-        needed = max(stdtrit(len(gains) + _PRIOR_RUNS, RATE / 2) ** 2 * variance, _ABOVE_WORST * gains.max())
-        factors = needed / limits.max(), max(_ABOVE_MEAN * np.mean(changes), _ABOVE_WORST * max(changes))
+        needed = max(
+            stdtrit(len(gains) + SETTINGS.prior_runs, RATE / 2) ** 2 * variance,
+            SETTINGS.above_held_out[1] * gains.max(),
+        )
+        factors = (
+            needed / limits.max(),
+            max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * max(changes)),
+        )
         least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
         if max(*factors, least) > _NEGLIGIBLE:
             thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
@@ -91,7 +97,7 @@ def _student(threshold: float, samples: float, share: float) -> float:
 
     The statistic then follows Student's distribution, with Satterthwaite's (1946) degrees of freedom.
     """
-    freedom = max(samples / max(share, 1e-3) ** 2, _FEWEST_SAMPLES)
+    freedom = max(samples / max(share, 1e-3) ** 2, SETTINGS.fewest_samples)
     return freedom * math.expm1(threshold / freedom) / threshold
 
 
@@ -112,7 +118,7 @@ def _slow_shares(fit: Fit) -> dict[str, float]:
     return {f"{part}.{mode.name}": float(share) for (part, mode), share in zip(scans[0].modes, shares, strict=True)}
 
 
-def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
+def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_model: FaultModel) -> HeldOut:
     likelihood, quadratic = fit.likelihood, Quadratic(fit)
     healthy, constant, changing = quadratic.solve()[1], dict[str, tuple[float, float]](), dict[str, float]()
     scanned = Scan(quadratic, likelihood.modes).proposals() if likelihood.modes else []
@@ -127,7 +133,7 @@ def _judged(run: int, fit: Fit, fault_model: FaultModel) -> HeldOut:
     totals = fit.by_window.sum(0)
     residual = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))
     residuals = dict(zip(likelihood.sensors, residual.tolist(), strict=True))
-    return HeldOut(run, fit, constant, changing, residuals, _scatter(fit), _slow_shares(fit))
+    return HeldOut(run, fit, behind, constant, changing, residuals, _scatter(fit), _slow_shares(fit))
 
 
 def _scatter(fit: Fit) -> dict[str, float]:
@@ -150,4 +156,6 @@ def _beyond_all(factors: Sequence[float], spread: float) -> float:
     """What a further run exceeds only at the false-alarm rate, if the logs of such factors are normal."""
     logs = np.log(factors)
     spread = max(spread, logs.std(ddof=1)) if len(logs) > 1 else spread
-    return math.exp(logs.mean() - stdtrit(len(logs) + _PRIOR_RUNS, RATE) * spread * math.sqrt(1 + 1 / len(logs)))
+    return math.exp(
+        logs.mean() - stdtrit(len(logs) + SETTINGS.prior_runs, RATE) * spread * math.sqrt(1 + 1 / len(logs))
+    )

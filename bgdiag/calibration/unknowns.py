@@ -15,7 +15,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.meters import error_parameters
 
 SHORTEST_LAG = 0.05  # steps: no log tells a shorter one from none
-_WITHIN_ACCURACY = 0.5  # of its bound: the standard deviation of a meter's error
+_UNIFORM = 3.0  # the precision of a number that is spread evenly within ± 1
 
 
 class Unknowns:
@@ -69,7 +69,7 @@ class Unknowns:
     def spreads(self) -> Floats:
         """From run to run, in tolerances."""
         found = np.array([self._runs.errors.get(Term("spread", name), 0.0) for name in self.names], float)
-        return np.where(self.of_meter, _WITHIN_ACCURACY, found)
+        return np.where(self.of_meter, _UNIFORM**-0.5, found)
 
     def values(self, point: Floats) -> Floats:
         factor = np.exp(np.clip(point * self.relative, -50, 50))
@@ -105,12 +105,12 @@ class Unknowns:
         value far, and move as few as they must, but nothing drifts along a direction that they do not fix.
         """
         places = np.concatenate([self.common, *(self.places(prior.names) for prior in self.relevant)])
-        return places, block_diag(np.diag(1 / np.maximum(abs(point[self.common]), 1)), *self._precisions)
+        return places, block_diag(np.diag(_UNIFORM / np.maximum(abs(point[self.common]), 1)), *self._precisions)
 
     def penalty(self, point: Floats) -> float:
         """-2 log of the prior probability, but for a constant."""
         (places, precision), far = self.prior(point), np.maximum(abs(point[self.common]) - 1, 0)
-        return float(point[places] @ precision @ point[places] + far.sum())
+        return float(point[places] @ precision @ point[places] + _UNIFORM * far.sum())
 
     def _coordinate(self, i: int, value: float) -> float:
         if not self.scales[i]:

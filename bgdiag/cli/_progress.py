@@ -1,22 +1,38 @@
-"""A progress bar on standard error. It shows only on a terminal, and only once the work has taken a while."""
+"""A progress bar on standard error. It shows only once the work has taken a while."""
 
 import sys
 import time
 from collections.abc import Iterable
 from typing import Any
 
-_DELAY = 1.0  # seconds
+_DELAY, _BETWEEN_LINES = 1.0, 10.0  # seconds
 
 
 class ProgressBar:
-    def __init__(self) -> None:
+    """If the shares are those of the whole work, it can `forecast` the time left. It then writes lines to a pipe too."""
+
+    def __init__(self, *, forecast: bool = False) -> None:
+        self._forecast, self._share = forecast, 0.0
+        self._start = self._last_line = time.monotonic()
         self.enabled = sys.stderr is not None and sys.stderr.isatty()
         self._due = time.monotonic() + _DELAY
         self._bar: Any = None
 
     def show(self, stage: str, share: float) -> None:
         """At a share of 0 the bar pulses, since a stage of one step cannot tell how far it is."""
+        now = time.monotonic()
+        if share < self._share:  # it has begun again
+            self._start = now
+        self._share = share
+        if self._forecast and share > 0.05:
+            left = (now - self._start) * (1 - share) / share
+            stage += (
+                f", about {round(left / 60)} min left" if left > 90 else f", about {max(5 * round(left / 5), 5)} s left"
+            )
         if not self.enabled:
+            if self._forecast and now - self._last_line >= _BETWEEN_LINES and sys.stderr is not None:
+                self._last_line = now
+                print(f"{share:.0%} {stage}".replace("%", " %", 1), file=sys.stderr, flush=True)
             return
         if self._bar is None:
             self._bar = _rich_bar(self._due)

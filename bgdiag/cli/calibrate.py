@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from bgdiag.cli._options import check_output, force_option, json_option, reading_options
-from bgdiag.cli._output import say
+from bgdiag.cli._output import FAULT_STATUS, say
 from bgdiag.cli._progress import ProgressBar
 from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import is_read_only
@@ -39,7 +39,8 @@ def command(
     """Fit a model to healthy logs, and learn how far the rig strays from it.
 
     Every parameter that has a tolerance is fitted. The calibrated model is the same file with new values, and a
-    section `calibration` that diagnosis respects.
+    section `calibration` that diagnosis respects. Ctrl-C ends the fit with its best result so far. The exit status is
+    1 if the calibrated model is poor.
 
     \b
     Example:
@@ -59,7 +60,7 @@ def command(
         check_output(report, REPORT, model, rig, logs, force=force)
         if out and os.path.realpath(out) == os.path.realpath(report):
             raise BgdiagError(Mistake("is named for both the model and the report. Name another file.", report))
-    bar = ProgressBar()
+    bar = ProgressBar(forecast=True)
     try:
         result = rig.calibrate(
             [read_log(log, **reading) for log in logs], narrow=narrow, keep_all=keep_all, progress=bar.show
@@ -72,3 +73,5 @@ def command(
     say(json_line(result.to_dict()) if as_json else f"{result}\n\n{ending}")
     if report is not None:
         write_report(report, rig, result, force=force)
+    if result.status == "poor":
+        raise SystemExit(FAULT_STATUS)

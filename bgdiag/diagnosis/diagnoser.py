@@ -28,6 +28,7 @@ from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.report.doubts import dead_gauges
 from bgdiag.report.logged import as_logged
+from bgdiag.report.reasons import POOR_CALIBRATION
 from bgdiag.results.diagnosis import Diagnosis, DriftTests
 from bgdiag.results.verdict import verdict
 from bgdiag.units import to_si
@@ -98,6 +99,8 @@ class Diagnoser:
         network = self._network
         record = log if isinstance(log, Record) else read_record(log, network)
         record = _with_readings(screen(record, network), network, readings or {})
+        if network.noise_model.poor:
+            record = replace(record, notes=(*record.notes, POOR_CALIBRATION))
         if unknown := [name for name in network.inputs if name not in record.inputs]:
             if lacks_inputs(record, network):
                 raise missing_inputs(record, network)

@@ -264,6 +264,7 @@ class NoiseModel:
     scatter: Mapping[str, float] = field(default_factory=dict)  # by sensor: the factor on its errors that is no misfit
     length: float = 0.0  # of a healthy run, in seconds: the thresholds hold for logs up to so long. 0 is any
     jumps: Mapping[str, float] = field(default_factory=dict)  # by input: its largest step from row to row in those runs
+    poor: bool = False  # the calibrated model simulates healthy runs badly
 
     def of(self, kind: str) -> dict[str, Disturbance]:
         """By target."""

@@ -3,15 +3,19 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport, Visible
+from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport, Simulated, Visible
 from bgdiag.wording import listing
+
+CANNOT_FOLLOW = "The calibrated model cannot be simulated through the runs. Check its laws, and the inputs' units."
+STOPPED = "The fit ended before it had settled, and this is its best result so far. Fewer or shorter runs are quicker."
 
 
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
     """`errors` holds the entries of the model's calibration section."""
     paragraphs = [
         left_out(findings),
-        [f"{headline(findings)}."],
+        [f"{headline(findings)}.", *findings.reasons],
+        _table(simulation_table(findings)),
         _table(parameter_table(findings)),
         doubts(findings.parameters),
         ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
@@ -24,7 +28,30 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
 
 def headline(findings: Findings) -> str:
     count, given = sum(run.used for run in findings.runs), len(findings.runs)
-    return f"Calibrated on {count}{f' of {given}' * (count < given)} run{'s' * (given > 1)}"
+    runs = f"Calibrated on {count}{f' of {given}' * (count < given)} run{'s' * (given > 1)}"
+    return (
+        runs
+        + {"converged": "", "stopped": ", but STOPPED early", "poor": ", but POOR: do not rely on it"}[findings.status]
+    )
+
+
+def shortcoming(sensor: str, found: Simulated, part: str | None) -> str:
+    """Of a sensor that the calibrated model simulates badly."""
+    if found.after is None:
+        return f"{sensor} cannot be simulated through the runs. Check the laws behind it, and the inputs' units."
+    error, variation = (f"{_short(size)} {found.unit}".rstrip() for size in (found.after, found.variation))
+    worse = f", and was {_short(found.before)} off before" if found.before and found.before < found.after else ""
+    where = f" It is worst where {found.worst_where}." if found.worst_where else ""
+    remedy = f"The law of {part} may lack something." if part else "Check the laws behind it, and the inputs' units."
+    return f"{sensor} is simulated {error} off{worse}, while it varies by {variation}.{where} {remedy}"
+
+
+def simulation_table(findings: Findings) -> list[tuple[str, ...]]:
+    rows = [("simulation error, held out", "before", "after", "readings vary by", "unit")]
+    for name, found in findings.simulated.items():
+        before, after = ("no result" if size is None else _short(size) for size in (found.before, found.after))
+        rows.append((name, before, after, _short(found.variation), found.unit))
+    return list(rows)
 
 
 def left_out(findings: Findings) -> list[str]:
@@ -127,7 +154,6 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
         "unlogged",
         ", ".join(f"{name} {e['mean']} ± {e['size']} over {e['time']}" for name, e in errors["unlogged"].items()),
     )
-    yield "noisier with", ", ".join(f"{name}: {listing(list(over))}" for name, over in errors["noise_profiles"].items())
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

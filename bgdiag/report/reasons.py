@@ -6,6 +6,10 @@ from collections.abc import Iterable, Sequence
 from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, Suspect
 from bgdiag.wording import listing
 
+POOR_CALIBRATION = (
+    "The model's calibration is poor: it simulates healthy runs badly, so it may miss a fault or name the wrong part. "
+    "Mend what `calibrate` reported, and calibrate again."
+)
 OUT_OF_WORK = "The search ran out of its budget of work, so it may have missed a better fit. Look in the whole focus."
 AGAINST_WEAR = (
     "Wear goes the other way. See whether the part was changed or adjusted, and check its value in the model."

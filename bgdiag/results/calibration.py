@@ -7,6 +7,8 @@ from typing import Literal
 from bgdiag.arrays import Floats
 from bgdiag.results.diagnosis import Slip
 
+Status = Literal["converged", "stopped", "poor"]
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -98,7 +100,7 @@ class Simulated:
 
 @dataclass(frozen=True)
 class Findings:
-    status: Literal["converged", "stopped", "poor"]
+    status: Status
     reasons: tuple[str, ...]  # why it is poor, or was stopped
     simulated: Mapping[str, Simulated]
     parameters: Mapping[str, Estimate]

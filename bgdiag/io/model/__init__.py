@@ -10,6 +10,7 @@ from pathlib import Path
 from bgdiag.bondgraph.delays import with_delay_lines
 from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.io.model.assembly import assemble
+from bgdiag.io.model.bounds import with_bounds
 from bgdiag.io.model.calibration import read_values, with_calibration
 from bgdiag.io.model.draft import Draft
 from bgdiag.io.model.finish import finish
@@ -54,5 +55,5 @@ def parse_model(text: str, file: str | None = None, included: Included | None = 
     graph = replace(graph, name=name, inputs=inputs, time_column=column, time_unit=unit, file=file)
     graph = replace(graph, assemblies=draft.assemblies)
     graph = replace(graph, includes=includer.files, limits=limits, table_calls=tuple(draft.table_calls))
-    graph = replace(graph, included=includer.included)
+    graph = with_bounds(mistakes, sections.get("bounds"), replace(graph, included=includer.included))
     return with_calibration(mistakes, sections.get("calibration"), graph, draft.fitted)

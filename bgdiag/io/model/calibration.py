@@ -15,16 +15,17 @@ from bgdiag.network.continuous import STEP, Curve, Disturbance, Input, NoiseMode
 from bgdiag.units import conversion, to_si
 from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import parse_amount
-from bgdiag.wording import quoted
+from bgdiag.wording import listing, quoted
 
 SECTION = "calibration"
 MOST_OUTLIERS = 0.1
 _KEYS = (
     *("delay", "lag", "gains", "offsets", "values"),
     *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
-    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin"),
+    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin", "status"),
     *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
 )
+_STATUSES = ("converged", "stopped", "poor")
 _STATE_SUFFIX = {"C": ".q", "I": ".p", "integrator": ""}
 _SECONDS = Unit("s")
 
@@ -64,6 +65,8 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
     for name, entry in reader.entries("range", [*inputs, "step"]):
         ranges[name if name in inputs else STEP] = reader.range(entry, name, units[name if name in inputs else STEP])
     amounts = {name: mistakes.amount(entry, name) for name, entry in reader.entries("start")}
+    if (status := mistakes.text(node.values.get("status"), f"{SECTION}.status")) and status.text not in _STATUSES:
+        mistakes.add(status.source, f"{SECTION}.status is {listing(_STATUSES, 'or')}.{offer(status.text, _STATUSES)}")
     noise_model = NoiseModel(
         tuple(_disturbances(reader, graph)),
         outliers,
@@ -75,6 +78,7 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         {name: mistakes.positive(entry, name, 1.0) for name, entry in reader.entries("scatter", sensors)},
         reader.size(node.values.get("length"), "length", _SECONDS),
         {name: reader.size(entry, name, inputs[name].unit) for name, entry in reader.entries("jumps", inputs)},
+        poor=bool(status and status.text == "poor"),
     )
     curves = (*reader.curves("gain", "gains", graph.units, units), *reader.curves("offset", "offsets", None, units))
     mistakes.raise_any()

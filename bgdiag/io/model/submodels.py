@@ -18,7 +18,7 @@ MOST_FILES = 100
 LIBRARY = Path(__file__).parents[2] / "parts"
 SECTIONS = (
     *("format", "name", "time", "parameters", "inputs", "elements", "bonds", "sensors", "probes"),
-    *("tables", "submodels", "include", "calibration", "limits"),
+    *("tables", "submodels", "include", "calibration", "limits", "bounds"),
 )
 # The junction at which the ports of each domain meet, and the units of its effort and flow.
 DOMAINS = {
