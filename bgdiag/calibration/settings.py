@@ -22,7 +22,7 @@ class Settings:
     widest_whole: int = 300
     """States and toleranced values. A wider rig is fitted between its sensors, since the work grows with the cube."""
 
-    iterations: tuple[int, ...] = (7, 9, 8)
+    iterations: tuple[int, ...] = (7, 9, 9)
     """At most: for the values and the noise; with all corrections; and with those that were relevant."""
 
     budget: float = 6e9
@@ -71,8 +71,9 @@ class Settings:
 
     # The noise
 
-    first_error: float = 0.003
-    """Where the fit starts: each law wanders by this share, and each state by a tenth of it in a row."""
+    first_error: float = 0.03
+    """The share by which each law, and each state in a row, is first taken to stray. From so much, the filter follows
+    even an unstable model. While values are being fitted it is a hundredth of this."""
 
     first_spread: float = 0.3
     """Of a tolerance: the standard deviation of a value from run to run, until the corrections are known."""

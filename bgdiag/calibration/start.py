@@ -32,10 +32,10 @@ def start(runs: Runs) -> None:
         piece.state = dict(zip(states, guess.state.tolist(), strict=True))
         piece.reach = dict(zip(states, precision.reach.tolist(), strict=True))
         piece.share, piece.most_steps = precision.share, _PATIENCE * precision.most_steps
-        run = likelihood.tracking(SETTINGS.first_error / 10).sweep(guess, likelihood.windows[[0, -1]], keep=True)
+        run = likelihood.tracking(SETTINGS.first_error / 100).sweep(guess, likelihood.windows[[0, -1]], keep=True)
         for name, miss in zip(likelihood.sensors, (run.sums.predicted - likelihood.signals.readings).T, strict=False):
             misses.setdefault(name, []).extend(abs(miss[np.isfinite(miss)]))
-        errors |= _process_noise(runs, piece, _integrating(likelihood, guess))
+        errors |= _process_noise(runs, piece, _integrating(likelihood, guess), SETTINGS.first_error / 100)
         for unknown in likelihood.noise_model.of("input").values():
             if (state := name_of(unknown, "state")) in states:
                 courses.setdefault(unknown.target, []).extend(run.sums.states[:, states.index(state)])
@@ -75,7 +75,9 @@ def offer_disturbances(runs: Runs) -> None:
     """An error within the rig moves several sensors in step. Laid on each, it would hide what one says of another."""
     errors = dict[Term, float]()
     for piece in runs.pieces:
-        errors |= _process_noise(runs, piece, runs.stated.integrators)
+        errors |= _process_noise(
+            runs, piece, runs.stated.integrators, SETTINGS.first_error / (1 if runs.correctable else 100)
+        )
     for output in bending(runs.stated) if runs.correctable else ():
         if runs.stated.components[output].owner not in runs.stores:
             errors |= _gauss_markov(runs, Term("gain", output), SETTINGS.first_error)
@@ -88,8 +90,8 @@ def _gauss_markov(runs: Runs, term: Term, size: float) -> Errors:
     return {term: size, term._replace(of="time"): min(SETTINGS.first_time * runs.step, runs.longest)}
 
 
-def _process_noise(runs: Runs, piece: Piece, states: Iterable[str]) -> Errors:
-    integrators, size = runs.stated.integrators, SETTINGS.first_error / 10 / math.sqrt(runs.step)
+def _process_noise(runs: Runs, piece: Piece, states: Iterable[str], share: float) -> Errors:
+    integrators, size = runs.stated.integrators, share / math.sqrt(runs.step)
     reaches = ((integrators[state].owner, piece.reach.get(state, 0.0)) for state in states if state in integrators)
     return {Term("process", owner): size * reach for owner, reach in reaches if reach > 1e-100 and owner in runs.stores}
 
