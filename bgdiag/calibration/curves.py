@@ -70,8 +70,7 @@ def _smooth(kind: str, target: str, over: str, course: Floats, widest: float) ->
     """With Matérn's correlation of order 3/2. The two outer points lie beyond the runs, so the band widens there."""
     if not widest or np.ptp(course) <= 1e-4 * abs(course).max():
         return
-    shares = np.linspace(0, 1, SETTINGS.knots)
-    inner = (np.quantile(course, shares) + course.min() + shares * np.ptp(course)) / 2
+    inner = spaced(course, SETTINGS.knots)
     near = np.outer((-1, 1), SETTINGS.near_zero).ravel() * abs(inner).max()
     if inner[0] < 2 * near.min() and 2 * near.max() < inner[-1]:
         inner = np.union1d(inner[abs(inner) > 2 * near.max()], near)
@@ -97,6 +96,12 @@ def _prior(kind: str, target: str, over: str, knots: Floats, correlation: Floats
     return Prior(curve.points, np.asarray(np.linalg.cholesky(correlation), float), widest, curve=curve)
 
 
-def hats(course: Floats, knots: Sequence[float]) -> Floats:
+def spaced(course: Floats, count: int) -> Floats:
+    """Knots over a variable's range, closer where it spends more time."""
+    shares = np.linspace(0, 1, count)
+    return np.asarray((np.quantile(course, shares) + course.min() + shares * np.ptp(course)) / 2)
+
+
+def hats(course: Floats, knots: Sequence[float] | Floats) -> Floats:
     """By row, the weight of each point of a curve."""
     return np.column_stack([np.interp(course, knots, unit) for unit in np.eye(len(knots))])

@@ -14,6 +14,7 @@ import numpy as np
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.noise import Score, Scoring, score
+from bgdiag.calibration.profiles import offer_profiles
 from bgdiag.calibration.relevance import select
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.settings import SETTINGS
@@ -22,7 +23,7 @@ from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.outliers import wild_rows
 
-_STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise")
+_STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise", "settling")
 
 
 class Fitter:
@@ -71,6 +72,8 @@ class Fitter:
         offer_disturbances(runs)
         self._force(runs.relevant)
         self._descend(2)
+        if offer_profiles(runs, self.last) and self._tried(runs.relevant, 0.0):
+            self._descend(3)
 
     def _begin(self) -> None:
         if not self._tried((), np.inf):
@@ -82,7 +85,7 @@ class Fitter:
         iterations, scoring = SETTINGS.iterations[stage], Scoring(self.runs, self._narrow, spreading=self._held)
         for i in range(iterations):
             self._progress(_STAGES[stage], (sum(SETTINGS.iterations[:stage]) + i) / sum(SETTINGS.iterations))
-            if self._work > SETTINGS.budget * (stage + 1) / len(_STAGES) and i:
+            if self._work > SETTINGS.budget * sum(SETTINGS.iterations[: stage + 1]) / sum(SETTINGS.iterations) and i:
                 self.stopped = True
                 break
             before, selects = self._cost, stage == 1 and i % 3 == 2 and i + 2 < iterations

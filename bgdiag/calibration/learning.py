@@ -32,7 +32,7 @@ class ChangeFitter(Fitter):
 
     def fits(self) -> list[Fit]:
         """Of each piece, with the changes that the fault model lets in."""
-        runs, iterations = self.runs, SETTINGS.iterations[-1]
+        runs, iterations = self.runs, SETTINGS.iterations[2]
         start(runs)
         for piece in runs.pieces:  # or the model would bend to a dead sensor's readings
             piece.changes = tuple(standing_still(runs.likelihood(piece))[:1])

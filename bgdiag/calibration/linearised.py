@@ -44,7 +44,7 @@ class Linearised:
         self._within[:, :, : self.size] = 0
         self._read = self._gains[:, :sensors, -1] > 0
         self.innovations = run.sums.lines[:, :sensors, -1][self._read]
-        self.times = likelihood.record.time[self._read.nonzero()[0]]
+        self.rows, self.sensors = self._read.nonzero()  # of each reading
         floors = 2 * np.log([floor[name] for name in likelihood.sensors])  # so that a skipped reading changes little
         self.log_variances = float((run.sums.log_variances[:, :sensors] - floors)[self._read].sum())
         self.courses = dict(zip((*likelihood.sensors, *program.outputs[sensors:]), run.sums.predicted.T, strict=True))

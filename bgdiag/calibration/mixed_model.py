@@ -48,7 +48,7 @@ class Block:
 
     def without(self, start: float, end: float) -> "Block":
         """With the readings of this stretch of time left out."""
-        other, times = copy(self), self.linearised.times
+        other, times = copy(self), self.linearised.likelihood.record.time[self.linearised.rows]
         other.kept = ((times < start) | (times > end)).astype(float)
         other.common, other.own = other.kept[:, None] * self.common, other.kept[:, None] * self.own
         other._sum_up()

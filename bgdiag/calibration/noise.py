@@ -17,6 +17,7 @@ from bgdiag.calibration.runs import Runs, Term, error_of
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.estimation.alignment import slopes
 from bgdiag.estimation.least_squares import best_step
+from bgdiag.estimation.noise_model import noise_scale
 from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
@@ -151,7 +152,9 @@ def _sources(block: Block, runs: Runs) -> Iterator[tuple[int, int, Floats]]:
             yield i, linearised.source(error_of(term.target)), np.full(likelihood.rows, (runs.rough_share * size) ** 2)
         if term.kind in ("noise", "timing") and term.target in likelihood.sensors:
             weight = (
-                slopes(record.time, record.readings[term.target]) if term.kind == "timing" else np.ones(likelihood.rows)
+                slopes(record.time, record.readings[term.target])
+                if term.kind == "timing"
+                else noise_scale(likelihood.noise_model, record, term.target)
             )
             yield i, linearised.source(error_of(term.target)), (size * weight) ** 2
         elif (name := f"{name_of(_disturbance(term))}:logged") in noisy:

@@ -18,7 +18,7 @@ from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.submodels import Submodels, width
 from bgdiag.formula.functions import TIME, symbol
 from bgdiag.measure import Unit
-from bgdiag.network.continuous import Disturbance, Network, NoiseModel, Parameter
+from bgdiag.network.continuous import Curve, Disturbance, Network, NoiseModel, Parameter
 from bgdiag.network.corrections import with_corrections, with_lags
 from bgdiag.network.disturbances import altered, name_of
 from bgdiag.record import Record
@@ -76,6 +76,7 @@ class Runs:
         self.point: dict[str, float] = {}
         self.errors: dict[Term, float] = {}
         self.priors: list[Prior] = []  # of the lags, dead times and curves that are in the model
+        self.profiles: tuple[Curve, ...] = ()
         self.levels: dict[str, float] = {}  # the means of unlogged inputs
         self.shifts = {
             m.name: m.delay.value for m in network.meters if m.delay and not suspect
@@ -112,7 +113,7 @@ class Runs:
             for (kind, name, of), size in self.errors.items()
             if kind != "noise" and kind != "spread" and of == "size"
         )
-        return NoiseModel(tuple(found))
+        return NoiseModel(tuple(found), profiles=self.profiles)
 
     def likelihood(self, piece: Piece) -> Likelihood:
         """With sensitivities to the values and to every `error_of`, and with the variables that curves depend on."""
@@ -197,7 +198,7 @@ def _is_cycle(network: Network, records: Sequence[Record]) -> bool:
     for name in (name for name in network.inputs if all(name in record.inputs for record in records)):
         table = np.array([np.interp(time, record.time, record.inputs[name]) for record in records])
         shares += [table.var(0, ddof=1).mean() / table.var()] if np.ptp(table) else []
-    return bool(shares) and max(shares) < SETTINGS.repeats
+    return bool(shares and max(shares) < SETTINGS.repeats)
 
 
 def _stretches(records: Sequence[Record]) -> Iterator[tuple[int, Record]]:

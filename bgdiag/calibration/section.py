@@ -30,7 +30,7 @@ class Section:
         return familiar(self._graph.units.get(name, Unit()), self._network)
 
     def value_unit(self, curve: Curve) -> Unit:
-        return self.unit(curve.target) if curve.kind == "offset" else _PERCENT
+        return self.unit(curve.target) if curve.kind == "offset" else _PERCENT if curve.kind == "gain" else Unit()
 
     def entries(
         self,
@@ -63,6 +63,7 @@ class Section:
                 }
                 for name, d in of("input").items()
             },
+            "noise_profiles": self._tables(noise_model.profiles),
             "outliers": {name: _size(share, _PERCENT) for name, share in noise_model.outliers.items()},
             "range": {
                 name.removeprefix(":"): [_level(end, self.unit(name)) for end in ends]

@@ -22,8 +22,8 @@ class Settings:
     widest_whole: int = 300
     """States and toleranced values. A wider rig is fitted between its sensors, since the work grows with the cube."""
 
-    iterations: tuple[int, ...] = (7, 9, 9)
-    """At most: for the values and the noise; with all corrections; and with those that were relevant."""
+    iterations: tuple[int, ...] = (7, 9, 9, 3)
+    """At most: for the values; with the corrections; for the noise; and with its profiles. More changed no diagnosis."""
 
     budget: float = 6e9
     """Solver steps times states times sensitivities, after which the fit stops: a few minutes on one core."""
@@ -106,6 +106,9 @@ class Settings:
 
     needed: float = 6.0
     """The chi-square by which a kind of noise must show to be kept."""
+
+    profile_gain: float = 0.1
+    """Of -2 log likelihood for each reading, that a profile must gain: about as if the noise were doubled in a third."""
 
     most_outliers: float = 0.03
     """The share of a sensor's readings that may be skipped as wild. More is the model's error."""

@@ -154,6 +154,7 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
         "unlogged",
         ", ".join(f"{name} {e['mean']} ± {e['size']} over {e['time']}" for name, e in errors["unlogged"].items()),
     )
+    yield "noisier with", ", ".join(f"{name}: {listing(list(over))}" for name, over in errors["noise_profiles"].items())
 
 
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:

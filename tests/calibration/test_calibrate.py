@@ -122,7 +122,8 @@ def test_calibrating_again_changes_next_to_nothing(from_poor_guesses):
 
 def test_the_result_is_plain_json_and_readable_text(from_poor_guesses):
     result = json.loads(json.dumps(from_poor_guesses.to_dict(), allow_nan=False))
-    assert list(result) == ["parameters", "noise", "margin", "runs", "warnings", "corrections", "visible"]
+    keys = "status reasons simulated parameters noise margin runs warnings corrections visible"
+    assert list(result) == keys.split()
     assert "beyond its tolerance" in str(from_poor_guesses)
 
 

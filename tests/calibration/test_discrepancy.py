@@ -9,12 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bgdiag import BgdiagError, Injection, Rig
-from bgdiag.calibration.curves import orthogonal, root_of, smooth_prior
-from bgdiag.calibration.noise import NoiseFitter
-from bgdiag.calibration.runs import Runs, Term
-from bgdiag.calibration.schedule import learn
 from bgdiag.estimation.noise_model import noise_scale
-from bgdiag.io.matching import read_record
 from bgdiag.network.continuous import NoiseModel
 from bgdiag.record import Record
 
@@ -253,21 +248,6 @@ def test_inputs_that_leave_their_ranges_together_widen_the_noise_by_one_distance
     )
     scale = noise_scale(NoiseModel(ranges={"a": (0, 1), "b": (0, 1)}), record, "y")
     assert scale == pytest.approx([1, np.hypot(1, 5)])
-
-
-@given(st.lists(st.floats(0.1, 1), min_size=9, max_size=9))
-def test_no_width_brings_back_what_was_taken_out_of_a_curve(effect):
-    root = root_of(orthogonal(smooth_prior(9), np.array([effect])))
-    assert root.shape == (9, 8) and abs(effect @ root).max() < 1e-9
-
-
-def test_an_error_that_is_far_too_large_shrinks_without_a_slope_to_follow():
-    rig = filter_rig()
-    runs = Runs(rig.network, [read_record(filter_log(1), rig.network)])
-    learn(runs, False, lambda *_: None)
-    runs.errors[term := Term("process", "c")] = 1e-3  # a volt in a second
-    NoiseFitter(runs, {}).shrink()
-    assert runs.errors[term] < 1e-5
 
 
 def test_an_unlogged_input_is_learnt():

@@ -1,0 +1,126 @@
+"""The one fit: its derivatives, its bounds, and how it ends."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from bgdiag import BgdiagError, Rig
+from bgdiag.calibration import fit as fit_module
+from bgdiag.calibration.descent import Iterate
+from bgdiag.calibration.fit import Fitter
+from bgdiag.calibration.noise import score
+from bgdiag.calibration.runs import Runs
+from bgdiag.calibration.settings import SETTINGS
+from bgdiag.calibration.start import offer_disturbances
+from bgdiag.cli import _progress, main
+from bgdiag.io.matching import read_record
+from tests.calibration.test_discrepancy import RESISTOR, ROWS, filter_log, filter_rig, lamp_log
+
+
+def fitted(rig, logs):
+    runs = Runs(rig.network, [read_record(log, rig.network) for log in logs])
+    Fitter(runs, False, lambda *_: None).run()
+    return runs
+
+
+def test_the_gradient_of_values_lags_and_curves_agrees_with_finite_differences():
+    bent = Rig.from_text(
+        filter_rig().text.replace("value: 1 kohm ± 3 %", "flow: g*e*(1 + 0.02*e/V), g: 1 mS ± 3 %")
+        + "parameters: {V: 1 V}"
+    )
+    runs = fitted(bent, [filter_log(seed, lag=0.15) for seed in range(3)])
+    assert {prior.curve is None for prior in runs.relevant} == {True, False}
+    runs.point = {name: 1.1 * value + 0.2 * (":" not in name) for name, value in runs.point.items()}
+    fit = Iterate.of(runs, runs.relevant)
+    pulls = np.zeros(len(fit.point))
+    for block, residual in zip(fit.model.blocks, fit.residuals, strict=True):
+        pulls[block.places] += block.common.T @ residual.innovations
+    steps = 0.05 / np.sqrt(sum(np.diagonal(block.gram) for block in fit.model.blocks) + 1)
+
+    def squares(point):
+        return sum(residual.squares for residual in fit.at(point, fit.pieces).residuals)
+
+    slopes = np.array([(squares(fit.point + step) - squares(fit.point - step)) / 2 for step in np.diag(steps)])
+    assert -2 * pulls * steps == pytest.approx(slopes, rel=0.02, abs=0.002 * abs(slopes).max())
+
+
+def test_the_score_of_the_noise_agrees_with_finite_differences():
+    runs = fitted(filter_rig(), [filter_log(seed, r=1 + 0.01 * seed, later=1.02) for seed in range(2)])
+    offer_disturbances(runs)
+    runs.errors = {term: size / (30 if term.kind == "process" else 1) for term, size in runs.errors.items()}
+    runs.errors = errors = {term: size * (2 if term.kind == "noise" else 1) for term, size in runs.errors.items()}
+    found = score(Iterate.of(runs, runs.relevant).descended(), runs, count=3000)
+
+    def cost(term, log):
+        runs.errors = errors | {term: errors[term] * np.exp(log if term.of == "time" else log / 2)}
+        return Iterate.of(runs, runs.relevant).descended().cost()
+
+    slopes = np.array([(cost(term, 0.05) - cost(term, -0.05)) / 0.1 for term in found.terms])
+    assert {"noise", "process", "gain", "timing", "spread"} <= {term.kind for term in found.terms}
+    assert -2 * found.descent == pytest.approx(slopes, rel=0.02, abs=0.6)
+
+
+def test_a_value_stays_within_its_bounds():
+    logs = [lamp_log(seed, bend=0, factor=1.5) for seed in range(3)]
+    rigs = (Rig.from_text(RESISTOR + bounds) for bounds in ("", "bounds: {lamp.g: [50 mS, 0.12 S]}"))
+    free, bounded = (rig.calibrate(logs).parameters["lamp.g"].value for rig in rigs)
+    assert free == pytest.approx(0.15, rel=0.01) and 0.11 < bounded <= 0.12
+
+
+@pytest.mark.parametrize(
+    ("bounds", "complaint"),
+    [
+        ("lamp.G: [0 S, 1 S]", "Did you mean 'lamp.g'"),
+        ("lamp.g: [0.2 S, 1 S]", "must lie between"),
+        ("lamp.g: 1 S", "its least and its most"),
+        ("lamp.g: [0 V, 1 V]", "lamp.g"),
+    ],
+)
+def test_bounds_that_cannot_hold_are_refused(bounds, complaint):
+    with pytest.raises(BgdiagError, match=complaint) as error:
+        Rig.from_text(f"{RESISTOR}bounds: {{{bounds}}}")
+    assert error.value.mistakes[0].line == RESISTOR.count("\n") + 1
+
+
+def test_a_long_log_is_sampled_to_its_end(monkeypatch):
+    monkeypatch.setattr("bgdiag.calibration.runs.SETTINGS", replace(SETTINGS, most_rows=ROWS + 100))
+    log = pd.concat([lamp_log(seed, most=3 + seed) for seed in range(8)], ignore_index=True)
+    rig = Rig.from_text(RESISTOR).calibrate(log.assign(time=np.arange(len(log)))).rig
+    assert rig.simulate(pd.DataFrame({"time": [0, 1], "u": 9.0}))["i"].m_as("A") == pytest.approx(0.828, rel=0.005)
+
+
+def test_a_spent_budget_gives_the_best_result_so_far(monkeypatch):
+    monkeypatch.setattr(fit_module, "SETTINGS", replace(SETTINGS, budget=1))
+    result = filter_rig().calibrate([filter_log(seed, r=1.2) for seed in range(3)])
+    assert result.status == "stopped" and "STOPPED" in str(result) and "status: stopped" in result.rig.text
+    assert result.parameters["r.value"].value == pytest.approx(1.2, rel=0.02)
+
+
+@pytest.mark.parametrize("stage", ["fitting the values", "learning what the model lacks", "fitting the noise"])
+def test_so_does_ctrl_c(stage):
+    def progress(now, share):
+        if now == stage and share:
+            raise KeyboardInterrupt
+
+    result = filter_rig().calibrate([filter_log(seed, r=1.2, lag=0.2) for seed in range(3)], progress=progress)
+    assert result.status == "stopped" and result.simulated["i"].after < result.simulated["i"].before / 2
+
+
+def test_a_poor_model_is_told_so_and_so_is_each_diagnosis_with_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_progress, "_BETWEEN_LINES", 0)
+    (tmp_path / "m.yaml").write_text(RESISTOR)
+    for seed in range(3):  # above 8 V a second lamp is switched on, at times that are not logged
+        log = lamp_log(seed, bend=0)
+        log["i"] += 1.5 * (log.u > 8) * np.repeat(np.random.default_rng(seed).integers(2, size=10), ROWS // 10)
+        log.to_csv(f"{seed}.csv", index=False)
+    done = CliRunner().invoke(main, "calibrate m.yaml 0.csv 1.csv 2.csv --out f.yaml --json --keep-all".split())
+    result = json.loads(done.stdout)
+    assert (done.exit_code, result["status"]) == (1, "poor")
+    assert "i is simulated" in result["reasons"][0] and "u is at least" in result["reasons"][0]
+    assert "The law of lamp" in result["reasons"][0] and "s left" in done.stderr
+    assert "calibration is poor" in CliRunner().invoke(main, "diagnose f.yaml 0.csv".split()).stdout
