@@ -10,15 +10,15 @@ import numpy as np
 
 from bgdiag.arguments import checked
 from bgdiag.calibration.comparison import compared, held_out_errors
-from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values
+from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values, spreads
 from bgdiag.calibration.fit import Fitter
-from bgdiag.calibration.folds import folds, next_day
+from bgdiag.calibration.folds import folds, next_day, wander
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.status import shortcomings
 from bgdiag.calibration.summary import described, visible
-from bgdiag.calibration.thresholds import held_out, with_thresholds
+from bgdiag.calibration.thresholds import RATE, held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
 from bgdiag.diagnosis.setup import mended
 from bgdiag.errors import BgdiagError, Mistake, checked_path
@@ -80,7 +80,7 @@ class Calibration(Findings):
 
 
 def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration:
-    """A run that is unlike the others is left out if the model of the others finds a fault in it."""
+    """A run that is unlike the others is left out if the model of the others finds a clear fault in it."""
     records = _read(logs, rig.network)
     result = _calibrated(rig, records, narrow, progress)
     odd = [i for i, run in enumerate(result.runs) if run.odd]
@@ -89,11 +89,14 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Pro
     split = 2 * len(odd) >= len(records)
     odd = odd[: len(records) // 2]
     others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
-    found = {i: others.rig.diagnose(records[i]) for i in odd}
-    if not any(each.faults for each in found.values()):
+    network = others.rig.network
+    judge = Diagnoser(replace(network, noise_model=replace(network.noise_model, margin=math.sqrt(SETTINGS.clear))))
+    if not (odd := [i for i in odd if judge.diagnosis(records[i], RATE).faults]):
         return result
     if split:
         raise BgdiagError(disagreement(result.runs))
+    if len(others.runs) + len(odd) < len(records):
+        others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
     runs = list(others.runs)
     for i in odd:
         runs.insert(i, replace(result.runs[i], used=False))
@@ -113,6 +116,7 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     found, (lags, curves) = estimates(fitter, narrow), corrections(fitter)
     delays = {m.name: shift for m in network.meters if not m.delay and (shift := runs.shifts.get(m.name))}
     held = folds(fitter.posterior, _within(progress, 1))
+    runs.errors |= wander(runs, spreads(fitter.last))
     if len(read) < SETTINGS.enough_runs:
         runs.errors |= next_day(runs, held)
     noise, noise_model = _noise(runs), _noise_model(runs)

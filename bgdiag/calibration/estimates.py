@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.arrays import Bools, Floats
+from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.runs import listed
 from bgdiag.calibration.settings import SETTINGS
@@ -24,6 +25,26 @@ _BAND = 2.0  # standard deviations: the tolerance of a correction
 _LAG_TOLERANCE = 0.05  # at least
 
 
+def spreads(fit: Iterate) -> dict[str, float]:
+    """Of the values that plainly differ from run to run: by how many tolerances."""
+    (own, noise), found = _own_values(fit), {}
+    for i in fit.unknowns.common:
+        values, variances = (column[np.isfinite(own[:, i])] for column in (own[:, i], noise[:, i]))
+        if len(values) > 1 and values.var(ddof=1) / variances.mean() > 1 + SETTINGS.relevance / (len(values) - 1):
+            found[fit.unknowns.names[i]] = float(values.std(ddof=1))
+    return found
+
+
+def _own_values(fit: Iterate) -> tuple[Floats, Floats]:
+    """By run and unknown: its value in that run, and the variance of that. NaN where a run does not have its own."""
+    own, noise = np.full((2, fit.pieces[-1].run + 1, len(fit.point)), np.nan)
+    for piece, block in zip(fit.pieces, fit.model.blocks, strict=True):
+        places = fit.unknowns.places(block.varying)
+        own[piece.run, places] = fit.point[places] + listed(piece.own, block.varying)
+        noise[piece.run, places] = np.diagonal(block.covariance)[block.values]
+    return own, noise
+
+
 def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
     fit, runs = fitter.posterior, len(fitter.runs.records)
     unknowns = fit.unknowns
@@ -31,14 +52,14 @@ def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
     places, precision = unknowns.prior(fit.point)
     information = fit.model.information[np.ix_(places, places)]
     deviations = np.sqrt(np.diagonal(inverse(information + precision))) * slopes[places]
-    (unknown, ties), spreads, found = (
+    (unknown, ties), varying, found = (
         _open_questions(information, precision, len(unknowns.common)),
-        fitter.spreads(),
+        spreads(fitter.last),
         {},
     )
     for j, i in enumerate(unknowns.common):
         parameter, uncertainty = fitter.runs.stated.parameters[unknowns.names[i]], deviations[j]
-        width, spread = _kept_width(parameter, values[i], uncertainty), spreads.get(parameter.name, 0.0) * slopes[i]
+        width, spread = _kept_width(parameter, values[i], uncertainty), varying.get(parameter.name, 0.0) * slopes[i]
         if narrow and not unknown[j]:  # a spread below one run's own uncertainty would not have shown
             width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty)
         widest = _WIDEST * abs(values[i]) if unknowns.scales[i] else math.inf
@@ -84,7 +105,7 @@ def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
         others = [other for other in found if other.run != own.run]
         usual = float(np.median([max(other.changing.values(), default=0.0) for other in others]))
         worst = max(own.changing, key=own.changing.__getitem__, default=None)
-        if worst and own.changing[worst] > max(SETTINGS.outlying[1] * usual, 1.0):
+        if worst and own.changing[worst] > max(SETTINGS.outlying[1] * usual, SETTINGS.clear):
             reasons[own.run].append(f"It looks as if {worst.rpartition('.')[0]} had a fault.")
         for name, size in own.residual.items():
             usual = float(np.median([other.residual.get(name, size) for other in others]))
@@ -99,11 +120,7 @@ def odd_values(fitter: Fitter) -> list[list[str]]:
     """For each run, sentences on its parameters that lie far from those of the other runs."""
     fit, runs = fitter.last, len(fitter.runs.records)
     unknowns, reasons = fit.unknowns, [list[str]() for _ in range(runs)]
-    own, noise = np.full((2, runs, len(unknowns.names)), np.nan)
-    for piece, block in zip(fit.pieces, fit.model.blocks, strict=True):
-        places = unknowns.places(block.varying)
-        own[piece.run, places] = fit.point[places] + listed(piece.own, block.varying)
-        noise[piece.run, places] = np.diagonal(block.covariance)[block.values]
+    own, noise = _own_values(fit)
     for run, i in np.argwhere(np.isfinite(own) & ~unknowns.of_meter & (np.isfinite(own).sum(0) > 1)):
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)

@@ -15,7 +15,7 @@ from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.noise import Score, Scoring, score
 from bgdiag.calibration.profiles import offer_profiles
-from bgdiag.calibration.relevance import select
+from bgdiag.calibration.relevance import make_orthogonal, select
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_corrections, offer_disturbances, start
@@ -23,7 +23,7 @@ from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.outliers import wild_rows
 
-_STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise", "settling")
+_STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise")
 
 
 class Fitter:
@@ -48,11 +48,6 @@ class Fitter:
             self._restore()
             self.stopped = True
 
-    def spreads(self) -> dict[str, float]:
-        """Of the values that plainly differ from run to run: by how many tolerances."""
-        idle = self._score().idle()
-        return {t.target: size for t, size in self.runs.errors.items() if t.kind == "spread" and t not in idle}
-
     def _stages(self) -> None:
         """The noise within the rig comes last. With it, the filter could keep any values on track."""
         runs = self.runs
@@ -62,18 +57,21 @@ class Fitter:
         self._descend(0)
         if runs.correctable:
             offer_corrections(runs, [block.linearised for block in self.last.model.blocks])
-            self._force(runs.priors)
-            self._select()
-            self._descend(1)
+            if self._tried(runs.priors, np.inf):
+                make_orthogonal(runs, self.last)
+                self._select()
+                self._descend(1)
         runs.priors, runs.coarse = runs.relevant, False
         self._skip_outliers()
         self._force(runs.relevant)
         self._held = True
+        offer_profiles(runs, self.last)
         offer_disturbances(runs)
         self._force(runs.relevant)
         self._descend(2)
-        if offer_profiles(runs, self.last) and self._tried(runs.relevant, 0.0):
-            self._descend(3)
+        for profile in runs.profiles:  # the noise within the rig may have taken its place
+            runs.profiles = tuple(other for other in runs.profiles if other is not profile)
+            self._tried(runs.relevant, SETTINGS.relevance)
 
     def _begin(self) -> None:
         if not self._tried((), np.inf):

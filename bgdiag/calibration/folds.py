@@ -1,4 +1,7 @@
-"""Cross-validation: each run, or each stretch of a few, with the values that a fit without it gives."""
+"""Cross-validation: each run, or each stretch of a few, with the values that a fit without it gives.
+
+Also the errors that so few runs cannot show.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bgdiag.arrays import Ints
+from bgdiag.calibration.curves import bending
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.runs import Errors, Progress, Runs, Term, listed
 from bgdiag.diagnosis.excerpt import cut_to
@@ -68,4 +72,20 @@ def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
             and not runs.stated.sensors[name].contact
         ):
             errors |= {Term("sensor", name): math.sqrt(square), Term("sensor", name, "time"): runs.longest}
+    return errors
+
+
+def wander(runs: Runs, spreads: Mapping[str, float]) -> Errors:
+    """What makes a value differ between runs, such as warmth, may move it within one. So its law wanders by as much.
+
+    Such an error is too slow for the fit to tell from the value itself.
+    """
+    errors, network = dict[Term, float](), runs.stated
+    for output in bending(network) if runs.correctable else ():
+        law, term = network.components[output], Term("gain", output)
+        values = [p for name in law.reads if (p := network.parameters.get(name)) and p.tolerance]
+        if len(values) == 1 and values[0].value and law.owner not in runs.stores:
+            share = spreads.get(values[0].name, 0.0) * values[0].tolerance / abs(values[0].value)
+            if share > runs.errors.get(term, 0.0):
+                errors |= {term: share, term._replace(of="time"): runs.length}
     return errors

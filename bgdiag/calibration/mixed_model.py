@@ -32,7 +32,7 @@ class Block:
         self.places, responses = design(linearised, runs, unknowns, piece, priors)
         spreads, likelihood = unknowns.spreads[self.places], linearised.likelihood
         self.varying = [unknowns.names[place] for place in self.places[spreads > 0]]
-        self._tails = SETTINGS.tails if runs.rough_share else math.inf
+        self._tails = SETTINGS.tails if runs.rough_share and not runs.cyclic else math.inf  # there they repeat
         responses *= _bounded(linearised.innovations, self._tails)[1][:, None]
         self.values, self.common = slice(n, n + len(self.varying)), responses[:, n:]
         self.own = np.hstack([responses[:, :n], self.common[:, spreads > 0], linearised.by_size(piece.changes)])

@@ -40,6 +40,18 @@ class _Quadratic(NamedTuple):
         return point
 
 
+def make_orthogonal(runs: Runs, fit: Iterate) -> None:
+    """No curve may do what its law's own values can, or the logs could fix neither (Plumlee, 2017)."""
+    unknowns = fit.unknowns
+    for prior in runs.priors:
+        if prior.curve and (law := runs.stated.components.get(prior.curve.target)):
+            values = [i for i in unknowns.common if unknowns.names[i] in law.reads]
+            effects = fit.model.information[np.ix_(values, unknowns.places(prior.names))] @ prior.root
+            effects /= np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)
+            kept = np.eye(len(prior.names)) - 0.999 * np.linalg.pinv(effects, 1e-3) @ effects  # it stays invertible
+            prior.root = prior.root @ kept
+
+
 def select(runs: Runs, fit: Iterate) -> dict[str, float]:
     """Set each correction's width, from a `fit` with sensitivities to all. Returns the dead times to try, in rows.
 

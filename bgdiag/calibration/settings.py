@@ -22,8 +22,8 @@ class Settings:
     widest_whole: int = 300
     """States and toleranced values. A wider rig is fitted between its sensors, since the work grows with the cube."""
 
-    iterations: tuple[int, ...] = (7, 9, 9, 3)
-    """At most: for the values; with the corrections; for the noise; and with its profiles. More changed no diagnosis."""
+    iterations: tuple[int, ...] = (7, 9, 9)
+    """At most: for the values, with the corrections, and for the noise. The last few gain little."""
 
     budget: float = 6e9
     """Solver steps times states times sensitivities, after which the fit stops: a few minutes on one core."""
@@ -127,6 +127,10 @@ class Settings:
     outlying: tuple[float, float, float] = (5.0, 3.0, 1.5)
     """A run is looked into if a value lies so many standard deviations from the others', or if it has so many times
     their evidence of a fault, or their scatter. That only starts the test by the other runs' model."""
+
+    clear: float = 4.0
+    """Times its threshold: the evidence of a fault that leaves a run out. A model of few runs gives weaker alarms on
+    healthy ones, and those are just the runs that the thresholds must learn from."""
 
     moving: float = 5.0
     """Times its noise: a sensor that varies less cannot show how well it is simulated."""

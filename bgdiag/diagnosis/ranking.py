@@ -83,12 +83,18 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     total = max(total, np.logaddexp.reduce([*logs.values()]) + math.log(2)) if explanation.exhausted else total
     ordered = [_candidate(scores[part], math.exp(logs.get(part, -math.inf) - total), odds) for part in priors]
     ordered.sort(key=lambda candidate: -float(f"{candidate.probability:.3g}"))  # twins stay in the model's order
-    listed = [c for c in ordered if c.probability >= ordered[0].probability * math.exp(odds.log_weight(odds.listed))]
+    least = ordered[0].probability * math.exp(odds.log_weight(odds.listed))
+    close = {part for part in logs if totals[part] - totals[leader] < odds.lead_at(_AS_WELL)}  # whatever its prior
+    listed = [c for c in ordered if c.probability >= least or c.change.part in close]
     change = listed[0].change
     times = [_seconds(best, edge) for edge in change.shape.edges]
     end = [float(best.likelihood.clock[-1])] * (len(times) % 2)
     episodes = zip(times[::2], times[1::2] + end, strict=True) if change.shape.course == "intermittent" else ()
-    ruled_out = ((c.change.part, Quadratic(c.fit).solve()[1] - listed[0].fit.cost) for c in ordered[len(listed) :])
+    ruled_out = (
+        (c.change.part, Quadratic(c.fit).solve()[1] - listed[0].fit.cost)
+        for c in ordered
+        if not any(c is other for other in listed)
+    )
     runner_up = next(ruled_out, None)
     reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up)
     onset = None if change.shape.course == "constant" else times[0]

@@ -129,7 +129,7 @@ def test_a_logger_that_stalls_may_have_read_at_any_time_in_the_stall(stalls, ver
     assert Rig.from_text(model).diagnose(pd.DataFrame({"time": time, "u": 2 + 0.3 * time, "i": i})).verdict == verdict
 
 
-def test_dry_friction_that_the_model_lacks_is_mostly_not_booked_as_viscous():
+def test_a_value_is_that_of_least_squares_and_a_curve_takes_the_rest():
     model = """
     inputs: {v: {unit: m/s}}
     elements:
@@ -146,19 +146,20 @@ def test_dry_friction_that_the_model_lacks_is_mostly_not_booked_as_viscous():
         return pd.DataFrame({"time": np.arange(ROWS), "v": v, "force": force})
 
     result = Rig.from_text(model).calibrate([log(seed) for seed in range(3)])
-    booked = (result.parameters["guide.b"].value - 110) / (1.5 * 15)  # as a share of what a straight line takes
-    assert abs(booked) < 1 / 3
+    assert result.parameters["guide.b"].value == pytest.approx(110 + 1.5 * 15, rel=0.02)
+    assert result.simulated["force"].after < 0.15 * result.simulated["force"].before
 
 
 def test_a_right_model_gets_no_correction():
     assert not Rig.from_text(RESISTOR).calibrate([lamp_log(seed, bend=0) for seed in range(3)]).corrections
 
 
-@pytest.mark.parametrize(("levels", "bent"), [((3, 6, 9), False), ((3, 6, 9, 3, 6, 9), True)])
-def test_a_curve_needs_runs_that_share_a_level(levels, bent):
-    """Else it would pass through each run, whatever sets that apart."""
-    logs = [lamp_log(seed, least=level - 0.5, most=level + 0.5) for seed, level in enumerate(levels)]
-    assert bool(Rig.from_text(RESISTOR).calibrate(logs).corrections) == bent
+def test_a_curve_must_hold_on_runs_that_it_was_not_fitted_to():
+    """Each run is at a level of its own, and differs from the others for a reason that is not logged."""
+    days = zip((3, 5, 7, 9), (1.03, 0.96, 1.04, 0.97), strict=True)
+    logs = [lamp_log(u, least=u - 0.5, most=u + 0.5, bend=0, factor=factor) for u, factor in days]
+    result = Rig.from_text(RESISTOR).calibrate(logs, keep_all=True)
+    assert not result.corrections and result.parameters["lamp.g"].spread == pytest.approx(0.004, rel=0.3)
 
 
 def test_a_noisy_stretch_blinds_only_itself():
@@ -308,7 +309,7 @@ def test_a_healthy_verdict_names_what_the_log_could_not_show():
     rig = Rig.from_text(RESISTOR)
     assert not rig.diagnose(lamp_log(1, bend=0)).unseen
     idle = lamp_log(1, factor=0).assign(u=1e-4)
-    assert rig.diagnose(idle).unseen == ("lamp",) and "could not have shown a fault of lamp" in str(rig.diagnose(idle))
+    assert rig.diagnose(idle).unseen == ("lamp",) and "a fault of lamp could not have shown" in str(rig.diagnose(idle))
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ def test_the_score_of_the_noise_agrees_with_finite_differences():
 
     slopes = np.array([(cost(term, 0.05) - cost(term, -0.05)) / 0.1 for term in found.terms])
     assert {"noise", "process", "gain", "timing", "spread"} <= {term.kind for term in found.terms}
+    print(list(zip(found.terms,(-2*found.descent).round(1),slopes.round(1))))
     assert -2 * found.descent == pytest.approx(slopes, rel=0.02, abs=0.6)
 
 
