@@ -16,6 +16,7 @@ from bgdiag.calibration.runs import Errors, Progress, Runs, Term, listed
 from bgdiag.diagnosis.excerpt import cut_to
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
+from bgdiag.formula.functions import symbol
 from bgdiag.record import Record
 
 
@@ -76,16 +77,17 @@ def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
 
 
 def wander(runs: Runs, spreads: Mapping[str, float]) -> Errors:
-    """What makes a value differ between runs, such as warmth, may move it within one. So its law wanders by as much.
+    """What makes a value differ between runs, such as warmth, may move it within one. So a law in proportion wanders too.
 
     Such an error is too slow for the fit to tell from the value itself.
     """
     errors, network = dict[Term, float](), runs.stated
     for output in bending(network) if runs.correctable else ():
         law, term = network.components[output], Term("gain", output)
-        values = [p for name in law.reads if (p := network.parameters.get(name)) and p.tolerance]
-        if len(values) == 1 and values[0].value and law.owner not in runs.stores:
-            share = spreads.get(values[0].name, 0.0) * values[0].tolerance / abs(values[0].value)
-            if share > runs.errors.get(term, 0.0):
-                errors |= {term: share, term._replace(of="time"): runs.length}
+        for value in (network.parameters[name] for name in law.reads if name in spreads):
+            factor = law.law.as_independent(variable := symbol(value.name), as_Add=False)[1]
+            if factor in (variable, 1 / variable) and value.value and law.owner not in runs.stores:
+                share = spreads[value.name] * value.tolerance / abs(value.value)
+                if share > (runs.errors | errors).get(term, 0.0):
+                    errors |= {term: share, term._replace(of="time"): runs.length}
     return errors

@@ -12,7 +12,7 @@ from bgdiag.calibration.runs import Runs
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.excerpt import cut_to
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.fault_model import FaultModel, is_warming
 from bgdiag.diagnosis.flaws import forgiven, loosely_timed
 from bgdiag.diagnosis.further_modes import reconsidered
 from bgdiag.diagnosis.search import Search
@@ -21,7 +21,6 @@ from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
-from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.quadratic import Quadratic
@@ -52,18 +51,22 @@ class FirstDiagnoser(Diagnoser):
     """If a model was never calibrated and does not fit, its error is learnt from the log that is diagnosed."""
 
     def examined(self, examination: Examination) -> Examination:
+        if examination.submodels.stated.calibrated:
+            return super().examined(examination)
         if exact := as_exact(examination):
             return exact
         rough = forgiven(as_rough(examination) or examination)
-        changes = (change for explanation in rough.explanations for change in explanation.best.hypothesis.changes)
-        if rough.discrepancy and all(_is_warming(change, examination.submodels.stated) for change in changes):
+        stated = examination.submodels.stated
+        if rough.discrepancy and all(
+            is_warming(changes, stated, 2) for e in rough.explanations if (changes := e.best.hypothesis.changes)
+        ):
             rough.explanations = []
         return rough
 
 
 def as_exact(examination: Examination) -> Examination | None:
     """None if the log strays from the model from its opening on, and no fault or two account for that."""
-    if examination.submodels.stated.calibrated or len(examination.record.time) < FEWEST_ROWS:
+    if len(examination.record.time) < FEWEST_ROWS:
         return forgiven(examination)
     if not (doubtful := ill_fitting(examination, _OPENING)):
         return forgiven(examination)
@@ -169,17 +172,11 @@ def as_rough(exact: Examination) -> Examination | None:
     ]
     rough.healthy = [optimise(likelihood, replace(start, changes=())) for likelihood, start in starts]
     changes = [change for fit in fits for change in fit.hypothesis.changes]
-    if any(map(_is_foreign, fits)) or (record is whole and all(_is_warming(c, stated.stated) for c in changes)):
+    if any(map(_is_foreign, fits)) or (record is whole and (not changes or is_warming(changes, stated.stated, 2))):
         rough.explanations = []  # also if none came up to even the usual threshold
     elif not submodels.local and starts[0][1].changes:
         rough.guess = starts[0][1]
     return rough if all(math.isfinite(fit.cost) for fit in rough.healthy) else None
-
-
-def _is_warming(change: Change, stated: Network) -> bool:
-    """Without a healthy run to show how a rig warms up, a slow change within the stated tolerance is no fault."""
-    parameter = stated.parameters.get(change.mode.parameter)
-    return change.shape.course == "gradual" and parameter is not None and abs(change.size) < 2 * parameter.tolerance
 
 
 def _is_foreign(fit: Fit) -> bool:

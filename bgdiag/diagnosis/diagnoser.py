@@ -10,7 +10,7 @@ from bgdiag.diagnosis.coverage import blank, with_coverage
 from bgdiag.diagnosis.dead_gauges import first_dead_row, is_explained
 from bgdiag.diagnosis.diagnose import diagnosis, drift
 from bgdiag.diagnosis.examination import Examination, Progress
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.diagnosis.fault_model import FaultModel, is_warming
 from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.setup import mended
@@ -87,7 +87,11 @@ class Diagnoser:
         return self.examined(Examination(submodels, record, fault_model, progress, options))
 
     def examined(self, examination: Examination) -> Examination:
-        return forgiven(examination)
+        examination = forgiven(examination)
+        if self._network.calibrated:
+            found = examination.explanations
+            examination.explanations = [e for e in found if not is_warming(e.best.hypothesis.changes, self._network)]
+        return examination
 
     def prepared(self, log: Any, readings: Mapping[str, Any] | None = None) -> tuple[Submodels, Record]:
         """A log as it is fitted, and what it is fitted with."""

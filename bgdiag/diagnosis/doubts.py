@@ -45,7 +45,9 @@ def of_fits(fits: Iterable[Fit], fault_model: FaultModel) -> Iterator[Doubt]:
                 limits = likelihood.signals.limits.copy()
                 limits[likelihood.sensors.index(note.subject)] = -math.inf, math.inf
                 literal = replace(likelihood, signals=likelihood.signals._replace(limits=limits))
-                if Residual(optimise(literal, fit.hypothesis), fault_model).conflicts:
+                taken = optimise(literal, fit.hypothesis)
+                new = Residual(taken, fault_model).conflicts and not Residual(fit, fault_model).conflicts
+                if new or note.subject in taken.misfits(fault_model.rate):
                     yield words.clipped(note)
 
 

@@ -219,6 +219,13 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
     return True
 
 
+def is_warming(changes: Collection[Change], network: Network, tolerances: float = 1) -> bool:
+    """Whether these are all slow, and within so many tolerances. A real rig's values move so as it warms up."""
+    widths = {name: tolerances * parameter.tolerance for name, parameter in network.parameters.items()}
+    slight = (c.shape.course == "gradual" and abs(c.size) < widths.get(c.mode.parameter, 0) for c in changes)
+    return bool(changes) and all(slight)
+
+
 def _effects(fit: Fit) -> Iterator[float]:
     """The chi-square of each fault, with the others held."""
     changes = fit.hypothesis.changes
