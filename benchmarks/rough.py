@@ -1,6 +1,6 @@
 """How often the diagnosis is right on simulated rigs whose models are rough, beside the detector of baseline.py.
 
-    python benchmarks/rough.py [oven] [flap] [auger] [--seed 1] [--out FOLDER]
+    python benchmarks/rough.py [oven] [flap] [auger] [sprayer] [brake] [--seed 1] [--out FOLDER]
 
 Each model is calibrated on 4 healthy runs of 400 rows, and then given 30 healthy logs and 24 faulty ones: steps, ramps,
 bursts and faults from the start. All are of one unit. `--out` keeps the logs, and the calibrated model.
@@ -37,7 +37,7 @@ def score(name, folder, seed):
     for i, run in enumerate(healthy_runs(name, seed)):
         run.to_csv(folder / "healthy" / f"{i}.csv", index=False)
     calibration, figures, verdicts = calibrated(name, seed), defaultdict(list), Counter()
-    calibration.save(folder / "calibrated.yaml")
+    calibration.save(folder / "calibrated.yaml", force=True)
     for case in index["cases"]:
         diagnosis = calibration.rig.diagnose(folder / case["log"])
         verdicts[f"{'faulty' if case['faults'] else 'healthy'} called {diagnosis.verdict}"] += 1

@@ -77,7 +77,7 @@ def next_day(runs: Runs, held: Sequence[Fold]) -> Errors:
 
 
 def wander(runs: Runs, spreads: Mapping[str, float]) -> Errors:
-    """What makes a value differ between runs, such as warmth, may move it within one. So a law in proportion wanders too.
+    """What makes a value differ between runs, such as warmth, may move it within one. So does a law that it scales.
 
     Such an error is too slow for the fit to tell from the value itself.
     """

@@ -50,7 +50,7 @@ class ChangeFitter(Fitter):
         return [self._fit(piece) for piece in runs.pieces]
 
     def _fit(self, piece: Piece) -> Fit:
-        """As a diagnosis sees the piece: the fitted values are the healthy ones, within tolerances as wide as before."""
+        """As a diagnosis sees the piece: the fitted values are the healthy ones, with tolerances as before."""
         likelihood, unknowns = self.runs.likelihood(piece), self.last.unknowns
         found = unknowns.hypothesis(likelihood, piece, self.last.point)
         widths = dict(zip(unknowns.names, abs(unknowns.slopes(self.last.point)).tolist(), strict=True))

@@ -22,7 +22,7 @@ _CHUNK = 256  # rows at a time, to bound the memory
 
 
 class Linearised:
-    """The innovations are whitened, and counted along the readings. A *source* is a column of the kernel's sensitivities.
+    """The innovations are whitened, and counted along the readings. A *source* is a column of the sensitivities.
 
     Every starting state is an unknown here, those of the disturbances too.
     """
@@ -56,7 +56,7 @@ class Linearised:
         return self.size + self.likelihood.column[parameter]
 
     def replayed(self, hypothesis: Hypothesis) -> Floats:
-        """The innovations of another hypothesis, with the filter's gains and variances held. NaN if it cannot be run."""
+        """The innovations of another hypothesis, with the filter's gains and variances held. NaN if it fails."""
         likelihood = self.likelihood
         found = replay(
             likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains
@@ -122,10 +122,8 @@ class Linearised:
         """Of the time or a variable, as the filter predicts it: a reading's own noise has no part in that."""
         record = self.likelihood.record
         if name in self.likelihood.sensors:  # its quantity, without the meter's errors
-            read = np.isfinite(record.readings[name])
-            return np.interp(
-                record.time, record.time[read], self.courses[self.likelihood.network.sensors[name].felt][read]
-            )
+            read, felt = np.isfinite(record.readings[name]), self.likelihood.network.sensors[name].felt
+            return np.asarray(np.interp(record.time, record.time[read], self.courses[felt][read]))
         if name in record.inputs:  # a lag's fitted start may lie anywhere, for it is soon forgotten
             return np.asarray(self.courses[name].clip(record.inputs[name].min(), record.inputs[name].max()))
         return record.time if name == TIME.name else np.asarray(self.courses[name])

@@ -118,7 +118,7 @@ class MixedModel:
         """About the common unknowns."""
         total = np.zeros((self._count, self._count))
         for block in self.blocks:
-            # Rounding must not leave a negative curvature, where a piece's own unknowns can do all that a common one can.
+            # Rounding must leave no negative curvature where a piece's own unknowns can do what a common one can.
             left = block.gram + np.diag(1e-9 * np.diagonal(block.gram)) - block.cross.T @ block.covariance @ block.cross
             total[np.ix_(block.places, block.places)] += (left + left.T) / 2
         return total

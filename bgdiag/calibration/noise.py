@@ -113,7 +113,7 @@ def score(fit: Iterate, runs: Runs, count: int = SETTINGS.probes) -> Score:
 
 
 def _smoothed(block: Block, columns: Floats, runs: Runs) -> tuple[Floats, Floats]:
-    """By term: for each column e the form e·dV·e, where V is the readings' covariance; and for the first column, dV·e."""
+    """By term: e·dV·e for each column e, where V is the readings' covariance; and dV·e for the first column."""
     linearised, likelihood, errors = block.linearised, block.linearised.likelihood, runs.errors
     terms, found = list(errors), list(_sources(block, runs))
     at, sources = (np.array([each[i] for each in found], int) for i in (0, 1))

@@ -108,7 +108,7 @@ class Settings:
     """The chi-square by which a kind of noise must show to be kept."""
 
     profile_gain: float = 0.1
-    """Of -2 log likelihood for each reading, that a profile must gain: about as if the noise were doubled in a third."""
+    """Of -2 log likelihood for each reading, that a profile must gain: as if the noise doubled in a third."""
 
     most_outliers: float = 0.03
     """The share of a sensor's readings that may be skipped as wild. More is the model's error."""

@@ -81,7 +81,7 @@ class Unknowns:
         return {name: float(np.clip(x, self.lower[i], self.upper[i])) for name, i, x in found}
 
     def shifts(self) -> dict[str, float]:
-        """Each stated dead time: an input's to half a row, a sensor's to a whole one. The rest is taken to first order."""
+        """Each stated dead time: an input's to half a row, a sensor's to a whole one. The rest is a slope."""
         values, runs, found = self.values(self.point), self._runs, {}
         for name, meter in self.delays.items():
             grain = runs.step / (2 if meter in runs.stated.inputs else 1)

@@ -9,7 +9,7 @@ _DELAY, _BETWEEN_LINES = 1.0, 10.0  # seconds
 
 
 class ProgressBar:
-    """If the shares are those of the whole work, it can `forecast` the time left. It then writes lines to a pipe too."""
+    """With shares of the whole work it can `forecast` the time left. It then writes lines to a pipe too."""
 
     def __init__(self, *, forecast: bool = False) -> None:
         self._forecast, self._share = forecast, 0.0

@@ -61,7 +61,6 @@ def test_the_score_of_the_noise_agrees_with_finite_differences():
 
     slopes = np.array([(cost(term, 0.05) - cost(term, -0.05)) / 0.1 for term in found.terms])
     assert {"noise", "process", "gain", "timing", "spread"} <= {term.kind for term in found.terms}
-    print(list(zip(found.terms,(-2*found.descent).round(1),slopes.round(1))))
     assert -2 * found.descent == pytest.approx(slopes, rel=0.02, abs=0.6)
 
 
@@ -119,9 +118,11 @@ def test_a_poor_model_is_told_so_and_so_is_each_diagnosis_with_it(tmp_path, monk
         log = lamp_log(seed, bend=0)
         log["i"] += 1.5 * (log.u > 8) * np.repeat(np.random.default_rng(seed).integers(2, size=10), ROWS // 10)
         log.to_csv(f"{seed}.csv", index=False)
-    done = CliRunner().invoke(main, "calibrate m.yaml 0.csv 1.csv 2.csv --out f.yaml --json --keep-all".split())
+    done = CliRunner().invoke(
+        main, ["calibrate", "m.yaml", "0.csv", "1.csv", "2.csv", "--out", "f.yaml", "--json", "--keep-all"]
+    )
     result = json.loads(done.stdout)
     assert (done.exit_code, result["status"]) == (1, "poor")
     assert "i is simulated" in result["reasons"][0] and "u is at least" in result["reasons"][0]
     assert "The law of lamp" in result["reasons"][0] and "s left" in done.stderr
-    assert "calibration is poor" in CliRunner().invoke(main, "diagnose f.yaml 0.csv".split()).stdout
+    assert "calibration is poor" in CliRunner().invoke(main, ["diagnose", "f.yaml", "0.csv"]).stdout
