@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.calibration.curves import Prior, hats
 from bgdiag.calibration.runs import Piece, Runs, error_of, listed
 from bgdiag.calibration.unknowns import Unknowns
@@ -148,6 +148,7 @@ def design(
     curves = [prior.curve for prior in priors if prior.curve and error_of(prior.curve.target) in likelihood.column]
     weights = [hats(linearised.course(curve.over), curve.knots) for curve in curves]
     values = [weight @ point[unknowns.places(curve.points)] for curve, weight in zip(curves, weights, strict=True)]
+    steps = _steps(likelihood)
     for curve, weight, value in zip(curves, weights, values, strict=True):
         if curve.kind == "gain":  # it multiplies the law, before the offsets are added
             offsets = sum(
@@ -156,7 +157,7 @@ def design(
             weight = weight * ((linearised.course(curve.target) - offsets) / np.maximum(1 + value, 0.1))[:, None]
         held = curve.over in runs.stated.inputs and not runs.stated.inputs[curve.over].linear
         at_rows.append(weight)
-        between.append(weight if held else (weight + np.vstack([weight[1:], weight[-1:]])) / 2)
+        between.append(weight if held else np.where(steps[:, None], weight, (weight + np.roll(weight, -1, 0)) / 2))
         names += curve.points
         sources += [linearised.source(error_of(curve.target))] * len(curve.knots)
     offered = {prior.names[0] for prior in priors}
@@ -170,6 +171,15 @@ def design(
         np.eye(n, len(sources)), np.array(sources, int), np.hstack(at_rows), np.hstack(between)
     )
     return unknowns.places(names), responses
+
+
+def _steps(likelihood: Likelihood) -> Bools:
+    """The rows after which a held input steps, or the log ends: the next row tells nothing of the stretch between."""
+    found = np.arange(likelihood.rows) == likelihood.rows - 1
+    for name, values in likelihood.record.inputs.items():
+        if not likelihood.network.inputs[name].linear:
+            found[:-1] |= abs(np.diff(values)) > values.std() / 4
+    return found
 
 
 def _rate(likelihood: Likelihood, meter: Input | Sensor, step: float) -> Floats | None:

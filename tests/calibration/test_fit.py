@@ -36,16 +36,21 @@ def test_the_gradient_of_values_lags_and_curves_agrees_with_finite_differences()
     assert {prior.curve is None for prior in runs.relevant} == {True, False}
     runs.point = {name: 1.1 * value + 0.2 * (":" not in name) for name, value in runs.point.items()}
     fit = Iterate.of(runs, runs.relevant)
-    pulls = np.zeros(len(fit.point))
+    pulls, information = np.zeros((2, len(fit.point)))
     for block, residual in zip(fit.model.blocks, fit.residuals, strict=True):
         pulls[block.places] += block.common.T @ residual.innovations
-    steps = 0.05 / np.sqrt(sum(np.diagonal(block.gram) for block in fit.model.blocks) + 1)
+        information[block.places] += np.diagonal(block.gram)
+    places, precision = fit.unknowns.prior(fit.point)
+    information[places] += np.diagonal(precision)
+    steps = 0.05 / np.sqrt(information)  # so that the slopes are counted in standard deviations
 
     def squares(point):
         return sum(residual.squares for residual in fit.at(point, fit.pieces).residuals)
 
     slopes = np.array([(squares(fit.point + step) - squares(fit.point - step)) / 2 for step in np.diag(steps)])
-    assert -2 * pulls * steps == pytest.approx(slopes, rel=0.02, abs=0.002 * abs(slopes).max())
+    found, knots = -2 * pulls * steps, np.array([":" in name for name in fit.unknowns.names])
+    assert found[~knots] == pytest.approx(slopes[~knots], rel=0.02)
+    assert np.linalg.norm((found - slopes)[knots]) < 0.02 * np.linalg.norm(slopes[knots])
 
 
 def test_the_score_of_the_noise_agrees_with_finite_differences():
