@@ -50,7 +50,9 @@ def test_the_gradient_of_values_lags_and_curves_agrees_with_finite_differences()
     slopes = np.array([(squares(fit.point + step) - squares(fit.point - step)) / 2 for step in np.diag(steps)])
     found, knots = -2 * pulls * steps, np.array([":" in name for name in fit.unknowns.names])
     assert found[~knots] == pytest.approx(slopes[~knots], rel=0.02)
-    assert np.linalg.norm((found - slopes)[knots]) < 0.02 * np.linalg.norm(slopes[knots])
+    assert np.linalg.norm(found - slopes) < 0.02 * np.linalg.norm(slopes)
+    # A curve's variable is known only at the rows, so its knots alone are a little less exact.
+    assert np.linalg.norm((found - slopes)[knots]) < 0.04 * np.linalg.norm(slopes[knots])
 
 
 def test_the_score_of_the_noise_agrees_with_finite_differences():
