@@ -236,7 +236,7 @@ def keys(value, *, by_name=False):
         return {key for item in value for key in keys(item)}
     if not isinstance(value, dict):
         return set()
-    named = ("parameters", "noise", "ports", "suspects", "wear", "causality", "mistaken_for")
+    named = ("parameters", "noise", "ports", "suspects", "wear", "causality", "mistaken_for", "simulated")
     within = {found for key, item in value.items() for found in keys(item, by_name=key in named)}
     return within if by_name else within | set(value)
 

@@ -175,9 +175,9 @@ def design(
 
 def _steps(likelihood: Likelihood) -> Bools:
     """The rows after which a held input steps, or the log ends: the next row tells nothing of the stretch between."""
-    found = np.arange(likelihood.rows) == likelihood.rows - 1
+    found = np.append(np.zeros(likelihood.rows - 1, bool), True)
     for name, values in likelihood.record.inputs.items():
-        if not likelihood.network.inputs[name].linear:
+        if (signal := likelihood.network.inputs.get(name)) and not signal.linear:
             found[:-1] |= abs(np.diff(values)) > values.std() / 4
     return found
 

@@ -47,7 +47,9 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
     left = (best.cost - noise) / (healthy.cost - noise) if named and misfit else float(bool(misfit))
     # A calibrated model has learnt its errors on the healthy rig only, so it may misjudge what a listed fault does.
     calibrated = healthy.likelihood.network.calibrated
-    focus = [part for focus in explanation.focuses for part in focus] or list(healthy.likelihood.network.parts)
+    cleared = {part for check in explanation.checks for part in check.clears}
+    focus = [part for focus in explanation.focuses for part in focus if part not in cleared]
+    focus = focus or list(healthy.likelihood.network.parts)
     if calibrated and named and misfit:
         return Finding((_doubted(named[0], named, focus), *named[1:]), best, misfit)
     if named and misfit and (calibrated or left < _LITTLE) and is_far_off(best):

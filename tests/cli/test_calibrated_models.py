@@ -47,6 +47,7 @@ SECTIONS = {
         "scatter": {"u2": 1.2},
         "length": "6 s",
         "margin": 1.1,
+        "status": "poor",
         "wander": {"c2": "0.5 uC"},
         "slow_noise": {"u2": {"size": "2 mV", "time": "1 s"}},
     },

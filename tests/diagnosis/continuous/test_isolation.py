@@ -242,12 +242,12 @@ def test_a_store_whose_jolt_looks_like_a_brief_flow_is_proposed():
     assert (best.part, best.shape.course) == ("c2", "abrupt") and best.size > 0
 
 
-def test_the_odds_are_tempered_by_the_misfit_that_is_left():
+def test_a_lead_counts_against_the_misfit_that_is_left():
     """A lead of the misfit's own size must not make a part sure; on a clean fit the odds are Bayes's."""
     rig, log = ladder.rig(), ladder.log(400)
     fault_model = FaultModel(rig.network, 1e-3)
     (clean,) = rig._diagnoser.examination(log, 1e-3).healthy
     (rough,) = rig._diagnoser.examination(log.assign(u1=log.u1 + 0.02 * np.sin(log.time / 2)), 1e-3).healthy
-    assert fault_model.temperature(clean, clean) == 1
-    lead = rough.excess[0] / rough.overdispersion
-    assert np.exp(lead / fault_model.temperature(rough, rough) / 2) < 3 < rough.overdispersion
+    assert fault_model.odds(clean, 1e4).log_weight(10) == -5
+    lead, odds = rough.excess[0] / rough.overdispersion, fault_model.odds(rough, 1e4)
+    assert np.exp(odds.log_weight(lead)) > 0.2 and np.exp(odds.log_weight(30 * lead)) < 0.01
