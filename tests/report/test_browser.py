@@ -93,7 +93,8 @@ def test_one_of_300_sensors_is_found_and_zoomed(show, made_up):
 
 def test_a_wide_diagram_uses_the_margins_of_a_wide_window(show, clogged, models):
     page = show(clogged, bgdiag.load(models / "eha.yaml"), width=1600)
-    frame, picture = (page.locator(name).first.bounding_box() for name in (".diagram", ".diagram svg"))
+    page.get_by_text("Bond graph", exact=True).click()
+    frame, picture = (page.locator(name).last.bounding_box() for name in (".diagram", ".diagram svg"))
     assert page.locator(".verdict").bounding_box()["width"] < picture["width"] <= frame["width"]
     assert page.evaluate("document.documentElement.scrollWidth") == 1600
 
