@@ -17,6 +17,7 @@ from bgdiag.estimation.preprocess import screen
 from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.results.calibration import Comparison, Simulated
+from bgdiag.wording import number
 
 Lines = dict[str, Floats]
 _HELD = 1e-6  # of a tolerance
@@ -70,7 +71,7 @@ def _where_worst(errors: Floats, inputs: dict[str, Floats], network: Network) ->
             unit, (low, high) = network.inputs[name].unit, np.quantile(values, [0.2, 0.8])
             for rows, side, end in ((values <= low, "most", low), (values >= high, "least", high)):
                 if (square := float(np.mean(errors[rows] ** 2))) > 1.5 * np.mean(errors**2):
-                    yield square, f"{name} is at {side} {(end - unit.offset) / unit.scale:.3g} {unit.text}".rstrip()
+                    yield square, f"{name} is at {side} {number((end - unit.offset) / unit.scale)} {unit.text}".rstrip()
 
 
 def simulated(

@@ -16,6 +16,7 @@ from bgdiag.estimation.least_squares import inverse
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Curve, Parameter
 from bgdiag.results.calibration import Estimate
+from bgdiag.wording import number
 
 _COVER = 3.3  # standard deviations hold all but one run in a thousand
 _VAGUE = 100  # times the prior's width: as good as no prior
@@ -131,8 +132,8 @@ def odd_values(fitter: Fitter) -> list[list[str]]:
                 (unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale
                 for v in (own[run, i], usual)
             )
-            amount = f"{here:.4g} {unit.text}".rstrip()
-            reasons[run].append(f"{unknowns.names[i]} is {amount} in it, and about {there:.4g} in the others.")
+            amount = f"{number(here, 4)} {unit.text}".rstrip()
+            reasons[run].append(f"{unknowns.names[i]} is {amount} in it, and about {number(there, 4)} in the others.")
     return reasons
 
 

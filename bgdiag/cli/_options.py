@@ -8,6 +8,7 @@ import click
 
 from bgdiag.io.outputs import FileKind, check_target
 
+verbose_option = click.option("--verbose", "-v", is_flag=True, help="Also print the statistics behind each fault.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON for each result.")
 force_option = click.option(
     "--force", is_flag=True, help="Let an output replace a file that is read-only, or that bgdiag did not write."

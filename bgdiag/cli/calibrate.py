@@ -37,7 +37,7 @@ def command(
     as_json: bool,
     reading: dict[str, Any],
 ) -> None:
-    """Fit a model to healthy logs, and learn how far the rig strays from it.
+    """Fit a model to healthy logs, and learn its remaining error.
 
     Every parameter that has a tolerance is fitted. The calibrated model is the same file with new values, and a
     section `calibration` that diagnosis respects. Ctrl-C ends the fit with its best result so far. The exit status is
@@ -71,6 +71,8 @@ def command(
     if out:
         result.save(out, force=replacing)
     ending = f"Written to {out}." if out else "Nothing was written: name a file with --out."
+    if out and result.status != "poor":
+        ending += " Diagnose with it, first on a healthy log that was not used here."
     say(json_line(result.to_dict()) if as_json else f"{result}\n\n{ending}")
     if report is not None:
         write_report(report, rig, result, force=force)

@@ -14,6 +14,7 @@ from bgdiag.cli._options import (
     given,
     json_option,
     reading_options,
+    verbose_option,
     worker_options,
 )
 from bgdiag.cli._output import say
@@ -29,15 +30,16 @@ if TYPE_CHECKING:
 @click.argument("model")
 @click.argument("logs", metavar="LOG...", nargs=-1, required=True)
 @json_option
+@verbose_option
 @click.option("--report", metavar="FILE.html", help="Also write a page with plots; for several logs, an overview.")
 @force_option
 @false_alarm_option
-@click.option("--rule", type=click.IntRange(1, 4), help="The focusing rule.")
+@click.option("--rule", type=click.IntRange(1, 4), help="Roos's focusing rule.  [default: 3; 4 for logic]")
 @click.option("--intermittent", is_flag=True, help="Allow that a broken part works at times.")
 @click.option("--ask", is_flag=True, help="Ask for the best probe's reading, until one suspect is left.")
 @worker_options
 @reading_options
-def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def command(model: str, logs: tuple[str, ...], as_json: bool, verbose: bool, **options: Any) -> None:
     """Say which part is broken, since when and by how much.
 
     MODEL is a model file or a .bench netlist. A LOG is a file, or a folder with a file for each channel.
@@ -51,7 +53,7 @@ def command(model: str, logs: tuple[str, ...], as_json: bool, **options: Any) ->
     """
     bar = ProgressBar()
     try:
-        verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, bar)
+        verdicts = _print_all(_outcomes(model, logs, bar, **options), len(logs), as_json, verbose, bar)
     finally:
         bar.hide()
     sys.exit(ERROR_STATUS if "error" in verdicts else FAULT_STATUS if verdicts - set(SOUND) else 0)
@@ -102,14 +104,14 @@ def _reporter(
     return Report(file, model, many=len(logs) > 1, force=force).record
 
 
-def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: ProgressBar) -> set[str]:
+def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, verbose: bool, bar: ProgressBar) -> set[str]:
     """Print each outcome as it comes, and return the verdicts."""
     from bgdiag.report.batch import summary_row, summary_table
 
     rows = []
     for outcome in outcomes:
         bar.hide()
-        _show(outcome, as_json, titled=count > 1)
+        _show(outcome, as_json, verbose, titled=count > 1)
         rows.append(summary_row(outcome.log, outcome.diagnosis, outcome.error))
         if len(rows) < count:
             bar.show(f"{len(rows)} of {count} logs", len(rows) / count)
@@ -118,12 +120,14 @@ def _print_all(outcomes: Iterable["Outcome"], count: int, as_json: bool, bar: Pr
     return {row.verdict for row in rows}
 
 
-def _show(outcome: "Outcome", as_json: bool, titled: bool) -> None:
+def _show(outcome: "Outcome", as_json: bool, verbose: bool, titled: bool) -> None:
     from bgdiag.report.json import json_line
+    from bgdiag.report.text import diagnosis_text
 
     if outcome.error is not None:
         say(outcome.error, err=True)
     if as_json:
         say(json_line(outcome.to_dict()))
-    elif outcome.error is None:
-        say(f"== {outcome.log}\n{outcome}\n" if titled else str(outcome))
+    elif outcome.diagnosis is not None:
+        text = diagnosis_text(outcome.diagnosis, verbose=verbose)
+        say(f"== {outcome.log}\n{text}\n" if titled else text)

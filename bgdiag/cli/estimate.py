@@ -14,7 +14,7 @@ from bgdiag.cli._output import say
 @json_option
 @reading_options
 def command(model: str, log: str, as_json: bool, reading: dict[str, Any]) -> None:
-    """Estimate the size of every way to fail from one log, healthy or not.
+    """Estimate the size of every fault mode from one log, healthy or not.
 
     \b
     Example:

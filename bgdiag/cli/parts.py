@@ -55,8 +55,8 @@ def _page(part: dict[str, Any]) -> str:
         "ports": [[n, p["domain"], "by default ground" if p["default"] else ""] for n, p in part["ports"].items()],
         "parameters": [[name, _unit(entry["unit"]), _notes(entry)] for name, entry in part["parameters"].items()],
         "outputs": [[f"NAME.{output}"] for output in part["outputs"]],
-        "ways to fail": [[suspect, ", ".join(ways)] for suspect, ways in part["suspects"].items()],
-        "wear": [[way, direction] for way, direction in part["wear"].items()],
+        "fault modes": [[suspect, ", ".join(modes)] for suspect, modes in part["suspects"].items()],
+        "wear": [[mode, direction] for mode, direction in part["wear"].items()],
     }
     lines = [f"{part['name']}: {part['about']}."]
     for title, rows in sections.items():

@@ -163,7 +163,8 @@ def _warnings(fitted: Sequence[Fit], *, fits: bool = True) -> list[str]:
     scatters = {name: v for t in fitted for name, v in zip(t.likelihood.sensors, t.scatter[0], strict=True)}
     noisy = [name for name, variance in scatters.items() if variance > _NOISY**2]
     if fits and noisy:
-        warnings.append(reasons.scatter(noisy, max(scatters.values()) ** 0.5))
+        calibrated = fitted[0].likelihood.network.calibrated
+        warnings.append(reasons.scatter(noisy, max(scatters.values()) ** 0.5, calibrated=calibrated))
     if any(fit.rough_steps > fit.likelihood.rows for fit in fitted):
         warnings.append(reasons.ROUGH_SIMULATION)
     return warnings

@@ -37,7 +37,8 @@ class Finding:
         if self.far_off:
             return reasons.far_off(self.misfit)
         named = any(ranking.candidates for ranking in self.rankings)
-        return None if self.fits else reasons.misfit(self.misfit, self.free, named=named)
+        calibrated = self.fit.likelihood.network.calibrated
+        return None if self.fits else reasons.misfit(self.misfit, self.free, named=named, calibrated=calibrated)
 
 
 def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:

@@ -17,7 +17,7 @@ from bgdiag.estimation.least_squares import best_step, inverse
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
 from bgdiag.report import reasons
-from bgdiag.results.diagnosis import Amount, Fault, Size, Suspect
+from bgdiag.results.diagnosis import Amount, Evidence, Fault, Size, Suspect
 
 _AS_WELL = 0.05  # of a fault mode's probability: another with more fits as well
 
@@ -52,7 +52,8 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
         if (first := merged.setdefault(part, ranking)) is not ranking:
             earlier = min(first.fault, ranking.fault, key=lambda f: -math.inf if f.onset is None else f.onset)
             reason = reasons.second_change(ranking.fault.suspects[0].parameter)
-            merged[part] = replace(first, fault=replace(earlier, suspects=first.fault.suspects, reasons=(reason,)))
+            fault = replace(earlier, suspects=first.fault.suspects, reasons=(reason,), evidence=first.fault.evidence)
+            merged[part] = replace(first, fault=fault)
     return list(merged.values())
 
 
@@ -95,17 +96,21 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
         for c in ordered
         if not any(c is other for other in listed)
     )
-    runner_up = next(ruled_out, None)
-    reason = reasons.evidence(strength, [c.change.part for c in listed], runner_up)
+    runner_up, margin = next(ruled_out, (None, math.inf))
+    evidence = Evidence(_finite(strength), runner_up, _finite(margin))
     onset = None if change.shape.course == "constant" else times[0]
     first, *others = map(_suspect, listed)
     suspects = (with_bound(first, listed[0].fit, listed[0].position, mean_effect), *others)
     sizes = _episode_sizes(listed[0])
     beside = reasons.beside(suspects[0], sizes, meters_alike(listed[0].fit, listed[0].position))
     against = change.is_against_wear(best.likelihood.network.parameters[change.mode.parameter].value)
-    said = (*[reason] * bool(reason), *beside, *[reasons.AGAINST_WEAR] * against)
-    fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes)
+    said = (*beside, *[reasons.AGAINST_WEAR] * against)
+    fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes, evidence=evidence)
     return Ranking(fault, strength, tuple(listed))
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
 
 
 def _candidate(fits: list[tuple[float, Fit, int]], probability: float, odds: Odds) -> Candidate:

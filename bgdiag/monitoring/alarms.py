@@ -141,6 +141,7 @@ def _continued(alarm: Alarm, detection: Detection, present: bool) -> Fault:
     if suspects and len(suspects) == len(old.suspects):  # so that twins do not trade places by chance
         suspects.sort(key=lambda suspect: alarm.parts.index(suspect.component))
     fault = replace(old, suspects=tuple(suspects) or new.suspects, reasons=() if detection.fits else new.reasons)
+    fault = replace(fault, evidence=None)  # it was that of the window with the onset
     if not new.episodes and (present == alarm.present or new.onset is None):
         return fault
     spans = new.episodes or ((new.onset or 0.0, math.inf),)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 _WIDTH = 70
 _TOTALS = {
@@ -60,13 +60,13 @@ def _size(best: Suspect) -> str:
     if best.size is None:
         return ""
     if best.effect is not None:
-        size = f"{best.effect.value:.3g} {best.effect.unit}"
+        size = f"{number(best.effect.value)} {best.effect.unit}"
     elif best.size.is_vague and best.parameter != "stuck":
         size = "up" if best.size.after > best.size.before else "down"
     elif point := best.operating_point:
-        return f" ({point.value:.3g} {point.unit} for {point.healthy:.3g})"
+        return f" ({number(point.value)} {point.unit} for {number(point.healthy)})"
     elif best.factor is not None:
-        size = f"{100 * best.factor:.3g} %"
+        size = f"{number(100 * best.factor)} %"
     else:
-        size = f"{best.size.after:.3g} {best.size.unit}"
+        size = f"{number(best.size.after)} {best.size.unit}"
     return f" ({best.parameter} {size.rstrip()})"

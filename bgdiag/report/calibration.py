@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport, Simulated, Visible
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 CANNOT_FOLLOW = "The calibrated model cannot be simulated through the runs. Check its laws, and the inputs' units."
 STOPPED = "The fit ended before it had settled, and this is its best result so far. Fewer or shorter runs are quicker."
@@ -39,25 +39,27 @@ def shortcoming(sensor: str, found: Simulated, part: str | None) -> str:
     """Of a sensor that the calibrated model simulates badly."""
     if found.after is None:
         return f"{sensor} cannot be simulated through the runs. Check the laws behind it, and the inputs' units."
-    error, variation = (f"{_short(size)} {found.unit}".rstrip() for size in (found.after, found.variation))
-    worse = f", and was {_short(found.before)} off before" if found.before and found.before < found.after else ""
+    error, variation = (f"{number(size, 2)} {found.unit}".rstrip() for size in (found.after, found.variation))
+    worse = f" ({number(found.before, 2)} before)" if found.before and found.before < found.after else ""
     where = f" It is worst where {found.worst_where}." if found.worst_where else ""
     remedy = f"The law of {part} may lack something." if part else "Check the laws behind it, and the inputs' units."
-    return f"{sensor} is simulated {error} off{worse}, while it varies by {variation}.{where} {remedy}"
+    return f"The simulation misses {sensor} by {error}{worse}, while its readings vary by {variation}.{where} {remedy}"
 
 
 def simulation_table(findings: Findings) -> list[tuple[str, ...]]:
-    rows = [("simulation error, held out", "before", "after", "readings vary by", "unit")]
+    rows = [("error on held-out runs", "before", "after", "readings vary by", "unit")]
     for name, found in findings.simulated.items():
-        before, after = ("no result" if size is None else _short(size) for size in (found.before, found.after))
-        rows.append((name, before, after, _short(found.variation), found.unit))
+        before, after = ("no result" if size is None else number(size, 2) for size in (found.before, found.after))
+        rows.append((name, before, after, number(found.variation, 2), found.unit))
     return list(rows)
 
 
 def left_out(findings: Findings) -> list[str]:
     remedy = "If you know that it is healthy, add --keep-all."
-    odd = (run for run in findings.runs if not run.used)
-    return [f"{run.log} is LEFT OUT, as it is unlike the other runs. {' '.join(run.reasons)} {remedy}" for run in odd]
+    outlying = (run for run in findings.runs if not run.used)
+    return [
+        f"{run.log} is LEFT OUT, as it is unlike the other runs. {' '.join(run.reasons)} {remedy}" for run in outlying
+    ]
 
 
 def disagreement(runs: Sequence[RunReport]) -> str:
@@ -75,24 +77,24 @@ def error_table(findings: Findings, errors: Mapping[str, Any]) -> list[tuple[str
 
 
 def visible_table(findings: Findings) -> list[tuple[str, ...]]:
-    return [("smallest fault seen", "from the start", "in mid-run"), *map(_visible, findings.visible)]
+    return [("smallest visible fault", "from the start", "in mid-run"), *map(_visible, findings.visible)]
 
 
 def cautions(findings: Findings) -> list[str]:
-    slips = [f"{run.log}: {slip.message} {slip.remedy}".lstrip(": ") for run in findings.runs for slip in run.setup]
-    odd = [
+    setup = [f"{run.log}: {slip.message} {slip.remedy}".lstrip(": ") for run in findings.runs for slip in run.setup]
+    outlying = [
         f"{run.log} is unlike the other runs. {' '.join(run.reasons)} It has been used all the same, which makes "
         "faults harder to see: leave it out unless you know that it is healthy."
         for run in findings.runs
         if run.odd and run.used
     ]
-    return [*slips, *odd, *findings.warnings]
+    return [*setup, *outlying, *findings.warnings]
 
 
 def lack(found: Correction) -> str:
     """One correction in words."""
     name, seconds = found.target, found.value or 0.0
-    time = f"{_short(1000 * abs(seconds))} ms" if abs(seconds) < 1 else f"{_short(abs(seconds))} s"
+    time = f"{number(1000 * abs(seconds), 2)} ms" if abs(seconds) < 1 else f"{number(abs(seconds), 2)} s"
     if found.kind == "delay":
         return f"{name} {'acts' if found.of == 'input' else 'reads'} {time} {'late' if seconds > 0 else 'early'}."
     if found.kind == "lag":
@@ -100,24 +102,25 @@ def lack(found: Correction) -> str:
     covered = found.points[1:-1] if found.points[0][2] else found.points  # the outer two lie beyond the runs
     extremes = sorted({min(covered, key=lambda point: point[1]), max(covered, key=lambda point: point[1])})
     amounts = [
-        f"{_short(abs(y))} {found.unit} {'more' if y > 0 else 'less'} at {found.over} = {x:.3g} {found.over_unit}"
+        f"{number(abs(y), 2)} {found.unit} {'more' if y > 0 else 'less'} "
+        f"at {found.over} = {number(x)} {found.over_unit}"
         for x, y, _ in extremes
     ]
-    subject = f"{name} reads" if found.of == "sensor" else f"{name}, the law of {found.part}, is"
+    subject = f"{name} reads" if found.of == "sensor" else f"{name} is"
     return " ".join(f"{subject} {' and '.join(amounts)}".split()) + "."
 
 
 def _visible(found: Visible) -> tuple[str, ...]:
-    sizes = (f"{_short(size)} {found.unit}" if size else "not seen" for size in (found.from_start, found.step))
+    sizes = (f"{number(size, 2)} {found.unit}" if size else "not seen" for size in (found.from_start, found.step))
     return f"{found.component}.{found.parameter}", *sizes
 
 
 def _rows(parameters: Mapping[str, Estimate]) -> Iterable[tuple[str, ...]]:
     for name, found in parameters.items():
-        remarks = ["beyond its tolerance"] * found.beyond_tolerance + ["not identified"] * (not found.identified)
-        remarks += [f"varies by {_short(found.spread)} between runs"] if found.spread else []
-        fitted, tolerance = f"{found.value:.10g} ± {_short(found.uncertainty)}", f"± {_short(found.tolerance)}"
-        stated = f"{found.stated:.10g} ± {_short(found.stated_tolerance)}"
+        remarks = ["beyond its tolerance"] * found.beyond_tolerance + ["weakly identified"] * (not found.identified)
+        remarks += [f"varies by {number(found.spread, 2)} between runs"] if found.spread else []
+        fitted, tolerance = f"{found.value:.10g} ± {number(found.uncertainty, 2)}", f"± {number(found.tolerance, 2)}"
+        stated = f"{found.stated:.10g} ± {number(found.stated_tolerance, 2)}"
         yield name, stated, fitted, found.unit, tolerance, "; ".join(remarks)
 
 
@@ -128,8 +131,8 @@ def doubts(parameters: Mapping[str, Estimate]) -> list[str]:
             near = {name, *found.tied_to}
             groups = [*(g for g in groups if not g & near), near.union(*(g for g in groups if g & near))]
     lines = [
-        f"The logs fix {listing([name for name in parameters if name in group])} only in combination: "
-        "the stated values settle the rest."
+        f"The logs determine {listing([name for name in parameters if name in group])} only in combination, "
+        "so each value also rests on what the model stated."
         for group in groups
     ]
     if unseen := [name for name, found in parameters.items() if not found.identified and not found.tied_to]:
@@ -140,8 +143,8 @@ def doubts(parameters: Mapping[str, Estimate]) -> list[str]:
 def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str, str]]:
     noises = []
     for name, noise in findings.noise.items():
-        stated = f"stated {noise.stated:.3g}" if noise.value != noise.stated else "as stated"
-        noises.append(f"{name} {noise.value:.3g} {noise.unit}".rstrip() + (f" ({stated})" if noise.stated else ""))
+        stated = f"stated {number(noise.stated)}" if noise.value != noise.stated else "as stated"
+        noises.append(f"{name} {number(noise.value)} {noise.unit}".rstrip() + (f" ({stated})" if noise.stated else ""))
     yield "noise", ", ".join(noises)
     yield (
         "Gauss-Markov noise",
@@ -151,7 +154,7 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
         yield key.replace("_", " "), ", ".join(f"{name} {size}" for name, size in errors[key].items())
     yield "outliers", ", ".join(f"{name} up to {share}" for name, share in errors["outliers"].items())
     yield (
-        "unlogged",
+        "unlogged inputs",
         ", ".join(f"{name} {e['mean']} ± {e['size']} over {e['time']}" for name, e in errors["unlogged"].items()),
     )
     yield "noisier with", ", ".join(f"{name}: {listing(list(over))}" for name, over in errors["noise_profiles"].items())
@@ -160,7 +163,3 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
 def _table(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(rows) > 1 else []
-
-
-def _short(size: float) -> str:
-    return f"{float(f'{size:.2g}'):g}"

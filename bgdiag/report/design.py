@@ -6,7 +6,7 @@ from typing import Any
 
 from bgdiag.report.json import plain
 from bgdiag.results.design import PLAIN, Design, Detectability, Isolability, Limit, Placement, Sensitivity
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 _MOST_IN_MATRIX = 26  # parts in the text; of more, the groups are listed
 _MOST_IN_JSON_MATRIX = 200
@@ -53,7 +53,7 @@ def _structure_text(design: Design) -> list[str]:
         lines += ["", *_matrix(structure)]
     lines += ["", "This holds for one fault of any form, whatever the noise."]
     if structure.mistaken_for or any(group[1:] for group in structure.groups):
-        lines[-1] += " The listed ways to fail can often be told apart further."
+        lines[-1] += " The model's own fault modes can often be told apart better."
     if design.run is None:
         lines.append("Give a run of inputs to see how small a change shows in it, and which parts still look alike.")
     return lines
@@ -81,10 +81,10 @@ def _matrix(structure: Isolability) -> list[str]:
     names = [name for group in structure.groups for name in group]
     order, matrix = [structure.parts.index(name) for name in names], structure.matrix()
     width = max(map(len, names))
-    head = " " * (width + 4) + "".join(f"{number + 1:>3}" for number in range(len(names)))
+    head = " " * (width + 4) + "".join(f"{column + 1:>3}" for column in range(len(names)))
     rows = [
-        f"{number + 1:>2} {name:{width}} " + "".join("  x" if matrix[i, j] else "  ." for j in order)
-        for number, (name, i) in enumerate(zip(names, order, strict=True))
+        f"{row + 1:>2} {name:{width}} " + "".join("  x" if matrix[i, j] else "  ." for j in order)
+        for row, (name, i) in enumerate(zip(names, order, strict=True))
     ]
     return [head, *rows, "x: the part of this column can explain a fault in the part of this row"]
 
@@ -107,7 +107,7 @@ def _outlook_text(run: Detectability) -> list[str]:
     notes = [f"Note: {warning}" for warning in run.warnings]
     if not run.changes and notes:
         return notes
-    head = ("Way to fail", f"Step at {run.onset:g} s", "From the start", "Looks like")
+    head = ("Fault mode", f"Step at {run.onset:g} s", "From the start", "Looks like")
     rows = [(f"{c.component}.{c.parameter}", _size(c, c.step), _size(c, c.from_start), _alike(c)) for c in run.changes]
     return [
         f"The smallest changes that this run shows ({run.rows} rows, {run.duration:g} s, "
@@ -134,7 +134,7 @@ def _size(change: Sensitivity, limit: Limit) -> str:
         sizes = {"±": max(sizes.values())}
 
     def figures(scale: float) -> str:
-        return "/".join(f"{sign}{float(f'{scale * size:.2g}'):g}" for sign, size in sizes.items())
+        return "/".join(f"{sign}{number(scale * size, 2)}" for sign, size in sizes.items())
 
     absolute = f"{figures(1)} {change.unit}".rstrip()
     if not change.value:

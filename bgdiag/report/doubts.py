@@ -11,7 +11,7 @@ from bgdiag.results.verdict import Doubt
 from bgdiag.wording import listing
 
 TOO_FEW_ROWS = Doubt("not_judged", (), "Too few rows have come to judge the rig. Let it run for longer.")
-_COVER = "Calibrate again with a healthy run at this duty."
+_COVER = "Calibrate again with a healthy run in this range."
 
 
 def silent(name: str, since: float | None, start: datetime | None) -> Doubt:
@@ -40,7 +40,7 @@ def clipped(note: Note) -> Doubt:
 
 
 def dropouts(name: str, count: int, readings: int) -> Doubt:
-    what = f"{name} has {count} wild readings in {readings}, which is too many for a sound gauge."
+    what = f"{name} has {count} outliers in {readings} readings, which is too many for a sound gauge."
     return Doubt("dropouts", (name,), f"{what} Look for a loose contact.")
 
 
@@ -51,8 +51,9 @@ def noisy(note: Note) -> Doubt:
 
 
 def setup(slip: Slip) -> Doubt:
-    what = f"A fault of {listing(slip.parts, 'or')} would look the same as the {slip.kind} of {listing(slip.columns)}."
-    return Doubt("setup", slip.columns, f"{what} If it is the setup, correct the model or the log; if not, inspect.")
+    what = f"A fault of {listing(slip.parts, 'or')} would look the same as the setup error in {listing(slip.columns)}."
+    remedy = "If the setup is wrong, correct the model or the log. If it is right, look for that fault."
+    return Doubt("setup", slip.columns, f"{what} {remedy}")
 
 
 def blank() -> Doubt:

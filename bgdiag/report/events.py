@@ -13,7 +13,7 @@ from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
 from bgdiag.wording import listing
 
-ONLY_CHANGES = "The model does not fit, so a fault from the start is not seen. Use `bgdiag calibrate` on healthy runs."
+ONLY_CHANGES = "The model does not fit, so only changes are seen. Run `bgdiag calibrate` on healthy logs."
 _TITLE = 10
 
 
@@ -67,14 +67,18 @@ def _lines(event: Event) -> list[str]:
         return [message, *faults, *event.reasons]
     name = f"fault {event.id}"
     if event.kind == "withdrawn":
-        return [f"{name}: the later rows do not bear out {_parts(fault)}."]
+        return [f"{name}: the later rows show no fault of {_parts(fault)}."]
     if event.kind in ("gone", "back"):
         edge = fault.episodes[-1][event.kind == "gone"] if fault.episodes else None
         sure = edge is not None and event.time is not None and edge < event.time
         since = f", since {time_text(edge, start)}" if sure and edge is not None else ""
         return [f"{name}: {_parts(fault)} {'works again' if event.kind == 'gone' else 'fails again'}{since}."]
     doubts = (
-        () if event.model_fits else fault.reasons if fault.onset is None else ("No listed way to fail fits so far.",)
+        ()
+        if event.model_fits
+        else fault.reasons
+        if fault.onset is None
+        else ("No fault mode explains all of it so far.",)
     )
     return [f"{name}: {_summary(fault, start)}", *doubts]
 

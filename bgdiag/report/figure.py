@@ -39,7 +39,7 @@ def diagnosis_figure(result: Diagnosis, sensors: Sequence[str] = ()) -> Figure:
 def drift_figure(result: DriftTests) -> Figure:
     walks = [(test, test.walk) for test in sorted(result.drift, key=lambda test: not test.drifts) if test.walk]
     if not (walks := walks[: curves.LEADING]):
-        raise BgdiagError("there is no walk to plot: no sensor in this log shows an integrator's error.")
+        raise BgdiagError("there is no drift to plot: no sensor in this log shows an integrator's error.")
     size = (8, 1.2 + 2.2 * len(walks))
     figure, axes = pyplot.subplots(len(walks), sharex=True, squeeze=False, figsize=size, layout="constrained")
     for (test, walk), panel in zip(walks, axes[:, 0], strict=True):
@@ -47,7 +47,7 @@ def drift_figure(result: DriftTests) -> Figure:
         cone = walk.time[rows], -walk.allowed[rows], walk.allowed[rows]
         panel.fill_between(*cone, color=palette.DRIFT_WASH, edgecolor=palette.DRIFT, label="allowed")
         panel.plot(
-            *curves.thinned(walk.time, walk.offset, _SLICES, []), color=palette.INK, label="measured less foretold"
+            *curves.thinned(walk.time, walk.offset, _SLICES, []), color=palette.INK, label="measured minus predicted"
         )
         panel.set_title(visible(test.integrator + " drifts" * test.drifts), loc="left", parse_math=False)
         _label(panel, walk.sensor, walk.unit)

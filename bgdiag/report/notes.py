@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from bgdiag.record import Note, NoteKind
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 _SENTENCES: Mapping[NoteKind, str] = {
     "held": "{subject} is read less often than it is logged: {count} repeats are skipped.",
@@ -15,23 +15,23 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "frozen": "Every channel is frozen from {time[0]} to {time[1]}, as if the logger had stalled. That is not judged.",
     "input_lost": "The input {subject} is not known after {time[0]}.",
     "empty": "The sensor {subject} is left out: its column has no values.",
-    "input_spikes": "The input {subject} has a lone spike at {times}: the rig's state is found anew after it.",
+    "input_spikes": "The input {subject} has a lone spike at {times}: the rig's state is estimated afresh after it.",
     "saturation": "{subject} seems to saturate at {values} ({count} readings): "
     "there the true value may lie further out.",
     "quantisation": "{subject} moves in steps of {value[0]}, so its noise is taken as {value[1]}.",
     "noise": "{subject} shows a noise of {value[0]} all through the log, where the model states {value[1]}. "
-    "It is used.",
+    "The log's own noise is used.",
     "beyond_range": "{subject} reaches {value[0]}, beyond the calibrated range of {value[1]} to {value[2]}. "
-    "There only larger faults show.",
+    "Small faults may be missed there.",
     "beyond_jumps": "{subject} jumps by {value[0]} from one row to the next, and in the calibrated runs by {value[1]} "
-    "at most. Just after such a jump only larger faults show.",
-    "coarser": "The rows lie further apart than the {times} of the calibrated runs, so only larger faults show.",
-    "rough": "The model does not fit, so its error is learnt from the first {count} rows, which are judged only then. "
-    "A fault that was there from the start is not seen. To see those too, use `bgdiag calibrate` on healthy runs.",
+    "at most. Small faults may be missed just after such a jump.",
+    "coarser": "The rows lie further apart than the {times} of the calibrated runs, so small faults may be missed.",
+    "rough": "The model does not fit, so its error is learnt from the first {count} rows before they are judged. "
+    "A fault that was there from the start is not seen. To see those too, run `bgdiag calibrate` on healthy logs.",
     "gap": "There is a gap from {time[0]} to {time[1]}.",
     "out_of_order": "A row whose time is out of order is skipped ({times}).",
-    "jump_back": "The time jumps back from {time[0]} to {time[1]}. The rig's state is found anew.",
-    "jump_ahead": "The time jumps ahead from {time[0]} to {time[1]}. The rig's state is found anew.",
+    "jump_back": "The time jumps back from {time[0]} to {time[1]}. The rig's state is estimated afresh.",
+    "jump_ahead": "The time jumps ahead from {time[0]} to {time[1]}. The rig's state is estimated afresh.",
     "replay": "Rows that were read before come again, and are skipped.",
     "untimed_rows": "Rows without a time are skipped.",
     "new_file": "The file was replaced or cut short, and is read from its start.",
@@ -59,7 +59,7 @@ def note_text(note: Note | str) -> str:
 
 def values_text(note: Note) -> list[str]:
     unit = note.unit
-    return [f"{(value - unit.offset) / unit.scale + 0.0:.4g} {unit.text}".rstrip() for value in note.values]
+    return [f"{number((value - unit.offset) / unit.scale + 0.0, 4)} {unit.text}".rstrip() for value in note.values]
 
 
 def notes_text(notes: Iterable[Note | str]) -> tuple[str, ...]:

@@ -21,7 +21,7 @@ from bgdiag.report.batch import Row, summary_row
 from bgdiag.report.calibration_charts import curve_chart, run_charts
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
-from bgdiag.report.text import probe_text, time_text
+from bgdiag.report.text import certainty, next_step, time_text
 from bgdiag.results.calibration import Findings
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.results.trend import Trend
@@ -218,10 +218,8 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: phrases.visible(value) if type(value) is str else value,
     )
-    environment.globals.update(
-        phrases=phrases, listing=listing, probe_text=probe_text, time_text=time_text, box=(charts.WIDTH, charts.HEIGHT)
-    )
-    environment.globals["can_lay_out"] = can_lay_out
+    environment.globals.update(phrases=phrases, listing=listing, time_text=time_text, box=(charts.WIDTH, charts.HEIGHT))
+    environment.globals.update(can_lay_out=can_lay_out, certainty=certainty, next_step=next_step)
     environment.filters["share"] = lambda share: f"{100 * share:.4g}%"
     return environment
 

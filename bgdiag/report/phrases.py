@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from bgdiag.report.text import fault_text, suspect_text, time_text
-from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
+from bgdiag.results.diagnosis import Check, Diagnosis, Fault, Suspect
 from bgdiag.wording import listing
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -15,7 +15,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def headline(result: Diagnosis) -> str:
     """The verdict in a sentence. Of a fault that it names, it gives every suspect, or says how many more there are."""
     if result.verdict == "healthy":
-        return "No fault found, but the setup needs mending" if result.setup else "No fault found"
+        return "No fault found, but the setup has an error" if result.setup else "No fault found"
     if result.verdict == "misfit":
         return "The model does not fit, and no part is blamed"
     if result.verdict == "unknown":
@@ -25,9 +25,11 @@ def headline(result: Diagnosis) -> str:
         return f"No fault, but {listing(names, most=4)} {'drift' if names[1:] else 'drifts'}"
     places = [_suspects(fault) for fault in result.faults]
     if not places:
-        return "The log does not fit the model"
+        return "A fault shows, but no part explains it"
+    if all(suspect.parameter == "unknown" for suspect in result.faults[0].suspects) and not result.model_fits:
+        return f"Fault of an unknown kind, probably in {places[0]}"
     if not result.model_fits:
-        return f"The log does not fit the model: look first at {places[0]}"
+        return f"Fault in {places[0]}, and perhaps elsewhere too"
     if places[1:] and sum(len(fault.suspects) for fault in result.faults) > 4:
         return f"{len(places)} faults, the strongest in {places[0]}"
     return f"{len(places)} faults: one in {', one in '.join(places)}" if places[1:] else f"Fault in {places[0]}"
@@ -59,7 +61,7 @@ def fault_sentence(fault: Fault, result: Diagnosis) -> str:
     if all(suspect.size is None for suspect in fault.suspects):  # then one sentence serves for all
         best = replace(best, component=_suspects(fault))
         fault = replace(fault, suspects=(best,))
-    text = fault_text(replace(fault, suspects=(replace(best, probability=1.0),)), result.start).replace(" -> ", " → ")
+    text = fault_text(replace(fault, suspects=(replace(best, probability=1.0),)), result.start)
     if not fault.suspects[1:] and (best.size is None or best.probability > 2 / 3):
         return f"{text}."
     return f"Most likely, {text}." if best.probability > 2 / 3 else f"No one part stands out. The best fit is {text}."
@@ -67,7 +69,12 @@ def fault_sentence(fault: Fault, result: Diagnosis) -> str:
 
 def change_phrase(suspect: Suspect) -> str:
     """What would have happened to the part, without its name."""
-    return suspect_text(_typeset(suspect)).removeprefix(suspect.component).lstrip(": ").replace(" -> ", " → ")
+    return suspect_text(_typeset(suspect)).removeprefix(suspect.component).lstrip(". ")
+
+
+def cleared_by(check: Check, result: Diagnosis) -> list[str]:
+    """The parts that a check clears, without those that another has put under suspicion."""
+    return [part for part in check.clears if part in result.cleared]
 
 
 def percent(probability: float) -> str:

@@ -1,4 +1,4 @@
-"""Slips of setup, and what was judged, in plain words."""
+"""Setup errors, and what was judged, in plain words."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Amount, Coverage, Slip, SlipKind, Span
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Sensor
@@ -20,7 +20,7 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
     columns = tuple(meter.name for meter in meters)
     names, many = listing(columns), len(meters) > 1
     are, amount = "are" if many else "is", None
-    times = f"{max(size, 1 / size):.4g} times too {'large' if size > 1 else 'small'}" if size > 0 else ""
+    times = f"{number(max(size, 1 / size), 4)} times too {'large' if size > 1 else 'small'}" if size > 0 else ""
     if kind == "swapped":
         message = f"{names} are swapped."
         lines = (f"{a.name} `column: {b.column}`" for a, b in zip(meters, meters[::-1], strict=True))
@@ -39,7 +39,7 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
             message, amount = f"The numbers of {names} are {times}", Amount(size, "")
         else:
             message, amount = (
-                f"The zero of {names} is off by {size:+.4g} {unit or stated}",
+                f"The zero of {names} is off by {number(size, 4, signed=True)} {unit or stated}",
                 Amount(size, unit or stated),
             )
         message += f", as if {unit} were read as {stated}." if unit else "."
@@ -55,21 +55,24 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
         amount, sensor = Amount(size, "s"), hasattr(meters[0], "measures")
         if kind == "lag":
             who = f"{names} follows the rig" if sensor else f"The rig follows {names}"
-            message = f"{who} through a filter of {size:.3g} s."
+            message = f"{who} through a filter of {number(size)} s."
         else:
-            message = f"{names} {are} logged {abs(size):.3g} s {'late' if (size > 0) == sensor else 'early'}."
+            message = f"{names} {are} logged {number(abs(size))} s {'late' if (size > 0) == sensor else 'early'}."
         stated_time = getattr(meters[0], kind)
         total = size + (stated_time.value if stated_time else 0.0)
-        remedy = f"Give {names} `{kind}: {total:.4g} s` in the model"
+        remedy = f"Give {names} `{kind}: {number(total, 4)} s` in the model"
         remedy += "." if sensor or size < 0 else ", unless the part that it drives should be quicker than that."
     elif kind == "hum":
         message, amount = (
-            f"{names} {'carry' if many else 'carries'} a hum of {1 / size:.3g} Hz.",
+            f"{names} {'carry' if many else 'carries'} a hum of {number(1 / size)} Hz.",
             Amount(1 / size, "Hz"),
         )
         remedy = "It is filtered out. If the rig does not vibrate at that rate, look at the shielding."
     else:
-        message, amount = f"The time stamps jitter by {size:.2g} s, but the sampling is steady.", Amount(size, "s")
+        message, amount = (
+            f"The time stamps jitter by {number(size, 2)} s, but the sampling is steady.",
+            Amount(size, "s"),
+        )
         remedy = "The rows are taken to be evenly spaced."
     return Slip(kind, columns, amount, message, remedy)
 

@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 from datetime import datetime, timedelta
 
-from bgdiag.results.diagnosis import Diagnosis, Fault, OperatingPoint, Size, Suspect
-from bgdiag.wording import listing
+from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, Size, Suspect
+from bgdiag.wording import listing, number
 
 _MARGIN = 8
-_SURE = 0.95
+_SURE, _LIKELY = 0.95, 2 / 3
+_CLEAR_LEAD = 3  # a suspect that is so many times as probable as another is told from it
 _STATES = {
     "blocked": "blocked",
     "short": "bypassed: it holds nothing back",
@@ -18,35 +19,83 @@ _STATES = {
 _VERBS = {"flow": "passes", "effort": "takes", "signal": "is"}
 _TROUBLES = {
     "stiction": "has stiction: it stays put until its command is off by",
-    "dead_band": "has a dead band: it ignores a command of up to",
+    "dead_band": "ignores small commands, with a dead band of",
     "slow": "responds slowly, with a time constant of",
     "backlash": "has a backlash of",
 }
 
 
-def diagnosis_text(result: Diagnosis) -> str:
-    sections = [("SETUP", [slip.message, *filter(None, [slip.remedy])]) for slip in result.setup]
-    for fault in result.faults:
-        sections.append(("FAULT", fault_lines(fault, result.start)))
+def diagnosis_text(result: Diagnosis, *, verbose: bool = False) -> str:
+    """What is wrong, how sure that is, and what to do next. `verbose` adds the chi-squares and the focuses."""
+    sections = [("SETUP", [error.message, *filter(None, [error.remedy])]) for error in result.setup]
+    sections += [("FAULT", fault_lines(fault, result.start, verbose=verbose)) for fault in result.faults]
     sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
-    sections.append(("Focus", [listing(focus) for focus in result.focuses]))
-    sections.append(("Widened", [f"to {listing(result.widened)}"] if result.widened else []))
+    if verbose or _is_open(result):
+        sections.append(("Focus", [listing(focus) for focus in result.focuses]))
+        sections.append(("Widened", [f"to {listing(result.widened)}"] if result.widened else []))
     sections.append(("Assumed", [listing(result.assumptions)] if result.assumptions else []))
     sections.append(("Cleared", [listing(result.cleared)] if result.cleared else []))
-    if result.next_probe:
-        sections.append(("Next", [f"measure {probe_text(result)}"]))
-    elif result.next_input:
-        sections.append(("Next", [f"no probe would help: log a run in which {result.next_input} swings widely"]))
+    sections.append(("Next", list(filter(None, [next_step(result)]))))
     sections.append(("Note", list(result.warnings)))
     lines = [f"{'' if i else title:<{_MARGIN}}{line}" for title, body in sections for i, line in enumerate(body)]
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
 
 
-def fault_lines(fault: Fault, start: datetime | None = None) -> list[str]:
+def _is_open(result: Diagnosis) -> bool:
+    """Whether the broken part may well be none of the suspects, so that the focuses matter."""
+    covered = (sum(suspect.probability for suspect in fault.suspects) > _LIKELY for fault in result.faults)
+    return not (result.faults and result.model_fits and all(covered))
+
+
+def next_step(result: Diagnosis) -> str | None:
+    if result.next_probe:
+        return f"Measure {probe_text(result)} to tell the suspects apart."
+    if result.next_input:
+        return f"No probe would tell the suspects apart. Log a run in which {result.next_input} varies widely."
+    if not (faults := [fault for fault in result.faults if fault.suspects]):
+        return None
+    first = listing(list(dict.fromkeys(fault.suspects[0].component for fault in faults)))
+    if any(fault.suspects[1:] for fault in faults):
+        return f"Inspect the suspects, beginning with {first}."
+    return f"Inspect {first}" + (", and then the other parts in focus." if _is_open(result) and result.focuses else ".")
+
+
+def fault_lines(fault: Fault, start: datetime | None = None, *, verbose: bool = False) -> list[str]:
     others = [f"or {suspect_text(s)}{_chance(s)}" for s in fault.suspects[1:6]]
     if fault.suspects[6:]:
         others.append(f"or {listing([s.component for s in fault.suspects[6:]], 'or')}")
-    return [fault_text(fault, start), *others, *_assemblies(fault), *fault.reasons]
+    grounds = [certainty(fault), _chi_squares(fault.evidence) if verbose and fault.evidence else None]
+    return [fault_text(fault, start), *others, *filter(None, grounds), *_assemblies(fault), *fault.reasons]
+
+
+def certainty(fault: Fault) -> str | None:
+    """The probabilities of a fitted fault's suspects, in words."""
+    if fault.evidence is None:
+        return None
+    best, *others = fault.suspects
+    close = [suspect.component for suspect in others if _CLEAR_LEAD * suspect.probability > best.probability]
+    if close:
+        return f"This log cannot tell {listing([best.component, *close])} apart."
+    if others:
+        rest = f"{listing([suspect.component for suspect in others], most=4)} {'are' if others[1:] else 'is'}"
+        return f"{best.component} is the most likely, but {rest} not ruled out."
+    if best.probability < _SURE:
+        return "No other part fits as well, but the cause may be one that was not tried."
+    return "No other part explains the log nearly as well."
+
+
+def _chi_squares(evidence: Evidence) -> str:
+    def told(value: float) -> str:
+        return f"{float(number(value, 2)):,.0f}"
+
+    sentences = [] if evidence.chi_square is None else [f"It lowers the chi-square by {told(evidence.chi_square)}."]
+    if evidence.runner_up is not None:
+        if evidence.margin is None:
+            how = "does not fit at all"
+        else:
+            how = f"fits worse by {told(evidence.margin)}" if evidence.margin > 1 else "needs a far less likely fault"
+        sentences.append(f"The best part that is ruled out, {evidence.runner_up}, {how}.")
+    return " ".join(sentences)
 
 
 def probe_text(result: Diagnosis) -> str:
@@ -57,7 +106,7 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
     """The best suspect, and since when."""
     text = suspect_text(fault.suspects[0])
     if fault.course == "gradual" and fault.suspects[0].parameter == "bias":
-        text = text.replace(": bias went", " drifts: its bias went", 1)
+        text = text.replace(".bias went", " drifts: its bias went", 1)
     if fault.onset is None:
         text += ", from the start"
     else:
@@ -72,63 +121,63 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
 def suspect_text(suspect: Suspect) -> str:
     size, name = suspect.size, suspect.component
     if size is None:
-        return f"{name} does not follow its law"
-    ways = (suspect.parameter, *suspect.also)
-    if (state := _state(ways)) is not None:
+        return f"{name} behaves in a way that none of its fault modes explains"
+    modes = (suspect.parameter, *suspect.also)
+    if (state := _state(modes)) is not None:
         return f"{name} is {state}"
     unit, digits = f" {size.unit}" if size.unit else "", _digits(size.after, size.uncertainty)
-    after = f"{size.after:.{digits}g}{unit}, ± {_uncertainty(size.uncertainty, size.after, digits)}"
+    after = f"{number(size.after, digits)} ± {_uncertainty(size.uncertainty, size.after, digits)}{unit}"
     if suspect.operating_point is not None:
         return f"{name} {_at_work(suspect.operating_point, size, suspect.bound)}"
     if suspect.effect is not None:
         verb = "leaks" if suspect.parameter == "leak" else "has an added resistance that takes"
         verb += " inwards," * (suspect.effect.value < 0) + " at least" * (suspect.bound is not None)
-        return f"{name} {verb} {abs(suspect.effect.value):.3g} {suspect.effect.unit} on average"
+        return f"{name} {verb} {number(abs(suspect.effect.value))} {suspect.effect.unit} on average"
     if suspect.parameter == "stuck":
-        return f"{name} is stuck at {size.after:.{digits}g}{unit}"
+        return f"{name} is stuck at {number(size.after, digits)}{unit}"
     if size.is_vague:
         return _vague(suspect, size, unit)
     if suspect.parameter in _TROUBLES and suspect.factor is None and not size.before:
         return f"{name} {_TROUBLES[suspect.parameter]} {after}"
     if suspect.factor is None:
-        return f"{name}: {suspect.parameter} went from {size.before:.{digits}g} to {after}"
+        return f"{name}.{suspect.parameter} went from {number(size.before, digits)} to {after}"
     verb = "fell" if suspect.factor < 1 else "rose"
     share = f"{100 * suspect.factor:.{0 if abs(suspect.factor - 1) > 0.05 else 1}f} %"
-    return f"{name}: {suspect.parameter} {verb} to {share} ({size.before:.{digits}g} -> {after})"
+    return f"{name}.{suspect.parameter} {verb} to {share} (from {number(size.before, digits)} to {after})"
 
 
 def _at_work(point: OperatingPoint, size: Size, bound: float | None) -> str:
     each, more = point.healthy / size.before, abs(size.after) > abs(size.before)
     if not size.is_vague:
         digits = _digits(point.value, spread := abs(each) * size.uncertainty)
-        amount = f"{point.value:.{digits}g} ± {_uncertainty(spread, point.value, digits)} {point.unit}"
+        amount = f"{number(point.value, digits)} ± {_uncertainty(spread, point.value, digits)} {point.unit}"
     elif bound is not None:
-        amount = f"at {'least' if more else 'most'} {each * bound:.3g} {point.unit}"
+        amount = f"at {'least' if more else 'most'} {number(each * bound)} {point.unit}"
     else:
-        amount = f"{'more' if more else 'less'} than {point.healthy:.3g} {point.unit}"
-    where = f" at {point.at.value:.3g} {point.at.unit}" if point.at else ""
-    return f"{_VERBS[point.quantity]} {amount}{where} (healthy: {point.healthy:.3g})"
+        amount = f"{'more' if more else 'less'} than {number(point.healthy)} {point.unit}"
+    where = f" at {number(point.at.value)} {point.at.unit}" if point.at else ""
+    return f"{_VERBS[point.quantity]} {amount}{where} (healthy: {number(point.healthy)})"
 
 
 def _vague(suspect: Suspect, size: Size, unit: str) -> str:
     """With the bound in the place of a size that the log does not pin down."""
     name, rose = suspect.component, size.after > size.before
     if suspect.bound is None:
-        return f"{name}: {suspect.parameter} {'rose' if rose else 'fell'}, by an amount that the log does not show"
+        return f"{name}.{suspect.parameter} {'rose' if rose else 'fell'}, by an amount that the log does not show"
     side = f"at {'least' if rose else 'most'}"
     if suspect.parameter in _TROUBLES and not size.before:
-        return f"{name} {_TROUBLES[suspect.parameter]} {side} {suspect.bound:.3g}{unit}"
-    change = f"{'rose' if rose else 'fell'} from {size.before:.3g} to {side} {suspect.bound:.3g}{unit}"
-    return f"{name}: {suspect.parameter} {change}"
+        return f"{name} {_TROUBLES[suspect.parameter]} {side} {number(suspect.bound)}{unit}"
+    change = f"{'rose' if rose else 'fell'} from {number(size.before)} to {side} {number(suspect.bound)}{unit}"
+    return f"{name}.{suspect.parameter} {change}"
 
 
-def _state(ways: tuple[str, ...]) -> str | None:
+def _state(modes: tuple[str, ...]) -> str | None:
     """Of a part that has gone to a limit. An open switch passes nothing, and an open valve all."""
-    if ways[0] in ("open", "closed", "stuck") and "stuck" in ways:
-        return next((f"stuck {way}" for way in ways[:2] if way in ("open", "closed")), None)
-    if ways[0] in ("open", "short"):
-        return f"{ways[0]}-circuited"
-    return _STATES.get(ways[1]) if ways[1:] else None
+    if modes[0] in ("open", "closed", "stuck") and "stuck" in modes:
+        return next((f"stuck {mode}" for mode in modes[:2] if mode in ("open", "closed")), None)
+    if modes[0] in ("open", "short"):
+        return f"{modes[0]}-circuited"
+    return _STATES.get(modes[1]) if modes[1:] else None
 
 
 def time_text(seconds: float, start: datetime | None = None) -> str:
@@ -155,7 +204,7 @@ def _chance(suspect: Suspect) -> str:
 def _uncertainty(uncertainty: float, value: float, digits: int) -> str:
     """At least one in the last digit shown."""
     last = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits) if value and math.isfinite(value) else 0.0
-    return f"{float(f'{max(uncertainty, last):.2g}'):g}"
+    return number(max(uncertainty, last), 2)
 
 
 def _digits(value: float, uncertainty: float) -> int:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bgdiag.report.json import plain
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.trend import Estimates, TimeAxis, Trend, Wear
-from bgdiag.wording import listing
+from bgdiag.wording import listing, number
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -18,8 +18,8 @@ _MARGIN = 8
 _ALIKE = 0.99
 _COURSES = {
     "linear": "at an even rate",
-    "accelerating": "ever faster",
-    "slowing": "ever more slowly",
+    "accelerating": "at a growing rate",
+    "slowing": "at a falling rate",
     "step": "in one step",
 }
 
@@ -34,7 +34,7 @@ def off(log: str, calibrated: bool) -> str:
 
 
 def sudden(log: str) -> str:
-    return f"The last log breaks with all before it. Diagnose {log}."
+    return f"The last log differs sharply from all earlier ones. Diagnose {log}."
 
 
 def apart(logs: Sequence[str]) -> str:
@@ -102,7 +102,7 @@ def name_of(wear: Wear) -> str:
 def amount(wear: Wear, value: float) -> str:
     """As a share of the model's value, where there is one."""
     scale, offset, unit = axis_of(wear)
-    return f"{scale * value + offset:.3g} {unit}".rstrip()
+    return f"{number(scale * value + offset)} {unit}".rstrip()
 
 
 def axis_of(wear: Wear) -> tuple[float, float, str]:
@@ -115,7 +115,7 @@ def axis_of(wear: Wear) -> tuple[float, float, str]:
 
 
 def size_text(size: Size) -> str:
-    return f"{size.after:.4g} ± {size.uncertainty:.2g} {size.unit}".rstrip()
+    return f"{number(size.after, 4)} ± {number(size.uncertainty, 2)} {size.unit}".rstrip()
 
 
 def state_text(wear: Wear) -> str:
@@ -125,7 +125,7 @@ def state_text(wear: Wear) -> str:
 
 
 def course_text(result: Trend, wear: Wear) -> str:
-    repaired = f"It was put right by {listing([moment(result, t) for t in wear.repairs[-4:]])}. " * bool(wear.repairs)
+    repaired = f"It was repaired by {listing([moment(result, t) for t in wear.repairs[-4:]])}. " * bool(wear.repairs)
     if wear.course == "steady":
         return f"{repaired}No change shows{' since' * bool(wear.repairs)}."
     band = wear.bands[-1].middle
@@ -135,7 +135,7 @@ def course_text(result: Trend, wear: Wear) -> str:
         return f"{repaired}It {'rose' if rises else 'fell'} {_COURSES[wear.course]}{when}."
     (scale, _, unit), (seconds, per) = axis_of(wear), time_unit(result)
     since = "" if wear.onset is None else f" since about {moment(result, wear.onset)}"
-    rate = f"{abs(wear.rate * scale * seconds):.2g} {unit}".rstrip() + f" {'an' if per == 'hour' else 'a'} {per}"
+    rate = f"{number(abs(wear.rate * scale * seconds), 2)} {unit}".rstrip() + f" {'an' if per == 'hour' else 'a'} {per}"
     return f"{repaired}It has been {'rising' if rises else 'falling'} {_COURSES[wear.course]}{since}, now by {rate}."
 
 
@@ -213,7 +213,7 @@ def estimates_text(result: Estimates) -> str:
         alike = [other for other, value in zip(names, row, strict=True) if other != name and abs(value) > _ALIKE]
         share = "" if each.factor is None else f"{100 * each.factor:.1f} %"
         rows.append((name, size_text(each.size) if each.size else "cannot be told", share, listing(alike, most=4)))
-    return _table([("way to fail", "estimate", "of the model's", "looks like"), *rows])
+    return _table([("fault mode", "estimate", "of the model's", "looks like"), *rows])
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:
@@ -240,7 +240,7 @@ def trend_frame(result: Trend) -> "DataFrame":
         for log, value, uncertainty in zip(result.logs, wear.values, wear.uncertainties, strict=True):
             date = result.start and result.start + timedelta(seconds=log.time)
             factor = (scale * value + offset) / 100 if wear.factor is not None and unit == "%" else None
-            way = wear.component, wear.parameter
-            rows.append((log.log, log.time, date, *way, value, uncertainty, factor, wear.size.unit))
+            mode = wear.component, wear.parameter
+            rows.append((log.log, log.time, date, *mode, value, uncertainty, factor, wear.size.unit))
     columns = ["log", "time", "date", "component", "parameter", "value", "uncertainty", "factor", "unit"]
     return DataFrame(rows, columns=columns)

@@ -58,9 +58,18 @@ class Suspect:
     size: Size | None = None
     assembly: str | None = None  # the whole unit that it is part of: `motor` for `motor.winding`
     effect: Amount | None = None  # a leak's mean flow, or the mean effort that an added resistance takes
-    also: tuple[str, ...] = ()  # its other ways to fail that fit as well
+    also: tuple[str, ...] = ()  # its other fault modes that fit as well
     operating_point: OperatingPoint | None = None  # where it tells the size better than the parameter does
     bound: float | None = None  # where the size is vague: the value nearest to its `before` that the log allows
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The chi-squares behind a fault."""
+
+    chi_square: float | None  # by how much the fault lowers it; None if the model cannot follow the log without it
+    runner_up: str | None = None  # the best part that is ruled out
+    margin: float | None = None  # by how much that part's chi-square is higher
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,7 @@ class Fault:
     row: int | None = None  # the first that shows it, from 1, in a log without time; the onset then counts rows from 0
     episode_sizes: tuple[float, ...] = ()  # where they differ: the best suspect's `size.after` in each
     onset_span: Span | None = None  # the gap in the log within which it began
+    evidence: Evidence | None = None  # of a fitted fault mode
 
 
 @dataclass(frozen=True)
@@ -196,7 +206,7 @@ class Diagnosis:
     assumptions: tuple[str, ...] = ()  # those in focus
     cleared: tuple[str, ...] = ()
     checks: tuple[Check, ...] = ()
-    model_fits: bool = True  # False if a mismatch is left that no listed way to fail explains
+    model_fits: bool = True  # False if a mismatch is left that no fault mode explains
     next_input: str | None = None  # the input to move, where no probe would help
     reasons: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

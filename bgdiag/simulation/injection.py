@@ -16,7 +16,7 @@ _EXAMPLE = "Write a fault as in 'valve.a, factor=0.7, onset=20 s'."
 class Injection:
     """A fault for `Rig.simulate`.
 
-    `what` is a part and its way to fail, as in `valve12.a`, `base2.leak`, `relay.open` or `spool.stiction`. The
+    `what` is a part and its fault mode, as in `valve12.a`, `base2.leak`, `relay.open` or `spool.stiction`. The
     parameter changes by `factor`, or becomes `value`, from `onset` on. A gradual fault reaches that size after
     `duration` (by default at the end). An intermittent one is on and off in turn, each for `duration`, and each
     episode's change differs from that size by up to the share `spread`.
@@ -34,7 +34,7 @@ class Injection:
 
     def __post_init__(self) -> None:
         if not isinstance(self.what, str):
-            raise BgdiagError("an Injection begins with a part and its way to fail, as a text such as 'valve.a'.")
+            raise BgdiagError("an Injection begins with a part and its fault mode, as a text such as 'valve.a'.")
 
     @classmethod
     @checked

@@ -85,7 +85,7 @@ def _named(name: str, ways: Mapping[str, Way]) -> Way:
         return ways[name if name in ways else own[0]]
     hint = "" if own else did_you_mean(name, ways)
     remedy = hint or f" Name {listing(own or list(ways), 'or') or 'a suspect part, of which the model has none'}."
-    raise BgdiagError(f"a limit is set on {quoted(name)}, which is no way to fail of this model.{remedy}")
+    raise BgdiagError(f"a limit is set on {quoted(name)}, which is no fault mode of this model.{remedy}")
 
 
 def _level(way: Way, value: Any) -> float:

@@ -130,6 +130,6 @@ def test_a_poor_model_is_told_so_and_so_is_each_diagnosis_with_it(tmp_path, monk
     )
     result = json.loads(done.stdout)
     assert (done.exit_code, result["status"]) == (1, "poor")
-    assert "i is simulated" in result["reasons"][0] and "u is at least" in result["reasons"][0]
+    assert "The simulation misses i" in result["reasons"][0] and "u is at least" in result["reasons"][0]
     assert "The law of lamp" in result["reasons"][0] and "s left" in done.stderr
     assert "calibration is poor" in CliRunner().invoke(main, ["diagnose", "f.yaml", "0.csv"]).stdout

@@ -19,7 +19,7 @@ def check(*arguments):
 def test_the_text_has_the_matrix_its_limits_and_the_probes():
     text = check(TANKS).stdout
     assert " 8 tank2     .  .  .  .  .  .  .  x  x  .  .  .  .  .\n" in text
-    assert "one fault of any form" in text and "told apart further" in text
+    assert "one fault of any form" in text and "told apart better" in text
     assert "Probes to fit: q_out (cost 1)" in text
     assert "No probe, fitted as a sensor, would" in check(TANKS, "--probe", "q_out").stdout
 

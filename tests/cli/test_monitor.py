@@ -40,7 +40,7 @@ def test_events_are_text_or_lines_of_json(model, tmp_path):
     FRAME.to_csv(tmp_path / "log.csv", index=False)
     text, as_json = (run(model, tmp_path / "log.csv", "--once", *more) for more in ((), ["--json"]))
     assert text.exit_code == as_json.exit_code == 1
-    assert "ALARM     fault 1: r2: value rose" in text.stdout and "r2 works again, since 20 s." in text.stdout
+    assert "ALARM     fault 1: r2.value rose" in text.stdout and "r2 works again, since 20 s." in text.stdout
     events = {event["event"]: event for event in map(json.loads, as_json.stdout.splitlines())}
     assert events["alarm"]["fault"]["suspects"][0]["component"] == "r2"
     assert (events["gone"]["id"], events["stop"]["faults"]) == (1, [])

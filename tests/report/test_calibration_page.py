@@ -31,7 +31,7 @@ def test_the_page_tells_what_the_command_prints_and_the_residuals_shrink(calibra
     result = calibrate("--report", "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     text, lacked = words(page), re.search(r"The model lacked:\n +(.*)", result.stdout)[1]
-    seen = result.stdout.partition("smallest fault seen")[2].partition("\n\n")[0]
+    seen = result.stdout.partition("smallest visible fault")[2].partition("\n\n")[0]
     assert lacked in text and " ".join(seen.split()) in text and '<path class="band"' in page
     residuals = np.array(re.findall(r"RMS: (\S+) A before, (\S+) A after", text), float)
     assert len(residuals) == 3 and (residuals[:, 0] > 5e-3).all()

@@ -48,8 +48,14 @@ def points(plot, name, time):
 
 def test_a_fault_is_told_in_full(page, clogged):
     text = words(page(replace(clogged, next_probe="q12")))
-    expected = ["Fault in valve12", "cm²", "R valve12 suspect, 100 %", "R drain cleared", "h1 [cm] disagrees"]
-    expected += ["if healthy", "with the fault", "Conflicts and confirmations", "measure q12", "lone spike"]
+    expected = [
+        "Fault in valve12",
+        "cm²",
+        "R valve12 suspect, 100 %",
+        "R drain cleared",
+        "h1 [cm] departs from the model",
+    ]
+    expected += ["if healthy", "with the fault", "When each check agrees", "Measure q12", "lone spike"]
     assert [phrase for phrase in expected if phrase not in text] == []
 
 
@@ -58,7 +64,7 @@ def test_the_other_verdicts(page, made_up):
     assert "No fault found" in words(page(Diagnosis("healthy")))
     drifting = words(page(made_up(verdict="drift", faults=(), drift=(drift,))))
     assert "tank1 drifts" in drifting and "with the drift" in drifting
-    assert "does not fit the model: look first at drain" in words(page(made_up(model_fits=False)))
+    assert "Fault of an unknown kind, probably in drain" in words(page(made_up(model_fits=False)))
     assert "R drain in focus" in words(page(made_up(faults=(), focuses=(("drain",),))))
 
 
@@ -109,7 +115,7 @@ def test_the_command_reports_a_netlist_and_prints_as_ever(diagnose):
     done = diagnose("bad.csv", "--json", "--report", "out.html")
     assert (done.exit_code, done.stdout) == (1, diagnose("bad.csv", "--json").stdout)
     text = words(Path("out.html").read_text("utf-8"))
-    assert "XOR sum1 suspect" in text and f"measure {json.loads(done.stdout)['next_probe']}" in text
+    assert "XOR sum1 suspect" in text and f"Measure {json.loads(done.stdout)['next_probe']}" in text
 
 
 def test_the_command_shows_bad_logs(diagnose):

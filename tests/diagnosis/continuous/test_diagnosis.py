@@ -283,8 +283,8 @@ def test_the_result_is_plain_json_and_plain_words(example, log_of):
     data = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert data["faults"][0]["suspects"][0]["component"] == "valve12"
     for words in (
-        "valve12: a fell to 67 %",
-        "h2, predicted from h1 and h3, disagrees from about 600 s",
-        "The next best part",
+        "valve12.a fell to 67 %",
+        "h2 departs from what h1 and h3 predict, from about 600 s",
+        "No other part explains the log",
     ):
         assert words in str(result)

@@ -98,8 +98,8 @@ def diagnosed(name, fault):
         ("valve", "flow.drift, value=50 mL/s", "bias", 50, "flow drifts"),
         ("spool", "spool.stiction, value=8 %", "stiction", 8, "spool has stiction"),
         ("shaft", "link.backlash, value=60 mm, course=gradual", "backlash", 60, "link has a backlash"),
-        ("tank", "u.bias, value=10 mL/s", "bias", 10, "u: bias went"),
-        ("tank", "u.gain, factor=1.3", "gain", 1.3, "u: gain rose"),
+        ("tank", "u.bias, value=10 mL/s", "bias", 10, "u.bias went"),
+        ("tank", "u.gain, factor=1.3", "gain", 1.3, "u.gain rose"),
         ("tank", "u.stuck, value=50 mL/s", "stuck", 50, "u is stuck at"),
     ],
 )

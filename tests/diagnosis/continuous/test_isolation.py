@@ -13,6 +13,7 @@ from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.options import Options
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change, Shape
+from bgdiag.report.text import diagnosis_text
 from tests import ladder
 
 CLOGGED = "valve12.a, factor=0.67, onset={half}"
@@ -95,16 +96,16 @@ def test_a_part_outside_a_wrong_focus_is_found_by_widening_and_the_focus_stays(e
     monkeypatch.setattr(Sets, "focuses", lambda self, rule, intermittent, without: [[] if without else ["drain"]])
     result = example("three_tank").diagnose(log_of("three_tank", CLOGGED))
     assert (result.focuses, result.widened, firsts(result)) == ((("drain",),), ("valve12",), ["valve12"])
-    assert "Widened to valve12" in str(result)
+    assert "Widened to valve12" in diagnosis_text(result, verbose=True)
 
 
 def test_an_integrators_assumption_in_focus_is_drift_if_it_removes_the_conflict(example, log_of):
     rig, log = example("buffer_tank"), log_of("buffer_tank", vary=False)
     log.iloc[:, 1] *= 1.008
     result = rig.diagnose(log)
-    assert (result.verdict, result.assumptions) == ("drift", ("tank sums up without error",))
+    assert (result.verdict, result.assumptions) == ("drift", ("tank integrates without error",))
     result = rig.diagnose(log_of("buffer_tank", "base.leak, value=1 m^3/h, onset={half}"))
-    assert (result.verdict, result.assumptions) == ("fault", ("tank sums up without error",))
+    assert (result.verdict, result.assumptions) == ("fault", ("tank integrates without error",))
 
 
 def test_an_unknown_input_is_an_assumption_in_focus_only_where_it_feeds_the_conflict(example, log_of):

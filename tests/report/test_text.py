@@ -1,0 +1,78 @@
+import json
+from dataclasses import replace
+
+import pytest
+from click.testing import CliRunner
+
+from bgdiag.cli import main
+from bgdiag.report import reasons
+from bgdiag.report.page import notebook_html
+from bgdiag.report.phrases import headline
+from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, Size, Suspect
+from bgdiag.wording import number
+
+
+def result_with(*probabilities, **fields):
+    size = Size(2.0, 1.0, 0.01, "m^2")
+    suspects = tuple(Suspect(name, "a", 0.5, p, size) for name, p in zip("xyz", probabilities, strict=False))
+    fault = Fault(None, "constant", suspects, evidence=Evidence(500.0))
+    return Diagnosis("fault", focuses=(("x", "y", "z"),), faults=(fault,), **fields)
+
+
+@pytest.mark.parametrize(
+    ("probabilities", "sentence"),
+    [
+        ((0.99,), "No other part explains the log nearly as well."),
+        ((0.5,), "the cause may be one that was not tried"),
+        ((0.94, 0.06), "x is the most likely, but y is not ruled out."),
+        ((0.5, 0.45, 0.05), "This log cannot tell x and y apart."),
+    ],
+)
+def test_the_words_are_as_sure_as_the_probabilities(probabilities, sentence):
+    result = result_with(*probabilities)
+    assert sentence in str(result) and sentence in notebook_html(result)
+    assert ("cannot tell" in str(result)) == ("cannot tell" in sentence)
+
+
+def test_every_fault_comes_with_a_next_step():
+    assert "Next    Inspect x." in str(result_with(0.99))
+    assert "Next    Inspect the suspects, beginning with x." in str(result_with(0.5, 0.5))
+    assert "Next    Measure tap to tell" in str(result_with(0.5, 0.5, next_probe="tap"))
+
+
+def test_a_misfit_beside_a_named_fault_shows_the_focus_and_keeps_the_fault_in_the_headline():
+    sure = result_with(0.99)
+    unsure = replace(sure, model_fits=False)
+    assert "Focus" not in str(sure) and "Focus   x, y and z" in str(unsure)
+    assert headline(unsure) == "Fault in x, and perhaps elsewhere too"
+
+
+def test_chi_squares_are_only_in_verbose_text_and_in_json(models):
+    def printed(*options):
+        files = [str(models / "three_tank.yaml"), str(models / "logs" / "three_tank_simulated.csv")]
+        return CliRunner().invoke(main, ["diagnose", *files, *options]).stdout
+
+    assert "chi-square" not in printed() and "It lowers the chi-square by" in printed("--verbose")
+    evidence = json.loads(printed("--json"))["faults"][0]["evidence"]
+    assert evidence["chi_square"] > evidence["margin"] > 14 and evidence["runner_up"] != "valve12"
+
+
+def test_a_cleared_sensor_is_not_marked_as_wrong(clogged):
+    assert "h2" in clogged.cleared and any(check.sensor == "h2" and check.conflicts for check in clogged.checks)
+    assert "The sensor h2 reads correctly" in str(clogged)
+    assert "<b>h2</b> <span>[cm]</span> <em>reads correctly" in notebook_html(clogged)
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_only_a_model_without_a_calibration_is_sent_to_calibrate(calibrated):
+    notes = (
+        reasons.scatter(["h1"], 2, calibrated=calibrated),
+        reasons.misfit(["h1"], [], named=False, calibrated=calibrated),
+    )
+    assert [("bgdiag calibrate" in note) for note in notes] == [not calibrated] * 2
+
+
+def test_numbers_are_written_out():
+    values = 1534.0, 0.5, 3.2e-5, -0.0, 999999.0, 2.5e9, 1.6e-7
+    assert list(map(number, values)) == ["1530", "0.5", "0.000032", "0", "1000000", "2.5e+09", "1.6e-07"]
+    assert number(0.0831, signed=True) == "+0.0831"
