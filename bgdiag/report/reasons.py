@@ -127,7 +127,7 @@ def unchanging(found: Discrepancy) -> tuple[str, ...]:
 
 def own_reference(found: Discrepancy) -> list[str]:
     return [
-        f"The model is inexact even before the fault. {_off(found)} So only changes during this log are seen. "
+        f"The model is inexact even before the fault. {_off(found)} So only changes are seen. "
         "To see faults that are there from the start too, run `bgdiag calibrate` on healthy logs."
     ]
 

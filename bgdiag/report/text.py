@@ -19,7 +19,7 @@ _STATES = {
 _VERBS = {"flow": "passes", "effort": "takes", "signal": "is"}
 _TROUBLES = {
     "stiction": "has stiction: it stays put until its command is off by",
-    "dead_band": "ignores small commands, with a dead band of",
+    "dead_band": "has a dead band: it ignores commands within",
     "slow": "responds slowly, with a time constant of",
     "backlash": "has a backlash of",
 }
