@@ -1,14 +1,16 @@
-"""The README and docs/: their examples run, their links lead somewhere, and the references are complete.
+"""The README and docs/: their examples run, and the references are complete. MkDocs checks the site's links.
 
 A page's blocks run in order, in a scratch folder with a copy of models/. A block with `title="NAME"` is written to that
 file, `python` is executed, and `console` has commands after `$ `, each above what it prints. `text` right below
-either is what that printed; any other is only shown. Every word and figure of a printed line is checked, unless the
+`python` is what that printed; any other is only shown. Every word and figure of a printed line is checked, unless the
 line is cut short with `...`.
 """
 
+import contextlib
 import dataclasses
 import glob
 import inspect
+import io
 import json
 import re
 import shlex
@@ -18,11 +20,13 @@ import typing
 from decimal import Decimal
 from pathlib import Path
 
+import click
 import pytest
 from click.testing import CliRunner
 
 import bgdiag
 from bgdiag.cli import main
+from docs import reference
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
@@ -103,30 +107,36 @@ def run_console(block):
                 main.get_command(None, "serve").make_context("serve", bare.split()[2:]).params["folder"]
             ).is_dir()
         elif bare.startswith("bgdiag "):
-            print(printed := run(bare))
-            assert_shows(shown, printed)
+            assert_shows(shown, run(bare))
         else:
             check_unrunnable(command)
 
 
-@each_page
-def test_examples_run(page, scratch, capsys):
-    text, names = read(page), {"__name__": "__main__"}
+def run_examples(page):
+    """In the working folder. docs/pictures.py takes the pages' pictures from what this leaves there."""
+    text, names, printed = read(page), {"__name__": "__main__"}, ""
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```"), "a fence is indented, or has an unknown form"
     for block in blocks:
-        (language, title, body), printed = block.groups(), capsys.readouterr().out
+        (language, title, body), above, printed = block.groups(), printed, ""
         if title:
             Path(title).write_text(body, encoding="utf-8")
         elif language == "python":
             lines_above = "\n" * text.count("\n", 0, block.start(3))
-            exec(compile(lines_above + body, str(page), "exec"), names)
+            with contextlib.redirect_stdout(io.StringIO()) as output:
+                exec(compile(lines_above + body, str(page), "exec"), names)
+            printed = output.getvalue()
         elif language == "console":
             run_console(body)
-        elif language == "text" and printed and text[: block.start()].rstrip().endswith("```"):
-            assert_shows(body, printed)
+        elif language == "text" and above and text[: block.start()].rstrip().endswith("```"):
+            assert_shows(body, above)
         else:
             assert language == "text", f"nothing would run this block:\n{block[0]}"
+
+
+@each_page
+def test_examples_run(page, scratch):
+    run_examples(page)
 
 
 def test_output_that_differs_is_noticed():
@@ -166,13 +176,13 @@ def leads_somewhere(path, anchor):
     return path.exists() and (not anchor or anchor in anchors(path))
 
 
-@each_page
-def test_links_resolve(page):
+@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
+def test_links_from_outside_the_site_resolve(page):
     assert [(to, anchor) for to, anchor in links(page) if not leads_somewhere(to, anchor)] == []
 
 
-def test_the_readme_leads_to_every_page():
-    assert set(PAGES[1:]) <= {to for to, _ in links(PAGES[0])}
+def test_the_contents_lead_to_every_page():
+    assert set(PAGES[1:]) == {to for to, _ in links(DOCS / "index.md")} | {DOCS / "index.md"}
 
 
 def quoted(*pages):
@@ -190,10 +200,16 @@ def test_help_has_examples_that_the_command_accepts(name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_commands_and_their_options_are_documented(name):
-    assert f"`bgdiag {name}" in read(DOCS / "commands.md")
-    options = {flag for option in main.get_command(None, name).params for flag in option.opts if flag[:2] == "--"}
-    assert options <= quoted(*PAGES)
+def test_every_option_has_help(name):
+    assert [p.name for p in main.get_command(None, name).params if isinstance(p, click.Option) and not p.help] == []
+
+
+def test_the_generated_reference_has_every_command_part_and_public_name():
+    assert "--false-alarm-rate" in reference.commands() and "--time-zone" in reference.commands()
+    assert re.findall(r"^### (\w+)", reference.commands(), re.MULTILINE) == COMMANDS
+    parts = [json.loads(line)["name"] for line in run("bgdiag parts --json").splitlines()]
+    assert re.findall(r"^### (\w+)", reference.parts(), re.MULTILINE) == parts
+    assert sorted(re.findall(r"^::: bgdiag\.(\w+)", reference.api(), re.MULTILINE)) == sorted(bgdiag.__all__)
 
 
 def test_environment_variables_are_documented():
@@ -202,13 +218,14 @@ def test_environment_variables_are_documented():
 
 
 @pytest.mark.parametrize("name", bgdiag.__all__)
-def test_public_names_are_in_the_reference(name):
+def test_public_functions_document_their_options(name):
     thing = getattr(bgdiag, name)
-    members = [key for key in vars(thing) if not key.startswith("_")] if inspect.isclass(thing) else []
-    functions = [f for f in (thing, *(getattr(thing, key) for key in members)) if inspect.isroutine(f) and callable(f)]
-    options = {p.name for f in functions for p in inspect.signature(f).parameters.values() if p.kind is p.KEYWORD_ONLY}
-    assert name in quoted(DOCS / "api.md")
-    assert {*members, *options} <= quoted(DOCS / "api.md", DOCS / "json.md", DOCS / "circuits.md")
+    members = [getattr(thing, key) for key in vars(thing) if not key.startswith("_")] if inspect.isclass(thing) else []
+    for function in filter(inspect.isroutine, (thing, *members)):
+        if callable(function):
+            options = {p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
+            assert function.__doc__, function
+            assert options <= set(re.findall(r"\w+", f"{function.__doc__} {thing.__doc__}")), function
 
 
 def json_section(*titles):
@@ -260,4 +277,4 @@ def test_every_key_of_the_other_commands_is_in_the_reference(command, scratch):
     printed = keys([json.loads(line) for line in run(f"bgdiag {command} --json").splitlines()])
     name = command.split()[0]
     assert printed
-    assert printed <= json_section(name, *["diagnose"] * (name == "monitor"))
+    assert printed <= json_section(name, *["diagnose"] * (name in ("monitor", "drift")))

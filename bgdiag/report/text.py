@@ -121,7 +121,7 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
 def suspect_text(suspect: Suspect) -> str:
     size, name = suspect.size, suspect.component
     if size is None:
-        return f"{name} behaves in a way that none of its fault modes explains"
+        return f"{name} does not behave as modelled"
     modes = (suspect.parameter, *suspect.also)
     if (state := _state(modes)) is not None:
         return f"{name} is {state}"

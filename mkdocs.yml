@@ -1,0 +1,74 @@
+site_name: bgdiag
+site_description: Find the broken part of a machine from its model and a log
+use_directory_urls: false  # so that the built site also opens from the disk
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/reference.py]
+
+theme:
+  name: material
+  font: false  # the site loads nothing from elsewhere
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+
+# With --strict, each of these fails the build.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - index.md
+  - Tasks:
+      - first-diagnosis.md
+      - modelling.md
+      - bond-graphs.md
+      - calibration.md
+      - diagnosis.md
+      - monitor.md
+  - More tasks:
+      - plant.md
+      - workbench.md
+      - trend.md
+      - design-check.md
+      - simulation.md
+      - fleets.md
+      - circuits.md
+      - python.md
+      - bondgraphtools.md
+  - Reference:
+      - model-file.md
+      - parts.md
+      - library.md
+      - logs.md
+      - report.md
+      - commands.md
+      - json.md
+      - api.md
+      - limits.md
+  - Background:
+      - method.md
+      - statistics.md
+      - benchmarks.md
+      - architecture.md
