@@ -1,18 +1,17 @@
 site_name: bgdiag
 site_description: Find the broken part of a machine from its model and a log
-use_directory_urls: false  # so that the built site also opens from the disk
 exclude_docs: |
   *.py
   __pycache__/
 hooks: [docs/reference.py]
 
 theme:
-  name: material
-  font: false  # the site loads nothing from elsewhere
-  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+  name: readthedocs
+  highlightjs: false  # the site loads nothing from elsewhere
+extra_css: [site.css]
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
   - toc: {permalink: true}
 
@@ -39,7 +38,7 @@ validation:
   anchors: warn
 
 nav:
-  - index.md
+  - Contents: index.md
   - Tasks:
       - first-diagnosis.md
       - modelling.md

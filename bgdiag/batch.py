@@ -27,6 +27,7 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
+        """That of the diagnosis, or `error`."""
         return "error" if self.diagnosis is None else self.diagnosis.verdict
 
     def to_dict(self) -> dict[str, Any]:
@@ -53,10 +54,13 @@ def diagnose_many(
 
     A bad log gives an outcome with an error, and spoils no other. A bad model raises an error at once.
 
-    jobs: the number of processes; 0 is one for each core.
-    scheduler: the address of a Dask scheduler, whose workers then do the work.
-    reading: options of `read_log`.
-    options: those of the model's `diagnose`.
+    Args:
+        model: A rig or a circuit, or the path of its file.
+        logs: A list of logs.
+        jobs: The number of processes; 0 is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        reading: Options of `read_log`.
+        **options: Those of the model's `diagnose`.
     """
     from bgdiag.io.logs import read_log
     from bgdiag.io.logs.options import checked_options

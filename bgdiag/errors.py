@@ -21,7 +21,7 @@ class Mistake:
 
 
 class BgdiagError(Exception):
-    """Bad input, or a model that cannot be solved. It holds every mistake that was found."""
+    """Bad input, or a model that cannot be solved. Each of its `mistakes` has a `message`, a `file` and a `line`."""
 
     def __init__(self, *mistakes: Mistake | str) -> None:
         super().__init__(*mistakes)

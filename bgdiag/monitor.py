@@ -123,9 +123,14 @@ class Monitor:
 
     @checked
     def push(self, sample: Mapping[str, Any]) -> list[Event]:
-        """Take one sample: a value for the time and for each column. It is judged at once if samples come slowly.
+        """Take one sample, and return the events that are due.
 
-        Quick ones wait for a later call, so that looking takes no more than a third of the time.
+        Slow samples are judged at once. Quick ones wait for a later call, so that updates take no more than a third of
+        the time.
+
+        Args:
+            sample: A value for the time and for each column. A plain number is in the unit of its key, or else of the
+                model.
         """
         self._pushed.append(dict(sample))
         return self.flush() if time.monotonic() >= self._look_after or len(self._pushed) >= _WINDOWS[1] // 100 else []

@@ -67,6 +67,7 @@ class Rig:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a model file, or a BondGraphTools `.bg` file."""
         if _is_bondgraphtools(path):
             return cls.from_bondgraphtools(path)
         if is_netlist(path):
@@ -106,10 +107,15 @@ class Rig:
         units: Mapping[str, str] | None = None,
         tolerance: str | None = None,
     ) -> Self:
-        """A rig from a BondGraphTools model, or from the path of a `.bg` file.
+        """Make a rig from a BondGraphTools model.
 
-        `sensors`, `inputs` and `parameters` are as in a model file. The units of the model's numbers follow from the
-        sensors, and from `units` (`{"C1.e": "V"}`). `tolerance` (`"5 %"`) is given to every number.
+        Args:
+            model: A live model, or the path of a `.bg` file.
+            sensors: As in a model file. The units of the model's numbers follow from them.
+            inputs: Further keys for the inputs, as in a model file.
+            parameters: Values for symbols, which would otherwise become inputs.
+            units: The units of further variables, as in `{"C1.e": "V"}`.
+            tolerance: A tolerance for every number, such as `"5 %"`.
         """
         from bgdiag.io.bondgraphtools import read_netlist, to_model
 
@@ -127,7 +133,9 @@ class Rig:
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write the model file, with the comments and layout that it was loaded with; or a BondGraphTools `.bg`.
 
-        Without `force`, it replaces no file but an empty one, or its own earlier output if that is unchanged.
+        Args:
+            path: A `.yaml` or `.bg` file.
+            force: Also replace a file that bgdiag did not write, or that has changed since.
         """
         if _is_bondgraphtools(path):
             from bgdiag.io.bondgraphtools import saved_text, to_netlist
@@ -152,6 +160,7 @@ class Rig:
 
     @property
     def name(self) -> str:
+        """The model's title."""
         return self.graph.name
 
     @property
@@ -199,8 +208,15 @@ class Rig:
     ) -> "Design":
         """Which faults the sensors can detect and tell apart, and which probes are worth fitting.
 
-        Given a run, in the terms of `simulate`, also the smallest change of each part that `diagnose` would see in it.
-        `probes` count as fitted.
+        Args:
+            inputs: Those of a run, as for `simulate`. With a run, the result also has the smallest visible changes.
+            until: As for `simulate`.
+            step: As for `simulate`.
+            time: As for `simulate`.
+            initial: As for `simulate`.
+            probes: Those that count as fitted sensors.
+            false_alarm_rate: The share of healthy logs that may raise an alarm.
+            progress: Is called with the stage, and the share of it that is done.
         """
         from bgdiag.bondgraph.acausal import incidence
         from bgdiag.design.check import fitted_sensors, from_run, from_structure
@@ -220,10 +236,13 @@ class Rig:
         network: bool = False,
         around: str | Iterable[str] = (),
     ) -> "Diagram":
-        """The schematic of a rig of parts, or else its bond graph, with the suspects of `result` marked.
+        """Draw the schematic of a rig of parts, or else its bond graph.
 
-        `bonds` asks for the bond graph in any case, and `network` for the causal network. `around` keeps only what is
-        near the parts that it names, of either of these. A large diagram is cut to the suspects by itself.
+        Args:
+            result: A diagnosis whose suspects are marked. A large diagram is cut to them.
+            bonds: Draw the bond graph, even of a rig of parts.
+            network: Draw the causal network.
+            around: Keep only what is near these parts, in a bond graph or a network.
         """
         from bgdiag.report.diagrams.bonds import bond_sketch
         from bgdiag.report.diagrams.diagram import diagram
@@ -257,11 +276,18 @@ class Rig:
     ) -> "Run":
         """Simulate the rig.
 
-        `inputs` is a log (a path or a DataFrame), or gives each input by name: a constant, a function of the time in
-        seconds, an array with a value for each row, or `(times, values)`. The rows are those of the log, or `time`, or
-        from 0 to `until` by `step`. `initial` gives any variables' starting values, or is `"steady"`. `parameters`
-        replaces values of the model. `noise` adds each meter's stated noise, and `vary` draws every parameter and
-        meter error within its tolerance; `seed` makes both repeatable.
+        Args:
+            inputs: A log, or each input by name: a constant, a function of the time in seconds, an array with a value
+                for each row, or `(times, values)`.
+            until: The end of the run. By default it is that of the log.
+            step: The time between rows. By default the rows are those of the log.
+            time: The rows' times, in place of `until` and `step`.
+            initial: The starting values of any variables or sensors, or `"steady"`.
+            parameters: Values that replace the model's.
+            faults: Each an `Injection`, or its text: `"valve12.a, factor=0.7, onset=20 min"`.
+            noise: Add each meter's stated noise.
+            vary: Draw every parameter and meter error within its tolerance.
+            seed: Makes the noise and the drawn values repeatable.
         """
         from bgdiag.simulation.inputs import drive, first_values
 
@@ -310,7 +336,13 @@ class Rig:
         initial: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> "SteadyState":
-        """Where the rig comes to rest under constant inputs. `initial` matters if it has several such states."""
+        """Find where the rig comes to rest.
+
+        Args:
+            inputs: A constant for each input.
+            initial: Starting values, which matter if the rig has several steady states.
+            parameters: Values that replace the model's.
+        """
         runner, initial = self._runner.starting(initial)
         return runner.steady_state(inputs, initial, parameters, self._kind(inputs, initial, parameters))
 
@@ -323,10 +355,17 @@ class Rig:
         parameters: Mapping[str, Any] | None = None,
         open_at: str | Sequence[str] | None = None,
     ) -> Any:
-        """A `scipy.signal.StateSpace` in SI units, around the steady state or the state `at`.
+        """The linearised rig, as a `scipy.signal.StateSpace` in SI units.
 
-        Its `state_labels`, `input_labels` and `output_labels` name them; the outputs are by default the sensors.
-        `open_at` opens the loop at a signal, which becomes an input and an output. The state is the closed loop's.
+        Its `state_labels`, `input_labels` and `output_labels` name the rows and columns.
+
+        Args:
+            inputs: The constant inputs of the operating point.
+            at: The state around which to linearise, as in `{"h1": "30 cm"}`. By default it is the steady state.
+            outputs: By default the sensors.
+            parameters: Values that replace the model's.
+            open_at: A signal at which to open the loop. It becomes an input and an output, and the operating point
+                stays that of the closed loop.
         """
         runner, at = self._runner.starting(at)
         return runner.linearize(inputs, at, outputs, parameters, open_at)
@@ -340,7 +379,11 @@ class Rig:
         parameters: Mapping[str, Any] | None = None,
         open_at: str | Sequence[str] | None = None,
     ) -> Any:
-        """What `linearize` gives, as a system of python-control. Its labels have `_` for the dot, which it reserves."""
+        """What `linearize` gives, as a system of python-control.
+
+        `at`, `outputs`, `parameters` and `open_at` are as there. The labels have `_` for the dot, which python-control
+        reserves.
+        """
         from bgdiag.io.extras import extra
 
         control = extra("control", "control", "to_control")
@@ -363,10 +406,13 @@ class Rig:
     ) -> "Diagnosis":
         """Say whether a log shows a fault, and if so in which part, since when and by how much.
 
-        `log` is a path, a DataFrame, a simulated run or what `read_log` returns. At most `false_alarm_rate` of healthy
-        logs raise an alarm. `rule` is Roos's focusing rule, by default 3; with `intermittent`, a confirmation clears a
-        part only for its own time. `readings` adds probes that were read once, at the log's last row. `progress` is
-        called with the stage and the share of it that is done.
+        Args:
+            log: A path, a DataFrame, a simulated run or what `read_log` returns.
+            false_alarm_rate: The share of healthy logs that may raise an alarm.
+            rule: Roos's focusing rule, from 1 to 4. By default it is 3.
+            intermittent: Let a confirmation clear a part only for its own time.
+            readings: Probes that were read once, at the log's last row, as in `{"q12": "21 mL/s"}`.
+            progress: Is called with the stage, and the share of it that is done.
         """
         from bgdiag.diagnosis.focusing import check_rule
         from bgdiag.diagnosis.options import Options
@@ -377,11 +423,16 @@ class Rig:
     @on_one_thread
     @checked
     def drift(self, log: Any, *, false_alarm_rate: float = 1e-3) -> "DriftTests":
-        """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates."""
+        """Test for each integrator whether a mismatch is only the sum of small errors in what it integrates.
+
+        Args:
+            log: A path, a DataFrame, a simulated run or what `read_log` returns.
+            false_alarm_rate: The share of healthy logs that may raise an alarm.
+        """
         return self._diagnoser.drift(log, false_alarm_rate)
 
     def estimate(self, log: Any) -> "Estimates":
-        """The size of every way to fail in one log, healthy or not, with its uncertainty and its correlations."""
+        """The size of every fault mode in one log, healthy or not, with its uncertainty and its correlations."""
         from bgdiag.trend.history import Reader
         from bgdiag.trend.trend import estimates
         from bgdiag.trend.ways import ways_of
@@ -403,13 +454,20 @@ class Rig:
         reading: Mapping[str, Any] | None = None,
         progress: Callable[[str, float], None] | None = None,
     ) -> Any:
-        """Say what changes over a list of logs of one unit, and when it will reach its limit, as a `Trend`.
-
-        `limits` adds to the model's: `{"valve.a": "55 %"}`. Wear is named in at most `false_alarm_rate` of steady
-        units. `hours` names a column with the running hours. `state` names a file that keeps each log's estimates, so
-        that a later call need only give the new logs. `jobs`, `scheduler` and `reading` are as in `diagnose_many`.
+        """Say what changes over the logs of one unit, and when it will reach its limit, as a `Trend`.
 
         For several units, give `logs` and `state` as dicts by unit. The result is then such a dict, most urgent first.
+
+        Args:
+            logs: A list of logs.
+            limits: Limits of wear beside the model's, as in `{"valve.a": "55 %"}`.
+            false_alarm_rate: The share of steady units in which wear may be named.
+            hours: A column with the running hours.
+            state: A file that keeps each log's estimates, so that a later call need only give the new logs.
+            jobs: As for `diagnose_many`.
+            scheduler: As for `diagnose_many`.
+            reading: Options of `read_log`.
+            progress: Is called with the stage, and the share of it that is done.
         """
         from bgdiag.trend.job import TrendJob
 
@@ -426,11 +484,15 @@ class Rig:
         journal: str | os.PathLike[str] | None = None,
         **reading: Any,
     ) -> "PlantMonitor":
-        """An object that takes samples as they come, and tells when a part breaks.
+        """Make a monitor, which takes samples as they come and tells when a part breaks.
 
-        A healthy rig raises at most `false_alarms` alarms in a million rows. The last `window` rows are kept and
-        fitted. `state` names a file that is kept up to date, and resumed from if it is there. Each event is also added
-        to the file `journal`, as a line of JSON. The other options are those of `read_log`.
+        Args:
+            false_alarms: The alarms that a healthy rig may raise in a million rows.
+            window: How many of the last rows are kept and fitted.
+            state: A file that is kept up to date, and resumed from if it is there. The monitor has the sole use of it
+                until `finish`, the end of `follow`, or until a newer monitor of this program takes it over.
+            journal: A file to which each event is added, as a line of JSON.
+            **reading: Options of `read_log`.
         """
         from bgdiag.plant.monitor import PlantMonitor
 
@@ -449,11 +511,15 @@ class Rig:
         keep_all: bool = False,
         progress: Callable[[str, float], None] | None = None,
     ) -> "Calibration":
-        """Fit the toleranced parameters to healthy logs, and learn how far the rig strays from its model.
+        """Fit the toleranced parameters to healthy logs, and learn the model's remaining error.
 
-        `logs` is one log, as `diagnose` takes it, or a list of them. The result's `rig` is the calibrated rig; this one
-        stays as it is. Tolerances and noise are narrowed to what the logs show only with `narrow`. A run that shows a
-        fault beside the others is left out, unless you `keep_all`.
+        The result's `rig` is the calibrated rig. This one stays as it is.
+
+        Args:
+            logs: One log, as `diagnose` takes it, or a list of them.
+            narrow: Also narrow the tolerances and the noise to what the logs show.
+            keep_all: Use even an outlying run that shows a fault against the others.
+            progress: Is called with the stage, and the share of it that is done.
         """
         from bgdiag.calibration.calibrate import calibrate
 

@@ -125,12 +125,19 @@ class System:
     ) -> "System":
         """Add a component whose output is `function(*inputs)`. The function must have no memory of its own.
 
-        values: all that the output can be. If every wire lists them, focuses are refined by exact simulation.
-        levels: instead, abstract values for a continuous output, which is rounded to the nearest.
-        tolerance: how far a reading may be from a prediction that it confirms.
-        switch: given the inputs' values, returns the sets of input names that each suffice to fix the output.
-        masks: the inputs in which an error need not show in the output.
-        initial: the output before the first row, if the component is in a loop.
+        Args:
+            name: That of the component, and of its output.
+            function: Takes the inputs' values.
+            *inputs: The names of inputs or other components.
+            values: All that the output can be. If every wire lists them, focuses are refined by exact simulation.
+            levels: Instead, abstract values for a continuous output, which is rounded to the nearest.
+            tolerance: How far a reading may be from a prediction that it confirms.
+            switch: Given the inputs' values, returns the sets of input names that each suffice to fix the output.
+            masks: The inputs in which an error need not show in the output.
+            initial: The output before the first row, if the component is in a loop.
+            suspect: Whether it may be broken.
+            prior: Its probability of being broken.
+            cost: That of probing its output, or None if that cannot be done.
         """
         masks = (masks,) if isinstance(masks, str) else tuple(masks)
         if strangers := [mask for mask in masks if mask not in inputs]:
@@ -151,7 +158,7 @@ class System:
         prior: float = _PRIOR,
         cost: float | None = 1.0,
     ) -> "System":
-        """Add a gate of a kind that a netlist may have, such as NAND or DFF."""
+        """Add a gate of a kind that a netlist may have, such as NAND or DFF. `initial` is as for `component`."""
         if message := gate_mistake(name, kind.upper(), len(inputs)):
             raise BgdiagError(message)
         component = checked_component(name, BINARY, suspect, prior, cost, initial)
@@ -189,12 +196,13 @@ class System:
     ) -> Diagnosis:
         """Say which parts are broken, and what to measure next.
 
-        log: a file, a DataFrame, a list of rows, or a mapping from wires to one value or a list of them.
-        readings: more wires, each with a value for the last row, a list, or `{row: value}` with rows from 1.
-        rule: the focusing rule, 1 to 4. By default 4 if all wires have two values, and else 3.
-        intermittent: a part that works in one row may be broken in another. Gates always may.
-        assume_broken: a part to take as broken, to learn what else must then be.
-        false_alarm_rate: has no effect, since readings without noise raise no false alarm.
+        Args:
+            log: A file, a DataFrame, a list of rows, or a mapping from wires to one value or a list of them.
+            readings: More wires, each with a value for the last row, a list, or `{row: value}` with rows from 1.
+            rule: The focusing rule, from 1 to 4. By default it is 4 if all wires have two values, and else 3.
+            intermittent: A part that works in one row may be broken in another. Gates always may.
+            assume_broken: A part to take as broken, to learn what else must then be.
+            false_alarm_rate: Has no effect, since readings without noise raise no false alarm.
         """
         network = self._network()
         rule = rule if rule is not None else 4 if network.is_binary else 3
@@ -209,7 +217,10 @@ class System:
         return diagnose(network, observations, FocusOptions(rule, intermittent or self._has_gates, broken))
 
     def dependencies(self, log: Any) -> dict[str, list[Dependency]]:
-        """What each component is predicted to give in the log's last row: once, or once for each assumption."""
+        """What each component is predicted to give in the log's last row: once, or once for each assumption.
+
+        Each prediction has its `value`, its `full`, `focused` and `mask_free` dependency sets, and `sets()`.
+        """
         network = self._network()
         observations = observe(network, log)
         findings = predict(network, observations)
@@ -250,7 +261,7 @@ class System:
     def draw(
         self, result: Diagnosis | None = None, *, network: bool = True, around: str | Iterable[str] = ()
     ) -> "Diagram":
-        """The causal network, as `Rig.draw` draws a rig. There is no bond graph, so `network` has no effect."""
+        """Draw the causal network. `result` and `around` are as in `Rig.draw`, and `network` has no effect."""
         from bgdiag.report.diagrams.diagram import diagram
         from bgdiag.report.diagrams.wiring import wiring_sketch
 

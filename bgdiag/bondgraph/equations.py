@@ -33,6 +33,7 @@ class Equations:
     shown: "Equations | None" = None  # the same with each table called by its name, for printing
 
     def lines(self) -> list[str]:
+        """The equations as text, with each table called by its name."""
         if self.shown:
             return self.shown.lines()
         text = _Formulas().doprint
@@ -40,6 +41,7 @@ class Equations:
         return rates + [f"{text(left)} = {text(right)}" for left, right in self._rest()]
 
     def latex(self) -> str:
+        """The equations in LaTeX."""
         if self.shown:
             return self.shown.latex()
         pairs = [*self.rates.items(), *self._rest()]

@@ -57,7 +57,12 @@ class Calibration(Findings):
 
     @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write the calibrated model. Files that it includes are still found if it goes into another folder."""
+        """Write the calibrated model. Files that it includes are still found if it goes into another folder.
+
+        Args:
+            path: A `.yaml` file.
+            force: Also replace a file that bgdiag did not write, or that has changed since.
+        """
         if checked_path(path).lower().endswith(".bg"):
             raise BgdiagError(Mistake("a .bg file cannot hold a calibration. Name a .yaml file.", os.fspath(path)))
         graph = self.rig.graph

@@ -73,10 +73,24 @@ class PlantMonitor(Monitor):
         key: str | os.PathLike[str] | None = None,
         allow_cleartext: bool = False,
     ) -> Generator[Event, None, None]:
-        """The events of a broker's or server's address, or of a text that is being written: a table, or tags.
+        """Yield the events of a source, until it ends or `stop` is called.
 
-        A text is a growing file's path, or an open stream. The options are those of `bgdiag monitor`, with times in
-        seconds. It ends with the stream, after `stop`, or at a file's present end if that is read `once`.
+        Args:
+            source: The address of a broker or server, the path of a growing file, or an open stream. A text may hold a
+                table or tags.
+            once: End at a file's present end.
+            publish: The MQTT address to which events and the status are sent.
+            metrics: The port, or `HOST:PORT`, for Prometheus.
+            record: A file in which the tags are kept as a log.
+            hold: The meters whose tags report only changes.
+            without: The meters for which the plant has no tag.
+            wait: The seconds for which a row waits for late tags.
+            silence: The seconds after which a tag counts as silent.
+            interval: The seconds between an OPC UA server's samples.
+            ca: A file of certificates to trust.
+            certificate: A certificate to show to the broker or server.
+            key: Its private key.
+            allow_cleartext: Send a password even over a connection that is not encrypted.
         """
         ca, certificate, key = (os.fspath(file) if file else None for file in (ca, certificate, key))
         security = Security(ca, certificate, key, allow_cleartext)

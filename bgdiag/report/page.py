@@ -75,7 +75,14 @@ def write_report(
     *,
     force: bool = False,
 ) -> None:
-    """Write the HTML report of a diagnosis, a trend or a calibration; or an overview of several diagnoses."""
+    """Write an HTML report.
+
+    Args:
+        path: A `.html` file.
+        model: The rig or circuit that gave the results.
+        results: What `diagnose`, `diagnose_many`, `trend` or `calibrate` returned, or a list of diagnoses.
+        force: Also replace a file that bgdiag did not write, or that has changed since.
+    """
     results = [results] if isinstance(results, Diagnosis) else results
     if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Findings):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")

@@ -68,8 +68,8 @@ def fault_sentence(fault: Fault, result: Diagnosis) -> str:
 
 
 def change_phrase(suspect: Suspect) -> str:
-    """What would have happened to the part, without its name."""
-    return suspect_text(_typeset(suspect)).removeprefix(suspect.component).lstrip(". ")
+    """What would have happened to the part. Its name is left out, unless that is part of a parameter's."""
+    return suspect_text(_typeset(suspect)).removeprefix(f"{suspect.component} ")
 
 
 def cleared_by(check: Check, result: Diagnosis) -> list[str]:

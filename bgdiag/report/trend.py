@@ -120,8 +120,8 @@ def size_text(size: Size) -> str:
 
 def state_text(wear: Wear) -> str:
     if wear.factor is None:
-        return f"{wear.component}: {wear.parameter} is {size_text(wear.size)}"
-    return f"{wear.component}: {wear.parameter} is at {amount(wear, wear.size.after)} ({size_text(wear.size)})"
+        return f"{name_of(wear)} is {size_text(wear.size)}"
+    return f"{name_of(wear)} is at {amount(wear, wear.size.after)} ({size_text(wear.size)})"
 
 
 def course_text(result: Trend, wear: Wear) -> str:

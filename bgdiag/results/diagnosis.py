@@ -198,6 +198,11 @@ class Discrepancy:
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """What `diagnose` returns. Its attributes are the keys of its JSON, and `traces`.
+
+    Each of the `traces` has a `sensor`, its `unit`, and the arrays `time`, `measured`, `healthy` and `explained`.
+    """
+
     verdict: Verdict
     focuses: tuple[tuple[str, ...], ...] = ()
     faults: tuple[Fault, ...] = ()

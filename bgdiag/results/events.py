@@ -16,7 +16,11 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Event:
-    """`time` and `row` are those of the last row that was read for it. The times of a fault are on the same axis."""
+    """What a monitor tells. Its attributes are the keys of its JSON, with `kind` for `event`.
+
+    `time` and `row` are those of the last row that was read for it. The times of a fault are on the same axis, and
+    `start` is the date at time 0.
+    """
 
     kind: Kind
     number: int = 0  # from 1, and never given twice, even across a restart

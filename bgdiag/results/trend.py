@@ -124,7 +124,7 @@ class Trend:
         return trend_dict(self)
 
     def to_dataframe(self) -> "DataFrame":
-        """A row for each log and each way to fail in `trends` or `steady`."""
+        """A row for each log and each fault mode in `trends` or `steady`."""
         from bgdiag.report.trend import trend_frame
 
         return trend_frame(self)

@@ -59,6 +59,7 @@ class Run:
 
     @property
     def time(self) -> Any:
+        """The rows' times."""
         return self._quantity(self._times, SECONDS)
 
     @property
@@ -225,6 +226,7 @@ class SteadyState:
         return f"<SteadyState: {shown}>"
 
     def power(self, element: str) -> Any:
+        """The power of an element, as in `Run.power`."""
         return self._run.power(element)[0]
 
 

@@ -54,9 +54,21 @@ def read_log(
     missing: Iterable[float | str] | float = (),
     dbc: _Path | Iterable[_Path] = (),
 ) -> Log:
-    """Read a file, several files or a folder (one log between them), a DataFrame or a mapping of columns.
+    """Read a log. The options are needed only where a file is ambiguous.
 
-    The options are those of the command, and are needed only where a file is ambiguous. A `Log` is returned as it is.
+    Args:
+        source: A file, several files or a folder (one log between them), a DataFrame or a mapping of columns. A `Log`
+            is returned as it is.
+        time_column: The column that holds the time.
+        time_unit: The unit of the time, if its header has none.
+        time_zone: The zone of dates that name none, such as `Europe/Paris`.
+        date_order: How to read a date such as 01/02/26: `dmy`, `mdy` or `ymd`.
+        decimal: The decimal mark.
+        separator: The character between cells, or `tab` or `space`.
+        encoding: That of a text file, such as `cp1251`.
+        sheet: The sheet of a workbook.
+        missing: Values that mean no reading, such as -9999.
+        dbc: The DBC files that describe the signals of a CAN log.
     """
     if isinstance(source, Log):
         return source

@@ -15,7 +15,10 @@ from bgdiag.wording import listing
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The time column is chosen only when the channels are asked for, so that a model can still name it."""
+    """What `read_log` returns. Each of its `channels` has a `name`, a `unit`, and the arrays `time` and `values`.
+
+    The time column is chosen only when the channels are asked for, so that a model can still name it.
+    """
 
     source: str
     tables: tuple[LogTable, ...] = field(repr=False)

@@ -43,6 +43,7 @@ class Diagram:
         return dot_text(self._sketch)
 
     def svg(self) -> str:
+        """The picture as the text of an SVG file."""
         if self._schematic:
             return self._schematic.svg()
         text = self._render("svg").decode()
@@ -51,11 +52,17 @@ class Diagram:
         return re.sub(r"<!--.*?-->\n|<title>.*?</title>\n", "", text[text.index("<svg") :])
 
     def png(self) -> bytes:
+        """The picture as the bytes of a PNG file."""
         return self._schematic.png() if self._schematic else self._render("png")
 
     @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write SVG, PNG or DOT, by the ending of the file's name."""
+        """Write SVG, PNG or DOT, by the ending of the file's name.
+
+        Args:
+            path: A `.svg`, `.png` or `.dot` file.
+            force: Also replace a file that bgdiag did not write, or that has changed since.
+        """
         check_target(path, DIAGRAM, force=force)
         suffix = Path(path).suffix.lower()
         content = self.svg() if suffix == ".svg" else self.png() if suffix == ".png" else self.dot()

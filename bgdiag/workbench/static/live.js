@@ -72,7 +72,7 @@ function showStatus(job) {
       : faults[0]?.parts ? ["fault", `Fault in ${faults[0].parts}`]
       : faults.length ? VERDICTS.fault
       : outage && isActive(job) ? ["caution", "Not connected"]
-      : (VERDICTS[verdict] ?? [quiet ? "caution" : "plain", begun ? "No alarm so far" : "Nothing is judged yet"]);
+      : (VERDICTS[verdict] ?? [quiet ? "caution" : "plain", begun ? "No open alarm" : "Nothing is judged yet"]);
     const doing = { running: "Watching", stopping: "Stopping on" }[job.state] ?? "Stopped watching";
     const what = `${doing} ${job.arguments.source} with ${job.arguments.model}${record ? `, recorded to ${record}` : ""}.`;
     return h(`.notice.${look}`, h("h1", title), [...faults.map(({ message }) => message), ...doubts].map((line) => h("p", line)), h("p.soft", what));
