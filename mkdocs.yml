@@ -46,6 +46,9 @@ nav:
       - calibration.md
       - diagnosis.md
       - monitor.md
+  - Worked examples:
+      - power-unit.md
+      - fan-drive.md
   - More tasks:
       - plant.md
       - workbench.md

@@ -13,8 +13,8 @@ def listing(names: Sequence[str], conjunction: str = "and", most: int = 12) -> s
 def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
     """Rounded to significant `digits`, and written out unless it is very large or small: `1530`, not `1.53e+03`."""
     rounded = float(f"{value:.{digits}g}") + 0.0
-    text = f"{rounded:.12f}".rstrip("0").rstrip(".") if 1e-6 <= abs(rounded) < 1e-4 else f"{rounded:.10g}"
-    if abs(rounded) >= 1e7 or 0 < abs(rounded) < 1e-6:
+    text = f"{rounded:.12f}".rstrip("0").rstrip(".") if abs(rounded) < 1e-4 else f"{rounded:.10g}"
+    if abs(rounded) >= 1e7 or 0 < abs(rounded) < 1e-5:
         text = f"{rounded:.{digits}g}"
     return "+" * (signed and rounded > 0) + text
 

@@ -161,6 +161,12 @@ def test_the_example_log_is_what_its_heading_says(scratch):
     assert numbers(rows[1:]) == pytest.approx(numbers(made[1:]), rel=1e-6)
 
 
+@pytest.mark.parametrize("name", ["power_unit", "fan_drive"])
+def test_a_worked_example_shows_its_model_and_marks_its_logs(name):
+    assert f"\n{read(ROOT / 'models' / (name + '.yaml'))}```" in read(DOCS / f"{name.replace('_', '-')}.md")
+    assert {read(log)[:11] for log in (ROOT / "models" / "logs").glob(f"{name}_*")} == {"# Simulated"}
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.+)", BLOCK.sub("", read(page)), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}

@@ -84,7 +84,10 @@ def _with_faults(examination: Examination) -> Diagnosis:
         checks=tuple(checks),
         model_fits=fits,
         next_input=move,
-        reasons=(*reasons.disagreement(checks, faults, cleared), *(found.reason for found in findings if found.reason)),
+        reasons=(
+            *reasons.disagreement(checks, faults, cleared, record.start),
+            *(found.reason for found in findings if found.reason),
+        ),
         warnings=(*notes_text(record.notes), *remarks, *[reasons.OUT_OF_WORK] * cut_short),
         log=record.source,
         start=record.start,

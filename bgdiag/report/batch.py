@@ -64,7 +64,7 @@ def _size(best: Suspect) -> str:
     elif best.size.is_vague and best.parameter != "stuck":
         size = "up" if best.size.after > best.size.before else "down"
     elif point := best.operating_point:
-        return f" ({number(point.value)} {point.unit} for {number(point.healthy)})"
+        return f" ({number(point.value)} {point.unit}, healthy {number(point.healthy)})"
     elif best.factor is not None:
         size = f"{number(100 * best.factor)} %"
     else:

@@ -1,7 +1,9 @@
 """Why a diagnosis says what it says, in plain words."""
 
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 
+from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, Suspect
 from bgdiag.wording import listing, number
 
@@ -33,10 +35,12 @@ def unseen(parts: Sequence[str]) -> str:
     return f"This log could not have shown a fault of {listing(parts, 'or', most=12)}."
 
 
-def disagreement(checks: Sequence[Check], faults: Sequence[Fault], cleared: Sequence[str]) -> list[str]:
+def disagreement(
+    checks: Sequence[Check], faults: Sequence[Fault], cleared: Sequence[str], start: datetime | None
+) -> list[str]:
     """A sentence for each check that conflicts, and one for those that clear parts."""
     against = [check for check in checks if check.conflicts]
-    lines = [f"{c.sensor} departs from {_prediction(c)}{_since(c, faults)}." for c in against[:_MOST_CHECKS]]
+    lines = [f"{c.sensor} departs from {_prediction(c)}{_since(c, faults, start)}." for c in against[:_MOST_CHECKS]]
     if against[_MOST_CHECKS:]:
         lines.append(f"The same holds for {listing([check.sensor for check in against[_MOST_CHECKS:]])}.")
     if not against:
@@ -54,14 +58,18 @@ def _prediction(check: Check) -> str:
     return f"what {listing(check.given, most=4) or 'the inputs'} predict{'s' * (len(check.given) == 1)}"
 
 
-def _since(check: Check, faults: Sequence[Fault]) -> str:
+def _since(check: Check, faults: Sequence[Fault], start: datetime | None) -> str:
     """A check can show a fault late, but no time is given that lies before the fault."""
     times = [time for span in (*check.conflicts, *check.confirmations) for time in span]
     first, near, since = min(times), _ABOUT * (max(times) - min(times)), check.conflicts[0][0]
     onsets = sorted(first if fault.onset is None else fault.onset for fault in faults) or [since]
     if (onset := next((onset for onset in onsets if abs(since - onset) <= near), None)) is not None:
-        return ", from the start" if onset == first else f", from about {number(onset, 4)} s"
-    return f", clearly so from about {number(since, 4)} s" if since > onsets[0] else ""
+        return ", from the start" if onset == first else f", from about {_about(onset, start)}"
+    return f", clearly so from about {_about(since, start)}" if since > onsets[0] else ""
+
+
+def _about(time: float, start: datetime | None) -> str:
+    return f"{number(time, 4)} s" if start is None else time_text(time, start)
 
 
 def assumption(kind: str, name: str) -> str:

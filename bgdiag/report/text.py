@@ -48,13 +48,16 @@ def _is_open(result: Diagnosis) -> bool:
 
 
 def next_step(result: Diagnosis) -> str | None:
-    if result.next_probe:
-        return f"Measure {probe_text(result)} to tell the suspects apart."
-    if result.next_input:
-        return f"No probe would tell the suspects apart. Log a run in which {result.next_input} varies widely."
-    if not (faults := [fault for fault in result.faults if fault.suspects]):
-        return None
+    faults = [fault for fault in result.faults if fault.suspects]
     first = listing(list(dict.fromkeys(fault.suspects[0].component for fault in faults)))
+    if result.next_probe or result.next_input:
+        test = f"log a run in which {result.next_input} varies widely"
+        test = f"measure {probe_text(result)}" if result.next_probe else test
+        if faults and all(fault.suspects[0].probability > _LIKELY for fault in faults):
+            return f"Inspect {first}. To be sure beforehand, {test}."
+        return f"To tell the suspects apart, {test}."
+    if not faults:
+        return None
     if any(fault.suspects[1:] for fault in faults):
         return f"Inspect the suspects, beginning with {first}."
     return f"Inspect {first}" + (", and then the other parts in focus." if _is_open(result) and result.focuses else ".")

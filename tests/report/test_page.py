@@ -55,7 +55,7 @@ def test_a_fault_is_told_in_full(page, clogged):
         "R drain cleared",
         "h1 [cm] departs from the model",
     ]
-    expected += ["if healthy", "with the fault", "When each check agrees", "Measure q12", "lone spike"]
+    expected += ["if healthy", "with the fault", "When each check agrees", "measure q12", "lone spike"]
     assert [phrase for phrase in expected if phrase not in text] == []
 
 
@@ -115,7 +115,7 @@ def test_the_command_reports_a_netlist_and_prints_as_ever(diagnose):
     done = diagnose("bad.csv", "--json", "--report", "out.html")
     assert (done.exit_code, done.stdout) == (1, diagnose("bad.csv", "--json").stdout)
     text = words(Path("out.html").read_text("utf-8"))
-    assert "XOR sum1 suspect" in text and f"Measure {json.loads(done.stdout)['next_probe']}" in text
+    assert "XOR sum1 suspect" in text and f"measure {json.loads(done.stdout)['next_probe']}" in text
 
 
 def test_the_command_shows_bad_logs(diagnose):

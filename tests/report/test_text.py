@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -37,7 +38,10 @@ def test_the_words_are_as_sure_as_the_probabilities(probabilities, sentence):
 def test_every_fault_comes_with_a_next_step():
     assert "Next    Inspect x." in str(result_with(0.99))
     assert "Next    Inspect the suspects, beginning with x." in str(result_with(0.5, 0.5))
-    assert "Next    Measure tap to tell" in str(result_with(0.5, 0.5, next_probe="tap"))
+    assert "Next    To tell the suspects apart, measure tap." in str(result_with(0.5, 0.5, next_probe="tap"))
+    assert "Next    Inspect x. To be sure beforehand, log a run in which u" in str(
+        result_with(0.9, 0.1, next_input="u")
+    )
 
 
 def test_a_misfit_beside_a_named_fault_shows_the_focus_and_keeps_the_fault_in_the_headline():
@@ -70,6 +74,11 @@ def test_only_a_model_without_a_calibration_is_sent_to_calibrate(calibrated):
         reasons.misfit(["h1"], [], named=False, calibrated=calibrated),
     )
     assert [("bgdiag calibrate" in note) for note in notes] == [not calibrated] * 2
+
+
+def test_a_dated_log_has_dates_in_its_reasons_too(tanks, clogged_log):
+    dated = clogged_log.assign(time=pd.Timestamp(2026, 3, 1, 8) + pd.to_timedelta(clogged_log["time [s]"], "s"))
+    assert "from about 2026-03-01 08:05:0" in tanks.diagnose(dated.drop(columns="time [s]")).reasons[0]
 
 
 def test_numbers_are_written_out():
