@@ -90,8 +90,9 @@ if __name__ == "__main__":
         tab.set_default_timeout(120_000)
         for page in [DOCS / name for name in sys.argv[1:]] or sorted(DOCS.glob("*.md")):
             if names := re.findall(r"\]\(images/(.+?)\)", page.read_text("utf-8")):
-                with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                    shutil.copytree(ROOT / "models", "models")
-                    run_examples(page)
-                    for name in names:
-                        renew(tab, Path(name))
+                with tempfile.TemporaryDirectory() as scratch:
+                    shutil.copytree(ROOT / "models", Path(scratch, "rig", "models"))  # the workbench shows the name
+                    with contextlib.chdir(Path(scratch, "rig")):
+                        run_examples(page)
+                        for name in names:
+                            renew(tab, Path(name))
