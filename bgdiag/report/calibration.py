@@ -106,7 +106,7 @@ def lack(found: Correction) -> str:
         f"at {found.over} = {number(x)} {found.over_unit}"
         for x, y, _ in extremes
     ]
-    subject = f"{name} reads" if found.of == "sensor" else f"{name} is"
+    subject = f"{name} reads" if found.of == "sensor" else f"In the law of {found.part}, {name} is"
     return " ".join(f"{subject} {' and '.join(amounts)}".split()) + "."
 
 
