@@ -20,7 +20,7 @@ from bgdiag.calibration.status import shortcomings
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import RATE, held_out, with_thresholds
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
-from bgdiag.diagnosis.setup import mended
+from bgdiag.diagnosis.setup import Mended, mended
 from bgdiag.errors import BgdiagError, Mistake, checked_path
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
@@ -112,8 +112,8 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     given = rig
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
-    diagnoser = Diagnoser(network)
-    setups = [mended(network, record, diagnoser.submodels(record), timing=False) for record in read]  # that is learnt
+    progress("looking for setup errors", 0.0)
+    setups = _mended(network, read)
     read = [setup.record for setup in setups]
     runs = Runs(network, [screen(record, network, keep_spikes=True) for record in read])
     fitter = Fitter(runs, narrow, _within(progress, 0))
@@ -151,6 +151,15 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     reasons = (*(lacks if poor else []), *[STOPPED] * fitter.stopped)
     findings = status, reasons, errors, written, noise, margin, tuple(reports), warnings, lacked, tuple(seen or ())
     return Calibration(*findings, fitted, section, given, read)
+
+
+def _mended(network: Network, records: Sequence[Record]) -> list[Mended]:
+    """Dead times and lags are not sought here, since they are learnt."""
+    diagnoser, found = Diagnoser(network), list[Mended]()
+    for record in records:
+        usual = min((other.mismatch for other in found if not other.slips), default=0.0)
+        found.append(mended(network, record, diagnoser.submodels(record), timing=False, usual=usual))
+    return found
 
 
 def _within(progress: Progress, step: int) -> Progress:

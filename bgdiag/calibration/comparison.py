@@ -18,6 +18,7 @@ from bgdiag.network.continuous import Network
 from bgdiag.record import Record
 from bgdiag.results.calibration import Comparison, Simulated
 from bgdiag.wording import number
+from bgdiag.threads import in_parallel
 
 Lines = dict[str, Floats]
 _HELD = 1e-6  # of a tolerance
@@ -37,11 +38,10 @@ def compared(record: Record, given: Network, calibrated: Network) -> list[Compar
 def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) -> dict[str, Simulated]:
     """By sensor, over all folds. Each is simulated with the values of a fit that has not seen it."""
     old, new = Diagnoser(given), Diagnoser(calibrated)
-    runs, first = list[tuple[Record, Lines, Lines]](), dict[int, Lines]()
-    for fold in folds:
-        key = id(fold.whole.time)
-        first[key] = first.get(key) or simulated(fold.whole, old)
-        both = first[key], simulated(fold.whole, new, fold.refitted)
+    wholes, runs = {id(fold.whole.time): fold.whole for fold in folds}, list[tuple[Record, Lines, Lines]]()
+    first = dict(zip(wholes, in_parallel(lambda whole: simulated(whole, old), wholes.values()), strict=True))
+    for fold, lines in zip(folds, in_parallel(lambda f: simulated(f.whole, new, f.refitted), folds), strict=True):
+        both = first[id(fold.whole.time)], lines
         old_lines, new_lines = ({name: line[fold.rows] for name, line in lines.items()} for lines in both)
         runs.append((fold.record, old_lines, new_lines))
     found = {}

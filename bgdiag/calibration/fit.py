@@ -4,6 +4,7 @@ Each iteration runs the filter once over every piece. The values and corrections
 the noise takes a scoring step. An iteration that makes the marginal likelihood worse is taken back.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from copy import copy
@@ -16,12 +17,14 @@ from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.noise import Score, Scoring, score
 from bgdiag.calibration.profiles import offer_profiles
 from bgdiag.calibration.relevance import make_orthogonal, select
-from bgdiag.calibration.runs import Progress, Runs
+from bgdiag.calibration.runs import Piece, Progress, Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_corrections, offer_disturbances, start
 from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.outliers import wild_rows
+from bgdiag.estimation.slack import with_slack
+from bgdiag.threads import in_parallel
 
 _STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise")
 
@@ -53,6 +56,7 @@ class Fitter:
         runs = self.runs
         self._progress(_STAGES[0], 0.0)
         start(runs)
+        self._slacken()
         self._begin()
         self._descend(0)
         if runs.correctable:
@@ -61,7 +65,8 @@ class Fitter:
                 make_orthogonal(runs, self.last)
                 self._select()
                 self._descend(1)
-        runs.priors, runs.coarse = runs.relevant, False
+        runs.priors = runs.relevant
+        self._slacken()
         self._skip_outliers()
         self._force(runs.relevant)
         self._held = True
@@ -72,6 +77,17 @@ class Fitter:
         for profile in runs.profiles:  # the noise within the rig may have taken its place
             runs.profiles = tuple(other for other in runs.profiles if other is not profile)
             self._tried(runs.relevant, SETTINGS.relevance)
+
+    def _slacken(self) -> None:
+        """The solver need only be as exact as the present noise can tell."""
+        runs, unknowns = self.runs, Unknowns(self.runs)
+        likelihoods = [runs.likelihood(piece) for piece in runs.pieces]
+
+        def slackened(i: int) -> Piece:
+            hypothesis = unknowns.hypothesis(likelihoods[i], runs.pieces[i], unknowns.point)
+            return replace(runs.pieces[i], slack=with_slack(likelihoods[i], hypothesis).precision.slack)
+
+        runs.pieces = in_parallel(slackened, range(len(likelihoods)))
 
     def _begin(self) -> None:
         if not self._tried((), np.inf):
@@ -91,6 +107,8 @@ class Fitter:
                 break
             if selects:
                 self._select()
+            if stage == 2 and i % 3 == 2 and i + 1 < iterations:  # each error that goes makes all further runs quicker
+                self._drop_idle_noise()
             if abs(before - self._cost) < self._enough and (stage != 1 or selects):
                 break
         self._drop_idle_noise()
@@ -156,13 +174,13 @@ class Fitter:
 
     def _drop_idle_noise(self) -> None:
         """The curvature understates an error that a few events show beyond doubt, so the loss is checked."""
-        runs, found = self.runs, self._score()
-        unused = {term for term, freedom in zip(found.terms, found.freedom, strict=True) if freedom < 0.3}
-        for terms in (found.idle(), found.idle() & unused):
-            if idle := {term for term in terms if term.kind != "spread"}:
-                runs.errors = {term: size for term, size in runs.errors.items() if term._replace(of="size") not in idle}
-                if self._tried(runs.relevant, SETTINGS.needed * len(idle)):
-                    return
+        runs, eliminations = self.runs, self._score().eliminations(max(SETTINGS.needed, self._enough))
+        for count in dict.fromkeys(math.ceil(len(eliminations) / part) for part in (1, 2, 4) if eliminations):
+            factors = eliminations[count - 1]
+            kept = {term: size for term, size in runs.errors.items() if factors[term._replace(of="size")] > 0}
+            runs.errors = {term: size * math.sqrt(factors.get(term, 1.0)) for term, size in kept.items()}
+            if self._tried(runs.relevant, SETTINGS.needed * count + self._enough):
+                return
 
     def _skip_outliers(self) -> None:
         """What is wild at the same time in several runs is the machine's doing, and stays."""

@@ -60,7 +60,7 @@ class Linearised:
         likelihood = self.likelihood
         found = replay(
             likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains
-        )
+        ).sums
         return np.asarray(found.innovations[:, : len(likelihood.sensors)][self._read])
 
     def errors(self, hypothesis: Hypothesis) -> Floats:
@@ -68,7 +68,7 @@ class Linearised:
         likelihood, states = self.likelihood, self.likelihood.program.states
         run = replay(
             likelihood.program, likelihood.signals, self._variant(hypothesis), likelihood.precision, self._gains
-        )
+        ).sums
         errors = (likelihood.signals.readings - run.predicted)[:, : len(likelihood.sensors)]
         for i, name in enumerate(likelihood.sensors):
             if (state := name_of(Disturbance("sensor", name, 0.0), "state")) in states:

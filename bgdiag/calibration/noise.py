@@ -21,6 +21,8 @@ from bgdiag.estimation.noise_model import noise_scale
 from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
+_DAMPING = 0.002  # of each curvature, since the linearisation holds only so far
+
 
 @dataclass(frozen=True)
 class Score:
@@ -31,15 +33,35 @@ class Score:
     information: Floats
     freedom: Floats  # the degrees of freedom that each variance takes
 
-    def idle(self) -> set[Term]:
-        """The errors that can go together at little cost. A slow one has few degrees of freedom, and must fill them."""
-        shown, idle = np.diagonal(self.information), list[int]()
-        for i in np.argsort(shown).tolist():
-            optional = self.terms[i].of == "size" and self.terms[i].kind not in ("noise", "input")
-            added = shown[i] + 2 * self.information[i, idle].sum()
-            if optional and (shown[i] < 1e-2 or added < min(SETTINGS.needed, self.freedom[i] / 4)):
-                idle.append(i)
-        return {self.terms[i] for i in idle}
+    def eliminations(self, most: float) -> list[dict[Term, float]]:
+        """Backward elimination: after each error that goes, the factor on every variance. The others make up for it.
+
+        An error goes if that costs less than `most`. A slow one has few degrees of freedom, and need only fill them.
+        """
+        sizes = [i for i, term in enumerate(self.terms) if term.of == "size"]
+        terms, information = [self.terms[i] for i in sizes], self.information[np.ix_(sizes, sizes)]
+        information = information + np.diag(1e-4 + _DAMPING * np.diagonal(information))
+        allowed, found = np.clip(self.freedom[sizes] / 4, 1e-2, most), list[dict[Term, float]]()
+        left = [i for i, term in enumerate(terms) if term.kind not in ("noise", "input", "spread")]
+        free, loss = np.isin(range(len(terms)), left), 0.0
+        lower, upper = -0.9 * free, SETTINGS.most_change * free
+
+        def without(i: int) -> tuple[Floats, float]:
+            step, rest = np.where(gone := (lower == -1) | (np.arange(len(terms)) == i), -1.0, 0.0), ~gone & free
+            if rest.any():
+                pull = -(information @ step)[rest]
+                step[rest] = best_step(information[np.ix_(rest, rest)], pull, lower[rest], upper[rest])[0]
+            return step, float(step @ information @ step)
+
+        while left:
+            trials = {i: without(i) for i in left}
+            weakest = min(left, key=lambda i: (trials[i][1] - loss) / allowed[i])
+            if trials[weakest][1] - loss > allowed[weakest]:
+                break
+            left.remove(weakest)
+            lower[weakest], (step, loss) = -1, trials[weakest]
+            found.append(dict(zip(terms, (1 + step).tolist(), strict=True)))
+        return found
 
 
 class Scoring:

@@ -20,7 +20,7 @@ from bgdiag.formula.functions import TIME, symbol
 from bgdiag.measure import Unit
 from bgdiag.network.continuous import Curve, Disturbance, Network, NoiseModel, Parameter
 from bgdiag.network.corrections import with_corrections, with_lags
-from bgdiag.network.disturbances import altered, name_of
+from bgdiag.network.disturbances import altered
 from bgdiag.record import Record
 
 Progress = Callable[[str, float], None]
@@ -47,7 +47,9 @@ class Piece:
     state: dict[str, float] = field(default_factory=dict)  # at its start
     own: dict[str, float] = field(default_factory=dict)  # how far its values are from the common ones, in tolerances
     reach: dict[str, float] = field(default_factory=dict)
+    swing: dict[str, float] = field(default_factory=dict)  # how far each state moves
     share: float = 1e-4  # the solver's tolerance
+    slack: float = 0.0
     most_steps: float = 1e6
     skipped: dict[str, Ints] = field(default_factory=dict)  # the outliers, by row of `record`
     changes: tuple[Change, ...] = ()  # the faults that it seems to hold, if it is not known to be healthy
@@ -82,7 +84,7 @@ class Runs:
             m.name: m.delay.value for m in network.meters if m.delay and not suspect
         }  # the dead times that move rows
         self.lagged = frozenset[str]()  # the meters on which a lag has been tried
-        self.coarse, self.rough_share = True, SETTINGS.rough_share
+        self.rough_share = SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
         self.pieces = list[Piece]()
         for run, record in enumerate(records) if suspect else _stretches(records):
@@ -132,10 +134,8 @@ class Runs:
         noise_model, diffuse = self.noise_model(), (d for d in likelihood.noise_model.disturbances if d.is_diffuse)
         noise_model = replace(noise_model, disturbances=(*noise_model.disturbances, *diffuse))
         likelihood = likelihood.with_noise(noise_model, likelihood.record)
-        sizes = {name_of(d, "state"): 3 * d.size for d in noise_model.disturbances if not d.is_diffuse}
-        precision = likelihood.with_precision(piece.share, listed(piece.reach | sizes, inside.integrators)).precision
-        share = piece.share * (SETTINGS.coarse if self.coarse else 1)
-        return replace(likelihood, precision=replace(precision, share=share, most_steps=piece.most_steps))
+        precision = likelihood.with_precision(piece.share, listed(piece.reach, inside.integrators)).precision
+        return replace(likelihood, precision=replace(precision, slack=piece.slack, most_steps=piece.most_steps))
 
     def _logged(self, record: Record) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The sensors that a record has, and the inputs that it lacks."""

@@ -34,9 +34,6 @@ class Settings:
     settled_one_log: float = 0.01
     """The same for a log that is its own reference: the user is waiting for its diagnosis."""
 
-    coarse: float = 30.0
-    """The factor on the solver's tolerance until the last stage: its error is then still far below the model's."""
-
     # The priors
 
     relevance: float = 12.0

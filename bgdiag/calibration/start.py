@@ -16,6 +16,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
+_LEAST_SWING = 0.003  # of a state's size: a kelvin of an absolute temperature
 _PATIENCE = 3  # lags and curves take further steps to simulate
 
 
@@ -35,6 +36,8 @@ def start(runs: Runs) -> None:
         run = likelihood.tracking(SETTINGS.first_error / 100).sweep(guess, likelihood.windows[[0, -1]], keep=True)
         for name, miss in zip(likelihood.sensors, (run.sums.predicted - likelihood.signals.readings).T, strict=False):
             misses.setdefault(name, []).extend(abs(miss[np.isfinite(miss)]))
+        swings = np.nan_to_num(np.fmax.reduce(run.sums.states) - np.fmin.reduce(run.sums.states))
+        piece.swing = dict(zip(states, swings.clip(_LEAST_SWING * precision.reach, precision.reach), strict=True))
         errors |= _process_noise(runs, piece, _integrating(likelihood, guess), SETTINGS.first_error / 100)
         for unknown in likelihood.noise_model.of("input").values():
             if (state := name_of(unknown, "state")) in states:
@@ -92,7 +95,7 @@ def _gauss_markov(runs: Runs, term: Term, size: float) -> Errors:
 
 def _process_noise(runs: Runs, piece: Piece, states: Iterable[str], share: float) -> Errors:
     integrators, size = runs.stated.integrators, share / math.sqrt(runs.step)
-    reaches = ((integrators[state].owner, piece.reach.get(state, 0.0)) for state in states if state in integrators)
+    reaches = ((integrators[state].owner, piece.swing.get(state, 0.0)) for state in states if state in integrators)
     return {Term("process", owner): size * reach for owner, reach in reaches if reach > 1e-100 and owner in runs.stores}
 
 

@@ -21,9 +21,11 @@ from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.glr import Scan
+from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
+from bgdiag.threads import in_parallel
 
 RATE = 1e-3  # the false-alarm rate at which the factors are found
 _NEGLIGIBLE = 1.05  # a smaller factor is not written
@@ -45,16 +47,20 @@ class HeldOut:
 
 def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
     """`network` is the calibrated one."""
-    found, diagnoser = [], Diagnoser(network)
-    for i, fold in enumerate(folds):
-        progress("setting the thresholds", i / len(folds))
+    diagnoser, jobs = Diagnoser(network), []
+    progress("setting the thresholds", 0.0)
+    for fold in folds:
         submodels, record = diagnoser.submodels(fold.record), aligned(replace(fold.record, noise={}), network)
         behind = {name: check.network.parts for name, check in submodels.checks.items()}
-        for submodel in submodels.pieces:
-            with suppress(BgdiagError):  # it then cannot be simulated either, which makes the calibration poor
-                fit = fit_healthy(fold.refitted(submodels.likelihood(submodel, record)))
-                found.append(_judged(fold.run, fit, behind, FaultModel(network, RATE)))
-    return found
+        jobs += [(fold.run, fold.refitted(submodels.likelihood(piece, record)), behind) for piece in submodels.pieces]
+
+    def judged(job: tuple[int, Likelihood, Mapping[str, Collection[str]]]) -> HeldOut | None:
+        run, likelihood, behind = job
+        with suppress(BgdiagError):  # it then cannot be simulated either, which makes the calibration poor
+            return _judged(run, fit_healthy(likelihood), behind, FaultModel(network, RATE))
+        return None
+
+    return [found for found in in_parallel(judged, jobs) if found]
 
 
 def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int) -> NoiseModel:

@@ -67,7 +67,7 @@ class Diagnoser:
         return replace(result, verdict=decided, reasons=told, doubts=(doubt, *result.doubts)), examination
 
     def _judged(self, record: Record, *arguments: Any) -> tuple[Diagnosis, Examination | None]:
-        slips, network, record = mended(self._network, record, self.submodels(record))
+        slips, network, record, _ = mended(self._network, record, self.submodels(record))
         examination = (self if network is self._network else type(self)(network)).examination(record, *arguments)
         result = with_coverage(diagnosis(examination, slips), examination.record)
         return as_logged(result, record, network.sensors), examination

@@ -28,6 +28,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.slack import with_slack
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network
@@ -44,7 +45,8 @@ _MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as f
 _GUESS = 0.75  # of a value: its tolerance, where the model is so far off that the values may be guesses
 _SHORTLIST = 3
 _CLEAN = (1 + CLEAN) / 2
-_GLANCE = 1e-3  # the solver's tolerance in it
+_GLANCE = 1e-2  # the solver's tolerance in a glance
+_ALIKE = 4  # the factor between the mismatches of two runs
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
 
@@ -53,13 +55,17 @@ class Mended(NamedTuple):
     slips: tuple[Slip, ...]
     network: Network
     record: Record
+    mismatch: float = 0.0  # of the model and the log as it was read: about 1 if the model is right
 
 
-def mended(network: Network, record: Record, submodels: Submodels | None = None, *, timing: bool = True) -> Mended:
+def mended(
+    network: Network, record: Record, submodels: Submodels | None = None, *, timing: bool = True, usual: float = 0.0
+) -> Mended:
     """The slips in a record as it was read, and the network and record without them.
 
     `submodels` are those of the network and this record, if they are at hand. Without `timing`, no delay or lag is
-    sought, and so the network stays as it is.
+    sought, and so the network stays as it is. `usual` is the mismatch of another run, which had no slip. A run that
+    fits about as well has no wrong column either.
     """
     running = without_idle_rows(record, network)
     unknown = [name for name in network.inputs if name not in record.inputs]
@@ -67,14 +73,15 @@ def mended(network: Network, record: Record, submodels: Submodels | None = None,
         return Mended((), network, record)
     submodels = submodels or Submodels(network, record.readings, unknown)
     with np.errstate(all="ignore"):  # most mends are wrong, and some wildly so
-        mends = (stretch := _Stretch(submodels, running, _first_rows(running), timing=timing)).mends()
+        stretch = _Stretch(submodels, running, _first_rows(running), timing=timing, usual=usual)
+        mismatch, mends = stretch.mismatch, stretch.mends()
         if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
             mends = ()
     slips = tuple(mend.slip(network, stretch.twins.get(mend, ())) for mend in mends)
     for mend in mends:
         network, record = mend.on_network(network), mend.on_record(running, network)
         running = record
-    return Mended(slips, network, record)
+    return Mended(slips, network, record, mismatch)
 
 
 def _first_rows(record: Record) -> slice:
@@ -114,7 +121,9 @@ def _mismatch(fit: Fit) -> float:
 class _Stretch:
     """Some rows of a log, on which mends are tried."""
 
-    def __init__(self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True) -> None:
+    def __init__(
+        self, submodels: Submodels, record: Record, rows: slice, *, timing: bool = True, usual: float = 0.0
+    ) -> None:
         self._timing, self._guessed = timing, False
         self.twins: dict[Mend, list[str]] = {}  # the parts whose fault is a mend by another name
         self._network, record = submodels.stated, rows_of(record, rows)
@@ -134,13 +143,15 @@ class _Stretch:
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
         self._far_off = any(map(is_far_off, fits.values()))
+        self.mismatch = self._trial().overdispersion
+        self._is_usual = self.mismatch < _ALIKE * usual
 
     def mends(self) -> tuple[Mend, ...]:
         """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
         found = self._selected() if self._pieces else ()
         if not self._pieces or self._network.calibrated or not any(map(is_far_off, self._trial(*found).fits)):
             return found
-        if self._has_plain_fault(self._trial(*found)):
+        if self._is_usual or self._has_plain_fault(self._trial(*found)):
             return found
         self._guessed, self._trials, self._glances = True, {}, {}
         return self._selected() or found
@@ -205,9 +216,10 @@ class _Stretch:
             fits = []
             for likelihood, bare in zip(self._likelihoods(mends), self._trial().fits, strict=False):
                 precision = replace(likelihood.precision, most_steps=bare.likelihood.precision.most_steps / 3)
+                precision = replace(precision, slack=_GLANCE)
                 likelihood = replace(likelihood, precision=precision, windows=likelihood.windows[[0, -1]])
                 guess = from_readings(likelihood, likelihood.nominal_hypothesis())
-                fit = Fit.of(likelihood.with_precision(_GLANCE, abs(guess.state), TRACKING), guess)
+                fit = Fit.of(likelihood.with_precision(_GLANCE / 10, abs(guess.state), TRACKING), guess)
                 fits.append(replace(fit, cost=Quadratic(fit).solve()[1]) if math.isfinite(fit.cost) else fit)
             self._glances[mends] = float(np.nan_to_num(self._scored(mends, fits).cost, nan=math.inf, posinf=math.inf))
         return self._glances[mends]
@@ -220,10 +232,13 @@ class _Stretch:
             before = self._trial(*mends[:-1]).fits[i] if mends else None
             if before is None or not math.isfinite(before.cost):
                 likelihood, guess = first_guess(likelihood)
+                likelihood = with_slack(likelihood, guess)
             elif mends[-1].kind in ("delay", "jitter", "hum") or likelihood.diffuse:  # its spread must stay the same
                 likelihood, guess = likelihood.like(before.likelihood, before.hypothesis)
             else:
-                likelihood, guess = first_guess(likelihood, before.likelihood.precision.most_steps / 3)
+                precision = before.likelihood.precision
+                likelihood = replace(likelihood, precision=replace(likelihood.precision, slack=precision.slack))
+                likelihood, guess = first_guess(likelihood, precision.most_steps / 3)
             fits.append(optimise(likelihood, guess, to_beat=before.cost if before else math.inf))
         return self._trials.setdefault(mends, self._scored(mends, fits))
 
@@ -271,7 +286,7 @@ class _Stretch:
             return (self._trial(*found.mends, mend) for mend in mends if (mend.kind, mend.columns) not in tried)
 
         yield _best(trials(self._flaws()))
-        if found.is_clean or (not self._guessed and self._has_plain_fault(found)):
+        if found.is_clean or self._is_usual or (not self._guessed and self._has_plain_fault(found)):
             return
         inputs, sensors = self._columns(found)
         singles = [(name,) for name in (*sensors, *inputs)]

@@ -12,6 +12,7 @@ from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.slack import with_slack
 from bgdiag.estimation.solutions import other_solutions
 from bgdiag.kernel.ekf import SQUARES
 
@@ -25,7 +26,7 @@ _SETTLED = 0.15
 def fit_healthy(likelihood: Likelihood) -> Fit:
     """The assumptions that fit best without any fault, from no guess at all."""
     likelihood, guess = first_guess(likelihood)
-    fit = optimise(likelihood, guess)
+    fit = optimise(with_slack(likelihood, guess), guess)
     if not math.isfinite(fit.cost):
         raise breakdown(likelihood, guess)
     if fit.overdispersion > CLEAN:

@@ -17,6 +17,7 @@ from bgdiag.network.corrections import DYNAMICS, lag_state, mean_state
 
 TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
 _COARSE = 1e-4
+_ROUGH = TRACKING / 3  # the solver's tolerance while the filter tracks
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
 _FIRST_ROWS = 150
@@ -30,15 +31,17 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     hypothesis = likelihood.nominal_hypothesis()
     if not hypothesis.state.size:
         return likelihood, hypothesis
-    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=most_steps))
+    slack = likelihood.precision.slack
+    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=most_steps, slack=_ROUGH))
     guess = _tracked(likelihood, from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
         guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
+    likelihood = replace(likelihood, precision=replace(likelihood.precision, slack=slack))
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
-    steps = PATIENCE * (1 + run.steps) * (_COARSE / share) ** 0.25
+    steps = PATIENCE * (1 + run.steps) * (max(_COARSE, slack) / max(share, slack)) ** 0.25
     precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=min(steps, most_steps))
     likelihood, guesses = replace(likelihood, precision=precision), [guess.hypothesis]
     if start := likelihood.noise_model.start:  # where the calibrated cycle begins

@@ -5,7 +5,7 @@ It is immutable. Diagnosis, calibration, monitoring and the design check all get
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -107,7 +107,8 @@ class Likelihood:
         """
         diffuse = np.isin(list(self.network.integrators), self.diffuse)
         noise = np.where(diffuse, _DIFFUSE, 0.1 * share if process_noise is None else process_noise)
-        return replace(self, precision=Precision(share, reach, noise, self.precision.most_steps))
+        reach = np.maximum(reach, 3 * np.sqrt(self._stationary))  # a disturbance starts at zero, but has its size
+        return replace(self, precision=replace(self.precision, share=share, reach=reach, process_noise=noise))
 
     def tracking(self, process_noise: float) -> "Likelihood":
         """The same, with a filter that keeps closer to the readings."""
@@ -157,9 +158,13 @@ class Likelihood:
                 values += self._levels(change, shape) if change.part in self.record.readings else 0
                 changes[mode.switch] = np.maximum(changes.get(mode.switch, 0.0), shape)
             changes[mode.parameter] = values
-        stationary = {name_of(d, "state"): d.size**2 for d in self.noise_model.disturbances if not d.is_diffuse}
-        variances = np.array([stationary.get(state, 0.0) for state in self.program.states], float)
-        return Variant(hypothesis.state, hypothesis.parameters, changes, delays, variances)
+        return Variant(hypothesis.state, hypothesis.parameters, changes, delays, self._stationary)
+
+    @cached_property
+    def _stationary(self) -> Floats:
+        """By state: the variance of a Gauss-Markov disturbance, and zero for the others."""
+        variances = {name_of(d, "state"): d.size**2 for d in self.noise_model.disturbances if not d.is_diffuse}
+        return np.array([variances.get(state, 0.0) for state in self.program.states], float)
 
     def _levels(self, stuck: Change, shape: Floats) -> Floats:
         """A sensor may stick at another value in each episode: how far each is from the first."""

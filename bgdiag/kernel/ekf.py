@@ -10,7 +10,7 @@ import numpy as np
 
 from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.kernel.algebraic import Loops, linearise, note_sizes
-from bgdiag.kernel.jit import add_scaled, entry, inlined, inner
+from bgdiag.kernel.jit import add_scaled, assign, clear, entry, inlined, inner
 from bgdiag.kernel.latches import DOUBT, Latches, advance_through_events, in_doubt, settle
 from bgdiag.kernel.linear import add_product, set_identity
 from bgdiag.kernel.rodas4 import Solver, advance
@@ -261,21 +261,23 @@ def _propagate(kalman: Filter, sensitivity: Floats, noise: Floats) -> None:
     covariance, dependence, scratch = kalman.covariance, kalman.dependence, kalman.scratch
     n, (size, width) = sensitivity.shape[0], dependence.shape
     for i in range(n):
-        for j in range(width):
-            scratch[i, j] = sensitivity[i, j] if j >= size else 0.0
+        assign(scratch[i], sensitivity[i], width)
+        clear(scratch[i], size)
     add_product(scratch, sensitivity, dependence, size, width)
     for i in range(size):
-        for j in range(width):
-            dependence[i, j] = scratch[i, j] if i < n else 0.0
-        for j in range(size):
-            scratch[i, j] = 0
+        if i < n:
+            assign(dependence[i], scratch[i], width)
+        else:
+            clear(dependence[i], width)
+        clear(scratch[i], size)
     add_product(scratch, sensitivity, covariance, size, size)
-    set_identity(covariance, 0.0)
+    for i in range(size):  # transposed, so that the second product too skips the zeros of `sensitivity`
+        for j in range(i):
+            scratch[i, j], scratch[j, i] = scratch[j, i], scratch[i, j]
+        clear(covariance[i], size)
+    add_product(covariance, sensitivity, scratch, size, n)
     for i in range(n):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(size):
-                total += scratch[i, k] * sensitivity[j, k]
-            covariance[i, j] = covariance[j, i] = total
+        for j in range(i):
+            covariance[j, i] = covariance[i, j]
         for k in range(len(noise)):
             covariance[i, i] += kalman.uneven[k] * (sensitivity[i, n + k] * noise[k]) ** 2

@@ -127,6 +127,28 @@ def add_scaled(_: Any, target: Any, factor: Any, source: Any, count: Any) -> Any
     return numba.void(target, numba.float64, source, numba.intp), generate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def assign(_: Any, target: Any, source: Any, count: Any) -> Any:
+    """target[:count] = source[:count], for two contiguous rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to, origin = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 1))
+        cgutils.raw_memcpy(builder, to, origin, arguments[2], 8, align=8)
+
+    return (numba.void(target, source, numba.intp), generate) if target.layout == source.layout == "C" else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def clear(_: Any, target: Any, count: Any) -> Any:
+    """target[:count] = 0, for a contiguous row."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        to = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        cgutils.memset(builder, to, builder.mul(arguments[1], arguments[1].type(8)), 0)
+
+    return (numba.void(target, numba.intp), generate) if target.layout == "C" else None
+
+
 def cache_folder() -> Path:
     if chosen := os.environ.get("BGDIAG_CACHE"):
         return Path(chosen)

@@ -1,7 +1,7 @@
 """Small dense linear algebra, without the overhead of a LAPACK call."""
 
 from bgdiag.arrays import Floats, Ints
-from bgdiag.kernel.jit import add_scaled, inlined, inner
+from bgdiag.kernel.jit import add_scaled, assign, clear, inlined, inner
 
 
 @inner
@@ -45,8 +45,7 @@ def add_product(result: Floats, left: Floats, right: Floats, depth: int, width: 
 @inlined
 def set_identity(matrix: Floats, diagonal: float) -> None:
     for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            matrix[i, j] = 0
+        clear(matrix[i], matrix.shape[1])
         matrix[i, i] = diagonal
 
 
@@ -54,5 +53,4 @@ def set_identity(matrix: Floats, diagonal: float) -> None:
 def copy(target: Floats, source: Floats) -> None:
     """All of the target's rows and columns, from the source's first."""
     for i in range(target.shape[0]):
-        for j in range(target.shape[1]):
-            target[i, j] = source[i, j]
+        assign(target[i], source[i], target.shape[1])

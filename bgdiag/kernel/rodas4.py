@@ -10,7 +10,7 @@ import numpy as np
 
 from bgdiag.arrays import Floats, Ints
 from bgdiag.kernel.algebraic import Loops, evaluate, linearise
-from bgdiag.kernel.jit import add_scaled, inner
+from bgdiag.kernel.jit import add_scaled, clear, inner
 from bgdiag.kernel.linear import add_product, copy, invert, set_identity
 
 _GAMMA = 0.25
@@ -110,6 +110,9 @@ def _attempt(solver: Solver, loops: Loops, values: Floats, done: float, h: float
             inverse[i, j] = -here[i, j]
         inverse[i, i] += 1 / (_GAMMA * h)
     invert(inverse, solver.swaps)
+    for i in range(n):  # transposed, so that a stage is a sum of rows
+        for j in range(i):
+            inverse[i, j], inverse[j, i] = inverse[j, i], inverse[i, j]
     for s in range(6):
         for i in range(n):
             state, carried = stages[6, i], 0.0
@@ -123,11 +126,9 @@ def _attempt(solver: Solver, loops: Loops, values: Floats, done: float, h: float
             for i in range(2 * n + 1, 2 * n + 1 + solver.inputs):
                 values[i] = solver.start[i - 2 * n] + elapsed * values[i + solver.inputs]
             evaluate(solver.rates, loops, values, solver.rate)
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += inverse[i, j] * (solver.rate[j] + stages[7, j])
-            stages[s, i] = total
+        clear(stages[s], n)
+        for j in range(n):
+            add_scaled(stages[s], solver.rate[j] + stages[7, j], inverse[j], n)
     for i in range(n):
         values[i] += stages[5, i]
     if not linearise(solver.jacobian, loops, values, solver.table, solver.there):
@@ -148,8 +149,9 @@ def _carry(solver: Solver, h: float, first: bool) -> None:
     n, mean, inverse, sensitivity = solver.rate.size, solver.scratch, solver.inverse, solver.sensitivity
     width, inside, phi = sensitivity.shape[1], solver.square[0], solver.square[1]
     for i in range(n):
-        for j in range(width):
-            mean[i, j] = 0.5 * h * (solver.here[i, j] + solver.there[i, j])
+        clear(mean[i], width)
+        add_scaled(mean[i], 0.5 * h, solver.here[i], width)
+        add_scaled(mean[i], 0.5 * h, solver.there[i], width)
         for j in range(n):
             inverse[i, j] = -_POLE * mean[i, j]
         inverse[i, i] += 1
@@ -168,7 +170,6 @@ def _carry(solver: Solver, h: float, first: bool) -> None:
     else:
         copy(inside, mean)
         for i in range(n):
-            for j in range(n):
-                mean[i, j] = 0
+            clear(mean[i], n)
         add_product(mean, inside, sensitivity, n, width)
     add_product(sensitivity, phi, mean, n, width)

@@ -35,6 +35,7 @@ class Precision:
     reach: Floats
     process_noise: Floats  # by state: the standard deviation that the filter adds in each row, as a share of `reach`
     most_steps: float = 1e6  # a row, on average: a run that needs more is given up
+    slack: float = 0.0  # a larger share that will do for the solver, since its errors die away before they are read
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,9 @@ def sweep(
     return _run(program, signals, variant, precision, edges, keep, lines, gains)
 
 
-def replay(program: Program, signals: Signals, variant: Variant, precision: Precision, gains: Floats) -> Sums:
+def replay(program: Program, signals: Signals, variant: Variant, precision: Precision, gains: Floats) -> Sweep:
     """The filter's rows, with the `gains` that a sweep has left. NaN from where a run fails."""
-    return _run(program, signals, variant, precision, np.zeros(1, np.int64), True, gains=gains).sums
+    return _run(program, signals, variant, precision, np.zeros(1, np.int64), True, gains=gains)
 
 
 def simulate(program: Program, signals: Signals, variants: Iterable[Variant], precision: Precision) -> Iterable[Floats]:
@@ -133,7 +134,7 @@ def _run(
         previous=zeros(outputs),
         process_noise=precision.process_noise,
         reach=precision.reach.copy(),
-        precision=precision.share,
+        precision=max(precision.share, precision.slack),
         gains=zeros((0, 0, 0)) if gains is None else gains,
     )
     if variant.variances is not None:
