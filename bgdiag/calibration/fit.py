@@ -71,8 +71,11 @@ class Fitter:
         self._force(runs.relevant)
         self._held = True
         offer_profiles(runs, self.last)
+        before = runs.errors.keys()
         offer_disturbances(runs)
         self._force(runs.relevant)
+        runs.errors = {t: size / (1 if t in before or t.of == "time" else 10) for t, size in runs.errors.items()}
+        self._tried(runs.relevant, 0.0)  # most rigs need far less, and scoring would take many steps to get there
         self._descend(2)
         for profile in runs.profiles:  # the noise within the rig may have taken its place
             runs.profiles = tuple(other for other in runs.profiles if other is not profile)
@@ -85,7 +88,8 @@ class Fitter:
 
         def slackened(i: int) -> Piece:
             hypothesis = unknowns.hypothesis(likelihoods[i], runs.pieces[i], unknowns.point)
-            return replace(runs.pieces[i], slack=with_slack(likelihoods[i], hypothesis).precision.slack)
+            precision = with_slack(likelihoods[i], hypothesis).precision
+            return replace(runs.pieces[i], slack=precision.slack, most_steps=precision.most_steps)
 
         runs.pieces = in_parallel(slackened, range(len(likelihoods)))
 
@@ -103,8 +107,10 @@ class Fitter:
                 self.stopped = True
                 break
             before, selects = self._cost, stage == 1 and i % 3 == 2 and i + 2 < iterations
+            runaways = self.last.unknowns.runaways(self.last.point)
             if not self._iterate(scoring, self.runs.priors if selects else self.runs.relevant):
                 break
+            self._call_back(runaways)
             if selects:
                 self._select()
             if stage == 2 and i % 3 == 2 and i + 1 < iterations:  # each error that goes makes all further runs quicker
@@ -112,6 +118,13 @@ class Fitter:
             if abs(before - self._cost) < self._enough and (stage != 1 or selects):
                 break
         self._drop_idle_noise()
+
+    def _call_back(self, earlier: set[str]) -> None:
+        """A value that stays at the end of its reach is not fixed by the logs, and goes back to what was stated."""
+        if not self._held and (runaways := earlier & self.last.unknowns.runaways(self.last.point)):
+            self.runs.unfixed |= runaways
+            self.runs.point |= dict.fromkeys(runaways, 0.0)
+            self._force(self.runs.relevant)
 
     @property
     def _enough(self) -> float:

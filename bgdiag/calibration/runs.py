@@ -84,6 +84,7 @@ class Runs:
             m.name: m.delay.value for m in network.meters if m.delay and not suspect
         }  # the dead times that move rows
         self.lagged = frozenset[str]()  # the meters on which a lag has been tried
+        self.unfixed = frozenset[str]()  # the values that ran away, and are now kept within their tolerance
         self.rough_share = SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
         self.pieces = list[Piece]()

@@ -40,7 +40,8 @@ class Settings:
     """Twice the log Bayes factor that a correction needs. Chance gives that to fewer than one in a thousand."""
 
     furthest: float = 10.0
-    """The factor by which a first guess may be off, unless the model gives `bounds`. Further out it is another part."""
+    """The factor by which a first guess may be off, unless the model gives `bounds`. A value that runs so far is
+    making up for something that the model lacks, and is kept within its tolerance instead."""
 
     knots: int = 7
     """Of a curve within the runs: enough for a bow and an S, and too few to follow the noise."""

@@ -1,5 +1,6 @@
 """What is fitted: the coordinates of the values and the corrections, their bounds, and their prior."""
 
+import math
 from collections.abc import Iterable, Mapping
 from copy import copy
 
@@ -49,7 +50,7 @@ class Unknowns:
         for i, value in enumerate(values):
             self.lower[i], self.upper[i] = sorted(self._coordinate(i, end) for end in value.bounds)
             if self.scales[i]:
-                furthest = np.log(SETTINGS.furthest) / abs(self.relative[i])
+                furthest = 1.0 if value.name in runs.unfixed else self._furthest(i)
                 self.lower[i] = self.lower[i] if value.bounds[0] > -np.inf else max(self.lower[i], -furthest)
                 self.upper[i] = self.upper[i] if value.bounds[1] < np.inf else min(self.upper[i], furthest)
 
@@ -57,6 +58,14 @@ class Unknowns:
         other = copy(self)
         other.relevant, other._precisions = priors, [prior.precision / prior.width**2 for prior in priors]
         return other
+
+    def runaways(self, point: Floats) -> set[str]:
+        """The values that are as far out as any first guess may be off. They stand in for something else."""
+        scaled = (i for i in self.common if self.scales[i])
+        return {self.names[i] for i in scaled if math.isclose(abs(point[i]), self._furthest(i), rel_tol=0.01)}
+
+    def _furthest(self, i: int) -> float:
+        return math.log(SETTINGS.furthest) / abs(float(self.relative[i]))
 
     def places(self, names: Iterable[str]) -> Ints:
         return np.array([self.place[name] for name in names], int)

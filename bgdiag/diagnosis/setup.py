@@ -6,9 +6,9 @@ one run of the filter, and only the best few a fit.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, islice
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ _MOST_LATE = 16  # rows. The search for the exact delay may go almost twice as f
 _GUESS = 0.75  # of a value: its tolerance, where the model is so far off that the values may be guesses
 _SHORTLIST = 3
 _CLEAN = (1 + CLEAN) / 2
-_GLANCE = 1e-2  # the solver's tolerance in a glance
+_GLANCE, _GLANCE_STEPS = 1e-2, 15  # the solver's tolerance in a glance, and its most steps to a row
 _ALIKE = 4  # the factor between the mismatches of two runs
 _RUNGS = (1e-3, 0.1, 10, 1e3)  # the factors from which a wrong scale is sought
 _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has not been mended
@@ -138,7 +138,7 @@ class _Stretch:
         self._pieces = [i for i in self._pieces if read.issuperset(cut.sensor for cut in submodels.pieces[i].cuts)]
         self._records: dict[tuple[Mend, ...], Record] = {}
         self._trials: dict[tuple[Mend, ...], _Trial] = {}
-        self._glances: dict[tuple[Mend, ...], float] = {}
+        self._glances: dict[tuple[Mend, ...], _Trial] = {}
         fits = dict(zip(self._pieces, self._trial().fits, strict=True))
         self._pieces = sorted(fits, key=lambda i: -_mismatch(fits[i]))[:_MOST_PIECES]
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
@@ -210,18 +210,19 @@ class _Stretch:
             guessed = self._guessed * _GUESS * np.abs(likelihood.nominal[likelihood.assumed_at])
             yield replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
 
-    def _glance(self, *mends: Mend) -> float:
-        """The cost that one run promises, from the state that the first readings give."""
+    def _glance(self, *mends: Mend) -> _Trial:
+        """What one run promises, from the state that the first readings give."""
         if mends not in self._glances:
             fits = []
             for likelihood, bare in zip(self._likelihoods(mends), self._trial().fits, strict=False):
-                precision = replace(likelihood.precision, most_steps=bare.likelihood.precision.most_steps / 3)
-                precision = replace(precision, slack=_GLANCE)
+                most_steps = min(bare.likelihood.precision.most_steps / 3, _GLANCE_STEPS) if mends else 1e3
+                precision = replace(likelihood.precision, most_steps=most_steps, slack=_GLANCE)
                 likelihood = replace(likelihood, precision=precision, windows=likelihood.windows[[0, -1]])
                 guess = from_readings(likelihood, likelihood.nominal_hypothesis())
                 fit = Fit.of(likelihood.with_precision(_GLANCE / 10, abs(guess.state), TRACKING), guess)
                 fits.append(replace(fit, cost=Quadratic(fit).solve()[1]) if math.isfinite(fit.cost) else fit)
-            self._glances[mends] = float(np.nan_to_num(self._scored(mends, fits).cost, nan=math.inf, posinf=math.inf))
+            trial = self._scored(mends, fits)
+            self._glances[mends] = trial if math.isfinite(trial.cost) else trial._replace(cost=math.inf)
         return self._glances[mends]
 
     def _trial(self, *mends: Mend) -> _Trial:
@@ -303,9 +304,10 @@ class _Stretch:
             mends += [Mend("time", factor=factor, unit=unit) for unit, factor in times.items()]
             mends += [Mend("scale", columns, factor) for columns in units for factor in _RUNGS]
         for mend in self._shortlist(found, [m for m in mends if throughout and (m.kind, m.columns) not in tried]):
-            if mend.kind == "scale":
-                mend = self._descent(found, mend, other_scales(mend.columns, units[mend.columns]))
-            yield self._trial(*found.mends, mend)
+            scales = other_scales(mend.columns, units[mend.columns]) if mend.kind == "scale" else [mend]
+            mend = _descent(partial(self._glance, *found.mends), mend, scales, 2)
+            if self._glance(*found.mends, mend).beats(self._glance(*found.mends), _HINT):
+                yield self._trial(*found.mends, _descent(partial(self._trial, *found.mends), mend, scales, 1))
         if not self._timing:
             return
         shifted = [c for c in dict.fromkeys([*singles, tuple(self._record.inputs)]) if c and ("delay", c) not in tried]
@@ -348,20 +350,10 @@ class _Stretch:
     def _shortlist(self, found: _Trial, mends: Sequence[Mend]) -> list[Mend]:
         """Those that look best at a glance, if that is better than no mend. Of one kind and column only the best."""
         best: dict[object, Mend] = {}
-        for mend in sorted(mends, key=lambda mend: self._glance(*found.mends, mend)):
-            if self._glance(*found.mends, mend) < self._glance(*found.mends):
+        for mend in sorted(mends, key=lambda mend: self._glance(*found.mends, mend).cost):
+            if self._glance(*found.mends, mend).cost < self._glance(*found.mends).cost:
                 best.setdefault((mend.kind, mend.columns), mend)
         return list(best.values())[:_SHORTLIST]
-
-    def _descent(self, found: _Trial, rung: Mend, scales: list[Mend]) -> Mend:
-        """Downhill from a rung, along the factors in their order: by glances, and the last steps by fits."""
-        at = int(np.argmin([abs(math.log(scale.factor / rung.factor)) for scale in scales]))
-        for cost, reach in ((self._glance, 2), (lambda *mends: self._trial(*mends).cost, 1)):
-            before = None
-            while at != before:
-                near = [i for i in range(at - reach, at + reach + 1) if 0 <= i < len(scales)]
-                before, at = at, min(near, key=lambda i: (cost(*found.mends, scales[i]), i != at))
-        return scales[at]
 
     def _late(self, others: Sequence[Mend], columns: tuple[str, ...], rows: float) -> _Trial:
         step = usual_step(self._record.time) / math.prod(mend.factor for mend in others if mend.kind == "time")
@@ -433,6 +425,15 @@ class _Stretch:
                         continue
                 if not (mend.kind == "offset" and mode.name == "bias" and part in mend.columns):
                     yield self._scored(healthy.mends, [*healthy.fits[:i], rival, *healthy.fits[i + 1 :]])
+
+
+def _descent(tried: Callable[[Mend], _Trial], start: Mend, scales: list[Mend], reach: int) -> Mend:
+    """Downhill along the factors in their order, looking so many ahead."""
+    at, before = int(np.argmin([abs(math.log(scale.factor / start.factor)) for scale in scales])), None
+    while at != before:
+        near = [i for i in range(at - reach, at + reach + 1) if 0 <= i < len(scales)]
+        before, at = at, min(near, key=lambda i: (tried(scales[i]).cost, i != at))
+    return scales[at]
 
 
 def _may_be_a_slip(fit: Fit) -> bool:

@@ -12,26 +12,28 @@ from bgdiag.estimation.likelihood import PATIENCE, Likelihood
 from bgdiag.kernel.runs import replay, sweep
 
 _FEW_STEPS = 2  # to a row: there is then nothing to gain
-_FIRST, _LOOSEST = 1e-3, 1e-2  # of a state's size, in one step: the tolerance for the filter's gains, and at most
-_FACTOR = 5  # between the tolerances that are tried
+_LOOSEST = 3e-3  # of a state's size, in one step
+_FACTOR = 4  # between the tolerances that are tried
 _UNSEEN = 0.1  # standard deviations by which the innovations may move, on average
 
 
 def with_slack(likelihood: Likelihood, hypothesis: Hypothesis) -> Likelihood:
     """Found by trial, on the run that the hypothesis gives. The trials share the filter's gains, which makes them quick."""
-    if likelihood.precision.most_steps < PATIENCE * (1 + _FEW_STEPS) or not hypothesis.state.size:
-        return likelihood
     program, signals, precision = likelihood.program, likelihood.signals, likelihood.precision
+    finer = max(precision.slack / precision.share, 1) ** 0.5
+    precision = replace(precision, slack=0.0, most_steps=finer * precision.most_steps)
+    if precision.most_steps < PATIENCE * (1 + _FEW_STEPS) or not hypothesis.state.size:
+        return likelihood
     variant = likelihood.variant(hypothesis)
     gains = np.zeros((likelihood.rows, len(program.outputs), len(program.states) + len(program.noisy) + 1))
-    sweep(program, signals, variant, replace(precision, slack=_FIRST), likelihood.windows[[0, -1]], gains=gains)
-    exact = replay(program, signals, variant, replace(precision, slack=0.0), gains)
-    slack, steps, readings = precision.share, exact.steps, (gains[..., -1] > 0).sum(0).clip(1)
-    while exact.rows == likelihood.rows and steps > _FEW_STEPS and slack * _FACTOR < _LOOSEST:
-        trial = replay(program, signals, variant, replace(precision, slack=slack * _FACTOR), gains)
+    sweep(program, signals, variant, replace(precision, slack=_LOOSEST), likelihood.windows[[0, -1]], gains=gains)
+    exact = replay(program, signals, variant, precision, gains)
+    slack, readings = _LOOSEST, (gains[..., -1] > 0).sum(0).clip(1)
+    while exact.rows == likelihood.rows and exact.steps > _FEW_STEPS and slack > precision.share:
+        trial = replay(program, signals, variant, replace(precision, slack=slack), gains)
         errors = np.nan_to_num(trial.sums.innovations - exact.sums.innovations)
-        if trial.rows < likelihood.rows or ((errors**2).sum(0) / readings).max() > _UNSEEN**2:
-            break
-        slack, steps = slack * _FACTOR, trial.steps
-    most_steps = precision.most_steps * (1 + steps) / (1 + exact.steps)
-    return replace(likelihood, precision=replace(precision, slack=slack, most_steps=most_steps))
+        if trial.rows == likelihood.rows and ((errors**2).sum(0) / readings).max() < _UNSEEN**2:
+            most_steps = min(precision.most_steps, PATIENCE * (1 + trial.steps))
+            return replace(likelihood, precision=replace(precision, slack=slack, most_steps=most_steps))
+        slack /= _FACTOR
+    return replace(likelihood, precision=precision)
