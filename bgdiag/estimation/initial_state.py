@@ -37,20 +37,19 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
         guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
-    likelihood = replace(likelihood, precision=replace(likelihood.precision, slack=slack))
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
-    steps = PATIENCE * (1 + run.steps) * (max(_COARSE, slack) / max(share, slack)) ** 0.25
-    precision = replace(likelihood.with_precision(share, run.reach).precision, most_steps=min(steps, most_steps))
-    likelihood, guesses = replace(likelihood, precision=precision), [guess.hypothesis]
+    steps = PATIENCE * (1 + run.steps) * (_ROUGH / max(share, slack)) ** 0.25
+    likelihood, guesses = likelihood.with_precision(share, run.reach), [guess.hypothesis]
     if start := likelihood.noise_model.start:  # where the calibrated cycle begins
         usual = replace(hypothesis, state=np.array([start.get(name, 0.0) for name in likelihood.program.states]))
         rows = min(likelihood.rows, _FIRST_ROWS)
         guesses = sorted(
             (usual, *guesses), key=lambda g: _costs(likelihood.sweep(g, np.array([0, 2 * rows])), rows).sum()
         )
-    best = _in_best_positions(likelihood, guesses[0])
+    precision = replace(likelihood.precision, most_steps=min(steps, most_steps), slack=slack)
+    best = _in_best_positions(likelihood := replace(likelihood, precision=precision), guesses[0])
     return replace(likelihood, first_state=best.state), best
 
 

@@ -22,7 +22,8 @@ from bgdiag.record import Record
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
 PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
-_USUAL_SIZE, _DEAREST = 500_000, 4  # rows times unknowns; and the most that a larger run counts, for it must get a few
+_USUAL_SIZE = 2_500_000  # of a run: its steps, times its states, times its unknowns
+_DEAREST = 4  # the most that a larger run counts, for a search must get a few
 _FEW_EDGES = 8
 _SHORTEST_END = 25  # rows
 _DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row
@@ -180,7 +181,8 @@ class Likelihood:
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
         slowness = max(PATIENCE * (1 + run.steps) / self.precision.most_steps, 1)
-        size = np.clip(len(signals.time) * self.program.width / _USUAL_SIZE, 1, _DEAREST)
+        usual = min(run.steps, self.precision.most_steps / PATIENCE) * len(self.program.states)
+        size = np.clip(len(signals.time) * self.program.width * (1 + usual) / _USUAL_SIZE, 1, _DEAREST)
         self.work.add(round(max(len(grid), WINDOWS) * slowness * size))
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0

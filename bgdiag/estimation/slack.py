@@ -4,17 +4,19 @@ On a stiff rig most steps go into transients that have died away by the next row
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import PATIENCE, Likelihood
-from bgdiag.kernel.runs import replay, sweep
+from bgdiag.kernel.runs import Sweep, replay, sweep
 
 _FEW_STEPS = 2  # to a row: there is then nothing to gain
 _LOOSEST = 3e-3  # of a state's size, in one step
-_FACTOR = 4  # between the tolerances that are tried
-_UNSEEN = 0.1  # standard deviations by which the innovations may move, on average
+_FACTOR = 5  # between the tolerances that are tried
+# Standard deviations by which the innovations may move. A calibration's thresholds allow for the solver's error too.
+_UNSEEN = {False: 0.1, True: 0.25}
 
 
 def with_slack(likelihood: Likelihood, hypothesis: Hypothesis) -> Likelihood:
@@ -27,13 +29,18 @@ def with_slack(likelihood: Likelihood, hypothesis: Hypothesis) -> Likelihood:
     variant = likelihood.variant(hypothesis)
     gains = np.zeros((likelihood.rows, len(program.outputs), len(program.states) + len(program.noisy) + 1))
     sweep(program, signals, variant, replace(precision, slack=_LOOSEST), likelihood.windows[[0, -1]], gains=gains)
-    exact = replay(program, signals, variant, precision, gains)
-    slack, readings = _LOOSEST, (gains[..., -1] > 0).sum(0).clip(1)
-    while exact.rows == likelihood.rows and exact.steps > _FEW_STEPS and slack > precision.share:
-        trial = replay(program, signals, variant, replace(precision, slack=slack), gains)
-        errors = np.nan_to_num(trial.sums.innovations - exact.sums.innovations)
-        if trial.rows == likelihood.rows and ((errors**2).sum(0) / readings).max() < _UNSEEN**2:
-            most_steps = min(precision.most_steps, PATIENCE * (1 + trial.steps))
+    readings, unseen = (gains[..., -1] > 0).sum(0).clip(1), _UNSEEN[likelihood.network.calibrated]
+
+    @cache
+    def run(slack: float) -> Sweep:
+        return replay(program, signals, variant, replace(precision, slack=slack), gains)
+
+    slack = _LOOSEST
+    while slack > precision.share:
+        loose, tight = run(slack), run(max(slack / _FACTOR**2, precision.share))
+        errors = np.nan_to_num(loose.sums.innovations - tight.sums.innovations)
+        if loose.rows == tight.rows == likelihood.rows and ((errors**2).sum(0) / readings).max() < unseen**2:
+            most_steps = min(precision.most_steps, PATIENCE * (1 + loose.steps))
             return replace(likelihood, precision=replace(precision, slack=slack, most_steps=most_steps))
         slack /= _FACTOR
     return replace(likelihood, precision=precision)
