@@ -7,6 +7,7 @@ from bgdiag.calibration.section import Section
 from bgdiag.calibration.thresholds import RATE
 from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.diagnosis.ranking import mean_effect
+from bgdiag.diagnosis.sizes import in_customary_unit
 from bgdiag.diagnosis.threshold import smallest_fault
 from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned
@@ -79,4 +80,4 @@ def _smallest(fits: Sequence[Fit], change: Change, fault_model: FaultModel) -> A
     if change.mode.kind == "scale" and parameter.value:
         return Amount(100 * size / abs(parameter.value), "%") if size < abs(parameter.value) else None
     loss = mean_effect(replace(fit, hypothesis=replace(fit.hypothesis, changes=(sized,))), sized)
-    return loss or Amount(size / abs(parameter.unit.scale), parameter.unit.text)
+    return in_customary_unit(loss, fit, sized) or Amount(size / abs(parameter.unit.scale), parameter.unit.text)

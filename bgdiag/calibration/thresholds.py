@@ -77,7 +77,7 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
     thresholds, duration = {}, noise_model.length * len({each.run for each in found})
-    samples = duration / 2 / median([d.time for d in noise_model.disturbances if _is_slow(d)] or [duration])
+    samples = duration / 2 / median([d.time for d in noise_model.disturbances if _is_slow(d, noise_model.length)] or [duration])
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
@@ -107,16 +107,18 @@ def _student(threshold: float, samples: float, share: float) -> float:
     return freedom * math.expm1(threshold / freedom) / threshold
 
 
-def _is_slow(disturbance: Disturbance) -> bool:
-    return disturbance.kind in ("sensor", "gain")
+def _is_slow(disturbance: Disturbance, length: float) -> bool:
+    """And fitted, from few samples. One that lasts a whole run is a value's spread, and is generous as it is."""
+    return disturbance.kind in ("sensor", "gain") and disturbance.time < length / 2
 
 
 def _slow_shares(fit: Fit) -> dict[str, float]:
     """From what is known of a step in mid-run, with the slow noise and without it."""
     likelihood, model = fit.likelihood, fit.likelihood.noise_model
-    if not (likelihood.modes and any(map(_is_slow, model.disturbances))):
+    slow = [d for d in model.disturbances if _is_slow(d, model.length)]
+    if not (likelihood.modes and slow):
         return {}
-    faint = tuple(replace(d, size=1e-3 * d.size) if _is_slow(d) else d for d in model.disturbances)
+    faint = tuple(replace(d, size=1e-3 * d.size) if d in slow else d for d in model.disturbances)
     white = Fit.of(likelihood.with_noise(replace(model, disturbances=faint), likelihood.record), fit.hypothesis)
     scans, half = [Scan(Quadratic(each), likelihood.modes) for each in (fit, white)], len(fit.sums.edges) // 2
     known, at_best = (np.array([products[half:, half:].sum() for products in scan.hessians]) for scan in scans)

@@ -23,6 +23,7 @@ from bgdiag.network.continuous import LARGE, LIMIT, Mode
 from bgdiag.network.fault_modes import position_of
 
 _NEAR = 2  # times a fit's cost: a rival beyond it is not fitted
+_PROMISING = 0.1  # of the misfit: a fault that would explain less waits until the others are found
 _WILD = 1e100  # a row's vote, at most
 
 
@@ -117,7 +118,9 @@ def _best_place(gain: Callable[[float], float], last: int) -> float:
 class _Votes:
     def __init__(self, fit: Fit, rest: Hypothesis) -> None:
         self._likelihood, self._tracking, self._rest = fit.likelihood, fit.likelihood.tracking(TRACKING), rest
-        self._without = (self._innovations() ** 2).sum(1)
+        innovations = self._innovations()
+        self._without = (innovations**2).sum(1)
+        self._least = _PROMISING * (np.nansum(self._without) - np.count_nonzero(innovations))
 
     def proposals(self, change: Change, sizes: Sequence[float]) -> Iterator[Proposal]:
         """The fault to the end of the log, and in episodes, with the best size between those given."""
@@ -138,14 +141,15 @@ class _Votes:
 
         place = _best_place(lambda place: np.cumsum(gains(place)[::-1]).max(), len(runs) - 1)
         from_row = np.cumsum(gains(place)[::-1])[::-1]
-        if (gain := float(from_row.max())) > price:
+        if (gain := float(from_row.max())) > max(price, self._least):
             # While the command stays where the part is stuck, any onset fits. The first row that shows it is told.
             row = int(np.flatnonzero(from_row >= gain - 1)[-1])
             yield at(place, Shape("abrupt", (2.0 * row,)) if from_row[0] < gain - price else Shape(), gain)
         votes = gains(place := _best_place(lambda place: gains(place).clip(0).sum(), len(runs) - 1))
         # An edge costs more by the misfit that would be left, so that a poor model yields no swarm of episodes.
         on = stretches(votes, price * max(float(np.mean(self._without - votes.clip(0))) / runs[0].shape[1], 1))
-        if 1 < len(edges := 2.0 * np.flatnonzero(np.diff(on, prepend=False))) <= 2 * MOST_EPISODES:
+        edges = 2.0 * np.flatnonzero(np.diff(on, prepend=False))
+        if 1 < len(edges) <= 2 * MOST_EPISODES and votes[on].sum() > self._least:
             yield at(place, Shape("intermittent", tuple(edges)), float(votes[on].sum()))
 
     def _proposal(self, change: Change, gain: float, sized: bool) -> Proposal:
