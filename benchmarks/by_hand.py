@@ -4,7 +4,7 @@
 
 The logs are of the simulated rigs in unseen/, each with one abrupt fault. The fit by hand is told that, and the true
 onset; bgdiag is told neither. It fits the starting state and the toleranced parameters once, to the rows before the
-onset. Then it fits the size of each way to fail to the rows after it, and names the best. A sensor's faults need no new
+onset. Then it fits the size of each fault mode to the rows after it, and names the best. A sensor's faults need no new
 simulation. Its equations are plain Python, solved by LSODA to 1e-6 and restarted at each jump of an input.
 
 Times are of the CPU, in one process on one thread. bgdiag's first diagnosis of a rig also prepares that rig and is

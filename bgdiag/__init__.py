@@ -4,27 +4,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bgdiag.batch import Outcome, diagnose_many
+    from bgdiag.api.batch import Outcome, diagnose_many
+    from bgdiag.api.loading import load
+    from bgdiag.api.rig import Rig
+    from bgdiag.api.system import System
     from bgdiag.bondgraph.equations import Equations
     from bgdiag.calibration.calibrate import Calibration
-    from bgdiag.errors import BgdiagError
+    from bgdiag.common.errors import BgdiagError
     from bgdiag.io.logs import Log, read_log
-    from bgdiag.loading import load
-    from bgdiag.monitor import Monitor
+    from bgdiag.monitoring.monitor import Monitor
     from bgdiag.plant.monitor import PlantMonitor
     from bgdiag.report.diagrams.diagram import Diagram
     from bgdiag.report.page import write_report
     from bgdiag.results.diagnosis import Diagnosis
     from bgdiag.results.events import Event
     from bgdiag.results.trend import Trend
-    from bgdiag.rig import Rig
     from bgdiag.simulation.injection import Injection
     from bgdiag.simulation.run import Run, SteadyState
-    from bgdiag.system import System
 
 # Names are imported on first use, so that `bgdiag --help` needs no heavy library.
 _HOMES = {
-    "BgdiagError": "bgdiag.errors",
+    "BgdiagError": "bgdiag.common.errors",
     "Calibration": "bgdiag.calibration.calibrate",
     "Diagnosis": "bgdiag.results.diagnosis",
     "Diagram": "bgdiag.report.diagrams.diagram",
@@ -32,16 +32,16 @@ _HOMES = {
     "Event": "bgdiag.results.events",
     "Injection": "bgdiag.simulation.injection",
     "Log": "bgdiag.io.logs",
-    "Monitor": "bgdiag.monitor",
-    "Outcome": "bgdiag.batch",
+    "Monitor": "bgdiag.monitoring.monitor",
+    "Outcome": "bgdiag.api.batch",
     "PlantMonitor": "bgdiag.plant.monitor",
-    "Rig": "bgdiag.rig",
+    "Rig": "bgdiag.api.rig",
     "Run": "bgdiag.simulation.run",
     "SteadyState": "bgdiag.simulation.run",
-    "System": "bgdiag.system",
+    "System": "bgdiag.api.system",
     "Trend": "bgdiag.results.trend",
-    "diagnose_many": "bgdiag.batch",
-    "load": "bgdiag.loading",
+    "diagnose_many": "bgdiag.api.batch",
+    "load": "bgdiag.api.loading",
     "read_log": "bgdiag.io.logs",
     "write_report": "bgdiag.report.page",
 }

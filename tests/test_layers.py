@@ -14,8 +14,8 @@ def test_imports_keep_to_the_contracts_in_pyproject():
 
 
 def test_no_modules_import_each_other_but_for_a_results_printing():
-    """Imports inside functions count. Those for type annotations alone do not."""
-    graph = grimp.build_graph("bgdiag", exclude_type_checking_imports=True, cache_dir=None)
+    """Imports inside functions count, and so do those for type annotations."""
+    graph = grimp.build_graph("bgdiag", cache_dir=None)
 
     printing = tomllib.loads(CONFIG.read_text("utf-8"))["tool"]["importlinter"]["contracts"][0]["ignored_imports"]
 
@@ -26,5 +26,5 @@ def test_no_modules_import_each_other_but_for_a_results_printing():
         module: [other for other in graph.find_modules_directly_imported_by(module) if not is_printing(module, other)]
         for module in graph.modules
     }
-    assert len(imports["bgdiag.rig"]) > 10
+    assert len(imports["bgdiag.api.rig"]) > 10
     TopologicalSorter(imports).prepare()  # its error names the circle

@@ -76,7 +76,7 @@ def draw(plant, random, kind="healthy", ways=(), *, rows=ROWS, severity=1.0):
 
 
 def visible_cases(plant, random, kinds, rows=ROWS):
-    """A case of each kind. The ways to fail are dealt like cards, so that all turn up before any does again."""
+    """A case of each kind. The fault modes are dealt like cards, so that all turn up before any does again."""
     deck = []
     for kind in kinds:
         while True:

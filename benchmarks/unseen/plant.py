@@ -1,4 +1,4 @@
-"""A rig whose equations are written out, its ways to fail, and their simulation by Runge-Kutta."""
+"""A rig whose equations are written out, its fault modes, and their simulation by Runge-Kutta."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Channel(NamedTuple):
 
 
 class Way(NamedTuple):
-    """A way to fail. Its size is a relative change, or the amount of what a healthy rig has none of."""
+    """A fault mode. Its size is a relative change, or the amount of what a healthy rig has none of."""
 
     component: str
     mode: str
@@ -67,7 +67,11 @@ class Plant:
     def ways(self):
         ways = list(self.part_ways)
         for name, _, _, noise, *_ in self.sensors:
-            ways += [Way(name, "bias", (-8 * noise, 8 * noise)), Way(name, "gain", (-0.1, 0.1)), Way(name, "stuck", ())]
+            ways += [
+                Way(name, "bias", (-8 * noise, 8 * noise)),
+                Way(name, "gain", (-0.1, 0.1)),
+                Way(name, "stuck", ()),
+            ]
         return tuple(ways)
 
     @property

@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from bgdiag.bondgraph.elimination import Elimination, Relation, residue
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.structure import Equation, Terms
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.wording import listing
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import sympy
 
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.reduction import total_of
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Integrator, Network
 from bgdiag.network.derivatives import ZERO, derivative, partial
 from bgdiag.network.loops import without_losses

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from bgdiag.bondgraph.graph import Bond, Source
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.dimensions import Form, Inference
 from bgdiag.formula.syntax import Term
 from bgdiag.units.dimension import SECOND

@@ -10,8 +10,8 @@ from typing import Literal
 
 import sympy
 
+from bgdiag.common.measure import Unit
 from bgdiag.formula.syntax import Term
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import DEFAULT_PRIOR, Curve, Input, NoiseModel, Parameter, Sensor
 
 Kind = Literal["Se", "Sf", "R", "C", "I", "TF", "GY", "0", "1", "signal", "integrator"]
@@ -99,4 +99,4 @@ class BondGraph:
     corrections: tuple[Curve, ...] = ()
     calibrated: bool = False
     wear: Mapping[str, int] = field(default_factory=dict)  # by parameter: 1 if wear raises it, -1 if it lowers it
-    limits: Mapping[str, tuple[str, Source]] = field(default_factory=dict)  # on wear, as written, by way to fail
+    limits: Mapping[str, tuple[str, Source]] = field(default_factory=dict)  # on wear, as written, by fault mode

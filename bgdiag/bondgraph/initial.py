@@ -9,7 +9,7 @@ from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.inversion import invert
 from bgdiag.bondgraph.laws import PortLaw
 from bgdiag.bondgraph.reduction import total_of
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.evaluator import FAILURES, Evaluator

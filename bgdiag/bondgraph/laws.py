@@ -1,4 +1,4 @@
-"""The law of each element, with its ways to fail built in as parameters at their healthy values."""
+"""The law of each element, with its fault modes built in as parameters at their healthy values."""
 
 from dataclasses import dataclass, field, replace
 
@@ -6,8 +6,8 @@ import sympy
 
 from bgdiag.bondgraph.graph import BondGraph, Element
 from bgdiag.bondgraph.structure import JUNCTIONS
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import SignedSqrt, symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Mode, Parameter, Part
 
 STATE_LETTER = {"C": "q", "I": "p"}
@@ -25,7 +25,7 @@ class PortLaw:
 
 @dataclass
 class Failures:
-    """The suspects, and what their ways to fail add to the model."""
+    """The suspects, and what their fault modes add to the model."""
 
     parts: dict[str, Part] = field(default_factory=dict)
     parameters: dict[str, Parameter] = field(default_factory=dict)

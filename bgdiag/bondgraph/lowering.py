@@ -15,9 +15,9 @@ from bgdiag.bondgraph.memory import with_latches
 from bgdiag.bondgraph.reduction import reduce_dependent
 from bgdiag.bondgraph.roles import with_roles
 from bgdiag.bondgraph.structure import ONE_PORTS, TWO_PORTS, at_dead_centre, check_ports, junction_structure
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import TIME, symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Integrator, Network
 from bgdiag.network.corrections import with_corrections, with_lags
 from bgdiag.network.loops import healthy_loops

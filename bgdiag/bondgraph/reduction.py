@@ -14,7 +14,7 @@ import sympy
 from bgdiag.bondgraph.causality import Causality, conjugate
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.laws import STATE_LETTER
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import TIME, symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.derivatives import ZERO, derivative, moving_symbols, partial

@@ -12,8 +12,8 @@ import sympy
 
 from bgdiag.bondgraph.graph import BondGraph, Element
 from bgdiag.bondgraph.laws import PortLaw
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Characteristic, Command, Mode, Network, Part
 from bgdiag.network.derivatives import partial
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy
 
 from bgdiag.bondgraph.graph import Bond, BondGraph, Element
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 
 ONE_PORTS = ("Se", "Sf", "R", "C", "I")
 TWO_PORTS = ("TF", "GY")

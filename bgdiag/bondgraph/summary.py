@@ -9,8 +9,8 @@ from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.bondgraph.laws import STATE_LETTER
 from bgdiag.bondgraph.lowering import Lowered
 from bgdiag.bondgraph.structure import JUNCTIONS
+from bgdiag.common.wording import listing
 from bgdiag.network.loops import healthy_loops
-from bgdiag.wording import listing
 
 _MANY = 40  # names in one line of the text
 

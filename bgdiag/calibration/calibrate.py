@@ -3,12 +3,13 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from bgdiag.arguments import checked
+from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.calibration.comparison import compared, held_out_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values, spreads
 from bgdiag.calibration.fit import Fitter
@@ -19,9 +20,12 @@ from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.status import shortcomings
 from bgdiag.calibration.summary import described, visible
 from bgdiag.calibration.thresholds import RATE, held_out, with_thresholds
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError, Mistake, checked_path
+from bgdiag.common.record import Record
+from bgdiag.common.wording import listing
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
 from bgdiag.diagnosis.setup import Mended, mended
-from bgdiag.errors import BgdiagError, Mistake, checked_path
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
 from bgdiag.io.matching import missing_inputs, read_record
@@ -30,15 +34,10 @@ from bgdiag.io.model.revising import moved, revised
 from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
 from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
 from bgdiag.network.disturbances import is_disturbance
-from bgdiag.record import Record
 from bgdiag.report.calibration import STOPPED, calibration_text, disagreement
 from bgdiag.report.json import plain
 from bgdiag.report.notes import notes_text
-from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, RunReport, Status, Visible
-from bgdiag.wording import listing
-
-if TYPE_CHECKING:
-    from bgdiag.rig import Rig
+from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, Reportable, RunReport, Status, Visible
 
 FEWEST_ROWS = 10
 _NARROWEST_RANGE, _BEYOND_RANGE = 0.1, 0.2  # of an input's size, and of what the runs cover
@@ -46,14 +45,24 @@ _FEWEST_OUTLIERS = 0.01
 _SHARES = (0.0, 0.65, 0.75, 0.9)  # of the work, at which the fit, the refits, the thresholds and the rest begin
 
 
+class _Model(Protocol):
+    """What calibration needs of a `Rig`."""
+
+    text: str
+    graph: BondGraph
+    network: Network
+
+    def __init__(self, text: str, file: str | None, _included: Included | None) -> None: ...
+
+
+Rig = TypeVar("Rig", bound=_Model)
+
+
 @dataclass(frozen=True, repr=False)
-class Calibration(Findings):
+class Calibration(Reportable, Generic[Rig]):
     """`rig` is the calibrated rig, and `parameters` has what was found of each toleranced parameter, by name."""
 
-    rig: "Rig"
-    _section: Mapping[str, Any] = field(compare=False)
-    _given: "Rig" = field(compare=False)
-    _records: Sequence[Record] = field(compare=False)
+    rig: Rig
 
     @checked
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
@@ -74,17 +83,13 @@ class Calibration(Findings):
         findings = Findings(**{f.name: getattr(self, f.name) for f in fields(Findings)})
         return {key: plain(value) for key, value in asdict(findings).items()}
 
-    def _compared(self, run: int) -> list[Comparison]:
-        """Only a report needs this, so it is computed when asked for."""
-        return compared(self._records[run], self._given.network, self.rig.network)
-
     def __str__(self) -> str:
         return calibration_text(self, self._section)
 
     __repr__ = __str__
 
 
-def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration:
+def calibrate(rig: Rig, logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration[Rig]:
     """A run that is unlike the others is left out if the model of the others finds a clear fault in it."""
     records = _read(logs, rig.network)
     result = _calibrated(rig, records, narrow, progress)
@@ -105,10 +110,10 @@ def calibrate(rig: "Rig", logs: Any, narrow: bool, keep_all: bool, progress: Pro
     runs = list(others.runs)
     for i in odd:
         runs.insert(i, replace(result.runs[i], used=False))
-    return replace(others, runs=tuple(runs), _records=result._records)
+    return replace(others, runs=tuple(runs), _compared=partial(_compared, records, rig.network, others.rig.network))
 
 
-def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Progress) -> Calibration:
+def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progress) -> Calibration[Rig]:
     given = rig
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
@@ -150,7 +155,11 @@ def _calibrated(rig: "Rig", read: Sequence[Record], narrow: bool, progress: Prog
     warnings = (*([] if poor else lacks), *_warnings(fitted.network, runs, found, seen or ()))
     reasons = (*(lacks if poor else []), *[STOPPED] * fitter.stopped)
     findings = status, reasons, errors, written, noise, margin, tuple(reports), warnings, lacked, tuple(seen or ())
-    return Calibration(*findings, fitted, section, given, read)
+    return Calibration(*findings, section, partial(_compared, read, given.network, fitted.network), fitted)
+
+
+def _compared(records: Sequence[Record], given: Network, calibrated: Network, run: int) -> list[Comparison]:
+    return compared(records[run], given, calibrated)
 
 
 def _mended(network: Network, records: Sequence[Record]) -> list[Mended]:
@@ -224,9 +233,7 @@ def _noise_model(runs: Runs) -> NoiseModel:
     return replace(runs.noise_model(), outliers=outliers, ranges=ranges, jumps=jumps, start=start, length=length)
 
 
-def _revised(
-    rig: "Rig", found: Mapping[str, Estimate], noise: Mapping[str, Noise], section: Mapping[str, Any]
-) -> "Rig":
+def _revised(rig: Rig, found: Mapping[str, Estimate], noise: Mapping[str, Noise], section: Mapping[str, Any]) -> Rig:
     quantities = {
         name: _quantity(rig.network.parameters[name], e)
         for name, e in found.items()

@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.folds import Fold
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.record import Record
+from bgdiag.common.threads import in_parallel
+from bgdiag.common.wording import number
 from bgdiag.diagnosis.diagnoser import Diagnoser
-from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned, aligned_rows
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.preprocess import screen
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
 from bgdiag.results.calibration import Comparison, Simulated
-from bgdiag.wording import number
-from bgdiag.threads import in_parallel
 
 Lines = dict[str, Floats]
 _HELD = 1e-6  # of a tolerance
@@ -40,8 +40,8 @@ def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) 
     old, new = Diagnoser(given), Diagnoser(calibrated)
     wholes, runs = {id(fold.whole.time): fold.whole for fold in folds}, list[tuple[Record, Lines, Lines]]()
     first = dict(zip(wholes, in_parallel(lambda whole: simulated(whole, old), wholes.values()), strict=True))
-    for fold, lines in zip(folds, in_parallel(lambda f: simulated(f.whole, new, f.refitted), folds), strict=True):
-        both = first[id(fold.whole.time)], lines
+    for fold, refitted in zip(folds, in_parallel(lambda f: simulated(f.whole, new, f.refitted), folds), strict=True):
+        both = first[id(fold.whole.time)], refitted
         old_lines, new_lines = ({name: line[fold.rows] for name, line in lines.items()} for lines in both)
         runs.append((fold.record, old_lines, new_lines))
     found = {}

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Accuracy, Curve, Network
 from bgdiag.network.loops import leaves_behind

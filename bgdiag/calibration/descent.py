@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.linearised import Linearised
 from bgdiag.calibration.mixed_model import Block, MixedModel, Residual, log_determinant
 from bgdiag.calibration.runs import Piece, Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import Unknowns
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.threads import in_parallel
 from bgdiag.estimation.least_squares import best_step
-from bgdiag.threads import in_parallel
 
 _STEPS = 4  # on one linearisation
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.runs import listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.thresholds import HeldOut
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.wording import number
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Curve, Parameter
 from bgdiag.results.calibration import Estimate
-from bgdiag.wording import number
 
 _COVER = 3.3  # standard deviations hold all but one run in a thousand
 _VAGUE = 100  # times the prior's width: as good as no prior

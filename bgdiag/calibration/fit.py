@@ -21,10 +21,10 @@ from bgdiag.calibration.runs import Piece, Progress, Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_corrections, offer_disturbances, start
 from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
+from bgdiag.common.threads import in_parallel
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.outliers import wild_rows
 from bgdiag.estimation.slack import with_slack
-from bgdiag.threads import in_parallel
 
 _STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise")
 

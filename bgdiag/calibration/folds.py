@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.arrays import Ints
 from bgdiag.calibration.curves import bending
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.runs import Errors, Progress, Runs, Term, listed
+from bgdiag.common.arrays import Ints
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.excerpt import cut_to
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.outliers import skipping
 from bgdiag.formula.functions import symbol
-from bgdiag.record import Record
 
 
 @dataclass(frozen=True)

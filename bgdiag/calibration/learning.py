@@ -13,11 +13,11 @@ from bgdiag.calibration.noise import Scoring
 from bgdiag.calibration.runs import Piece, Progress, Runs, listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_disturbances, start
-from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import FaultModel, is_physical
-from bgdiag.diagnosis.stuck import standing_still
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel, is_physical
+from bgdiag.isolation.proposers.stuck import standing_still
 from bgdiag.network.disturbances import is_disturbance
 
 _MOST_CHANGES = 2

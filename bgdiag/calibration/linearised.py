@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
 from bgdiag.calibration.curves import Prior, hats
 from bgdiag.calibration.runs import Piece, Runs, error_of, listed
 from bgdiag.calibration.unknowns import Unknowns
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.estimation.alignment import slopes
 from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.likelihood import Likelihood

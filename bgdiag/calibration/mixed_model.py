@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.linearised import Linearised, design
 from bgdiag.calibration.runs import Piece, Runs, listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import Unknowns
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.network.disturbances import name_of
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.mixed_model import Block, Residual
 from bgdiag.calibration.runs import Runs, Term, error_of
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.alignment import slopes
 from bgdiag.estimation.least_squares import best_step
 from bgdiag.estimation.noise_model import noise_scale

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.curves import hats, spaced
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.runs import Runs, Term
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Curve

@@ -9,15 +9,13 @@ import numpy as np
 from bgdiag.calibration.learning import ChangeFitter
 from bgdiag.calibration.rough import with_room
 from bgdiag.calibration.runs import Runs
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.examination import Examination
 from bgdiag.diagnosis.excerpt import cut_to
-from bgdiag.diagnosis.fault_model import FaultModel, is_warming
 from bgdiag.diagnosis.flaws import forgiven, loosely_timed
-from bgdiag.diagnosis.further_modes import reconsidered
-from bgdiag.diagnosis.search import Search
 from bgdiag.diagnosis.traces import traces
-from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
@@ -25,11 +23,13 @@ from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import MOST_WIDTH, Submodels, width
+from bgdiag.isolation.fault_model import FaultModel, is_warming
+from bgdiag.isolation.further_modes import reconsidered
+from bgdiag.isolation.search import Search
 from bgdiag.kernel.ekf import COUNT, PRODUCTS, SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.network.cuts import Submodel
 from bgdiag.network.fault_modes import further_modes
-from bgdiag.record import Record
 from bgdiag.results.diagnosis import Amount, Course, Discrepancy
 
 FEWEST_ROWS, _MOST_ROWS = 50, 4000  # that are learnt from
@@ -192,7 +192,7 @@ def _is_foreign(fit: Fit) -> bool:
 
 
 def _with_learnt(runs: Runs, fits: Iterable[Fit]) -> Network:
-    """What the noise model still leaves over is no fault here: only a way to fail, setting in, is."""
+    """What the noise model still leaves over is no fault here: only a fault mode, setting in, is."""
     network, parameters = runs.stated, dict(runs.stated.parameters)
     sensors = {
         name: replace(sensor, noise=runs.noise.get(name, sensor.noise)) for name, sensor in network.sensors.items()

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.runs import Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.network.continuous import Input
 from bgdiag.network.corrections import lag_state

@@ -12,15 +12,15 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from bgdiag.arrays import Floats
 from bgdiag.calibration.curves import bending
+from bgdiag.common.arrays import Floats
+from bgdiag.common.measure import Unit
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels, width
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Network, Parameter
 from bgdiag.network.corrections import operating_point, with_lags
 from bgdiag.network.disturbances import altered

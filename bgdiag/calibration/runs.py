@@ -7,9 +7,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior, bending
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.measure import Unit
+from bgdiag.common.record import Record
 from bgdiag.estimation.alignment import aligned, usual_step
 from bgdiag.estimation.hypothesis import Change
 from bgdiag.estimation.likelihood import Likelihood
@@ -17,11 +19,9 @@ from bgdiag.estimation.noise_model import reading_noise
 from bgdiag.estimation.outliers import skipping
 from bgdiag.estimation.submodels import Submodels, width
 from bgdiag.formula.functions import TIME, symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Curve, Disturbance, Network, NoiseModel, Parameter
 from bgdiag.network.corrections import with_corrections, with_lags
 from bgdiag.network.disturbances import altered
-from bgdiag.record import Record
 
 Progress = Callable[[str, float], None]
 

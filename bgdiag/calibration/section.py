@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import Any
 
 from bgdiag.bondgraph.graph import BondGraph
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
 from bgdiag.estimation.units import familiar
 from bgdiag.formula.functions import TIME
 from bgdiag.io.model.calibration import state_units
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import STEP, Curve, Network, NoiseModel, Parameter
 from bgdiag.units import conversion
 

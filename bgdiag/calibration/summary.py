@@ -5,19 +5,19 @@ from dataclasses import replace
 
 from bgdiag.calibration.section import Section
 from bgdiag.calibration.thresholds import RATE
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.ranking import mean_effect
 from bgdiag.diagnosis.sizes import in_customary_unit
-from bgdiag.diagnosis.threshold import smallest_fault
-from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.formula.functions import TIME
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.threshold import smallest_fault
 from bgdiag.network.continuous import Curve, Network, Parameter
-from bgdiag.record import Record
 from bgdiag.results.calibration import Correction, Visible
 from bgdiag.results.diagnosis import Amount
 

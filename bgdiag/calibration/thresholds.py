@@ -13,19 +13,19 @@ from scipy.special import stdtrit
 from bgdiag.calibration.folds import Fold
 from bgdiag.calibration.runs import Progress
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.threads import in_parallel
 from bgdiag.diagnosis.diagnoser import Diagnoser
-from bgdiag.diagnosis.fault_model import NOISIEST, FaultModel
-from bgdiag.diagnosis.moves import offers
-from bgdiag.errors import BgdiagError
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.fault_model import NOISIEST, FaultModel
+from bgdiag.isolation.moves import offers
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
-from bgdiag.threads import in_parallel
 
 RATE = 1e-3  # the false-alarm rate at which the factors are found
 _NEGLIGIBLE = 1.05  # a smaller factor is not written
@@ -77,7 +77,11 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
     thresholds, duration = {}, noise_model.length * len({each.run for each in found})
-    samples = duration / 2 / median([d.time for d in noise_model.disturbances if _is_slow(d, noise_model.length)] or [duration])
+    samples = (
+        duration
+        / 2
+        / median([d.time for d in noise_model.disturbances if _is_slow(d, noise_model.length)] or [duration])
+    )
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]

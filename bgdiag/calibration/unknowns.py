@@ -7,10 +7,10 @@ from copy import copy
 import numpy as np
 from scipy.linalg import block_diag
 
-from bgdiag.arrays import Floats, Ints
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.runs import Piece, Runs, Term, listed
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.meters import error_parameters
@@ -61,7 +61,7 @@ class Unknowns:
 
     def runaways(self, point: Floats) -> set[str]:
         """The values that are as far out as any first guess may be off. They stand in for something else."""
-        scaled = (i for i in self.common if self.scales[i])
+        scaled = (i for i in self.common.tolist() if self.scales[i])
         return {self.names[i] for i in scaled if math.isclose(abs(point[i]), self._furthest(i), rel_tol=0.01)}
 
     def _furthest(self, i: int) -> float:

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from bgdiag.circuit.gates import BINARY
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
 from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Domain
 from bgdiag.network.function_law import FunctionLaw, Switch
 

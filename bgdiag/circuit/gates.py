@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from bgdiag.errors import did_you_mean
+from bgdiag.common.errors import did_you_mean
+from bgdiag.common.wording import listing
 from bgdiag.network.discrete import Codes, Domain, Step, Value
-from bgdiag.wording import listing
 
 BINARY = Domain((0, 1))
 FLIP_FLOP = "DFF"

@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from bgdiag.cli._output import say
-from bgdiag.errors import BgdiagError, unexpected
+from bgdiag.common.errors import BgdiagError, unexpected
 
 FAULT_STATUS = 1
 ERROR_STATUS = 2

@@ -4,14 +4,14 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from bgdiag.cli._output import say
-from bgdiag.errors import BgdiagError
-from bgdiag.wording import listing
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 
 if TYPE_CHECKING:
+    from bgdiag.api.rig import Rig
+    from bgdiag.api.system import System
     from bgdiag.io.logs import LogSource
     from bgdiag.results.diagnosis import Diagnosis
-    from bgdiag.rig import Rig
-    from bgdiag.system import System
 
 
 def dialogue(model: "Rig | System", log: "LogSource", options: dict[str, Any]) -> "Diagnosis":

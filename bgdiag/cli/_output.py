@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PLAIN = {"±": "+-", "²": "^2", "³": "^3", "µ": "u", "μ": "u", "°": "deg", "·": "*", "×": "x", "−": "-", "Ω": "ohm"}

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import click
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 
 
 def _duration(context: click.Context, option: click.Parameter, text: str | None) -> float | None:

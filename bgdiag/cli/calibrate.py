@@ -9,7 +9,7 @@ from bgdiag.cli import FAULT_STATUS
 from bgdiag.cli._options import check_output, force_option, json_option, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import is_read_only
 from bgdiag.io.outputs import CALIBRATED_MODEL, REPORT
 

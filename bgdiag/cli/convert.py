@@ -5,7 +5,7 @@ import os
 import click
 
 from bgdiag.cli._options import NAMED, check_output
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.outputs import MODEL
 
 

@@ -23,7 +23,7 @@ from bgdiag.io.outputs import REPORT
 from bgdiag.results.verdict import SOUND
 
 if TYPE_CHECKING:
-    from bgdiag.batch import Outcome
+    from bgdiag.api.batch import Outcome
 
 
 @click.command()

@@ -10,7 +10,7 @@ import click
 from bgdiag.cli import ERROR_STATUS
 from bgdiag.cli._options import check_output, force_option, given, json_option, reading_options, verbose_option
 from bgdiag.cli._output import say
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.outputs import PLOT, write_output
 from bgdiag.results.verdict import SOUND
 

@@ -22,7 +22,7 @@ def command(files: tuple[str, ...], as_json: bool, reading: dict[str, Any]) -> N
       bgdiag log monday.csv
     """
     from bgdiag.cli import ERROR_STATUS
-    from bgdiag.errors import BgdiagError
+    from bgdiag.common.errors import BgdiagError
     from bgdiag.io.logs import read_log
     from bgdiag.report.json import json_line
 

@@ -10,7 +10,7 @@ from bgdiag.cli import FAULT_STATUS
 from bgdiag.cli._options import given, reading_options
 from bgdiag.cli._output import say
 from bgdiag.cli._plant import DURATION, on_interrupt, security_options, standard_input, timing_options
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.plant.address import is_address
 from bgdiag.results.verdict import SOUND
 

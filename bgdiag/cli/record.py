@@ -8,7 +8,7 @@ import click
 from bgdiag.cli._options import given
 from bgdiag.cli._output import say
 from bgdiag.cli._plant import DURATION, on_interrupt, security_options, standard_input, timing_options
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.plant.address import Security, check_secured, is_address, source_address
 
 _POLL = 0.05  # seconds

@@ -24,7 +24,7 @@ def command(folder: str, port: int, no_browser: bool) -> None:
       bgdiag serve my_rig
       bgdiag serve . --port 8750 --no-browser
     """
-    from bgdiag.io.extras import extra
+    from bgdiag.common.extras import extra
 
     for module in ("flask", "waitress", "plotly", "django_ace"):
         extra(module, "workbench", "bgdiag serve")

@@ -10,7 +10,7 @@ from bgdiag.cli import ERROR_STATUS, FAULT_STATUS
 from bgdiag.cli._options import NAMED, check_output, force_option, given, json_option, reading_options, worker_options
 from bgdiag.cli._output import say
 from bgdiag.cli._progress import ProgressBar
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.outputs import REPORT
 
 

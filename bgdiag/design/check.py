@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.design.isolability import Equation, Structure
 from bgdiag.design.placement import cheapest_probes
-from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.network.continuous import Network
 from bgdiag.results.design import Design, Detectability
-from bgdiag.wording import listing, quoted
 
 if TYPE_CHECKING:
     from bgdiag.simulation.run import Run
@@ -47,11 +47,11 @@ def from_run(
     progress: Callable[[str, float], None] | None,
 ) -> Detectability:
     """`run` is that of the healthy rig, without noise."""
+    from bgdiag.common.record import Record
     from bgdiag.design.detectability import detectability
     from bgdiag.diagnosis.diagnoser import check_rate
     from bgdiag.estimation.alignment import aligned
     from bgdiag.estimation.submodels import Submodels
-    from bgdiag.record import Record
     from bgdiag.simulation.quantities import SECONDS
     from bgdiag.units import to_si
 

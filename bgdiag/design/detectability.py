@@ -1,20 +1,20 @@
-"""What one run would show of each way to fail."""
+"""What one run would show of each fault mode."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
+from bgdiag.common.measure import Unit
+from bgdiag.common.record import Record
 from bgdiag.design.injected import WIDEST_FACTOR, Injected
 from bgdiag.diagnosis.examination import Progress
-from bgdiag.diagnosis.fault_model import FaultModel
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.estimation.units import familiar
-from bgdiag.measure import Unit
+from bgdiag.isolation.fault_model import FaultModel
 from bgdiag.network.continuous import Mode, Network
 from bgdiag.network.cuts import Submodel
-from bgdiag.record import Record
 from bgdiag.results.design import PLAIN, Detectability, Limit, Sensitivity
 
 

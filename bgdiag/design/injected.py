@@ -11,12 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.odds import MARGIN
+from bgdiag.common.arrays import Floats
 from bgdiag.diagnosis.ranking import mean_effect
-from bgdiag.diagnosis.threshold import smallest_shown
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, Scan, edge_penalty, size_penalty
@@ -24,6 +20,10 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.odds import MARGIN
+from bgdiag.isolation.threshold import smallest_shown
 from bgdiag.kernel.ekf import LOG_VARIANCE
 from bgdiag.units import conversion
 

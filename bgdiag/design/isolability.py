@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
-from bgdiag.arrays import Bools
+from bgdiag.common.arrays import Bools
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Network
 from bgdiag.results.design import Isolability

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.design.isolability import Structure
 from bgdiag.results.design import Placement
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.odds import MARGIN
-from bgdiag.diagnosis.probing import Probe
+from bgdiag.common.arrays import Floats
 from bgdiag.diagnosis.ranking import Candidate
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Hypothesis, Shape
 from bgdiag.estimation.least_squares import scaled
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.odds import MARGIN
+from bgdiag.isolation.probing import Probe
 from bgdiag.network.continuous import Network, Sensor
 from bgdiag.network.disturbances import is_disturbance
 

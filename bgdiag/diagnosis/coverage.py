@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Record
 from bgdiag.estimation.dropouts import from_zero
 from bgdiag.estimation.signals import FEWEST
 from bgdiag.io.alignment import GAP
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
 from bgdiag.report import doubts, setup
 from bgdiag.report.notes import notes_text
 from bgdiag.results.diagnosis import Coverage, Diagnosis, Fault, Slip, Span

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bgdiag.common.record import Record
 from bgdiag.estimation.dropouts import from_zero, is_off
 from bgdiag.estimation.signals import FEWEST
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
 from bgdiag.results.diagnosis import Diagnosis
 
 _CUT_OFF = {"dead", "blocked", "open", "stuck"}  # the ways in which one part may bring a whole rig to a stop

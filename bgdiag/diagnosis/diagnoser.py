@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.record import Record
+from bgdiag.common.wording import listing
+from bgdiag.diagnosis.conclusion import diagnosis, drift
 from bgdiag.diagnosis.coverage import blank, with_coverage
 from bgdiag.diagnosis.dead_gauges import first_dead_row, is_explained
-from bgdiag.diagnosis.diagnose import diagnosis, drift
 from bgdiag.diagnosis.examination import Examination, Progress
-from bgdiag.diagnosis.fault_model import FaultModel, is_warming
 from bgdiag.diagnosis.flaws import forgiven
-from bgdiag.diagnosis.options import Options
 from bgdiag.diagnosis.setup import mended
-from bgdiag.errors import BgdiagError, did_you_mean
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.dropouts import rows_of
 from bgdiag.estimation.noise_model import range_notes
@@ -24,15 +24,15 @@ from bgdiag.estimation.signals import FEWEST
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.estimation.transients import with_transients
 from bgdiag.io.matching import missing_inputs, read_record
+from bgdiag.isolation.fault_model import FaultModel, is_warming
+from bgdiag.isolation.options import Options
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
 from bgdiag.report.doubts import dead_gauges
 from bgdiag.report.logged import as_logged
 from bgdiag.report.reasons import POOR_CALIBRATION
 from bgdiag.results.diagnosis import Diagnosis, DriftTests
 from bgdiag.results.verdict import verdict
 from bgdiag.units import to_si
-from bgdiag.wording import listing
 
 _KEPT_REGIONS = 16
 
@@ -45,7 +45,7 @@ class Diagnoser:
         self._submodels: dict[object, Submodels] = {}
 
     def diagnosis(self, log: Any, *arguments: Any) -> Diagnosis:
-        """Of the log with its slips of setup mended. The `arguments` are those of `examination`."""
+        """Of the log with its setup errors mended. The `arguments` are those of `examination`."""
         return self._diagnosed(log, *arguments)[0]
 
     def drift(self, log: Any, false_alarm_rate: float) -> DriftTests:

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import FaultModel
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Note, NoteKind, Record
 from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.dropouts import is_off
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.signals import FEWEST
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel
 from bgdiag.network.continuous import Network
-from bgdiag.record import Note, NoteKind, Record
 from bgdiag.report import doubts as words
 from bgdiag.results.diagnosis import Slip
 from bgdiag.results.verdict import Doubt

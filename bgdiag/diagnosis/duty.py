@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.isolation import Explanation
-from bgdiag.diagnosis.threshold import smallest_fault
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.noise_model import beyond_range
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.loop import Explanation
+from bgdiag.isolation.threshold import smallest_fault
 from bgdiag.report import doubts as words
 from bgdiag.results.verdict import Doubt
 

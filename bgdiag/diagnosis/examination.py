@@ -4,17 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from bgdiag.diagnosis.conflicts import Residual
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.excerpt import from_excerpt
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.isolation import Explanation, isolate
-from bgdiag.diagnosis.options import Options
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Work
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Record
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.loop import Explanation, isolate
+from bgdiag.isolation.options import Options
 from bgdiag.results.diagnosis import Discrepancy
 
 Progress = Callable[[str, float], None]

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Ints
-from bgdiag.diagnosis.conflicts import Residual
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.isolation import Explanation, isolate
-from bgdiag.diagnosis.options import Options
+from bgdiag.common.arrays import Ints
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.ranking import rankings
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.likelihood import likelihood_of
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Record
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.loop import Explanation, isolate
+from bgdiag.isolation.options import Options
 
 _LONG = 20_000  # rows
 _SAMPLE, _FEWEST = 0.01, 100  # of each window the excerpt has this share, and at least so many rows

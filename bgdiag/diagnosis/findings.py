@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.ranking import Ranking, assembly, rankings
 from bgdiag.diagnosis.setup import is_far_off
-from bgdiag.diagnosis.suspension import suspensions
 from bgdiag.estimation.fit import Fit
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.loop import Explanation
+from bgdiag.isolation.suspension import suspensions
 from bgdiag.kernel.ekf import COUNT
 from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Fault, Suspect
@@ -24,7 +24,7 @@ _MANY = 3  # so many faults at once may as well be one of no listed kind
 class Finding:
     rankings: tuple[Ranking, ...]
     fit: Fit
-    misfit: tuple[str, ...] = ()  # the sensors that no listed way to fail brings down to their noise
+    misfit: tuple[str, ...] = ()  # the sensors that no listed fault mode brings down to their noise
     free: tuple[str, ...] = ()  # the parts of which one would account for that, by following no law
     far_off: bool = False  # the faults leave not noise, but a good part of the readings themselves
 

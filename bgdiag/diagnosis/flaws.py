@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.record import Note, Record
+from bgdiag.common.wording import listing
 from bgdiag.diagnosis.examination import Examination
-from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hypothesis import Change
@@ -16,11 +17,10 @@ from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.outliers import skipping, wild_rows
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.isolation.odds import MARGIN
 from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.network.disturbances import is_disturbance
-from bgdiag.record import Note, Record
-from bgdiag.wording import listing
 
 _GLITCH_ROWS = 3
 _GLITCH_SHARE = 0.01  # of a sensor's readings: more than that is a fault of the sensor

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.sizes import cost_at
 from bgdiag.estimation.fit import Fit
+from bgdiag.isolation.odds import MARGIN
 from bgdiag.network.continuous import LARGE, LIMIT, Command
 from bgdiag.results.diagnosis import Size, Suspect
 
@@ -14,7 +14,7 @@ _AT_THE_END = 0.02  # of a valve's travel
 
 
 def named(suspect: Suspect, fit: Fit, position: int, others: Iterable[str]) -> Suspect:
-    """`others` are the part's other ways to fail that fit as well."""
+    """`others` are the part's other fault modes that fit as well."""
     likelihood, change, names = fit.likelihood, fit.hypothesis.changes[position], [suspect.parameter]
     command, size = likelihood.network.parts[change.part].command, suspect.size
     assert size

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.diagnosis.drift import meters_alike
-from bgdiag.diagnosis.fault_model import RIVAL, FaultModel
-from bgdiag.diagnosis.isolation import Explanation
 from bgdiag.diagnosis.naming import named
-from bgdiag.diagnosis.odds import Odds
 from bgdiag.diagnosis.sizes import in_customary_unit, with_bound, with_operating_point
 from bgdiag.estimation.fit import Fit, deviations
 from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.least_squares import best_step, inverse
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.units import familiar
+from bgdiag.isolation.drift import meters_alike
+from bgdiag.isolation.fault_model import RIVAL, FaultModel
+from bgdiag.isolation.loop import Explanation
+from bgdiag.isolation.odds import Odds
 from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Evidence, Fault, Size, Suspect
 
@@ -29,7 +29,7 @@ class Candidate:
     fit: Fit
     position: int
     probability: float
-    also: tuple[str, ...] = ()  # the part's other ways to fail that fit as well
+    also: tuple[str, ...] = ()  # the part's other fault modes that fit as well
 
     @property
     def change(self) -> Change:

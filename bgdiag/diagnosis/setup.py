@@ -1,4 +1,4 @@
-"""The search for slips of setup: a mismatch that is there throughout may be the log's, and no part's.
+"""The search for setup errors: a mismatch that is there throughout may be the log's, and no part's.
 
 Each mend is tried on a short stretch at the log's start, by the likelihood of the healthy rig. Mends are added while
 they help, and then each must stand on its own (stepwise selection; Efroymson, 1960). Gross slips are many, so each gets
@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.slips import LEAST_FACTOR, TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Record
+from bgdiag.diagnosis.mends import LEAST_FACTOR, TIME_UNITS, Mend, jitter, meter_of, other_scales, other_zeros
 from bgdiag.estimation.alignment import aligned, usual_step
 from bgdiag.estimation.dropouts import rows_of, without_idle_rows
 from bgdiag.estimation.fit import CLEAN, Fit
@@ -32,7 +33,6 @@ from bgdiag.estimation.slack import with_slack
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network
-from bgdiag.record import Record
 from bgdiag.results.diagnosis import Slip
 
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 30, 150, 400  # of a stretch
@@ -410,7 +410,7 @@ class _Stretch:
         return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
 
     def _faults(self, healthy: _Trial, mend: Mend) -> Iterator[_Trial]:
-        """Each way to fail, from the start; but for those that are the slip itself by another name."""
+        """Each fault mode, from the start; but for those that are the slip itself by another name."""
         for i, fit in enumerate(healthy.fits):
             for part, mode in fit.likelihood.modes if math.isfinite(fit.cost) else ():
                 guess = replace(fit.hypothesis, changes=(Change(part, mode, Shape(), 0.0),))

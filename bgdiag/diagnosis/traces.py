@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.diagnosis.drift import sources_of_drift
 from bgdiag.estimation.fit import Fit
+from bgdiag.isolation.drift import sources_of_drift
 from bgdiag.kernel.runs import sweep
 from bgdiag.results.diagnosis import Trace
 

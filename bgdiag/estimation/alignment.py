@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.record import Record
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.network.corrections import rate_of, weight
-from bgdiag.record import Record
 
 _SAME_ROW = 0.02  # of a step
 

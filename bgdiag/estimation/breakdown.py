@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.simulation.courses import Ramps

@@ -6,7 +6,7 @@ Each search gets the products of unit steps that begin at each edge of the grid:
 
 import math
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.common.arrays import Bools, Floats
 from bgdiag.kernel.jit import entry, inner
 
 # While much of the misfit is left, a gain counts only as a share of it, as if it had this many degrees of freedom.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.record import Note, Record
 from bgdiag.estimation.signals import FEWEST, lone_spikes
 from bgdiag.network.continuous import Input, Network, Sensor
-from bgdiag.record import Note, Record
 
 _BRIEF = 5  # rows
 _FAR = 10  # noise widths

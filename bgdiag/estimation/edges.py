@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.hypothesis import Change, stretch_of

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Sums

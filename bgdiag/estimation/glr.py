@@ -1,4 +1,4 @@
-"""The generalised likelihood ratio (Willsky and Jones, 1976) of every way to fail, with every onset and course.
+"""The generalised likelihood ratio (Willsky and Jones, 1976) of every fault mode, with every onset and course.
 
 It is computed on the rig as linearised along one fit, and so takes no further simulation.
 """
@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation import courses
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape

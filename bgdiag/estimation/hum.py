@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 
 _ROWS = 21  # its longest period. What is slower is left to the rig
 _STEADY = 5 * _ROWS  # rows over which its size and phase hold

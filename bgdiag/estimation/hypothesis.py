@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.network.continuous import LARGE, Mode
 from bgdiag.results.diagnosis import Course
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.estimation.likelihood import PATIENCE, Likelihood

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.common.arrays import Bools, Floats
 from bgdiag.kernel.jit import entry, inner
 
 RIDGE = 1e-12  # on a matrix scaled to a unit diagonal: what the log cannot determine stays where it is

@@ -10,7 +10,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.record import Record
 from bgdiag.estimation.hypothesis import Change, Hypothesis, stretch_of
 from bgdiag.estimation.noise_model import signals_of
 from bgdiag.kernel.ekf import LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Signals
@@ -18,7 +19,6 @@ from bgdiag.kernel.program import Program
 from bgdiag.kernel.runs import Precision, Sweep, Variant, simulate, sweep
 from bgdiag.network.continuous import Mode, Network, NoiseModel
 from bgdiag.network.disturbances import name_of
-from bgdiag.record import Record
 
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
 PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Note, Record
 from bgdiag.estimation.alignment import slopes
 from bgdiag.formula.functions import TIME
 from bgdiag.kernel.ekf import Signals
 from bgdiag.network.continuous import STEP, Disturbance, Network, NoiseModel
 from bgdiag.network.corrections import mean_state
 from bgdiag.network.disturbances import name_of
-from bgdiag.record import Note, Record
 
 _UNSTATED_NOISE = 1e-5  # of a reading's size
 _AFTER_JUMP = 4  # rows, in which a jump may set off what is too quick for gentler runs to show

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.record import Note, Record
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Note, Record
 
 _WILD = 5  # standard deviations
 _NEAR = 3  # rows on either side

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
+from bgdiag.common.record import Note, Record
 from bgdiag.estimation.dropouts import without_idle_rows, without_input_spikes
 from bgdiag.estimation.signals import FEWEST, Scatter, follows, lone_spikes, peaks, quantum, scatter
-from bgdiag.record import Note, Record
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Network, Sensor

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.fit import Fit, deviations
 from bgdiag.estimation.hypothesis import Change, Hypothesis, stretch_of
 from bgdiag.estimation.least_squares import best_step

@@ -1,6 +1,6 @@
 """How a change in one block of a log carries on into later ones: three recurrences over the block sums."""
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.kernel.jit import entry, inner
 from bgdiag.kernel.linear import add_product, copy, set_identity
 

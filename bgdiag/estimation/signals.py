@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 
 FEWEST = 12  # readings, to say anything of them
 _ORDER = 6  # of the differences that take the true signal away

@@ -20,7 +20,7 @@ _UNSEEN = {False: 0.1, True: 0.25}
 
 
 def with_slack(likelihood: Likelihood, hypothesis: Hypothesis) -> Likelihood:
-    """Found by trial, on the run that the hypothesis gives. The trials share the filter's gains, which makes them quick."""
+    """Found by trial, on the hypothesis's own run. The trials share the filter's gains, and so are quick."""
     program, signals, precision = likelihood.program, likelihood.signals, likelihood.precision
     finer = max(precision.slack / precision.share, 1) ** 0.5
     precision = replace(precision, slack=0.0, most_steps=finer * precision.most_steps)

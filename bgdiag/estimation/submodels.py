@@ -8,8 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.record import Record
+from bgdiag.common.wording import listing
 from bgdiag.estimation.alignment import lateness
 from bgdiag.estimation.likelihood import Likelihood, likelihood_of
 from bgdiag.estimation.noise_model import noise_scale, reading_noise
@@ -19,8 +21,6 @@ from bgdiag.network.corrections import with_sampling
 from bgdiag.network.cuts import Cutter, Submodel
 from bgdiag.network.disturbances import with_disturbances
 from bgdiag.network.schedule import needed
-from bgdiag.record import Record
-from bgdiag.wording import listing
 
 # A submodel's width is its states and the parameters that can move. The time to fit it grows with about the cube.
 _WHOLE_WIDTH = 120

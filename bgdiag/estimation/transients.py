@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bgdiag.arrays import Ints
+from bgdiag.common.arrays import Ints
+from bgdiag.common.record import Record
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.signals import sharp_bends
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Record
 
 
 def with_transients(submodels: Submodels, record: Record) -> Record:

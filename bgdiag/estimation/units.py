@@ -1,7 +1,7 @@
 """The unit in which a user would expect a derived quantity."""
 
-from bgdiag.errors import BgdiagError
-from bgdiag.measure import Unit
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
 from bgdiag.network.continuous import Network
 from bgdiag.units import conversion
 from bgdiag.units.parsing import parse

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.formula.syntax import COMPARISONS, Term
 from bgdiag.formula.trees import constant
 from bgdiag.units.dimension import PLAIN, SECOND, Dimension

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import repeat
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import quoted
 from bgdiag.formula.table import Table
 from bgdiag.units.parsing import plain_signs
-from bgdiag.wording import quoted
 
 MOST_TERMS = 2000
 DEEPEST = 40

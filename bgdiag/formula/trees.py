@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.formula.functions import Delay, Floor, Quantised, SignedSqrt, floor, symbol
 from bgdiag.formula.syntax import Term
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.record import Note
+from bgdiag.common.arrays import Bools, Floats, Ints
+from bgdiag.common.record import Note
 
 GAP = 5  # a hole of more usual steps than this hides what an input did, even if it comes back unchanged
 _JUMP = 5  # a change of this many usual changes is a jump, whose instant matters

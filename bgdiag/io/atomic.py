@@ -8,7 +8,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 
 FilePath = str | os.PathLike[str]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 from weakref import WeakValueDictionary
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath, unwritable
 
 _holders: WeakValueDictionary[Path, "Claim"] = WeakValueDictionary()

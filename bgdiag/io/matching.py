@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.measure import Unit
+from bgdiag.common.record import Note, Record
+from bgdiag.common.wording import listing
 from bgdiag.io.alignment import Samples, common_time, coverage, input_at, lost_inputs, readings_at
 from bgdiag.io.logs import Channel, Log, LogSource, read_log
 from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.headers import PART, folded, is_unit, spellings, split_remark, unit_name
-from bgdiag.measure import Unit
-from bgdiag.record import Note, Record
 from bgdiag.units import ambiguity, is_per_second, unit_change
 from bgdiag.units.parsing import parse
-from bgdiag.wording import listing
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Network, Sensor

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bgdiag.circuit.gates import gate_mistake
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.text import read_text
 
 MOST_BYTES = 50_000_000

@@ -14,9 +14,9 @@ from pathlib import Path
 
 import platformdirs
 
-from bgdiag.errors import BgdiagError, Mistake, checked_path
+from bgdiag.common.errors import BgdiagError, Mistake, checked_path
+from bgdiag.common.wording import listing
 from bgdiag.io.atomic import FilePath, check_place, is_read_only, write_atomically
-from bgdiag.wording import listing
 
 _SUPERSEDED = 600  # seconds after which no other process is still checking the output that a receipt was for
 _FORCE = "Name another file, or replace it with --force (in Python, force=True)."

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Mapping
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 
 
 def csv_text(columns: Mapping[str, Floats]) -> str:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.wording import listing
 from bgdiag.io.logs import Log, read_log
 from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.clock import find_time
@@ -16,7 +17,6 @@ from bgdiag.io.logs.headers import folded, split_header, time_rank
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.logs.zones import in_zone
 from bgdiag.network.discrete import DiscreteComponent, DiscreteNetwork, Observations, Value
-from bgdiag.wording import listing
 
 _MOST_COMPARED = 50
 _BLANK = ("", "x", "?", "-", "nan", "na", "n/a")

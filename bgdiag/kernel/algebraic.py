@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.kernel.jit import call, inlined, inner
 from bgdiag.kernel.linear import invert
 from bgdiag.network.loops import FREE, NO_LOAD

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.kernel.algebraic import Loops, linearise, note_sizes
 from bgdiag.kernel.jit import add_scaled, assign, clear, entry, inlined, inner
 from bgdiag.kernel.latches import DOUBT, Latches, advance_through_events, in_doubt, settle

@@ -8,7 +8,7 @@ out of step with its log at the least error, and no fit could bring it back.
 import math
 from typing import NamedTuple
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.kernel.algebraic import Loops, evaluate, linearise
 from bgdiag.kernel.jit import add_scaled, inner
 from bgdiag.kernel.linear import copy, set_identity

@@ -1,6 +1,6 @@
 """Small dense linear algebra, without the overhead of a LAPACK call."""
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.kernel.jit import add_scaled, assign, clear, inlined, inner
 
 

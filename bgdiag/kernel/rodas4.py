@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.kernel.algebraic import Loops, evaluate, linearise
 from bgdiag.kernel.jit import add_scaled, clear, inner
 from bgdiag.kernel.linear import add_product, copy, invert, set_identity

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.kernel.algebraic import Loops
 from bgdiag.kernel.ekf import Filter, Signals, Sums, run
 from bgdiag.kernel.latches import Latches

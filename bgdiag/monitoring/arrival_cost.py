@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.least_squares import inverse

@@ -15,7 +15,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.estimation.likelihood import ArrivalCost
 from bgdiag.io.atomic import FilePath, write_atomically
 from bgdiag.io.journal import JournalEntry
@@ -195,7 +195,7 @@ def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
 
 
 def _from_format_1(saved: Any) -> Any:
-    """Format 1 wrapped each value in the name of its class, and gave a way to fail by its place in a list."""
+    """Format 1 wrapped each value in the name of its class, and gave a fault mode by its place in a list."""
 
     def unwrapped(value: Any) -> Any:
         if not isinstance(value, dict):

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.record import Note
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Note
 
 RESTARTS = ("jump_back", "jump_ahead")  # the rows after such a note do not continue those before
 _LEAP = 5  # usual steps

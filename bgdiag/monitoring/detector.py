@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
+from bgdiag.common.record import Record
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
 from bgdiag.estimation.hypothesis import Change, Hypothesis
@@ -13,7 +14,6 @@ from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.arrival_cost import arrival_cost, continued, from_row, is_steady_until
 from bgdiag.monitoring.review import FaultModel, Review, is_doubtful, is_on_at_end, is_sure_of_last_edge, review
 from bgdiag.network.cuts import Submodel
-from bgdiag.record import Record
 
 _FORGETTING = 8  # windows, after which what was learnt counts for 1/e: a healthy part wanders a little with time
 

@@ -9,14 +9,11 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
-from bgdiag.diagnosis.conflicts import Residual
+from bgdiag.common.record import Record
 from bgdiag.diagnosis.duty import extrapolated
 from bgdiag.diagnosis.examination import Examination
-from bgdiag.diagnosis.fault_model import FaultModel as FaultModel
 from bgdiag.diagnosis.findings import finding
 from bgdiag.diagnosis.flaws import forgiven, loosened
-from bgdiag.diagnosis.isolation import Explanation, isolate
-from bgdiag.diagnosis.odds import MARGIN
 from bgdiag.diagnosis.ranking import Ranking
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
@@ -24,7 +21,10 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.record import Record
+from bgdiag.isolation.conflicts import Residual
+from bgdiag.isolation.fault_model import FaultModel as FaultModel
+from bgdiag.isolation.loop import Explanation, isolate
+from bgdiag.isolation.odds import MARGIN
 from bgdiag.report.doubts import alarm_beyond
 from bgdiag.results.diagnosis import Fault, Suspect
 from bgdiag.results.verdict import Doubt

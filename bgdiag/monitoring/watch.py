@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bgdiag.diagnosis import doubts, duty
-from bgdiag.diagnosis.threshold import unseen_parts
 from bgdiag.estimation.submodels import Submodels
+from bgdiag.isolation.threshold import unseen_parts
 from bgdiag.monitoring.detector import Look
 from bgdiag.report.doubts import silent
 from bgdiag.results.verdict import Doubt

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.record import Note, Record
+from bgdiag.common.threads import on_one_thread
 from bgdiag.estimation.likelihood import ArrivalCost
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.alarms import AlarmLog
@@ -17,11 +19,9 @@ from bgdiag.monitoring.detector import DetectorBank, Look
 from bgdiag.monitoring.review import FaultModel, Flaws
 from bgdiag.monitoring.watch import Watch
 from bgdiag.network.continuous import Network
-from bgdiag.record import Note, Record
 from bgdiag.report.doubts import not_judged
 from bgdiag.report.events import note_event, start_event
 from bgdiag.results.events import Event
-from bgdiag.threads import on_one_thread
 
 Prepare = Callable[[Floats], tuple[Record, Submodels]]
 IsRough = Callable[[Floats, bool], bool | None]  # from the first rows, and whether no more may come; None if too few

@@ -12,7 +12,7 @@ from typing import Literal
 
 import sympy
 
-from bgdiag.measure import Unit
+from bgdiag.common.measure import Unit
 
 DEFAULT_PRIOR = 1e-3
 STEP = ":step"  # the time between rows, on which a log's errors may depend
@@ -154,7 +154,7 @@ class Characteristic:
 
 @dataclass(frozen=True)
 class Mode:
-    """A way to fail: `parameter` leaves its healthy value.
+    """A fault mode: `parameter` leaves its healthy value.
 
     `scale`: it keeps its sign, and the result has a factor. `offset`: it moves either way. `added`: it rises from
     zero, as a leak does. `stuck`: it moves either way while `switch` goes from 0 to 1.
@@ -198,7 +198,7 @@ class Part:
     name: str
     modes: tuple[Mode, ...]
     prior: float = DEFAULT_PRIOR
-    command: Command | None = None  # it and `play` give the further ways to fail of `fault_modes`
+    command: Command | None = None  # it and `play` give the further fault modes of `fault_modes`
     play: tuple[str, Unit] | None = None  # a spring's deflection, in which backlash could grow, and a unit for that
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import NamedTuple
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.network.bits import bit_set, members, minimal, union
 from bgdiag.network.discrete import DiscreteNetwork, Value
 from bgdiag.network.prediction import Prediction

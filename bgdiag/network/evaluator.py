@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from bgdiag.common.wording import listing
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import derivative
@@ -16,7 +17,6 @@ from bgdiag.network.operations import FUNCTIONS, HELPERS
 from bgdiag.network.roots import LoopSolver, NoSolution, Shape
 from bgdiag.network.schedule import Loop, needed, schedule
 from bgdiag.network.source import Printer
-from bgdiag.wording import listing
 
 # Of the time, and of the values of the leaves.
 Function = Callable[[float, list[float]], list[float]]

@@ -1,4 +1,4 @@
-"""The ways to fail that are no mere factor on a parameter: a part that sticks, hesitates or has play.
+"""The fault modes that are no mere factor on a parameter: a part that sticks, hesitates or has play.
 
 They are no part of a rig's network, so they cost nothing until `with_fault_modes` puts them in for a few parts.
 With their parameters at zero, the rig is as it was.
@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import sympy
 
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Command, Component, Disturbance, Input, Integrator, Mode, Network, Parameter, Part
 from bgdiag.network.disturbances import with_disturbances
 

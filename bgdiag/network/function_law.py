@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 from bgdiag.network.discrete import Codes, Domain, Step, Value, distinct_columns
-from bgdiag.wording import listing
 
 Switch = Callable[..., Iterable[Iterable[str]]]
 

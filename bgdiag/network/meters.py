@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import sympy
 
+from bgdiag.common.measure import Unit
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Accuracy, Component, Input, Mode, Network, Parameter, Part, Sensor
 
 # With this noise, a contact's wrong reading is as improbable as if one in 10,000 were wrong.

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing
 from bgdiag.network.discrete import DiscreteNetwork, Observations, Stage, Step, Value
-from bgdiag.wording import listing
 
 _MOST_WORLDS = 64  # beyond them a value stays unknown, and predicts nothing
 _MOST_LOOP_STATES = 4096  # tried, before a loop is said to have no stable state

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 
 # Given guesses, it returns the residuals. Given changes of the guesses too, it also returns those of the residuals.
 Residuals = Callable[[Sequence[float], Any], Any]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 
 PASSWORD, PASSWORD_FILE = "BGDIAG_PASSWORD", "BGDIAG_PASSWORD_FILE"
 PUBLISH_PASSWORD, PUBLISH_PASSWORD_FILE = "BGDIAG_PUBLISH_PASSWORD", "BGDIAG_PUBLISH_PASSWORD_FILE"

@@ -9,9 +9,9 @@ import time
 from collections.abc import Callable, Collection
 from statistics import median_high, median_low
 
+from bgdiag.common.wording import quoted
 from bgdiag.plant.readings import Notice
 from bgdiag.plant.signals import SLACK, Signal
-from bgdiag.wording import quoted
 
 _ZONE = 900.0  # seconds: all time zones differ by multiples of it
 _PROOF = 3  # readings that show a clock to be wrong

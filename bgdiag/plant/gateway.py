@@ -17,7 +17,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Protocol
 
-from bgdiag.errors import BgdiagError, unexpected
+from bgdiag.common.errors import BgdiagError, unexpected
 from bgdiag.plant.readings import Batch, Notice, Reading, Tag
 
 _TICK = 0.1  # seconds between batches

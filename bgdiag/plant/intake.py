@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from bgdiag.errors import BgdiagError
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.extras import extra
+from bgdiag.common.wording import listing, quoted
 from bgdiag.plant import mqtt
 from bgdiag.plant.address import Address
 from bgdiag.plant.gateway import Gateway, Listener
@@ -18,7 +19,6 @@ from bgdiag.plant.recording import Recording
 from bgdiag.plant.rows import Row, Rows
 from bgdiag.plant.signals import Signal
 from bgdiag.plant.tags import Tags
-from bgdiag.wording import listing, quoted
 
 _AT_ONCE = 10_000  # readings
 _MOST_TOPICS, _LONGEST_UNIT = 1000, 40

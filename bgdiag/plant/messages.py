@@ -11,8 +11,8 @@ from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from bgdiag.common.wording import quoted
 from bgdiag.plant.readings import Notice, Reading, Tag
-from bgdiag.wording import quoted
 
 LARGEST = 1 << 18  # bytes
 EARLIEST_DATE = 6.3e8  # in seconds since 1970. A smaller time counts from some other start

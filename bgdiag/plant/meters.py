@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import quoted
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.plant.rows import Row
 from bgdiag.plant.signals import Role, Signal
-from bgdiag.wording import quoted
 
 _MOST_UNITS = 1000
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bgdiag.errors import BgdiagError
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.extras import extra
+from bgdiag.common.wording import quoted
 from bgdiag.plant.health import NE_107, VERDICTS, Health
-from bgdiag.wording import quoted
 
 
 class Metrics:

@@ -14,11 +14,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from bgdiag.arguments import checked
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath
 from bgdiag.io.streams.sources import FilePosition, GrowingFile, open_source
-from bgdiag.monitor import Monitor, check_source
+from bgdiag.monitoring.monitor import Monitor, check_source
 from bgdiag.plant.address import Address, Security, check_secured, is_address, source_address, target_address
 from bgdiag.plant.health import Health
 from bgdiag.plant.intake import Intake, Settings

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.extras import extra
 from bgdiag.plant.address import Address
 from bgdiag.plant.messages import Decoder
 from bgdiag.plant.readings import Notice, Reading

@@ -7,10 +7,10 @@ from typing import Any
 
 from asyncua import Client, ua
 
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.plant.address import Address
 from bgdiag.plant.readings import Tag
-from bgdiag.wording import listing, quoted
 
 _NODE_ID = re.compile(r"(?:ns=\d+;|nsu=(?P<space>[^;]+);)?(?P<id>[isgb]=.+)")
 _AT_ONCE, _MOST_NODES = 100, 100_000

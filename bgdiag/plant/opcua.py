@@ -10,13 +10,13 @@ from typing import Any
 
 from asyncua import Client, ua
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import quoted
 from bgdiag.plant import nodes, trust
 from bgdiag.plant.address import Address
 from bgdiag.plant.messages import Decoder, blank_reading
 from bgdiag.plant.mqtt import pauses, why_lost
 from bgdiag.plant.readings import Notice, Reading, Tag
-from bgdiag.wording import quoted
 
 _PATIENCE = 10.0  # seconds
 _SESSION = 60_000  # ms. A PLC has few sessions, so one that was cut off must not stay for long

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.plant.address import Address
 from bgdiag.plant.health import Health
 from bgdiag.plant.mqtt import Connection, pauses, why_lost

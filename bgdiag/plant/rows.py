@@ -12,10 +12,10 @@ from itertools import count
 from statistics import median_high
 from typing import Any, NamedTuple
 
+from bgdiag.common.wording import quoted
 from bgdiag.plant.clocks import Clocks
 from bgdiag.plant.readings import Notice, Reading
 from bgdiag.plant.signals import GAP, Signal
-from bgdiag.wording import quoted
 
 _SETTLING, _WAIT, _LONGEST_WAIT = 0.5, 2.0, 16.0  # seconds
 _LONGEST_LAG = 30.0  # seconds by which a tag may be behind the others and still be waited for

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from bgdiag.errors import did_you_mean
+from bgdiag.common.errors import did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.io.logs.headers import PART, split_header
 from bgdiag.plant.readings import Tag
-from bgdiag.wording import listing, quoted
 
 _MOST_TAGS, _LONGEST = 10_000, 300  # that are remembered, and the characters of one
 _RIVALRY = 600.0  # seconds for which a second tag of the same name is feared

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Collection
 from contextlib import suppress
 
-from bgdiag.errors import BgdiagError, unexpected
+from bgdiag.common.errors import BgdiagError, unexpected
 from bgdiag.io.logs.headers import split_header
 from bgdiag.io.streams.lines import Lines
 from bgdiag.io.streams.sources import ByteSource, Chunk, FilePosition

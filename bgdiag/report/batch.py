@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
-from bgdiag.wording import listing, number
 
 _WIDTH = 70
 _TOTALS = {

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from bgdiag.common.wording import listing, number
 from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport, Simulated, Visible
-from bgdiag.wording import listing, number
 
 CANNOT_FOLLOW = "The calibrated model cannot be simulated through the runs. Check its laws, and the inputs' units."
 STOPPED = "The fit ended before it had settled, and this is its best result so far. Fewer or shorter runs are quicker."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.report.charts import MARGIN, Axis, Chart, Charts, Plot, axis_of, path_of, plot_of
 from bgdiag.report.curves import Curve, thinned
 from bgdiag.report.phrases import unit_text

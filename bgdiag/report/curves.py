@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.results.diagnosis import Diagnosis, Span, Trace
 
 LEADING = 8  # sensors that are shown unasked

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.json import plain
 from bgdiag.results.design import PLAIN, Design, Detectability, Isolability, Limit, Placement, Sensitivity
-from bgdiag.wording import listing, number
 
 _MOST_IN_MATRIX = 26  # parts in the text; of more, the groups are listed
 _MOST_IN_JSON_MATRIX = 200

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from bgdiag.record import Note
+from bgdiag.common.record import Note
+from bgdiag.common.wording import listing
 from bgdiag.report.notes import values_text
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Fault, Slip
 from bgdiag.results.verdict import Doubt
-from bgdiag.wording import listing
 
 TOO_FEW_ROWS = Doubt("not_judged", (), "Too few rows have come to judge the rig. Let it run for longer.")
 _COVER = "Calibrate again with a healthy run in this range."

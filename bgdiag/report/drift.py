@@ -1,8 +1,8 @@
 """The drift tests of a log as text."""
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.text import fault_lines
 from bgdiag.results.diagnosis import Drift, DriftTests
-from bgdiag.wording import listing, number
 
 _HEADLINES = {
     "healthy": "HEALTHY No integrator drifts away from its measurement.",

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
-from bgdiag.record import Note
+from bgdiag.common.record import Note
+from bgdiag.common.wording import listing
 from bgdiag.report.json import plain
 from bgdiag.report.notes import note_text
 from bgdiag.report.text import fault_text, time_text
 from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
-from bgdiag.wording import listing
 
 ONLY_CHANGES = "The model does not fit, so only changes are seen. Run `bgdiag calibrate` on healthy logs."
 _TITLE = 10

@@ -7,11 +7,11 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.report import curves, palette
 from bgdiag.report.phrases import headline, time_label, unit_text, visible
 from bgdiag.results.diagnosis import Diagnosis, DriftTests, Trace
-from bgdiag.wording import listing, quoted
 
 _SLICES = 10_000
 _LINES: dict[str, dict[str, Any]] = {

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bgdiag.common.record import Record
 from bgdiag.network.continuous import Sensor
-from bgdiag.record import Record
 from bgdiag.results.diagnosis import Diagnosis, Trace
 
 

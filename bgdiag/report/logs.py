@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 from bgdiag.io.logs import Channel, Log
 from bgdiag.io.logs.cells import OPEN
 from bgdiag.io.logs.headers import unit_name
-from bgdiag.wording import listing
 
 
 def log_dict(log: Log) -> dict[str, Any]:

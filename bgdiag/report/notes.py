@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from bgdiag.record import Note, NoteKind
-from bgdiag.wording import listing, number
+from bgdiag.common.record import Note, NoteKind
+from bgdiag.common.wording import listing, number
 
 _SENTENCES: Mapping[NoteKind, str] = {
     "held": "{subject} is read less often than it is logged: {count} repeats are skipped.",

@@ -8,13 +8,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jinja2
 from markupsafe import Markup
 
-from bgdiag.arguments import checked
-from bgdiag.errors import BgdiagError
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 from bgdiag.io.outputs import REPORT, check_target, write_output
 from bgdiag.report import calibration, charts, palette, phrases, trend
 from bgdiag.report.batch import Row, summary_row
@@ -22,13 +23,9 @@ from bgdiag.report.calibration_charts import curve_chart, run_charts
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
 from bgdiag.report.text import certainty, next_step, time_text
-from bgdiag.results.calibration import Findings
+from bgdiag.results.calibration import Reportable
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.results.trend import Trend
-from bgdiag.wording import listing
-
-if TYPE_CHECKING:
-    from bgdiag.calibration.calibrate import Calibration
 
 _SLICES_ALONE, _SLICES_AMONG_MANY = 6000, 900
 _MOST_DRAWN = 10  # logs of each verdict that get their plots and diagram in an overview; and runs of a calibration
@@ -71,7 +68,7 @@ class _Pictures(NamedTuple):
 def write_report(
     path: str | os.PathLike[str],
     model: Model,
-    results: "Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend] | Calibration",
+    results: "Diagnosis | Iterable[Diagnosis | _Attempt] | Trend | Mapping[str, Trend] | Reportable",
     *,
     force: bool = False,
 ) -> None:
@@ -84,9 +81,9 @@ def write_report(
         force: Also replace a file that bgdiag did not write, or that has changed since.
     """
     results = [results] if isinstance(results, Diagnosis) else results
-    if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Findings):
+    if not hasattr(model, "draw") or not isinstance(results, Iterable | Trend | Reportable):
         raise BgdiagError("write_report takes a path, a loaded model, and what its diagnose returned, in that order.")
-    if isinstance(results, Findings):
+    if isinstance(results, Reportable):
         check_target(path, REPORT, force=force, logs=[run.log for run in results.runs])
         write_output(path, _calibration_page(model, results), REPORT, force=force)
     elif isinstance(results, Trend | Mapping):
@@ -101,9 +98,9 @@ def write_report(
             pass
 
 
-def report_page(model: Model, result: "_Attempt | Trend | Calibration") -> str:
+def report_page(model: Model, result: _Attempt | Trend | Reportable) -> str:
     """What `write_report` would write of one result."""
-    if isinstance(result, Findings):
+    if isinstance(result, Reportable):
         return _calibration_page(model, result)
     if isinstance(result, Trend):
         return _trend_page(model, [result])
@@ -189,7 +186,7 @@ def _trend_page(model: Model, results: list[Trend]) -> str:
     return _templates().get_template("trend.html").render(name=model.name, results=results, **settings)
 
 
-def _calibration_page(model: Model, result: "Calibration") -> str:
+def _calibration_page(model: Model, result: Reportable) -> str:
     drawn = sorted(range(len(result.runs)), key=lambda i: not result.runs[i].odd)[:_MOST_DRAWN]
     return _scripted(
         "calibration.html",

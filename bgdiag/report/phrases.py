@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from datetime import datetime
 
+from bgdiag.common.wording import listing
 from bgdiag.report.text import fault_text, suspect_text, time_text
 from bgdiag.results.diagnosis import Check, Diagnosis, Fault, Suspect
-from bgdiag.wording import listing
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

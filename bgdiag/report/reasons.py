@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Amount, Check, Discrepancy, Drift, Fault, Suspect
-from bgdiag.wording import listing, number
 
 POOR_CALIBRATION = (
     "The model's calibration is poor: it simulates healthy runs badly, so it may miss a fault or name the wrong part. "

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Amount, Coverage, Slip, SlipKind, Span
-from bgdiag.wording import listing, number
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Sensor

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from datetime import datetime, timedelta
 
+from bgdiag.common.wording import listing, number
 from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, Size, Suspect
-from bgdiag.wording import listing, number
 
 _MARGIN = 8
 _SURE, _LIKELY = 0.95, 2 / 3

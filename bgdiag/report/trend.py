@@ -5,10 +5,10 @@ from dataclasses import asdict, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
+from bgdiag.common.wording import listing, number
 from bgdiag.report.json import plain
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.trend import Estimates, TimeAxis, Trend, Wear
-from bgdiag.wording import listing, number
 
 if TYPE_CHECKING:
     from pandas import DataFrame

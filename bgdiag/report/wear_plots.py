@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.report import palette
 from bgdiag.report import trend as words
 from bgdiag.report.phrases import unit_text, visible

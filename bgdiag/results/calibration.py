@@ -1,10 +1,10 @@
 """What a calibration found. The names of the fields are the keys of the JSON."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.results.diagnosis import Slip
 
 Status = Literal["converged", "stopped", "poor"]
@@ -110,3 +110,11 @@ class Findings:
     warnings: tuple[str, ...]
     corrections: tuple[Correction, ...]
     visible: tuple[Visible, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Reportable(Findings):
+    """With what only a report needs."""
+
+    _section: Mapping[str, Any] = field(compare=False)  # the `calibration` of the model file
+    _compared: Callable[[int], list[Comparison]] = field(compare=False)  # it simulates a run, so it waits until asked

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.arrays import Bools
+from bgdiag.common.arrays import Bools
 
 PLAIN = 5  # times the smallest change that is seen: the size at which parts are said to look alike
 
@@ -54,7 +54,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """One way to fail. Sizes are in `unit`; that of a leak or an added resistance is the mean loss."""
+    """One fault mode. Sizes are in `unit`; that of a leak or an added resistance is the mean loss."""
 
     component: str
     parameter: str

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
-from bgdiag.arguments import checked
-from bgdiag.arrays import Floats
+from bgdiag.common.arguments import checked
+from bgdiag.common.arrays import Floats
 from bgdiag.results.verdict import Doubt, Verdict
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.verdict import Doubt
 
@@ -19,7 +19,7 @@ TrendVerdict = Literal["steady", "wear", "fault", "unknown"]
 
 @dataclass(frozen=True)
 class Condition:
-    """One way to fail, as one log shows it. The size is None where the log says nothing of it."""
+    """One fault mode, as one log shows it. The size is None where the log says nothing of it."""
 
     component: str
     parameter: str
@@ -29,7 +29,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Every way to fail of a rig, in one log. `correlations` has a row and a column for each."""
+    """Every fault mode of a rig, in one log. `correlations` has a row and a column for each."""
 
     log: str
     estimates: tuple[Condition, ...]
@@ -71,7 +71,7 @@ class Band:
 
 @dataclass(frozen=True)
 class Wear:
-    """One way to fail over the logs. The size's `before` is the model's value, and its `after` that at the last log."""
+    """One fault mode over the logs. The size's `before` is the model's value, and its `after` that at the last log."""
 
     component: str
     parameter: str

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.simulation.inputs import by_name, values_in
 from bgdiag.simulation.quantities import finite
 from bgdiag.simulation.run import Run, header, log_columns

@@ -3,10 +3,10 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
-from bgdiag.arguments import checked
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import quoted
 from bgdiag.simulation.quantities import with_seconds
-from bgdiag.wording import quoted
 
 _TIMES = ("onset", "duration")
 _EXAMPLE = "Write a fault as in 'valve.a, factor=0.7, onset=20 s'."

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import listing, quoted
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import LIMIT, Input, Mode, Network, Part
 from bgdiag.network.derivatives import partial
 from bgdiag.network.fault_modes import STUCK, follower_of, further_modes, position_of, with_fault_modes
 from bgdiag.simulation.courses import Ramps
 from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.quantities import SECONDS, difference, finite, fits
-from bgdiag.wording import listing, quoted
 
 _COURSES = ("abrupt", "gradual", "intermittent")
 _MOST_SPELLS = 100_000
@@ -59,7 +59,7 @@ Misreading = Freeze | Distortion
 class Injector:
     """Turns injections into the courses of parameters. `healthy` gives a formula as it would be without any.
 
-    A way to fail that the network lacks is put into it, and may add to its `parameters` and its states.
+    A fault mode that the network lacks is put into it, and may add to its `parameters` and its states.
     """
 
     def __init__(
@@ -224,7 +224,7 @@ class Injector:
         return self._share(fault)
 
     def _wander(self, fault: Injection, part: Part) -> None:
-        """An unknown fault: parameters that swing at random, as in no listed way to fail."""
+        """An unknown fault: parameters that swing at random, as in no listed fault mode."""
         if fault.course != "abrupt":
             raise BgdiagError("an unknown fault wanders at random, and has no course. Leave that out.")
         knots = np.linspace(self._onset(fault), self.times[-1], 25)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bgdiag import units
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.record import Record
+from bgdiag.common.wording import quoted
 from bgdiag.network.continuous import Input, Network
-from bgdiag.record import Record
 from bgdiag.simulation.courses import Course, Ramps, TimeFunction
 from bgdiag.simulation.quantities import SECONDS, as_quantity, finite
-from bgdiag.wording import quoted
 
 MOST_ROWS = 10_000_000
 DEFAULT_STEPS = 1000

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.network.continuous import MOST_FLIPS, Integrator
 from bgdiag.network.evaluator import Function
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Network
 from bgdiag.network.evaluator import FAILURES

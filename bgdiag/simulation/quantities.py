@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bgdiag import units
-from bgdiag.errors import BgdiagError
-from bgdiag.measure import Unit
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
 from bgdiag.units.parsing import parse_amount
 
 SECONDS = Unit("s")

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bgdiag import units
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import quoted
 from bgdiag.formula.functions import symbol
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Component, Input, Integrator, Sensor
 from bgdiag.simulation.courses import Course
 from bgdiag.simulation.injector import Misreading
@@ -22,7 +23,6 @@ from bgdiag.simulation.simulator import Simulator, Trajectory
 from bgdiag.simulation.timing import is_timed, timed_readings
 from bgdiag.units.dimension import Dimension
 from bgdiag.units.parsing import parse
-from bgdiag.wording import quoted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.measure import Unit
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import listing, quoted
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.loops import leaves_behind, loop_variable, starting_at
 from bgdiag.simulation.courses import Course
@@ -25,7 +26,6 @@ from bgdiag.simulation.run import Run, SteadyState, variable_of
 from bgdiag.simulation.simulator import Experiment, Simulator, Trajectory
 from bgdiag.simulation.start import conditions, starting_state, steady_state
 from bgdiag.simulation.timing import as_felt
-from bgdiag.wording import listing, quoted
 
 Settings = Mapping[str, Any] | None
 

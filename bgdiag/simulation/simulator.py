@@ -12,8 +12,8 @@ import numpy as np
 import sympy
 from scipy.sparse import csr_array
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import TIME, symbol
 from bgdiag.network.continuous import Component, Network
 from bgdiag.network.derivatives import derivative, moving_symbols, partial

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.network.evaluator import FAILURES, Bound, Function
 from bgdiag.simulation.courses import Interval
 from bgdiag.simulation.latches import Latches, Restless, first_instant

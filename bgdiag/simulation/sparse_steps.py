@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array, diags_array
 from scipy.sparse.linalg import splu
 
-from bgdiag.arrays import Bools, Floats
+from bgdiag.common.arrays import Bools, Floats
 from bgdiag.network.roots import NoSolution
 from bgdiag.simulation.simulator import Simulator
 

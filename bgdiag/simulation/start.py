@@ -7,8 +7,9 @@ from itertools import compress
 import numpy as np
 import sympy
 
-from bgdiag.arrays import Bools, Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing
 from bgdiag.formula.functions import symbol
 from bgdiag.network.continuous import Component
 from bgdiag.network.evaluator import FAILURES, Evaluator
@@ -17,7 +18,6 @@ from bgdiag.network.loops import leaves_behind
 from bgdiag.network.schedule import needed
 from bgdiag.simulation.simulator import Experiment, Simulator
 from bgdiag.simulation.sparse_steps import SparseSteps
-from bgdiag.wording import listing
 
 _STEP = "::step"
 _SHORTEST_STEP, _LONGEST_STEP = 1e-7, 1e9  # seconds

@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 from sympy.core.relational import Relational
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.formula.functions import TIME, Floor, Quantised
 from bgdiag.network.continuous import Component
 from bgdiag.network.derivatives import partial

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.network.continuous import Input, Integrator, Network, Sensor
 from bgdiag.simulation.courses import Course, Ramps, TimeFunction
 from bgdiag.simulation.simulator import Experiment, Simulator

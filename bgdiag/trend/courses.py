@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import gammaln, logsumexp
 
-from bgdiag.arrays import Floats, Ints
+from bgdiag.common.arrays import Floats, Ints
 from bgdiag.results.trend import WearCourse
 
 # A shape is (expm1(rate·s) / expm1(rate))^power, where s goes from 0 at the onset to 1 at the last log.
@@ -51,7 +51,7 @@ Shapes = Callable[[slice], Floats]  # some of the shapes, a row each, with a col
 
 @dataclass(frozen=True)
 class Sizes:
-    """One way to fail, log by log."""
+    """One fault mode, log by log."""
 
     time: Floats
     values: Floats

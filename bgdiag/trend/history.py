@@ -14,28 +14,35 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean, unexpected
+from bgdiag.common.measure import Unit
+from bgdiag.common.threads import on_one_thread
+from bgdiag.common.wording import quoted
+from bgdiag.common.workers import spread
 from bgdiag.diagnosis.diagnoser import Diagnoser
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean, unexpected
 from bgdiag.io.logs import Log, LogSource, read_log, source_name
 from bgdiag.io.matching import read_record
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Network
 from bgdiag.report import trend as words
 from bgdiag.results.trend import SkippedLog, TimeAxis
-from bgdiag.threads import on_one_thread
 from bgdiag.trend.information import Information, information
-from bgdiag.trend.ways import ways_of
+from bgdiag.trend.modes import wear_modes
 from bgdiag.units import conversion
-from bgdiag.wording import quoted
-from bgdiag.workers import spread
 
 _SAVE_EVERY = 60.0  # seconds
 _MISFIT = 30  # times the usual overdispersion
 
 
-class _Fitted(Protocol):
+class Fitted(Protocol):
+    """What a trend needs of a `Rig`."""
+
+    graph: BondGraph
     network: Network
+
+    @property
+    def _texts(self) -> Sequence[str]: ...
 
     @property
     def _diagnoser(self) -> Diagnoser: ...
@@ -45,7 +52,7 @@ class _Fitted(Protocol):
 class Reader:
     """The work for one log, which may be sent to another process."""
 
-    rig: _Fitted
+    rig: Fitted
     reading: Mapping[str, Any]
     hours: str | None = None  # the column with the running time
 
@@ -54,7 +61,7 @@ class Reader:
         network, log = self.rig.network, read_log(source, **self.reading)
         record = read_record(log, network)
         hours = None if self.hours is None else _running_time(log, self.hours)
-        found = information(self.rig._diagnoser, ways_of(network), record)
+        found = information(self.rig._diagnoser, wear_modes(network), record)
         if not (np.isfinite(found.matrix).all() and np.isfinite(found.pull).all() and found.matrix.any()):
             raise BgdiagError(Mistake("says nothing of any part. Give a log in which the rig runs.", record.source))
         return replace(found, hours=hours)

@@ -1,4 +1,4 @@
-"""What one log says of every way to fail, if each had one size throughout it: a Gaussian in information form."""
+"""What one log says of every fault mode, if each had one size throughout it: a Gaussian in information form."""
 
 import hashlib
 import math
@@ -9,24 +9,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
+from bgdiag.common.record import Record
 from bgdiag.diagnosis import doubts, duty
 from bgdiag.diagnosis.diagnoser import Diagnoser
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.threshold import unseen_parts
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import fit_healthy, optimise
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.least_squares import best_step, inverse
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.formula.functions import symbol
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.threshold import unseen_parts
 from bgdiag.network.continuous import Component, Network
-from bgdiag.record import Record
 from bgdiag.results.verdict import Doubt
-from bgdiag.trend.ways import Way
+from bgdiag.trend.modes import WearMode
 
 _MOST_MOVED = 3
-_WORTH_A_FIT = 12.0  # of cost. Below it a way to fail is within a few standard deviations, and the rig linear enough
+_WORTH_A_FIT = 12.0  # of cost. Below it a fault mode is within a few standard deviations, and the rig linear enough
 _RATE = 1e-3
 
 
@@ -53,7 +53,7 @@ class Information:
     doubts: tuple[Doubt, ...] = ()
 
 
-def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Information:
+def information(diagnoser: Diagnoser, ways: Sequence[WearMode], log: Record) -> Information:
     submodels, record = diagnoser.prepared(log)
     place = {way.mode.parameter: i for i, way in enumerate(ways)}
     matrix, pull, effects = np.zeros((len(ways), len(ways))), np.zeros(len(ways)), np.ones(len(ways))
@@ -86,12 +86,12 @@ def information(diagnoser: Diagnoser, ways: Sequence[Way], log: Record) -> Infor
     return replace(shown, sensors=tuple(sensors), doubts=tuple(found))
 
 
-def _with_all(fit: Fit, ways: Sequence[Way]) -> Quadratic:
+def _with_all(fit: Fit, ways: Sequence[WearMode]) -> Quadratic:
     sizes = {change.mode.parameter: change.size for change in fit.hypothesis.changes}
     return Quadratic(fit, [Change(way.part, way.mode, Shape(), sizes.get(way.mode.parameter, 0.0)) for way in ways])
 
 
-def _relinearised(fit: Fit, ways: Sequence[Way]) -> Fit:
+def _relinearised(fit: Fit, ways: Sequence[WearMode]) -> Fit:
     """With the few ways fitted that have gone far. To free all would let the fit wander where the log says nothing."""
     for _ in range(min(_MOST_MOVED, len(ways))):
         quadratic, moved = _with_all(fit, ways), {change.mode for change in fit.hypothesis.changes}
@@ -114,7 +114,7 @@ def _gain(quadratic: Quadratic, free: list[int]) -> float:
     return best_step(quadratic.hessian[np.ix_(free, free)], *terms)[1]
 
 
-def _marginal(fit: Fit, ways: Sequence[Way]) -> tuple[Floats, Floats]:
+def _marginal(fit: Fit, ways: Sequence[WearMode]) -> tuple[Floats, Floats]:
     """By the Schur complement. A way's size stands for all of its parameter, so its assumed value is held."""
     likelihood, quadratic = fit.likelihood, _with_all(fit, ways)
     names, hessian, sizes = [way.mode.parameter for way in ways], quadratic.hessian, quadratic.sizes
@@ -136,7 +136,7 @@ def _marginal(fit: Fit, ways: Sequence[Way]) -> tuple[Floats, Floats]:
     return matrix, slope * descent + matrix @ place
 
 
-def _effects(fit: Fit, ways: Sequence[Way]) -> dict[str, float]:
+def _effects(fit: Fit, ways: Sequence[WearMode]) -> dict[str, float]:
     network = fit.likelihood.network
     losses = tuple((way.mode.parameter, way.mode.effect) for way in ways if way.mode.effect in network.components)
     if not losses:

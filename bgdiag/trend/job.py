@@ -5,29 +5,26 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from bgdiag.arguments import check_options
+from bgdiag.common.arguments import check_options
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.diagnosis.diagnoser import check_rate
-from bgdiag.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath
 from bgdiag.io.claims import Claim
 from bgdiag.io.logs import Log, read_log
 from bgdiag.io.logs.options import checked_options
 from bgdiag.io.outputs import TREND_STATE, check_store
 from bgdiag.results.trend import Trend
-from bgdiag.trend.history import Reader, gathered, history
+from bgdiag.trend.history import Fitted, Reader, gathered, history
+from bgdiag.trend.modes import limits_of, wear_modes
 from bgdiag.trend.state import fingerprint, read_state, write_state
 from bgdiag.trend.trend import by_urgency, trend
-from bgdiag.trend.ways import limits_of, ways_of
-
-if TYPE_CHECKING:
-    from bgdiag.rig import Rig
 
 
 @dataclass(frozen=True)
 class TrendJob:
-    rig: "Rig"
+    rig: Fitted
     limits: Mapping[str, Any]
     false_alarm_rate: float
     hours: str | None
@@ -40,7 +37,7 @@ class TrendJob:
         check_rate(self.false_alarm_rate)
         check_options(read_log, self.reading)
         checked_options(**self.reading)
-        if not ways_of(self.rig.network):
+        if not wear_modes(self.rig.network):
             raise BgdiagError(Mistake("no part of the model could wear. Make one a suspect.", self.rig.graph.file))
 
     def units(self, logs: Mapping[str, Any], states: Any) -> dict[str, Trend]:
@@ -71,7 +68,7 @@ class TrendJob:
 
     def _trend(self, sources: list[Any], state: FilePath | None, label: str) -> Trend:
         rig = self.rig
-        graph, ways, save, kept = rig.graph, ways_of(rig.network), None, []
+        graph, ways, save, kept = rig.graph, wear_modes(rig.network), None, []
         limits = limits_of(rig.network, graph.limits, self.limits)
         if state is not None:
             model = fingerprint(rig._texts)

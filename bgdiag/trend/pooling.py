@@ -1,4 +1,4 @@
-"""The logs of one unit together: their scatter from run to run, and which ways to fail really change.
+"""The logs of one unit together: their scatter from run to run, and which fault modes really change.
 
 Each log's sizes are the unit's own constant values, plus wear, plus a random effect of that run (Laird and Ware, 1982).
 """
@@ -11,11 +11,11 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.odds import LISTED
+from bgdiag.common.arrays import Floats
+from bgdiag.isolation.odds import LISTED
 from bgdiag.trend.courses import Detector, Sizes, without_outliers
 from bgdiag.trend.information import Information
-from bgdiag.trend.ways import Way
+from bgdiag.trend.modes import WearMode
 
 FREE = 1e8  # a variance that leaves a way free, where that of one log is 1
 _LOOSE = 5.0
@@ -40,7 +40,7 @@ class Wearing:
 class Logs:
     """Inside, each way is counted in standard deviations of a typical log, if all else were known."""
 
-    def __init__(self, ways: Sequence[Way], logs: Sequence[Information], time: Floats) -> None:
+    def __init__(self, ways: Sequence[WearMode], logs: Sequence[Information], time: Floats) -> None:
         self.ways, self.time = ways, time
         weights = np.array([np.diagonal(log.matrix) for log in logs])
         self.seen = [k for k in range(len(ways)) if (weights[:, k] > 0).any()]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.atomic import FilePath, write_atomically
 from bgdiag.io.model.tree import Fields, Items, Node, parse_tree
 from bgdiag.results.verdict import Doubt

@@ -9,8 +9,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.diagnosis.odds import MARGIN
+from bgdiag.common.arrays import Floats
+from bgdiag.isolation.odds import MARGIN
 from bgdiag.report import trend as words
 from bgdiag.results.diagnosis import Size
 from bgdiag.results.trend import (
@@ -29,8 +29,8 @@ from bgdiag.results.verdict import Doubt, verdict
 from bgdiag.trend.courses import Paths, Sizes, fitted, repairs, without_outliers
 from bgdiag.trend.history import History
 from bgdiag.trend.information import Information
+from bgdiag.trend.modes import WearMode
 from bgdiag.trend.pooling import FREE, Logs, Selection, blurred
-from bgdiag.trend.ways import Way
 
 FEWEST_LOGS = 3
 # Wear takes the place of a misfit: it is less than a fault, and more than a doubt.
@@ -42,7 +42,7 @@ _HORIZON = 10  # times the history's length: nothing is forecast beyond it
 _WEARS_AGAIN = 20  # the Bayes factor from which a part that was repaired counts as wearing again
 
 
-def estimates(ways: Sequence[Way], log: Information) -> Estimates:
+def estimates(ways: Sequence[WearMode], log: Information) -> Estimates:
     """Each way as if it alone had left its tolerance, beside those that the log shows to have.
 
     A way that the log cannot tell from one of those is estimated in its place.
@@ -70,31 +70,31 @@ def estimates(ways: Sequence[Way], log: Information) -> Estimates:
     return Estimates(log.log, tuple(found[k] for k in shown), tuple(map(tuple, rows)), log.start)
 
 
-def _preferred(ways: Sequence[Way], name: str, favoured: Sequence[int] = ()) -> int:
+def _preferred(ways: Sequence[WearMode], name: str, favoured: Sequence[int] = ()) -> int:
     """Of a leak's two laws."""
     return min((k for k, way in enumerate(ways) if way.name == name), key=lambda k: k not in favoured)
 
 
-def _condition(way: Way, distance: float, doubt: float) -> Condition:
+def _condition(way: WearMode, distance: float, doubt: float) -> Condition:
     size = _size(way, distance, doubt)
     return Condition(way.part, way.mode.name, _factor(way, distance), size)
 
 
-def _factor(way: Way, distance: float) -> float | None:
+def _factor(way: WearMode, distance: float) -> float | None:
     return float(1 + distance / way.parameter.value) if way.mode.kind == "scale" and way.parameter.value else None
 
 
-def _size(way: Way, distance: float, doubt: float) -> Size:
+def _size(way: WearMode, distance: float, doubt: float) -> Size:
     before, after = _shown(way, np.array([0.0, distance])).tolist()
     return Size(before, after, float(doubt / abs(way.unit.scale)), way.unit.text)
 
 
-def _shown(way: Way, distances: Floats) -> Floats:
+def _shown(way: WearMode, distances: Floats) -> Floats:
     return (way.parameter.value + distances - way.unit.offset) / way.unit.scale
 
 
 def trend(
-    ways: Sequence[Way],
+    ways: Sequence[WearMode],
     history: History,
     skipped: Sequence[SkippedLog],
     limits: Mapping[str, float],
@@ -178,8 +178,8 @@ def _doubts(history: History) -> list[Doubt]:
     return doubts
 
 
-def _passed(ways: Sequence[Way], log: Information, limits: Mapping[str, float]) -> list[str]:
-    """The ways to fail that one log puts plainly beyond their limits."""
+def _passed(ways: Sequence[WearMode], log: Information, limits: Mapping[str, float]) -> list[str]:
+    """The fault modes that one log puts plainly beyond their limits."""
     sizes, passed = {f"{e.component}.{e.parameter}": e.size for e in estimates(ways, log).estimates}, []
     for name, limit in limits.items():
         way = ways[_preferred(ways, name)]
@@ -193,7 +193,7 @@ def _passed(ways: Sequence[Way], log: Information, limits: Mapping[str, float]) 
     return passed
 
 
-def _wear(way: Way, sizes: Sizes, doubt: float, limit: float | None, changes: bool) -> Wear:
+def _wear(way: WearMode, sizes: Sizes, doubt: float, limit: float | None, changes: bool) -> Wear:
     """`doubt` is that of the level which all logs share."""
     tamed = without_outliers(sizes)[0]
     edges = [0, *(repairs(tamed) if changes else ()), len(sizes)]
@@ -243,13 +243,13 @@ def _course(sizes: Sizes, changes: bool, may_rest: bool) -> tuple[WearCourse, Pa
     return "steady" if is_steady else kind, *posterior.sample(courses.paths, _SAMPLES, steady=is_steady)
 
 
-def _band(way: Way, paths: Paths, start: float, end: float) -> Band:
+def _band(way: WearMode, paths: Paths, start: float, end: float) -> Band:
     time = np.linspace(start, end, 150)
     return Band(time, *np.quantile(_shown(way, paths.at(time)), _QUANTILES, axis=0))
 
 
 def _forecast(
-    way: Way, paths: Paths, limit: float, today: Floats, now: float, length: float, course: WearCourse
+    way: WearMode, paths: Paths, limit: float, today: Floats, now: float, length: float, course: WearCourse
 ) -> Forecast:
     distance = limit - way.parameter.value
     if way.mode.name == "bias":  # its limit holds either way

@@ -11,9 +11,10 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
-from bgdiag.arguments import checked
-from bgdiag.errors import BgdiagError
-from bgdiag.measure import Unit
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import quoted
 from bgdiag.units.dimension import Dimension
 from bgdiag.units.names import AMBIGUOUS, PINT_BASE, USUAL, dimension_of_quantity, registry
 from bgdiag.units.parsing import (
@@ -26,7 +27,6 @@ from bgdiag.units.parsing import (
     plain_signs,
     turns_in_doubt,
 )
-from bgdiag.wording import quoted
 
 _SHOP_FLOOR = {"C": "degC", "F": "degF", "g": "gravity", "G": "gravity", "mg": "milligravity", "Grad": "degC"}
 _SHOP_FLOOR |= {"cps": "cP", "mS": "ms", "uS": "us", "ccm": "cc/min", "nm": "N*m", "Gs": "gravity"}

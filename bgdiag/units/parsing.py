@@ -6,11 +6,11 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from bgdiag.errors import BgdiagError, did_you_mean
-from bgdiag.measure import Unit
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import quoted
 from bgdiag.units.dimension import PLAIN, Dimension
 from bgdiag.units.names import AMBIGUOUS, COMPOUNDS, EVERYDAY, SPELLINGS, STANDARD_FLOWS, WORDS, Named, look_up
-from bgdiag.wording import quoted
 
 LONGEST_UNIT = 100
 HIGHEST_POWER = 20

@@ -11,11 +11,11 @@ from itertools import count, islice
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO, Any
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing
 from bgdiag.io.atomic import unwritable, write_atomically
 from bgdiag.io.model import LARGEST_FILE
 from bgdiag.io.text import read_text
-from bgdiag.wording import listing
 
 MODELS = (".yaml", ".yml", ".bench")
 LOGS = (

@@ -15,10 +15,10 @@ from tempfile import TemporaryFile
 from typing import IO, Any
 
 import bgdiag
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 from bgdiag.plant.address import Security, is_address, source_address
 from bgdiag.report.phrases import unit_text
-from bgdiag.wording import listing
 from bgdiag.workbench.folder import Folder
 from bgdiag.workbench.opening import checked_logs, checked_reading, open_rig
 from bgdiag.workbench.plots import on_own_clock

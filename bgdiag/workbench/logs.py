@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 from typing import Any
 
 import bgdiag
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.logs import Channel, Log
 from bgdiag.io.matching import match_columns
 from bgdiag.io.model.columns import with_columns

@@ -11,7 +11,8 @@ import sympy
 
 import bgdiag
 from bgdiag.bondgraph.graph import BondGraph, Element
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing
 from bgdiag.formula.trees import tables_by_name
 from bgdiag.io.model.examples import example_logs, example_text, examples
 from bgdiag.io.model.manual import describe_parts
@@ -21,7 +22,6 @@ from bgdiag.report.phrases import unit_text
 from bgdiag.report.schematics.picture import Schematic, icon
 from bgdiag.report.schematics.plan import MOST_PARTS, Node, Part, Plan, Port, is_made_of_parts, plan_of
 from bgdiag.results.design import Design
-from bgdiag.wording import listing
 from bgdiag.workbench.opening import open_model, open_rig
 from bgdiag.workbench.processes import Task
 

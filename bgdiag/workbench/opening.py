@@ -9,13 +9,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import bgdiag
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import quoted
 from bgdiag.io.model import LARGEST_FILE
 from bgdiag.io.model.submodels import MOST_FILES
 from bgdiag.io.model.tree import Fields, Items, Text, parse_tree
 from bgdiag.io.netlist import is_netlist
 from bgdiag.io.text import read_text
-from bgdiag.wording import quoted
 from bgdiag.workbench.folder import DATABASES, LOGS, MODELS, Folder
 
 _PLAIN_OPTIONS = (

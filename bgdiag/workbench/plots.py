@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.io.logs import Log
 from bgdiag.report.curves import thinned
 from bgdiag.report.phrases import unit_text

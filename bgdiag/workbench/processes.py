@@ -12,7 +12,7 @@ from functools import cache
 from multiprocessing.connection import Connection
 from typing import Any
 
-from bgdiag.errors import BgdiagError, unexpected
+from bgdiag.common.errors import BgdiagError, unexpected
 from bgdiag.workbench.folder import Folder
 
 _PROGRESS_EVERY = 0.2  # seconds

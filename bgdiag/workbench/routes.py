@@ -11,7 +11,7 @@ from typing import Any
 from flask import Flask, Response, request, send_from_directory
 from werkzeug.exceptions import BadRequest, Gone, HTTPException, NotFound
 
-from bgdiag.errors import BgdiagError, unexpected
+from bgdiag.common.errors import BgdiagError, unexpected
 from bgdiag.io.model import LARGEST_FILE
 from bgdiag.report import palette
 from bgdiag.workbench import live, logs, models, runs

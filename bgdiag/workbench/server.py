@@ -10,7 +10,7 @@ from pathlib import Path
 
 from waitress.server import create_server
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.workbench.access import HOST, Gate
 from bgdiag.workbench.folder import LARGEST_UPLOAD, Folder
 from bgdiag.workbench.jobs import Jobs

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import bgdiag
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.matching import match_columns
 from bgdiag.io.text import whole_lines
 from bgdiag.workbench.logs import with_time_of

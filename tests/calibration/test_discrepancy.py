@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from bgdiag import BgdiagError, Injection, Rig
+from bgdiag.common.record import Record
 from bgdiag.estimation.noise_model import noise_scale
 from bgdiag.network.continuous import NoiseModel
-from bgdiag.record import Record
 
 RESISTOR = """
 inputs: {u: {unit: V}}

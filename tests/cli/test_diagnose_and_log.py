@@ -6,8 +6,8 @@ import sys
 import pytest
 from click.testing import CliRunner
 
+from bgdiag.api.system import System
 from bgdiag.cli import _progress, main
-from bgdiag.system import System
 
 MODEL = """\
 format: 1

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bgdiag
+from bgdiag.common.record import Record
 from bgdiag.estimation.preprocess import screen
 from bgdiag.io.matching import read_record
 from bgdiag.network.continuous import Input, Network, Sensor
-from bgdiag.record import Record
 from bgdiag.report.notes import note_text
 
 TIME = np.arange(1000.0)

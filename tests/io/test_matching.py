@@ -3,8 +3,8 @@ import pytest
 import sympy
 
 from bgdiag import BgdiagError, Rig
+from bgdiag.common.measure import Unit
 from bgdiag.io.matching import missing_inputs, read_record
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Input, Network, Sensor
 from bgdiag.units import parse_unit
 

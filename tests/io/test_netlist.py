@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bgdiag
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.netlist import read_netlist
 from tests.circuit.reference import FAULTS, Circuit, listed, probe_to_the_end
 

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bgdiag.common.record import Note
 from bgdiag.monitoring.clock import RESTARTS, Clock
-from bgdiag.record import Note
 
 
 def runs_of(times, values=None, piece=1000):

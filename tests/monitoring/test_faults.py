@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis import search
-from bgdiag.diagnosis.conflicts import Sets
-from bgdiag.diagnosis.isolation import Explanation
+from bgdiag.isolation import search
+from bgdiag.isolation.conflicts import Sets
+from bgdiag.isolation.loop import Explanation
 from tests.ladder import NOISE, STEP, during, log, notes, rig, story
 
 

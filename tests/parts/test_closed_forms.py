@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy import cos, exp, sin
 
+from bgdiag.api.rig import Rig
 from bgdiag.io.model.submodels import library
-from bgdiag.rig import Rig
 
 
 class Case(NamedTuple):

@@ -6,11 +6,11 @@ import pytest
 from click.testing import CliRunner
 
 from bgdiag.cli import main
+from bgdiag.common.wording import number
 from bgdiag.report import reasons
 from bgdiag.report.page import notebook_html
 from bgdiag.report.phrases import headline
 from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, Size, Suspect
-from bgdiag.wording import number
 
 
 def result_with(*probabilities, **fields):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import bgdiag
 from bgdiag import BgdiagError
 from bgdiag import units as u
-from bgdiag.measure import Unit
+from bgdiag.common.measure import Unit
 from bgdiag.units.dimension import Dimension
 from bgdiag.units.names import EVERYDAY, ask_pint
 from bgdiag.units.parsing import is_amount, parse, parse_amount

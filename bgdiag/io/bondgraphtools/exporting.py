@@ -5,7 +5,7 @@ import sympy
 from bgdiag.bondgraph.graph import Bond, BondGraph, Element
 from bgdiag.bondgraph.laws import port_law
 from bgdiag.bondgraph.structure import JUNCTIONS, TWO_PORTS
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.functions import symbol
 from bgdiag.io.bondgraphtools.netlist import TEMPLATES, ComponentList, ComponentPort, Value
 from bgdiag.network.derivatives import partial

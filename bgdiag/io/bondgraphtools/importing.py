@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from bgdiag import units
-from bgdiag.errors import did_you_mean
+from bgdiag.common.errors import did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.io.bondgraphtools.netlist import ComponentList, ComponentPort, identifier
 from bgdiag.units.dimension import DERIVED, PLAIN, SECOND, Dimension
 from bgdiag.units.parsing import parse
-from bgdiag.wording import listing, quoted
 
 Sections = Mapping[str, Mapping[str, Any]]
 

@@ -4,7 +4,7 @@ import contextlib
 import io
 from typing import Any
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.bondgraphtools.netlist import ComponentList, ComponentPort, Value, value_of
 
 

@@ -6,8 +6,8 @@ There, every port counts its flow inwards, and a bond has no direction: only a 1
 import re
 from dataclasses import dataclass, field
 
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.wording import listing, quoted
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing, quoted
 
 # A number; the name of a symbol; or None, for a control variable.
 Value = float | str | None

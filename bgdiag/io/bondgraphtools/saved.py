@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import yaml
 
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.io.bondgraphtools.netlist import TEMPLATES, ComponentList, ComponentPort, Value, identifier, value_of
 from bgdiag.io.model.tree import DEEPEST, Fields, Items, Node, Text, parse_tree
-from bgdiag.wording import listing, quoted
 
 VERSION = "0.1"
 _SIGNS = ("non_inverting", "inverting")

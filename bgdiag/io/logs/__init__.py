@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from bgdiag.arguments import checked
+from bgdiag.common.arguments import checked
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.channels import Channel
 from bgdiag.io.logs.formats import read_file, read_folder

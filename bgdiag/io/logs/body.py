@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.cells import (
     BLANKS,

@@ -12,9 +12,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.extras import extra
+from bgdiag.common.wording import listing
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.cells import is_marker
 from bgdiag.io.logs.dates import EPOCH, read_day
@@ -23,7 +24,6 @@ from bgdiag.io.logs.headers import unit_text
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.text import decode, read_text
-from bgdiag.wording import listing
 
 _DATED = 6.3e8  # s since 1970. A smaller stamp counts from the start of the computer or of the recording
 _CANDUMP = re.compile(  # in the form of a log file, or as the screen shows it; only whole bytes

@@ -10,8 +10,9 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats
-from bgdiag.errors import Mistake
+from bgdiag.common.arrays import Bools, Floats
+from bgdiag.common.errors import Mistake
+from bgdiag.common.wording import listing
 from bgdiag.io.logs.clock import NoSuchColumn, find_time, with_fraction, with_whole_times
 from bgdiag.io.logs.headers import labelled
 from bgdiag.io.logs.options import ReadOptions
@@ -19,7 +20,6 @@ from bgdiag.io.logs.order import Series, in_order, oldest_row, untimed
 from bgdiag.io.logs.shapes import by_tag, by_time_column, is_anonymous, with_side_columns
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.logs.zones import in_zone
-from bgdiag.wording import listing
 
 _OVERLOAD = 9e37  # instruments write 9.9e37, or the largest float, for no reading
 _SENTINELS: Sequence[float]

@@ -6,8 +6,8 @@ from datetime import UTC, timedelta
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
 from bgdiag.io.logs.cells import TERMINAL, is_date
 from bgdiag.io.logs.dates import DAY, EPOCH, Stamps, read_dates, read_day
 from bgdiag.io.logs.headers import folded, seconds_in, time_rank, unit_in_time_name

@@ -12,8 +12,8 @@ from datetime import datetime, timedelta, timezone
 import numpy as np
 from dateutil import parser
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.logs.cells import is_date
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable, Texts

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import BinaryIO
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body, NoTable
 from bgdiag.io.logs.cells import split, without_breaks_in_cells

@@ -17,13 +17,13 @@ from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.wording import listing
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import NoTable
 from bgdiag.io.logs.delimited import read_delimited
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable, damage
-from bgdiag.wording import listing
 
 _FORMATS = (  # the first bytes, the format, and its reader
     (rb"PK\x03\x04", "Excel", "workbooks.read_xlsx"),

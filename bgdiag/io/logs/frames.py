@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, ColumnBuilder
 from bgdiag.io.logs.headers import unit_text

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.logs.body import EMPTY, Body
 from bgdiag.io.logs.cells import is_value, number, split
 from bgdiag.io.logs.headers import seconds_in, unit_text

@@ -1,6 +1,6 @@
 """How large a log may be. docs/logs.md states the same."""
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 
 FILE_BYTES = 2_000_000_000
 WORKBOOK_BYTES = 500_000_000  # unpacked

@@ -5,12 +5,12 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import listing
 from bgdiag.io.logs.channels import Channel, Timeline, timeline
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable
-from bgdiag.wording import listing
 
 
 @dataclass(frozen=True, eq=False)

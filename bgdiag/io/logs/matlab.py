@@ -7,8 +7,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.headers import time_rank, unit_text
 from bgdiag.io.logs.options import ReadOptions

@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.extras import extra
 from bgdiag.io.logs import canbus, limits
 from bgdiag.io.logs.cells import is_marker
 from bgdiag.io.logs.dates import read_day

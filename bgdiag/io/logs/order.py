@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
-from bgdiag.errors import BgdiagError
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.logs.dates import Stamps
 from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.logs.zones import may_end_summer_time, newest_first

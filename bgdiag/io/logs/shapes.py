@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bgdiag.arrays import Bools, Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import in_one_unit
 from bgdiag.io.logs.headers import PART, UNIT_LABEL, folded, is_unit, split_header, time_rank, unit_text

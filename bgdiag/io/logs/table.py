@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bgdiag.arrays import Bools, Floats, Ints
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Bools, Floats, Ints
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.logs.headers import split_header
 
 Texts = NDArray[Any]  # of TEXT

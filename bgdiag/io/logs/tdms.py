@@ -7,8 +7,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bgdiag.errors import Mistake
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import Mistake
+from bgdiag.common.extras import extra
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.frames import column_of
 from bgdiag.io.logs.headers import seconds_in, time_rank, unit_text

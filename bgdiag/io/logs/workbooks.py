@@ -9,8 +9,9 @@ from datetime import datetime, timedelta
 from itertools import chain, count, islice
 from typing import Any, BinaryIO
 
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
-from bgdiag.io.extras import extra
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.extras import extra
+from bgdiag.common.wording import listing
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import EMPTY, Body
 from bgdiag.io.logs.cells import BLANKS, is_value, split
@@ -19,7 +20,6 @@ from bgdiag.io.logs.headers import is_unit, split_header, unit_text
 from bgdiag.io.logs.layout import find_layout, layout_of_rows
 from bgdiag.io.logs.options import ReadOptions
 from bgdiag.io.logs.table import LogTable
-from bgdiag.wording import listing
 
 _ROWS = 1 << 20  # of a sheet
 _BLOCK = 10_000

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bgdiag.arrays import Floats
+from bgdiag.common.arrays import Floats
 from bgdiag.io.logs.dates import Stamps
 
 _JITTER = 5.0  # s, by which the rows of an archive may be out of order

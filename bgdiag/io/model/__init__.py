@@ -12,10 +12,9 @@ from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.io.model.assembly import assemble
 from bgdiag.io.model.bounds import with_bounds
 from bgdiag.io.model.calibration import read_values, with_calibration
-from bgdiag.io.model.draft import Draft
+from bgdiag.io.model.draft import Draft, Scope, Value
 from bgdiag.io.model.finish import finish
 from bgdiag.io.model.meters import read_inputs, read_sensors, read_time
-from bgdiag.io.model.scope import Scope, Value
 from bgdiag.io.model.submodels import Includer, read_sections
 from bgdiag.io.model.tree import LARGEST_FILE, Text
 from bgdiag.io.model.writing import model_text

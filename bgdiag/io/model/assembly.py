@@ -4,18 +4,17 @@ import re
 from contextlib import suppress
 
 from bgdiag.bondgraph.graph import VARIABLES, Assembly, Source
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import listing, quoted
 from bgdiag.formula.syntax import NAME, parse_formula
 from bgdiag.io.model.bonds import read_bonds
-from bgdiag.io.model.draft import NODE_PROPERTIES, ElementDraft
+from bgdiag.io.model.draft import NODE_PROPERTIES, SELF, Absent, ElementDraft, Ground, Member, Scope, Value, signal_of
 from bgdiag.io.model.elements import LAWS, needs_omitted, read_element
 from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
-from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope, Value, signal_of
 from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.io.model.wear import read_wear, split_wear
 from bgdiag.units.parsing import is_amount
-from bgdiag.wording import listing, quoted
 
 DEEPEST = 20
 GROUND = "ground"

@@ -5,11 +5,10 @@ from collections import defaultdict
 from itertools import pairwise, product
 
 from bgdiag.bondgraph.graph import Bond, Source
-from bgdiag.io.model.draft import Draft, ElementDraft
+from bgdiag.common.wording import listing, quoted
+from bgdiag.io.model.draft import SELF, Absent, Draft, ElementDraft, Ground, Member, Scope
 from bgdiag.io.model.mistakes import nearest
-from bgdiag.io.model.scope import SELF, Absent, Ground, Member, Scope
 from bgdiag.io.model.tree import Node, Text
-from bgdiag.wording import listing, quoted
 
 _ARROW = re.compile(r"[-–—−]{1,2}>|[→⇀⟶➔]")
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from bgdiag.bondgraph.graph import BondGraph
+from bgdiag.common.wording import quoted
 from bgdiag.io.model.mistakes import Mistakes, offer
 from bgdiag.io.model.tree import Node
 from bgdiag.units import to_si
-from bgdiag.wording import quoted
 
 
 def with_bounds(mistakes: Mistakes, node: Node | None, graph: BondGraph) -> BondGraph:

@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from bgdiag.bondgraph.graph import BondGraph, Source
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import listing, quoted
 from bgdiag.formula.functions import TIME
 from bgdiag.io.model.mistakes import Mistakes, offer
 from bgdiag.io.model.tables import point, table_grid
 from bgdiag.io.model.tree import Fields, Node, Text
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import STEP, Curve, Disturbance, Input, NoiseModel, Parameter, Sensor
 from bgdiag.units import conversion, to_si
 from bgdiag.units.dimension import SECOND
 from bgdiag.units.parsing import parse_amount
-from bgdiag.wording import listing, quoted
 
 SECTION = "calibration"
 MOST_OUTLIERS = 0.1

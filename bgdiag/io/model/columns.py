@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.io.model import parse_model
 from bgdiag.io.model.mistakes import is_empty
 from bgdiag.io.model.tree import Fields, Text, parse_tree

@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 
 from bgdiag.bondgraph.graph import VARIABLES, Source
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import listing
 from bgdiag.formula.syntax import parse_formula
-from bgdiag.io.model.draft import ElementDraft
-from bgdiag.io.model.scope import Absent, Scope, Value
+from bgdiag.io.model.draft import Absent, ElementDraft, Scope, Value
 from bgdiag.io.model.tree import Fields, Node, Text
 from bgdiag.io.model.wear import read_wear, split_wear
 from bgdiag.units.parsing import is_amount
-from bgdiag.wording import listing
 
 # The keys that may hold the law of each kind.
 LAWS: dict[str, tuple[str, ...]] = {

@@ -4,9 +4,9 @@ import os
 import re
 from pathlib import Path
 
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.wording import quoted
 from bgdiag.io.atomic import write_atomically
-from bgdiag.wording import quoted
 
 _PACKAGE = Path(__file__).parents[2]
 _FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent / "models"

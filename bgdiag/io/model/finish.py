@@ -8,27 +8,26 @@ import sympy
 
 from bgdiag.bondgraph.dimensions import Claim, bond_forms, law_forms, solve
 from bgdiag.bondgraph.graph import VARIABLES, BondGraph, Element, Kind
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
+from bgdiag.common.wording import listing
 from bgdiag.formula.dimensions import Form, Inference, in_words
 from bgdiag.formula.functions import TIME
 from bgdiag.formula.syntax import Term
 from bgdiag.formula.trees import constant, to_sympy
 from bgdiag.io.model.bonds import check_structure
-from bgdiag.io.model.draft import Draft, ElementDraft, named
+from bgdiag.io.model.draft import Draft, ElementDraft, Value, named
 from bgdiag.io.model.elements import check_unused
 from bgdiag.io.model.meters import Reading
 from bgdiag.io.model.mistakes import Reported
 from bgdiag.io.model.pressures import as_measured, check_zeros, gauge_variables
-from bgdiag.io.model.scope import Value
 from bgdiag.io.model.submodels import DOMAINS
 from bgdiag.io.model.traps import check_bounds, check_traps
 from bgdiag.io.model.tree import Text
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import Sensor
 from bgdiag.units import si_unit
 from bgdiag.units.dimension import KELVIN, PLAIN, SECOND, Dimension
 from bgdiag.units.parsing import is_amount, parse, parse_amount
-from bgdiag.wording import listing
 
 _ENERGY = Dimension.of(kg=1, m=2, s=-2)
 _IN_DOMAIN = {("N*m", "1/s"): {"f": "rad/s", "q": "rad"}, ("K", "W"): {"q": "J"}}

@@ -1,15 +1,14 @@
-"""What the library's parts are, as plain data: their ports, parameters, outputs and ways to fail."""
+"""What the library's parts are, as plain data: their ports, parameters, outputs and fault modes."""
 
 from pathlib import Path
 from typing import Any
 
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import quoted
 from bgdiag.io.model.assembly import assemble
-from bgdiag.io.model.draft import Draft, ElementDraft
-from bgdiag.io.model.scope import Scope
+from bgdiag.io.model.draft import Draft, ElementDraft, Scope
 from bgdiag.io.model.submodels import Catalogue, Setting, SubmodelDefinition, library
 from bgdiag.io.model.tree import Fields, Node, Text
-from bgdiag.wording import quoted
 
 _ANY_NAME = "NAME"
 

@@ -6,14 +6,13 @@ from typing import Any, get_args
 import sympy
 
 from bgdiag.bondgraph.graph import Source
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.measure import Unit
 from bgdiag.formula.syntax import Term
-from bgdiag.io.model.draft import named
+from bgdiag.io.model.draft import Scope, Value, named
 from bgdiag.io.model.mistakes import Mistakes, is_empty
-from bgdiag.io.model.scope import Scope, Value
 from bgdiag.io.model.spreads import read_spread
 from bgdiag.io.model.tree import Fields, Node, Text, mistake_at
-from bgdiag.measure import Unit
 from bgdiag.network.continuous import DEFAULT_PRIOR, Accuracy, Input, Parameter, Sampling, Sensor
 from bgdiag.network.meters import CONTACT_NOISE
 from bgdiag.units import to_si

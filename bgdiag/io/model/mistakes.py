@@ -7,12 +7,12 @@ from itertools import islice
 from typing import NoReturn
 
 from bgdiag.bondgraph.graph import Source
-from bgdiag.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.errors import BgdiagError, Mistake, did_you_mean
+from bgdiag.common.wording import listing, quoted
 from bgdiag.formula.syntax import NAME
 from bgdiag.io.model.tree import Fields, Items, Node, Text, mistake_at
 from bgdiag.units.dimension import PLAIN
 from bgdiag.units.parsing import Parsed, WrittenAmount, parse, parse_amount
-from bgdiag.wording import listing, quoted
 
 MOST_MISTAKES = 50
 LONGEST_NAME = 100

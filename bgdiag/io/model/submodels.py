@@ -5,14 +5,14 @@ from functools import cache
 from pathlib import Path
 
 from bgdiag.bondgraph.graph import Included, Source
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import quoted
 from bgdiag.io.model.elements import LAWS
 from bgdiag.io.model.mistakes import Mistakes, is_empty
 from bgdiag.io.model.tables import WrittenTable, read_tables
 from bgdiag.io.model.tree import LARGEST_FILE, Fields, Node, Text, parse_tree
 from bgdiag.io.text import read_text
 from bgdiag.units.parsing import Parsed
-from bgdiag.wording import quoted
 
 MOST_FILES = 100
 LIBRARY = Path(__file__).parents[2] / "parts"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from bgdiag.bondgraph.graph import Source
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.formula.table import Table, TableAxis
 from bgdiag.formula.trees import ARITY
 from bgdiag.io.model.mistakes import Mistakes

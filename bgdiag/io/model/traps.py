@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.formula.dimensions import Inference
 from bgdiag.formula.syntax import Term
 from bgdiag.formula.trees import constant

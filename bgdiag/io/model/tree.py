@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from bgdiag.bondgraph.graph import Source
-from bgdiag.errors import BgdiagError, Mistake
-from bgdiag.wording import quoted
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import quoted
 
 LARGEST_FILE = 5_000_000  # bytes
 MOST_VALUES = 500_000  # with aliases written out

@@ -6,10 +6,10 @@ from typing import Any
 
 import yaml
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
+from bgdiag.common.wording import quoted
 from bgdiag.io.model.tree import DEEPEST
 from bgdiag.units.parsing import parse
-from bgdiag.wording import quoted
 
 
 class _Dumper(yaml.SafeDumper):

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from bgdiag.errors import BgdiagError
+from bgdiag.common.errors import BgdiagError
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.delimited import is_binary, split_lines
 from bgdiag.io.text import encoding_of, whole_lines

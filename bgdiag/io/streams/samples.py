@@ -6,8 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from bgdiag.arrays import Floats
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.record import Note, Record
+from bgdiag.common.wording import listing
 from bgdiag.io.alignment import Samples, coverage, input_at, lost_inputs
 from bgdiag.io.logs import Log
 from bgdiag.io.logs.clock import find_time
@@ -18,8 +20,6 @@ from bgdiag.io.logs.table import Column, LogTable
 from bgdiag.io.logs.zones import in_zone
 from bgdiag.io.matching import match_columns
 from bgdiag.network.continuous import Input, Network, Sensor
-from bgdiag.record import Note, Record
-from bgdiag.wording import listing
 
 
 @dataclass

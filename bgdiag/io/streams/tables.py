@@ -7,8 +7,9 @@ from statistics import mode
 
 import numpy as np
 
-from bgdiag.arrays import Floats, Ints
-from bgdiag.errors import BgdiagError, Mistake
+from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.errors import BgdiagError, Mistake
+from bgdiag.common.wording import quoted
 from bgdiag.io.logs import limits
 from bgdiag.io.logs.body import Body
 from bgdiag.io.logs.cells import BLANKS, comment, is_value, split
@@ -16,7 +17,6 @@ from bgdiag.io.logs.headers import split_header, time_rank
 from bgdiag.io.logs.instruments import recognise
 from bgdiag.io.logs.layout import Layout, find_layout
 from bgdiag.io.streams.samples import Sampler
-from bgdiag.wording import quoted
 
 _CONTEXT = 16  # rows that are read again with each new one, since they show how dates and numbers are spelled
 _PATIENCE = 24  # rows after which a first header that does not suit the model is an error

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from subprocess import SubprocessError, TimeoutExpired
 
-from bgdiag.arguments import checked
 from bgdiag.bondgraph.graph import BondGraph
-from bgdiag.errors import BgdiagError, did_you_mean
+from bgdiag.common.arguments import checked
+from bgdiag.common.errors import BgdiagError, did_you_mean
+from bgdiag.common.wording import quoted
 from bgdiag.io.outputs import DIAGRAM, check_target, write_output
 from bgdiag.report.diagrams.dot import dot_text
 from bgdiag.report.diagrams.rendering import PATIENCE, can_lay_out, rendered
@@ -17,7 +18,6 @@ from bgdiag.report.diagrams.sketch import Sketch, marks_of
 from bgdiag.report.schematics.picture import Schematic
 from bgdiag.report.schematics.plan import is_made_of_parts, plan_of
 from bgdiag.results.diagnosis import Diagnosis
-from bgdiag.wording import quoted
 
 LARGEST = 1200  # nodes and links that Graphviz lays out in a few seconds
 _READABLE = 150  # nodes and links in a diagram that is cut

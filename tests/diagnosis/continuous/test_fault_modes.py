@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bgdiag import Rig, units
-from bgdiag.diagnosis.episodes import stretches
+from bgdiag.isolation.proposers.episodes import stretches
 
 ROWS = 160
 MODELS = {

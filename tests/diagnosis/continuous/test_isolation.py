@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import bgdiag
-from bgdiag.diagnosis import moves, search
-from bgdiag.diagnosis.conflicts import Sets
-from bgdiag.diagnosis.diagnose import diagnosis
-from bgdiag.diagnosis.fault_model import FaultModel
-from bgdiag.diagnosis.options import Options
+from bgdiag.diagnosis.conclusion import diagnosis
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Change, Shape
+from bgdiag.isolation import moves, search
+from bgdiag.isolation.conflicts import Sets
+from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.options import Options
 from bgdiag.report.text import diagnosis_text
 from tests import ladder
 

@@ -9,10 +9,10 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import bgdiag
+from bgdiag.common.record import NoteKind
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.doubts import TESTS
-from bgdiag.diagnosis.options import Options
-from bgdiag.record import NoteKind
+from bgdiag.isolation.options import Options
 
 ROWS = 400
 LATE = np.arange(ROWS) >= ROWS // 2

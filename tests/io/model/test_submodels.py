@@ -1,9 +1,9 @@
 import pytest
 
 from bgdiag import BgdiagError
+from bgdiag.api.rig import Rig
 from bgdiag.formula.functions import symbol
 from bgdiag.io.model import parse_model, read_model
-from bgdiag.rig import Rig
 
 STAGES = """
 submodels:

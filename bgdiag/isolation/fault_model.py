@@ -1,0 +1,251 @@
+"""One scale for all hypotheses, -2 log of their posterior probability, and the one rule that accepts them."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from copy import copy
+from itertools import permutations
+
+import numpy as np
+
+from bgdiag.common.arrays import Floats
+from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
+from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
+from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.formula.functions import TIME
+from bgdiag.isolation.odds import FREEDOM, OWN_ERROR, UNTESTED_ERROR, Odds
+from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.network.continuous import Network, NoiseModel
+from bgdiag.network.fault_modes import SLOW, further_modes
+from bgdiag.results.diagnosis import Course
+
+_USUAL_FACTOR = 4  # beyond it, either way, a parameter's change grows less likely
+_AGAINST_WEAR = 0.01  # as likely as a change in the direction of wear
+_REMAINDER = 0.05  # of a fault's chi-square: what its fault mode may leave unexplained, on a rig that is not exact
+NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
+RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
+_ECHO_TICKS = 12
+# No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
+_MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
+
+
+class FaultModel:
+    """All faults together have the prior odds `false_alarm_rate`.
+
+    A fault is then called only where the Bayes factor exceeds 1 / rate. On a healthy rig the Bayes factor has a mean
+    of 1, so by Markov's inequality that happens no more often than the rate, however long the log.
+
+    Only the given `courses` are possible, and no fault that is half there before the row `earliest`.
+
+    An error too slow and slight to show in the calibrated runs adds up over a longer time, as a fault does. So the
+    threshold of a fault that lasts longer than those runs rises with its own duration, which the log's `time` tells.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        false_alarm_rate: float,
+        courses: Collection[Course] = COURSE_PRIORS,
+        earliest: int = 0,
+        time: Floats | None = None,
+    ) -> None:
+        self.rate, self.courses, self.earliest = false_alarm_rate, courses, earliest
+        total = sum(part.prior for part in network.parts.values()) or 1.0
+        self._log_priors = {
+            part.name: -2 * math.log(max(false_alarm_rate * part.prior / total / max(len(part.modes), 1), 1e-300))
+            for part in network.parts.values()
+        }
+        # A part's further fault modes are together as likely as one of its ordinary ones.
+        further = [further_modes(part) for part in network.parts.values()]
+        self._rarities = {mode: 2 * math.log(len(modes)) for modes in further for mode in modes}
+        self._nominal = {name: parameter.value for name, parameter in network.parameters.items()}
+        self._exact, self._factors = network.noise_model == NoiseModel(), dict(network.noise_model.thresholds)
+        for part, modes in zip(network.parts.values(), further, strict=True):
+            # Calibration does not try these. Where healthy runs mimic a part in one way, they may in another.
+            tried = [(1.0, 1.0), *(self._factors.get(f"{part.name}.{mode.name}", (1.0, 1.0)) for mode in part.modes)]
+            for mode in modes:
+                self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
+        self._time, self._length = time, network.noise_model.length
+        self._calibrated = network.calibrated
+        self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
+        # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
+        self._share = RIVAL if self.cyclic else _REMAINDER
+        self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
+
+    def with_time(self, time: Floats) -> "FaultModel":
+        """For other rows of the same log."""
+        other = copy(self)
+        other._time = time
+        return other
+
+    def threshold(self, changes: Iterable[Change]) -> float:
+        """By how much these faults must lower the cost: by more than their prior where healthy runs look like them."""
+        return sum(self._factor(change) * self.prior([change]) for change in changes)
+
+    def prior(self, changes: Iterable[Change]) -> float:
+        """-2 log of their prior odds."""
+        return sum(
+            self._log_priors[change.part] + change.penalty + self._size_prior(change) + self._wear_prior(change)
+            if self._is_possible(change)
+            else math.inf
+            for change in changes
+        )
+
+    def score(self, candidate: Fit | Proposal, overdispersion: float = 1.0) -> float:
+        return candidate.cost / overdispersion + self.threshold(candidate.hypothesis.changes)
+
+    def beats(
+        self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, optimism: float = 1.0
+    ) -> bool:
+        """By more than the misfit that the better of the two still leaves, divided by `optimism`, could account for."""
+        if not math.isfinite(challenger.cost + holder.cost):
+            return challenger.cost < holder.cost
+        better, worse = (challenger, holder) if challenger.cost < holder.cost else (holder, challenger)
+        overdispersion = 1 + (self._discount(better, worse.hypothesis) - 1) / optimism
+        saved = (holder.cost - challenger.cost) / overdispersion
+        return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
+
+    def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
+        """As `beats`; but a further fault must explain more than a strong fault's fault mode may leave over."""
+        fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.changes))
+        further = len(more.hypothesis.changes) > len(fewer.hypothesis.changes) > 0
+        if further and fewer.cost - more.cost < self._remainder(more, healthy):
+            return fewer is challenger
+        if self._calibrated and more.hypothesis.changes and not fewer.hypothesis.changes and fewer.misfits(self.rate):
+            return self.score(challenger) < self.score(holder)  # the alarm stands anyway, and only its name is open
+        return self.beats(challenger, holder)
+
+    def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
+        """Whether a further fault would be accepted if it explained all that is left."""
+        left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
+        return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
+
+    def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
+        """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
+        spare = self._discount(fit, other) * (self._dearer(fit.hypothesis, other) + margin)
+        fewer = healthy is not None and 0 < len(other.changes) < len(fit.hypothesis.changes)
+        return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
+
+    def odds(self, fit: Fit, strength: float) -> Odds:
+        """Between this fit, whose fault lowers the cost by `strength`, and its rivals."""
+        if not max(fit.excess) and not self._calibrated:
+            return Odds()
+        own = UNTESTED_ERROR if self.cyclic or self.earliest else OWN_ERROR
+        noise = max([fit.overdispersion, *map(self._factor, fit.hypothesis.changes)])
+        return Odds(
+            (FREEDOM * noise + fit.excess[0] + self._calibrated * own**2 * max(strength, 0)) / fit.overdispersion
+        )
+
+    def listing_margin(self, fit: Fit, healthy: Fit) -> float:
+        """A rival that scores within this of the fit is listed."""
+        return self.odds(fit, healthy.cost - fit.cost).listed
+
+    def _is_possible(self, change: Change) -> bool:
+        """In a machine's cycle, a value that seems to come and go is a lasting fault that shows in some phases.
+
+        Nor does a real part stick, if it is only a few rows late for its command or its cycle.
+        """
+        shape, mode = change.shape, change.mode
+        if shape.course == "intermittent" and (self.cyclic or (self._calibrated and mode in self._rarities)):
+            brief = min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS
+            if brief if mode.switch else self.cyclic:
+                return False
+        return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
+
+    def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
+        """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""
+        most = NOISIEST if self._calibrated and not other.changes else math.inf
+        return min(_overdispersion(candidate), most)
+
+    def _factor(self, change: Change) -> float:
+        factors = self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))
+        return factors[change.shape.course != "constant"] * (1.0 if change.mode.switch else self._longer(change.shape))
+
+    def _longer(self, shape: Shape) -> float:
+        if self._time is None or not self._length:
+            return 1.0
+        edges = (*(shape.edges[:1] if shape.course == "gradual" else shape.edges), 2 * len(self._time))
+        times = [self._time[min(int(edge) // 2, len(self._time) - 1)] for edge in edges]
+        return max(float(sum(b - a for a, b in zip(times[::2], times[1::2], strict=False))) / self._length, 1.0)
+
+    def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
+        """A raised threshold says whether there is a fault, and must not decide which."""
+        measure = self.prior if len(one.changes) == len(other.changes) else self.threshold
+        return measure(one.changes) - measure(other.changes)
+
+    def _remainder(self, fit: Fit, healthy: Fit) -> float:
+        """On an exact model that then fits, a fault leaves nothing over, except just at its jumps.
+
+        On any other, two parts that fail in the same instant are more likely one, whose effect the model misjudges.
+        And faults that cancel may each leave a share of their own effect, however small their sum.
+        """
+        onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.jumps)
+        if not self._exact and (np.diff(onsets) <= _ECHO_TICKS).any():
+            return RIVAL * (healthy.cost - fit.cost)
+        echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
+        strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
+        return self._share * strength * (echoes or not self._exact or fit.overdispersion > CLEAN)
+
+    def _wear_prior(self, change: Change) -> float:
+        return -2 * math.log(_AGAINST_WEAR) * change.is_against_wear(self._nominal.get(change.mode.parameter, 0.0))
+
+    def _size_prior(self, change: Change) -> float:
+        if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
+            return self._rarities.get(change.mode, 0.0)
+        factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
+        factor = min(factor, 10) if change.mode.limits[1] else factor  # and so is an open or a short
+        return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
+
+
+def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
+    """Whether a real part could fail so far, and the log could show it. Anything else is a failed fit."""
+    calibrated = likelihood.network.calibrated
+    for change in hypothesis.changes:
+        mode, healthy = change.mode, likelihood.nominal[likelihood.index[change.mode.parameter]]
+        sets_in = change.shape.course in ("abrupt", "gradual") and not mode.switch and likelihood.arrival is None
+        if calibrated and sets_in and _middle(change.shape) < likelihood.windows[1]:
+            return False  # so few rows are spent on the starting state, and show no healthy value: it is from the start
+        if mode.kind == "scale" and healthy and not mode.limits[1]:
+            most = _MOST_STORE_OR_GAIN if mode.stores or mode.name == "gain" else _MOST_FACTOR
+            if 1 + change.size / healthy > most:
+                return False
+        elif mode.kind == "offset" and change.part in likelihood.sensors:
+            readings = likelihood.signals.readings[:, likelihood.sensors.index(change.part)]
+            if abs(change.size) > _MOST_BIAS * np.fmax.reduce(abs(readings)):
+                return False
+        elif mode.name == SLOW and calibrated and change.size < np.median(np.diff(likelihood.record.time)):
+            return False  # a real logger may stamp a command anywhere within its row
+    return True
+
+
+def is_warming(changes: Collection[Change], network: Network, tolerances: float = 1) -> bool:
+    """Whether these are all slow, and within so many tolerances. A real rig's values move so as it warms up."""
+    widths = {name: tolerances * parameter.tolerance for name, parameter in network.parameters.items()}
+    slight = (c.shape.course == "gradual" and abs(c.size) < widths.get(c.mode.parameter, 0) for c in changes)
+    return bool(changes) and all(slight)
+
+
+def _effects(fit: Fit) -> Iterator[float]:
+    """The chi-square of each fault, with the others held."""
+    changes = fit.hypothesis.changes
+    for change in (change for change in changes if not change.mode.switch):
+        without = Quadratic(fit, [other for other in changes if other is not change])
+        without.lower[without.sizes] = without.upper[without.sizes] = 0
+        yield without.solve()[1] - fit.cost
+
+
+def _overdispersion(candidate: Fit | Proposal) -> float:
+    """Each edge and size that was fitted has taken one degree of freedom from the misfit that is left."""
+    fitted = sum(len(change.shape.edges) + 1 for change in candidate.hypothesis.changes)
+    return 1 + (candidate.overdispersion - 1) * SLOW_FREEDOM / max(SLOW_FREEDOM - fitted, SLOW_FREEDOM / 4)
+
+
+def _middle(shape: Shape) -> float:
+    return sum(shape.edges) / 2 if shape.course == "gradual" else shape.edges[0]
+
+
+def _echoes(shape: Shape, other: Shape) -> bool:
+    """Whether it jumps only where the other does. To begin together and last is what two real faults may do."""
+    jumps = other.jumps if shape.jumps[1:] else other.jumps[1:]
+    return bool(shape.jumps) and all(any(abs(own - jump) <= _ECHO_TICKS for jump in jumps) for own in shape.jumps)

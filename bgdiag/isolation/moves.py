@@ -1,0 +1,124 @@
+"""The hypotheses next to a fit: with a fault dropped, two merged, an edge shifted, or one that no scan can find."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import optimise
+from bgdiag.estimation.glr import Proposal, edge_penalty
+from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape, stretch_of
+from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.proposers import episodes, reversals, set_points, stuck, switches
+from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.network.continuous import Mode
+
+Proposer = Callable[[Fit, Sequence[tuple[str, Mode]], int | None], Iterable[Proposal]]
+"""For fault modes that have a `switch`, which linearisation cannot see.
+
+It gets a fit, the modes that may be proposed, and the position of the fault to be replaced, or None to add one. Each
+proposal has its new fault last, and the cost that it expects.
+"""
+
+PROPOSERS: tuple[Proposer, ...] = (
+    stuck.proposals,
+    switches.stuck_parts,
+    episodes.of_a_sensor,
+    set_points.shifted,
+    reversals.proposals,
+)
+_LUCK = 3  # times the room that there is: by how much linearisation may overstate a simpler hypothesis's cost
+_NEAR = 0.3  # the share of the misfit that must lie just around a jump for it to be shifted
+
+
+def offers(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None = None) -> list[Proposal]:
+    return [proposal for proposer in PROPOSERS for proposal in proposer(fit, modes, replaced)]
+
+
+def drops(fit: Fit, limit: Callable[[Hypothesis], float]) -> Iterator[Hypothesis]:
+    """Those for which the linearised rig leaves any hope of coming below their limit."""
+    changes = fit.hypothesis.changes
+    for fewer in (replace(fit.hypothesis, changes=changes[:i] + changes[i + 1 :]) for i in range(len(changes))):
+        if Quadratic(fit, fewer.changes).solve()[1] < limit(fewer) + _LUCK * (limit(fewer) - fit.cost):
+            yield fewer
+
+
+def merges(fit: Fit) -> Iterator[Hypothesis]:
+    """With one fault taken for more of another's episodes: it switches that one on, or off where it was on."""
+    rows, window = fit.likelihood.rows, fit.likelihood.windows[1]
+    for kept, other in permutations(fit.hypothesis.changes, 2):
+        recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
+        if recurring and other.shape.jumps and not kept.mode.switch:
+            edges: list[float] = []
+            for edge in sorted((*kept.shape.edges, *other.shape.jumps)):  # where one ends and the other begins is none
+                seam = edges and (edge in kept.shape.edges) != (edges[-1] in kept.shape.edges)
+                edges = edges[:-1] if edges and edge - edges[-1] <= (window if seam else 1) else [*edges, edge]
+            if 1 < len(edges) <= 2 * episodes.MOST_EPISODES:
+                penalty = kept.penalty + (len(edges) - len(kept.shape.edges)) * edge_penalty(rows)
+                merged = replace(kept, shape=Shape("intermittent", tuple(edges)), penalty=penalty)
+                rest = (change for change in fit.hypothesis.changes if change is not kept and change is not other)
+                yield replace(fit.hypothesis, changes=(*rest, merged))
+
+
+def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Proposal]:
+    """Where a parameter has changed more than once, another with all of those changes; the best first.
+
+    A twin fits only if it takes them all.
+    """
+    changes, found = fit.hypothesis.changes, []
+    own = [*(c for j, c in enumerate(changes) if j != i and c.mode == changes[i].mode), changes[i]]
+    rest = [change for change in changes if change.mode != changes[i].mode]
+    for part, mode in modes if own[1:] and not own[0].mode.switch else ():
+        if part != own[0].part and not mode.switch:
+            quadratic = Quadratic(fit, [*rest, *(replace(c, part=part, mode=mode, size=0.0) for c in own)])
+            step, cost = quadratic.solve()
+            found.append(Proposal(quadratic.moved(step), cost))
+    return sorted(found, key=lambda proposal: proposal.cost)
+
+
+def jolts(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> Iterator[Proposal]:
+    """In the place of brief episodes, a store that changes where they begin: its jolt looks like a brief, vast flow.
+
+    The scan misses it, since a jolt is far from linear. So the store is tried at half and at twice its value.
+    """
+    likelihood, changes = fit.likelihood, fit.hypothesis.changes
+    old, rest = changes[i], changes[:i] + changes[i + 1 :]
+    edges, window = old.shape.edges, likelihood.windows[1]
+    if old.shape.course == "intermittent" and edges[0] > 0 and min(edges[1:], default=math.inf) - edges[0] < window:
+        penalty = max(old.penalty - (len(edges) - 1) * edge_penalty(likelihood.rows), 0.0)
+        for part, mode in ((part, mode) for part, mode in modes if mode.stores and not mode.switch):
+            value = float(fit.hypothesis.parameters[likelihood.index[mode.parameter]])
+            tried = (Change(part, mode, Shape("abrupt", edges[:1]), size, penalty) for size in (-value / 2, value))
+            fits = (Fit.of(likelihood, replace(fit.hypothesis, changes=(*rest, change))) for change in tried)
+            best = min(fits, key=lambda other: other.cost)
+            yield Proposal(best.hypothesis, best.cost)
+
+
+def shifts(fit: Fit) -> Iterator[Fit]:
+    """Linearisation cannot see across a law's kink, so a jump with the misfit around it is tried at other rows."""
+    grid, misfit, span = fit.sums.edges, fit.sums.misfit.sum(1), fit.likelihood.windows[1]
+    excess, changes = np.maximum(misfit[:, SQUARES] - misfit[:, COUNT], 0), fit.hypothesis.changes
+    read_off = [c.mode.switch and c.part in fit.likelihood.sensors for c in changes]  # a stuck sensor's edges are
+    jumps = [(i, j, e) for i, c in enumerate(changes) for j, e in enumerate(c.shape.jumps) if e and not read_off[i]]
+    shares = [excess[(grid[1:] > e - span) & (grid[:-1] < e + 2 * span)].sum() for _, _, e in jumps]
+    share, (i, j, _) = max(zip(shares, jumps, strict=True), default=(0.0, (0, 0, 0.0)))
+    if share > _NEAR * excess.sum() and (shifted := _shifted(fit, i, j)).cost < fit.cost - fit.overdispersion:
+        yield optimise(fit.likelihood, shifted.hypothesis)
+
+
+def _shifted(fit: Fit, i: int, j: int) -> Fit:
+    """A pattern search along one edge, from a window's width down to its place between two rows."""
+    span = int(fit.likelihood.windows[1])
+    steps = sorted({max(round(span / 2**k), 2) for k in range(span.bit_length())}, reverse=True)
+    for step in (*steps, *(2.0 ** -np.arange(1, 6) if fit.hypothesis.state.size else ())):
+        changes = fit.hypothesis.changes
+        edge = changes[i].shape.edges[j]
+        for place in (edge - step, edge + step):
+            shape = changes[i].shape.with_jump(j, float(place), 2 * fit.likelihood.rows)
+            if shape and (step > 1 or 0 <= place - stretch_of(edge) <= 1):
+                moved = (*changes[:i], replace(changes[i], shape=shape), *changes[i + 1 :])
+                fit = min(fit, Fit.of(fit.likelihood, replace(fit.hypothesis, changes=moved)), key=lambda f: f.cost)
+    return fit
