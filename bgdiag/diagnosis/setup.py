@@ -233,7 +233,7 @@ class _Stretch:
             before = self._trial(*mends[:-1]).fits[i] if mends else None
             if before is None or not math.isfinite(before.cost):
                 likelihood, guess = first_guess(likelihood)
-                likelihood = with_slack(likelihood, guess)
+                likelihood = with_slack(likelihood, guess, exact=self._timing and not self._network.calibrated)
             elif mends[-1].kind in ("delay", "jitter", "hum") or likelihood.diffuse:  # its spread must stay the same
                 likelihood, guess = likelihood.like(before.likelihood, before.hypothesis)
             else:

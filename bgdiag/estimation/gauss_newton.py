@@ -26,7 +26,7 @@ _SETTLED = 0.15
 def fit_healthy(likelihood: Likelihood) -> Fit:
     """The assumptions that fit best without any fault, from no guess at all."""
     likelihood, guess = first_guess(likelihood)
-    fit = optimise(with_slack(likelihood, guess), guess)
+    fit = optimise(with_slack(likelihood, guess, exact=not likelihood.network.calibrated), guess)
     if not math.isfinite(fit.cost):
         raise breakdown(likelihood, guess)
     if fit.overdispersion > CLEAN:

@@ -12,24 +12,27 @@ from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import PATIENCE, Likelihood
 from bgdiag.kernel.runs import Sweep, replay, sweep
 
-_FEW_STEPS = 2  # to a row: there is then nothing to gain
 _LOOSEST = 3e-3  # of a state's size, in one step
 _FACTOR = 5  # between the tolerances that are tried
-# Standard deviations by which the innovations may move. A calibration's thresholds allow for the solver's error too.
-_UNSEEN = {False: 0.1, True: 0.25}
+# For a rough model, and for an exact one:
+_FEW_STEPS = 2, 15  # to a row, which are not worth saving
+_UNSEEN = 0.25, 0.1  # standard deviations by which the innovations may move
 
 
-def with_slack(likelihood: Likelihood, hypothesis: Hypothesis) -> Likelihood:
-    """Found by trial, on the hypothesis's own run. The trials share the filter's gains, and so are quick."""
+def with_slack(likelihood: Likelihood, hypothesis: Hypothesis, *, exact: bool = False) -> Likelihood:
+    """Found by trial, on the hypothesis's own run. The trials share the filter's gains, and so are quick.
+
+    With an `exact` model a fault is told from its twin by very little, so it gets slack only where much is gained.
+    """
     program, signals, precision = likelihood.program, likelihood.signals, likelihood.precision
     finer = max(precision.slack / precision.share, 1) ** 0.5
     precision = replace(precision, slack=0.0, most_steps=finer * precision.most_steps)
-    if precision.most_steps < PATIENCE * (1 + _FEW_STEPS) or not hypothesis.state.size:
+    if precision.most_steps < PATIENCE * (1 + _FEW_STEPS[exact]) or not hypothesis.state.size:
         return likelihood
     variant = likelihood.variant(hypothesis)
     gains = np.zeros((likelihood.rows, len(program.outputs), len(program.states) + len(program.noisy) + 1))
     sweep(program, signals, variant, replace(precision, slack=_LOOSEST), likelihood.windows[[0, -1]], gains=gains)
-    readings, unseen = (gains[..., -1] > 0).sum(0).clip(1), _UNSEEN[likelihood.network.calibrated]
+    readings, unseen = (gains[..., -1] > 0).sum(0).clip(1), _UNSEEN[exact]
 
     @cache
     def run(slack: float) -> Sweep:

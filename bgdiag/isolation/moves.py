@@ -79,6 +79,18 @@ def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Propo
     return sorted(found, key=lambda proposal: proposal.cost)
 
 
+def as_power(fit: Fit, old: Change, proposal: Proposal) -> Proposal:
+    """A factor in the place of another, as a power of it. The scan's straight line would miss a twin in a product."""
+    new, (*rest, _) = proposal.change, proposal.hypothesis.changes
+    was, now = (float(fit.hypothesis.parameters[fit.likelihood.index[c.mode.parameter]]) for c in (old, new))
+    if not (old.mode.kind == new.mode.kind == "scale" and was and now) or old.mode == new.mode:
+        return proposal
+    if not (0.3 < (factor := 1 + old.size / was) < 3 and factor != 1 and abs(new.size / now) < 0.75):
+        return proposal
+    size = now * (factor ** (new.size / now * factor / (factor - 1)) - 1)
+    return replace(proposal, hypothesis=replace(proposal.hypothesis, changes=(*rest, replace(new, size=size))))
+
+
 def jolts(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> Iterator[Proposal]:
     """In the place of brief episodes, a store that changes where they begin: its jolt looks like a brief, vast flow.
 

@@ -171,7 +171,8 @@ class Search:
         change, fault_model = fit.hypothesis.changes[i], self._fault_model
         modes = [(part, mode) for part, mode in fit.likelihood.modes if part in self.suspects]
         margin = fault_model.listing_margin(fit, self.healthy) if final else 0.0
-        scanned = _unique(self._replacements(fit, i, margin), change)
+        scanned: Iterator[Proposal]
+        scanned = (moves.as_power(fit, change, p) for p in _unique(self._replacements(fit, i, margin), change))
         if not final:
             worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)

@@ -52,6 +52,7 @@ def test_the_gradient_of_values_lags_and_curves_agrees_with_finite_differences()
     assert found[~knots] == pytest.approx(slopes[~knots], rel=0.02)
     assert np.linalg.norm(found - slopes) < 0.02 * np.linalg.norm(slopes)
     # A curve's variable is known only at the rows, so its knots alone are a little less exact.
+    knots[np.flatnonzero(knots)[[0, -1]]] = False  # these lie beyond all rows
     assert np.linalg.norm((found - slopes)[knots]) < 0.04 * np.linalg.norm(slopes[knots])
 
 

@@ -46,9 +46,10 @@ def test_a_fault_from_the_start_is_found_with_an_exact_model_and_not_guessed_wit
 
 def test_a_further_rough_log_of_the_rig_compiles_nothing():
     rig = bgdiag.Rig.from_dict(ladder.model())
-    rig.diagnose(rough_log(300))
+    for seed in range(2):  # the second has a doubtful change, which is looked into
+        rig.diagnose(rough_log(300, seed=seed))
     compiled = likelihood._compiled.cache_info().misses
-    assert rig.diagnose(rough_log(300, seed=1)).verdict == "misfit"
+    assert rig.diagnose(rough_log(300, seed=2)).verdict == "misfit"
     assert likelihood._compiled.cache_info().misses == compiled
 
 
