@@ -145,4 +145,4 @@ def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
 
 def _typeset(message: str) -> str:
     """With the arrows and the units of a report."""
-    return unit_text(message).replace(" -> ", " → ")
+    return unit_text(message)

@@ -333,7 +333,7 @@ def test_a_growing_file_is_watched(visit, server, model):
     page.reload()
     expect(page.locator("#live-screen h1")).to_have_text(re.compile("Fault in (fuse or lamp|lamp or fuse)"))
     page.wait_for_function("() => document.querySelector('#live-plots .plot')?.data?.[0].x.at(-1) === 499")
-    expect(page.locator("#live-screen .outcome")).to_contain_text(" → ")
+    expect(page.locator("#live-screen .outcome")).to_contain_text(".value rose to")
     expect(page.locator("#live-screen .outcome")).not_to_contain_text("days")
     button(page, "Stop").click()
     expect(page.locator("#events li").first).to_contain_text("Read 500 rows")
