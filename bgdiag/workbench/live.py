@@ -125,7 +125,7 @@ def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
     faults = dict[int, dict[str, str]]()
     for line in lines:
         event = json.loads(line)
-        event["message"] = _typeset(event["message"]) if "fault" in event else event["message"]
+        event["message"] = unit_text(event["message"]) if "fault" in event else event["message"]
         if event["event"] in ("gone", "withdrawn"):
             faults.pop(event["id"], None)
         elif "fault" in event:
@@ -141,8 +141,3 @@ def _relay(task: Task, lines: IO[bytes], has_stopped: threading.Event) -> None:
         date = event.get("date") and on_own_clock(datetime.fromisoformat(event["date"]))
         events.append({key: event.get(key) for key in ("event", "number", "time", "message")} | {"date": date})
         task.show(events=list(events), faults=list(faults.values()), **standing)
-
-
-def _typeset(message: str) -> str:
-    """With the arrows and the units of a report."""
-    return unit_text(message)
