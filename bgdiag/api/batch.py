@@ -45,7 +45,7 @@ def diagnose_many(
     model: "str | os.PathLike[str] | Rig | System",
     logs: Iterable["LogSource"],
     *,
-    jobs: int = 1,
+    jobs: int | None = 1,
     scheduler: str | None = None,
     reading: Mapping[str, Any] | None = None,
     **options: Any,
@@ -57,7 +57,7 @@ def diagnose_many(
     Args:
         model: A rig or a circuit, or the path of its file.
         logs: A list of logs.
-        jobs: The number of processes; 0 is one for each core.
+        jobs: The number of processes; 0 is one for each core, and None is up to 4 if the work turns out to be long.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         reading: Options of `read_log`.
         **options: Those of the model's `diagnose`.

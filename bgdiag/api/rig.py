@@ -449,7 +449,7 @@ class Rig:
         false_alarm_rate: float = 1e-3,
         hours: str | None = None,
         state: Any = None,
-        jobs: int = 1,
+        jobs: int | None = 1,
         scheduler: str | None = None,
         reading: Mapping[str, Any] | None = None,
         progress: Callable[[str, float], None] | None = None,

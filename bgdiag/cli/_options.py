@@ -71,8 +71,8 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add `jobs` and `scheduler`."""
     scheduler = click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
-    text = "Use N processes; 0 is one a core."
-    return click.option("--jobs", "-j", type=click.IntRange(0), default=1, metavar="N", help=text)(scheduler(command))
+    text = "Use N processes; 0 is one a core. By default up to 4, if the work is long."
+    return click.option("--jobs", "-j", type=click.IntRange(0), metavar="N", help=text)(scheduler(command))
 
 
 def run_options(command: Callable[..., Any]) -> Callable[..., Any]:

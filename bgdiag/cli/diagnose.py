@@ -67,7 +67,7 @@ def _outcomes(
     ask: bool,
     report: str | None,
     force: bool,
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     reading: dict[str, Any],
     **options: Any,
@@ -78,7 +78,7 @@ def _outcomes(
 
     if ask and len(logs) > 1:
         raise click.UsageError("--ask takes one log.")
-    if scheduler is not None and jobs != 1:
+    if scheduler is not None and jobs not in (None, 1):
         raise click.UsageError("Give --jobs or --scheduler, not both.")
     model, options = load(path), given(**options)
     reported = _reporter(report, model, path, logs, force)

@@ -7,6 +7,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
@@ -25,6 +26,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _AHEAD = 8  # items under way for each worker: enough to keep all busy behind a slow one, few enough to bound memory
+_USUAL_JOBS = 4  # at most, unless the user says so: each takes some hundred megabytes
+_WORTH_HELP = 8.0  # seconds of work that are left. A process takes a few to load the libraries
 _TRIES_ALONE = 2
 _MOST_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 _PATIENCE = 20  # seconds, for a scheduler to answer and for its first worker to come
@@ -36,18 +39,38 @@ _DIED = "the process that worked on it died each time, perhaps for want of memor
 def spread(
     work: Callable[[Any], Result],
     items: Iterable[Item],
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     fetch: Callable[[Item], Any],
     failed: Callable[[Item, BaseException], Result],
 ) -> Iterator[Result]:
-    """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files."""
+    """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files.
+
+    With no number of `jobs`, the work begins here, and further processes join in if it turns out to be long.
+    """
+    if jobs is None and scheduler is None:
+        return _with_help(work, list(items), failed)
+    jobs = 1 if jobs is None else jobs
     if jobs < 0 or (scheduler is not None and jobs != 1):
         raise BgdiagError("give either a whole number of jobs from 0 up, or a scheduler.")
     if scheduler is not None:
         return on_cluster(partial(_do, _VERSION, _packed(work)), items, scheduler, fetch, failed)
     jobs = min(jobs or os.cpu_count() or 1, len(items) if isinstance(items, Sized) else sys.maxsize)
     return in_processes(partial(_do, _VERSION, _packed(work)), items, jobs, failed) if jobs > 1 else map(work, items)
+
+
+def _with_help(
+    work: Callable[[Item], Result], items: list[Item], failed: Callable[[Item, BaseException], Result]
+) -> Iterator[Result]:
+    helpers, began = min(os.cpu_count() or 1, _USUAL_JOBS) - 1, time.monotonic()
+    if any(isinstance(item, str) and item.startswith(("/dev/", "/proc/")) for item in items):
+        helpers = 0  # a pipe is open in this process alone
+    for done, item in enumerate(items, 1):
+        yield work(item)
+        left = len(items) - done
+        if helpers and left > 2 and left * (time.monotonic() - began) / done > _WORTH_HELP:
+            yield from in_processes(partial(_do, _VERSION, _packed(work)), items[done:], helpers, failed, here=work)
+            return
 
 
 def _packed(work: object) -> bytes:
@@ -72,9 +95,16 @@ def _do(wanted: str, packed: bytes, item: object) -> Any:
 
 
 def in_processes(
-    work: Callable[[Item], Result], items: Iterable[Item], jobs: int, failed: Callable[[Item, BaseException], Result]
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    jobs: int,
+    failed: Callable[[Item, BaseException], Result],
+    here: Callable[[Item], Result] | None = None,
 ) -> Iterator[Result]:
-    """When a worker dies, the first unfinished item is tried alone, so that only one that kills it can fail."""
+    """When a worker dies, the first unfinished item is tried alone, so that only one that kills it can fail.
+
+    `here` does the same work in this process, which then takes items too instead of waiting.
+    """
     jobs = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     pool, waiting = _Pool(work, jobs), iter(items)
     queue: deque[tuple[Item, Future[Result]]] = deque()
@@ -84,6 +114,10 @@ def in_processes(
             if not queue:
                 return
             item, future = queue.popleft()
+            for i, (other, waits) in enumerate(list(queue) if here else ()):
+                if here and not future.done() and waits.cancel():
+                    queue[i] = other, (finished := Future[Result]())
+                    finished.set_result(here(other))
             if _is_lost(future):
                 future = pool.alone(item)
                 queue = deque((other, pool.submit(other) if _is_lost(old) else old) for other, old in queue)

@@ -95,7 +95,7 @@ def gathered(
     sources: Sequence[LogSource],
     kept: Sequence[Information],
     save: Callable[[list[Information]], None],
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     progress: Callable[[str, float], None],
 ) -> tuple[list[Information], list[SkippedLog]]:

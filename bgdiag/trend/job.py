@@ -28,7 +28,7 @@ class TrendJob:
     limits: Mapping[str, Any]
     false_alarm_rate: float
     hours: str | None
-    jobs: int
+    jobs: int | None
     scheduler: str | None
     reading: Mapping[str, Any]
     progress: Callable[[str, float], None] | None

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import pytest
 
 import bgdiag
 from bgdiag import BgdiagError, diagnose_many
-from bgdiag.common.workers import in_processes
+from bgdiag.common.workers import in_processes, spread
 from tests import ladder
 
 NETLIST = "INPUT(a)\nOUTPUT(y)\nx = NOT(a)\ny = NOT(x)\n"
@@ -211,3 +212,20 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
     monkeypatch.setattr("bgdiag.common.workers.sys", SimpleNamespace(platform="win32"))
     with pytest.raises(LookupError, match="61"):
         next(in_processes(str, range(200), 128, None))
+
+
+def test_processes_join_in_only_if_the_work_is_long(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+
+    def done():
+        return list(spread(_process_of, range(12), None, None, None, None))
+
+    assert done() == [(i, os.getpid()) for i in range(12)]
+    monkeypatch.setattr("bgdiag.common.workers._WORTH_HELP", 0)
+    numbers, processes = zip(*done(), strict=True)
+    assert numbers == tuple(range(12)) and len(set(processes)) == 2 and processes[1:].count(os.getpid())
+
+
+def _process_of(number):
+    time.sleep(0.01)
+    return number, os.getpid()
