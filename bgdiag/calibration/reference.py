@@ -35,7 +35,7 @@ from bgdiag.results.diagnosis import Amount, Course, Discrepancy
 FEWEST_ROWS, _MOST_ROWS = 50, 4000  # that are learnt from
 _OPENING = 0.1  # of the log: a change needs so much before it, to be held against
 _CORRELATION = 0.05  # from row to row, beyond chance: what a right model may leave
-_FROM_THE_START = 2  # more faults than this, all there from the start, are wrong values
+_MOST_CAUSES = 2  # where a log is off from its start, more faults than this are the model's own error
 _QUARTER = 0.25
 _FOREIGN = 0.25  # of the readings' variance
 _FIRST_READINGS = 3
@@ -74,9 +74,9 @@ def as_exact(examination: Examination) -> Examination | None:
         return None
     examination = forgiven(examination)
     bests = [explanation.best for explanation in examination.explanations]
-    constant = [change for best in bests for change in best.hypothesis.changes if change.shape.course == "constant"]
+    changes = [change for best in bests for change in best.hypothesis.changes]
     fits = all(_is_noise(fit, examination) for fit in bests or examination.healthy)
-    return examination if fits and len(constant) <= _FROM_THE_START else None
+    return examination if fits and len(changes) <= _MOST_CAUSES else None
 
 
 def ill_fitting(examination: Examination, share: float) -> list[Submodel]:
@@ -123,7 +123,7 @@ def _has_cause(healthy: Fit, examination: Examination) -> bool:
     fault_model = FaultModel(submodels.network, examination.fault_model.rate, ("constant", "abrupt"))
     search, best = Search(healthy, fault_model, options), healthy
     search.suspects.update(healthy.likelihood.network.parts)
-    for _ in range(_FROM_THE_START):
+    for _ in range(_MOST_CAUSES):
         if (more := search.add(search.residual(best))) is None:
             break
         if _is_noise(best := more, examination):

@@ -16,6 +16,7 @@ from bgdiag.isolation.drift import meters_alike
 from bgdiag.isolation.fault_model import RIVAL, FaultModel
 from bgdiag.isolation.loop import Explanation
 from bgdiag.isolation.odds import Odds
+from bgdiag.network.fault_modes import DEAD_BAND, STICTION
 from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Evidence, Fault, Size, Suspect
 
@@ -114,9 +115,14 @@ def _finite(value: float) -> float | None:
 
 
 def _candidate(fits: list[tuple[float, Fit, int]], probability: float, odds: Odds) -> Candidate:
-    """Of one part's scored fits. Where a meter's reading hardly moves the log shows a bias, and a gain is a guess."""
+    """Of one part's scored fits, with the plainer name where two fit alike.
+
+    Where a meter's reading hardly moves, a gain is only a guess at a bias. A dead band wider than all commands is a
+    dead part.
+    """
     modes = [fit.hypothesis.changes[at].mode for _, fit, at in fits]
-    guesses = [mode.parameter.endswith((":gain", ":input_gain")) * Odds().lead_at(_AS_WELL) for mode in modes]
+    fanciful = (m.parameter.endswith((":gain", ":input_gain")) or m.name in (DEAD_BAND, STICTION) for m in modes)
+    guesses = [Odds().lead_at(_AS_WELL) * each for each in fanciful]
     order = np.argsort([score + guess for (score, *_), guess in zip(fits, guesses, strict=True)], kind="stable")
     score, fit, at = fits[order[0]]
     return Candidate(

@@ -1,6 +1,7 @@
 """One log as its own reference. The ladder's logs are solved without the product, and then made rough."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
@@ -77,3 +78,30 @@ def test_a_sensor_that_sticks_and_keeps_its_noise_is_named():
 def test_a_slow_change_is_a_fault_only_beyond_its_tolerance():
     verdicts = [ladder.rig().diagnose(rough_log(r1=np.linspace(1, most, ROWS))).verdict for most in (1.02, 1.4)]
     assert verdicts == ["misfit", "fault"]
+
+
+HOT_PLATE = """
+inputs: {power: {unit: W}, ambient: {unit: degC}}
+elements:
+  heater: {kind: heater, at: plate, power: power}
+  block: {kind: thermal_mass, at: plate, C: 300 J/K ± 5 %}
+  paste: {kind: conduction, from: plate, to: sink, G: 5 W/K ± 5 %}
+  metal: {kind: thermal_mass, at: sink, C: 600 J/K ± 5 %}
+  fins: {kind: conduction, from: sink, to: room, G: 2 W/K ± 5 %}
+  air: {kind: temperature_source, at: room, temperature: ambient}
+sensors:
+  top: {measures: plate.e, unit: degC, noise: 0.1 K}
+  base: {measures: sink.e, unit: degC, noise: 0.1 K}
+"""
+
+
+def test_a_models_own_errors_are_not_told_as_a_heap_of_sure_faults():
+    random, rows, top, base = np.random.default_rng(5), [], 26.0, 26.0
+    for row, power in enumerate(np.repeat(random.uniform(10, 90, 8), 50)):
+        rows.append((5 * row, power, 21, *random.normal((top, base), 0.1)))
+        for _ in range(50):
+            flow = 4.6 * (0.8 if row > 200 else 1) * (top - base)
+            top, base = top + 0.1 * (1.03 * power - flow) / 270, base + 0.1 * (flow - 1.1 * (base - 21) ** 1.15) / 640
+    log = pd.DataFrame(rows, columns=["time [s]", "power", "ambient", "top", "base"])
+    (fault,) = bgdiag.Rig.from_text(HOT_PLATE).diagnose(log).faults
+    assert "paste" in [suspect.component for suspect in fault.suspects] and fault.onset == pytest.approx(1005, abs=30)
