@@ -34,7 +34,7 @@ _PROGRAMS: WeakKeyDictionary[Network, dict[object, Program]] = WeakKeyDictionary
 class Work:
     """The blocks summed so far, by a likelihood and all that are made from it. A search's budget counts these.
 
-    A run that takes more than the usual steps, or is of a long log and a wide model, counts so many times.
+    A run of many steps, or of a long log and a wide model, counts several times.
     """
 
     blocks: int = 0
@@ -181,9 +181,8 @@ class Likelihood:
         signals = self.signals._replace(time=self.signals.time[: grid[-1] // 2])
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
         slowness = max(PATIENCE * (1 + run.steps) / self.precision.most_steps, 1)
-        usual = min(run.steps, self.precision.most_steps / PATIENCE) * len(self.program.states)
-        size = np.clip(len(signals.time) * self.program.width * (1 + usual) / _USUAL_SIZE, 1, _DEAREST)
-        self.work.add(round(max(len(grid), WINDOWS) * slowness * size))
+        size = len(signals.time) * self.program.width * (1 + run.steps * len(self.program.states)) / _USUAL_SIZE
+        self.work.add(round(max(len(grid), WINDOWS) * np.clip(size, 1, _DEAREST * slowness)))
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large
