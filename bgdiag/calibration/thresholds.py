@@ -77,11 +77,9 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
     thresholds, duration = {}, noise_model.length * len({each.run for each in found})
-    samples = (
-        duration
-        / 2
-        / median([d.time for d in noise_model.disturbances if _is_slow(d, noise_model.length)] or [duration])
-    )
+    # An error that lasts through a run stands for a value's spread, and its time was not fitted.
+    times = [d.time for d in noise_model.disturbances if _is_slow(d) and d.time < noise_model.length / 2]
+    samples = duration / 2 / median(times or [SETTINGS.longest_time * noise_model.length])
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
@@ -111,15 +109,14 @@ def _student(threshold: float, samples: float, share: float) -> float:
     return freedom * math.expm1(threshold / freedom) / threshold
 
 
-def _is_slow(disturbance: Disturbance, length: float) -> bool:
-    """And fitted, from few samples. One that lasts a whole run is a value's spread, and is generous as it is."""
-    return disturbance.kind in ("sensor", "gain") and disturbance.time < length / 2
+def _is_slow(disturbance: Disturbance) -> bool:
+    return disturbance.kind in ("sensor", "gain")
 
 
 def _slow_shares(fit: Fit) -> dict[str, float]:
     """From what is known of a step in mid-run, with the slow noise and without it."""
     likelihood, model = fit.likelihood, fit.likelihood.noise_model
-    slow = [d for d in model.disturbances if _is_slow(d, model.length)]
+    slow = [d for d in model.disturbances if _is_slow(d)]
     if not (likelihood.modes and slow):
         return {}
     faint = tuple(replace(d, size=1e-3 * d.size) if d in slow else d for d in model.disturbances)

@@ -23,7 +23,7 @@ from bgdiag.network.disturbances import name_of
 WINDOWS = 48  # the log is first looked at in this many stretches of equal length
 PATIENCE = 10  # a hypothesis that takes this many times the usual steps to simulate is a wild one
 _USUAL_SIZE = 2_500_000  # of a run: its steps, times its states, times its unknowns
-_DEAREST = 4  # the most that a larger run counts, for a search must get a few
+_DEAREST = 6  # the most that a larger run counts, for a search must get a few
 _FEW_EDGES = 8
 _SHORTEST_END = 25  # rows
 _DIFFUSE = 2.0  # of its reach: how far an input of which nothing is known may move in a row

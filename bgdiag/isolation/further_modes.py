@@ -38,9 +38,10 @@ _QUICK = 0.25  # of a row: a shorter lag than this is only fitted roughly, and a
 
 @dataclass(frozen=True)
 class Reconsidered:
-    """Two fits of the widened likelihood, and the parts that gave cause for it."""
+    """Fits of the widened likelihood, and the parts that gave cause for it."""
 
     healthy: Fit
+    former: Fit  # the best one without the further modes
     best: Fit
     parts: tuple[str, ...]
 
@@ -49,7 +50,9 @@ def reconsidered(
     healthy: Fit, best: Fit, suspects: Collection[str], fault_model: FaultModel, options: Options
 ) -> Reconsidered | None:
     """None unless a further fault mode rivals the `best` fit, or explains what that leaves."""
-    doubtful = best.overdispersion > CLEAN or len(best.hypothesis.changes) != 1
+    calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
+    doubtful = best.overdispersion > CLEAN and (not calibrated or bool(best.misfits(fault_model.rate)))
+    doubtful |= len(best.hypothesis.changes) != 1
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
     # rests on linearisation, in which a closed contact has no say.
     if not doubtful and options.linearisation_error * (healthy.cost - best.cost) > fault_model.listing_margin(
@@ -66,7 +69,7 @@ def reconsidered(
     if not math.isfinite(healthy.cost + best.cost):
         return None
     modes = [(part, mode) for part, mode in best.likelihood.modes if mode not in ordinary]
-    proposals = _proposals(healthy, modes)
+    proposals = _proposals(healthy, modes, best if len(best.hypothesis.changes) == 1 else None)
     if doubtful:
         able = [
             (part, mode) for name in parts for part, mode in best.likelihood.modes if part == name and any(mode.limits)
@@ -79,24 +82,25 @@ def reconsidered(
     leaders = [
         next(p for p in ranked if p.change.mode == mode) for mode in dict.fromkeys(p.change.mode for p in ranked)
     ]
-    rivals: list[str] = []
+    former, rivals = best, list[str]()
     for proposal in leaders[: options.guesses]:
         limit = fault_model.cost_to_match(best, proposal.hypothesis, margin)
         rival = optimise(best.likelihood, proposal.hypothesis, to_beat=limit)
         if rival.cost < limit and is_physical(rival.hypothesis, best.likelihood):
             rivals.append(proposal.change.part)
             best = rival if fault_model.accepts(rival, best, healthy) else best
-    if best.overdispersion > CLEAN:
+    if doubtful and best.overdispersion > CLEAN:
         rivals += [p.change.part for p in _proposals(best, modes) if fault_model.beats(p, best)]
-    return Reconsidered(healthy, best, tuple(rivals)) if rivals else None
+    return Reconsidered(healthy, former, best, tuple(rivals)) if rivals else None
 
 
-def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]]) -> list[Proposal]:
+def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], rival: Fit | None = None) -> list[Proposal]:
+    """One more fault than `fit` has. `rival` has one more too, and what cannot come near it is left out."""
     smooth = [(part, mode) for part, mode in modes if not mode.switch]
     scanned = Scan(Quadratic(fit), smooth).ranked(fit.cost) if smooth else ()
     # Episodes fit a linearised rig more easily than the real one. If they are right, a later swap finds them.
     lasting = (proposal for proposal in scanned if proposal.change.shape.course != "intermittent")
-    return [*(offers(fit, modes) if modes else ()), *lasting]
+    return [*(offers(rival or fit, modes, 0 if rival else None) if modes else ()), *lasting]
 
 
 class _Widened:

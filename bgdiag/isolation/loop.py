@@ -62,11 +62,14 @@ def isolate(
         further = _Loop(second.healthy, fault_model, None, replace(options, budget=left))
         search = further.search
         search.suspects, search.widened = {*loop.search.suspects, *second.parts}, True
+        search.remember(second.former)
         best = further.run(search.improve(second.best))[0]
+    exhausted = search.exhausted
+    search.extend(options.budget // 4)  # a suspect that is left unlisted is worse than a further fault left unsought
     best = search.improve(best, final=True)
     rivals = tuple(search.rivals(best, i) for i in range(len(best.hypothesis.changes)))
     found = tuple(loop.focuses), tuple(loop.assumptions), tuple(loop.checks), loop.since
-    return Explanation(healthy if rivals else best, best, rivals, *found, search.exhausted, options)
+    return Explanation(healthy if rivals else best, best, rivals, *found, exhausted or search.exhausted, options)
 
 
 class _Loop:

@@ -52,6 +52,14 @@ class Search:
         """The scan's rivals come best first. When so many in a row have failed, it has no more to tell."""
         return self._options.guesses * (1 if self.exhausted else 3)
 
+    def extend(self, blocks: int) -> None:
+        """So that at least this much work is left."""
+        self._limit = max(self._limit, self._work.blocks + blocks)
+
+    def remember(self, fit: Fit) -> None:
+        """A fit that was found elsewhere, which a later start could not improve on."""
+        self._fits[_keys(fit.hypothesis)] = fit
+
     def accepts(self, challenger: Fit, holder: Fit, *, final: bool = True) -> bool:
         """Until it is `final`, the question is only which is the better one to search on from.
 
@@ -183,14 +191,22 @@ class Search:
         misses = 0
         if final:
             scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)
-        for proposal in chain(self._allowed(offered), scanned):
+        for proposal in chain(self._allowed(offered), self._known_instead(fit, i) if final else (), scanned):
             limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
-            misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + 1
+            misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + (rival.cost != proposal.cost)
             if math.isfinite(rival.cost) and (_key(proposal.change) != _key(change) or rival.cost < fit.cost):
                 yield _with_last(rival, proposal.change)
             if misses >= self._patience:
                 return
+
+    def _known_instead(self, fit: Fit, i: int) -> list[Proposal]:
+        """Other parts that were fitted on the way and came close. The scan from here may no longer see them."""
+        if len(fit.hypothesis.changes) > 1:
+            return []
+        part, near = fit.hypothesis.changes[i].part, fit.cost + RIVAL * (self.healthy.cost - fit.cost)
+        singles = (known for known in self._fits.values() if len(known.hypothesis.changes) == 1 and known.cost < near)
+        return [Proposal(known.hypothesis, known.cost) for known in singles if known.hypothesis.parts != {part}]
 
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
         """Those that may come within the margin; and if there is one, the best of another suspect in any case."""

@@ -24,6 +24,7 @@ from bgdiag.network.fault_modes import position_of
 
 _NEAR = 2  # times a fit's cost: a rival beyond it is not fitted
 _PROMISING = 0.1  # of the misfit: a fault that would explain less waits until the others are found
+_RIVALLING = 0.6  # of what the faults explain whose place it would take
 _WILD = 1e100  # a row's vote, at most
 
 
@@ -121,6 +122,9 @@ class _Votes:
         innovations = self._innovations()
         self._without = (innovations**2).sum(1)
         self._least = _PROMISING * (np.nansum(self._without) - np.count_nonzero(innovations))
+        if ousted := [change for change in fit.hypothesis.changes if change not in rest.changes]:
+            explained = np.nansum(self._without - (self._innovations(*ousted) ** 2).sum(1))
+            self._least = max(self._least, _RIVALLING * explained)
 
     def proposals(self, change: Change, sizes: Sequence[float]) -> Iterator[Proposal]:
         """The fault to the end of the log, and in episodes, with the best size between those given."""
