@@ -5,13 +5,14 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
+from itertools import chain
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.calibration.comparison import compared, held_out_errors
-from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_values, spreads
+from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values, spreads
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.folds import folds, next_day, wander
 from bgdiag.calibration.runs import Progress, Runs
@@ -133,7 +134,7 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
     judged = held_out(held, first.network, _within(progress, 2))
     progress("simulating the held-out runs", _SHARES[3])
-    errors = held_out_errors(held, given.network, first.network)
+    errors, by_run = held_out_errors(held, given.network, first.network)
     noise_model = with_thresholds(noise_model, judged, len(held) // len(read))
     raised = replace(first.network.noise_model, thresholds=noise_model.thresholds)
     seen = visible(replace(first.network, noise_model=raised), screen(read[0], first.network))
@@ -141,10 +142,10 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     status: Status = "poor" if poor else "stopped" if fitter.stopped else "converged"
     section = writer.entries(delays, lags, curves, noise_model) | ({} if status == "converged" else {"status": status})
     fitted = _revised(rig, found, noise, section)
-    oddities = zip(odd_values(fitter), odd_fits(judged, len(runs.records)), strict=True)
+    oddities = zip(odd_values(fitter), odd_fits(judged, len(read)), odd_simulations(by_run, len(read)), strict=True)
     reports = (
-        RunReport(r.source, bool(a or b), (*a, *b), notes_text(r.notes), setup.slips)
-        for r, (a, b), setup in zip(runs.records, oddities, setups, strict=True)
+        RunReport(r.source, any(odd), tuple(chain(*odd)), notes_text(r.notes), setup.slips)
+        for r, odd, setup in zip(runs.records, oddities, setups, strict=True)
     )
     written = {
         name: replace(estimate, tolerance=float(f"{p.tolerance / abs(p.unit.scale):.12g}"))

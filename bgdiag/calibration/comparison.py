@@ -35,8 +35,10 @@ def compared(record: Record, given: Network, calibrated: Network) -> list[Compar
     return found
 
 
-def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) -> dict[str, Simulated]:
-    """By sensor, over all folds. Each is simulated with the values of a fit that has not seen it."""
+def held_out_errors(
+    folds: Sequence[Fold], given: Network, calibrated: Network
+) -> tuple[dict[str, Simulated], dict[str, dict[int, float]]]:
+    """By sensor: over all folds, and by run in SI. Each fold is simulated by a fit that has not seen it."""
     old, new = Diagnoser(given), Diagnoser(calibrated)
     wholes, runs = {id(fold.whole.time): fold.whole for fold in folds}, list[tuple[Record, Lines, Lines]]()
     first = dict(zip(wholes, in_parallel(lambda whole: simulated(whole, old), wholes.values()), strict=True))
@@ -44,7 +46,11 @@ def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) 
         both = first[id(fold.whole.time)], refitted
         old_lines, new_lines = ({name: line[fold.rows] for name, line in lines.items()} for lines in both)
         runs.append((fold.record, old_lines, new_lines))
-    found = {}
+    found, by_run = {}, dict[str, dict[int, float]]()
+    for fold, (record, _, simulation) in zip(folds, runs, strict=True):
+        for name, values in record.readings.items():
+            error = _rms((values - simulation[name])[np.isfinite(values)]) or 0.0
+            by_run.setdefault(name, {})[fold.run] = max(by_run.get(name, {}).get(fold.run, 0.0), error)
     for name, sensor in given.sensors.items():
         if logged := [run for run in runs if name in run[0].readings]:
             records, *lines = zip(*logged, strict=True)
@@ -57,7 +63,7 @@ def held_out_errors(folds: Sequence[Fold], given: Network, calibrated: Network) 
             worst = max(_where_worst(after, inputs, given), default=(0.0, None))[1]
             variation = float(readings[read].std() / scale)
             found[name] = Simulated(_rms(before), _rms(after), variation, sensor.unit.text, worst)
-    return found
+    return found, by_run
 
 
 def _rms(errors: Floats) -> float | None:

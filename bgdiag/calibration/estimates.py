@@ -1,7 +1,7 @@
 """From the fit to what an engineer reads: values, uncertainties, tolerances, and what the logs leave open."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -114,6 +114,17 @@ def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
                 reasons[own.run].append(
                     f"{name} strays {size / usual:.1f} times as far from the model as in the others."
                 )
+    return reasons
+
+
+def odd_simulations(errors: Mapping[str, Mapping[int, float]], runs: int) -> list[list[str]]:
+    """The same, from each sensor's error in a free simulation. A fault can pass for slow noise, but not there."""
+    reasons: list[list[str]] = [[] for _ in range(runs)]
+    for name, by_run in errors.items():
+        for run, error in by_run.items() if len(by_run) > 2 else ():
+            usual = float(np.median([size for other, size in by_run.items() if other != run]))
+            if error > SETTINGS.outlying[1] * usual > 0:
+                reasons[run].append(f"{name} is simulated {error / usual:.1f} times as far off as in the others.")
     return reasons
 
 

@@ -71,13 +71,27 @@ class Fitter:
         self._force(runs.relevant)
         self._held = True
         offer_profiles(runs, self.last)
-        before = runs.errors.keys()
+        self._add_disturbances()
+        self._review_profiles()
+        self._descend(2)
+        self._review_profiles()
+
+    def _add_disturbances(self) -> None:
+        """Far too much of them throws a nonlinear rig about, and scoring then finds no way down. So they shrink."""
+        runs, before, cost = self.runs, set(self.runs.errors), self._cost
         offer_disturbances(runs)
         self._force(runs.relevant)
-        runs.errors = {t: size / (1 if t in before or t.of == "time" else 10) for t, size in runs.errors.items()}
-        self._tried(runs.relevant, 0.0)  # most rigs need far less, and scoring would take many steps to get there
-        self._descend(2)
-        for profile in runs.profiles:  # the noise within the rig may have taken its place
+        for _ in range(3):
+            if self._cost < cost:
+                return
+            runs.errors = {t: size / (1 if t in before or t.of == "time" else 6) for t, size in runs.errors.items()}
+            if not self._tried(runs.relevant, 0.0):
+                return
+
+    def _review_profiles(self) -> None:
+        """The noise within the rig may have taken their place."""
+        runs = self.runs
+        for profile in runs.profiles:
             runs.profiles = tuple(other for other in runs.profiles if other is not profile)
             self._tried(runs.relevant, SETTINGS.relevance)
 

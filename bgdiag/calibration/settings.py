@@ -124,7 +124,8 @@ class Settings:
 
     outlying: tuple[float, float, float] = (5.0, 3.0, 1.5)
     """A run is looked into if a value lies so many standard deviations from the others', or if it has so many times
-    their evidence of a fault, or their scatter. That only starts the test by the other runs' model."""
+    their evidence of a fault or their simulation's error, or their scatter.
+    That only starts the test by the other runs' model."""
 
     clear: float = 4.0
     """Times its threshold: the evidence of a fault that leaves a run out. A model of few runs gives weaker alarms on

@@ -14,7 +14,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.noise_model import beyond_range
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.conflicts import Residual
-from bgdiag.isolation.fault_model import FaultModel
+from bgdiag.isolation.fault_model import FaultModel, is_warming
 from bgdiag.isolation.loop import Explanation
 from bgdiag.isolation.threshold import smallest_fault
 from bgdiag.report import doubts as words
@@ -25,8 +25,15 @@ _DEAF = 1e3  # times the readings: with so much noise the filter ignores them
 
 
 def hidden_faults(fits: Sequence[Fit], fault_model: FaultModel) -> Iterator[Doubt]:
-    """If a gross fault that sets in beyond the calibrated range would have raised no alarm."""
+    """If a gross fault that sets in beyond the calibrated range would have raised no alarm.
+
+    And if a fault would be named, but that it lasts longer than the calibrated runs did.
+    """
     for fit in fits:
+        if (bolder := fault_model.half_as_wary()) and (residual := Residual(fit, bolder)).conflicts:
+            network, change = fit.likelihood.network, residual.signature and residual.signature.change
+            if change and not is_warming([change], network):
+                yield words.outlasting(change.part)
         inputs, distance = _beyond(fit.likelihood)
         if not inputs or not math.isfinite((free := _free_run(fit)).cost):
             continue

@@ -67,7 +67,7 @@ class FaultModel:
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._time, self._length = time, network.noise_model.length
-        self._calibrated = network.calibrated
+        self._calibrated, self._wariness = network.calibrated, 1.0
         self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
         self._share = RIVAL if self.cyclic else _REMAINDER
@@ -77,6 +77,14 @@ class FaultModel:
         """For other rows of the same log."""
         other = copy(self)
         other._time = time
+        return other
+
+    def half_as_wary(self) -> "FaultModel | None":
+        """Of a log that outlasts the calibrated runs: with the root of the factor for that. None for another log."""
+        if self._time is None or not 0 < 2 * self._length < np.ptp(self._time):
+            return None
+        other = copy(self)
+        other._wariness = 0.5
         return other
 
     def threshold(self, changes: Iterable[Change]) -> float:
@@ -167,7 +175,8 @@ class FaultModel:
             return 1.0
         edges = (*(shape.edges[:1] if shape.course == "gradual" else shape.edges), 2 * len(self._time))
         times = [self._time[min(int(edge) // 2, len(self._time) - 1)] for edge in edges]
-        return max(float(sum(b - a for a, b in zip(times[::2], times[1::2], strict=False))) / self._length, 1.0)
+        duration = float(sum(b - a for a, b in zip(times[::2], times[1::2], strict=False)))
+        return math.pow(max(duration / self._length, 1.0), self._wariness)
 
     def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
         """A raised threshold says whether there is a fault, and must not decide which."""

@@ -75,6 +75,12 @@ def blind_beyond(inputs: Sequence[str], parts: Sequence[str]) -> Doubt:
     return Doubt("beyond_duty", tuple(inputs), f"{_leaves(inputs)} so far {hidden} {_COVER}")
 
 
+def outlasting(part: str) -> Doubt:
+    what = f"The log departs slowly from the model, as if {part} had a fault."
+    why = "But the calibrated runs were too short to show whether a healthy rig does that too."
+    return Doubt("beyond_duty", (), f"{what} {why} Inspect it, or calibrate on runs as long as this log.")
+
+
 def alarm_beyond(inputs: Sequence[str], faults: Sequence[Fault]) -> Doubt:
     parts = [fault.suspects[0].component for fault in faults if fault.suspects]
     like = f" It looks like a fault of {listing(parts)}, but may as well" if parts else " That may"
