@@ -21,6 +21,7 @@ from typing import Any, Generic, TypeVar
 
 from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.common.extras import extra
+from bgdiag.common.threads import cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -55,14 +56,14 @@ def spread(
         raise BgdiagError("give either a whole number of jobs from 0 up, or a scheduler.")
     if scheduler is not None:
         return on_cluster(partial(_do, _VERSION, _packed(work)), items, scheduler, fetch, failed)
-    jobs = min(jobs or os.cpu_count() or 1, len(items) if isinstance(items, Sized) else sys.maxsize)
+    jobs = min(jobs or cores(), len(items) if isinstance(items, Sized) else sys.maxsize)
     return in_processes(partial(_do, _VERSION, _packed(work)), items, jobs, failed) if jobs > 1 else map(work, items)
 
 
 def _with_help(
     work: Callable[[Item], Result], items: list[Item], failed: Callable[[Item, BaseException], Result]
 ) -> Iterator[Result]:
-    helpers, began = min(os.cpu_count() or 1, _USUAL_JOBS) - 1, time.monotonic()
+    helpers, began = min(cores(), _USUAL_JOBS) - 1, time.monotonic()
     if any(isinstance(item, str) and item.startswith(("/dev/", "/proc/")) for item in items):
         helpers = 0  # a pipe is open in this process alone
     for done, item in enumerate(items, 1):

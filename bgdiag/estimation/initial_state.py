@@ -17,7 +17,7 @@ from bgdiag.network.corrections import DYNAMICS, lag_state, mean_state
 
 TRACKING = 3e-3  # with this much process noise the filter follows the readings, whatever is wrong with the model
 _COARSE = 1e-4
-_ROUGH = TRACKING / 3  # the solver's tolerance while the filter tracks
+_ROUGH = TRACKING / 6  # the solver's tolerance while the filter tracks
 _POOR, _LOOSE = 4, 14  # a mean square of the innovations, and the log of their variance over that of the noise
 _MOST_STEPS, _RESTING_ROWS = 20, 30
 _FIRST_ROWS = 150

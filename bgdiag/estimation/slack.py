@@ -16,7 +16,7 @@ _LOOSEST = 3e-3  # of a state's size, in one step
 _FACTOR = 5  # between the tolerances that are tried
 # For a rough model, and for an exact one:
 _FEW_STEPS = 2, 15  # to a row, which are not worth saving
-_UNSEEN = 0.25, 0.1  # standard deviations by which the innovations may move
+_UNSEEN = 0.25, 0.03  # standard deviations by which the innovations may move
 
 
 def with_slack(likelihood: Likelihood, hypothesis: Hypothesis, *, exact: bool = False) -> Likelihood:

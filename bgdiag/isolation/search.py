@@ -125,7 +125,9 @@ class Search:
                     near.append(rival)
                 elif rival.hypothesis.changes[-1].part != fit.hypothesis.changes[i].part:
                     far = [min([*far, rival], key=lambda other: other.cost)]
-            self._rivals[i] = fit, (*near, *far)
+            worst_first = sorted(near, key=lambda rival: -rival.cost)  # one that is met twice must count once
+            once = {_keys(rival.hypothesis): rival for rival in worst_first}
+            self._rivals[i] = fit, (*reversed(once.values()), *far)
         return self._rivals[i][1]
 
     def _neighbours(self, fit: Fit, final: bool) -> Iterator[Fit]:

@@ -215,7 +215,7 @@ def test_windows_gets_no_more_processes_than_it_allows(monkeypatch):
 
 
 def test_processes_join_in_only_if_the_work_is_long(monkeypatch):
-    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    monkeypatch.setattr("bgdiag.common.workers.cores", lambda: 2)
 
     def done():
         return list(spread(_process_of, range(12), None, None, None, None))

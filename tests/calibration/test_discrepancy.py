@@ -372,8 +372,10 @@ def test_noise_that_is_stated_as_a_share_stays_so():
 
 def test_a_log_that_is_longer_than_the_calibrated_runs_shows_no_smaller_fault():
     log = lamp_log(9, bend=0, factor=np.where(np.arange(ROWS) < ROWS / 2, 1, 1.005))
-    rigs = (Rig.from_text(f"{RESISTOR}calibration: {{length: {length} s}}") for length in (ROWS, ROWS / 20))
-    assert [rig.diagnose(log).verdict for rig in rigs] == ["fault", "healthy"]
+    rigs = (Rig.from_text(f"{RESISTOR}calibration: {{length: {length} s}}") for length in (ROWS, ROWS / 20, 0.5))
+    sure, doubtful, blind = (rig.diagnose(log) for rig in rigs)
+    assert [sure.verdict, doubtful.verdict, blind.verdict] == ["fault", "unknown", "healthy"]
+    assert "as if lamp had a fault" in doubtful.reasons[0]
     assert Rig.from_text(RESISTOR).calibrate(lamp_log(1, bend=0)).rig.network.noise_model.length == ROWS
 
 

@@ -134,3 +134,9 @@ def test_a_poor_model_is_told_so_and_so_is_each_diagnosis_with_it(tmp_path, monk
     assert "The simulation misses i" in result["reasons"][0] and "u is at least" in result["reasons"][0]
     assert "The law of lamp" in result["reasons"][0] and "s left" in done.stderr
     assert "calibration is poor" in CliRunner().invoke(main, ["diagnose", "f.yaml", "0.csv"]).stdout
+
+
+def test_a_value_that_runs_to_the_end_of_its_reach_is_called_back():
+    logs = [lamp_log(seed, bend=0, factor=30) for seed in range(3)]
+    result = Rig.from_text(RESISTOR).calibrate(logs)
+    assert result.status == "poor" and result.parameters["lamp.g"].value == pytest.approx(0.1, rel=0.15)
