@@ -42,6 +42,10 @@ class Finding:
 
 
 def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
+    """Name the faults if they explain nearly all of the misfit, or if the model is calibrated.
+
+    Otherwise ask, by constraint suspension, whether one part that follows no law at all explains the log.
+    """
     healthy, best = explanation.healthy, explanation.best
     named, misfit = tuple(rankings(explanation, fault_model)), tuple(best.misfits(fault_model.rate))
     noise = best.by_window[..., COUNT].sum()

@@ -177,7 +177,10 @@ class Sets:
         return dict.fromkeys(np.flatnonzero(windows).tolist(), bit_set(self._number[member] for member in some))
 
     def _mask_free(self, residual: Residual) -> dict[str, Bools]:
-        """The parts whose fault would have shown here, were it the cause of their conflict; and in which windows."""
+        """The parts that this check clears, and in which windows.
+
+        A part is cleared where a fault of the size that its conflict needs would have shown plainly here, and does not.
+        """
         plain, cleared = (math.sqrt(residual.fault_model.least_threshold + MARGIN) + _NOISE) ** 2, dict[str, Bools]()
         plain *= residual.fit.overdispersion_after(residual.strength)
         for part in residual.parts:

@@ -1,4 +1,4 @@
-"""One scale for all hypotheses, -2 log of their posterior probability, and the one rule that accepts them."""
+"""The prior of each fault, and the comparison of hypotheses by their posterior. All scores are -2 log probabilities."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator
@@ -88,7 +88,10 @@ class FaultModel:
         return other
 
     def threshold(self, changes: Iterable[Change]) -> float:
-        """By how much these faults must lower the cost: by more than their prior where healthy runs look like them."""
+        """By how much these faults must lower the cost to be named.
+
+        That is their prior, times the factor that calibration found if healthy runs look somewhat like them.
+        """
         return sum(self._factor(change) * self.prior([change]) for change in changes)
 
     def prior(self, changes: Iterable[Change]) -> float:
@@ -101,12 +104,17 @@ class FaultModel:
         )
 
     def score(self, candidate: Fit | Proposal, overdispersion: float = 1.0) -> float:
+        """-2 log of the posterior probability, but for a constant. The lower score is the likelier hypothesis."""
         return candidate.cost / overdispersion + self.threshold(candidate.hypothesis.changes)
 
     def beats(
         self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, optimism: float = 1.0
     ) -> bool:
-        """By more than the misfit that the better of the two still leaves, divided by `optimism`, could account for."""
+        """True if the challenger has the higher posterior probability, by at least `margin`.
+
+        Where misfit is left, differences of cost are divided by its overdispersion, as in a quasi-likelihood.
+        `optimism` weakens that discount while the search may still find a fault that explains the misfit.
+        """
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
         better, worse = (challenger, holder) if challenger.cost < holder.cost else (holder, challenger)
@@ -115,7 +123,11 @@ class FaultModel:
         return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
 
     def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
-        """As `beats`; but a further fault must explain more than a strong fault's fault mode may leave over."""
+        """Whether the search's final answer changes from `holder` to `challenger`.
+
+        This is `beats`, with one more condition. A real fault follows its fault mode only roughly, and a second fault
+        could fit what is left over. So it must explain more than `_remainder`.
+        """
         fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.changes))
         further = len(more.hypothesis.changes) > len(fewer.hypothesis.changes) > 0
         if further and fewer.cost - more.cost < self._remainder(more, healthy):
@@ -125,12 +137,16 @@ class FaultModel:
         return self.beats(challenger, holder)
 
     def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
-        """Whether a further fault would be accepted if it explained all that is left."""
+        """False if so little misfit is left that `accepts` would refuse any further fault, and the search can end."""
         left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
         return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
 
     def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
-        """The cost below which a hypothesis would score within a margin of the fit; with `healthy`, be accepted."""
+        """The cost that the hypothesis `other` must reach to score within `margin` of this fit.
+
+        An optimiser can give up on a rival that will not get there. With `healthy`, the condition of `accepts` counts
+        too.
+        """
         spare = self._discount(fit, other) * (self._dearer(fit.hypothesis, other) + margin)
         fewer = healthy is not None and 0 < len(other.changes) < len(fit.hypothesis.changes)
         return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
@@ -150,9 +166,10 @@ class FaultModel:
         return self.odds(fit, healthy.cost - fit.cost).listed
 
     def _is_possible(self, change: Change) -> bool:
-        """In a machine's cycle, a value that seems to come and go is a lasting fault that shows in some phases.
+        """Whether this course of a fault has any prior probability.
 
-        Nor does a real part stick, if it is only a few rows late for its command or its cycle.
+        In a machine's cycle, a lasting fault may show only in some phases, so none is taken for intermittent. On a
+        calibrated rig, a part that is a few rows late for its command is not taken for stuck.
         """
         shape, mode = change.shape, change.mode
         if shape.course == "intermittent" and (self.cyclic or (self._calibrated and mode in self._rarities)):
@@ -162,15 +179,20 @@ class FaultModel:
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
 
     def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
-        """A calibrated model fits a healthy rig. What a fault leaves unexplained there is no reason to doubt it."""
+        """The overdispersion by which a lead over `other` is divided.
+
+        Against no fault it is limited: a calibrated model fits a healthy rig, so a large misfit is evidence of a fault.
+        """
         most = NOISIEST if self._calibrated and not other.changes else math.inf
         return min(_overdispersion(candidate), most)
 
     def _factor(self, change: Change) -> float:
+        """By how much calibration has raised this fault's threshold."""
         factors = self._factors.get(f"{change.part}.{change.mode.name}", (1.0, 1.0))
         return factors[change.shape.course != "constant"] * (1.0 if change.mode.switch else self._longer(change.shape))
 
     def _longer(self, shape: Shape) -> float:
+        """The factor on the threshold of a fault that lasts longer than the calibrated runs."""
         if self._time is None or not self._length:
             return 1.0
         edges = (*(shape.edges[:1] if shape.course == "gradual" else shape.edges), 2 * len(self._time))
@@ -179,15 +201,19 @@ class FaultModel:
         return math.pow(max(duration / self._length, 1.0), self._wariness)
 
     def _dearer(self, one: Hypothesis, other: Hypothesis) -> float:
-        """A raised threshold says whether there is a fault, and must not decide which."""
+        """How much less likely `one` is before the log is seen.
+
+        Raised thresholds count only between different numbers of faults: they guard against false alarms, and must not
+        decide which part is named.
+        """
         measure = self.prior if len(one.changes) == len(other.changes) else self.threshold
         return measure(one.changes) - measure(other.changes)
 
     def _remainder(self, fit: Fit, healthy: Fit) -> float:
-        """On an exact model that then fits, a fault leaves nothing over, except just at its jumps.
+        """The cost that a second fault must explain, so as not to be only the first one's inexactness.
 
-        On any other, two parts that fail in the same instant are more likely one, whose effect the model misjudges.
-        And faults that cancel may each leave a share of their own effect, however small their sum.
+        It is zero for an exact model that fits, unless the second fault jumps just where the first does. For another
+        model it is a share of the faults' effect, and a larger one if two faults begin in the same instant.
         """
         onsets = sorted(change.shape.jumps[0] for change in fit.hypothesis.changes if change.shape.jumps)
         if not self._exact and (np.diff(onsets) <= _ECHO_TICKS).any():
@@ -255,6 +281,6 @@ def _middle(shape: Shape) -> float:
 
 
 def _echoes(shape: Shape, other: Shape) -> bool:
-    """Whether it jumps only where the other does. To begin together and last is what two real faults may do."""
+    """Whether a fault jumps only where another does, and so may be its artefact. A common onset alone does not count."""
     jumps = other.jumps if shape.jumps[1:] else other.jumps[1:]
     return bool(shape.jumps) and all(any(abs(own - jump) <= _ECHO_TICKS for jump in jumps) for own in shape.jumps)

@@ -39,7 +39,7 @@ def offers(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None = N
 
 
 def drops(fit: Fit, limit: Callable[[Hypothesis], float]) -> Iterator[Hypothesis]:
-    """Those for which the linearised rig leaves any hope of coming below their limit."""
+    """The hypotheses with one fault fewer that might come below their `limit` of cost, by the linearised model."""
     changes = fit.hypothesis.changes
     for fewer in (replace(fit.hypothesis, changes=changes[:i] + changes[i + 1 :]) for i in range(len(changes))):
         if Quadratic(fit, fewer.changes).solve()[1] < limit(fewer) + _LUCK * (limit(fewer) - fit.cost):
@@ -47,7 +47,7 @@ def drops(fit: Fit, limit: Callable[[Hypothesis], float]) -> Iterator[Hypothesis
 
 
 def merges(fit: Fit) -> Iterator[Hypothesis]:
-    """With one fault taken for more of another's episodes: it switches that one on, or off where it was on."""
+    """The hypotheses in which two faults become the episodes of one intermittent fault."""
     rows, window = fit.likelihood.rows, fit.likelihood.windows[1]
     for kept, other in permutations(fit.hypothesis.changes, 2):
         recurring = kept.shape.course == "intermittent" or (kept.mode == other.mode and kept.shape.course != "gradual")
@@ -64,10 +64,7 @@ def merges(fit: Fit) -> Iterator[Hypothesis]:
 
 
 def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Proposal]:
-    """Where a parameter has changed more than once, another with all of those changes; the best first.
-
-    A twin fits only if it takes them all.
-    """
+    """Where one parameter changes several times, each other parameter with the same changes, the best first."""
     changes, found = fit.hypothesis.changes, []
     own = [*(c for j, c in enumerate(changes) if j != i and c.mode == changes[i].mode), changes[i]]
     rest = [change for change in changes if change.mode != changes[i].mode]

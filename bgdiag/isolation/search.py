@@ -27,7 +27,11 @@ _MEMORY = 30e6  # bytes of fits that are kept, the best first
 
 
 class Search:
-    """Only `suspects` are fitted, unless the scan foretells that another part does as well, or it is `widened`."""
+    """Finds the faults that fit a log best, within a budget of work.
+
+    The linearised scan proposes faults, and the best few are fitted on the full model. Only the `suspects` in focus are
+    tried, unless the scan expects another part to do as well, or the search has been `widened` to all parts.
+    """
 
     def __init__(self, healthy: Fit, fault_model: FaultModel, options: Options) -> None:
         self.healthy, self._fault_model, self._options = healthy, fault_model, options
@@ -49,7 +53,7 @@ class Search:
 
     @property
     def _patience(self) -> int:
-        """The scan's rivals come best first. When so many in a row have failed, it has no more to tell."""
+        """After how many poor rivals in a row the rest are skipped. The scan gives them best first."""
         return self._options.guesses * (1 if self.exhausted else 3)
 
     def extend(self, blocks: int) -> None:
@@ -61,9 +65,9 @@ class Search:
         self._fits[_keys(fit.hypothesis)] = fit
 
     def accepts(self, challenger: Fit, holder: Fit, *, final: bool = True) -> bool:
-        """Until it is `final`, the question is only which is the better one to search on from.
+        """Whether to move from `holder` to `challenger`. Before the `final` round the test is more lenient.
 
-        A fault that healthy runs mimic may be the likelier and yet too weak to name. It must not oust one that is not.
+        Of two hypotheses with equally many faults, one that passes its threshold always wins over one that does not.
         """
         as_many = len(challenger.hypothesis.changes) == len(holder.hypothesis.changes) > 0
         if as_many and (stands := self._stands(challenger)) != self._stands(holder):
@@ -73,6 +77,7 @@ class Search:
         return self._fault_model.beats(challenger, holder, optimism=self._options.optimism)
 
     def _stands(self, fit: Fit) -> bool:
+        """Whether its faults pass their threshold against the healthy rig."""
         return self._fault_model.score(fit) < self.healthy.cost
 
     def residual(self, fit: Fit) -> Residual:
@@ -131,6 +136,9 @@ class Search:
         return self._rivals[i][1]
 
     def _neighbours(self, fit: Fit, final: bool) -> Iterator[Fit]:
+        """The fits one move away: with a fault dropped, two merged, episodes resized, an edge shifted or a fault
+        swapped.
+        """
         limit = partial(self._fault_model.cost_to_match, fit, healthy=self.healthy if final else None)
         yield from (self._fit(fit, fewer, limit(fewer)) for fewer in moves.drops(fit, limit))
         yield from (self._fit(fit, merged, limit(merged), anew=True) for merged in moves.merges(fit))
@@ -145,9 +153,10 @@ class Search:
             yield from self.rivals(fit, i) if final else self._swaps(fit, i, False)
 
     def _best_of(self, fit: Fit, proposals: Iterable[Proposal]) -> Fit | None:
-        """They are fitted in turn, until one explains the log.
+        """Fit the proposals in turn, until one brings the misfit down to the noise.
 
-        If none does, those that come close to the best are judged with the further fault that the scan offers each.
+        If none does, there may be two faults. The closest ones are then compared with the scan's best second fault
+        added.
         """
         attempts, least = [], math.inf
         for proposal in takewhile(lambda _: not self.exhausted, self._allowed(proposals)):
@@ -166,6 +175,7 @@ class Search:
         return best and best[0]
 
     def _additions(self, residual: Residual) -> Iterator[Proposal]:
+        """Proposals for one more fault, from the scan and from the proposers."""
         fit, options = residual.fit, self._options
         limit = fit.cost - self._fault_model.least_threshold
         ranked = tee(_varied(self._allowed(residual.scan.ranked(limit, self.suspects))))
@@ -177,7 +187,11 @@ class Search:
         return chain(offered, scanned)
 
     def _swaps(self, fit: Fit, i: int, final: bool) -> Iterator[Fit]:
-        """On the way, the few that promise to halve the misfit. In the end, all that may have to be listed."""
+        """Fits with another fault in the place of the i-th.
+
+        During the search, only those that promise to halve the misfit. In the `final` round, all that may have to be
+        listed.
+        """
         change, fault_model = fit.hypothesis.changes[i], self._fault_model
         modes = [(part, mode) for part, mode in fit.likelihood.modes if part in self.suspects]
         margin = fault_model.listing_margin(fit, self.healthy) if final else 0.0
@@ -211,7 +225,7 @@ class Search:
         return [Proposal(known.hypothesis, known.cost) for known in singles if known.hypothesis.parts != {part}]
 
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
-        """Those that may come within the margin; and if there is one, the best of another suspect in any case."""
+        """The scan's proposals that may score within `margin` of the fit, and the best other suspect in any case."""
         change, fault_model, scan = fit.hypothesis.changes[i], self._fault_model, self._scan_without(fit, i)
         strength = max(scan.quadratic.solve()[1] - fit.cost, 0)
         doubt, most = self._options.linearisation_error * strength, (1 - RIVAL) * strength + change.penalty + MARGIN
@@ -241,7 +255,7 @@ class Search:
             yield from islice(self._allowed(scan.ranked(parts=others, like=like)), 1)
 
     def _scan_without(self, fit: Fit, i: int) -> Scan:
-        """Linearised where the rig really ran, unless the fault is no small change of a parameter."""
+        """The scan with the i-th fault taken out. It is linearised along the faulty run, unless that fault is a switch."""
         changes = fit.hypothesis.changes
         others = changes[:i] + changes[i + 1 :]
         if changes[i].mode.switch:
