@@ -11,7 +11,7 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from bgdiag.bondgraph.graph import BondGraph, Included
-from bgdiag.calibration.comparison import compared, held_out_errors
+from bgdiag.calibration.comparison import compared, held_out_errors, worst_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values, spreads
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.folds import folds, next_day, wander
@@ -91,7 +91,10 @@ class Calibration(Reportable, Generic[Rig]):
 
 
 def calibrate(rig: Rig, logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration[Rig]:
-    """A run that is unlike the others is left out if the model of the others finds a clear fault in it."""
+    """A run that is unlike the others is left out if the model of the others finds a clear fault in it.
+
+    It stays if one model simulates all the runs about as well. It then only went where the others did not.
+    """
     records = _read(logs, rig.network)
     result = _calibrated(rig, records, narrow, progress)
     odd = [i for i, run in enumerate(result.runs) if run.odd]
@@ -104,6 +107,10 @@ def calibrate(rig: Rig, logs: Any, narrow: bool, keep_all: bool, progress: Progr
     judge = Diagnoser(replace(network, noise_model=replace(network.noise_model, margin=math.sqrt(SETTINGS.clear))))
     if not (odd := [i for i in odd if judge.diagnosis(records[i], RATE).faults]):
         return result
+    usual = worst_errors([r for i, r in enumerate(records) if i not in odd], network)
+    together = worst_errors(records, result.rig.network)
+    if all(together[name] < SETTINGS.compatible * error < math.inf for name, error in usual.items()):
+        return replace(result, runs=tuple(replace(run, odd=False, reasons=()) for run in result.runs))
     if split:
         raise BgdiagError(disagreement(result.runs))
     if len(others.runs) + len(odd) < len(records):

@@ -66,6 +66,17 @@ def held_out_errors(
     return found, by_run
 
 
+def worst_errors(records: Sequence[Record], network: Network) -> dict[str, float]:
+    """By sensor: the root mean square of its error in the run that is simulated worst."""
+    diagnoser, found = Diagnoser(network), dict[str, float]()
+    screened = [screen(record, network) for record in records]
+    for record, lines in zip(screened, in_parallel(lambda r: simulated(r, diagnoser), screened), strict=True):
+        for name, values in record.readings.items():
+            error = _rms((values - lines[name])[np.isfinite(values)])
+            found[name] = max(found.get(name, 0.0), np.inf if error is None else error)
+    return found
+
+
 def _rms(errors: Floats) -> float | None:
     return float(np.sqrt(np.mean(errors**2))) if np.isfinite(errors).all() else None
 

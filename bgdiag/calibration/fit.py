@@ -82,7 +82,7 @@ class Fitter:
         offer_disturbances(runs)
         self._force(runs.relevant)
         for _ in range(3):
-            if self._cost < cost:
+            if self._cost < cost + self.last.readings / 2:
                 return
             runs.errors = {t: size / (1 if t in before or t.of == "time" else 6) for t, size in runs.errors.items()}
             if not self._tried(runs.relevant, 0.0):

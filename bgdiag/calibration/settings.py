@@ -131,6 +131,9 @@ class Settings:
     """Times its threshold: the evidence of a fault that leaves a run out. A model of few runs gives weaker alarms on
     healthy ones, and those are just the runs that the thresholds must learn from."""
 
+    compatible: float = 2.0
+    """The factor by which the worst run's simulation error may grow when a run is added. Healthy runs differ so."""
+
     moving: float = 5.0
     """Times its noise: a sensor that varies less cannot show how well it is simulated."""
 

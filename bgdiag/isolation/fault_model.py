@@ -281,6 +281,6 @@ def _middle(shape: Shape) -> float:
 
 
 def _echoes(shape: Shape, other: Shape) -> bool:
-    """Whether a fault jumps only where another does, and so may be its artefact. A common onset alone does not count."""
+    """Whether a fault jumps only where another does, and so may be its artefact. A common onset does not count."""
     jumps = other.jumps if shape.jumps[1:] else other.jumps[1:]
     return bool(shape.jumps) and all(any(abs(own - jump) <= _ECHO_TICKS for jump in jumps) for own in shape.jumps)

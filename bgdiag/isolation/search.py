@@ -255,7 +255,7 @@ class Search:
             yield from islice(self._allowed(scan.ranked(parts=others, like=like)), 1)
 
     def _scan_without(self, fit: Fit, i: int) -> Scan:
-        """The scan with the i-th fault taken out. It is linearised along the faulty run, unless that fault is a switch."""
+        """The scan without the i-th fault. It is linearised along the faulty run, unless that fault is a switch."""
         changes = fit.hypothesis.changes
         others = changes[:i] + changes[i + 1 :]
         if changes[i].mode.switch:
