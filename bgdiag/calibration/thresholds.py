@@ -93,8 +93,11 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
             max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * max(changes)),
         )
         least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
-        if max(*factors, least) > _NEGLIGIBLE:
-            thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
+        thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
+    # A rare event that mimics one fault in these runs may mimic another in the next, so each shares in the worst.
+    shared = math.sqrt(max((change for _, change in thresholds.values()), default=1.0))
+    thresholds = {name: (start, max(change, shared)) for name, (start, change) in thresholds.items()}
+    thresholds = {name: factors for name, factors in thresholds.items() if max(factors) > _NEGLIGIBLE}
     usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
     wider = {name: factor for name, factors in scatter.items() if (factor := _beyond_all(factors, usual)) > _NEGLIGIBLE}
     return replace(noise_model, thresholds=thresholds, scatter=wider)
