@@ -10,6 +10,7 @@ from bgdiag.calibration.linearised import Linearised
 from bgdiag.calibration.runs import Errors, Piece, Runs, Term
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import Unknowns
+from bgdiag.common.arrays import Floats
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
@@ -68,10 +69,18 @@ def offer_corrections(runs: Runs, passes: Sequence[Linearised]) -> None:
         return
     names = dict.fromkeys(name for each in passes for name in each.courses)
     courses = {name: np.concatenate([each.course(name) for each in passes if name in each.courses]) for name in names}
-    runs.priors += smooth_curves(runs.stated, courses)
+    for prior in smooth_curves(runs.stated, courses):
+        if prior.curve and (runs.records[1:] or _passes(courses[prior.curve.over]) >= SETTINGS.fewest_pieces):
+            runs.priors.append(prior)
     for meter in (meter for meter in runs.stated.meters if not getattr(meter, "contact", False)):
         kinds = (kind for kind in ("delay", "lag") if not getattr(meter, kind))
         runs.priors += [Prior((f"{meter.name}.{kind}",), np.ones((1, 1))) for kind in kinds]
+
+
+def _passes(course: Floats) -> int:
+    """How often a variable crosses the middle third of its range. Over one that does so seldom, a curve is a clock."""
+    low, high = np.quantile([course.min(), course.max()], [1 / 3, 2 / 3])
+    return int(np.count_nonzero(np.diff(course[(course < low) | (course > high)] > high)))
 
 
 def offer_disturbances(runs: Runs) -> None:
