@@ -70,7 +70,7 @@ def offer_corrections(runs: Runs, passes: Sequence[Linearised]) -> None:
     names = dict.fromkeys(name for each in passes for name in each.courses)
     courses = {name: np.concatenate([each.course(name) for each in passes if name in each.courses]) for name in names}
     for prior in smooth_curves(runs.stated, courses):
-        if prior.curve and (runs.records[1:] or _passes(courses[prior.curve.over]) >= SETTINGS.fewest_pieces):
+        if prior.curve and (runs.pieces[1:] or _passes(courses[prior.curve.over]) >= SETTINGS.fewest_pieces):
             runs.priors.append(prior)
     for meter in (meter for meter in runs.stated.meters if not getattr(meter, "contact", False)):
         kinds = (kind for kind in ("delay", "lag") if not getattr(meter, kind))
