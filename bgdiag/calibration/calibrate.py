@@ -14,7 +14,7 @@ from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.calibration.comparison import compared, held_out_errors, worst_errors
 from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values, spreads
 from bgdiag.calibration.fit import Fitter
-from bgdiag.calibration.folds import folds, next_day, wander
+from bgdiag.calibration.folds import Fold, folds, next_day, wander
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.settings import SETTINGS
@@ -140,9 +140,12 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     noise, noise_model = _noise(runs), _noise_model(runs)
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
     judged = held_out(held, first.network, _within(progress, 2))
+    sampled = (screen(record, network) for record in read if runs.sampled)
+    wholes = [Fold(i, record, np.arange(len(record.time)), {}, {}) for i, record in enumerate(sampled)]
+    wholly = held_out(wholes, first.network, _within(progress, 2))
     progress("simulating the held-out runs", _SHARES[3])
     errors, by_run = held_out_errors(held, given.network, first.network)
-    noise_model = with_thresholds(noise_model, judged, len(held) // len(read))
+    noise_model = with_thresholds(noise_model, judged, len(held) // len(read), wholly)
     raised = replace(first.network.noise_model, thresholds=noise_model.thresholds)
     seen = visible(replace(first.network, noise_model=raised), screen(read[0], first.network))
     poor, lacks = shortcomings(errors, noise, judged if seen is not None else ())

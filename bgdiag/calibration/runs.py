@@ -87,6 +87,7 @@ class Runs:
         self.unfixed = frozenset[str]()  # the values that ran away, and are now kept within their tolerance
         self.rough_share = SETTINGS.rough_share
         self._submodels: dict[object, Submodels] = {}
+        self.sampled = sum(len(record.time) for record in records) > SETTINGS.most_rows
         self.pieces = list[Piece]()
         for run, record in enumerate(records) if suspect else _stretches(records):
             submodels = Submodels(network, *self._logged(record))

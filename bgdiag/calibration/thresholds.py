@@ -63,10 +63,13 @@ def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> lis
     return [found for found in in_parallel(judged, jobs) if found]
 
 
-def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int) -> NoiseModel:
+def with_thresholds(
+    noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut] = ()
+) -> NoiseModel:
     """What differs between the blocks of one run may differ between runs too, and would not average out in them.
 
     The worst block does not count: it is where the others never went, and the model that is kept has been there.
+    `wholes` are the runs of which only stretches were fitted. A rare event between those must not raise an alarm.
     """
     constant = defaultdict[str, list[tuple[float, float]]](list)
     changing, scatter = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
@@ -88,9 +91,10 @@ def with_thresholds(noise_model: NoiseModel, found: Sequence[HeldOut], blocks: i
             stdtrit(len(gains) + SETTINGS.prior_runs, RATE / 2) ** 2 * variance,
             SETTINGS.above_held_out[1] * gains.max(),
         )
+        worst = max(*changes, *(each.changing.get(name, 0.0) for each in wholes), 0.0)
         factors = (
             needed / limits.max(),
-            max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * max(changes)),
+            max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * worst),
         )
         least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
         thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)

@@ -140,3 +140,12 @@ def test_a_value_that_runs_to_the_end_of_its_reach_is_called_back():
     logs = [lamp_log(seed, bend=0, factor=30) for seed in range(3)]
     result = Rig.from_text(RESISTOR).calibrate(logs)
     assert result.status == "poor" and result.parameters["lamp.g"].value == pytest.approx(0.1, rel=0.15)
+
+
+def test_a_rare_event_between_the_fitted_stretches_of_a_long_run_raises_no_alarm():
+    random, rows = np.random.default_rng(0), np.arange(20_000)
+    u = np.repeat(random.uniform(2, 10, len(rows) // 10), 10)
+    current = 0.1 * u * np.where((rows > 3500) & (rows < 3530), 1.03, 1) + random.normal(0, 2e-3, len(rows))
+    log = pd.DataFrame({"time [s]": rows, "u": u, "i": current})
+    assert Rig.from_text(RESISTOR).diagnose(log).verdict == "fault"
+    assert Rig.from_text(RESISTOR).calibrate(log).rig.diagnose(log).verdict == "healthy"
