@@ -103,7 +103,10 @@ def with_thresholds(
     thresholds = {name: (start, max(change, shared)) for name, (start, change) in thresholds.items()}
     thresholds = {name: factors for name, factors in thresholds.items() if max(factors) > _NEGLIGIBLE}
     usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
-    wider = {name: factor for name, factors in scatter.items() if (factor := _beyond_all(factors, usual)) > _NEGLIGIBLE}
+    wider = {name: _beyond_all(factors, usual) for name, factors in scatter.items()}
+    for name, factor in (item for each in wholes for item in each.scatter.items()):
+        wider[name] = max(wider.get(name, 0.0), factor * math.exp(usual))
+    wider = {name: factor for name, factor in wider.items() if factor > _NEGLIGIBLE}
     return replace(noise_model, thresholds=thresholds, scatter=wider)
 
 

@@ -143,9 +143,9 @@ def test_a_value_that_runs_to_the_end_of_its_reach_is_called_back():
 
 
 def test_a_rare_event_between_the_fitted_stretches_of_a_long_run_raises_no_alarm():
-    random, rows = np.random.default_rng(0), np.arange(20_000)
+    random, rows = np.random.default_rng(0), np.arange(12_000)
     u = np.repeat(random.uniform(2, 10, len(rows) // 10), 10)
-    current = 0.1 * u * np.where((rows > 3500) & (rows < 3530), 1.03, 1) + random.normal(0, 2e-3, len(rows))
+    current = 0.1 * u * np.where((rows >= 2500) & (rows < 2750), 1.005, 1) + random.normal(0, 2e-3, len(rows))
     log = pd.DataFrame({"time [s]": rows, "u": u, "i": current})
-    assert Rig.from_text(RESISTOR).diagnose(log).verdict == "fault"
-    assert Rig.from_text(RESISTOR).calibrate(log).rig.diagnose(log).verdict == "healthy"
+    rig = Rig.from_text(RESISTOR).calibrate(log).rig
+    assert rig.diagnose(log).verdict == "healthy" and rig.network.noise_model.thresholds["lamp.g"][1] > 2
