@@ -15,7 +15,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.signals import FEWEST, follows
 from bgdiag.isolation.odds import MARGIN
-from bgdiag.kernel.ekf import SQUARES
+from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Mode
 
 _FEWEST_ROWS = 4
@@ -38,15 +38,18 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
                 found = _to_the_end(fit, part, mode)
             elif changes[replaced].part == part:
                 found = _instead(fit, replaced, mode)
-            yield from (proposal for proposal in found if not _is_held(fit.likelihood, proposal.change))
+            sums = fit.sums.misfit[:, fit.likelihood.sensors.index(part)].sum(0)
+            agrees = replaced is None and sums[SQUARES] < CLEAN * sums[COUNT]
+            yield from (proposal for proposal in found if not _is_held(fit.likelihood, proposal.change, agrees))
         elif mode.switch == f"{part}:input_stuck" and mode not in taken:
             yield from _input_to_the_end(fit, part, mode, replaced)
 
 
-def _is_held(likelihood: Likelihood, stuck: Change) -> bool:
+def _is_held(likelihood: Likelihood, stuck: Change, agrees: bool = False) -> bool:
     """Whether a controller keeps the reading still: it flickers on, and either never left its level or moves an input.
 
-    If a controller's own sensor stuck, the command would run away.
+    If a controller's own sensor stuck, the command would run away. A dead gauge flickers around zero too, so that
+    level counts only if the model `agrees` with it.
     """
     record, ticks = likelihood.record, np.arange(2 * likelihood.rows + 1)
     read = np.isfinite(readings := record.readings[stuck.part])
@@ -57,7 +60,7 @@ def _is_held(likelihood: Likelihood, stuck: Change) -> bool:
         record.inputs[name][on] for name in likelihood.network.inputs if name in record.inputs and ":" not in name
     ]
     level = abs(readings[on].mean() - likelihood.network.sensors[stuck.part].unit.offset) > _JUMP * scatter
-    steady = level and readings[read].var() < _STILL * scatter**2
+    steady = (level or agrees) and readings[read].var() < _STILL * scatter**2
     return bool(steady) or follows(readings[on], inputs)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bgdiag
+from bgdiag.isolation.proposers import stuck
 
 SERIES = """
 inputs: {u: {unit: V}}
@@ -42,3 +43,15 @@ def test_a_calibrated_model_names_the_nearest_fault_and_no_part_that_explains_no
     result = rig.diagnose(log(lambda u: 0.5 * (ROWS > 100) * (1 + 0.8 * np.sin(3 * u))))
     assert suspects(result) == [{"first", "second"}] and not result.model_fits
     assert result.faults[0].suspects[0].parameter == "value"
+
+
+def test_a_reading_that_is_held_at_zero_is_not_stuck_though_its_prediction_is_noisy():
+    rig = bgdiag.Rig.from_text("""
+inputs: {push: {unit: V, noise: 0.1 V}, pull: {unit: V, noise: 0.1 V}}
+elements: {net: {kind: signal, value: k*(push - pull), k: 1 ± 2 %}}
+sensors: {balance: {measures: net, unit: V, noise: 20 mV}}
+""")
+    noise, level = np.random.default_rng(0).normal(size=(3, len(ROWS))), 5 + np.sin(ROWS / 20)
+    columns = {"push": level + 0.1 * noise[0], "pull": level + 0.1 * noise[1], "balance": 0.01 * noise[2]}
+    (fit,) = rig._diagnoser.examination(pd.DataFrame({"time": ROWS} | columns), 1e-3).healthy
+    assert not list(stuck.proposals(fit, fit.likelihood.modes, None))
