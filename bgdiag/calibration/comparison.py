@@ -48,9 +48,9 @@ def held_out_errors(
         runs.append((fold.record, old_lines, new_lines))
     found, by_run = {}, dict[str, dict[int, float]]()
     for fold, (record, _, simulation) in zip(folds, runs, strict=True):
-        for name, values in record.readings.items():
-            error = _rms((values - simulation[name])[np.isfinite(values)]) or 0.0
-            by_run.setdefault(name, {})[fold.run] = max(by_run.get(name, {}).get(fold.run, 0.0), error)
+        for name, error in _errors(record, simulation).items():
+            own = by_run.setdefault(name, {})
+            own[fold.run] = max(own.get(fold.run, 0.0), error or 0.0)
     for name, sensor in given.sensors.items():
         if logged := [run for run in runs if name in run[0].readings]:
             records, *lines = zip(*logged, strict=True)
@@ -71,10 +71,14 @@ def worst_errors(records: Sequence[Record], network: Network) -> dict[str, float
     diagnoser, found = Diagnoser(network), dict[str, float]()
     screened = [screen(record, network) for record in records]
     for record, lines in zip(screened, in_parallel(lambda r: simulated(r, diagnoser), screened), strict=True):
-        for name, values in record.readings.items():
-            error = _rms((values - lines[name])[np.isfinite(values)])
+        for name, error in _errors(record, lines).items():
             found[name] = max(found.get(name, 0.0), np.inf if error is None else error)
     return found
+
+
+def _errors(record: Record, lines: Lines) -> dict[str, float | None]:
+    """By sensor: the root mean square of a simulation's error. None if it failed."""
+    return {name: _rms((values - lines[name])[np.isfinite(values)]) for name, values in record.readings.items()}
 
 
 def _rms(errors: Floats) -> float | None:
@@ -104,8 +108,10 @@ def simulated(
         with suppress(BgdiagError):
             likelihood = refitted(submodels.likelihood(submodel, shifted))
             fit = fit_healthy(replace(likelihood, tolerances=_HELD * likelihood.tolerances))
-            (run,) = fit.likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
-            run = fit.by_row.predicted if submodels.unknown or record.breaks else run
+            if submodels.unknown or record.breaks:
+                run = fit.by_row.predicted
+            else:
+                (run,) = fit.likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
             for name, values in zip(likelihood.sensors, run.T, strict=True):
                 found[name] = values[aligned_rows(record, shifted, submodels.stated.sensors[name])]
     return found

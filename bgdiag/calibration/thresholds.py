@@ -126,10 +126,9 @@ def _is_slow(disturbance: Disturbance) -> bool:
 def _slow_shares(fit: Fit) -> dict[str, float]:
     """From what is known of a step in mid-run, with the slow noise and without it."""
     likelihood, model = fit.likelihood, fit.likelihood.noise_model
-    slow = [d for d in model.disturbances if _is_slow(d)]
-    if not (likelihood.modes and slow):
+    if not (likelihood.modes and any(map(_is_slow, model.disturbances))):
         return {}
-    faint = tuple(replace(d, size=1e-3 * d.size) if d in slow else d for d in model.disturbances)
+    faint = tuple(replace(d, size=1e-3 * d.size) if _is_slow(d) else d for d in model.disturbances)
     white = Fit.of(likelihood.with_noise(replace(model, disturbances=faint), likelihood.record), fit.hypothesis)
     scans, half = [Scan(Quadratic(each), likelihood.modes) for each in (fit, white)], len(fit.sums.edges) // 2
     known, at_best = (np.array([products[half:, half:].sum() for products in scan.hessians]) for scan in scans)

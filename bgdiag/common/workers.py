@@ -115,7 +115,7 @@ def in_processes(
             if not queue:
                 return
             item, future = queue.popleft()
-            for i, (other, waits) in enumerate(list(queue) if here else ()):
+            for i, (other, waits) in enumerate(list(queue)):
                 if here and not future.done() and waits.cancel():
                     queue[i] = other, (finished := Future[Result]())
                     finished.set_result(here(other))
