@@ -224,14 +224,14 @@ def test_environment_variables_are_documented():
 
 
 @pytest.mark.parametrize("name", bgdiag.__all__)
-def test_public_functions_document_their_options(name):
+def test_public_functions_document_their_parameters(name):
     thing = getattr(bgdiag, name)
     members = [getattr(thing, key) for key in vars(thing) if not key.startswith("_")] if inspect.isclass(thing) else []
     for function in filter(inspect.isroutine, (thing, *members)):
         if callable(function):
-            options = {p.name for p in inspect.signature(function).parameters.values() if p.kind is p.KEYWORD_ONLY}
             assert function.__doc__, function
-            assert options <= set(re.findall(r"\w+", f"{function.__doc__} {thing.__doc__}")), function
+            described = set(re.findall(r"^ +\**(\w+): ", function.__doc__.partition("Args:")[2], re.MULTILINE))
+            assert described == set(inspect.signature(function).parameters) - {"self"}, function
 
 
 def json_section(*titles):

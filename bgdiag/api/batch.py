@@ -27,7 +27,7 @@ class Outcome:
 
     @property
     def verdict(self) -> str:
-        """That of the diagnosis, or `error`."""
+        """The diagnosis's verdict, or `error` if the log could not be diagnosed."""
         return "error" if self.diagnosis is None else self.diagnosis.verdict
 
     def to_dict(self) -> dict[str, Any]:

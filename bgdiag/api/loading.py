@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 
 def load(path: str | os.PathLike[str]) -> "Rig | System":
-    """Read a rig from a model file, or a circuit from a `.bench` netlist."""
+    """Read a rig from a model file, or a circuit from a `.bench` netlist.
+
+    Args:
+        path: A `.yaml` model file, a BondGraphTools `.bg` file, or a `.bench` netlist.
+    """
     if is_netlist(checked_path(path)):
         from bgdiag.api.system import System
 

@@ -67,7 +67,11 @@ class Rig:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a model file, or a BondGraphTools `.bg` file."""
+        """Read a rig from a file.
+
+        Args:
+            path: A model file, or a BondGraphTools `.bg` file.
+        """
         if _is_bondgraphtools(path):
             return cls.from_bondgraphtools(path)
         if is_netlist(path):
@@ -76,12 +80,20 @@ class Rig:
 
     @classmethod
     def from_text(cls, text: str) -> Self:
-        """The rig that a model file with this text would hold."""
+        """Build a rig from a text in memory.
+
+        Args:
+            text: What a model file would hold.
+        """
         return cls(text)
 
     @classmethod
     def from_dict(cls, model: Mapping[str, Any]) -> Self:
-        """Build a rig in code: `model` has the keys of a model file."""
+        """Build a rig in code.
+
+        Args:
+            model: Nested dicts and lists with the keys of a model file. A value may be a Pint quantity.
+        """
         from bgdiag.simulation.quantities import quantity_class
 
         rig = cls._generated(model_text(model))
@@ -178,16 +190,16 @@ class Rig:
         return f"<Rig {self.name!r}: {len(self.graph.elements)} elements>"
 
     def __reduce__(self) -> tuple[type[Self], tuple[str, str | None, Included]]:
-        """With its included files as they were read, for another process may see other files, or none."""
+        """Pickle the rig with the texts of its included files: another process may see other files, or none."""
         return type(self), (self.text, self.graph.file, self.graph.included)
 
     @property
     def _texts(self) -> list[str]:
-        """Its own, and those that it was built from: the files may have changed since."""
+        """The texts of the model and of its included files, as they were read. The files may have changed since."""
         return [self.text, *map(dict(self.graph.included.values()).__getitem__, self.graph.includes)]
 
     def check(self) -> "Summary":
-        """The causality, states, dependent stores, algebraic loops and equations."""
+        """Describe the model: its causality, states, dependent stores, algebraic loops and equations."""
         from bgdiag.bondgraph.summary import summarise
 
         return summarise(self._lowered, self.graph)
@@ -297,7 +309,14 @@ class Rig:
         return runner.simulate(times, courses, initial, parameters, faults, noise, vary, seed, kind)
 
     def sweep(self, parameter: str, values: Iterable[Any], inputs: Any = None, **options: Any) -> list["Run"]:
-        """A run for each value of one parameter. The options are those of `simulate`."""
+        """Simulate once for each value of one parameter, and return the runs as a list.
+
+        Args:
+            parameter: The parameter's name, such as `valve12.a`.
+            values: The values that it takes in turn.
+            inputs: As for `simulate`.
+            **options: Those of `simulate`.
+        """
         from bgdiag.simulation.inputs import by_name, values_in
 
         if not isinstance(parameter, str):
@@ -309,10 +328,15 @@ class Rig:
     def grid(
         self, values: Mapping[str, Any], inputs: Any = None, *, show: Iterable[str] = (), **options: Any
     ) -> "pd.DataFrame":
-        """Run every combination of the `values` of some parameters and inputs, and give the runs' rows as one table.
+        """Simulate every combination of some parameters' and inputs' values, and return all rows as one table.
 
-        The options are those of `simulate`, and `show` adds variables. Given no time to run for, each combination has
-        one row: its steady state.
+        Given no time to run for, each combination has one row: its steady state.
+
+        Args:
+            values: A list of values for each parameter or input that varies, by name.
+            inputs: The other inputs, as for `simulate`.
+            show: Variables to add as columns, beside the inputs and sensors.
+            **options: Those of `simulate`.
         """
         from bgdiag.simulation.grid import grid_table
         from bgdiag.simulation.inputs import by_name, names_in
@@ -379,10 +403,14 @@ class Rig:
         parameters: Mapping[str, Any] | None = None,
         open_at: str | Sequence[str] | None = None,
     ) -> Any:
-        """What `linearize` gives, as a system of python-control.
+        """The linearised rig, as a system of python-control. Its labels have `_` for the dot, which is reserved there.
 
-        `at`, `outputs`, `parameters` and `open_at` are as there. The labels have `_` for the dot, which python-control
-        reserves.
+        Args:
+            inputs: The constant inputs of the operating point.
+            at: As for `linearize`.
+            outputs: As for `linearize`.
+            parameters: Values that replace the model's.
+            open_at: As for `linearize`.
         """
         from bgdiag.common.extras import extra
 
@@ -432,7 +460,11 @@ class Rig:
         return self._diagnoser.drift(log, false_alarm_rate)
 
     def estimate(self, log: Any) -> "Estimates":
-        """The size of every fault mode in one log, healthy or not, with its uncertainty and its correlations."""
+        """Estimate the size of every fault mode from one log, healthy or not, with uncertainties and correlations.
+
+        Args:
+            log: A path, a DataFrame, a simulated run or what `read_log` returns.
+        """
         from bgdiag.trend.history import Reader
         from bgdiag.trend.modes import wear_modes
         from bgdiag.trend.trend import estimates

@@ -89,7 +89,11 @@ class System:
     @classmethod
     @checked
     def load(cls, path: str | os.PathLike[str]) -> "System":
-        """Read a `.bench` netlist."""
+        """Read a logic circuit from a file.
+
+        Args:
+            path: A netlist in the ISCAS `.bench` format.
+        """
         netlist, system = read_netlist(path), cls(Path(path).stem)
         for name in netlist.inputs:
             system._add(CircuitDraft(DiscreteComponent(name, None, (), BINARY, suspect=False), ()))
@@ -102,7 +106,14 @@ class System:
     def input(
         self, name: str, *, values: Iterable[Hashable] = (), levels: Iterable[float] = (), cost: float | None = 1.0
     ) -> "System":
-        """Add an input. Where a log lacks it, each of its `values` or `levels` is assumed in turn."""
+        """Add an input. Where a log lacks it, each of its `values` or `levels` is assumed in turn.
+
+        Args:
+            name: The input's name, which is also its column in a log.
+            values: All that the input can be.
+            levels: Instead, abstract values for a continuous input, which is rounded to the nearest.
+            cost: The cost of probing it, or None if that cannot be done.
+        """
         return self._add(
             CircuitDraft(checked_component(name, checked_domain(name, values, levels), False, _PRIOR, cost), ())
         )
@@ -158,7 +169,17 @@ class System:
         prior: float = _PRIOR,
         cost: float | None = 1.0,
     ) -> "System":
-        """Add a gate of a kind that a netlist may have, such as NAND or DFF. `initial` is as for `component`."""
+        """Add a logic gate or a flip-flop.
+
+        Args:
+            name: The name of the gate, and of its output.
+            kind: A kind that a netlist may have, such as NAND or DFF.
+            *inputs: The names of inputs or other components.
+            initial: The output before the first row, for a flip-flop or a gate in a loop.
+            suspect: Whether it may be broken.
+            prior: Its probability of being broken.
+            cost: The cost of probing its output, or None if that cannot be done.
+        """
         if message := gate_mistake(name, kind.upper(), len(inputs)):
             raise BgdiagError(message)
         component = checked_component(name, BINARY, suspect, prior, cost, initial)
@@ -180,7 +201,16 @@ class System:
         prior: float = _PRIOR,
         cost: float | None = 1.0,
     ) -> "System":
-        """Add a component that passes on what `source` was one row before. In the first row it gives `initial`."""
+        """Add a component that passes on what another wire carried one row before.
+
+        Args:
+            name: The name of the delay, and of its output.
+            source: The name of the input or component that it reads.
+            initial: Its output in the first row.
+            suspect: Whether it may be broken.
+            prior: Its probability of being broken.
+            cost: The cost of probing its output, or None if that cannot be done.
+        """
         return self._add(CircuitDraft(checked_component(name, Domain(), suspect, prior, cost, initial), (source,)))
 
     @checked
@@ -217,9 +247,13 @@ class System:
         return diagnose(network, observations, FocusOptions(rule, intermittent or self._has_gates, broken))
 
     def dependencies(self, log: Any) -> dict[str, list[Dependency]]:
-        """What each component is predicted to give in the log's last row: once, or once for each assumption.
+        """Predict each component's output in the log's last row, with the parts on which the prediction depends.
 
-        Each prediction has its `value`, its `full`, `focused` and `mask_free` dependency sets, and `sets()`.
+        A component has one prediction, or one for each assumption about unknown wires. Each has its `value`, its
+        `full`, `focused` and `mask_free` dependency sets, and `sets()`.
+
+        Args:
+            log: As for `diagnose`.
         """
         network = self._network()
         observations = observe(network, log)
@@ -261,7 +295,13 @@ class System:
     def draw(
         self, result: Diagnosis | None = None, *, network: bool = True, around: str | Iterable[str] = ()
     ) -> "Diagram":
-        """Draw the causal network. `result` and `around` are as in `Rig.draw`, and `network` has no effect."""
+        """Draw the causal network.
+
+        Args:
+            result: A diagnosis whose suspects are marked. A large diagram is cut to them.
+            network: Has no effect, since a system has no other diagram.
+            around: Keep only what is near these parts.
+        """
         from bgdiag.report.diagrams.diagram import diagram
         from bgdiag.report.diagrams.wiring import wiring_sketch
 

@@ -13,9 +13,9 @@ from bgdiag.bondgraph.structure import Equation, Terms
 
 
 def incidence(lowered: Lowered, graph: BondGraph) -> Iterator[tuple[str | None, set[str]]]:
-    """Each equation's owner, and the names in it.
+    """The incidence structure of the acausal model: for each equation, its owner and the variables in it.
 
-    The network would not do: around a dependent store it holds each law several times, differentiated and split.
+    The causal network would not do: around a dependent store it holds each law several times, differentiated and split.
     """
     balances = [
         Equation({**a.terms, output: -sympy.S.One}, a.owner) for output, a in lowered.causality.assignments.items()

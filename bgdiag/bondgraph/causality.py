@@ -37,14 +37,21 @@ class Causality:
 
 
 def conjugate(variable: str) -> str:
-    """`X.f` for `X.e`, and the reverse."""
+    """The conjugate power variable: `X.f` for `X.e`, and the reverse."""
     return variable[:-1] + ("f" if variable.endswith("e") else "e")
 
 
 def assign_causality(
     graph: BondGraph, equations: Sequence[Equation], prefers: Mapping[str, str], rank: Callable[[str], tuple[int, ...]]
 ) -> Causality:
-    """`prefers` has the variable that each one-port would rather set. The lower its rank, the earlier it may choose."""
+    """Decide which variable each one-port sets, and solve the junction structure accordingly.
+
+    Args:
+        graph: The bond graph.
+        equations: The equations of its junction structure.
+        prefers: For each one-port, the variable that it sets in its preferred causality.
+        rank: Sorts the one-ports: the lower its rank, the earlier one may choose.
+    """
     port_of = {variable: name for name, variable in prefers.items()}
     constraints, redundant = find_constraints(graph, equations, prefers, rank)
     mistakes = [_undetermined(graph, row) for row in redundant]
@@ -59,7 +66,7 @@ def assign_causality(
 def find_constraints(
     graph: BondGraph, equations: Sequence[Equation], prefers: Mapping[str, str], rank: Callable[[str], tuple[int, ...]]
 ) -> tuple[dict[str, Relation], list[Relation]]:
-    """For each one-port that cannot have its way, the relation that fixes its variable; and any redundant equations."""
+    """For each one-port that is denied its preferred causality, the relation to blame; and any redundant equations."""
     number = cache(lambda coefficient: residue(coefficient, graph.parameters))
     system = Elimination(Relation({v: number(c) for v, c in e.terms.items()}, e.owner) for e in equations)
     system.eliminate_all(system.columns.keys() - prefers.values())

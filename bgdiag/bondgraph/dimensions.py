@@ -14,7 +14,7 @@ _EFFORT_OF_BLAME = 20_000  # claims solved anew, at most, in search of a shorter
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """That `term` has the dimension `form`. Both labels are for the message."""
+    """The requirement that `term` has the dimension `form`. The labels name the two in an error message."""
 
     label: str
     term: Term

@@ -24,7 +24,10 @@ _LARGEST_LOOP = 3  # unknowns of a linear loop that is solved in symbols
 
 @dataclass(frozen=True)
 class Equations:
-    """In SymPy. Each symbol has the name that a formula would use; `u'` is the rate of the input `u`."""
+    """A rig's state equations in SymPy, as `Rig.equations` returns them.
+
+    Each symbol has the name that a formula would use, and `u'` is the rate of the input `u`.
+    """
 
     rates: Mapping[sympy.Symbol, sympy.Expr]  # of each state
     algebraic: tuple[sympy.Eq, ...]  # one for each further variable in the rates: loops, and very long terms
@@ -62,9 +65,9 @@ class Equations:
 
 
 def state_equations(lowered: Lowered, graph: BondGraph) -> Equations:
-    """In terms of the stores' own q and p, also where totals are what is integrated.
+    """The state equations in terms of the stores' own q and p, even where tied stores are integrated as a total.
 
-    They are those that are simulated: with the meters' lags, and with the curves that a calibration has learnt.
+    They are the equations that are simulated: with the meters' lags, and with the curves that a calibration has learnt.
     """
     network = lowered.written
     curves = network.corrections
@@ -171,7 +174,7 @@ class _Expansion:
 
 
 def _linear_solution(residuals: list[sympy.Expr], unknowns: list[sympy.Symbol]) -> list[sympy.Expr] | None:
-    """By Cramer's rule. None unless the loop is linear."""
+    """Solve an algebraic loop by Cramer's rule. None unless the loop is linear."""
     slopes = [[partial(residual, unknown) for unknown in unknowns] for residual in residuals]
     jumps = [jump for residual in residuals for jump in residual.atoms(sympy.sign, sympy.Piecewise, Floor, Quantised)]
     if any(term.has(*unknowns) for term in (*jumps, *(slope for row in slopes for slope in row))):
@@ -200,7 +203,7 @@ def _typeset(name: str) -> str:
 
 
 class _Formulas(StrPrinter):  # type: ignore[misc]
-    """As a model file would have it."""
+    """Prints a SymPy tree in the syntax of a model file."""
 
     def doprint(self, law: sympy.Expr) -> str:
         return str(super().doprint(law)).replace("**", "^")

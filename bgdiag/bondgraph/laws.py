@@ -16,7 +16,7 @@ _VALUE_LETTER = {"Se": "e", "Sf": "f", "R": "e", "C": "e", "I": "f"}
 
 @dataclass(frozen=True)
 class PortLaw:
-    """`output = law`, as the user gave it. `argument` is what it is solved for if it has to be inverted."""
+    """A one-port's law as the user gave it: `output = law`. To invert it is to solve it for `argument`."""
 
     output: str
     law: sympy.Expr

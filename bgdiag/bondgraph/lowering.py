@@ -26,7 +26,7 @@ from bgdiag.network.meters import with_meters
 
 @dataclass(frozen=True)
 class Lowered:
-    """A network, and what only the bond graph can say of it."""
+    """The causal network of a bond graph, with the facts that only the bond graph can give, such as its causality."""
 
     network: Network
     causality: Causality

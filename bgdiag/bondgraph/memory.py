@@ -136,7 +136,10 @@ class _Conditions:
         self._latches = {latch.state for latch in network.latches if latch.is_condition}
 
     def taken_out(self, component: Component, wanted: Callable[[set[str]], bool] = bool) -> Component:
-        """`wanted` is asked with the variables that a comparison reads."""
+        """The component with its comparisons replaced by variables.
+
+        `wanted` selects them, by the names that each reads.
+        """
 
         def above(margin: sympy.Expr) -> sympy.Expr:
             if (key := (component.owner, margin)) not in self._names:
@@ -217,7 +220,10 @@ class _Trial:
         return self._evaluate(0.0, [value, *leaves, *truths])
 
     def soft_truths(self, value: float, leaves: list[float]) -> list[float]:
-        """Each rises with its margin however large that is. So `x < high` is truer than `x < low`, for any x."""
+        """The comparisons as numbers from 0 to 1, strictly rising with their margins.
+
+        So `x < high` is truer than `x < low`, for any x.
+        """
         truths = [0.5] * self.count
         for _ in range(_SWEEPS):
             truths = [_soft(margin) for margin in self.at(value, leaves, truths)[1:]]
@@ -285,7 +291,10 @@ def _with_kept_value(cycle: _Cycle, start: dict[str, Component]) -> Network:
 def _latches(
     margins: Mapping[str, Component], last: Collection[str], remembering: Collection[str]
 ) -> list[tuple[Integrator, Component | None]]:
-    """Those that read the memory come last, so that they see no value that lasts for only a part of an event."""
+    """A latch for each comparison, in the order in which they settle.
+
+    Those that read the memory come last, so that they see no value that lasts for only a part of an event.
+    """
     return [
         (
             Integrator(

@@ -92,7 +92,7 @@ def _power(law: sympy.Expr, parameter: sympy.Symbol, argument: sympy.Symbol) -> 
 
 
 def _size(law: sympy.Expr, *values: tuple[sympy.Symbol, float]) -> float:
-    """With 1 for every other variable. NaN where it has no value there."""
+    """The law's magnitude at these values, with 1 for every other variable. NaN where it is not defined."""
     numbers = {s: sympy.Float(value) for s, value in (dict.fromkeys(law.free_symbols, 1.0) | dict(values)).items()}
     try:
         return abs(float(law.xreplace(numbers)))

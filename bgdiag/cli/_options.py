@@ -107,7 +107,10 @@ def run_arguments(table: str | None, reading: dict[str, Any], options: dict[str,
 def check_output(
     out: str, kind: FileKind, path: str | None, model: object, logs: Iterable[str | None] = (), *, force: bool = False
 ) -> None:
-    """Every command calls this before its work. `path` is the file of the loaded `model`, unless that may go."""
+    """Refuse an output's name that would overwrite a user's file. Every command calls this before its work.
+
+    `path` is the file of the loaded `model`, unless that file may be replaced.
+    """
     includes = getattr(getattr(model, "graph", None), "includes", ())
     check_target(out, kind, force=force, model=path, includes=includes, logs=logs)
 

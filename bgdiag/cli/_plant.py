@@ -50,7 +50,7 @@ security_options, timing_options = _adding(_SECURITY), _adding(_TIMING)
 
 
 def standard_input() -> IO[bytes]:
-    """Without its buffer, whose lock a waiting thread would still hold when Python ends."""
+    """Standard input without its buffer, whose lock a waiting thread would still hold when Python ends."""
     if sys.stdin is None or sys.stdin.isatty():
         raise BgdiagError("there is no log. Name a file, or pipe a logger's output into this command.")
     stream: IO[bytes] = getattr(sys.stdin.buffer, "raw", sys.stdin.buffer)

@@ -9,7 +9,10 @@ _DELAY, _BETWEEN_LINES = 1.0, 10.0  # seconds
 
 
 class ProgressBar:
-    """With shares of the whole work it can `forecast` the time left. It then writes lines to a pipe too."""
+    """Shows the stage of a long job.
+
+    With `forecast` it also estimates the time left, and writes lines to a pipe too.
+    """
 
     def __init__(self, *, forecast: bool = False) -> None:
         self._forecast, self._share = forecast, 0.0
@@ -19,7 +22,7 @@ class ProgressBar:
         self._bar: Any = None
 
     def show(self, stage: str, share: float) -> None:
-        """At a share of 0 the bar pulses, since a stage of one step cannot tell how far it is."""
+        """Show the stage, and the share of it that is done. At a share of 0 the bar only pulses."""
         now = time.monotonic()
         if share < self._share:  # it has begun again
             self._start = now

@@ -95,7 +95,7 @@ def _outcomes(
 def _reporter(
     file: str | None, model: Any, path: str, logs: tuple[str, ...], force: bool
 ) -> Callable[[Iterable["Outcome"]], Iterable["Outcome"]]:
-    """What passes the outcomes on, and reports them if asked. A bad name for the file is refused before any work."""
+    """A function that passes the outcomes on, and writes their report if asked. A bad file name is refused at once."""
     if file is None:
         return iter
     from bgdiag.report.page import Report

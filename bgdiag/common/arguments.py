@@ -52,7 +52,7 @@ def checked(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
 
 def check_options(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
-    """The same for options that are passed on later, and would then fail for every log."""
+    """Check the types of options that are passed to `function` later, and would then fail for every log."""
     parameters = signature(function).parameters
     known = [name for name, parameter in parameters.items() if parameter.kind is Parameter.KEYWORD_ONLY]
     takes_any = any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters.values())

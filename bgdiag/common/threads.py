@@ -30,12 +30,12 @@ def _controller() -> Any:
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """On all cores. It pays where the time goes into the compiled kernel, which releases the interpreter's lock."""
+    """Map a function over items in threads. It pays only for the compiled kernel, which releases Python's lock."""
     items = list(items)
     if (workers := min(len(items), cores(), _MOST_THREADS)) < 2:
         return list(map(function, items))

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 
 def listing(names: Sequence[str], conjunction: str = "and", most: int = 12) -> str:
-    """`a, b and c`, with a long list cut short."""
+    """Join names as in `a, b and c`. A list of more than `most` is cut short."""
     if len(names) > most:
         return f"{', '.join(names[: most - 1])} {conjunction} {len(names) - most + 1} more"
     return f"{', '.join(names[:-1])} {conjunction} {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
-    """Rounded to significant `digits`, and written out unless it is very large or small: `1530`, not `1.53e+03`."""
+    """A number as text, to significant `digits`.
+
+    It is written out unless very large or small: `1530`, not `1.53e+03`.
+    """
     rounded = float(f"{value:.{digits}g}") + 0.0
     text = f"{rounded:.12f}".rstrip("0").rstrip(".") if abs(rounded) < 1e-4 else f"{rounded:.10g}"
     if abs(rounded) >= 1e7 or 0 < abs(rounded) < 1e-5:

@@ -45,9 +45,15 @@ def spread(
     fetch: Callable[[Item], Any],
     failed: Callable[[Item, BaseException], Result],
 ) -> Iterator[Result]:
-    """Here, in so many processes, or on a cluster. For that, `fetch` reads each item, so its workers need no files.
+    """Apply `work` to each item, in this process, in several or on a cluster, and yield the results in order.
 
-    With no number of `jobs`, the work begins here, and further processes join in if it turns out to be long.
+    Args:
+        work: The function to apply. It must be picklable.
+        items: Its arguments.
+        jobs: The number of processes. With None the work begins here, and further processes join in if it is long.
+        scheduler: The address of a Dask scheduler, or None.
+        fetch: Reads an item before it is sent to a cluster, whose workers then need no files.
+        failed: Gives the result for an item whose work was lost, from the item and the error.
     """
     if jobs is None and scheduler is None:
         return _with_help(work, list(items), failed)
@@ -102,7 +108,9 @@ def in_processes(
     failed: Callable[[Item, BaseException], Result],
     here: Callable[[Item], Result] | None = None,
 ) -> Iterator[Result]:
-    """When a worker dies, the first unfinished item is tried alone, so that only one that kills it can fail.
+    """Apply `work` to each item in a pool of `jobs` processes, and yield the results in order.
+
+    When a worker dies, the first unfinished item is tried alone, so that only one that kills it can fail.
 
     `here` does the same work in this process, which then takes items too instead of waiting.
     """
@@ -194,7 +202,10 @@ def on_cluster(
     fetch: Callable[[Item], Any],
     failed: Callable[[Item, BaseException], Result],
 ) -> Iterator[Result]:
-    """`fetch` makes an item ready here. The scheduler itself hands a dead worker's items to the others."""
+    """Apply `work` to each item on the Dask cluster at `address`, and yield the results in order.
+
+    `fetch` reads each item in this process first. The scheduler itself hands a dead worker's items to the others.
+    """
     distributed = extra("distributed", "cluster", "--scheduler")
 
     def submit(item: Item) -> Any:

@@ -46,7 +46,7 @@ def from_run(
     false_alarm_rate: float,
     progress: Callable[[str, float], None] | None,
 ) -> Detectability:
-    """`run` is that of the healthy rig, without noise."""
+    """The smallest changes that `sensors` would show in a simulated `run` of the healthy rig, without noise."""
     from bgdiag.common.record import Record
     from bgdiag.design.detectability import detectability
     from bgdiag.diagnosis.diagnoser import check_rate

@@ -21,7 +21,10 @@ from bgdiag.results.design import PLAIN, Detectability, Limit, Sensitivity
 def detectability(
     submodels: Submodels, record: Record, false_alarm_rate: float, progress: Progress | None = None
 ) -> Detectability:
-    """`record` is the run of a healthy rig, without noise."""
+    """The smallest detectable size of each fault mode, and the parts that it could be mistaken for.
+
+    `record` is the run of a healthy rig, without noise.
+    """
     progress = progress or (lambda stage, share: None)
     network = submodels.network
     fault_model = FaultModel(network, false_alarm_rate, time=record.time)
@@ -43,7 +46,11 @@ def detectability(
 
 
 class _Limits:
-    """As in a diagnosis, a large rig sees a fault in one sensor's check, and ranks suspects in the submodel around."""
+    """Finds the detection limits of fault modes.
+
+    As in a diagnosis, a large rig detects a fault in one sensor's check, and ranks the suspects in the submodel around
+    that.
+    """
 
     def __init__(self, submodels: Submodels, record: Record, fault_model: FaultModel, progress: Progress) -> None:
         self._network = submodels.network

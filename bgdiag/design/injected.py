@@ -1,8 +1,7 @@
 """Faults put into a run without noise, and judged as a diagnosis would judge them.
 
-Noise moves the evidence for a fault up as often as down, so a fault that just pays its threshold here is seen in
-half of
-all runs.
+Noise moves the evidence for a fault up as often as down, so a fault that just reaches its threshold here is detected in
+half of all runs.
 """
 
 import math
@@ -35,7 +34,11 @@ _MOST_TRIES = 14
 
 
 class Injected:
-    """A `change` names the part, mode and shape to try. Its size counts only where it is said to be given."""
+    """Tries faults on the fit of a healthy run.
+
+    Each method takes a `change`, which names the part, the fault mode and its shape in time. The change's size is
+    ignored, except by the methods that speak of a given size.
+    """
 
     def __init__(self, healthy: Fit, fault_model: FaultModel) -> None:
         self.likelihood, self._healthy, self._scoring = healthy.likelihood, healthy, fault_model
@@ -93,7 +96,7 @@ class Injected:
         )
 
     def _surprise(self, change: Change) -> float:
-        """What the search charges for the shape and size of this given fault, on the linearised rig."""
+        """The penalty that the search puts on the shape and size of this given fault, on the linearised rig."""
         quadratic = Quadratic(replace(self._healthy, hypothesis=self._hypothesis(change)), ())
         found = (proposal.change for proposal in Scan(quadratic, [(change.part, change.mode)]).proposals())
         return next((other for other in found if other.shape.course == change.shape.course), change).penalty
@@ -136,7 +139,7 @@ class Injected:
         return self.likelihood.with_readings(np.clip(readings, *self.likelihood.signals.limits.T))
 
     def _gain(self, faulty: Likelihood) -> float:
-        """The chi-square that is left when the assumptions have hidden all that they can."""
+        """The chi-square that a fault leaves after the healthy model is fitted within its tolerances."""
         fit = optimise(faulty, self._healthy.hypothesis)
         if not math.isfinite(fit.cost):
             return math.inf

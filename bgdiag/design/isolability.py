@@ -63,7 +63,7 @@ class Structure:
         return told
 
     def isolability(self, fitted: Bools, told: Bools) -> Isolability:
-        """`told` is what `told_apart` gives with these probes."""
+        """Which faults are detectable and isolable with the `fitted` probes. `told` is their `told_apart` matrix."""
         detectable, explained = self.told_from(None, fitted), ~told.T
         names = np.array(self.parts, object)
         groups: dict[bytes, list[int]] = {}

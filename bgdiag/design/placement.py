@@ -1,8 +1,8 @@
-"""The cheapest probes that tell as many faults apart as all probes together.
+"""Sensor placement: the cheapest probes that isolate as many faults as all probes together.
 
-A set that falls short is grown as far as it still does. Every good set must then hold one of the probes that are left
-out: a need. The cheapest set that meets the needs found so far costs no more than the best, and is the best if it
-is good.
+It is solved as an implicit hitting set. A set of probes that falls short is grown as far as it still does. Every
+sufficient set must then hold one of the probes that are left out, which together are called a need. The cheapest set
+that meets the needs found so far is a lower bound on the cost, and is optimal if it is sufficient.
 """
 
 import math
@@ -19,7 +19,14 @@ _MOST_NODES = 2000  # of one branch-and-bound search
 
 
 def cheapest_probes(structure: Structure, costs: Floats, told: Bools, *, most_work: int = MOST_WORK) -> Placement:
-    """`told` is what can be told apart without any probe."""
+    """Find the cheapest set of probes that isolates as many faults as all of them do.
+
+    Args:
+        structure: The equations of the rig, its sensors and its probes.
+        costs: The cost of each probe.
+        told: The matrix of the faults that can be told apart without any probe.
+        most_work: The budget, in the units of `structure.work`. Beyond it the best set so far is returned.
+    """
     search = _Search(structure, costs, told)
     best, start, least = np.ones(len(costs), bool), np.zeros(len(costs), bool), 0.0
     for _ in range(_MOST_ROUNDS):
@@ -51,7 +58,7 @@ class _Search:
             del self._goals[None]
 
     def completed(self, fitted: Bools) -> Bools:
-        """A good set: this one, with the cheapest probe of each need that it turns out to miss."""
+        """Make a set of probes sufficient, by adding the cheapest probe of each need that it turns out to miss."""
         fitted = fitted.copy()
         for part in self._goals:
             while (missing := self._missing(part, fitted)).any():
@@ -61,7 +68,7 @@ class _Search:
         return fitted
 
     def pruned(self, fitted: Bools) -> Bools:
-        """Without the probes that the others make needless, the dearest first."""
+        """Drop the probes that the others make needless, the dearest first."""
         for probe in sorted(np.flatnonzero(fitted).tolist(), key=lambda i: -self._costs[i]):
             fewer = fitted.copy()
             fewer[probe] = False
@@ -74,7 +81,7 @@ class _Search:
         return self._goals[part] & ~self._structure.told_from(part, fitted)
 
     def _grown(self, part: int | None, other: int, fitted: Bools, candidates: Ints) -> Bools:
-        """With as many of the candidates as still leave `other` not told from `part`. They are tried by halves."""
+        """Add as many of the candidates as still leave `other` not isolable from `part`. They are tried by halves."""
         more = fitted.copy()
         more[candidates] = True
         if not self._structure.told_from(part, more)[other]:

@@ -88,7 +88,7 @@ def _rows(time: Floats, instants: Floats) -> Ints:
 
 
 def _long(steps: Floats) -> Bools:
-    """Steps that are long beside those around them: a logger may change its rate."""
+    """Which time steps are long beside those around them. The test is local, since a logger may change its rate."""
     long = steps > GAP * np.median(steps) if len(steps) else np.zeros(0, bool)
     if not long.any():
         return long

@@ -16,7 +16,7 @@ _ABANDONED = 3600  # seconds after which nobody is still writing a draft
 
 
 def is_read_only(path: FilePath) -> bool:
-    """The mode bits count for root too, whom the system would let write."""
+    """Whether the file's mode bits forbid writing. They count for root too, whom the system would let write."""
     return os.path.isfile(path) and not (os.stat(path).st_mode & 0o222 and os.access(path, os.W_OK))
 
 
@@ -45,7 +45,7 @@ def check_place(path: FilePath) -> None:
 
 
 def write_atomically(path: FilePath, content: str | bytes, *, force: bool = False) -> None:
-    """The file is either whole or untouched. A read-only one is replaced only with `force`, and stays read-only."""
+    """Write a file whole or not at all. A read-only one is replaced only with `force`, and stays read-only."""
     data = content.encode() if isinstance(content, str) else content
     if is_read_only(path) and not force:
         raise BgdiagError(Mistake("is read-only. Make it writable, or name another file.", os.fspath(path)))
@@ -72,7 +72,7 @@ def _draft(target: Path) -> Path:
 
 
 def _replace(target: Path, data: bytes) -> None:
-    """It also removes the drafts that killed runs have left."""
+    """Write a draft and rename it over the target. Drafts that killed runs have left are removed."""
     while True:
         draft = _draft(target)
         try:

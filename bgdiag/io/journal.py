@@ -1,4 +1,4 @@
-"""A file of lines that holds each exactly once, wherever its writer is killed."""
+"""An append-only file that holds each line exactly once, even if its writer is killed."""
 
 import os
 from dataclasses import dataclass

@@ -97,9 +97,9 @@ def match_columns(log: Log, network: "Network", *, needs_sensor: bool) -> Record
     )
 
 
-def missing_inputs(record: Record, network: "Network", names: Iterable[str] | None = None) -> BgdiagError:
-    """The error for inputs that the log lacks (by default all of them), with the closest columns."""
-    names = [name for name in network.inputs if name not in record.inputs] if names is None else list(names)
+def missing_inputs(record: Record, network: "Network") -> BgdiagError:
+    """The error for inputs that the log lacks, with the closest columns."""
+    names = [name for name in network.inputs if name not in record.inputs]
     return _no_inputs(record.source, names, network, record.unused)
 
 
@@ -169,7 +169,7 @@ def _unit_at(name: str, at: int, wanted: str) -> str | None:
 
 
 def _is_difference(channel: Channel, meter: "Input | Sensor") -> bool:
-    """By its name, or because the model measures one temperature less another."""
+    """Whether a channel is a difference: by its name, or since the model measures one temperature less another."""
     formula = getattr(meter, "measures", None)
     if getattr(formula, "is_Add", False) and sum(formula.as_coefficients_dict().values()) == 0:  # type: ignore[union-attr]
         return True

@@ -110,7 +110,7 @@ def check_store(
     logs: Iterable[FilePath | None] = (),
     writing: bool = True,
 ) -> None:
-    """The same for a state or a journal. Nothing forces these: they would lose what they are kept for."""
+    """Check the name of a state or a journal as `check_target` does, but with no `force`: that would lose history."""
     name = checked_path(path)
     _check_inputs(name, kind, model, includes, logs)
     if _has_content(name):
@@ -151,7 +151,7 @@ def _has_content(name: str) -> bool:
 
 
 def _digest(name: str) -> str | None:
-    """None for what is no file, or cannot be read."""
+    """The SHA-256 of a file. None if it is no file, or cannot be read."""
     if os.path.isfile(name):
         with suppress(OSError), open(name, "rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -171,7 +171,7 @@ def _receipt(name: str, kind: FileKind, digest: str) -> Path:
 
 
 def _keep_receipt(name: str, kind: FileKind, digest: str) -> None:
-    """Where it cannot be kept, the output is written all the same, and only renewing it needs force."""
+    """Record that bgdiag wrote this output. If that fails, only renewing the output will need `force`."""
     receipt, replaced = _receipt(name, kind, digest), _receipt(name, kind, _digest(name) or "")
     with suppress(OSError):
         receipt.parent.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from bgdiag.common.arrays import Floats
 
 
 def csv_text(columns: Mapping[str, Floats]) -> str:
-    """The first column is the time, which keeps all its digits."""
+    """Columns by header as the text of a CSV file. The first is the time, which keeps all its digits."""
     header = io.StringIO()
     # A spreadsheet would run a header such as `=K1` as a formula. A leading space stops that, and readers drop it.
     csv.writer(header, lineterminator="\n").writerow(f" {h}" if h.startswith(tuple("=+-@")) else h for h in columns)

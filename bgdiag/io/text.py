@@ -34,7 +34,7 @@ def decode(data: bytes, file: str | None = None) -> str:
 
 
 def encoding_of(data: bytes) -> str:
-    """Of a text, or of its first lines: UTF-8, UTF-16 or 32 with a byte order mark, or Windows Western."""
+    """Guess the encoding of a text or its start: UTF-8, UTF-16 or 32 with a byte order mark, or Windows Western."""
     data += bytes(-len(data) % 4)  # a wide line end may have been cut after its first byte
     # The library scores how much a sample looks like prose, which units do not. A sample of one byte leaves it to
     # the mark, and to which encodings can decode the whole.

@@ -32,7 +32,10 @@ class _WireValues(NamedTuple):
 
 
 def observe(network: DiscreteNetwork, log: Any, readings: Mapping[str, Any] | None = None) -> Observations:
-    """A log is a file, a `Log`, a DataFrame, a mapping of wires to values or columns, or a list of rows."""
+    """Match a log and further `readings` to the wires of a network.
+
+    A log is a file, a `Log`, a DataFrame, a mapping of wires to values or columns, or a list of rows.
+    """
     wires = _Wires(network)
     if isinstance(log, list | tuple) and all(isinstance(row, Mapping) for row in log):
         log = {name: [row.get(name) for row in log] for name in dict.fromkeys(name for row in log for name in row)}

@@ -1,5 +1,6 @@
 """Diagnosis on a moving window.
 
-`window` decides when to look and `detector` looks. `review` alone calls the diagnosis, and `alarms` turns its findings
-into events. `arrival_cost` keeps what leaves the window, `clock` orders the rows, and `checkpoint` saves it all.
+`window` schedules the updates, and at each of them `detector` tests for a new fault. Only then does `review` run the
+full diagnosis, whose findings `alarms` turns into events. `arrival_cost` summarises the rows that leave the window,
+`clock` orders the rows, and `checkpoint` saves it all.
 """

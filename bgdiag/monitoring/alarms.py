@@ -1,4 +1,4 @@
-"""The alarm log: the faults that have been told, and what each new review changes about them."""
+"""The alarm log: the faults that have been reported, and what each new review changes about them."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,13 +8,15 @@ from bgdiag.monitoring.review import RESTORED, Cause, Detection, Review, resized
 from bgdiag.results.diagnosis import Fault, Span
 from bgdiag.results.events import Event, Kind
 
-_MOST_GONE = 20  # faults that are remembered in alarm they come back
+_MOST_GONE = 20  # faults that are remembered in case they come back
 _MOST_EPISODES = 40
 _NOTABLE = 0.1  # of a fault's size: a smaller change of it is no news
 
 
 @dataclass(eq=False)
 class Alarm:
+    """One fault, from the event that first reports it."""
+
     id: int
     fault: Fault  # as it is known now
     told: Fault  # as the last event had it
@@ -34,12 +36,18 @@ class Alarm:
 
 @dataclass(eq=False)
 class AlarmLog:
+    """The faults that are present, and the latest that have gone."""
+
     alarms: list[Alarm] = field(default_factory=list)
     opened: int = 0
 
     def update(self, reviews: Sequence[Review], *, first_window: bool, settling: bool) -> list[Event]:
-        """`first_window` says that no row came before this window. While an alarm is `settling`, its few rows can
-        be read in so many ways that it is too early to say that a fault has gone.
+        """Bring the alarms up to date, and return the events that report the changes.
+
+        Args:
+            reviews: The diagnoses of the window, one for each submodel.
+            first_window: Whether no row came before this window.
+            settling: Whether the last alarm is so new that its few rows cannot yet show that a fault has gone.
         """
         events: list[Event] = []
         for review in reviews:
@@ -59,11 +67,11 @@ class AlarmLog:
 
     @property
     def open(self) -> list[Alarm]:
-        """Those that the window may still show."""
+        """The alarms whose faults the window may still show."""
         return [alarm for alarm in self.alarms if alarm.present or alarm.recent]
 
     def slide(self, time: float) -> None:
-        """The window now begins at this time."""
+        """Note that the window now begins at this time, so that earlier onsets have left it."""
         for alarm in self.alarms:
             alarm.recent &= alarm.fault.onset is not None and alarm.fault.onset > time
 
@@ -121,7 +129,7 @@ def _revised(alarm: Alarm, detection: Detection) -> Iterator[Event]:
     if present != alarm.present:
         alarm.present = present
         yield alarm.event("back" if present else "gone")
-    elif episodes and detection.present is not None:  # it came and went, or went and came, between two looks
+    elif episodes and detection.present is not None:  # it came and went, or went and came, between two updates
         yield from (alarm.event("gone"), alarm.event("back")) if present else (alarm.event("back"), alarm.event("gone"))
     unsure = detection.present is None  # a new course would tell that it has gone
     if _is_news(replace(alarm.told, course=alarm.fault.course) if unsure else alarm.told, alarm.fault):
@@ -129,7 +137,7 @@ def _revised(alarm: Alarm, detection: Detection) -> Iterator[Event]:
 
 
 def _continued(alarm: Alarm, detection: Detection, present: bool) -> Fault:
-    """A window without the onset knows less: it can rule out more suspects, but bring none back."""
+    """Update a fault whose onset has left the window. Such a window can rule out suspects, but bring none back."""
     old, new = alarm.fault, detection.fault
     suspects = [suspect for suspect in new.suspects if suspect.component in alarm.parts and alarm.cause]
     total = sum(suspect.probability for suspect in suspects) or 1.0
@@ -150,7 +158,7 @@ def _continued(alarm: Alarm, detection: Detection, present: bool) -> Fault:
 
 
 def _joined(earlier: Sequence[Span], later: Sequence[Span], *, goes_on: bool) -> tuple[Span, ...]:
-    """`goes_on` says that the first of the later episodes began before the window."""
+    """Join earlier and later episodes. `goes_on` says that the first of the later ones began before the window."""
     kept = [span for span in earlier if span[0] < later[0][0]]
     if kept and (goes_on or kept[-1][1] >= later[0][0]):
         later = [(kept.pop()[0], later[0][1]), *later[1:]]
@@ -163,12 +171,15 @@ def _new_episodes(old: Fault, new: Fault) -> bool:
 
 
 def _is_leftover(alarm: Alarm, detection: Detection) -> bool:
-    """The last few rows of a misfit, as they leave the window, can be fitted by faults that were never there."""
+    """Whether a detection only fits the last few rows of an earlier misfit, as those leave the window."""
     return not alarm.recent and not alarm.cause and bool(detection.cause) and detection.fault.course != "constant"
 
 
 def _is_restored(old: Fault, new: Fault) -> bool:
-    """A small fault ends up inside the tolerance. Its end then looks like a new one, back to the old value."""
+    """Whether a new fault only undoes the old one.
+
+    A small fault is absorbed by the tolerance in time. Its end then seems a new fault, back to the old value.
+    """
     if not old.suspects or not new.suspects or new.course != "abrupt":
         return False
     was, now = old.suspects[0], new.suspects[0]
@@ -194,7 +205,7 @@ def _is_news(told: Fault, now: Fault) -> bool:
 
 
 def _without_false_onset(detection: Detection, review: Review) -> Detection:
-    """A fault that is there from the window's first rows began at some time before them."""
+    """Drop an onset at the window's first rows: that fault began at some time before them."""
     fault, time = detection.fault, review.fit.likelihood.record.time
     if fault.onset is None or fault.onset > time[1]:
         return detection

@@ -1,4 +1,4 @@
-"""What the rows that leave a moving window hand on: their arrival cost, and the hypothesis from the new first row."""
+"""The arrival cost of moving horizon estimation: a quadratic summary of the rows that have left the window."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,13 +16,16 @@ _NEWEST = np.array([4, 5, 6, 7, 8, 9, 11, 15, 21, 31, 45, 63, 91, 127])  # ticks
 
 
 def continued(likelihood: Likelihood, arrival: ArrivalCost | None) -> Likelihood:
-    """The likelihood of a window. Its first tick also stands for all earlier rows, and its end is seen row by row."""
+    """The likelihood of a window, with the arrival cost of all earlier rows and a finer grid of onsets at its end."""
     edges = np.append(2 * likelihood.rows - _NEWEST[: _NEWEST.searchsorted(2 * likelihood.windows[1])], 1).clip(0)
     return replace(likelihood, arrival=arrival and over(arrival, tuple(likelihood.column)), edges=tuple(edges.tolist()))
 
 
 def over(arrival: ArrivalCost, parameters: tuple[str, ...]) -> ArrivalCost:
-    """For other parameters, as after an upgrade. It says nothing of a new one, and lets one that has gone be free."""
+    """The arrival cost over other parameters, as after an upgrade.
+
+    It says nothing of a new parameter, and one that has gone is marginalised out.
+    """
     if arrival.parameters == parameters:
         return arrival
     pick = np.equal.outer(np.array(parameters, str), np.array(arrival.parameters, str)).astype(float)
@@ -32,7 +35,10 @@ def over(arrival: ArrivalCost, parameters: tuple[str, ...]) -> ArrivalCost:
 
 
 def arrival_cost(fit: Fit, rows: int, weight: float) -> ArrivalCost | None:
-    """Of the fit's first rows and all before them, whatever state those began in. No fault may change during them."""
+    """Summarise the fit's first `rows` and all before them, discounted by `weight`.
+
+    The initial state is marginalised out. No fault may change during those rows.
+    """
     likelihood, hypothesis = fit.likelihood, fit.hypothesis
     gram, states = likelihood.sweep(hypothesis, np.array([0, 2 * rows])).sums.gram[0], len(hypothesis.state)
     if not likelihood.column or not np.isfinite(gram).all():
@@ -48,7 +54,10 @@ def is_steady_until(change: Change, row: int) -> bool:
 
 
 def from_row(fit: Fit, row: int) -> Hypothesis:
-    """For a window that begins at this row. All that a mode has changed by before it becomes one change."""
+    """The fit's hypothesis for a window that begins at this row.
+
+    A mode's earlier changes become one constant change.
+    """
     likelihood, hypothesis = fit.likelihood, fit.hypothesis
     state = likelihood.sweep(hypothesis, np.array([0, 2 * row + 2]), keep=True).sums.states[row]
     changes = [piece for change in hypothesis.changes for piece in _from_tick(change, 2 * row, likelihood.clock)]

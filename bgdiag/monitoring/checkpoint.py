@@ -74,7 +74,7 @@ _FORMAT_1_KEYS |= {"cases": "alarms", "on_trial_until": "unsure_until", "patienc
 
 
 def fingerprint(texts: Iterable[str]) -> str:
-    """Of what a model and the files that it includes state, without their titles, comments and layout.
+    """A digest of what a model and its included files state, without their titles, comments and layout.
 
     It takes nothing from bgdiag's own reading of them, so a later version gives the same.
     """
@@ -89,7 +89,7 @@ def fingerprint(texts: Iterable[str]) -> str:
 
 
 def write_checkpoint(path: FilePath, checkpoint: Checkpoint, network: Network, model: str) -> None:
-    """`model` is the model's fingerprint."""
+    """Save a monitor's state atomically. `model` is the model's fingerprint."""
     arrays: dict[str, Any] = {}
     saved = {"format": FORMAT, "model": model, "columns": _columns(network), "state": _encoded(checkpoint, arrays)}
     archive = io.BytesIO()
@@ -149,7 +149,7 @@ def _reorder(window: WindowState, order: list[int]) -> None:
 
 
 def attributes(kind: Any) -> dict[str, str]:
-    """Of a class that is stored, by key."""
+    """The attributes of a stored class, by their keys in the file."""
     if kind.__module__.startswith("bgdiag.results."):
         return {field.name: field.name for field in fields(kind)}
     return {entry.partition("=")[0]: entry.rpartition("=")[2] for entry in SCHEMA[kind].split()}
@@ -176,7 +176,7 @@ def _encoded(value: Any, arrays: dict[str, Any]) -> Any:
 
 
 def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
-    """The type that the code expects says how a value is read, so the file names no class."""
+    """Rebuild a stored value as the type `hint`. The code says what to expect, so the file names no class."""
     kind, inner = get_origin(hint) or hint, get_args(hint)
     if kind in (Union, UnionType):
         return None if value is None and NoneType in inner else _decoded(value, inner[0], arrays)
@@ -195,7 +195,7 @@ def _decoded(value: Any, hint: Any, arrays: Any) -> Any:
 
 
 def _from_format_1(saved: Any) -> Any:
-    """Format 1 wrapped each value in the name of its class, and gave a fault mode by its place in a list."""
+    """Migrate a state of format 1, which wrapped each value in its class's name and gave a fault mode by its index."""
 
     def unwrapped(value: Any) -> Any:
         if not isinstance(value, dict):

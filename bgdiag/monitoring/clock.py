@@ -25,7 +25,10 @@ class Clock:
     replaying: bool = False  # rows that were seen before are coming again
 
     def sort(self, rows: Floats, window: Callable[[], Floats]) -> Iterator[Floats | Note]:
-        """`window` gives the rows that were passed on before, as far as they are kept."""
+        """Pass the rows on in order, with notes where the clock leaps.
+
+        `window` gives the earlier rows that are kept.
+        """
         while len(rows):
             if count := self._plain(rows):
                 yield self._passed(rows[:count])
@@ -40,7 +43,7 @@ class Clock:
             rows = rows[count:]
 
     def _plain(self, rows: Floats) -> int:
-        """How many follow on in small steps."""
+        """How many of the first rows follow on in small steps of time."""
         if self.recent is None or self.held is not None:
             return 0
         steps = np.diff(rows[:, 0], prepend=self.recent[-1, 0])
@@ -55,7 +58,7 @@ class Clock:
         return float(np.median(steps[steps > 0])) if steps.any() else 0.0
 
     def _replayed(self, rows: Floats, window: Floats) -> int:
-        """How many were seen before: they begin with a known row, and differ from none that is kept."""
+        """How many of the rows were seen before: they begin with a known row, and differ from none that is kept."""
         if self.recent is None or self.first is None or rows[0, 0] > self.recent[-1, 0] + 0.01 * self._step:
             return 0
         known = window if len(window) and window[0, 0] <= self.first[0] else np.concatenate([self.first[None], window])

@@ -1,4 +1,4 @@
-"""A bank of detectors: each refits its submodel to every new window, and tests whether there is more to it."""
+"""A bank of detectors: each refits its submodel to every new window, and tests for a fault that is not yet known."""
 
 import math
 from collections.abc import Collection
@@ -19,6 +19,8 @@ _FORGETTING = 8  # windows, after which what was learnt counts for 1/e: a health
 
 
 class Detector:
+    """Follows one submodel from window to window, with the faults that were last accepted for it."""
+
     def __init__(self, submodels: Submodels, submodel: Submodel, arrival: ArrivalCost | None = None) -> None:
         self._submodels, self.submodel, self.arrival = submodels, submodel, arrival
         self._fit: Fit | None = None  # the last one that was kept
@@ -27,7 +29,10 @@ class Detector:
         self._unsure: set[str] = set()  # the parts of which the last review could not say if they came or went
 
     def test(self, record: Record, fault_model: FaultModel) -> tuple[Fit, bool]:
-        """What was believed so far, fitted to this record, and whether there is more to it. Nothing is kept."""
+        """Refit the accepted faults to this record. Returns the fit, and whether it calls for a full diagnosis.
+
+        The detector is unchanged until `keep` is called.
+        """
         likelihood = self._likelihood(record)
         if self._fit is None or (guess := self._believed(record)) is None:
             fit = fit_healthy(likelihood)
@@ -57,7 +62,10 @@ class Detector:
         )
 
     def slide(self, time: float, window: int) -> None:
-        """Let go of the rows before this time. The last fit that was kept must be of the window before it slid."""
+        """Drop the rows before this time into the arrival cost.
+
+        The last kept fit must be of the window before it slid.
+        """
         if (fit := self._fit) is None:
             return
         row = int(fit.likelihood.record.time.searchsorted(time))
@@ -73,7 +81,7 @@ class Detector:
         return continued(self._submodels.likelihood(self.submodel, record), self.arrival)
 
     def _believed(self, record: Record) -> Hypothesis | None:
-        """Without the faults that reach past the last row, as after preprocessing has dropped some rows."""
+        """The accepted hypothesis, without faults that reach past the last row, as when preprocessing drops rows."""
         guess, end = self._guess, 2 * len(record.time)
         return guess and replace(guess, changes=tuple(c for c in guess.changes if max(c.shape.edges) <= end))
 
@@ -86,8 +94,8 @@ def has_switched(old: Change, new: Change) -> bool:
 
 
 @dataclass(frozen=True)
-class Look:
-    """What the detectors made of one record."""
+class Update:
+    """The result of one update: each detector's fit to the window, and whether a full diagnosis is called for."""
 
     record: Record
     fault_model: FaultModel
@@ -104,25 +112,25 @@ class DetectorBank:
         self._checks = {name: Detector(submodels, cut) for name, cut in submodels.checks.items()} if local else {}
         self._regions = [] if local else [Detector(submodels, submodels.whole, arrival)]
 
-    def look(self, record: Record, fault_model: FaultModel) -> Look:
+    def test(self, record: Record, fault_model: FaultModel) -> Update:
         tests = {detector: detector.test(record, fault_model) for detector in (*self._regions, *self._checks.values())}
         conflicts = tuple(name for name, check in self._checks.items() if tests[check][1])
         covered = {name for region in self._regions for name in region.submodel.network.sensors}
         doubtful = any(tests[region][1] for region in self._regions) or not covered.issuperset(conflicts)
-        return Look(record, fault_model, {detector: fit for detector, (fit, _) in tests.items()}, conflicts, doubtful)
+        return Update(record, fault_model, {detector: fit for detector, (fit, _) in tests.items()}, conflicts, doubtful)
 
-    def keep(self, look: Look) -> None:
-        for detector, fit in look.fits.items():
-            detector.keep(fit, fits=not look.doubtful)
+    def keep(self, update: Update) -> None:
+        for detector, fit in update.fits.items():
+            detector.keep(fit, fits=not update.doubtful)
 
-    def review(self, look: Look, suspects: Collection[str]) -> list[Review]:
-        """`suspects` are the parts of the faults that are still open."""
+    def review(self, update: Update, suspects: Collection[str]) -> list[Review]:
+        """Diagnose the window in full, region by region. `suspects` are the parts of the faults that are still open."""
         for check in self._checks.values():
-            check.keep(look.fits[check])
+            check.keep(update.fits[check])
         if self.submodels.local:
             near = [name for name, cut in self.submodels.checks.items() if cut.network.parts.keys() & suspects]
-            self._regions = [*map(self._detector_of, self.submodels.around([*look.conflicts, *near]))]
-        return [region.review(look.record, look.fault_model) for region in self._regions]
+            self._regions = [*map(self._detector_of, self.submodels.around([*update.conflicts, *near]))]
+        return [region.review(update.record, update.fault_model) for region in self._regions]
 
     def slide(self, time: float, window: int) -> ArrivalCost | None:
         for detector in (*self._checks.values(), *self._regions):
@@ -130,7 +138,7 @@ class DetectorBank:
         return None if self.submodels.local else self._regions[0].arrival
 
     def _detector_of(self, submodel: Submodel) -> Detector:
-        """An old one is kept, with what it believes, if it has the same sensors and suspects no less."""
+        """A detector for the submodel. An old one serves if it has the same sensors and at least the same parts."""
         for old in self._regions:
             had, wanted = old.submodel.network, submodel.network
             if had.sensors.keys() == wanted.sensors.keys() and had.parts.keys() >= wanted.parts.keys():

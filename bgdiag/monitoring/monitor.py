@@ -49,7 +49,7 @@ _MOST_FALSE_ALARMS = 1000
 _OPENING, _PROOF = 60, 300  # rows: a model is exact if it fits the first, or a fault or two make it fit the second
 _TRIAL_RATE = 1e-3  # of false alarms, in trying that
 _POLL = 0.05  # seconds between two tries of a source that has nothing
-_REST = 2  # a stream that trickles is left alone for so many times as long as the last look took
+_REST = 2  # a stream that trickles is left alone for this many times as long as the last update took
 _SAVE_EVERY = 5.0  # seconds
 
 
@@ -58,7 +58,7 @@ class _Abandoned(BaseException):
 
 
 class Monitor:
-    """Takes samples as they come, and returns what there is to tell. Make one with `Rig.monitor`."""
+    """Takes samples as they come, and returns events such as alarms. Make one with `Rig.monitor`."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class Monitor:
                 journals.complete(journal, self._state.entry)
         self._hold_state()
         self._pushed: list[Mapping[str, Any]] = []
-        self._look_after = self._save_after = 0.0
+        self._next_update = self._next_save = 0.0
         self._stopping, self._abandoning, self._saved = False, False, self.rows
         self._worker: int | None = None  # the thread whose work may be abandoned just now
         if self.rows:
@@ -98,7 +98,7 @@ class Monitor:
 
     @property
     def faults(self) -> dict[int, Fault]:
-        """Those that are there now, by the `id` of their events."""
+        """The faults that are present now, by the `id` of their events."""
         return {alarm.id: alarm.fault for alarm in self._state.window.log.alarms if alarm.present}
 
     @property
@@ -108,7 +108,7 @@ class Monitor:
 
     @property
     def verdict(self) -> Verdict:
-        """As things stand now. That of the event `stop` also counts what has come and gone, as `diagnose` does."""
+        """The verdict now. That of the event `stop` also counts what has come and gone, as `diagnose` does."""
         return self._judgement(whole=False)[0]
 
     @property
@@ -118,7 +118,7 @@ class Monitor:
 
     @property
     def rows(self) -> int:
-        """How many have been taken in."""
+        """The number of rows taken in so far."""
         return self._state.window.passed + len(self._state.window.rows)
 
     @checked
@@ -133,10 +133,14 @@ class Monitor:
                 model.
         """
         self._pushed.append(dict(sample))
-        return self.flush() if time.monotonic() >= self._look_after or len(self._pushed) >= _WINDOWS[1] // 100 else []
+        return self.flush() if time.monotonic() >= self._next_update or len(self._pushed) >= _WINDOWS[1] // 100 else []
 
     def feed(self, log: LogSource) -> list[Event]:
-        """Take the next rows, as a DataFrame, a mapping of columns or a file, and judge them all."""
+        """Take many rows at once, judge them all, and return the events.
+
+        Args:
+            log: The next rows, as a DataFrame, a mapping of columns or a file.
+        """
         self._take_pushed()
         self._take(log)
         return self.flush()
@@ -146,7 +150,7 @@ class Monitor:
         began = time.monotonic()
         self._take_pushed()
         self._window.catch_up()
-        self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
+        self._next_update = time.monotonic() + _REST * (time.monotonic() - began)
         return self._events()
 
     def finish(self) -> list[Event]:
@@ -161,9 +165,11 @@ class Monitor:
             return self._events()
 
     def follow(self, source: FilePath | IO[Any], *, once: bool = False) -> Iterator[Event]:
-        """The events of a text table that is being written: a growing file by its path, or an open stream.
+        """Yield the events of a text table while it is being written, until it ends or `stop` is called.
 
-        It ends with the stream, after `stop`, or at the file's present end if it is read `once`.
+        Args:
+            source: The path of a growing file, or an open stream.
+            once: End at a file's present end.
         """
         check_source(source, self._path, self._journal)
         with self._following():
@@ -192,13 +198,13 @@ class Monitor:
             opened.close()
 
     def _keep_up(self, *, has_more: bool) -> Iterator[Event]:
-        """Look at the rows that are due, and rest unless the source has more."""
+        """Run the updates that are due, and pause unless the source has more."""
         began = time.monotonic()
-        hurried = has_more or began < self._look_after
+        hurried = has_more or began < self._next_update
         while self._window.is_behind(hurried=hurried) and not self._abandoning:
-            yield from self._attempt(self._window.look)
+            yield from self._attempt(self._window.update)
         if not hurried:
-            self._look_after = time.monotonic() + _REST * (time.monotonic() - began)
+            self._next_update = time.monotonic() + _REST * (time.monotonic() - began)
         yield from self._events()
         time.sleep(0 if has_more else _POLL)
 
@@ -210,7 +216,8 @@ class Monitor:
     def stop(self, *, now: bool = False) -> None:
         """End `follow` once the rows that were read are judged. Another thread or a signal handler may call this.
 
-        `now` leaves them for a later run. From a signal handler, it also gives up a search that is under way.
+        Args:
+            now: Leave those rows for a later run. From a signal handler, also give up a search that is under way.
         """
         self._stopping, self._abandoning = True, self._abandoning or now
         if now and self._worker == threading.get_ident():
@@ -218,7 +225,7 @@ class Monitor:
             raise _Abandoned
 
     def _attempt(self, work: Callable[[], None]) -> list[Event]:
-        """Work that is abandoned leaves no trace in the state."""
+        """Do the work and return its events. If `stop` abandons it, the state is put back as it was."""
         before, untold = deepcopy(self._state), list(self._window.events)
         try:
             try:
@@ -244,12 +251,15 @@ class Monitor:
             self._claim.renew()
 
     def _begin_file(self) -> None:
-        """The header is kept, in case the new file has none."""
+        """Start on a new file. The last header is kept, in case the new file has none."""
         self._state.lines, self._state.bookmark.count = Lines(self._options.encoding), 0
         self._state.bookmark.head = []
 
     def _read(self, chunk: Chunk, place: FilePosition, *, whole: bool) -> None:
-        """If the stream is `whole`, its last line counts even without a line end."""
+        """Take the rows in a chunk of the stream.
+
+        If the stream is `whole`, its last line counts even without a line end.
+        """
         state, window = self._state, self._window
         state.place = place
         if chunk.anew:
@@ -320,7 +330,7 @@ class Monitor:
         return found, (*[ONLY_CHANGES] * (found == "misfit"), *(doubt.message for doubt in doubts))
 
     def _events(self) -> list[Event]:
-        """The state is saved before its events are told, so that a restart repeats none."""
+        """The waiting events. The state is saved before they are returned, so that a restart repeats none."""
         events = self._untold()
         try:
             self._store(events)
@@ -337,9 +347,7 @@ class Monitor:
         if journal is not None:
             state.entry = journals.next_entry(journal, [json_line(event.to_dict()) for event in events])
         try:
-            if self._path is not None and (
-                events or (time.monotonic() >= self._save_after and self.rows > self._saved)
-            ):
+            if self._path is not None and (events or (time.monotonic() >= self._next_save and self.rows > self._saved)):
                 self._save()
         finally:
             if journal is not None:
@@ -347,7 +355,7 @@ class Monitor:
 
     def _save(self) -> None:
         assert self._path is not None
-        self._save_after, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
+        self._next_save, self._saved = time.monotonic() + _SAVE_EVERY, self.rows
         write_checkpoint(self._path, self._state, self._network, self._model)
 
 
@@ -365,7 +373,7 @@ def _check_apart(*files: object) -> None:
 
 
 def _cell(value: Any) -> Any:
-    """A quantity is read as a cell with its unit is."""
+    """A pushed value as a log's cell: a quantity becomes its text, and None becomes NaN."""
     return (
         f"{value.magnitude!s} {value.units:~C}" if hasattr(value, "magnitude") else np.nan if value is None else value
     )

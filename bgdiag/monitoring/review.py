@@ -53,7 +53,7 @@ class Detection:
 
 @dataclass(frozen=True)
 class Review:
-    """Of one submodel."""
+    """The full diagnosis of one submodel on one window."""
 
     fit: Fit
     fault_model: FaultModel
@@ -79,14 +79,14 @@ class Review:
 
 
 def is_doubtful(fit: Fit, fault_model: FaultModel) -> bool:
-    """Whether it misfits, or the GLR scan (Willsky and Jones, 1976) promises a further fault."""
+    """Whether the residuals are too large, or the GLR test (Willsky and Jones, 1976) suggests a further fault."""
     return Residual(fit, fault_model).conflicts
 
 
 def review(
     submodels: Submodels, likelihood: Likelihood, believed: Hypothesis | None, fault_model: FaultModel
 ) -> Review:
-    """Diagnose the window afresh. What was believed stands unless that does better."""
+    """Diagnose the window afresh. The `believed` hypothesis stands unless the new one is better."""
     healthy = fit_healthy(likelihood)
     held = optimise(healthy.likelihood, believed) if believed else healthy
     if not held.hypothesis.changes and held.cost < healthy.cost:
@@ -110,7 +110,10 @@ def review(
 
 
 def _upheld(fresh: Explanation, held: Fit, fault_model: FaultModel, submodels: Submodels) -> Explanation:
-    """A fault is given up only by a margin, so that one at the threshold does not come and go with every row."""
+    """Choose between the fresh explanation and the held one, with hysteresis.
+
+    A fault is given up only by a margin, so that one at the threshold does not come and go with every row.
+    """
     margin = MARGIN if len(fresh.best.hypothesis.changes) < len(held.hypothesis.changes) else -MARGIN
     if not held.hypothesis.changes or not math.isfinite(held.cost) or fault_model.beats(fresh.best, held, margin):
         return fresh
@@ -129,7 +132,7 @@ def _may_be_noise(fit: Fit) -> bool:
 
 
 def is_sure_of_last_edge(fit: Fit, i: int, fault_model: FaultModel) -> bool:
-    """That a fault has gone or come back needs as much evidence as an alarm."""
+    """Whether the evidence that the fit's fault `i` has last gone or come back is as strong as an alarm needs."""
     changes = list(fit.hypothesis.changes)
     if changes[i].shape.course != "intermittent":
         return True
@@ -140,7 +143,7 @@ def is_sure_of_last_edge(fit: Fit, i: int, fault_model: FaultModel) -> bool:
 
 
 def _is_far_worse(fit: Fit, changes: Sequence[Change], fault_model: FaultModel, held: int | None = None) -> bool:
-    """With these faults instead, and all else fitted again but the size of the one that is `held`."""
+    """Whether these faults fit significantly worse, with all else refitted but the size of the one that is `held`."""
     other = Fit.of(fit.likelihood, replace(fit.hypothesis, changes=tuple(changes)))
     if not math.isfinite(other.cost):
         return True
@@ -151,7 +154,7 @@ def _is_far_worse(fit: Fit, changes: Sequence[Change], fault_model: FaultModel, 
 
 
 def _detection(ranking: Ranking, fault_model: FaultModel) -> Detection:
-    """Several changes of one parameter add up, as where wear has begun before the window and goes on in it."""
+    """A ranked fault as a detection. Several changes of one parameter add up, as where earlier wear goes on."""
     fault = ranking.fault
     if not ranking.candidates:
         return Detection(fault)
@@ -171,7 +174,7 @@ def _detection(ranking: Ranking, fault_model: FaultModel) -> Detection:
 
 
 def resized(suspect: Suspect, **values: Any) -> Suspect:
-    """With another value `before` or `after`, and the factor that follows."""
+    """The suspect with another value `before` or `after`, and the factor that follows from it."""
     if suspect.size is None or "reversed" in suspect.also:
         return suspect
     size = replace(suspect.size, **values)
@@ -184,7 +187,7 @@ def resized(suspect: Suspect, **values: Any) -> Suspect:
 
 @dataclass
 class Flaws:
-    """What is put down to the meters and the logger, and not to the rig. Unlike a log's, it outlasts the window."""
+    """What is attributed to the meters and the logger and not to the rig. It is kept from window to window."""
 
     noise: dict[str, float] = field(default_factory=dict)  # as preprocessing last found them
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -192,7 +195,10 @@ class Flaws:
     unsure_until: int = 0  # up to this row, what looked like that may still prove to be the start of a fault
 
     def frozen(self, record: Record, suspects: set[str]) -> Record:
-        """A suspect that has turned noisy or stuck must not pass for healthy, once the window holds nothing else."""
+        """The record with the suspects' noise and limits as they were before their alarm.
+
+        Otherwise a sensor that has turned noisy or stuck would pass for healthy, once the window holds nothing else.
+        """
 
         def kept(now: Any, old: Any) -> dict[str, Any]:
             return {n: now[n] for n in now if n not in suspects} | {n: old[n] for n in old if n in suspects}

@@ -1,4 +1,4 @@
-"""What keeps a monitor from vouching for its rig. It outlasts the window: a dead gauge stays dead."""
+"""The doubts that keep a monitor from saying `healthy`. They outlast the window: a dead gauge stays dead."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 from bgdiag.diagnosis import doubts, duty
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.isolation.threshold import unseen_parts
-from bgdiag.monitoring.detector import Look
+from bgdiag.monitoring.detector import Update
 from bgdiag.report.doubts import silent
 from bgdiag.results.verdict import Doubt
 
@@ -19,12 +19,15 @@ _OF_A_BROKEN_GAUGE = ("clipped", "dropouts", "noisy")  # later rows do not undo 
 class Watch:
     heard: dict[str, float] = field(default_factory=dict)  # by meter: the time of its last reading
     exercised: bool = False  # some window could have shown the rig's faults
-    doubts: list[Doubt] = field(default_factory=list)  # as of the last look
+    doubts: list[Doubt] = field(default_factory=list)  # as of the last update
     lapses: list[Doubt] = field(default_factory=list)  # of gauges, at any time
 
-    def update(self, submodels: Submodels, look: Look, *, settled: bool) -> None:
-        """What a few rows say of a gauge is often premature, so it is remembered only once they are `settled`."""
-        record, network, fault_model = look.record, submodels.stated, look.fault_model
+    def update(self, submodels: Submodels, update: Update, *, settled: bool) -> None:
+        """Take the doubts of an update.
+
+        Those about a gauge are remembered only once the rows are enough to be `settled`.
+        """
+        record, network, fault_model = update.record, submodels.stated, update.fault_model
         found = doubts.of_log(record, network, fault_model.rate)
         for meter in (meter for meter in network.meters if not getattr(meter, "probe", False)):
             if (values := record.readings.get(meter.name, record.inputs.get(meter.name))) is not None:
@@ -32,8 +35,8 @@ class Watch:
             elif meter.name in self.heard:
                 found = [doubt for doubt in found if doubt.columns != (meter.name,)]
                 found.append(silent(meter.name, self.heard[meter.name], record.start))
-        if not look.doubtful:
-            fits = list(look.fits.values())
+        if not update.doubtful:
+            fits = list(update.fits.values())
             found += [*doubts.of_fits(fits, fault_model), *duty.hidden_faults(fits, fault_model)]
             if not (self.exercised or found):
                 found += doubts.of_coverage(submodels, unseen_parts(fits, submodels.network.parts, fault_model))
@@ -45,5 +48,5 @@ class Watch:
 
 
 def distinct(found: Sequence[Doubt]) -> list[Doubt]:
-    """The latest of each kind and meter."""
+    """The latest doubt of each kind and meter."""
     return list({(doubt.kind, doubt.columns): doubt for doubt in found}.values())

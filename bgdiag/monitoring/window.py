@@ -1,4 +1,4 @@
-"""The moving window: which rows it holds, when it is looked at, and when it is diagnosed in full."""
+"""The moving window: which rows it holds, when it is updated, and when it is diagnosed in full."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from bgdiag.estimation.likelihood import ArrivalCost
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.alarms import AlarmLog
 from bgdiag.monitoring.clock import RESTARTS, Clock
-from bgdiag.monitoring.detector import DetectorBank, Look
+from bgdiag.monitoring.detector import DetectorBank, Update
 from bgdiag.monitoring.review import FaultModel, Flaws
 from bgdiag.monitoring.watch import Watch
 from bgdiag.network.continuous import Network
@@ -26,10 +26,10 @@ from bgdiag.results.events import Event
 Prepare = Callable[[Floats], tuple[Record, Submodels]]
 IsRough = Callable[[Floats, bool], bool | None]  # from the first rows, and whether no more may come; None if too few
 
-_STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at a look
+_STRIDES = 4  # the window moves on by one in so many of its rows, and no more are taken in at one update
 _FEWEST, _FEWEST_TO_FIND_NOISE, _FEWEST_FOR_NOTES = 32, 100, 200  # rows
 _FIRST_GAP = 8  # rows from an alarm to the next review. Each later one comes after twice as many
-_CALM = 16  # rows without a doubt, after which the next is looked into at once
+_CALM = 16  # rows without a doubt, after which the next is diagnosed at once
 _LONGEST_BACKOFF = 64
 _MOST_TOPICS = 1000
 _PARTICULARS = re.compile(r"\(.*\)|: at .*|\b\d[\d.,e+-]*(?: s\b)?|\band\b|\bmore\b|\W")  # of a log reader's remark
@@ -41,7 +41,7 @@ class ReviewSchedule:
 
     due: float = math.inf  # when the open faults are reviewed next
     gap: int = _FIRST_GAP
-    doubted: int = -_CALM  # when a doubt was last looked into
+    doubted: int = -_CALM  # when a doubt was last diagnosed
     backoff: int = 1  # how long after that the next has to wait
 
     @property
@@ -58,11 +58,11 @@ class ReviewSchedule:
 
 @dataclass
 class WindowState:
-    """All that a window must be given to go on where another stopped."""
+    """The state of a window, as a checkpoint saves it."""
 
     rows: Floats  # the window and the rows that wait: the time, the inputs and then the sensors
     clock: Clock
-    seen: int = 0  # how many of the rows have been looked at
+    seen: int = 0  # how many of the rows have been judged
     passed: int = 0  # how many came before them
     events: int = 0
     begun: bool = False
@@ -76,7 +76,16 @@ class WindowState:
 
 
 class Window:
-    """`prepare` makes a preprocessed record of rows. `rate` is the false alarms that are allowed for each row."""
+    """Judges a stream's rows in a moving window, and gathers the resulting `events`.
+
+    Args:
+        network: The rig's causal network.
+        prepare: Makes a preprocessed record of rows.
+        is_rough: Says from the first rows whether the model fails to fit the healthy rig.
+        state: The state to go on from.
+        length: The window's number of rows.
+        rate: The false alarms that are allowed for each row.
+    """
 
     def __init__(
         self, network: Network, prepare: Prepare, is_rough: IsRough, state: WindowState, length: int, rate: float
@@ -86,7 +95,7 @@ class Window:
         stated = all(sensor.noise or sensor.probe for sensor in network.sensors.values())
         self._fewest, self._stride = _FEWEST if stated else _FEWEST_TO_FIND_NOISE, length // _STRIDES
         self._resumed = state.seen > 0
-        self._record: Record | None = None  # of the last look
+        self._record: Record | None = None  # of the last update
         self._bank: DetectorBank | None = None
         self.events: list[Event] = []  # that wait to be told
 
@@ -96,7 +105,7 @@ class Window:
         return bool(self._rough) or self._state.reference is not None
 
     def add(self, rows: Floats) -> None:
-        """Take rows in. They wait for `look`, unless a note must be told after them."""
+        """Take rows in. They wait for `update`, unless a restart of the clock or a note must come after them."""
         state = self._state
         for piece in state.clock.sort(rows, lambda: state.rows):
             if not isinstance(piece, Note):
@@ -108,29 +117,29 @@ class Window:
             self.incident(piece)
 
     def is_behind(self, *, hurried: bool = False) -> bool:
-        """Whether there are rows to look at. In a hurry, only a whole stride of them counts."""
+        """Whether rows wait to be judged. If `hurried`, only a whole stride of them counts."""
         rows = len(self._state.rows)
         return rows >= max(self._state.seen + (self._stride if hurried else 1), self._fewest)
 
     def catch_up(self, *, hurried: bool = False) -> None:
         while self.is_behind(hurried=hurried):
-            self.look()
+            self.update()
 
     def finish(self) -> None:
-        """Look at all the rows that wait, and give each fault a final review."""
+        """Judge all the rows that wait, and give each fault a final review."""
         state = self._state
         self.catch_up()
         if state.seen or (len(state.rows) > 1 and not state.begun):
             state.schedule.due = 0 if state.log.alarms or state.schedule.due < math.inf else math.inf
-            self.look(last=True)
+            self.update(last=True)
 
     def incident(self, note: Note) -> None:
-        """Of the newest row, and so told after what the earlier rows show."""
+        """Report a note about the newest row, after the events of the earlier rows."""
         self.catch_up(hurried=True)
         self.tell_notes([note], again=True)
 
     def tell_notes(self, notes: Iterable[Note | str], rows: int | None = None, *, again: bool = False) -> None:
-        """Each topic is told once; or `again` the second, third, tenth and hundredth time, and so on."""
+        """Report each topic of notes once; or `again` the second, third, tenth and hundredth time, and so on."""
         counts = self._state.notes
         for note in notes:
             topic = _PARTICULARS.sub("", note) if isinstance(note, str) else f"{note.kind} {note.subject}"
@@ -140,7 +149,7 @@ class Window:
                     self.tell([note_event(note, count)], rows)
 
     def tell(self, events: Iterable[Event], rows: int | None = None) -> None:
-        """As of so many of the rows, by default all."""
+        """Number the events and queue them, stamped with the time of the last of `rows` rows, by default all."""
         state = self._state
         rows = len(state.rows) if rows is None else rows
         time = float(state.rows[rows - 1, 0]) if rows else None
@@ -149,7 +158,8 @@ class Window:
             self.events.append(replace(event, number=state.events, time=time, row=state.passed + rows))
 
     @on_one_thread
-    def look(self, *, last: bool = False) -> None:
+    def update(self, *, last: bool = False) -> None:
+        """Judge the next rows, at most a stride of them, and slide the window first if it is full."""
         state = self._state
         if self._resumed:  # the fits are not saved, so they are made again
             self._resumed = False
@@ -161,7 +171,7 @@ class Window:
         state.seen = self._judge_safely(rows, last=last)
 
     def _judge_safely(self, rows: int, *, last: bool) -> int:
-        """Once the monitor has begun, rows that cannot be judged do not end it."""
+        """Judge the rows. Once the monitor has begun, an error becomes a doubt and does not end it."""
         state = self._state
         try:
             return self._judge(rows, last)
@@ -176,43 +186,46 @@ class Window:
             return rows
 
     def _judge(self, rows: int, last: bool) -> int:
-        """Returns how many rows were judged: fewer, if bisection finds a doubt before the last of them."""
+        """Judge the first `rows`, and return how many were judged: fewer, if bisection finds an earlier doubt."""
         state, schedule = self._state, self._state.schedule
-        bank, look = self._test(rows, last)
-        if (look.doubtful or self._rough) and self._waits(look.record, rows, last):
+        bank, update = self._test(rows, last)
+        if (update.doubtful or self._rough) and self._waits(update.record, rows, last):
             return rows
         if self._bank is None:
-            bank, look = self._test(rows, last)
+            bank, update = self._test(rows, last)
         quiet = max(state.seen + 1, schedule.doubted + schedule.backoff - state.passed, self._fewest) - 1
-        while look.doubtful and rows - quiet > 1 and schedule.backoff < _LONGEST_BACKOFF:
+        while update.doubtful and rows - quiet > 1 and schedule.backoff < _LONGEST_BACKOFF:
             middle = (quiet + rows) // 2
             if (earlier := self._test(middle))[1].doubtful:
-                rows, (bank, look) = middle, earlier
+                rows, (bank, update) = middle, earlier
             else:
                 schedule.calm(state.passed + (quiet := middle))
         if not state.begun:
-            self.tell([start_event(list(look.record.readings))], rows)
-        if last or self._is_time_for_notes(look.record, rows):
-            self.tell_notes(look.record.notes, rows)
+            self.tell([start_event(list(update.record.readings))], rows)
+        if last or self._is_time_for_notes(update.record, rows):
+            self.tell_notes(update.record.notes, rows)
         row, doubted = state.passed + rows, {(doubt.kind, doubt.columns) for doubt in state.watch.doubts}
-        state.watch.update(bank.submodels, look, settled=last or rows >= _FEWEST_FOR_NOTES)
-        if row < schedule.due and not (look.doubtful and row >= schedule.doubted + schedule.backoff):
-            bank.keep(look)
-        elif not (look.doubtful or schedule.follows_alarm or row < state.flaws.unsure_until):
-            self._review(bank, look, rows)
-        elif amended := self._without_flaws(bank, look, rows, last):
-            bank, look = amended
-            self._review(bank, look, rows)
-        if not look.doubtful:
+        state.watch.update(bank.submodels, update, settled=last or rows >= _FEWEST_FOR_NOTES)
+        if row < schedule.due and not (update.doubtful and row >= schedule.doubted + schedule.backoff):
+            bank.keep(update)
+        elif not (update.doubtful or schedule.follows_alarm or row < state.flaws.unsure_until):
+            self._review(bank, update, rows)
+        elif amended := self._without_flaws(bank, update, rows, last):
+            bank, update = amended
+            self._review(bank, update, rows)
+        if not update.doubtful:
             schedule.calm(row)
         new = (doubt for doubt in state.watch.doubts if (doubt.kind, doubt.columns) not in doubted)
         self.tell_notes([doubt.message for doubt in new if doubt.kind != "idle"], rows, again=True)
-        state.flaws.noise, state.flaws.limits = dict(look.record.noise), dict(look.record.limits)
-        state.begun, self._record = True, look.record
+        state.flaws.noise, state.flaws.limits = dict(update.record.noise), dict(update.record.limits)
+        state.begun, self._record = True, update.record
         return rows
 
     def _waits(self, record: Record, rows: int, last: bool) -> bool:
-        """Whether a doubt must wait, as it may be the model's. A rough one is learnt from the whole first window."""
+        """Whether a mismatch must wait, as the model may be to blame.
+
+        A rough model is learnt from the whole first window.
+        """
         state, full = self._state, last or rows >= self._length
         if state.passed or state.reference is not None or state.log.alarms:
             return False
@@ -230,14 +243,14 @@ class Window:
         return not full
 
     def _is_time_for_notes(self, record: Record, rows: int) -> bool:
-        """What preprocessing says of a few rows is often premature. A missing column cannot wait."""
+        """Whether to report preprocessing's notes. On few rows they are premature, but a missing column cannot wait."""
         if self._state.begun:
             return rows >= self._length or self._state.seen < _FEWEST_FOR_NOTES <= rows
         expected = {*self._network.inputs, *(name for name, s in self._network.sensors.items() if not s.probe)}
         return not expected <= {*record.inputs, *record.readings}
 
     def _prepared(self, rows: int, last: bool) -> tuple[Submodels, Record, FaultModel]:
-        """A window's share of the false alarms is spread over its rows as onsets, which gives each row its own."""
+        """The submodels, record and fault model of the first `rows`. The false alarm rate grows with their number."""
         record, submodels = self._prepare(self._state.rows[:rows])
         if not last:  # until a sensor's next reading comes, a lone spike cannot be told from the start of a fault
             record = replace(record, readings={name: values.copy() for name, values in record.readings.items()})
@@ -246,19 +259,21 @@ class Window:
         record = self._state.flaws.frozen(record, {part for alarm in self._state.log.open for part in alarm.parts})
         return submodels, record, FaultModel(submodels.network, min(self._rate * len(record.time), 0.5))
 
-    def _test(self, rows: int, last: bool = False) -> tuple[DetectorBank, Look]:
+    def _test(self, rows: int, last: bool = False) -> tuple[DetectorBank, Update]:
         submodels, record, fault_model = self._prepared(rows, last)
         submodels, record = self._state.flaws.with_timing(submodels, record)
         if self._bank is None or self._bank.submodels is not submodels:
             self._bank = DetectorBank(submodels, self._state.arrival)
-        return self._bank, self._bank.look(record, fault_model)
+        return self._bank, self._bank.test(record, fault_model)
 
-    def _without_flaws(self, bank: DetectorBank, look: Look, rows: int, last: bool) -> tuple[DetectorBank, Look] | None:
-        """Allow for what a diagnosis of this window would. None while a glitch lasts: it may be a fault's start."""
+    def _without_flaws(
+        self, bank: DetectorBank, update: Update, rows: int, last: bool
+    ) -> tuple[DetectorBank, Update] | None:
+        """Test again, with the logger's flaws allowed for. None while a glitch lasts, as it may be a fault's start."""
         state, flaws, row = self._state, self._state.flaws, self._state.passed + rows
         (submodels, record, fault_model), was_loose = self._prepared(rows, last), flaws.loose
-        if (amended := flaws.amend(submodels, record, fault_model, look.fits.values(), row)) is None:
-            return bank, look
+        if (amended := flaws.amend(submodels, record, fault_model, update.fits.values(), row)) is None:
+            return bank, update
         if flaws.loose and not was_loose:
             flaws.unsure_until = row + self._length
             state.schedule.restart(row)
@@ -272,12 +287,12 @@ class Window:
         self.tell_notes([note for note in amended.notes if note not in record.notes], rows)
         return self._test(rows, last)
 
-    def _review(self, bank: DetectorBank, look: Look, rows: int) -> None:
+    def _review(self, bank: DetectorBank, update: Update, rows: int) -> None:
         state, log, schedule, row = self._state, self._state.log, self._state.schedule, self._state.passed + rows
-        reviews = bank.review(look, [part for alarm in log.open for part in alarm.parts[:1]])
+        reviews = bank.review(update, [part for alarm in log.open for part in alarm.parts[:1]])
         state.watch.doubts += [doubt for review in reviews for doubt in review.doubts]
         misfit = not all(review.fits for review in reviews)  # such a search is slow, and the next will find the same
-        if misfit or look.doubtful:
+        if misfit or update.doubtful:
             longest = self._length if misfit else _LONGEST_BACKOFF
             schedule.doubted, schedule.backoff = row, min(2 * schedule.backoff, longest)
         events = log.update(

@@ -181,7 +181,7 @@ class Mode:
 
 @dataclass(frozen=True)
 class Command:
-    """What a part follows."""
+    """The command signal that a part follows, as a valve follows its set point."""
 
     variable: str
     unit: Unit = field(default_factory=Unit)
@@ -193,7 +193,7 @@ class Command:
 
 @dataclass(frozen=True)
 class Part:
-    """A suspect."""
+    """A part that may be broken, with its fault modes."""
 
     name: str
     modes: tuple[Mode, ...]
@@ -223,7 +223,7 @@ class Disturbance:
 
     @property
     def is_diffuse(self) -> bool:
-        """Nothing is known of it: it may take any value in any row."""
+        """Whether its prior is diffuse, so that it may take any value in any row."""
         return self.size == math.inf
 
 
@@ -267,7 +267,7 @@ class NoiseModel:
     poor: bool = False  # the calibrated model simulates healthy runs badly
 
     def of(self, kind: str) -> dict[str, Disturbance]:
-        """By target."""
+        """The disturbances of one kind, by their target."""
         return {disturbance.target: disturbance for disturbance in self.disturbances if disturbance.kind == kind}
 
 

@@ -20,9 +20,10 @@ _SHORTEST_LAG = 1e-3  # of the longest that its tolerance allows
 
 
 def with_corrections(network: Network, curves: Iterable[Curve]) -> Network:
-    """Each point of a curve is a parameter. Only those with a wide band are assumptions.
+    """The network with these curves added to its laws and sensors.
 
-    The others are known better than one log could tell, and the thresholds, set on held-out runs, cover them.
+    Each point of a curve is a parameter, but only one with a wide band has a tolerance and is fitted to each log. The
+    others are known better than one log could tell, and the thresholds, set on held-out runs, cover them.
     """
     for curve in curves:
         bands = curve.tolerances or (0.0,) * len(curve.knots)
@@ -39,7 +40,7 @@ def curve_law(network: Network, curve: Curve) -> sympy.Expr:
 
 
 def operating_point(network: Network, name: str) -> sympy.Expr:
-    """The time, an input, what a sensor measures, or another variable."""
+    """The variable that a curve depends on: the time, an input, what a sensor measures, or another variable."""
     if name in network.sensors and name not in network.inputs:
         return network.sensors[name].measures
     return TIME if name == TIME.name else symbol(name)
@@ -68,7 +69,7 @@ def with_lags(network: Network, only: Container[str] | None = None) -> tuple[Net
 
 
 def mean_state(sensor: str) -> str:
-    """It sums up a sensor's quantity from one row to the next, times the input `weight`."""
+    """The name of the state that integrates a sensor's quantity from row to row, times the input `weight`."""
     return f"{sensor}:mean"
 
 
@@ -81,7 +82,7 @@ def rate_of(meter: str) -> str:
 
 
 def with_sampling(network: Network) -> Network:
-    """For the filter, which has a log: readings that are means over their rows, and delays within a tolerance.
+    """The network for the filter, with readings that are means over their rows and delays that have a tolerance.
 
     The stated delay moves the log's rows. What the true one may differ by is taken to first order.
     """

@@ -89,7 +89,10 @@ class Cutter:
         }
 
     def _cut(self, sensor: Sensor) -> Cut | None:
-        """Only a sensor that is linear in one variable can stand in for it."""
+        """The variable that a sensor's reading can replace.
+
+        There is one only if the sensor is linear in one variable.
+        """
         network = self._network
         variables = [s for s in sensor.measures.free_symbols if s.name not in network.parameters]
         if len(variables) != 1 or variables[0] in (slope := sensor.measures.diff(variables[0])).free_symbols:

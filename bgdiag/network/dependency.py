@@ -74,9 +74,9 @@ class Dependencies:
         listed: dict[Prediction, list[int]] = {}
         for current in (p for p in self._predictions if p in behind):
             found: list[int] = []
-            for way in _ways(current):
+            for subset in _sufficient_subsets(current):
                 partial = [self._own(current)]
-                for i in way:
+                for i in subset:
                     partial = minimal(a | b for a, b in product(partial, listed.get(current.inputs[i], [0])))
                     if len(partial) + len(found) > _MOST_LISTED:
                         name = self._network.names[prediction.part]
@@ -100,9 +100,9 @@ class Dependencies:
             return _EMPTY
         inputs = [self._aged(given, prediction.row - given.row) for given in prediction.inputs]
         full, focused = 0, -1
-        for way in _ways(prediction):
+        for subset in _sufficient_subsets(prediction):
             needed = 0
-            for i in way:
+            for i in subset:
                 full |= inputs[i].full
                 needed |= inputs[i].focused
             focused &= needed
@@ -135,20 +135,20 @@ def ancestors(predictions: Iterable[Prediction]) -> set[Prediction]:
     stack = list(found)
     while stack:
         current = stack.pop()
-        for way in _ways(current):
-            for i in way:
+        for subset in _sufficient_subsets(current):
+            for i in subset:
                 if current.inputs[i] not in found:
                     found.add(current.inputs[i])
                     stack.append(current.inputs[i])
     return found
 
 
-def _ways(prediction: Prediction) -> Sequence[Sequence[int]]:
+def _sufficient_subsets(prediction: Prediction) -> Sequence[Sequence[int]]:
     """The least sets of unmeasured inputs that give the value."""
     if prediction.step is None:
         return ((),)
-    ways, inputs = prediction.step.sufficient, prediction.inputs
-    if len(ways) < 2:
-        return ways
-    unmeasured = (union(1 << i for i in way if inputs[i].step or inputs[i].assumed) for way in ways)
-    return [tuple(members(way)) for way in minimal(unmeasured)]
+    subsets, inputs = prediction.step.sufficient, prediction.inputs
+    if len(subsets) < 2:
+        return subsets
+    unmeasured = (union(1 << i for i in subset if inputs[i].step or inputs[i].assumed) for subset in subsets)
+    return [tuple(members(subset)) for subset in minimal(unmeasured)]

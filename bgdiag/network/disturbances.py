@@ -16,7 +16,7 @@ _MARK = ":disturbance:"
 
 
 def name_of(disturbance: Disturbance, role: str = "") -> str:
-    """Of its noise; or with a `role`, of its `state` or of the input that holds its rate of `decay`."""
+    """The name of a disturbance's noise; or, with a `role`, of its `state` or of the input with its rate of `decay`."""
     return f"{disturbance.target}{_MARK}{disturbance.kind}{role and ':'}{role}"
 
 
@@ -79,7 +79,7 @@ def _without_input(network: Network, signal: Input, value: sympy.Expr) -> Networ
 
 
 def with_sensed(network: Network, name: str) -> Network:
-    """With the variables `felt` and `offset` of a sensor, whose sum reaches it before its own faults."""
+    """The network with a sensor's variables `felt` and `offset`, whose sum reaches the sensor before its own faults."""
     sensor = network.sensors[name]
     if sensor.felt in network.components:
         return network
@@ -90,7 +90,10 @@ def with_sensed(network: Network, name: str) -> Network:
 
 
 def altered(network: Network, variable: str, change: sympy.Expr, *, relative: bool = False) -> Network:
-    """With something added to a variable or a sensor, or a share of itself. An implicit law gets the inverse."""
+    """The network with `change` added to a variable or a sensor, or if `relative` that share of itself.
+
+    An implicit law gets the inverse.
+    """
     if variable not in network.components:
         network, variable = with_sensed(network, variable), network.sensors[variable].offset
     old, output = network.components[variable], symbol(variable)

@@ -154,7 +154,7 @@ class Bound:
         self._evaluate, self._loops = evaluate, loops
 
     def evaluate_from(self, factor: float, time: float, leaves: list[float]) -> list[float]:
-        """With the last loop started from this many times its usual solution."""
+        """Evaluate with the last algebraic loop started from `factor` times its usual solution."""
         self.evaluate(time, leaves)
         self._loops[-1].guess = [factor * value for value in self._loops[-1].guess]
         return self.evaluate(time, leaves)

@@ -22,7 +22,10 @@ _RESPONSE = ":response"
 
 
 def further_modes(part: Part) -> list[Mode]:
-    """Those that it has besides its `modes`. A parameter of the same name takes the place of one."""
+    """A part's fault modes besides its `modes`: backlash, sticking, stiction, a dead band and a slow response.
+
+    A parameter of the same name takes the place of one.
+    """
     names = [BACKLASH] * bool(part.play)
     if command := part.command:
         names += [STUCK] if command.two_position else [STUCK, STICTION, DEAD_BAND, *[SLOW] * (not command.position)]
@@ -49,9 +52,13 @@ def follower_of(part: str) -> str:
 def with_fault_modes(
     network: Network, parts: Iterable[str], response: float, only: Collection[str] | None = None
 ) -> Network:
-    """With these parts' further modes, or `only` those of these names. States and parameters go after the others.
+    """The network with these parts' further fault modes built in. New states and parameters go after the others.
 
-    `response` is the time in which a part that is not slow follows its command. Keep it well below the rows' spacing.
+    Args:
+        network: The rig's network.
+        parts: The names of the parts.
+        response: The time in which a part that is not slow follows its command. Keep it well below the rows' spacing.
+        only: The names of the modes to build in, if not all.
     """
     network = _with(network, Parameter(_RESPONSE, response))
     for name in parts:
@@ -131,7 +138,7 @@ def _beyond(value: sympy.Expr, band: sympy.Expr) -> sympy.Expr:
 
 
 def _feeling(network: Network, part: str, variable: str, law: sympy.Expr) -> Network:
-    """With the part's laws reading `law` in place of the variable."""
+    """The network in which the part's laws read `law` in place of the variable."""
     felt = f"{part}:felt:{variable}"
     owned = (c for c in network.components.values() if c.owner == part and variable in c.reads)
     changed = [replace(c, law=c.law.xreplace({symbol(variable): symbol(felt)})) for c in owned]

@@ -54,7 +54,10 @@ class _World:
 def predict(
     network: DiscreteNetwork, observations: Observations, rows: Iterable[int] | None = None
 ) -> CheckedPredictions:
-    """Hold the predictions against the log. With memory, `rows` must follow one another."""
+    """Compare predictions with the log, to find conflicts and confirmations.
+
+    With memory, `rows` must be consecutive.
+    """
     return _Predictor(network, observations).run(list(range(observations.rows) if rows is None else rows))
 
 

@@ -207,7 +207,10 @@ def _is_rounding(residuals: Residuals, guess: Floats, values: Floats, scale: Flo
 
 
 def _inverse(matrix: Floats) -> Floats:
-    """With its zeros exact: a shut valve's flow of 0 has no scale by which rounding could be told from a step."""
+    """A matrix's inverse, with its structural zeros exact.
+
+    A shut valve's flow of 0 has no scale by which rounding could be told from a step.
+    """
     try:
         inverse = np.linalg.inv(matrix)
     except np.linalg.LinAlgError:  # what a loop leaves open, such as the pressure between two shut valves, stays

@@ -20,7 +20,10 @@ class Loop:
 
     @property
     def residuals(self) -> list[sympy.Expr]:
-        """Each rises with its own guess at a stable solution: there the gain around the loop is below 1."""
+        """The residuals of the torn variables.
+
+        At a stable solution each rises with its own guess: the loop gain is below 1.
+        """
         return [c.law if c.implicit else symbol(c.output) - c.law for c in self.torn]
 
 

@@ -68,7 +68,10 @@ def source_address(text: str, security: Security) -> Address:
 
 
 def target_address(text: str, security: Security, source: Address | None = None) -> Address:
-    """Of a topic to publish under. The `source`'s password goes only to the same user on the same broker."""
+    """Parse the address of a topic to publish under.
+
+    The `source`'s password is reused only for the same user on the same broker.
+    """
     address = _parsed(text, security)
     address = replace(address, path=address.path.rstrip("/"))
     if not address.is_mqtt:
@@ -82,7 +85,7 @@ def target_address(text: str, security: Security, source: Address | None = None)
 
 
 def check_secured(*addresses: Address | None) -> None:
-    """Whoever names a certificate expects TLS, and must not be left without it."""
+    """Refuse a certificate if no connection has TLS: whoever names one expects it to be used."""
     given = [address for address in addresses if address]
     if given and all(a.scheme == "mqtt" and (a.security.ca or a.security.certificate) for a in given):
         raise given[0].error("has no TLS, so a certificate would not be used. Write mqtts://.")

@@ -32,7 +32,10 @@ class Clocks:
         return self.middle([s.stamp + s.shift + arrival - s.arrival for s in live])
 
     def middle(self, times: list[float]) -> float:
-        """Of two in the middle, the one that is nearer to what went before, or else to this machine's clock."""
+        """The median of the times.
+
+        Of two in the middle, the one nearer to the last row, or else to this machine's clock.
+        """
         near = time.time() if self.floor == -math.inf else self.floor
         return min(median_low(times), median_high(times), key=lambda t: abs(t - near)) if times else near
 

@@ -1,4 +1,4 @@
-"""A monitor's standing, as a plant's screens and databases take it."""
+"""A monitor's status, as a plant's screens and databases take it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

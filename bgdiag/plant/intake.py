@@ -27,7 +27,7 @@ _BEHIND = 60.0  # seconds
 
 @dataclass(frozen=True)
 class Settings:
-    """Times are in seconds. None leaves one to be learnt from the stream."""
+    """How a stream is sorted into rows and recorded. Times are in seconds, and None leaves one to be learnt."""
 
     decoder: Decoder = field(default_factory=Decoder)
     record: str | None = None
@@ -42,7 +42,7 @@ class Settings:
 
 
 class Intake:
-    """With no `signals`, it takes every tag."""
+    """Reads a source's tags and sorts them into rows. With no `signals`, it takes every tag."""
 
     def __init__(self, signals: Iterable[Signal], settings: Settings) -> None:
         self._settings, self._rows = settings, Rows(self._tell, settings.wait, settings.silence)
@@ -82,16 +82,17 @@ class Intake:
         self._source, self._lost = Gateway(listener, str(address)), f"There is no connection to {address.server} yet."
 
     def listen(self, source: Source, *, again: bool = False) -> None:
-        """To a source that needs no connection. It may begin with readings that an earlier run has taken.
+        """Start on a source that needs no connection.
 
-        Dates show that. Other times may have started anew, unless the text is known to be read `again`.
+        It may begin with readings that an earlier run has taken, and dates show that. Other times may have started
+        anew, unless the text is known to be read `again`.
         """
         self._source, self.connected = source, True
         if again or self._rows.released > EARLIEST_DATE:
             self._taken = dict.fromkeys(self.signals, self._rows.released)
 
     def poll(self) -> tuple[list[Row], list[Notice]]:
-        """What is new, without waiting."""
+        """The new rows and notices, without waiting."""
         assert self._source is not None
         rows, limit = [], self.readings + _AT_ONCE
         while self.readings < limit and not self.ended and (batch := self._source.read()):
@@ -100,7 +101,7 @@ class Intake:
         return self._hand_over(rows)
 
     def close(self) -> tuple[list[Row], list[Notice]]:
-        """All that has arrived."""
+        """Close the source, and return the rows and notices of all that had arrived."""
         source, self._source = self._source, None
         batches = source.close() if source else []
         rows = [row for batch in batches for row in self._take(batch, closing=True)]
@@ -211,7 +212,7 @@ class Intake:
             self._counts["disconnected"] = 1
 
     def _tell(self, note: Notice) -> None:
-        """The first three times, and then the tenth, the hundredth and so on."""
+        """Pass a notice on the first three times, and then the tenth, the hundredth and so on."""
         topic = note.topic if note.topic in self._counts or len(self._counts) < _MOST_TOPICS else ""
         self._counts[topic] += 1
         if (times := self._counts[topic]) <= 3 or str(times).rstrip("0") == "1":

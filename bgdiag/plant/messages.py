@@ -43,7 +43,7 @@ _LINE = re.compile(
 
 
 class Malformed(Exception):
-    """Its text completes the sentence "It is skipped, since ...", and never quotes a value."""
+    """A message cannot be read. The text completes "It is skipped, since ...", and never quotes a value."""
 
 
 def skipped(what: str, why: object) -> Notice:
@@ -66,7 +66,7 @@ def is_line_protocol(line: str) -> bool:
 
 @dataclass(frozen=True)
 class Decoder:
-    """The fields are the options for reading a log that serve here too."""
+    """Turns messages into readings. Its fields are those options of `read_log` that serve here too."""
 
     time_column: str | None = None
     time_unit: str | None = None
@@ -89,7 +89,7 @@ class Decoder:
             return [skipped(f"A message on {quoted(topic)}", error if isinstance(error, Malformed) else why)]
 
     def line(self, line: str, blank: Reading) -> list[Reading]:
-        """Of Influx line protocol."""
+        """The readings in one line of Influx line protocol. `blank` has what is known from its arrival."""
         if not (found := _LINE.fullmatch(line.strip())):
             raise Malformed("it is not Influx line protocol")
         name, labels = _unescaped(found["name"]), tuple(map(_unescaped, _LABEL.findall(found["labels"])))
@@ -107,7 +107,7 @@ class Decoder:
         ]
 
     def fields(self, fields: Mapping[str, Any], tag: Tag, blank: Reading, depth: int = 0) -> Iterator[Reading]:
-        """Of an object or a row: one value and what describes it, or a value for each of several tags."""
+        """The readings in an object or a row: one value and what describes it, or a value for each of several tags."""
         keys = {found: key for key in reversed(list(fields)) if (found := role(key))}
         if self.time_column and self.time_column in fields:
             keys["time"] = self.time_column
@@ -145,7 +145,7 @@ class Decoder:
         return Reading(tag, blank.time, self.number(value), unit, *blank[4:])
 
     def number(self, value: object) -> float:
-        """NaN for all that is no reading."""
+        """A value as a number, or NaN if it is no reading."""
         known = isinstance(value, int | float) and abs(value) < _OVERLOAD and value not in self.missing
         return float(value) if known else math.nan  # type: ignore[arg-type]
 
@@ -182,7 +182,7 @@ def _unescaped(text: str) -> str:
 
 
 def _is_good(quality: Any, *, is_status: bool = False) -> bool:
-    """A word, a truth value, OPC's quality (192 is good), or a status, which may be OPC UA's code or anything else."""
+    """Whether a quality is good: a word, a truth value, OPC's 192, or a status such as OPC UA's code."""
     text = str(quality).strip().casefold()
     if re.search(r"bad|uncertain|invalid|error|fail|fault|stale", text):
         return False

@@ -21,7 +21,7 @@ Meter = Input | Sensor
 
 
 class Meters:
-    """Those in `hold` report only changes, and the plant has no tags for those in `without`."""
+    """Maps a model's meters to tags. Those in `hold` report only changes, and those in `without` have no tag."""
 
     def __init__(self, network: Network, hold: Iterable[str], without: Iterable[str]) -> None:
         self._network = network

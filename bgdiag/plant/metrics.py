@@ -10,7 +10,7 @@ from bgdiag.plant.health import NE_107, VERDICTS, Health
 
 
 class Metrics:
-    """`where` is a port on the loopback, or `HOST:PORT`."""
+    """Serves a monitor's health over HTTP. `where` is a port on the loopback, or `HOST:PORT`."""
 
     def __init__(self, where: str, health: Health) -> None:
         client = extra("prometheus_client", "metrics", "--metrics")

@@ -240,7 +240,7 @@ class PlantMonitor(Monitor):
         return "unknown" if troubles and verdict == "healthy" else verdict, (*troubles.values(), *reasons)
 
     def _tell_verdict(self, intake: Intake) -> None:
-        """When it changes, or what keeps the rig from being watched does."""
+        """Report the verdict when it changes, or when what keeps the rig from being watched does."""
         troubles, (verdict, reasons) = self._troubles(), self._judgement(whole=False)
         if self._told is None and not self._state.window.begun and not (troubles and intake.connected):
             return
@@ -280,7 +280,7 @@ class PlantMonitor(Monitor):
         publisher = self._publisher
         self._unsent = [json_line(event.to_dict()) for event in events] if publisher else []
         if self._intake and self._intake.pop_change():
-            self._saved, self._save_after = -1, min(self._save_after, time.monotonic() + 1)
+            self._saved, self._next_save = -1, min(self._next_save, time.monotonic() + 1)
         try:
             super()._store(events)
         finally:
@@ -313,7 +313,7 @@ class PlantMonitor(Monitor):
             self._publisher = self._metrics = None
 
     def _sign_off(self, publisher: Publisher) -> None:
-        """A monitor that has stopped vouches for nothing, but a fault stays known."""
+        """Publish the last status. A monitor that has stopped cannot say `healthy`, but a fault stays known."""
         verdict = "fault" if self.faults else "unknown"
         publisher.show(replace(self._health(), verdict=verdict, reasons=("The monitor has stopped.",), online=False))
         publisher.drain(_HURRIED_PARTING if self._abandoning else _PARTING)

@@ -22,7 +22,7 @@ _AT_LEAST_ONCE = 1
 
 
 def pauses() -> Iterator[float]:
-    """Exponential back-off."""
+    """The seconds to wait before each new attempt to connect, with exponential back-off."""
     pause = 0.25
     while True:
         yield pause
@@ -36,7 +36,7 @@ def why_lost(error: BaseException) -> str:
 
 
 class Connection:
-    """An `OSError` may pass if one tries again. A `BgdiagError` is a refusal."""
+    """A connection to a broker. An `OSError` may pass if one tries again, but a `BgdiagError` is a refusal."""
 
     def __init__(self, address: Address, session: str = "", *, resume: bool = False) -> None:
         paho = extra("paho.mqtt.client", "mqtt", address.server)
@@ -74,7 +74,7 @@ class Connection:
             raise self._address.error("the broker refuses the subscription. Check what this user may read.")
 
     def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
-        """Returns when the broker has it."""
+        """Send a message, and wait until the broker acknowledges it."""
         self._answer(self.client.publish(topic, payload, _AT_LEAST_ONCE, retain).mid)
 
     def poll(self, seconds: float = 0.1) -> None:
@@ -82,7 +82,7 @@ class Connection:
             raise ConnectionError("the connection was closed")
 
     def close(self, *, orderly: bool = True) -> None:
-        """After an orderly end the broker does not send the last will."""
+        """Disconnect. After an `orderly` end the broker does not send the last will."""
         if orderly:
             self.client.disconnect()
         if open_socket := self.client.socket():
@@ -112,7 +112,7 @@ def _tls(address: Address) -> ssl.SSLContext:
 
 @dataclass
 class Subscriber:
-    """Under the name `session`, the broker keeps what is sent while we are away."""
+    """Subscribes to a topic. Under the name `session`, the broker keeps what is sent while the subscriber is away."""
 
     address: Address
     decoder: Decoder

@@ -17,7 +17,7 @@ _LAST_WILL = Health("unknown", ("The monitor has died, or has lost the broker.",
 
 
 class Publisher:
-    """An event stays in the `outbox` until the broker has it."""
+    """Sends events and the status to a broker. An event stays in the `outbox` until the broker has it."""
 
     def __init__(self, address: Address, outbox: Iterable[str]) -> None:
         Connection(address)  # a missing library or a bad certificate is an error now
@@ -36,7 +36,7 @@ class Publisher:
             return list(self._outbox)
 
     def send(self, lines: list[str]) -> None:
-        """If too many wait, those of faults are the last to go."""
+        """Queue events. If too many wait, those about faults are the last to be dropped."""
         with self._lock:
             self._outbox += lines
             while len(self._outbox) > _MOST_WAITING:

@@ -29,7 +29,7 @@ class Reading(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """An `error` is one that trying again will not mend. Notes with one `topic` are counted together."""
+    """A source's note or error. An `error` is one that trying again will not mend. Notes are counted by `topic`."""
 
     kind: Literal["connected", "disconnected", "note", "error"]
     text: str
@@ -50,4 +50,4 @@ class Source(Protocol):
         """The next batch, without waiting. A source that has nothing to deliver gives empty ones as time passes."""
 
     def close(self) -> list[Batch]:
-        """Returns what had arrived and was not yet read."""
+        """Close the source, and return what had arrived and was not yet read."""

@@ -26,7 +26,7 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 class Recording:
-    """A log's time runs forwards. When the stream's goes back, `run.csv` is followed by `run.2.csv`."""
+    """Appends readings to a log. When the stream's time goes back, `run.csv` is followed by `run.2.csv`."""
 
     def __init__(self, path: str) -> None:
         self._first = Path(path)

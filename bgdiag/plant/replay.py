@@ -16,7 +16,7 @@ from bgdiag.plant.mqtt import Connection, why_lost
 
 
 def replay(log: Log, address: Address, speed: float) -> int:
-    """Returns the number of readings. A log without dates begins now."""
+    """Publish a log's readings at `speed` times their pace, and return their number. A log without dates begins now."""
     if doubts := [channel.doubt for channel in log.channels if channel.doubt]:
         raise BgdiagError(*dict.fromkeys(doubts))
     first = min([log.time[0], *(channel.time[0] for channel in log.channels if channel.time is not None)])

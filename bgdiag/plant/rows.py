@@ -38,7 +38,7 @@ class _Placed(NamedTuple):
 
 
 class Rows:
-    """`wait` and `silence` are in seconds, and are learnt from the stream unless they are stated."""
+    """Sorts readings into rows. `wait` and `silence` are in seconds, and are learnt from the stream unless stated."""
 
     def __init__(self, tell: Callable[[Notice], None], wait: float | None = None, silence: float | None = None) -> None:
         self.signals: dict[str, Signal] = {}
@@ -116,7 +116,10 @@ class Rows:
         return reading if math.isnan(self._local_error) else reading._replace(time=reading.arrival + self._local_error)
 
     def _place(self, until: float, now: float) -> list[Row]:
-        """Returns the rows that a reset of the clocks has ended."""
+        """Put the readings that arrived by `until` on the time axis.
+
+        Returns the rows that a reset of the clocks ended.
+        """
         clocks, rows, touched = self._clocks, [], set()
         clock = clocks.now(now)
         while self._arrived and self._arrived[0][1].arrival <= until:

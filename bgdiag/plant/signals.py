@@ -87,7 +87,7 @@ class Signal:
         self.cycle = math.inf if self.on_change else self.cycle
 
     def patience(self, stated: float | None) -> float:
-        """For how long it may be silent."""
+        """The seconds without a reading after which the tag counts as silent."""
         if self.role == "held" and self.cycle == math.inf:
             return math.inf
         usual = self.longest if self.role == "any" else self.cycle

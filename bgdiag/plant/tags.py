@@ -13,7 +13,10 @@ _RIVALRY = 600.0  # seconds for which a second tag of the same name is feared
 
 
 class Tags:
-    """With no `wanted` names, every tag that has had a number is wanted, under a name that `read_log` can match."""
+    """Matches a source's tags to the `wanted` names.
+
+    With none, every tag that has had a number is wanted, under a name that `read_log` can match.
+    """
 
     def __init__(self, wanted: Iterable[str]) -> None:
         self._wanted = {name: name for name in wanted}

@@ -35,7 +35,7 @@ class Peeked:
         return self._opened.place
 
     def holds_tags(self) -> bool | None:
-        """Or else a table. None until a line has shown which."""
+        """True if the stream holds tags, and False if a table. None until a line has shown which."""
         if (chunk := self._opened.read()) == Chunk():
             return None
         self._chunks.append(chunk)

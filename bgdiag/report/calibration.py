@@ -11,7 +11,7 @@ STOPPED = "The fit ended before it had settled, and this is its best result so f
 
 
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
-    """`errors` holds the entries of the model's calibration section."""
+    """A calibration's findings as text. `errors` holds the entries of the model's calibration section."""
     paragraphs = [
         left_out(findings),
         [f"{headline(findings)}.", *findings.reasons],
@@ -36,7 +36,7 @@ def headline(findings: Findings) -> str:
 
 
 def shortcoming(sensor: str, found: Simulated, part: str | None) -> str:
-    """Of a sensor that the calibrated model simulates badly."""
+    """Sentences on a sensor that the calibrated model simulates badly, with a remedy."""
     if found.after is None:
         return f"{sensor} cannot be simulated through the runs. Check the laws behind it, and the inputs' units."
     error, variation = (f"{number(size, 2)} {found.unit}".rstrip() for size in (found.after, found.variation))

@@ -31,7 +31,7 @@ class Axis(NamedTuple):
         return (value - self.low) / (self.high - self.low)
 
     def ticks(self, count: int) -> list[Tick]:
-        """At most `count` + 1, at round values."""
+        """At most `count` + 1 ticks, at round values."""
         least = (self.high - self.low) / count
         power = 10.0 ** math.floor(math.log10(least))
         step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
@@ -64,7 +64,7 @@ class Charts:
 
 
 def charts(result: Diagnosis, slices: int) -> Charts | None:
-    """`slices` is shared among the sensors, and bounds the size of the page."""
+    """The plots of a diagnosis. The `slices` of time are shared among the sensors, and bound the size of the page."""
     traces, conflicts, onsets = curves.by_interest(result), curves.conflicts(result), curves.onsets(result)
     if not traces:
         return None
@@ -102,7 +102,10 @@ def plot_of(lines: Mapping[str, Curve], time: Axis) -> Plot:
 
 
 def path_of(curve: Curve, time: Axis, axis: Axis) -> str:
-    """Each unbroken piece is `Mx y` and then `l` with its steps. The first step is none, so a lone reading is a dot."""
+    """A curve as the data of an SVG path.
+
+    Each unbroken piece is `Mx y` and then `l` with its steps. The first step is none, so a lone reading is a dot.
+    """
     x = np.interp(curve.time, time, (0, WIDTH))
     y = np.interp(curve.values, axis, (HEIGHT, 0))
     pieces = []

@@ -44,7 +44,7 @@ def thinned(time: Floats, values: Floats, slices: int, onsets: Sequence[float] =
 
 
 def series(trace: Trace) -> dict[str, Floats]:
-    """In the order in which they are drawn."""
+    """A trace's curves by name, in the order in which they are drawn."""
     explained = {} if trace.explained is None else {"explained": trace.explained}
     return {"measured": trace.measured, **explained, "healthy": trace.healthy}
 
@@ -58,7 +58,7 @@ def onsets(result: Diagnosis) -> list[float]:
 
 
 def by_interest(result: Diagnosis) -> list[Trace]:
-    """Those in conflict, then those that a fault or a drift bears on, then the rest."""
+    """The traces in the order of plotting: those in conflict, those that a fault or a drift bears on, and the rest."""
     conflicting = conflicts(result)
     drifting = {drift.integrator for drift in result.drift if drift.drifts}
     near = {check.sensor for check in result.checks if drifting.intersection(check.parts)}

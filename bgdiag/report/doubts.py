@@ -1,4 +1,4 @@
-"""Why a log cannot vouch for its rig, and what to do about it."""
+"""The sentences of doubts: why a log cannot show that its rig is healthy, and what to do about it."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -26,7 +26,7 @@ def note_event(note: Note | str, count: int) -> Event:
 
 
 def status_event(kind: Kind, rows: int, judged: int, faults: Mapping[int, Fault], gone: int) -> Event:
-    """At a `resume` or a `stop`, after so many `rows`."""
+    """The event `resume` or `stop`. It sums up the `rows` read, those `judged`, and the faults present and `gone`."""
     found = _counted(len(faults), "fault") if faults else "no fault"
     found += f" now, and {_counted(gone, 'fault')} gone" if gone else ""
     read = f"{'Read' if kind == 'stop' else 'Going on after'} {_counted(rows, 'row')}"

@@ -26,7 +26,7 @@ def json_line(value: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Only what JSON has: a number that is not finite becomes null."""
+    """Convert a value to the types that JSON has. A number that is not finite becomes null."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, dict):

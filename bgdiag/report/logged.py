@@ -11,7 +11,7 @@ from bgdiag.results.diagnosis import Diagnosis, Trace
 
 
 def as_logged(result: Diagnosis, record: Record, sensors: Mapping[str, Sensor]) -> Diagnosis:
-    """`record` is the log as it was read, before any screening."""
+    """The result with the skipped readings back in its traces. `record` is the log as it was read."""
     traces = (_restored(t, record, sensors[t.sensor]) if t.sensor in record.readings else t for t in result.traces)
     return replace(result, traces=tuple(traces))
 

@@ -63,5 +63,5 @@ def values_text(note: Note) -> list[str]:
 
 
 def notes_text(notes: Iterable[Note | str]) -> tuple[str, ...]:
-    """As a result's `warnings` hold them."""
+    """The sentences of notes, as a result's `warnings` hold them."""
     return tuple(map(note_text, notes))

@@ -58,7 +58,7 @@ class _Entry(NamedTuple):
 
 
 class _Pictures(NamedTuple):
-    """As SVG, with the names in it escaped. Empty if there is none, or it cannot be laid out."""
+    """A model's diagrams as SVG, with names escaped. Each is empty if there is none, or it cannot be laid out."""
 
     schematic: Markup
     graph: Markup
@@ -208,7 +208,7 @@ def _scripted(template: str, **content: Any) -> str:
 
 
 def notebook_html(result: Diagnosis) -> str:
-    """Without a script, and with styles that reach nothing outside it."""
+    """A diagnosis as HTML for a notebook: without a script, and with styles that reach nothing outside it."""
     return str(_macros().cell(result, charts.charts(result, _SLICES_AMONG_MANY), _style()))
 
 

@@ -16,5 +16,5 @@ DRIFT_WASH = "#fdf3d7"
 
 
 def css() -> str:
-    """Each as a custom property: `--fault-ink`."""
+    """The colours as CSS custom properties, such as `--fault-ink`."""
     return " ".join(f"--{name.lower().replace('_', '-')}: {hue};" for name, hue in globals().items() if name.isupper())

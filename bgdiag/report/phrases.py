@@ -82,7 +82,7 @@ def percent(probability: float) -> str:
 
 
 def unit_text(unit: str) -> str:
-    """`m³/s` for `m^3/s`."""
+    """A unit typeset for a page: `m³/s` for `m^3/s`."""
     raised = re.sub(r"\^(-?\d+)(?![.\d])", lambda power: power[1].translate(_RAISED), unit)
     return re.sub(r"\bdeg([CF])\b", r"°\1", raised).replace("*", "·")
 

@@ -86,7 +86,7 @@ def drift(test: Drift) -> str:
 
 
 def beside(suspect: Suspect, sizes: Sequence[float], meters: Iterable[tuple[str, Amount]]) -> list[str]:
-    """On the `sizes` of a fault's episodes, its part's other fault modes, and the `meters` that could mimic it."""
+    """Further sentences on a suspect: its episodes' `sizes`, its other fault modes, and `meters` that mimic it."""
     sentences = []
     if sizes and suspect.size:
         span = f"{number(min(sizes))} to {number(max(sizes))} {suspect.size.unit}".rstrip()
@@ -102,7 +102,14 @@ def beside(suspect: Suspect, sizes: Sequence[float], meters: Iterable[tuple[str,
 
 
 def misfit(sensors: Sequence[str], free: Sequence[str], *, named: bool, calibrated: bool) -> str:
-    """`sensors` are left unfitted, unless one of the parts `free` follows no law; `named` faults stand beside that."""
+    """The sentences for a mismatch that no fault mode explains.
+
+    Args:
+        sensors: The sensors that are left unfitted.
+        free: The parts without whose laws the rest of the rig would fit.
+        named: Whether faults are named beside this mismatch.
+        calibrated: Whether the model was calibrated, which decides the remedy.
+    """
     if named and not free:
         return f"This does not explain all of {listing(sensors)}: something else differs from the model too."
     if free:

@@ -163,7 +163,7 @@ def _at_work(point: OperatingPoint, size: Size, bound: float | None) -> str:
 
 
 def _vague(suspect: Suspect, size: Size, unit: str) -> str:
-    """With the bound in the place of a size that the log does not pin down."""
+    """Describe a size that the log does not pin down, by its bound: "at least" or "at most"."""
     name, rose = suspect.component, size.after > size.before
     if suspect.bound is None:
         return f"{name}.{suspect.parameter} {'rose' if rose else 'fell'}, by an amount that the log does not show"
@@ -175,7 +175,7 @@ def _vague(suspect: Suspect, size: Size, unit: str) -> str:
 
 
 def _state(modes: tuple[str, ...]) -> str | None:
-    """Of a part that has gone to a limit. An open switch passes nothing, and an open valve all."""
+    """The word for a part that has gone to a limit. An open switch passes nothing, and an open valve all."""
     if modes[0] in ("open", "closed", "stuck") and "stuck" in modes:
         return next((f"stuck {mode}" for mode in modes[:2] if mode in ("open", "closed")), None)
     if modes[0] in ("open", "short"):
@@ -190,7 +190,7 @@ def time_text(seconds: float, start: datetime | None = None) -> str:
 
 
 def _assemblies(fault: Fault) -> list[str]:
-    """For someone who would swap a whole unit."""
+    """A sentence on the whole unit to swap, if the likeliest suspects lie within one."""
     chances: dict[str, float] = defaultdict(float)
     for suspect in fault.suspects:
         chances[suspect.assembly or suspect.component] += suspect.probability
@@ -205,7 +205,7 @@ def _chance(suspect: Suspect) -> str:
 
 
 def _uncertainty(uncertainty: float, value: float, digits: int) -> str:
-    """At least one in the last digit shown."""
+    """The uncertainty to print: at least one in the last digit shown."""
     last = 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits) if value and math.isfinite(value) else 0.0
     return number(max(uncertainty, last), 2)
 

@@ -72,7 +72,7 @@ def unlike(log: str) -> str:
 
 
 def time_unit(result: Trend) -> tuple[float, str]:
-    """The one in which this history is best counted."""
+    """The unit of time in which this history is best counted."""
     if result.clock == "order":
         return 1.0, "log"
     length = result.logs[-1].time if result.logs else 0.0
@@ -100,7 +100,7 @@ def name_of(wear: Wear) -> str:
 
 
 def amount(wear: Wear, value: float) -> str:
-    """As a share of the model's value, where there is one."""
+    """A fault mode's value as text: a share of the model's value, where there is one."""
     scale, offset, unit = axis_of(wear)
     return f"{number(scale * value + offset)} {unit}".rstrip()
 

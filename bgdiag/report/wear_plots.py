@@ -34,7 +34,7 @@ def trend_figure(result: Trend) -> Figure:
 
 
 def picture(result: Trend, wear: Wear) -> str:
-    """As the source of an image in a page."""
+    """The plot of one fault mode's wear, as a data URL for an image in a page."""
     figure, svg = Figure((_WIDTH, _HEIGHT), layout="constrained"), io.BytesIO()
     _draw(figure.subplots(), result, wear)
     figure.savefig(svg, format="svg", metadata={"Date": None})

@@ -114,7 +114,7 @@ class Findings:
 
 @dataclass(frozen=True, repr=False)
 class Reportable(Findings):
-    """With what only a report needs."""
+    """A calibration's findings, with the data that only its report needs."""
 
     _section: Mapping[str, Any] = field(compare=False)  # the `calibration` of the model file
     _compared: Callable[[int], list[Comparison]] = field(compare=False)  # it simulates a run, so it waits until asked

@@ -87,7 +87,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Walk:
-    """How far a sensor has walked from what the stated values foretell, and how far they allow, in `unit`."""
+    """A sensor's offset from the nominal model over time, and the offset that the stated errors allow, in `unit`."""
 
     sensor: str
     unit: str
@@ -143,7 +143,7 @@ class DriftTests:
         return without_curves(self)
 
     def plot(self) -> "Figure":
-        """Each integrator's walk, within the cone that the stated errors allow."""
+        """Plot each integrator's offset over time, within the cone that the stated errors allow."""
         from bgdiag.report.figure import drift_figure
 
         return drift_figure(self)
@@ -233,7 +233,11 @@ class Diagnosis:
 
     @checked
     def plot(self, *sensors: str) -> "Figure":
-        """The sensors as measured, as healthy and as explained; by default up to eight, those in conflict first."""
+        """Plot the sensors as measured, as a healthy rig would show them, and as the faults explain them.
+
+        Args:
+            *sensors: The names of the sensors to plot. By default up to eight are, those in conflict first.
+        """
         from bgdiag.report.figure import diagnosis_figure
 
         return diagnosis_figure(self, sensors)

@@ -1,4 +1,4 @@
-"""What a monitor tells."""
+"""The events that a monitor reports."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Event:
-    """What a monitor tells. Its attributes are the keys of its JSON, with `kind` for `event`.
+    """An alarm, a note or another report of a monitor. Its attributes are its JSON's keys, with `kind` for `event`.
 
     `time` and `row` are those of the last row that was read for it. The times of a fault are on the same axis, and
     `start` is the date at time 0.

@@ -130,7 +130,7 @@ class Trend:
         return trend_frame(self)
 
     def plot(self) -> "Figure":
-        """Each of `trends` and `steady`, with its estimates, band, limit and forecast."""
+        """Plot each fault mode in `trends` and `steady`, with its estimates, band, limit and forecast."""
         from bgdiag.report.wear_plots import trend_figure
 
         return trend_figure(self)

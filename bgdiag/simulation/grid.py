@@ -18,7 +18,10 @@ Settings = dict[str, Any]
 def grid_table(
     runner: Runner, values: Mapping[str, Any], run: Callable[[Settings, Settings], Run], show: Sequence[str]
 ) -> pd.DataFrame:
-    """`run` takes the inputs and the parameters of one combination. An input that varies is a column of every log."""
+    """Simulate every combination of the `values`, and join the runs' logs in one table.
+
+    `run` takes the inputs and the parameters of one combination. An input that varies is a column of every log.
+    """
     axes = {name: values_in(given, name) for name, given in by_name(values, "the values of a grid").items()}
     if not axes or not all(axes.values()):
         raise BgdiagError("a grid needs values. Give them by name, as in {'valve.a': ['1 mm^2', '2 mm^2']}.")

@@ -16,10 +16,16 @@ _EXAMPLE = "Write a fault as in 'valve.a, factor=0.7, onset=20 s'."
 class Injection:
     """A fault for `Rig.simulate`.
 
-    `what` is a part and its fault mode, as in `valve12.a`, `base2.leak`, `relay.open` or `spool.stiction`. The
-    parameter changes by `factor`, or becomes `value`, from `onset` on. A gradual fault reaches that size after
-    `duration` (by default at the end). An intermittent one is on and off in turn, each for `duration`, and each
-    episode's change differs from that size by up to the share `spread`.
+    Args:
+        what: A part and its fault mode, as in `valve12.a`, `base2.leak`, `relay.open` or `spool.stiction`.
+        factor: The factor by which the parameter changes.
+        value: Instead, the value that it takes.
+        onset: When the fault begins. By default it is there from the start.
+        course: `abrupt`, `gradual` or `intermittent`.
+        duration: How long an abrupt fault lasts, or a gradual one takes to reach its size; by default, to the end. An
+            intermittent fault is on and off in turn, each for this long.
+        noisy: Whether a stuck sensor keeps its noise.
+        spread: The share by which each episode of an intermittent fault may differ in size.
     """
 
     what: str
@@ -39,7 +45,11 @@ class Injection:
     @classmethod
     @checked
     def parse(cls, text: str) -> "Injection":
-        """Read `valve12.a, factor=0.67, onset=20 min`. A time without a unit is in seconds."""
+        """Read a fault as the command line gives it.
+
+        Args:
+            text: As in `valve12.a, factor=0.67, onset=20 min`. A time without a unit is in seconds.
+        """
         what, *settings = (piece.strip() for piece in text.split(","))
         known = ("factor", "value", "onset", "course", "duration", "noisy", "spread")
         given: dict[str, Any] = {}

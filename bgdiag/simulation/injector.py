@@ -20,7 +20,7 @@ from bgdiag.simulation.injection import Injection
 from bgdiag.simulation.quantities import SECONDS, difference, finite, fits
 
 _COURSES = ("abrupt", "gradual", "intermittent")
-_MOST_SPELLS = 100_000
+_MOST_EPISODES = 100_000
 _QUICK = 0.02  # of a row: how long a part that is not slow takes to follow its command
 
 
@@ -79,22 +79,22 @@ class Injector:
 
     def add(self, fault: Injection) -> None:
         try:
-            part, way = self._find(fault.what)
+            part, mode_name = self._find(fault.what)
             if fault.factor is not None and fault.value is not None:
                 raise BgdiagError("give a factor or a value, not both.")
-            if way == "unknown":
+            if mode_name == "unknown":
                 self._wander(fault, part)
-            elif way == STUCK and not part.command:
+            elif mode_name == STUCK and not part.command:
                 self._freeze(fault, part)
-            elif part.command and way in (STUCK, *part.command.settings):
-                self._stick(fault, part, way)
-            elif limited := [mode for mode in part.modes if way in mode.limits]:
-                self._to_limit(fault, part, limited[0], way)
+            elif part.command and mode_name in (STUCK, *part.command.settings):
+                self._stick(fault, part, mode_name)
+            elif limited := [mode for mode in part.modes if mode_name in mode.limits]:
+                self._to_limit(fault, part, limited[0], mode_name)
             else:
-                if way == "drift":
-                    fault, way = replace(fault, course="gradual"), "bias"
-                named = [mode for mode in part.modes if way in _names(mode)]
-                mode, size = self._size(fault, named or [self._put_in(part, way)])
+                if mode_name == "drift":
+                    fault, mode_name = replace(fault, course="gradual"), "bias"
+                named = [mode for mode in part.modes if mode_name in _names(mode)]
+                mode, size = self._size(fault, named or [self._put_in(part, mode_name)])
                 before = self.parameters[mode.parameter]
                 self._set(part, mode, self._share(fault).scaled(size - before, before))
         except BgdiagError as error:
@@ -108,45 +108,47 @@ class Injector:
 
     def _find(self, what: str) -> tuple[Part, str]:
         parts = self._rig.parts
-        name, _, way = (what, "", "") if what in parts or "." not in what else what.rpartition(".")
-        way = way.replace(" ", "_").removeprefix("stuck_")
+        name, _, mode_name = (what, "", "") if what in parts or "." not in what else what.rpartition(".")
+        mode_name = mode_name.replace(" ", "_").removeprefix("stuck_")
         if name not in parts:
             within = [part for part in parts if part.startswith(f"{name}.")]
-            able = [part for part in within if way in self._ways(parts[part])]
+            able = [part for part in within if mode_name in self._mode_names(parts[part])]
             # Of several that could stick or open, the first acts for the whole. A parameter's name must be clear.
-            if able and not (able[1:] and way in ("unknown", *(mode.name for mode in parts[able[0]].modes))):
-                return parts[able[0]], way
+            if able and not (able[1:] and mode_name in ("unknown", *(mode.name for mode in parts[able[0]].modes))):
+                return parts[able[0]], mode_name
             if within:
                 raise BgdiagError(f"{name} has several laws. Choose one of {listing(within, 'or')}.")
             remedy = "A junction or an input needs 'suspect: true' to be one, and a part must not say 'suspect: false'."
             raise BgdiagError(f"{quoted(name)} is no suspect.{did_you_mean(name, parts)} {remedy}")
-        ways = self._ways(parts[name])
-        if not way and len({mode.name for mode in parts[name].modes}) == 1:
-            way = ways[0]
-        if way not in ways:
-            raise BgdiagError(f"choose one of {listing([f'{name}.{known}' for known in ways], 'or', most=20)}.")
-        return parts[name], way
+        mode_names = self._mode_names(parts[name])
+        if not mode_name and len({mode.name for mode in parts[name].modes}) == 1:
+            mode_name = mode_names[0]
+        if mode_name not in mode_names:
+            raise BgdiagError(f"choose one of {listing([f'{name}.{known}' for known in mode_names], 'or', most=20)}.")
+        return parts[name], mode_name
 
-    def _ways(self, part: Part) -> list[str]:
-        ways = [name for mode in part.modes for name in _names(mode)]
-        ways += [limit for mode in part.modes for limit in mode.limits if limit]
-        ways += [mode.name for mode in further_modes(part)] + list(part.command.settings if part.command else ())
+    def _mode_names(self, part: Part) -> list[str]:
+        mode_names = [name for mode in part.modes for name in _names(mode)]
+        mode_names += [limit for mode in part.modes for limit in mode.limits if limit]
+        mode_names += [mode.name for mode in further_modes(part)] + list(part.command.settings if part.command else ())
         if part.name in self._rig.sensors or self._input_of(part):
-            ways += [STUCK, *["drift"] * ("bias" in ways)]
-        return list(dict.fromkeys([*ways, "unknown"]))
+            mode_names += [STUCK, *["drift"] * ("bias" in mode_names)]
+        return list(dict.fromkeys([*mode_names, "unknown"]))
 
     def _input_of(self, part: Part) -> Input | None:
         signal = self._rig.inputs.get(part.name)
         return signal if signal and signal.suspect else None
 
-    def _put_in(self, part: Part, way: str) -> Mode:
-        self._further.setdefault(part.name, []).append(way)
+    def _put_in(self, part: Part, mode_name: str) -> Mode:
+        self._further.setdefault(part.name, []).append(mode_name)
         self.network = self._rig
-        for name, ways in self._further.items():
-            self.network = with_fault_modes(self.network, [name], _QUICK * float(np.median(np.diff(self.times))), ways)
+        for name, mode_names in self._further.items():
+            self.network = with_fault_modes(
+                self.network, [name], _QUICK * float(np.median(np.diff(self.times))), mode_names
+            )
         added = {name: p.value for name, p in self.network.parameters.items()}
         self.parameters = added | self.parameters
-        return next(mode for mode in self.network.parts[part.name].modes if mode.name == way)
+        return next(mode for mode in self.network.parts[part.name].modes if mode.name == mode_name)
 
     def _set(self, part: Part, mode: Mode, course: Ramps) -> None:
         if signal := self._input_of(part):
@@ -155,20 +157,22 @@ class Injector:
         elif self.courses.setdefault(mode.parameter, course) is not course:
             raise BgdiagError("another fault changes the same parameter. Keep one of them.")
 
-    def _to_limit(self, fault: Injection, part: Part, mode: Mode, way: str) -> None:
+    def _to_limit(self, fault: Injection, part: Part, mode: Mode, mode_name: str) -> None:
         if fault.factor is not None or fault.value is not None or fault.course == "gradual" or fault.spread is not None:
-            raise BgdiagError(f"it is {way} at once, and has no size. For less, give {part.name}.{mode.name} a factor.")
+            raise BgdiagError(
+                f"it is {mode_name} at once, and has no size. For less, give {part.name}.{mode.name} a factor."
+            )
         before, share = self.parameters[mode.parameter], self._share(fault)
-        after = before / LIMIT if way == mode.limits[0] else before * LIMIT
+        after = before / LIMIT if mode_name == mode.limits[0] else before * LIMIT
         self._set(part, mode, replace(share, values=np.where(share.values, after, before)))
 
-    def _stick(self, fault: Injection, part: Part, way: str) -> None:
+    def _stick(self, fault: Injection, part: Part, mode_name: str) -> None:
         assert part.command
         share = self._sudden(fault)
-        if way != STUCK and fault.value is not None:
+        if mode_name != STUCK and fault.value is not None:
             raise BgdiagError(f"it has no size. For another position, give {part.name}.stuck a value.")
-        if way != STUCK:
-            levels = np.array(part.command.settings[way])
+        if mode_name != STUCK:
+            levels = np.array(part.command.settings[mode_name])
         elif fault.value is not None:
             levels = np.array(finite(fault.value, part.command.unit, "value"))
         else:
@@ -258,8 +262,8 @@ class Injector:
             duration = {"abrupt": math.inf, "gradual": rest, "intermittent": rest / 9}[fault.course]
         else:
             duration = finite(fault.duration, SECONDS, "duration")
-        if duration < rest / _MOST_SPELLS:
-            raise BgdiagError(f"its duration is too short. Give at least {rest / _MOST_SPELLS:.2g} s.")
+        if duration < rest / _MOST_EPISODES:
+            raise BgdiagError(f"its duration is too short. Give at least {rest / _MOST_EPISODES:.2g} s.")
         spread = 0.0 if fault.spread is None else finite(fault.spread, Unit(), "spread")
         if not 0 <= spread < 1 or (spread and fault.course != "intermittent"):
             raise BgdiagError("a spread is a share below 100 %, by which the episodes of course=intermittent differ.")

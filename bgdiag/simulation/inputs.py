@@ -56,13 +56,13 @@ def by_name(values: Any, what: str) -> Mapping[str, Any]:
 
 
 def names_in(given: Any) -> list[str]:
-    """One name, several, or None."""
+    """A list of names, from one name, several or None."""
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return [str(name) for name in (given if several else () if given is None else [given])]
 
 
 def values_in(given: Any, name: str) -> list[Any]:
-    """One value, or several."""
+    """A list of values, from one value or several. `name` is for the error message."""
     if isinstance(given, Mapping):
         raise BgdiagError(f"the values of {name} must be a list or an array, as in ['1 bar', '2 bar'].")
     return list(given) if np.iterable(given) and not isinstance(given, str) else [given]

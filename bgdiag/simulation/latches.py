@@ -16,7 +16,10 @@ class Restless(Exception):
 
 
 class Latches:
-    """`evaluate` gives what each becomes. Its leaves are the states, and then the `signals` that each method takes."""
+    """Updates a simulation's latches at events.
+
+    `evaluate` gives what each latch becomes, from the states and then the `signals` that each method takes.
+    """
 
     def __init__(self, integrators: Sequence[Integrator], evaluate: Function) -> None:
         self._evaluate, self._owners = evaluate, [integrator.owner for integrator in integrators]
@@ -30,7 +33,7 @@ class Latches:
         return None if place is None else self._owners[place]
 
     def sampled(self, time: float, state: Floats, signals: list[float]) -> Floats:
-        """With each kept value brought up to date, as it must be just before anything switches."""
+        """The state with each held value brought up to date, as it must be just before anything switches."""
         state = state.copy()
         if self._values:
             results = self._evaluate(time, state.tolist() + signals)
@@ -57,7 +60,10 @@ class Latches:
 
 
 def first_instant(is_due: Callable[[float], object], low: float, high: float) -> float:
-    """By bisection, to the last digits. What is returned is due, so that the latch does turn there."""
+    """Bisect for the first time at which `is_due` holds.
+
+    It does hold at the time returned, so the latch turns there.
+    """
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (low, middle) if is_due(middle) else (middle, high)

@@ -32,7 +32,7 @@ def as_quantity(value: Any) -> Any:
 
 
 def quantity_class(*given: Any) -> Any:
-    """That of the first Pint quantity within these, and so its registry. None if there is none."""
+    """The class, and so the registry, of the first Pint quantity within these values. None if there is none."""
     for value in given:
         if hasattr(value, "dimensionality") and hasattr(value, "magnitude"):
             return type(_nominal(value))
@@ -48,12 +48,12 @@ def in_registry(quantity: Any, kind: Any) -> Any:
 
 
 def _nominal(value: Any) -> Any:
-    """Without the tolerance of `plus_minus`."""
+    """A quantity without the tolerance of `plus_minus`."""
     return value.value if hasattr(value, "error") and hasattr(value, "magnitude") else value
 
 
 def finite(value: Any, unit: Unit, what: str) -> float:
-    """One quantity, in SI."""
+    """Convert one finite quantity to SI. It must have the dimension of `unit`, and `what` names it in an error."""
     number = units.to_si(as_quantity(value), unit, what)
     if np.ndim(number) or not math.isfinite(number):
         raise BgdiagError(f"{what} must be one finite value.")
@@ -61,7 +61,7 @@ def finite(value: Any, unit: Unit, what: str) -> float:
 
 
 def difference(value: Any, unit: Unit) -> float:
-    """A bias of 2 degC is 2 K, not 275 K."""
+    """Convert a difference to SI: a bias of 2 degC is 2 K, not 275 K."""
     number = finite(value, unit, "value")
     if isinstance(value, str):
         return number - parse_amount(value).written.unit.offset

@@ -82,24 +82,41 @@ class Run:
         return f"<Run of {self._network.name!r}: {len(self._times)} rows, {self._times[0]:g} to {self._times[-1]:g} s>"
 
     def power(self, element: str) -> Any:
-        """Into an R, C or I, along the bond of a source, and through a two-port: effort times flow, or a heat flow."""
+        """An element's power in each row: effort times flow, or a heat flow.
+
+        Args:
+            element: The element's name. Power counts into an R, C or I, along the bond of a source, and through a
+                two-port.
+        """
         factors = self._port(element)
         self._load(factors)
         return self._quantity(math.prod(self._values[name] for name in factors), self._product(factors))
 
     def energy(self, element: str) -> Any:
-        """The integral of `power` since the start. It is solved for, so it is exact however far apart the rows are."""
+        """The integral of `power` since the start. It is solved for, so it is exact however far apart the rows are.
+
+        Args:
+            element: As for `power`.
+        """
         unit = self._product(self._port(element), "s")
         return self._quantity(self._energies[element], unit)
 
     def to_dataframe(self, *show: str) -> "pd.DataFrame":
-        """The time, inputs and sensors, headed as in a log (`h1 [cm]`), and any variables in `show`, in SI units."""
+        """The time, inputs and sensors as a DataFrame, headed as in a log: `h1 [cm]`.
+
+        Args:
+            *show: The names of variables to add, in SI units.
+        """
         import pandas as pd
 
         return pd.DataFrame(log_columns(self, show))
 
     def plot(self, *names: str) -> "Figure":
-        """The named variables against time; by default the inputs and sensors. Those of one unit share a panel."""
+        """Plot variables against time. Those of one unit share a panel.
+
+        Args:
+            *names: The variables to plot. By default they are the inputs and sensors.
+        """
         from matplotlib import pyplot
 
         chosen = [(name, *self._find(name)) for name in names]
@@ -226,7 +243,11 @@ class SteadyState:
         return f"<SteadyState: {shown}>"
 
     def power(self, element: str) -> Any:
-        """The power of an element, as in `Run.power`."""
+        """An element's power at rest.
+
+        Args:
+            element: As for `Run.power`.
+        """
         return self._run.power(element)[0]
 
 

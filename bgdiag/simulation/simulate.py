@@ -32,7 +32,7 @@ Settings = Mapping[str, Any] | None
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """All the simulations of one rig, which share its compiled laws."""
+    """Runs the simulations of one rig, which share its compiled laws."""
 
     network: Network
     start: Mapping[str, Component]  # what the model states of it
@@ -104,7 +104,7 @@ class Runner:
         return system
 
     def parameter(self, name: str) -> str:
-        """Its full name."""
+        """A parameter's full name: `rotor.value` for `rotor`. An unknown name is an error."""
         full = name if name in self._stated else f"{name}.value"
         if full not in self._stated:
             raise BgdiagError(f"the rig has no parameter {quoted(name)}.{self._offer(name)}")

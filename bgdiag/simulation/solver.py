@@ -21,7 +21,7 @@ from bgdiag.simulation.switches import Locator
 TOLERANCE = 1e-9  # of each state, relative to the largest value that it has had
 
 _DENSE_UP_TO = 120  # states; beyond, the Jacobian is sparse
-_WINDOW = 100  # steps between two looks at the progress
+_WINDOW = 100  # steps between two checks of the progress
 _WATCHED = 20  # the steps at the end of a window in which the switches are watched
 _HOVERING = 1e3  # a switch that stays within this many tolerances of its zero is made a ramp of that width
 _SLOW, _HOPELESS = 1e5, 3e7  # the steps that the rest of the run would take at the window's pace
@@ -156,7 +156,7 @@ class Integration:
         return origin + instant
 
     def _switches(self, piece: Interval, elapsed: float, state: Floats) -> list[float]:
-        """Nothing if there are none to locate, or if one of them is not defined here."""
+        """The switching functions' values. Empty if there are none to locate, or if one is not defined here."""
         if self.problem.locator:
             time, _, signals = self._point(piece, elapsed, state)
             with suppress(*FAILURES):
@@ -250,7 +250,7 @@ class Integration:
             self._robust = True
 
     def _review(self, piece: Interval, watched: list[tuple[float, Floats]], advance: float) -> bool:
-        """Look at the last window of steps, and say whether to start afresh."""
+        """Check the progress of the last window of steps, and say whether to start afresh."""
         time = piece.start + watched[-1][0]
         ahead = _WINDOW * (self._times[-1] - time) / advance if advance > 0 else math.inf
         self._hopeless = self._hopeless + 1 if ahead > _HOPELESS else 0

@@ -14,7 +14,7 @@ _CLOSE, _MOST_ITERATIONS = 1e-9, 40
 
 
 class SparseSteps:
-    """`signals` are held, and so are the states that are not `moving`."""
+    """Takes implicit steps towards a steady state. `signals` are held, and so are the states that are not `moving`."""
 
     def __init__(
         self,
@@ -34,7 +34,10 @@ class SparseSteps:
         self._kinds = np.unique([i.unit.text for i in simulator.network.integrators.values()], return_inverse=True)[1]
 
     def scale(self, state: Floats) -> Floats:
-        """A store that is all but empty is judged by the fullest of its kind."""
+        """The size against which each state's error is judged.
+
+        A nearly empty store takes that of the fullest of its kind.
+        """
         fullest = np.zeros(len(state))
         np.maximum.at(fullest, self._kinds, abs(state))
         return np.asarray(abs(state) + 1e-4 * fullest[self._kinds] + 1e-200)

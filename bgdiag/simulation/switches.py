@@ -31,7 +31,10 @@ class Switches(NamedTuple):
 
     @classmethod
     def of(cls, components: Iterable[Component], constants: Container[str]) -> "Switches":
-        """Those behind a nonlinear loop are left out: they follow the states, and would cost a second solution."""
+        """The switching functions of these components' laws.
+
+        Those behind a nonlinear loop are left out: they follow the states, and would cost a second solution.
+        """
         laws, looped = list[sympy.Expr](), set[str]()
         for step in schedule(components):
             members = (*step.torn, *step.inner) if isinstance(step, Loop) else (step,)
@@ -57,7 +60,7 @@ class Switches(NamedTuple):
 
     @property
     def can_hide(self) -> bool:
-        """One margin that never turns round has no pulse."""
+        """Whether a pulse could fit within one step. A single margin that never turns round has no pulse."""
         return bool(self.margins) and len(self.margins) + len(self.crests) > 1
 
 

@@ -27,7 +27,10 @@ def is_timed(sensor: Sensor) -> bool:
 
 
 def timed_readings(simulator: Simulator, experiment: Experiment, sensors: Sequence[Sensor]) -> dict[str, Floats]:
-    """By `reading`, what each sensor shows in each row. A mean is solved for, so it is exact however long the row."""
+    """What each sensor shows in each row, with its delay and its sampling, by the name of its `reading`.
+
+    A mean is solved for, so it is exact however long the row.
+    """
     network, start = simulator.network, experiment.times[0]
     edges = {s.reading: _edges(s, experiment.times) - _delay(s, experiment) for s in sensors}
     times = np.unique(np.maximum(np.concatenate([[start], *edges.values()]), start))

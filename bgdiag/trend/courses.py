@@ -51,7 +51,7 @@ Shapes = Callable[[slice], Floats]  # some of the shapes, a row each, with a col
 
 @dataclass(frozen=True)
 class Sizes:
-    """One fault mode, log by log."""
+    """One fault mode's estimated size in each log, with its standard deviation."""
 
     time: Floats
     values: Floats
@@ -103,7 +103,10 @@ class Family(NamedTuple):
 
 
 def family(time: Floats, onsets: int, every: int = 1, jump: int | None = None) -> Family:
-    """With so many onsets and `every` so many shapes. One onset lies just before the log `jump`."""
+    """The candidate courses, on a grid of so many `onsets`, with `every` nth shape.
+
+    One onset is just before log `jump`.
+    """
     places = np.unique(np.append(np.linspace(0.5, len(time) - 1.5, onsets).round(1), (jump or 1) - 0.5))
     starts = np.interp(places, np.arange(len(time)), time)
     rows: list[tuple[float, float, float, float]] = []
@@ -119,7 +122,7 @@ def family(time: Floats, onsets: int, every: int = 1, jump: int | None = None) -
 
 
 class _Regression:
-    """Of the sizes on each shape in turn, beside a level and the disturbances, for each prior of the amplitude."""
+    """Regresses the sizes on each shape, beside a level and the disturbances, for each prior of the amplitude."""
 
     def __init__(self, sizes: Sizes, shapes: Shapes, count: int, correlation: float, dependence: float) -> None:
         self.unit, self.middle = float(np.median(sizes.deviations)), float(np.median(sizes.values))
@@ -151,7 +154,10 @@ class _Regression:
 
 
 class Posterior:
-    """Over the disturbances, the amplitudes' priors and the shapes, in this order. Evidences are logarithms."""
+    """The posterior over disturbances, amplitudes' priors and shapes, in this order of axes.
+
+    Evidences are logarithms.
+    """
 
     def __init__(self, sizes: Sizes, shapes: Shapes, priors: Floats) -> None:
         dependences = _DEPENDENCES if sizes.conditions.size else {0.0: 1.0}
@@ -217,7 +223,7 @@ class Detector:
 
 
 def without_outliers(sizes: Sizes) -> tuple[Sizes, Ints]:
-    """With less weight for the logs that stand apart from their neighbours, and those logs.
+    """The sizes with less weight for the logs that stand apart from their neighbours, and those logs.
 
     A running median of three with Tukey's rule for the ends passes any ramp, and any step that lasts.
     """

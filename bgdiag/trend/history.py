@@ -99,7 +99,10 @@ def gathered(
     scheduler: str | None,
     progress: Callable[[str, float], None],
 ) -> tuple[list[Information], list[SkippedLog]]:
-    """What is `kept`, and the logs that are not among it. It is saved now and then, and when the work ends."""
+    """Estimate from each of the `sources` that is not among the `kept` logs. Returns all logs, and those skipped.
+
+    `save` is called with the logs now and then, and when the work ends.
+    """
     known, options = {log.source for log in kept}, repr((sorted(reader.reading.items()), reader.hours))
     new = [(s, digest) for s in sources if not (digest := _file_digest(s, options)) or digest not in known]
     logs, skipped, due = {_identity(log): log for log in kept}, [], time.monotonic() + _SAVE_EVERY
@@ -131,7 +134,7 @@ def _identity(log: Information) -> object:
 
 
 def _file_digest(source: LogSource, options: str) -> str:
-    """Empty for a log that is no file."""
+    """A digest of a log's files and reading options. Empty for a log that is no file."""
     if isinstance(source, str | os.PathLike):
         with suppress(OSError):
             digest, path = hashlib.sha256(options.encode()), Path(source)
@@ -151,7 +154,7 @@ class History(NamedTuple):
 
 
 def history(logs: Sequence[Information], by_hours: bool) -> History:
-    """By the running hours if asked; else by the dates, by a clock that runs on from log to log, or as given."""
+    """Order the logs: by running hours if asked; else by date, by a clock that runs on across logs, or as given."""
     usual = float(np.median([log.overdispersion for log in logs])) if logs else 1.0
     skipped = []
     spans, clock = sorted(log.span for log in logs), _clock(logs, by_hours)

@@ -32,9 +32,11 @@ _RATE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """cost(x) = x·matrix·x - 2 pull·x, for the ways' coordinates x, which are 0 at the model's values.
+    """One log's likelihood over the sizes of all fault modes, as a Gaussian in information form.
 
-    The starting state and whatever else is uncertain are integrated out. The ways' own tolerances are not in it.
+    The cost is x·matrix·x - 2 pull·x, where `matrix` is the information matrix and `pull` the information vector. The
+    fault modes' coordinates x are 0 at the model's values. The initial state and whatever else is uncertain are
+    integrated out. The fault modes' own tolerances are not in it.
     """
 
     log: str
@@ -43,9 +45,9 @@ class Information:
     span: tuple[float, float]  # on its own clock
     matrix: Floats
     pull: Floats
-    effects: Floats  # the mean flow that a leak of unit size would take; 1 for any other way
+    effects: Floats  # the mean flow that a leak of unit size would take; 1 for any other mode
     conditions: Floats  # the mean and the standard deviation of each input
-    moved: tuple[int, ...] = ()  # the ways that this log alone shows beyond their tolerance
+    moved: tuple[int, ...] = ()  # the modes that this log alone shows beyond their tolerance
     overdispersion: float = 1.0
     hours: float | None = None  # the running time at which it begins, in seconds
     source: str = ""  # a digest of its file
@@ -53,17 +55,18 @@ class Information:
     doubts: tuple[Doubt, ...] = ()
 
 
-def information(diagnoser: Diagnoser, ways: Sequence[WearMode], log: Record) -> Information:
+def information(diagnoser: Diagnoser, modes: Sequence[WearMode], log: Record) -> Information:
+    """Fit one log, and linearise its likelihood in the sizes of the fault `modes`."""
     submodels, record = diagnoser.prepared(log)
-    place = {way.mode.parameter: i for i, way in enumerate(ways)}
-    matrix, pull, effects = np.zeros((len(ways), len(ways))), np.zeros(len(ways)), np.ones(len(ways))
+    place = {mode.definition.parameter: i for i, mode in enumerate(modes)}
+    matrix, pull, effects = np.zeros((len(modes), len(modes))), np.zeros(len(modes)), np.ones(len(modes))
     fault_model, moved, overdispersion = FaultModel(submodels.network, _RATE), set[int](), 1.0
     found, fits = doubts.of_log(record, submodels.stated, _RATE), list[Fit]()
     for piece in submodels.pieces:
         healthy = fit_healthy(submodels.likelihood(piece, record))
-        modes = {mode.parameter for _, mode in healthy.likelihood.modes}
-        own = [way for way in ways if way.mode.parameter in modes]
-        at, fit = [place[way.mode.parameter] for way in own], _relinearised(healthy, own)
+        present = {mode.parameter for _, mode in healthy.likelihood.modes}
+        own = [mode for mode in modes if mode.definition.parameter in present]
+        at, fit = [place[mode.definition.parameter] for mode in own], _relinearised(healthy, own)
         block, descent = _marginal(fit, own)
         matrix[np.ix_(at, at)] += block / fit.overdispersion
         pull[at] += descent / fit.overdispersion
@@ -86,22 +89,27 @@ def information(diagnoser: Diagnoser, ways: Sequence[WearMode], log: Record) -> 
     return replace(shown, sensors=tuple(sensors), doubts=tuple(found))
 
 
-def _with_all(fit: Fit, ways: Sequence[WearMode]) -> Quadratic:
+def _with_all(fit: Fit, modes: Sequence[WearMode]) -> Quadratic:
     sizes = {change.mode.parameter: change.size for change in fit.hypothesis.changes}
-    return Quadratic(fit, [Change(way.part, way.mode, Shape(), sizes.get(way.mode.parameter, 0.0)) for way in ways])
+    return Quadratic(
+        fit, [Change(mode.part, mode.definition, Shape(), sizes.get(mode.definition.parameter, 0.0)) for mode in modes]
+    )
 
 
-def _relinearised(fit: Fit, ways: Sequence[WearMode]) -> Fit:
-    """With the few ways fitted that have gone far. To free all would let the fit wander where the log says nothing."""
-    for _ in range(min(_MOST_MOVED, len(ways))):
-        quadratic, moved = _with_all(fit, ways), {change.mode for change in fit.hypothesis.changes}
-        sizes = dict(enumerate(ways, quadratic.sizes.start))
-        free = [*range(quadratic.sizes.start), *(i for i, way in sizes.items() if way.mode in moved)]
-        gains = {i: _gain(quadratic, [*free, i]) for i, way in sizes.items() if way.mode not in moved}
+def _relinearised(fit: Fit, modes: Sequence[WearMode]) -> Fit:
+    """Refit with the few fault modes that are far from healthy, as a better point of linearisation.
+
+    To free them all would let the fit wander where the log says nothing.
+    """
+    for _ in range(min(_MOST_MOVED, len(modes))):
+        quadratic, moved = _with_all(fit, modes), {change.mode for change in fit.hypothesis.changes}
+        sizes = dict(enumerate(modes, quadratic.sizes.start))
+        free = [*range(quadratic.sizes.start), *(i for i, mode in sizes.items() if mode.definition in moved)]
+        gains = {i: _gain(quadratic, [*free, i]) for i, mode in sizes.items() if mode.definition not in moved}
         best = max(gains, key=gains.__getitem__)
         if (gain := gains[best] - _gain(quadratic, free)) < _WORTH_A_FIT * fit.overdispersion_after(gain):
             break
-        change = Change(sizes[best].part, sizes[best].mode, Shape(), 0.0)
+        change = Change(sizes[best].part, sizes[best].definition, Shape(), 0.0)
         better = optimise(fit.likelihood, replace(fit.hypothesis, changes=(*fit.hypothesis.changes, change)))
         if not better.cost < fit.cost:
             break
@@ -114,16 +122,19 @@ def _gain(quadratic: Quadratic, free: list[int]) -> float:
     return best_step(quadratic.hessian[np.ix_(free, free)], *terms)[1]
 
 
-def _marginal(fit: Fit, ways: Sequence[WearMode]) -> tuple[Floats, Floats]:
-    """By the Schur complement. A way's size stands for all of its parameter, so its assumed value is held."""
-    likelihood, quadratic = fit.likelihood, _with_all(fit, ways)
-    names, hessian, sizes = [way.mode.parameter for way in ways], quadratic.hessian, quadratic.sizes
+def _marginal(fit: Fit, modes: Sequence[WearMode]) -> tuple[Floats, Floats]:
+    """The information matrix and vector of the modes' sizes, with all else marginalised out by the Schur complement.
+
+    A mode's size stands for all of its parameter's deviation, so the parameter itself is held.
+    """
+    likelihood, quadratic = fit.likelihood, _with_all(fit, modes)
+    names, hessian, sizes = [mode.definition.parameter for mode in modes], quadratic.hessian, quadratic.sizes
     assumed = enumerate(likelihood.assumed, quadratic.assumed.start)
     others = [*range(quadratic.assumed.start), *(i for i, name in assumed if name not in names)]
     through = hessian[sizes, others] @ inverse(hessian[np.ix_(others, others)])
     matrix = hessian[sizes, sizes] - through @ hessian[others, sizes]
     descent = quadratic.descent[sizes] - through @ quadratic.descent[others]
-    # Rounding leaves the difference slightly indefinite, where the others can stand in for a way altogether.
+    # Rounding leaves the difference slightly indefinite, where the others can stand in for a mode altogether.
     scale = np.sqrt(np.maximum(np.diagonal(hessian)[sizes], 1e-300))
     values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
     values, vectors = values[values > 1e-9], vectors[:, values > 1e-9]
@@ -131,14 +142,18 @@ def _marginal(fit: Fit, ways: Sequence[WearMode]) -> tuple[Floats, Floats]:
     matrix, descent = (basis * values) @ basis.T, basis @ (vectors.T @ (descent / scale))
     here = (fit.hypothesis.parameters - likelihood.nominal)[[likelihood.index[name] for name in names]]
     here += [change.size for change in quadratic.changes]
-    place, slope = np.array([way.coordinate(x) for way, x in zip(ways, here, strict=True)]).reshape(-1, 2).T
+    place, slope = np.array([mode.coordinate(x) for mode, x in zip(modes, here, strict=True)]).reshape(-1, 2).T
     matrix = matrix * slope * slope[:, None]
     return matrix, slope * descent + matrix @ place
 
 
-def _effects(fit: Fit, ways: Sequence[WearMode]) -> dict[str, float]:
+def _effects(fit: Fit, modes: Sequence[WearMode]) -> dict[str, float]:
     network = fit.likelihood.network
-    losses = tuple((way.mode.parameter, way.mode.effect) for way in ways if way.mode.effect in network.components)
+    losses = tuple(
+        (mode.definition.parameter, mode.definition.effect)
+        for mode in modes
+        if mode.definition.effect in network.components
+    )
     if not losses:
         return {}
     outputs = [f"{parameter}:shape" for parameter, _ in losses]
@@ -149,6 +164,6 @@ def _effects(fit: Fit, ways: Sequence[WearMode]) -> dict[str, float]:
 
 @lru_cache(maxsize=256)
 def _with_shapes(network: Network, losses: tuple[tuple[str, str], ...]) -> Network:
-    """A loss is linear in its parameter. This adds what multiplies that."""
+    """The network with the derivative of each loss by its parameter, in which the loss is linear."""
     laws = {f"{name}:shape": network.components[effect].law.diff(symbol(name)) for name, effect in losses}
     return replace(network, components={**network.components, **{n: Component(n, law) for n, law in laws.items()}})

@@ -68,11 +68,11 @@ class TrendJob:
 
     def _trend(self, sources: list[Any], state: FilePath | None, label: str) -> Trend:
         rig = self.rig
-        graph, ways, save, kept = rig.graph, wear_modes(rig.network), None, []
+        graph, modes, save, kept = rig.graph, wear_modes(rig.network), None, []
         limits = limits_of(rig.network, graph.limits, self.limits)
         if state is not None:
             model = fingerprint(rig._texts)
-            names = [way.mode.parameter for way in ways]
+            names = [mode.definition.parameter for mode in modes]
             kept, save = read_state(state, model, names), partial(write_state, state, model, names)
         if not sources and not kept:
             raise BgdiagError("there are no logs. Give some, or the state in which earlier ones are kept.")
@@ -85,4 +85,4 @@ class TrendJob:
         found, skipped = gathered(reader, sources, kept, save or (lambda _: None), self.jobs, self.scheduler, tell)
         tell("pooling", 0.0)
         ordered = history(found, by_hours=self.hours is not None)
-        return trend(ways, ordered, skipped, limits, self.false_alarm_rate, rig.network.calibrated)
+        return trend(modes, ordered, skipped, limits, self.false_alarm_rate, rig.network.calibrated)

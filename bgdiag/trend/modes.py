@@ -21,31 +21,34 @@ _LEAST_FACTOR = 0.2
 
 @dataclass(frozen=True)
 class WearMode:
-    """A leak has two, which differ in their law. It is shown as the flow that it takes, so `unit` is that of a flow."""
+    """A fault mode whose size can be followed from log to log.
+
+    A leak has two, which differ in their law. It is shown as the flow that it takes, so its `unit` is that of a flow.
+    """
 
     part: str
-    mode: Mode
+    definition: Mode
     parameter: Parameter
     unit: Unit
     prior: float
 
     @property
     def name(self) -> str:
-        return f"{self.part}.{self.mode.name}"
+        return f"{self.part}.{self.definition.name}"
 
-    # Logs are pooled in a coordinate that is logarithmic for a factor. Laws multiply their parameters, so two ways that
-    # look alike then do so along a straight line, wherever each log was linearised. Near zero it goes on straight.
+    # A factor is pooled as its logarithm. Laws multiply their parameters, so two confounded modes then trade off along
+    # a straight line, wherever each log was linearised. Near a factor of zero the logarithm is continued linearly.
 
     def coordinate(self, distance: float) -> tuple[float, float]:
-        """Of a distance from the model's value; and how far that distance moves with it."""
-        if self.mode.kind != "scale" or not (value := self.parameter.value):
+        """The pooling coordinate of a distance from the model's value, and the distance's derivative by it."""
+        if self.definition.kind != "scale" or not (value := self.parameter.value):
             return distance, 1.0
         slope = max(factor := 1 + distance / value, _LEAST_FACTOR)
         return value * (math.log(slope) + factor / slope - 1), slope
 
     def distance(self, coordinate: Floats) -> tuple[Floats, Floats]:
-        """The inverse, with the same slope."""
-        if self.mode.kind != "scale" or not (value := self.parameter.value):
+        """The inverse of `coordinate`: the distance from the model's value, and the same derivative."""
+        if self.definition.kind != "scale" or not (value := self.parameter.value):
             return coordinate, np.ones_like(coordinate)
         logarithm = np.clip(coordinate / value, math.log(_LEAST_FACTOR), math.log(LIMIT))
         slope = np.exp(logarithm)
@@ -53,24 +56,24 @@ class WearMode:
 
 
 def wear_modes(network: Network) -> list[WearMode]:
-    ways: dict[str, WearMode] = {}
+    modes: dict[str, WearMode] = {}
     for part in network.parts.values():
-        modes = [mode for mode in part.modes if not mode.switch]
-        for mode in modes:
+        smooth = [mode for mode in part.modes if not mode.switch]
+        for mode in smooth:
             parameter = network.parameters[mode.parameter]
             unit = familiar(mode.effect_unit, network) if mode.effect else parameter.unit
-            ways.setdefault(mode.parameter, WearMode(part.name, mode, parameter, unit, part.prior / len(modes)))
-    return list(ways.values())
+            modes.setdefault(mode.parameter, WearMode(part.name, mode, parameter, unit, part.prior / len(smooth)))
+    return list(modes.values())
 
 
 def limits_of(network: Network, stated: Mapping[str, tuple[str, Source]], given: Mapping[str, Any]) -> dict[str, float]:
-    """By name, in SI: those that the model states, and over them those that are given."""
-    ways, limits, mistakes = {way.name: way for way in wear_modes(network)}, {}, []
+    """The limits of wear in SI, by fault mode. Those that are `given` replace those that the model has `stated`."""
+    modes, limits, mistakes = {mode.name: mode for mode in wear_modes(network)}, {}, []
     entries = [*((n, text, at.file, at.line) for n, (text, at) in stated.items())]
     for name, value, file, line in (*entries, *((name, value, None, None) for name, value in given.items())):
         try:
-            way = _named(str(name), ways)
-            limits[way.name] = _level(way, value)
+            mode = _named(str(name), modes)
+            limits[mode.name] = _level(mode, value)
         except BgdiagError as error:
             mistakes.append(Mistake(str(error), file, line))
     if mistakes:
@@ -78,28 +81,28 @@ def limits_of(network: Network, stated: Mapping[str, tuple[str, Source]], given:
     return limits
 
 
-def _named(name: str, ways: Mapping[str, WearMode]) -> WearMode:
-    """A part's name is enough, if it can wear in only one way."""
-    own = [key for key, way in ways.items() if way.part == name]
-    if name in ways or len(own) == 1:
-        return ways[name if name in ways else own[0]]
-    hint = "" if own else did_you_mean(name, ways)
-    remedy = hint or f" Name {listing(own or list(ways), 'or') or 'a suspect part, of which the model has none'}."
+def _named(name: str, modes: Mapping[str, WearMode]) -> WearMode:
+    """The fault mode of this name. A part's name is enough, if the part has only one."""
+    own = [key for key, mode in modes.items() if mode.part == name]
+    if name in modes or len(own) == 1:
+        return modes[name if name in modes else own[0]]
+    hint = "" if own else did_you_mean(name, modes)
+    remedy = hint or f" Name {listing(own or list(modes), 'or') or 'a suspect part, of which the model has none'}."
     raise BgdiagError(f"a limit is set on {quoted(name)}, which is no fault mode of this model.{remedy}")
 
 
-def _level(way: WearMode, value: Any) -> float:
-    nominal, what = way.parameter.value, f"the limit of {way.name}"
+def _level(mode: WearMode, value: Any) -> float:
+    nominal, what = mode.parameter.value, f"the limit of {mode.name}"
     is_share = isinstance(value, str) and value.strip().endswith("%") and fits(value, Unit())
     if is_share and nominal:
         level = nominal * finite(value, Unit(), what)
-    elif is_share and not fits(value, way.unit):
-        raise BgdiagError(f"{what} cannot be a share, as it is zero when healthy. Give it in {way.unit.text}.")
+    elif is_share and not fits(value, mode.unit):
+        raise BgdiagError(f"{what} cannot be a share, as it is zero when healthy. Give it in {mode.unit.text}.")
     else:
-        level = finite(value, way.unit, what)
-        level = difference(value, way.unit) if way.mode.name == "bias" else level
+        level = finite(value, mode.unit, what)
+        level = difference(value, mode.unit) if mode.definition.name == "bias" else level
     if abs(level - nominal) <= 1e-9 * abs(nominal):
         raise BgdiagError(f"{what} is its healthy value. Give the value at which the part is worn out.")
-    if (way.mode.kind == "added" and level < 0) or (way.mode.kind == "scale" and level * nominal < 0):
+    if (mode.definition.kind == "added" and level < 0) or (mode.definition.kind == "scale" and level * nominal < 0):
         raise BgdiagError(f"{what} has the wrong sign. Give the value at which the part is worn out, not the change.")
     return level

@@ -21,7 +21,7 @@ _FORMAT, _VERSION = "bgdiag trend", 1
 
 
 def fingerprint(texts: Iterable[str]) -> str:
-    """Of a model's files. Their layout, comments, title and limits may change."""
+    """A digest of a model's files that ignores their layout, comments, title and limits."""
     trees = [_plain(parse_tree(text, None)[0]) for text in texts]
     kept = [{key: value for key, value in tree.items() if key not in ("name", "limits")} for tree in trees]
     return hashlib.sha256(json.dumps(kept).encode()).hexdigest()
@@ -33,14 +33,17 @@ def _plain(node: Node) -> Any:
     return [_plain(item) for item in node.items] if isinstance(node, Items) else node.text
 
 
-def write_state(path: FilePath, model: str, ways: list[str], logs: Iterable[Information]) -> None:
-    """A line of JSON for the file, and one for each log."""
-    head = {"format": _FORMAT, "version": _VERSION, "model": model, "ways": ways}
+def write_state(path: FilePath, model: str, modes: list[str], logs: Iterable[Information]) -> None:
+    """Save the logs' estimates: a line of JSON with the `model`'s fingerprint and its `modes`, and one for each log."""
+    head = {"format": _FORMAT, "version": _VERSION, "model": model, "ways": modes}
     write_atomically(path, "".join(json.dumps(line) + "\n" for line in (head, *map(_entry, logs))))
 
 
-def read_state(path: FilePath, model: str, ways: list[str]) -> list[Information]:
-    """Nothing, if there is no such file yet."""
+def read_state(path: FilePath, model: str, modes: list[str]) -> list[Information]:
+    """The logs kept in a state, or none if there is no such file yet.
+
+    A state of another `model` or `modes` is refused.
+    """
     if not os.path.isfile(path) or not os.path.getsize(path):
         return []
     remedy = "Name another file, or delete it, and give all the logs again."
@@ -49,10 +52,10 @@ def read_state(path: FilePath, model: str, ways: list[str]) -> list[Information]
             head = json.loads(next(lines))
             if head["version"] > _VERSION:
                 problem = "was written by a later bgdiag. Upgrade, or name another file."
-            elif head["model"] != model or head["ways"] != ways:
+            elif head["model"] != model or head["ways"] != modes:
                 problem = f"was made with another model, or another calibration. {remedy}"
             else:
-                return [_information(json.loads(line), len(ways)) for line in lines]
+                return [_information(json.loads(line), len(modes)) for line in lines]
     except OSError as error:
         problem = f"cannot be read ({error.strerror}). Name another file."
     except (ValueError, KeyError, TypeError, IndexError):
@@ -93,7 +96,7 @@ def _information(entry: dict[str, Any], count: int) -> Information:
         pull=np.array(entry["pull"], float).reshape(count),
         effects=np.array(entry["effects"], float).reshape(count),
         conditions=np.array(entry["conditions"], float).reshape(-1, 2),
-        moved=tuple(range(count)[way] for way in entry["moved"]),
+        moved=tuple(range(count)[mode] for mode in entry["moved"]),
         overdispersion=float(entry["overdispersion"]),
         sensors=tuple(map(str, entry.get("sensors", ()))),
         doubts=tuple(Doubt(d["kind"], tuple(d["columns"]), str(d["message"])) for d in entry.get("doubts", ())),

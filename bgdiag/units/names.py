@@ -187,7 +187,7 @@ def ask_pint(name: str) -> Named | None:
 
 
 def dimension_of_quantity(quantity: Any) -> Dimension | None:
-    """None if the quantity's registry has a dimension of its own."""
+    """The dimension of a Pint quantity. None if it has a base dimension that only its own registry knows."""
     powers = dict(quantity.dimensionality)
     found = {base: powers.pop(name, 0) for base, name in zip(BASE, _PINT_DIMENSIONS, strict=True)}
     return None if powers else Dimension.of(**found)

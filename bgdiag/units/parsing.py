@@ -46,7 +46,7 @@ Factors = list[tuple[Named, float]]
 
 @dataclass(frozen=True)
 class Parsed:
-    """All that is known of a unit."""
+    """A unit as it was parsed: its conversion to SI, its dimension and the names that it is made of."""
 
     unit: Unit
     dimension: Dimension

@@ -31,7 +31,10 @@ class Job:
 
 
 class Jobs:
-    """Each change has a number, its revision, so that a page gets only what it has not seen."""
+    """The running and finished jobs.
+
+    Each change has a revision number, so that a page gets only what it has not seen.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._changed, self._revision = folder, threading.Condition(), 0

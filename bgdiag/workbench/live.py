@@ -33,7 +33,10 @@ _REFRESH, _LAST_WORD = 1.0, 20.0  # seconds
 def monitor(
     task: Task, model: str, source: str, reading: Mapping[str, Any], plant: Mapping[str, Any] | None = None
 ) -> None:
-    """`plant` has the options of an address, whose plots are of its recording."""
+    """Run `bgdiag monitor` on a file or an address.
+
+    For an address, `plant` has its options, and its recording is plotted.
+    """
     rig = open_rig(task.folder, model)
     if plant is None:
         (plotted,) = checked_logs(task.folder, [source])
@@ -93,7 +96,10 @@ def _plots(rig: "bgdiag.Rig", name: str, reading: Mapping[str, Any]) -> dict[str
 
 
 def _run(task: Task, command: list[str], refresh: Callable[[], None]) -> None:
-    """Until the monitor ends or is stopped. An end without a `stop` event is a failure, whatever its exit status."""
+    """Run the monitor until it ends or is stopped.
+
+    An end without a `stop` event is a failure, whatever its exit status.
+    """
     ending, has_stopped = threading.Event(), threading.Event()
     task.on_stop = ending.set
     with TemporaryFile() as errors:

@@ -154,7 +154,7 @@ def _law(graph: BondGraph, element: Element) -> str:
 
 
 def _formula(graph: BondGraph, law: sympy.Expr, owner: str) -> str:
-    """As it would be written within its owner."""
+    """A law as it would be written within its owner, without the owner's name before each variable."""
     law = tables_by_name(graph.table_calls)(law)
     short = law.xreplace({name: sympy.Symbol(name.name.removeprefix(f"{owner}.")) for name in law.free_symbols})
     return bgdiag.Equations({}, (), {sympy.Symbol("x"): short}, {}).lines()[0].removeprefix("x = ")

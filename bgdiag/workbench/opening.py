@@ -54,7 +54,7 @@ def checked_logs(folder: Folder, names: Iterable[str]) -> list[str]:
 
 
 def checked_reading(folder: Folder, reading: Mapping[str, Any]) -> dict[str, Any]:
-    """Only the options of `read_log` that are known here: another might name a file."""
+    """Keep only the options of `read_log` that are known here: another might name a file outside the folder."""
     options = {key: reading.get(key) for key in _PLAIN_OPTIONS}
     options["dbc"] = [name for name in reading.get("dbc", ()) if folder.path(name, DATABASES)]
     return {key: value for key, value in options.items() if value}
@@ -66,7 +66,7 @@ def open_log(folder: Folder, name: str, reading: Mapping[str, Any]) -> "bgdiag.L
 
 
 def _check_includes(folder: Folder, text: str, file: str, seen: set[str]) -> None:
-    """Before the model's reader follows them. What else is wrong with a file is left to that."""
+    """Refuse includes that lead out of the folder, before the model's reader follows them and finds other mistakes."""
     try:
         root = parse_tree(text, file)[0]
     except BgdiagError:

@@ -22,7 +22,7 @@ class Trace(NamedTuple):
 
 
 def traces_of(log: Log) -> list[Trace]:
-    """Without a time, a log is plotted against its rows."""
+    """The channels of a log that have values. Without a time, they are plotted against their rows."""
     return [
         Trace(c.name, c.unit, np.arange(1.0, len(c.values) + 1) if c.time is None else c.time, c.values)
         for c in log.channels
@@ -31,7 +31,10 @@ def traces_of(log: Log) -> list[Trace]:
 
 
 def axis_of(log: Log) -> dict[str, Any]:
-    """`start` is the date at time 0 on the log's own clock, in seconds, as if that showed UTC."""
+    """Describe a log's time axis.
+
+    `start` is the date at time 0 on the log's own clock, in seconds, as if it were UTC.
+    """
     timed = all(channel.time is not None for channel in log.channels)
     return {"timed": timed, "start": log.start and on_own_clock(log.start), "zone": log.start and log.start.tzname()}
 
@@ -41,7 +44,7 @@ def on_own_clock(date: datetime) -> float:
 
 
 def curves(traces: Iterable[Trace], span: tuple[float, float] | None = None) -> list[dict[str, Any]]:
-    """Within the span, and one row beyond each of its ends."""
+    """The traces thinned for plotting, within the `span` and one row beyond each of its ends."""
     found = []
     for name, unit, time, values in traces:
         first, last = np.searchsorted(time, span) if span else (0, len(time))

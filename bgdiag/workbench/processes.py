@@ -21,7 +21,7 @@ Work = Callable[..., Any]  # takes a Task, and the page's arguments by keyword
 
 
 class Task:
-    """What the function tells the server with. Its working directory is the folder, so results have short names."""
+    """A job's link to the server. The job's working directory is the folder, so its results have short names."""
 
     def __init__(self, folder: Folder, pipe: Connection) -> None:
         self.folder = folder
@@ -84,7 +84,7 @@ class Process:
 
 
 def answer(folder: Folder, work: Work, arguments: Mapping[str, Any], patience: float) -> Any:
-    """What the function returns."""
+    """Call `work` in a process of its own, and return its result. It may take `patience` seconds."""
     *_, (_, result) = Process(folder, work, arguments).messages(patience)
     return result
 

@@ -80,7 +80,7 @@ def calibrate(
 
 
 def diagnose(task: Task, model: str, logs: Sequence[str], reading: Reading) -> None:
-    """Each log's row is `row0`, `row1` and so on, and so is its report."""
+    """Diagnose each log. The page gets each one's row and report under the keys `row0`, `row1` and so on."""
     system, names = open_model(task.folder, model), checked_logs(task.folder, logs)
     done = 0
 
@@ -101,7 +101,7 @@ def diagnose(task: Task, model: str, logs: Sequence[str], reading: Reading) -> N
 def probe(
     task: Task, model: str, log: str, reading: Reading, readings: Sequence[Mapping[str, Any]], of: Sequence[int]
 ) -> None:
-    """One log again, with probes' readings. `of` only tells the page which job and row this continues."""
+    """Diagnose one log again, with probes' `readings`. `of` only tells the page which job and row this continues."""
     system, values = open_model(task.folder, model), dict[str, Any]()
     for entry in readings:
         name, value, row = entry["name"], entry["value"], entry.get("row")

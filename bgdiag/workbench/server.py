@@ -22,7 +22,7 @@ _LAST_WORD = 5  # seconds for a monitor to end in order
 
 
 class Workbench:
-    """It listens from the start, and answers once it is `run`."""
+    """The server. It listens as soon as it is made, and answers once it is `run`."""
 
     def __init__(self, folder: str, port: int) -> None:
         if not os.path.isdir(folder):
@@ -49,7 +49,7 @@ class Workbench:
         return self._home + self._gate.ticket()
 
     def run(self) -> None:
-        """Until Ctrl-C. Then it ends the jobs."""
+        """Serve until Ctrl-C, and then end the jobs."""
         for work in (self._warm_up, self._server.run):  # in the main thread, Waitress would wait for open pages
             threading.Thread(target=work, daemon=True).start()
         with suppress(KeyboardInterrupt):

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+from bgdiag import Rig
 from bgdiag.cli import main
-from bgdiag.io.model import read_model
 
 MODELS = Path(__file__).parents[2] / "models"
 
@@ -39,7 +39,7 @@ def test_new_lists_the_examples():
 @pytest.mark.parametrize("example", sorted(path.stem for path in MODELS.glob("*.yaml")))
 def test_each_example_stands_alone(tmp_path, example):
     assert run("new", example, tmp_path).exit_code == 0
-    assert read_model(tmp_path / f"{example}.yaml").sensors
+    assert Rig.load(tmp_path / f"{example}.yaml").graph.sensors
 
 
 def test_new_overwrites_only_when_asked(tmp_path):

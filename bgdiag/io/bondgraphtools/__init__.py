@@ -15,7 +15,7 @@ __all__ = ["read_netlist", "saved_text", "to_live", "to_model", "to_netlist"]
 
 
 def read_netlist(source: Any) -> ComponentList:
-    """From a live model, or from the path of a `.bg` file."""
+    """Read a BondGraphTools model, from a live object or from the path of a `.bg` file."""
     if isinstance(source, str | os.PathLike):
         return parse_saved(read_text(source, LARGEST_FILE), os.fspath(source))
     return from_live(source)

@@ -16,7 +16,7 @@ class _Inexpressible(Exception):
 
 
 def to_netlist(graph: BondGraph) -> ComponentList:
-    """Sensors, tolerances, units and starting states have no place there, and are left behind."""
+    """Translate a bond graph for BondGraphTools, leaving out sensors, tolerances, units and initial states."""
     netlist, names, mistakes = ComponentList(graph.name), {}, []
     for name, element in graph.elements.items():
         try:

@@ -105,7 +105,10 @@ class Body:
         return LogTable(self._source, columns, lines, tuple(notes))
 
     def _rows_among(self, lines: Sequence[str], first: int) -> dict[int, str]:
-        """By their numbers. A quote that is left open is closed, so that it spoils only its own line."""
+        """The lines that are rows, by line number.
+
+        A quote that is left open is closed, so it spoils only its own line.
+        """
         separator, rows = self._layout.separator, {}
         ends, stamped = r" \t" if separator == BLANKS else re.escape(separator), self._layout.headers[0] == TERMINAL
         cell = rf' *+(?:"[^"]*+(?:""[^"]*+)*+"|(?!"))[^{ends}]*+'
@@ -119,7 +122,7 @@ class Body:
         return rows
 
     def _decimal_mark(self, text: str) -> str | None:
-        """None if the cells show both marks, or leave a comma in doubt. Then each column must show its own."""
+        """The decimal mark of a block of text. None if it is in doubt, and then each column must show its own."""
         separator = self._layout.separator
         ends = r"\s" if separator == BLANKS else rf"\n{re.escape(separator)}"
         cell = rf'[{ends}][ "]*+NUMBER[ "]*(?![^{ends}])'
@@ -192,7 +195,7 @@ class ColumnBuilder:
         self.add_numbers(values)
 
     def finish(self, source: str, lines: Ints, marks: set[str], options: ReadOptions) -> Column:
-        """`marks` are the decimal marks that the whole table proves."""
+        """Build the column from the cells added so far. `marks` are the decimal marks that the whole table proves."""
         values = np.concatenate(self._parts)
         self._parts = []
         texts = None
@@ -245,7 +248,10 @@ class ColumnBuilder:
 
 
 def in_one_unit(table: LogTable) -> Column:
-    """Its one column, with cells such as `12 mV` in the column's unit, which they give if nothing else does."""
+    """The table's one column, with cells such as `12 mV` converted to its unit.
+
+    They give that unit if nothing else does.
+    """
     column = table.columns[0]
     if (written := column.written) is None or written.texts is None or (cells := column.texts) is None:
         return column

@@ -55,7 +55,7 @@ class Number(NamedTuple):
 
 
 def split(line: str, separator: str) -> list[str]:
-    """For the few lines that show the layout."""
+    """Split one line into cells. It serves the few lines that show the layout, not the body of a table."""
     if separator == BLANKS:
         return [word.strip('"') for word in _WORD.findall(line)]
     if '"' in line:
@@ -133,12 +133,12 @@ def number(cell: str) -> Number | None:
 
 
 def is_date(cell: str) -> bool:
-    """Whether it has the look of a date or a time of day."""
+    """Whether a cell is spelled like a date or a time of day."""
     return len(cell) <= _LONGEST and bool(_DATE.search(cell)) and sum(map(str.isdigit, cell)) * 4 > len(cell)
 
 
 def may_hold_numbers(line: str) -> bool:
-    """However it is split into cells."""
+    """Whether a line could hold a number or a truth value, however it is split into cells."""
     return bool(re.search(rf"\d|\b(?:{'|'.join(_TRUTH)})\b", line, re.IGNORECASE))
 
 

@@ -183,7 +183,7 @@ def _far_sentinels(values: Floats) -> list[float]:
 
 
 def _among(values: Floats, markers: Sequence[float]) -> Bools:
-    """Also as single precision holds them, to eight digits or more: -999.9 is -999.90002 there."""
+    """Which values equal a marker, also after rounding to single precision: -999.9 is -999.90002 there."""
     found, singles = np.isin(values, markers), np.clip(markers, -_OVERLOAD, _OVERLOAD).astype(np.float32).astype(float)
     for single in singles[singles != markers]:
         found |= np.abs(values - single) <= 2e-8 * abs(single)

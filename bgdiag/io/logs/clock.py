@@ -244,7 +244,10 @@ def _is_round(step: float) -> bool:
 
 
 def with_whole_times(table: LogTable, options: ReadOptions) -> LogTable:
-    """`Hour, Minute, Second` is a time of day, and so are `125940` and a time beside a column of AM and PM."""
+    """The table with a time of day in one column, where it is split over several or packed into a number.
+
+    `Hour, Minute, Second` is a time of day, and so are `125940` and a time beside a column of AM and PM.
+    """
     columns = list(table.columns)
     if not (options.time_column or options.model_time_column or any(map(_is_clock, columns))):
         columns = _joined(_joined(columns, _CLOCK, "time", ":"), _CALENDAR, "date", "-")

@@ -51,7 +51,7 @@ class Stamps:
 
 
 def read_dates(texts: Texts, table: LogTable, options: ReadOptions, unit: str = "") -> Stamps:
-    """`unit` is what the header says of the spelling, such as `mm:ss`."""
+    """Turn a column of dates or times of day into seconds. `unit` is the header's format, such as `mm:ss`."""
     days: dict[str, int] = {}
     cut = (_cut(cell[:80], options.time_unit or unit, table, row) for row, cell in enumerate(texts.tolist()))
     places, clocks = np.array([(days.setdefault(day, len(days)), clock) for day, clock in cut]).T

@@ -64,7 +64,7 @@ def _tables(blocks: Iterator[list[str]], source: str, options: ReadOptions) -> l
 
 
 def _blocks(text: io.TextIOWrapper, source: str) -> Iterator[list[str]]:
-    """Of whole lines. The very last line is empty if the text ends with a line end."""
+    """The text in blocks of whole lines. The very last line is empty if the text ends with a line end."""
     ended = False
     while block := text.read(_BLOCK):
         lines = split_lines(block + text.readline(limits.LINE_LENGTH + 1))

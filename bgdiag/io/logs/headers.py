@@ -81,7 +81,7 @@ def split_remark(header: str) -> tuple[str, str]:
 
 
 def labelled(headers: Iterable[str]) -> set[str]:
-    """Those whose brackets look like a unit, but are one of a series: `p (A), p (B)` or `h (in), h (out)`."""
+    """The headers whose brackets hold a label and not a unit, as in the series `p (A), p (B)` or `h (in), h (out)`."""
     series: dict[str, dict[str, str]] = defaultdict(dict)
     for header in headers:
         if found := re.fullmatch(r"(.*[\[(]|.*[,/] )([^\W\d]|in|out|min|max)([\])].*|)", header[:300], re.I):
@@ -115,7 +115,7 @@ def is_unit(text: str) -> bool:
 
 
 def unit_name(text: str) -> str | None:
-    """`volt` for `Volts`; None for what is no unit."""
+    """A unit's full name, such as `volt` for `Volts`. None if the text is no unit."""
     return next(filter(None, map(canonical_name, spellings(text))), None)
 
 

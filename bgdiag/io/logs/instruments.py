@@ -99,7 +99,7 @@ class _Segment:
     rows: list[str] = field(default_factory=list)
 
     def setting(self, key: str, column: int) -> str:
-        """With a time column for each channel, a setting may stand above either."""
+        """A channel's setting in the header. Where each channel has a time column, it may stand above either."""
         cells = self.settings.get(key, [])
         return next((cells[i] for i in (column, column - 1, 1) if 0 < i < len(cells) and cells[i]), "")
 

@@ -163,7 +163,7 @@ def _names_time(cells: Sequence[str]) -> bool:
 
 
 def _header(row: Rows, above: range, columns: list[int], wide: int) -> int | None:
-    """Of the rows that name most columns, the one that names the time; else the lowest that is not one of units."""
+    """Find the header among the rows that name most columns: it names the time, or is the lowest without units."""
     scores = {}
     for i in above:
         cells = row(i)

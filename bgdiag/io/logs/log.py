@@ -54,7 +54,12 @@ class Log:
         return {column.header: column.values for table in self.tables for column in table.columns}
 
     def with_time(self, column: str | None, unit: str | None) -> "Log":
-        """The log with a model's word on the time, where the reading options had none."""
+        """The log with the time column and unit that a model states. The reading options take precedence.
+
+        Args:
+            column: The column that holds the time, or None.
+            unit: The unit of the time, or None.
+        """
         options = replace(self.options, model_time_column=column, model_time_unit=unit)
         return self if options == self.options else replace(self, options=options)
 

@@ -29,7 +29,7 @@ def read_mat(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTab
 
 
 def read_mat_hdf5(stream: BinaryIO, source: str, options: ReadOptions) -> list[LogTable]:
-    """Version 7.3, put in the form that SciPy gives the older ones."""
+    """Read a MATLAB file of version 7.3, which is HDF5, by way of the form that SciPy gives the older ones."""
     h5py, cells = extra("h5py", "matlab", source), 0
 
     def plain(item: Any, depth: int) -> Any:
@@ -75,7 +75,7 @@ def _variables(value: Any, path: tuple[str, ...], source: str) -> Variables:
 
 
 def _simulink_signals(structure: dict[str, Any]) -> list[dict[str, Any]]:
-    """Of a "structure with time"."""
+    """The signals of Simulink's "structure with time". Empty for any other structure."""
     signals = structure.get("signals")
     signals = signals if isinstance(signals, list) else [signals]
     return signals if all(isinstance(signal, dict) and "values" in signal for signal in signals) else []

@@ -24,7 +24,7 @@ class Series:
 
 
 def oldest_row(table: LogTable, stamps: Stamps, zone: str | None) -> int:
-    """Of a circular log, whose newest rows have overwritten its first ones. 0 for any other log.
+    """Where a circular log begins, whose newest rows have overwritten its first ones. 0 for any other log.
 
     Its time steps back once, and its first row follows its last: in the usual step, or by the number of its record.
     """
@@ -44,7 +44,7 @@ def oldest_row(table: LogTable, stamps: Stamps, zone: str | None) -> int:
 
 
 def in_order(table: LogTable, stamps: Stamps, clock: Column) -> Series:
-    """`table` holds the channels, and `clock` is the column that gave their `stamps`."""
+    """Put the rows of `table` on a strictly increasing time axis. `clock` is the column that gave their `stamps`."""
     time, notes = stamps.seconds, [stamps.note] if stamps.note else []
     rows = np.flatnonzero(np.isfinite(time))
     if len(rows) < len(time):

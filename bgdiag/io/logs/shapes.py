@@ -29,12 +29,15 @@ _GOOD = ("", "g", "good", "ok")
 
 
 def is_anonymous(name: str) -> bool:
-    """`value` names nothing: the file or a tag does."""
+    """Whether a header such as `value` names no signal, so that the file's name or a tag must."""
     return bool(_VALUE.fullmatch(folded(name))) or folded(name) in ("column 2", "data", "y", "signal", "measurement")
 
 
 def by_time_column(table: LogTable) -> list[LogTable]:
-    """`time, a, b, time, c` is two tables, and so are `a time, a, c time, c` and `a, time, c, time`."""
+    """Split a table that has several time columns into one table for each.
+
+    `time, a, b, time, c` is two tables, and so are `a time, a, c time, c` and `a, time, c, time`.
+    """
     columns = table.columns
     first = next((i for i, column in enumerate(columns) if time_rank(column.name) or column.name == "t"), None)
     if first is None or any(column.texts is not None for column in columns[:first]):
@@ -90,7 +93,7 @@ def by_tag(table: LogTable, columns: Sequence[Column], time: Floats) -> list[tup
 
 
 def _further_keys(keys: list[Column], columns: list[Column], time: Floats, has_value: bool) -> list[Column]:
-    """Those of the columns that tell apart series which `keys` leave mixed, as a database's tags do."""
+    """The columns that tell apart series which `keys` leave mixed, as a database's tags do."""
 
     def steps(by: list[Column], values: Floats) -> Floats:
         found: Floats = np.concatenate([np.diff(values[rows]) for rows in _groups(by, len(time)).values()])

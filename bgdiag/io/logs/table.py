@@ -41,7 +41,7 @@ class Column:
 
     @property
     def has_values(self) -> bool:
-        """Or would have, if they could be read."""
+        """Whether it holds numbers, counting those that are too ambiguous to be read."""
         return self.doubt is not None or bool(np.isfinite(self.values).any())
 
     def take(self, rows: Ints | Bools) -> "Column":
@@ -79,7 +79,7 @@ class LogTable:
 
 @contextmanager
 def damage(name: str, source: str) -> Iterator[None]:
-    """On a damaged file a reader, or its library, raises errors of every kind."""
+    """Report any error within the block as a damaged file, on which libraries raise errors of every kind."""
     try:
         yield
     except BgdiagError:

@@ -148,7 +148,7 @@ def _table(sheet: _Sheet, source: str, options: ReadOptions) -> LogTable | None:
 
 
 def _spread_unit(rows: list[Row], columns: list[int]) -> None:
-    """That of a merged cell in the first row: `mbar`, or `Pressure [mbar]` above the channels' own names."""
+    """Give each column the unit of a merged cell above it: `mbar`, or `Pressure [mbar]` above the channels' names."""
     text = rows[0].get(columns[0], "") if rows and columns else ""
     unit = split_header(text)[1]
     for i in columns:

@@ -14,7 +14,7 @@ _JITTER = 5.0  # s, by which the rows of an archive may be out of order
 
 
 def from_datetimes(moments: Any) -> Stamps:
-    """From an array or a Series of datetime64."""
+    """Time stamps from an array or a Series of datetime64."""
     import pandas as pd
 
     moments = pd.DatetimeIndex(moments)
@@ -29,7 +29,10 @@ def newest_first(time: Floats) -> bool:
 
 
 def in_zone(stamps: Stamps, zone: str | None, *, second_time: bool = False) -> Stamps:
-    """`second_time` says that the rows before these were in the second pass of the repeated hour."""
+    """Read local time stamps as those of a time `zone`.
+
+    `second_time` says that the rows before these were in the second pass of the repeated hour.
+    """
     if zone is None or stamps.origin is None or stamps.origin.tzinfo:
         return stamps
     if stamps.is_axis:  # elapsed seconds take no notice of the clock on the wall

@@ -3,7 +3,6 @@
 A new section needs its key in `submodels.SECTIONS` and a reader in `parse_model`.
 """
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,17 +17,18 @@ from bgdiag.io.model.meters import read_inputs, read_sensors, read_time
 from bgdiag.io.model.submodels import Includer, read_sections
 from bgdiag.io.model.tree import LARGEST_FILE, Text
 from bgdiag.io.model.writing import model_text
-from bgdiag.io.text import read_text
 
-__all__ = ["LARGEST_FILE", "model_text", "parse_model", "read_model"]
-
-
-def read_model(path: str | os.PathLike[str]) -> BondGraph:
-    return parse_model(read_text(path, LARGEST_FILE), os.fspath(path))
+__all__ = ["LARGEST_FILE", "model_text", "parse_model"]
 
 
 def parse_model(text: str, file: str | None = None, included: Included | None = None) -> BondGraph:
-    """`file` names the text in errors. Included files are looked for in its folder, unless they are in `included`."""
+    """Read the text of a model file into a bond graph, or raise an error with all of its mistakes.
+
+    Args:
+        text: The YAML text.
+        file: Its name in errors. Included files are sought in its folder.
+        included: Included files that were read before, and are not opened again.
+    """
     draft = Draft()
     mistakes = draft.mistakes
     model = read_sections(mistakes, text, file)

@@ -107,7 +107,7 @@ def _instantiate(
 
 
 def _extras(outer: Scope, part: str, submodel: SubmodelDefinition, fields: Fields) -> dict[str, Value]:
-    """The user's own parameters of a part: further keys that its formulas use. Any other key is a slip."""
+    """The user's own parameters of a part: further keys that its formulas use. Any other key is a mistake."""
     draft, known, extras = outer.draft, {*submodel.ports, *submodel.settings, *_KEYS}, dict[str, Value]()
     waiting = [node for key, node in fields.values.items() if key in submodel.settings]
     while waiting and not known.issuperset(fields.values):
@@ -125,7 +125,7 @@ def _extras(outer: Scope, part: str, submodel: SubmodelDefinition, fields: Field
 
 
 def _set_properties(scope: Scope, submodel: SubmodelDefinition) -> None:
-    """Of several parts at a node, the first one counts."""
+    """Give each node the properties that a part sets at its port. Of several parts at a node, the first counts."""
     mistakes = scope.draft.mistakes
     for port, entries in mistakes.fields(submodel.body.values.get("sets"), "sets", scope.ports).values.items():
         known = NODE_PROPERTIES.get(submodel.ports[port].domain, {}) if port in submodel.ports else {}

@@ -29,7 +29,7 @@ def read_bonds(scope: Scope, node: Node | None) -> None:
 
 
 def _lines(scope: Scope, node: Node | None) -> list[Text]:
-    """Within square brackets YAML splits `a -> b, c` at the comma."""
+    """The lines of the section, joined again where YAML has split `a -> b, c` at the comma."""
     lines: list[list[Text]] = []
     for text in scope.draft.mistakes.texts(node, "bonds"):
         if lines and lines[-1][-1].source.line == text.source.line and not _ARROW.search(text.text):
@@ -127,7 +127,7 @@ def _problem(element: ElementDraft, ins: list[str], outs: list[str]) -> str | No
 
 
 def _check_lone_node(draft: Draft, name: str, neighbours: list[str]) -> None:
-    """A node that one port alone names is a free end, such as an idle shaft, or else a slip of the pen."""
+    """Check a node that only one port names. It is a free end, such as an idle shaft, or else a misspelling."""
     (port,) = draft.implied[name]
     part = port.rpartition(".")[0]
     if any(other != part and not other.startswith(f"{part}.") for other in neighbours):

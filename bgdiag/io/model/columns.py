@@ -16,7 +16,10 @@ _BARE = re.compile(r"(?!null$)[^\W\d]\w*", re.IGNORECASE)
 
 
 def with_columns(text: str, file: str | None, columns: Mapping[str, str]) -> str:
-    """Each edit is read back, since through an anchor it could reach other meters too."""
+    """The model's text with these `columns` for its meters, by the meter's name.
+
+    Each edit is read back, since through a YAML anchor it could reach other meters too.
+    """
     graph = parse_model(text, file)
     wanted: dict[str, Input | Sensor] = {**graph.inputs, **graph.sensors}
     for name, column in columns.items():

@@ -241,7 +241,7 @@ class Scope:
             self.draft.values.append(value)
 
     def atmosphere(self) -> Term:
-        """That of this part, or of the model, or else the standard one."""
+        """The atmospheric pressure: that of this part, or of the model, or else the standard one."""
         if ATMOSPHERE in self.values:
             return self.values[ATMOSPHERE].resolve()
         if self.parent:

@@ -60,7 +60,7 @@ def read_element(scope: Scope, name: str, kind: str, fields: Fields, source: Sou
 
 
 def check_unused(element: ElementDraft, used: Iterable[str]) -> None:
-    """A parameter that no formula holds, and whose name is nearly that of a key, is a slip."""
+    """Refuse a parameter that no formula holds and whose name is nearly that of a key: it is a misspelling."""
     for key, value in element.values.items():
         if value.text and key != "value" and value.name not in used and is_amount(value.text.text):
             hint = did_you_mean(key, ("initial", "prior", *_LAW_KEYS))

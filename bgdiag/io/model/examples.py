@@ -26,7 +26,7 @@ def example_text(name: str) -> str:
 
 
 def example_logs(name: str) -> list[Path]:
-    """Those of a rig serve its model of parts too."""
+    """The logs that come with an example. A rig and its model of parts share theirs."""
     rig = _file(name).stem.removesuffix("_parts")
     return sorted(path for path in (_FOLDER / "logs").iterdir() if path.name.startswith(f"{rig}_"))
 

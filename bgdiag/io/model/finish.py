@@ -109,7 +109,7 @@ def _leak_claim(junction: ElementDraft, term: Term) -> Claim:
 
 
 def _output(value: Value) -> Term | None:
-    """None for an output of something that the part does without."""
+    """The formula of a part's output. None if it reads an optional element that was left out."""
     if value.text and value.term is None and value.scope.omitted:
         try:
             value.scope.read(value.text)

@@ -29,7 +29,7 @@ def _group(part: SubmodelDefinition) -> str:
 def _described(part: SubmodelDefinition) -> dict[str, Any]:
     outputs, draft = part.body.values.get("outputs"), _assembled(part)
     suspects = {e.name: _ways_to_fail(e) for e in draft.elements.values() if e.suspect}
-    ways = [f"{name}.{way}" for name in suspects for way in suspects[name]]
+    modes = [f"{name}.{mode}" for name in suspects for mode in suspects[name]]
     return {
         "name": part.name,
         "group": _group(part),
@@ -38,7 +38,7 @@ def _described(part: SubmodelDefinition) -> dict[str, Any]:
         "parameters": {name: _setting(setting) for name, setting in part.settings.items()},
         "outputs": list(outputs.values) if isinstance(outputs, Fields) else [],
         "suspects": suspects,
-        "wear": {way: "up" if draft.wear[way] > 0 else "down" for way in ways if draft.wear.get(way)},
+        "wear": {mode: "up" if draft.wear[mode] > 0 else "down" for mode in modes if draft.wear.get(mode)},
     }
 
 

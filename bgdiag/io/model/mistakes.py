@@ -23,11 +23,11 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 
 
 class Refusal(BgdiagError):
-    """Reading stops here."""
+    """Raised after a mistake beyond which the file cannot be read."""
 
 
 class Reported(BgdiagError):
-    """This depends on something whose mistake is already on the list."""
+    """Raised for something that depends on a mistake which is already listed, so that it is not reported twice."""
 
 
 class Mistakes:
@@ -120,7 +120,7 @@ class Mistakes:
         return default
 
     def unit(self, node: Node | None, label: str) -> Parsed | None:
-        """A plain number's, if none is given."""
+        """Read a unit. If none is given, it is that of a plain number."""
         if node is None or is_empty(node):
             return parse("")
         if text := self.text(node, label):

@@ -128,7 +128,7 @@ class _Model:
         return rest.end() if rest else position
 
     def _end(self, node: Node) -> int:
-        """Of its last value, and of the brackets that close after that."""
+        """Where a node ends in the text: after its last value, and the brackets that close after that."""
         if not isinstance(node, Text) and self.text[node.source.start] in "{[":
             return self._closing(node)
         children = [] if isinstance(node, Text) else node.items if isinstance(node, Items) else node.values.values()
@@ -149,7 +149,7 @@ def _within(node: Node | None, *keys: str) -> Node | None:
 
 
 def _leaves(node: Node) -> list[Text]:
-    """Each as often as aliases repeat it."""
+    """The plain values under a node, each as often as aliases repeat it."""
     if isinstance(node, Text):
         return [node]
     children = node.items if isinstance(node, Items) else node.values.values()

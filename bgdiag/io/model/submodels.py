@@ -99,7 +99,7 @@ class Includer:
         return tuple(self._read)
 
     def catalogue(self, model: Fields, file: str | None, real: str = "") -> Catalogue:
-        """`real` is the real path of a file that is itself included."""
+        """The submodels and tables that a file may use. `real` is the file's real path, if it is itself included."""
         self._open.append(real or str(Path(file or "").resolve()))
         catalogue = Catalogue()
         for name in self.mistakes.texts(model.values.get("include"), "include"):

@@ -18,7 +18,7 @@ def split_wear(fields: Fields, *, whole: bool) -> tuple[Fields, Node | None]:
 
 
 def read_wear(draft: Draft, owner: str, node: Node | None, parameters: Mapping[str, str]) -> None:
-    """`parameters` has the full name of each that can fail, by its key."""
+    """Note the directions of wear that `node` states. `parameters` has the full name of each that can fail, by key."""
     label = f"{owner}.{WEAR}"
     if isinstance(node, Text):
         stated: Mapping[str, Node] = dict.fromkeys(parameters, node)

@@ -37,7 +37,7 @@ class Lines:
         return self._split(text)
 
     def is_binary(self, data: bytes) -> bool:
-        """Of a stream's first bytes."""
+        """Whether a stream's first bytes show that it is no text."""
         return self.encoding is None and is_binary(data[:4096].decode(encoding_of(data), "replace"))
 
     def rest(self) -> list[str]:

@@ -42,7 +42,7 @@ class Sampler:
         self._network, self.origin = network, origin
 
     def rows(self, table: LogTable, *, needs_sensor: bool = False) -> tuple[Floats, list[str]]:
-        """One for each row of the table, and notes. NaN is no value, also for the time."""
+        """A sample for each row of the table, and notes on them. NaN means no value, also for the time."""
         network, found = self._network, find_time(table, self.options)
         if found is None:
             headers = listing([f"'{column.header}'" for column in table.columns])
@@ -68,7 +68,7 @@ class Sampler:
         return np.column_stack([time, *columns]), [str(note) for note in (stamps.note, *record.notes) if note]
 
     def record(self, rows: Floats, source: str) -> Record:
-        """Of rows whose time does not run backwards. Gaps and repeated times are treated as in a whole log."""
+        """Make a record of rows in the order of time. Gaps and repeated times are treated as in a whole log."""
         network, time, values = self._network, rows[:, 0].copy(), list(rows[:, 1:].T.copy())
         notes: list[Note | str] = []
         if not np.diff(time).all():

@@ -141,7 +141,7 @@ class TableReader:
         yield rows[good]
 
     def _rows(self, layout: Layout, lines: list[Line], *, needs_sensor: bool = False) -> tuple[Floats, Ints, list[str]]:
-        """Also the place of each row among the lines, and notes."""
+        """The samples in these lines, the place of each among the lines, and notes on them."""
         body = Body(layout, self._source, self._sampler.options)
         first = lines[-1][0] - len(lines) + 1 if lines else 1  # right for the last run of lines, which is the new one
         body.add_lines([text for _, text in lines], first)
@@ -158,7 +158,7 @@ def _is_row(text: str, separator: str) -> bool:
 
 
 def _of_usual_width(lines: list[Line], layout: Layout) -> list[Line]:
-    """Those that have no fewer cells than most, or as many as the header."""
+    """The lines that have no fewer cells than most, or as many as the header."""
     mark = layout.separator
     widths = [len(split(text, mark)) if mark == BLANKS or '"' in text else text.count(mark) + 1 for _, text in lines]
     least = min(mode(widths), len(layout.headers)) if widths else 0

@@ -39,7 +39,7 @@ class Diagram:
         return f"<Diagram of {self._sketch.title!r}: {len(self._sketch.nodes)} nodes>"
 
     def dot(self) -> str:
-        """In Graphviz's language. It has no symbols, so in place of a schematic it gives the bond graph."""
+        """The diagram in Graphviz's DOT language. That has no symbols, so a schematic is given as its bond graph."""
         return dot_text(self._sketch)
 
     def svg(self) -> str:

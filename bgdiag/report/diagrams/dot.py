@@ -79,7 +79,7 @@ def _text(text: str) -> str:
 
 
 def _link(link: Link, ends: Mapping[str, int]) -> str:
-    """In a bond graph. Its spring, in inches, is longer where both its ends are crowded."""
+    """The attributes of a link in a bond graph. Its spring, in inches, is longer where both its ends are crowded."""
     crowd = min(ends[link.tail], ends[link.head], 4) - 1
     if not link.bond:
         return f"style=dashed len={1 + 0.8 * crowd:.1f}"
@@ -89,7 +89,7 @@ def _link(link: Link, ends: Mapping[str, int]) -> str:
 
 
 def _positions(sketch: Sketch, cells: Mapping[str, Cell]) -> dict[str, str]:
-    """In points. Each column is as wide as its longest label, and each row as high as its highest."""
+    """Each node's position in points. A column is as wide as its longest label, and a row as high as its highest."""
     widths: dict[float, float] = defaultdict(float)
     heights: dict[float, float] = defaultdict(float)
     for key, cell in cells.items():

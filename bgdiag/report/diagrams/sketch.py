@@ -69,7 +69,7 @@ class Sketch:
 
 
 def marks_of(result: Diagnosis) -> dict[str, Mark]:
-    """By part. Those that matter most come first: each fault's best suspect, then its second, and so on."""
+    """The marks of a diagnosis by part, in order of importance: each fault's best suspect, then its second, etc."""
     ranked = [(rank, suspect) for fault in result.faults for rank, suspect in enumerate(fault.suspects)]
     marks: dict[str, Mark] = {}
     for _, suspect in sorted(ranked, key=lambda pair: pair[0]):

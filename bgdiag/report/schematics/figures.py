@@ -76,7 +76,7 @@ def symbol_of(part: Part, known: Collection[str] = ()) -> Symbol:
 
 
 def between_nodes(plan: Plan, part: Part, entry: str | None, known: Collection[str]) -> list[Figure]:
-    """Entered from the left, or from no node at all. Its name is above it, and its gauges are below."""
+    """Draw a part that joins nodes, entered from the left if at all. Its name is above it, and its gauges are below."""
     symbol = symbol_of(part, known)
     if entry is None:
         symbol = _turned(symbol, _port_at(part, part.nodes[0]), RIGHT)
@@ -96,7 +96,7 @@ def between_nodes(plan: Plan, part: Part, entry: str | None, known: Collection[s
 
 
 def on_node(plan: Plan, part: Part, side: complex) -> list[Figure]:
-    """On that side of a line through 0. Its name and its gauges are to its right."""
+    """Draw a part that has one node, on that `side` of a line through 0. Its name and its gauges are to its right."""
     port = _port_at(part, part.nodes[0])
     symbol = _turned(symbol_of(part, part.nodes), port, -side)
     offset = 10 * side - symbol.pins[port].at
@@ -122,7 +122,7 @@ def gauge_on_node(plan: Plan, gauge: Gauge, node: str, side: complex) -> list[Fi
 
 
 def name_of_node(plan: Plan, node: Node, side: complex) -> list[Figure]:
-    """Its pin faces no way: the line only has to pass it."""
+    """Draw a node's name. Its pin has no direction: the node's line only has to pass it."""
     label = _label(plan, node.name, "middle", colour=palette.SOFT, size=10)
     label = shifted(label, 1j * (7 - bounds(label).top if side == DOWN else -7 - bounds(label).bottom))
     wash = _wash(plan, node.name, bounds(label).grown(-2))
@@ -206,7 +206,7 @@ def _wash(plan: Plan, name: str, around: Box) -> list[Shape]:
 
 
 def _dial(plan: Plan, gauge: Gauge, centre: complex, start: complex) -> Figure:
-    """With a thin line from `start`. That of a probe is dashed."""
+    """Draw a gauge's dial, with a thin line from `start`. A probe's is dashed."""
     mark = plan.marks.get(gauge.name)
     dial = Circle(centre, _DIAL, dashed=gauge.probe, width=1.2)
     if mark:

@@ -21,12 +21,12 @@ _STROKES = 'fill="none" stroke-linejoin="round" stroke-linecap="round" font-fami
 
 @dataclass(frozen=True)
 class Schematic:
-    """It is laid out when it is first asked for."""
+    """The picture of a plan. It is laid out when it is first asked for."""
 
     plan: Plan
 
     def svg(self) -> str:
-        """Each part, node and gauge is a group with its name as `data-name`."""
+        """The picture as SVG. Each part, node and gauge is a group with its name as `data-name`."""
         groups = []
         for figure in self._figures:
             mark = self.plan.marks.get(figure.name)

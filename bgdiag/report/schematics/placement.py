@@ -21,7 +21,7 @@ Group = list[Figure]
 
 
 def placed(plan: Plan) -> Group:
-    """Each circuit below the one before, and then what carries no power."""
+    """Lay out all figures: each circuit below the one before, and then what carries no power."""
     placer, page = _Placer(plan), Group()
     for part in sorted(plan.parts.values(), key=lambda part: not _is_supply(part)):
         if part.nodes and part.nodes[0] not in placer.known:
@@ -73,7 +73,7 @@ class _Placer:
                 self._at[node].append(part)
 
     def circuit(self, first: Part) -> Group:
-        """All that is joined to this part. A drive stands in line with its shaft."""
+        """Lay out all that is joined to this part. A drive stands in line with its shaft."""
         node = first.nodes[0]
         self.known.add(node)
         if self._stands(first) and _is_supply(first) and self.plan.nodes[node].domain in MECHANICAL:

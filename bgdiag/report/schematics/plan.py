@@ -72,7 +72,7 @@ def is_made_of_parts(graph: BondGraph) -> bool:
 
 
 def plan_of(graph: BondGraph, marks: Mapping[str, Mark]) -> Plan:
-    """`marks` are by element, as a diagnosis names them."""
+    """The parts, nodes and gauges of a bond graph. `marks` are by element, as a diagnosis names them."""
     parts = {
         name: Part(name, assembly.kind, {key: Port(*port) for key, port in assembly.ports.items()})
         for name, assembly in graph.assemblies.items()
@@ -98,7 +98,7 @@ def plan_of(graph: BondGraph, marks: Mapping[str, Mark]) -> Plan:
 
 
 def _add_bonds(plan: Plan, graph: BondGraph) -> None:
-    """Those that the model lists itself. Each gives what it joins one more port."""
+    """Add the bonds that the model lists itself. Each gives what it joins one more port."""
     for bond in graph.bonds:
         ends = plan.owner(bond.tail), plan.owner(bond.head)
         if ends[0] == ends[1] or any({*ends} <= {part.name, *part.nodes} for part in plan.parts.values()):

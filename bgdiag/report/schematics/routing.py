@@ -44,7 +44,7 @@ def _cells(box: Box) -> Iterator[complex]:
 
 
 class _Maze:
-    """In cells of the grid."""
+    """The obstacles and the lines laid so far, in cells of the grid."""
 
     def __init__(self, figures: Sequence[Figure]) -> None:
         self._limits = Box(*(edge / GRID for edge in extent(figures))).grown(_MARGIN)

@@ -74,7 +74,7 @@ class Circle:
 
 @dataclass(frozen=True)
 class Text:
-    """It stays upright when its symbol is turned. `at` is at half its height."""
+    """A label, which stays upright when its symbol is turned. `at` is at half its height."""
 
     at: complex
     text: str
@@ -109,7 +109,7 @@ def rounded_up(length: float) -> int:
 
 
 def line(*xy: float, fill: str | None = None, dashed: bool = False, width: float = 1.4) -> Line:
-    """Through x, y, x, y and so on. With a fill it is closed."""
+    """A polyline through x, y, x, y and so on. With a `fill` it is closed."""
     points = tuple(map(complex, xy[::2], xy[1::2]))
     return Line(points + points[:1] if fill else points, fill, dashed, width)
 
@@ -119,7 +119,7 @@ def rectangle(left: float, top: float, right: float, bottom: float, fill: str = 
 
 
 def arc(centre: complex, radius: float, start: float, end: float) -> Line:
-    """Between two angles in degrees, clockwise from the right."""
+    """An arc between two angles in degrees, clockwise from the right."""
     return Line(tuple(centre + cmath.rect(radius, math.radians(start + (end - start) * i / 10)) for i in range(11)))
 
 

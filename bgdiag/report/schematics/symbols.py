@@ -50,13 +50,13 @@ class Symbol:
 
 
 def _in_line(gap: float, *shapes: Shape, ports: tuple[str, str] = ("from", "to")) -> Symbol:
-    """Between two leads, which end `gap` from its middle."""
+    """A symbol between two leads, which end `gap` from its middle."""
     leads = line(-30, 0, -gap, 0), line(gap, 0, 30, 0)
     return Symbol([*leads, *shapes], {ports[0]: Pin(-30, LEFT), ports[1]: Pin(30, RIGHT)})
 
 
 def _standing(*shapes: Shape, upright: bool = False, hangs: bool = False) -> Symbol:
-    """On one lead, which ends at y = -10."""
+    """A symbol on one lead, which ends at y = -10."""
     return Symbol([line(0, 0, 0, -10), *shapes], {"at": Pin(0, DOWN)}, upright, hangs)
 
 
@@ -257,7 +257,7 @@ SYMBOLS: Mapping[str, Symbol] = _FLUID | _ELECTRICAL | _MECHANICAL | _THERMAL
 
 
 def box(left: Sequence[str], right: Sequence[str], letters: str) -> Symbol:
-    """For a part that has no symbol, or a plain element. Where it has over two ports, they are named."""
+    """A plain box, for an element or for a part that has no symbol. If it has over two ports, they are labelled."""
     named = len(left) + len(right) > 2 and not letters
     half = rounded_up(8 + 5 * max(map(len, (*left, *right)))) if named else 16
     height = 10 * max(len(left), len(right), 1) + 4

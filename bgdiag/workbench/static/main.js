@@ -13,7 +13,7 @@ import * as wear from "./wear.js";
 
 const SCREENS = { model, logs, calibrate, diagnose, wear, live };
 const JOBS = { calibrate: "calibrate", diagnose: "diagnose", wear: "trend", live: "monitor" };
-const LOOK_EVERY = 2000; // milliseconds between two looks at the folder
+const POLL_EVERY = 2000; // milliseconds between two polls of the folder
 
 const showCommand = (text) => {
   if ($("#command").textContent !== text) $("#command").textContent = text;
@@ -69,7 +69,7 @@ async function followFolder() {
   } catch (error) {
     if (!error.mistakes) throw error; // a server that does not answer has its banner
   } finally {
-    setTimeout(followFolder, LOOK_EVERY);
+    setTimeout(followFolder, POLL_EVERY);
   }
 }
 

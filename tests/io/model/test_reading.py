@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bgdiag import BgdiagError
+from bgdiag import BgdiagError, Rig
 from bgdiag import units as u
 from bgdiag.formula.functions import TIME, SignedSqrt, symbol
-from bgdiag.io.model import model_text, parse_model, read_model
+from bgdiag.io.model import model_text, parse_model
 
 MODELS = Path(__file__).parents[3] / "models"
 
@@ -30,7 +30,7 @@ def meaning(graph):
 
 
 def test_three_tanks():
-    graph = read_model(MODELS / "three_tank.yaml")
+    graph = Rig.load(MODELS / "three_tank.yaml").graph
     valve, area = graph.elements["valve12"], graph.parameters["valve12.a"]
     assert valve.law == symbol("valve12.a") * SignedSqrt(2 * symbol("valve12.e") / symbol("rho"))
     assert (valve.given, valve.parameters, valve.line) == ("flow", ("valve12.a",), 18)
@@ -41,14 +41,14 @@ def test_three_tanks():
 
 
 def test_units_across_two_ports():
-    units = read_model(MODELS / "hoist.yaml").units
+    units = Rig.load(MODELS / "hoist.yaml").graph.units
     found = [units[name].text for name in ("magnet.e1", "magnet.e2", "rotor.f", "rope.f2", "cage.p")]
     assert found == ["V", "N*m", "rad/s", "m/s", "N*s"]
 
 
 def test_the_shared_models(shared):
     for path in shared.glob("*/*/model.yaml"):
-        graph = read_model(path)
+        graph = Rig.load(path).graph
         assert all(f"{name}.e" in graph.units for name, e in graph.elements.items() if e.kind in ("R", "C", "I"))
 
 

@@ -7,8 +7,8 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bgdiag import BgdiagError
-from bgdiag.io.model import parse_model, read_model
+from bgdiag import BgdiagError, Rig
+from bgdiag.io.model import parse_model
 from bgdiag.io.model.revising import moved, revised
 from bgdiag.network.continuous import Disturbance, NoiseModel
 
@@ -141,7 +141,7 @@ def test_a_value_that_parts_share_is_set_for_each_alone(tmp_path, included):
     text = revise(text, {"left.value": "20 s/m^2 ± 5 %", "own.value": "11 s/m^2 ± 5 %"}, {}, {}, file)
     text = revise(text, {"right.value": "40 s/m^2 ± 5 %"}, {}, {}, file)
     out.write_text(moved(text, file, str(out)), encoding="utf-8")
-    assert [read_model(out).parameters[f"{name}.value"].value for name in ("left", "right", "own")] == [20, 40, 11]
+    assert [Rig.load(out).graph.parameters[f"{name}.value"].value for name in ("left", "right", "own")] == [20, 40, 11]
     assert "r: 11 s/m^2" in text and (tmp_path / "part.yaml").read_text(encoding="utf-8") == PART
 
 

@@ -3,7 +3,7 @@ import pytest
 from bgdiag import BgdiagError
 from bgdiag.api.rig import Rig
 from bgdiag.formula.functions import symbol
-from bgdiag.io.model import parse_model, read_model
+from bgdiag.io.model import parse_model
 
 STAGES = """
 submodels:
@@ -43,7 +43,7 @@ def ladder(tmp_path):
 
 
 def test_nested_submodels_from_another_file(ladder):
-    graph = read_model(ladder)
+    graph = Rig.load(ladder).graph
     suspects = {name: (e.parameters, e.prior) for name, e in graph.elements.items() if e.suspect and "." in name}
     assert suspects == {
         "filter.first.series": (("filter.first.series.value",), 0.01),
@@ -80,20 +80,20 @@ def test_ports_take_bonds():
 def test_a_circle_of_includes(ladder):
     (ladder.parent / "lib" / "stages.yaml").write_text("include: [../rig.yaml]\n" + STAGES)
     with pytest.raises(BgdiagError, match=r"stages\.yaml:1: .*rig\.yaml -> stages\.yaml -> rig\.yaml") as caught:
-        read_model(ladder)
+        Rig.load(ladder)
     assert len(caught.value.mistakes) == 1
 
 
 def test_a_missing_include(ladder):
     (ladder.parent / "lib" / "stages.yaml").unlink()
     with pytest.raises(BgdiagError, match=r"rig\.yaml:2: the included file 'lib/stages\.yaml' does not exist"):
-        read_model(ladder)
+        Rig.load(ladder)
 
 
 def test_a_mistake_in_an_included_file_names_that_file(ladder):
     (ladder.parent / "lib" / "stages.yaml").write_text(STAGES.replace("kind: capacitor", "kind: capacitr"))
     with pytest.raises(BgdiagError, match=r"stages\.yaml:8: there is no kind or part 'capacitr'"):
-        read_model(ladder)
+        Rig.load(ladder)
 
 
 @pytest.mark.parametrize(
