@@ -7,6 +7,7 @@ import pytest
 from bgdiag import BgdiagError, Rig
 from bgdiag.network.loops import leaves_behind
 from bgdiag.network.schedule import needed
+from tests.conftest import ROOT
 
 VALUES = {"Se": "1 V", "Sf": "1 A", "R": "2 ohm", "C": "3 F", "I": "5 H", "TF": 2, "GY": "2 ohm"}
 
@@ -33,6 +34,12 @@ def circuit(kinds, *bonds, **changes):
 def test_a_model_without_a_solution_names_its_elements(kinds, bonds, message):
     with pytest.raises(BgdiagError, match=message):
         circuit(kinds, *bonds)
+
+
+@pytest.mark.parametrize(("source", "junction", "expected"), [("Se", 0, (1, 0.5)), ("Sf", 1, (2, 1))])
+def test_a_resistor_whose_bond_points_out_still_takes_power_in(source, junction, expected):
+    steady = circuit(f"a:{source} n:{junction} r:R", "a, r -> n").steady_state()
+    assert (steady["r.e"].m_as("V"), steady["r.f"].m_as("A")) == pytest.approx(expected)
 
 
 def test_a_junction_that_leads_nowhere_is_refused_unless_it_is_read():
@@ -80,7 +87,7 @@ def test_a_loop_through_a_leak_alone_is_not_reported():
     assert rig.simulate(until="1 s", faults="n.leak, value=0.5 A/V")["l.f"].m[-1] == pytest.approx(0.5)
 
 
-def test_every_way_to_fail_sits_in_the_laws():
+def test_every_fault_mode_sits_in_the_laws():
     rig = circuit(
         "a:Se s:1 r:R n:0 c:C quiet:R",
         *["a -> s -> r, n", "n -> c, quiet"],
@@ -123,8 +130,8 @@ def test_the_shared_models(shared):
     assert not any(summary.loops or summary.dependent for summary in summaries.values())
 
 
-def test_the_network_does_not_depend_on_the_hash_seed(shared):
+def test_the_network_does_not_depend_on_the_hash_seed():
     script = "import sys, bgdiag; [print(bgdiag.load(p).network, bgdiag.load(p).check()) for p in sys.argv[1:]]"
-    command = [sys.executable, "-c", script, *(shared / "rigs" / name / "model.yaml" for name in ("hoist", "bridge"))]
+    command = [sys.executable, "-c", script, *(ROOT / "models" / f"{name}.yaml" for name in ("hoist", "bridge"))]
     first, second = (subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": seed}) for seed in "12")
     assert first == second

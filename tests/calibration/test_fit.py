@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 from bgdiag import BgdiagError, Rig
 from bgdiag.calibration import fit as fit_module
+from bgdiag.calibration import status
 from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.noise import score
@@ -18,6 +19,7 @@ from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_disturbances
 from bgdiag.cli import _progress, main
 from bgdiag.io.matching import read_record
+from bgdiag.results.calibration import Noise, Simulated
 from tests.calibration.test_discrepancy import RESISTOR, ROWS, filter_log, filter_rig, lamp_log
 
 
@@ -149,3 +151,11 @@ def test_a_rare_event_between_the_fitted_stretches_of_a_long_run_raises_no_alarm
     log = pd.DataFrame({"time [s]": rows, "u": u, "i": current})
     rig = Rig.from_text(RESISTOR).calibrate(log).rig
     assert rig.diagnose(log).verdict == "healthy" and rig.network.noise_model.thresholds["lamp.g"][1] > 2
+
+
+@pytest.mark.parametrize(("after", "poor"), [(0.11, False), (0.2, True)])
+def test_a_model_that_simulates_worse_than_the_given_one_is_poor(monkeypatch, after, poor):
+    monkeypatch.setattr(status, "_lacking", lambda *_: iter(()))
+    simulated = {"i": Simulated(before=0.1, after=after, variation=10.0, unit="A", worst_where="")}
+    found, sentences = status.shortcomings(simulated, {"i": Noise(0.01, 0.01, "A")}, ["a held-out run"])
+    assert found == poor == any("0.1 before" in sentence for sentence in sentences)

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import threading
+from contextlib import closing
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
@@ -15,6 +16,11 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import bgdiag
 from bgdiag.cli import main
+from bgdiag.plant.address import Security, target_address
+from bgdiag.plant.publisher import Publisher
+from bgdiag.report.json import json_line
+from bgdiag.results.diagnosis import Fault
+from bgdiag.results.events import Event
 from tests.ladder import story
 from tests.plant.rigging import FRAME, HOST, Watcher, certificate, free_port, listens, until
 
@@ -119,3 +125,12 @@ def test_tls_is_verified_and_the_password_is_checked_and_never_told(broker, tmp_
         watcher.told("connected")
         until(lambda: broker.events)
     assert secret not in json.dumps([refusals, broker.events, broker.statuses])
+
+
+def test_a_full_outbox_drops_its_oldest_notes_before_any_alarm(broker, monkeypatch):
+    monkeypatch.setattr("bgdiag.plant.publisher._MOST_WAITING", 3)
+    alarm = Event("alarm", 1, fault=Fault(None, "constant", ()))
+    lines = [json_line(event.to_dict()) for event in (alarm, *(Event("note", number) for number in range(2, 6)))]
+    with closing(Publisher(target_address(f"{broker.url}/health", Security()), ())) as publisher:  # the broker is down
+        publisher.send(lines)
+        assert [json.loads(line)["number"] for line in publisher.outbox] == [1, 4, 5]

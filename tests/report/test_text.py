@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import pandas as pd
@@ -9,8 +10,8 @@ from bgdiag.cli import main
 from bgdiag.common.wording import number
 from bgdiag.report import reasons
 from bgdiag.report.page import notebook_html
-from bgdiag.report.phrases import headline
-from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, Size, Suspect
+from bgdiag.report.phrases import cleared_by, headline
+from bgdiag.results.diagnosis import Check, Diagnosis, Evidence, Fault, Size, Suspect
 
 
 def result_with(*probabilities, **fields):
@@ -85,3 +86,14 @@ def test_numbers_are_written_out():
     values = 1534.0, 0.5, 3.2e-5, -0.0, 999999.0, 2.5e9, 1.6e-7
     assert list(map(number, values)) == ["1530", "0.5", "0.000032", "0", "1000000", "2.5e+09", "1.6e-07"]
     assert number(0.0831, signed=True) == "+0.0831"
+
+
+def test_a_number_that_is_not_finite_is_null_in_json():
+    fault = Fault(None, "constant", (Suspect("x", "a", 0.5, 1.0, Size(2.0, math.nan, math.inf, "m^2")),))
+    size = Diagnosis("fault", faults=(fault,)).to_dict()["faults"][0]["suspects"][0]["size"]
+    assert size == {"before": 2.0, "after": None, "uncertainty": None, "unit": "m^2"}
+
+
+def test_a_check_does_not_clear_a_part_that_another_puts_under_suspicion():
+    check = Check("p", ("x", "w"), clears=("x", "w"))
+    assert cleared_by(check, result_with(0.99, cleared=("w",))) == ["w"]

@@ -93,8 +93,20 @@ def test_scatter_from_run_to_run_is_no_wear_and_limits_are_still_watched(rig):
     assert (result.steady[0].limit.reached, result.steady[0].limit.at) == (False, None)
 
 
-def test_a_sudden_fault_in_the_last_log_is_not_called_steady(rig):
-    assert rig.trend([log(day, 1.5 if day == 7 else 1) for day in range(8)]).verdict != "steady"
+def test_a_sudden_change_in_the_last_log_is_a_fault(rig):
+    assert rig.trend([log(day, 1.5 if day == 7 else 1) for day in range(8)]).verdict == "fault"
+
+
+def test_wear_beyond_its_limit_is_a_fault(rig):
+    result = rig.trend(clogging()[:8], limits={"drain": "110 %"})
+    assert (result.verdict, result.trends[0].limit.reached) == ("fault", True)
+
+
+def test_a_last_log_that_fits_far_worse_is_left_out_and_the_unit_is_not_called_steady(rig):
+    wild = log(5).assign(p=lambda frame: frame.p + np.sin(np.arange(60) / 2))
+    result = rig.trend([*map(log, range(5)), wild])
+    assert (result.verdict, len(result.logs)) == ("unknown", 5)
+    assert "far worse than the others" in result.skipped[0].error
 
 
 def test_a_repair_starts_the_trend_anew(rig):
@@ -126,7 +138,7 @@ def test_time_is_the_running_hours_or_else_the_order(rig):
     assert counted.trends[0].limit.at == pytest.approx(5 * 3600 * ordered.trends[0].limit.at, rel=0.02)
 
 
-def test_one_log_gives_every_way_to_fail(rig):
+def test_one_log_gives_every_fault_mode(rig):
     result = rig.estimate(log(0, 1.6))
     names = [f"{each.component}.{each.parameter}" for each in result.estimates]
     assert names == ["tank.value", "drain.value", "p.bias", "p.gain"]
