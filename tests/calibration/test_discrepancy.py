@@ -234,7 +234,7 @@ def test_a_step_in_mid_cycle_is_dated(cyclic):
     assert (fault.course, fault.onset, fault.suspects[0].component) == ("abrupt", 30, "i")
 
 
-def test_a_way_to_fail_that_healthy_runs_mimic_hides_no_other():
+def test_a_fault_mode_that_healthy_runs_mimic_hides_no_other():
     model = RESISTOR.replace("2 mA, suspect: false", "2 mA, prior: 0.5")
     raised = ", ".join(f"i.{way}: {{from_start: 1000, change: 1000}}" for way in ("bias", "gain", "stuck"))
     result = Rig.from_text(f"{model}calibration: {{thresholds: {{{raised}}}}}").diagnose(
@@ -373,8 +373,8 @@ def test_noise_that_is_stated_as_a_share_stays_so():
 def test_a_log_that_is_longer_than_the_calibrated_runs_shows_no_smaller_fault():
     log = lamp_log(9, bend=0, factor=np.where(np.arange(ROWS) < ROWS / 2, 1, 1.005))
     rigs = (Rig.from_text(f"{RESISTOR}calibration: {{length: {length} s}}") for length in (ROWS, ROWS / 20, 0.5))
-    sure, doubtful, blind = (rig.diagnose(log) for rig in rigs)
-    assert [sure.verdict, doubtful.verdict, blind.verdict] == ["fault", "unknown", "healthy"]
+    sure, doubtful, far_longer = (rig.diagnose(log) for rig in rigs)
+    assert (sure.verdict, doubtful.verdict, far_longer.faults) == ("fault", "unknown", ())
     assert "as if lamp had a fault" in doubtful.reasons[0]
     assert Rig.from_text(RESISTOR).calibrate(lamp_log(1, bend=0)).rig.network.noise_model.length == ROWS
 

@@ -1,4 +1,4 @@
-"""Each part of the library fails on a small bench, and the diagnosis gives back the part, the way and the size."""
+"""Each part of the library fails on a small bench, and the diagnosis gives back the part, the mode and the size."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The injected ways to fail, against closed forms."""
+"""The injected fault modes, against closed forms."""
 
 import numpy as np
 import pytest

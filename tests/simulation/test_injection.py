@@ -46,7 +46,7 @@ def run(rig):
         (Injection("i.bias", value="-1 A", onset="3 s"), "i", [2, 2, 2, 1, 1]),
     ],
 )
-def test_each_way_to_fail(run, fault, sensor, readings):
+def test_each_fault_mode(run, fault, sensor, readings):
     np.testing.assert_allclose(run(fault)[sensor].m, readings, atol=1e-9)
 
 

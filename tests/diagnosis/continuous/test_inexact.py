@@ -1,4 +1,4 @@
-"""Faults that their way to fail describes only roughly."""
+"""Faults that their fault mode describes only roughly."""
 
 import numpy as np
 import pandas as pd
