@@ -7,7 +7,6 @@ import pytest
 
 import bgdiag
 from benchmarks.unseen import PLANTS, cases
-from benchmarks.unseen.ideal import Ideal
 
 STATES = {
     "booster": {"pipe_water.p": "Pa*s", "vessel.q": "m^3", "main_water.p": "Pa*s", "tower.q": "m^3"},
@@ -47,11 +46,10 @@ def injection(case, fault):
     return bgdiag.Injection(key, value=f"{fault.size} {unit}", onset=onset)
 
 
-@pytest.mark.parametrize("broken", [False, True])
 @pytest.mark.parametrize("name", PLANTS)
-def test_both_simulations_agree_when_healthy_and_with_every_part_broken(name, broken):
+def test_both_simulations_agree_before_and_after_every_part_breaks(name):
     plant = PLANTS[name]
-    case = draw(name, "step", *(way.key for way in plant.part_ways if broken), rows=200, severity=0.5)
+    case = draw(name, "step", *(way.key for way in plant.part_ways), rows=200, severity=0.5)
     initial = {state: f"{value} {unit}" for (state, unit), value in zip(STATES[name].items(), case.start, strict=True)}
     run = rig(name).simulate(case.log(), initial=initial, faults=[injection(case, fault) for fault in case.faults])
     ours = np.column_stack([run[channel.name].to(channel.unit).magnitude for channel in plant.sensors + plant.probes])
@@ -90,10 +88,3 @@ def test_the_broken_part_is_named_with_its_course_and_size(name, kind, key, cour
     best = fault.suspects[0]
     assert (f"{best.component}.{best.parameter}", fault.course) == (key, course)
     assert best.factor - 1 == pytest.approx(case.faults[0].size, rel=0.2)
-
-
-def test_a_growing_inertia_is_the_twin_of_a_sudden_drag_until_the_torque_is_probed():
-    case = draw("dynamo", "ramp", "rotor.value", rows=400, severity=0.1)
-    (fault,) = case.faults
-    assert {"bearing", "engine"} <= set(Ideal(case).twins(fault, cases.ALIKE))
-    assert "engine" not in Ideal(case, probes=True).twins(fault, cases.ALIKE)

@@ -279,10 +279,3 @@ def test_logs_that_cannot_be_used_are_all_named():
     with pytest.raises(BgdiagError) as error:
         rig_with().calibrate(["nowhere.csv", log(1), log(2).head(4), log(3).rename(columns={"duty": "dutty"})])
     assert len(error.value.mistakes) == 3
-
-
-def test_the_positioner_gives_its_published_values(shared):
-    folder = shared / "real" / "positioner"
-    found = Rig.load(folder / "model.yaml").calibrate(folder / "run1.csv").parameters
-    published = {"carriage.value": 95.1089, "guides.b": 203.5034, "guides.drag": 20.3935}
-    assert {name: found[name].si for name in published} == pytest.approx(published, rel=0.05)

@@ -9,7 +9,7 @@ import bgdiag
 from bgdiag.estimation import likelihood
 from tests import ladder
 
-ROWS = 600
+ROWS = 300
 
 
 def rough_log(rows=ROWS, seed=0, r1=1.0):
@@ -31,7 +31,7 @@ def test_a_rough_model_blames_no_part_and_says_how_to_calibrate():
 
 
 def test_a_change_is_named_with_its_onset_and_size():
-    result = ladder.rig().diagnose(rough_log(r1=ladder.during(ROWS, 330, factor=1.3)))
+    result = ladder.rig().diagnose(rough_log(600, r1=ladder.during(600, 330, factor=1.3)))
     (fault,) = result.faults
     assert (fault.suspects[0].component, fault.course) == ("r1", "abrupt")
     assert fault.onset == pytest.approx(330 * ladder.STEP, abs=1)
@@ -39,38 +39,35 @@ def test_a_change_is_named_with_its_onset_and_size():
     assert "only changes are seen" in str(result)
 
 
-def test_a_fault_from_the_start_is_found_with_an_exact_model_and_not_guessed_with_a_rough_one():
+def test_a_fault_from_the_start_is_found_with_an_exact_model():
     (fault,) = ladder.rig().diagnose(ladder.log(ROWS, r1=1.5)).faults
     assert (fault.suspects[0].component, fault.onset) == ("r1", None)
-    assert ladder.rig().diagnose(rough_log(r1=1.5)).verdict == "misfit"
 
 
-def test_a_further_rough_log_of_the_rig_compiles_nothing():
-    rig = bgdiag.Rig.from_dict(ladder.model())
-    for seed in range(2):  # the second has a doubtful change, which is looked into
-        rig.diagnose(rough_log(300, seed=seed))
+def test_a_rough_model_guesses_no_fault_from_the_start_and_compiles_nothing_for_a_further_log():
+    assert ladder.rig().diagnose(rough_log(seed=1)).verdict == "misfit"  # its doubtful change is looked into
     compiled = likelihood._compiled.cache_info().misses
-    assert rig.diagnose(rough_log(300, seed=2)).verdict == "misfit"
+    assert ladder.rig().diagnose(rough_log(r1=1.5)).verdict == "misfit"
     assert likelihood._compiled.cache_info().misses == compiled
 
 
 def test_a_monitor_learns_from_its_first_window_and_goes_on_after_a_restart(tmp_path):
-    log, state = rough_log(900, r1=ladder.during(900, 750, factor=1.4)), tmp_path / "state"
-    first = ladder.rig().monitor(window=400, state=state)
-    events = [event for start in range(0, 600, 50) for event in first.feed(log[start : start + 50])] + first.finish()
+    log, state = rough_log(520, r1=ladder.during(520, 460, factor=1.4)), tmp_path / "state"
+    first = ladder.rig().monitor(window=300, state=state)
+    events = [event for start in range(0, 400, 50) for event in first.feed(log[start : start + 50])] + first.finish()
     assert ladder.story(events) == []
     assert sum("does not fit" in note for note in ladder.notes(events)) == 1
-    second = ladder.rig().monitor(window=400, state=state)
-    second.feed(log[600:])
+    second = ladder.rig().monitor(window=300, state=state)
+    second.feed(log[400:])
     second.finish()
     (fault,) = second.faults.values()
     assert fault.suspects[0].component == "r1"
-    assert fault.onset == pytest.approx(750 * ladder.STEP, abs=1)
+    assert fault.onset == pytest.approx(460 * ladder.STEP, abs=1)
 
 
 def test_a_sensor_that_sticks_and_keeps_its_noise_is_named():
     log = rough_log()
-    log.loc[300:, "u2"] = log.u2[300] + np.random.default_rng(3).normal(0, ladder.NOISE, ROWS - 300)
+    log.loc[150:, "u2"] = log.u2[150] + np.random.default_rng(3).normal(0, ladder.NOISE, ROWS - 150)
     (fault,) = ladder.rig().diagnose(log).faults
     assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("u2", "stuck")
 

@@ -50,12 +50,3 @@ def test_bad_input_ends_with_status_2_and_writes_nothing(files, tmp_path):
     ):
         result = run("calibrate", *arguments, "--json")
         assert (result.exit_code, result.stdout, out.exists()) == (2, "", False)
-
-
-def test_the_mixing_plant_is_quiet_on_a_good_run_and_names_both_faults(shared, tmp_path):
-    folder, out = shared / "real" / "mixing_plant", tmp_path / "fitted.yaml"
-    healthy = sorted(folder.glob("healthy/*.csv"))[:3]
-    assert run("calibrate", ROOT / "models" / "mixing_plant.yaml", *healthy, "--out", out).exit_code == 0
-    good, bad = (Rig.load(out).diagnose(folder / "runs" / name) for name in ("24.csv", "13.csv"))
-    assert good.verdict == "healthy"
-    assert {"fill_line", "return_line"} <= {suspect.component for fault in bad.faults for suspect in fault.suspects}

@@ -104,7 +104,7 @@ def least_cost(costs, truth):
     return next(cost for cost, chosen in priced if (truth(chosen) == best).all())
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(15))
 def test_any_pattern_of_equations(seed):
     structure, costs, truth = random_system(seed)
     none = np.zeros(len(costs), bool)

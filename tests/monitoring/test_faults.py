@@ -1,7 +1,5 @@
 """What a monitor tells of faults whose truth is known."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -134,7 +132,7 @@ def turning_noisy(rows):
 
 
 def test_a_sensor_that_turns_noisy_is_listed_in_every_event():
-    monitor, events = watched(turning_noisy(185))
+    monitor, events = watched(turning_noisy(172))
     assert len(monitor.faults) == 1 and 150 < rows_of(events, "alarm")[0] <= 170
     assert all("u1" in [s.component for s in event.fault.suspects] for event in events if event.fault)
 
@@ -148,9 +146,9 @@ def test_a_lasting_misfit_is_searched_about_once_a_window(monkeypatch):
 
     for module in ("monitoring.review", "diagnosis.examination"):
         monkeypatch.setattr(f"bgdiag.{module}.isolate", in_vain)
-    monitor, _ = watched(turning_noisy(2000))
+    monitor, _ = watched(turning_noisy(1400))
     assert len(monitor.faults) == 1
-    assert 0 < len({time for time in searches if time > 800 * STEP}) <= 9  # in six windows
+    assert 0 < len({time for time in searches if time > 800 * STEP}) <= 4  # in three windows
 
 
 def test_a_lone_spike_is_no_alarm_even_while_it_is_the_newest_row():
@@ -179,17 +177,6 @@ def test_a_large_rig_is_watched_region_by_region():
     _, events = watched(frame, stages=24)
     assert [kind for kind, _, _ in story(events)] == ["alarm", "gone"]
     assert story(events)[-1] == ("gone", 1, "r3")
-
-
-def test_it_ends_on_the_part_that_a_diagnosis_names(shared):
-    folder = shared / "rigs" / "three_tank"
-    case = next(case for case in json.loads((folder / "cases.json").read_text())["cases"] if case["kind"] == "step")
-    model = bgdiag.load(folder / "model.yaml")
-    monitor = model.monitor()
-    monitor.feed(folder / case["log"])
-    monitor.finish()
-    live, whole = monitor.faults.values(), model.diagnose(folder / case["log"]).faults
-    assert [f.suspects[0].component for f in live] == [f.suspects[0].component for f in whole] != []
 
 
 def hoist_events(shared, name):

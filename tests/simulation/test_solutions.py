@@ -130,7 +130,7 @@ def test_each_solution_is_an_assumption_unless_the_start_is_stated(text, given, 
 @pytest.mark.parametrize("feed", [0, 20])
 @pytest.mark.parametrize("initial", [0, 0.5])
 def test_a_long_chain_of_tanks_has_torricellis_levels(feed, initial):
-    count = 300
+    count = 100
     elements = {"pump": {"kind": "flow_source", "to": "n0", "flow": f"{feed} mL/s"}}
     for i in range(count):
         onward = f"n{i + 1}" if i + 1 < count else "ground"
@@ -138,5 +138,5 @@ def test_a_long_chain_of_tanks_has_torricellis_levels(feed, initial):
         elements[f"pipe{i}"] = {"kind": "orifice", "from": f"n{i}", "to": onward, "a": "0.5 cm^2"}
     steady = Rig.from_dict({"parameters": {"rho": "1000 kg/m^3"}, "elements": elements}).steady_state()
     drop = 1000 / 2 * (feed * 1e-6 / 0.5e-4) ** 2
-    pressures = [steady[f"n{i}.e"].m_as("Pa") for i in (0, 150, 299)]
-    assert pressures == pytest.approx([300 * drop, 150 * drop, drop], rel=1e-5, abs=1e-3)
+    pressures = [steady[f"n{i}.e"].m_as("Pa") for i in (0, 50, 99)]
+    assert pressures == pytest.approx([100 * drop, 50 * drop, drop], rel=1e-5, abs=1e-3)

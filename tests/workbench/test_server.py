@@ -16,7 +16,7 @@ from click.testing import CliRunner
 from bgdiag.cli import main
 from bgdiag.workbench.access import Gate
 from bgdiag.workbench.folder import LARGEST_UPLOAD
-from tests.plant.rigging import HOST, free_port
+from tests.plant.rigging import HOST, free_port, until
 from tests.workbench.conftest import LAMP, PLANT, Server, lamp_log
 
 OUTSIDE = "outside the workbench's folder"
@@ -179,13 +179,15 @@ def test_an_opc_ua_server_is_watched(server, model):
         server.api("start/monitor", {"model": "lamp.yaml", "source": url, "reading": {}, "plant": PLANT})
         written = []
 
-        def is_plotted(job):
+        def is_plotted():
+            job = server.api("jobs")["jobs"]["monitor"]  # not `wait_for`: there is no news until a value is written
             assert job["state"] == "running", job["mistakes"]
             written.append(1.2 + 1e-4 * len(written))
             current.write_value(written[-1])
             return any(curve["name"] == "current" for curve in job["data"].get("curves", ()))
 
-        plotted = server.wait_for("monitor", is_plotted)["data"]["curves"][0]
+        until(is_plotted)
+        plotted = server.api("jobs")["jobs"]["monitor"]["data"]["curves"][0]
         assert pytest.approx(plotted["values"][-1]) in written
     assert url in server.wait_for("monitor", lambda job: job["data"].get("outage"))["data"]["outage"]
 

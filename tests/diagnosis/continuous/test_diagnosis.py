@@ -1,4 +1,4 @@
-"""Faults put into simulated runs must come out again: the part, the way, the size, the onset and the course."""
+"""Faults put into simulated runs must come out again: the part, the mode, the size, the onset and the course."""
 
 import json
 
@@ -196,7 +196,7 @@ def test_where_no_probe_helps_it_says_which_input_to_move(example, log_of):
 
 
 def test_a_fault_of_no_listed_kind_is_called_unknown(example, log_of):
-    result = example("three_tank").diagnose(log_of("three_tank", "valve12.unknown, onset={half}"))
+    result = example("three_tank").diagnose(log_of("three_tank", "valve12.unknown, onset={half}").iloc[200:450])
     (fault,) = result.faults
     assert {suspect.parameter for suspect in fault.suspects} == {"unknown"}
     assert "valve12" in listed(result)[0] and "drain" not in listed(result)[0]

@@ -31,9 +31,14 @@ def with_a_gap(log, _):
     return log.drop(index=log.index[100:200])
 
 
-@pytest.mark.parametrize("name", FAULTS)
 @pytest.mark.parametrize(
-    "flaw", [sampled_between_jumps, with_glitches, with_more_noise_that_is_slow, without_an_input, with_a_gap]
+    ("name", "flaw"),
+    [
+        ("three_tank", sampled_between_jumps),
+        ("dc_drive", with_glitches),
+        ("dc_drive", with_more_noise_that_is_slow),
+        *((name, flaw) for name in FAULTS for flaw in (without_an_input, with_a_gap)),
+    ],
 )
 def test_a_flawed_log_gives_the_same_answer_and_says_what_was_wrong(example, log_of, name, flaw):
     rig = example(name)

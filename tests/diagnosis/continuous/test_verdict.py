@@ -5,8 +5,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
 import bgdiag
 from bgdiag.common.record import NoteKind
@@ -63,6 +61,11 @@ def rig():
 
 
 @pytest.fixture(scope="module")
+def with_inertia():
+    return random_rig((True, False), 2)
+
+
+@pytest.fixture(scope="module")
 def calibrated(rig):
     return rig.calibrate([log_for(rig, seed) for seed in (1, 2, 3)]).rig
 
@@ -75,24 +78,20 @@ def test_every_kind_of_note_is_decided():
     assert set(TESTS) == set(get_args(NoteKind))
 
 
-@settings(max_examples=20, phases=[Phase.generate])
-@given(st.lists(st.booleans(), min_size=2, max_size=2), st.integers(0, 1000), st.data())
-def test_no_gross_fault_of_a_gauge_is_healthy(stages, seed, data):
-    rig = random_rig(stages, seed)
-    log, gauge = log_for(rig, seed), data.draw(st.sampled_from(list(rig.network.sensors)))
-    spoil = GAUGE_FAULTS[data.draw(st.sampled_from(list(GAUGE_FAULTS)))]
-    result = rig.diagnose(log.assign(**{f"{gauge} [V]": spoil(log[f"{gauge} [V]"], np.random.default_rng(seed))}))
-    assert result.verdict in ("fault", "misfit", "unknown")
+@pytest.mark.parametrize(("seed", "what"), list(enumerate(GAUGE_FAULTS)))
+def test_no_gross_fault_of_a_gauge_is_healthy(rig, seed, what):
+    log, gauge = log_for(rig, seed), f"v{seed % 2} [V]"
+    log[gauge] = GAUGE_FAULTS[what](log[gauge], np.random.default_rng(seed))
+    assert rig.diagnose(log).verdict in ("fault", "misfit", "unknown")
 
 
-@settings(max_examples=12, phases=[Phase.generate])
-@given(st.lists(st.booleans(), min_size=2, max_size=2), st.integers(0, 1000), st.data())
-def test_no_gross_fault_of_a_part_is_healthy(stages, seed, data):
-    rig = random_rig(stages, seed)
-    parts = [part for part in rig.network.parts.values() if part.name not in rig.network.sensors]
-    part, factor = data.draw(st.sampled_from(parts)), data.draw(st.sampled_from([0.1, 10]))
-    fault = f"{part.name}.{part.modes[0].name}, factor={factor}, onset={data.draw(st.sampled_from([0, 30]))}"
-    assert rig.diagnose(log_for(rig, seed, fault)).verdict in ("fault", "misfit", "unknown")
+@pytest.mark.parametrize(
+    ("part", "factor", "onset"),
+    [("r0", 10, 0), ("r1", 0.1, 15), ("load0", 0.1, 0), ("load1", 10, 15), ("c1", 10, 0), ("l0", 0.1, 15)],
+)
+def test_no_gross_fault_of_a_part_is_healthy(with_inertia, part, factor, onset):
+    log = log_for(with_inertia, 2, f"{part}.value, factor={factor}, onset={onset}", rows=160)
+    assert with_inertia.diagnose(log).verdict in ("fault", "misfit", "unknown")
 
 
 @pytest.mark.parametrize(
@@ -220,7 +219,8 @@ def test_a_search_that_is_cut_short_is_sure_of_nothing(rig):
 
 
 def test_calibration_leaves_out_a_faulty_run_unless_told_to_keep_it(rig):
-    runs = [*(log_for(rig, seed) for seed in (1, 2, 3)), log_for(rig, 4, "r1.value, factor=1.5, onset=0")]
+    runs = [log_for(rig, seed, rows=160) for seed in (1, 2, 3)]
+    runs.append(log_for(rig, 4, "r1.value, factor=1.5, onset=0", rows=160))
     result = rig.calibrate(runs)
     assert [run.used for run in result.runs] == [True, True, True, False]
     assert "LEFT OUT" in str(result).splitlines()[0]

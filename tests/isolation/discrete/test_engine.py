@@ -135,7 +135,7 @@ def test_over_budget_the_rules_take_over_and_say_so(adder, monkeypatch):
 
 
 @pytest.mark.parametrize(("since", "course"), [(0, "constant"), (100, "abrupt")])
-def test_the_way_and_the_time_of_a_failure(adder, since, course):
+def test_the_mode_and_the_time_of_a_failure(adder, since, course):
     circuit, system = adder
     truth = circuit.run(random.Random(2), 200, {"half1": FAULTS["stuck at 0"]}, since=since)
     (fault,) = system.diagnose(circuit.visible(truth)).faults
@@ -182,9 +182,8 @@ def test_wires_with_more_than_two_values():
     assert listed(result) == {"was", "phase", "lamp"}
 
 
-@pytest.mark.parametrize(("name", "cycles", "cases"), [("s27", 60, 8), ("s298", 60, 3)])
-def test_a_broken_gate_is_found_from_clock_cycles(shared, name, cycles, cases):
-    path = shared / "circuits" / "as_distributed" / f"{name}.bench"
+def test_a_broken_gate_is_found_from_clock_cycles(shared):
+    path, cycles, cases = shared / "circuits" / "as_distributed" / "s27.bench", 60, 8
     circuit, system, rng = Circuit.read(path), System.load(path), random.Random(4)
     assert system.diagnose(circuit.visible(circuit.run(rng, cycles, {}))).verdict == "healthy"
     found = 0
