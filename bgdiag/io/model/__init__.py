@@ -13,7 +13,7 @@ from bgdiag.io.model.bounds import with_bounds
 from bgdiag.io.model.calibration import read_values, with_calibration
 from bgdiag.io.model.draft import Draft, Scope, Value
 from bgdiag.io.model.finish import finish
-from bgdiag.io.model.meters import read_inputs, read_sensors, read_time
+from bgdiag.io.model.meters import measured_texts, read_inputs, read_sensors, read_time
 from bgdiag.io.model.submodels import Includer, read_sections
 from bgdiag.io.model.tree import LARGEST_FILE, Text
 from bgdiag.io.model.writing import model_text
@@ -35,6 +35,7 @@ def parse_model(text: str, file: str | None = None, included: Included | None = 
     sections = model.values
     draft.fitted = read_values(mistakes, sections.get("calibration"))
     draft.calibrated = "calibration" in sections
+    draft.sensors = measured_texts(model)
     includer = Includer(mistakes, included)
     catalogue = includer.catalogue(model, file)
     scope = Scope(draft, tables=catalogue.tables)

@@ -1,6 +1,7 @@
 """Laying out a model's elements and bonds, with each submodel written out and its ports joined at their nodes."""
 
 import re
+import warnings
 from contextlib import suppress
 
 from bgdiag.bondgraph.graph import VARIABLES, Assembly, Source
@@ -12,7 +13,7 @@ from bgdiag.io.model.draft import NODE_PROPERTIES, SELF, Absent, ElementDraft, G
 from bgdiag.io.model.elements import LAWS, needs_omitted, read_element
 from bgdiag.io.model.mistakes import LONGEST_NAME, nearest
 from bgdiag.io.model.submodels import DOMAINS, Catalogue, Port, Setting, SubmodelDefinition, library
-from bgdiag.io.model.tree import Fields, Node, Text
+from bgdiag.io.model.tree import Fields, Node, Text, mistake_at
 from bgdiag.io.model.wear import read_wear, split_wear
 from bgdiag.units.parsing import is_amount
 
@@ -192,13 +193,17 @@ def _node(scope: Scope, outer: Scope, key: str, port: Port, given: Node | None, 
         return Absent(broken=True)
     node = outer.members.get(text.text)
     if isinstance(node, Ground) or (node is None and text.text == GROUND):
+        if node is None and port.domain == "thermal":
+            remedy = "For the surroundings, name a node and put a `temperature_source` at it."
+            warnings.warn(str(mistake_at(text.source, f"{label} is `ground`, which is 0 K. {remedy}")), stacklevel=1)
         return Ground(kind, label, port.domain)
     if node is None and re.fullmatch(NAME, text.text) and len(text.text) <= LONGEST_NAME:
         node = outer.members[text.text] = draft.add(ElementDraft(outer.full(text.text), "node", source, outer))
         draft.implied[node.name] = []
     if not isinstance(node, ElementDraft) or node.kind not in ("node", "0", "1"):
-        message = f"{label} must name a node, and {quoted(text.text)} cannot be one. Choose a name of its own for it."
-        draft.mistakes.add(text.source, message)
+        why = "is not a name" if node is None else "is already the name of a part"
+        remedy = "A node is the point where ports meet: give it a name of its own."
+        draft.mistakes.add(text.source, f"{label} must name a node, but {quoted(text.text)} {why}. {remedy}")
     elif node.kind not in ("node", kind) or not _compatible(node.domain, port.domain):
         found = f"a {node.domain} node" if node.domain and not node.domain.isdigit() else f"a {node.kind}-junction"
         needed = f"{kind}-junction" if port.domain.isdigit() else f"{port.domain} node"

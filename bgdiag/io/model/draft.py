@@ -70,6 +70,7 @@ class Draft:
     gauge: set[str] = field(default_factory=set)  # the parameters and inputs that parts take for gauge pressures
     extras: dict[str, str] = field(default_factory=dict)  # the parameters that a user has added to parts, and the part
     wear: dict[str, int] = field(default_factory=dict)  # the direction, by parameter
+    sensors: dict[str, str] = field(default_factory=dict)  # what each sensor and probe measures, as it is written
     calibrated: bool = False
     resolving: int = 0
     _spent: dict[str, int] = field(default_factory=lambda: dict.fromkeys(LIMITS, 0))
@@ -290,6 +291,9 @@ class Scope:
             raise BgdiagError(f"it needs '{name}', which {self.name} was not given. Give it.")
         if isinstance(member := self.members.get(name), ElementDraft | Scope):
             raise BgdiagError(f"'{name}' is an element, not a value. Write {_offers(member, name)}.")
+        if not self.name and (measures := self.draft.sensors.get(name, name)) != name:
+            instead = f"Write what it measures, {quoted(measures)}" if measures else "Write what it measures"
+            raise BgdiagError(f"'{name}' is a sensor, which cannot drive a law. {instead}, or make it an input.")
         signals = [key for key, other in self.members.items() if signal_of(other)]
         known = [*(owner.values if owner else ()), *self.values, *signals]
         hint = nearest(name, [k for k in known if k != name]) or " Define it as a parameter or an input."

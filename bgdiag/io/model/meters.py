@@ -62,6 +62,14 @@ def read_inputs(scope: Scope, node: Node | None) -> dict[str, Input]:
     return inputs
 
 
+def measured_texts(model: Fields) -> dict[str, str]:
+    """Each sensor's `measures`, for the errors of formulas that are read before the sensors are."""
+    sections = (section for key in _KEYS if isinstance(section := model.values.get(key), Fields))
+    entries = {name: entry for section in sections for name, entry in section.values.items()}
+    texts = {name: entry.values.get("measures") for name, entry in entries.items() if isinstance(entry, Fields)}
+    return {name: text.text if isinstance(text, Text) else "" for name, text in texts.items()}
+
+
 def read_sensors(scope: Scope, model: Fields, inputs: dict[str, Input]) -> list[Reading]:
     mistakes, readings, names = scope.draft.mistakes, [], set()
     for section, keys in _KEYS.items():

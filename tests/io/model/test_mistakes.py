@@ -4,6 +4,7 @@ import pytest
 
 from bgdiag import BgdiagError
 from bgdiag.io.model import parse_model
+from tests.bath import BATH
 
 MODELS = Path(__file__).parents[3] / "models"
 
@@ -63,7 +64,7 @@ SLIPS = {
     "three_tank_parts": [
         ("at: base1", "at: bsae1", "Did you mean 'base1'?"),
         ("at: base1, ", "", "tank1.at is left open"),
-        ("at: base1", "at: tank2", "must name a node"),
+        ("at: base1", "at: tank2", "'tank2' is already the name of a part"),
         ("A: 154 cm^2", "A: 154 cm", "Use a unit such as m^2"),
         (", A: 154 cm^2 ± 1 %", "", "tank1 needs `A`"),
         ("998 kg/m^3", "998 kg", "rho has the wrong dimension"),
@@ -100,6 +101,16 @@ def test_all_mistakes_come_at_once():
         sensors: {v: {unit: V}}
     """)
     assert [mistake.line for mistake in found] == [1, 3, 4, 5, 5, 10]
+
+
+def test_a_sensor_in_a_law_is_answered_with_what_it_measures():
+    (mistake,) = mistakes_of(BATH.replace("flow: pump.flow", "flow: flow"))
+    assert "'flow' is a sensor, which cannot drive a law. Write what it measures, 'pump.flow'" in mistake.message
+
+
+def test_a_thermal_ground_gets_a_warning():
+    with pytest.warns(UserWarning, match="rig.yaml:10: wall.to is `ground`, which is 0 K"):
+        parse_model(BATH.replace("to: room", "to: ground").replace("at: room", "at: mains"), "rig.yaml")
 
 
 def test_a_frequency_is_no_shaft_speed():
