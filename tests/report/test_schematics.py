@@ -16,6 +16,7 @@ from bgdiag.report.schematics.picture import Schematic
 from bgdiag.report.schematics.plan import Node, Part, Plan, Port, is_made_of_parts, plan_of
 from bgdiag.report.schematics.symbols import SYMBOLS
 from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
+from tests.bath import BATH
 
 MODELS = Path(__file__).parents[2] / "models"
 OF_PARTS = ["three_tank_parts", "dc_drive_parts", "eha", "valve_cylinder", "switchboard", "geared_servo", "pump_curve"]
@@ -120,6 +121,12 @@ bonds: ["a -> wire -> b, fuse"]
     plan = plan_of(parse_model(text), {})
     assert sorted(plan.parts["wire"].nodes) == ["a", "b", *plan.parts["fuse"].nodes]
     assert_reads_as_planned(plan)
+
+
+def test_a_part_has_the_gauge_of_its_output_and_a_mark_for_what_it_reads():
+    plan = plan_of(parse_model(BATH), {})
+    assert [gauge.name for gauge in (*plan.parts["cooler"].gauges, *plan.nodes["bath"].gauges)] == ["t_out", "t_bath"]
+    assert "← pump.flow" in words(Schematic(plan).svg())["cooler"]
 
 
 def test_a_diagnosis_marks_the_part_that_holds_the_suspect():

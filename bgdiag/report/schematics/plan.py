@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import sympy
+
 from bgdiag.bondgraph.graph import BondGraph
 from bgdiag.network.continuous import Sensor
 from bgdiag.report.diagrams.bonds import sources
@@ -34,7 +36,7 @@ class Part:
     kind: str
     ports: dict[str, Port]
     plain: bool = False  # an element of the bond graph
-    reads: list[str] = field(default_factory=list)  # the inputs and blocks that drive it
+    reads: list[str] = field(default_factory=list)  # the inputs, blocks and other parts that its laws read
     gauges: list[Gauge] = field(default_factory=list)
 
     @property
@@ -85,16 +87,26 @@ def plan_of(graph: BondGraph, marks: Mapping[str, Mark]) -> Plan:
     _add_bonds(plan, graph)
     for name, element in graph.elements.items():
         if element.law is not None and (part := parts.get(plan.owner(name))):
-            read = (plan.owner(source) for source in sources(graph, element.law))
-            signals = [s for s in read if s != part.name and (not part.ports or s not in parts or not parts[s].ports)]
-            part.reads = list(dict.fromkeys(part.reads + [s for s in signals if s not in part.nodes]))
+            read = [s for s in map(plan.owner, sources(graph, element.law)) if s not in (part.name, *part.nodes)]
+            outputs = {plan.owner(output): output for output in _outputs_in(graph, element.law)} if read else {}
+            part.reads = list(dict.fromkeys(part.reads + [outputs.get(source, source) for source in read]))
     for sensor in graph.sensors.values():
-        places = (parts.get(name) or nodes.get(name) for name in map(plan.owner, sources(graph, sensor.measures)))
+        # An output that is only a node's variable may as well have been measured at the node.
+        outputs_read = [name for name in _outputs_in(graph, sensor.measures) if not graph.outputs[name].is_Symbol]
+        owners = map(plan.owner, (*outputs_read[::-1], *sources(graph, sensor.measures)))
+        places = (parts.get(name) or nodes.get(name) for name in owners)
         place = next(filter(None, places), None)
         letter = "L" if _letter(sensor) == "x" and getattr(place, "kind", "") == "tank" else _letter(sensor)
         (place.gauges if place else plan.loose).append(Gauge(sensor.name, letter, sensor.probe))
     plan.marks = _gathered(plan, graph, marks)
     return plan
+
+
+def _outputs_in(graph: BondGraph, law: sympy.Expr) -> list[str]:
+    """The parts' outputs that a formula holds written out, the largest last."""
+    read = law.free_symbols
+    trees = {name: tree for name, tree in graph.outputs.items() if tree.free_symbols and tree.free_symbols <= read}
+    return sorted((name for name in trees if law.has(trees[name])), key=lambda name: sympy.count_ops(trees[name]))
 
 
 def _add_bonds(plan: Plan, graph: BondGraph) -> None:
