@@ -9,6 +9,15 @@ import click
 from bgdiag.cli._options import json_option
 from bgdiag.cli._output import say
 
+_VARIABLES = {
+    "hydraulic": "e is a pressure or its drop, f a volume flow, and q a stored volume",
+    "pneumatic": "e is a pressure or its drop, f a mass flow, and q a stored mass",
+    "electrical": "e is a voltage, f a current, q a charge, and p a flux linkage",
+    "thermal": "e is a temperature or its drop, f a heat flow, and q stored heat",
+    "rotation": "e is a torque, f a speed, q an angle, and p an angular momentum",
+    "translation": "e is a force, f a velocity, q a travel, and p a momentum",
+}
+
 
 @click.command()
 @click.argument("name", required=False)
@@ -54,14 +63,27 @@ def _page(part: dict[str, Any]) -> str:
     sections = {
         "ports": [[n, p["domain"], "by default ground" if p["default"] else ""] for n, p in part["ports"].items()],
         "parameters": [[name, _unit(entry["unit"]), _notes(entry)] for name, entry in part["parameters"].items()],
+        "laws": [[law] for law in part["laws"]],
+        "where": _variables(part),
         "outputs": [[f"NAME.{output}"] for output in part["outputs"]],
-        "fault modes": [[suspect, ", ".join(modes)] for suspect, modes in part["suspects"].items()],
+        "fault modes": [
+            [suspect, ", ".join([*modes, *part["further_modes"].get(suspect, ())])]
+            for suspect, modes in part["suspects"].items()
+        ],
+        f"more fault modes, if `{part['command']}` is an input or a signal": [
+            [suspect, ", ".join(modes)] for suspect, modes in part["when_driven"].items()
+        ],
         "wear": [[mode, direction] for mode, direction in part["wear"].items()],
     }
     lines = [f"{part['name']}: {part['about']}."]
     for title, rows in sections.items():
         lines += [title, *_columns(rows)] if rows else []
     return "\n".join(lines)
+
+
+def _variables(part: dict[str, Any]) -> list[list[str]]:
+    domains = dict.fromkeys(port["domain"] for port in part["ports"].values())
+    return [[domain, _VARIABLES[domain]] for domain in domains]
 
 
 def _unit(unit: str | None) -> str:

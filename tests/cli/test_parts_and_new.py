@@ -26,6 +26,14 @@ def test_one_part():
     assert (wrong.exit_code, "Did you mean 'cylinder'?" in wrong.output) == (2, True)
 
 
+def test_a_part_shows_its_laws_and_all_its_fault_modes():
+    heater = run("parts", "heater").output
+    assert "NAME.f = power*duty" in heater and "f a heat flow" in heater and "NAME  power, dead" in heater
+    assert "if `duty` is an input or a signal\n  NAME  stuck, stiction" in heater
+    assert "NAME.winding.e = R*f" in run("parts", "dc_motor").output
+    assert "NAME.e = temperature" in run("parts", "temperature_source").output
+
+
 def test_every_part_can_fail():
     parts = [json.loads(line) for line in run("parts", "--json").output.splitlines()]
     assert len(parts) > 40
