@@ -72,6 +72,8 @@ def _with_death(mode: Mode, element: Element) -> Mode:
 def _with_characteristic(mode: Mode, element: Element, graph: BondGraph, law: PortLaw | None) -> Mode:
     """A gain has no unit, and a leak is known by its flow. A signal within a part stands for a property of it."""
     name, units = element.name, graph.units
+    if element.kind == "Se" and mode.name == "gain" and units.get(f"{name}.e", Unit()).text == "K":
+        return replace(mode, characteristic=Characteristic("signal", (f"{name}.e", units[f"{name}.e"])))
     if element.kind == "signal" and mode.name == "gain" and "." in name and units.get(name, Unit()).text not in _PLAIN:
         return replace(mode, characteristic=Characteristic("signal", (name, units[name])))
     if element.kind != "R" or law is None or mode.name not in ("gain", "leak"):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bgdiag.calibration.section import Section
 from bgdiag.calibration.thresholds import RATE
 from bgdiag.common.errors import BgdiagError
@@ -20,6 +22,7 @@ from bgdiag.isolation.threshold import smallest_fault
 from bgdiag.network.continuous import Curve, Network, Parameter
 from bgdiag.results.calibration import Correction, Visible
 from bgdiag.results.diagnosis import Amount
+from bgdiag.units import is_temperature
 
 
 def described(
@@ -71,13 +74,19 @@ def visible(network: Network, record: Record) -> list[Visible] | None:
 
 
 def _smallest(fits: Sequence[Fit], change: Change, fault_model: FaultModel) -> Amount | None:
-    """As a share of the value if it has one, and for a leak as its mean flow. None if not even all of it would show."""
+    """As a share of the value, a temperature in K, and a leak as its mean flow. None if not even all of it shows."""
     seen = [(size, fit) for fit in fits if (size := smallest_fault(fit, change, fault_model))]
     if not seen:
         return None
     size, fit = min(seen, key=lambda pair: pair[0])
     parameter, sized = fit.likelihood.network.parameters[change.mode.parameter], replace(change, size=size)
     if change.mode.kind == "scale" and parameter.value:
-        return Amount(100 * size / abs(parameter.value), "%") if size < abs(parameter.value) else None
+        if size >= abs(parameter.value):
+            return None
+        if is_temperature(parameter.unit.text):
+            return Amount(size, "K")
+        if (law := change.mode.characteristic) and is_temperature(law.output[1].text):
+            return Amount(size * float(np.nanmean(fit.likelihood.simulate([fit.hypothesis], [law.output[0]]))), "K")
+        return Amount(100 * size / abs(parameter.value), "%")
     loss = mean_effect(replace(fit, hypothesis=replace(fit.hypothesis, changes=(sized,))), sized)
     return in_customary_unit(loss, fit, sized) or Amount(size / abs(parameter.unit.scale), parameter.unit.text)

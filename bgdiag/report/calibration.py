@@ -8,6 +8,18 @@ from bgdiag.results.calibration import Correction, Estimate, Findings, RunReport
 
 CANNOT_FOLLOW = "The calibrated model cannot be simulated through the runs. Check its laws, and the inputs' units."
 STOPPED = "The fit ended before it had settled, and this is its best result so far. Fewer or shorter runs are quicker."
+SIMULATION_KEY = (
+    "Each run was simulated from its inputs, by the model as stated (before) and as fitted without that run (after).",
+    "The errors are root mean squares. They should be well below what the readings vary by, their standard deviation.",
+)
+VISIBLE_KEY = (
+    "A run like the first would show a change of this size half the time: if it is there from the start of the log,",
+    'or if it sets in abruptly in mid-run. "not seen" means that no fall or rise by up to the whole value would show.',
+)
+NAMES_KEY = (
+    "In these names, .f is what flows through a part (fluid, heat, current or speed) and .e is what drives it.",
+    "`bgdiag parts KIND` shows the laws of a library part, with the other names within it.",
+)
 
 
 def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
@@ -15,12 +27,13 @@ def calibration_text(findings: Findings, errors: Mapping[str, Any]) -> str:
     paragraphs = [
         left_out(findings),
         [f"{headline(findings)}.", *findings.reasons],
-        _table(simulation_table(findings)),
+        _table(simulation_table(findings), SIMULATION_KEY),
         _table(parameter_table(findings)),
         doubts(findings.parameters),
         ["The model lacked:", *(f"  {lack(c)}" for c in findings.corrections)] if findings.corrections else [],
+        names_key(findings),
         _table(error_table(findings, errors)),
-        _table(visible_table(findings)),
+        _table(visible_table(findings), VISIBLE_KEY),
         cautions(findings),
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
@@ -110,6 +123,11 @@ def lack(found: Correction) -> str:
     return " ".join(f"{subject} {' and '.join(amounts)}".split()) + "."
 
 
+def names_key(findings: Findings) -> list[str]:
+    """What the names in the corrections mean, if any lies within a part."""
+    return list(NAMES_KEY) if any("." in f"{c.target}{c.over}" for c in findings.corrections) else []
+
+
 def _visible(found: Visible) -> tuple[str, ...]:
     sizes = (f"{number(size, 2)} {found.unit}" if size else "not seen" for size in (found.from_start, found.step))
     return f"{found.component}.{found.parameter}", *sizes
@@ -160,6 +178,6 @@ def _errors(findings: Findings, errors: Mapping[str, Any]) -> Iterable[tuple[str
     yield "noisier with", ", ".join(f"{name}: {listing(list(over))}" for name, over in errors["noise_profiles"].items())
 
 
-def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+def _table(rows: Sequence[Sequence[str]], key: Sequence[str] = ()) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(rows) > 1 else []
+    return [*("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), *key] if len(rows) > 1 else []

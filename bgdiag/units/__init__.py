@@ -91,6 +91,11 @@ def ambiguity(logged: str, modelled: str, *, gauge: bool = False) -> str:
     return ""
 
 
+def is_temperature(text: str) -> bool:
+    """Whether it is a unit of temperature, of which a share would depend on the scale's zero."""
+    return unit_change(text, "K") is not None and text not in _SHOP_FLOOR
+
+
 def is_per_second(text: str) -> bool:
     return bool(re.fullmatch(r"1? ?/ ?s(?:ec)?|s(?:ec)?(?:\^|\*\*)?\(?-1\)?", plain_signs(text)))
 
