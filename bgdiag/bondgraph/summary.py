@@ -25,6 +25,7 @@ class Summary:
     causality: Mapping[str, str]  # whether each one-port sets its `effort` or its `flow`
     implicit: tuple[str, ...]  # the elements whose law is inverted by iteration
     equations: Equations
+    of_parts: bool = False  # all its laws come from parts, so that its author never chose efforts and flows
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -39,15 +40,18 @@ class Summary:
         }
 
     def __str__(self) -> str:
-        rows = [
-            ("States", self.states + self.integrators),
-            ("Dependent stores", self.dependent),
-            *(("Algebraic loop", loop) for loop in self.loops or [()]),
-            *([("Inverted by iteration", self.implicit)] if self.implicit else []),
-            *((f"Set their {x}", tuple(n for n, v in self.causality.items() if v == x)) for x in ("effort", "flow")),
+        remarks = [
+            ("Dependent stores", self.dependent, "rigidly tied to another store, so without a state of their own"),
+            *(("Algebraic loop", loop, "their equations are solved together at each instant") for loop in self.loops),
+            ("Inverted by iteration", self.implicit, "their laws have no inverse in closed form"),
         ]
+        rows = [("States", listing(self.states + self.integrators, most=_MANY) or "none")]
+        rows += [(label, f"{listing(names, most=_MANY)} ({meaning})") for label, names, meaning in remarks if names]
+        for variable in () if self.of_parts else ("effort", "flow"):
+            names = tuple(name for name, sets in self.causality.items() if sets == variable)
+            rows.append((f"Set their {variable}", listing(names, most=_MANY) or "none"))
         width = max(len(label) for label, _ in rows) + 2
-        table = [f"{label:{width}}{listing(names, most=_MANY) or 'none'}" for label, names in rows]
+        table = [f"{label:{width}}{text}" for label, text in rows]
         return "\n".join([self.name, "", *table, "", *self.equations.lines()]).rstrip()
 
 
@@ -64,6 +68,7 @@ def summarise(lowered: Lowered, graph: BondGraph) -> Summary:
         causality={name: "effort" if v.endswith("e") else "flow" for name, v in causality.sets.items()},
         implicit=tuple(name for name in kinds if name in implicit),
         equations=state_equations(lowered, graph),
+        of_parts=all(name.partition(".")[0] in graph.assemblies for name in causality.sets),
     )
 
 

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 def command(model: str, table: str | None, as_json: bool, latex: bool, reading: dict[str, Any], **options: Any) -> None:
     """Check a model, and say what its sensors can tell.
 
-    Shows the causality, states, loops and equations; which faults can be detected and told apart; and which probes
-    are worth fitting. Given a run, also the smallest changes that it would show. INPUTS is any log with a column for
-    each input.
+    Shows the states, loops and equations, and a bond graph's causality; which faults can be detected and told apart;
+    and which probes are worth fitting. Given a run, also the smallest changes that it would show. INPUTS is any log
+    with a column for each input.
 
     \b
     Examples:

@@ -7,6 +7,7 @@ from typing import Any
 from bgdiag.common.wording import listing, number
 from bgdiag.report.json import plain
 from bgdiag.results.design import PLAIN, Design, Detectability, Isolability, Limit, Placement, Sensitivity
+from bgdiag.units import is_temperature
 
 _MOST_IN_MATRIX = 26  # parts in the text; of more, the groups are listed
 _MOST_IN_JSON_MATRIX = 200
@@ -62,19 +63,22 @@ def _structure_text(design: Design) -> list[str]:
 def _findings(structure: Isolability) -> list[str]:
     mistaken = structure.mistaken_for
     alone = [group[0] for group in structure.groups if not group[1:] and group[0] not in mistaken]
-    alike = [
-        (listing(group) if group[1:] else group[0])
-        + (f"; could also be {listing(mistaken[group[0]], 'or')}" if group[0] in mistaken else "")
-        for group in structure.groups
-        if group[1:] or group[0] in mistaken
-    ]
-    if len(alike) > _MOST_LINES:
-        alike[_MOST_LINES - 1 :] = [f"and {len(alike) - _MOST_LINES + 1} more groups, which --json lists"]
+    alike = [listing(group) for group in structure.groups if group[1:]]
+    imitated: dict[tuple[str, ...], list[str]] = {}
+    for group in (group for group in structure.groups if group[0] in mistaken):
+        imitated.setdefault(tuple(mistaken[group[0]]), []).extend(group)
+    one_way = [f"a fault of {listing(parts, 'or')}, for one of {listing(by, 'or')}" for by, parts in imitated.items()]
     rows = [
         ("Never detected", listing(structure.undetectable) or "none"),
         ("Told from all others", "every part" if len(alone) == len(structure.parts) > 1 else listing(alone) or "none"),
     ]
-    return _table([*rows, *(("" if i else "Not told apart", text) for i, text in enumerate(alike))])
+    return _table([*rows, *_titled("Not told apart", alike), *_titled("May be mistaken", one_way)])
+
+
+def _titled(title: str, lines: list[str]) -> list[tuple[str, str]]:
+    if len(lines) > _MOST_LINES:
+        lines = [*lines[: _MOST_LINES - 1], f"and {len(lines) - _MOST_LINES + 1} more groups, which --json lists"]
+    return [("" if i else title, line) for i, line in enumerate(lines)]
 
 
 def _matrix(structure: Isolability) -> list[str]:
@@ -100,7 +104,8 @@ def _placement_text(placement: Placement) -> list[str]:
             "The other probes add nothing. The rig is too large for an exact search, so this set comes from a "
             f"heuristic: the cheapest costs at least {placement.least_cost:g}."
         )
-    return [*lines, "", *_findings(placement.structure)]
+    fitted = "these probes" if placement.probes[1:] else placement.probes[0]
+    return [*lines, "", f"What can be told with {fitted} fitted too", "", *_findings(placement.structure)]
 
 
 def _outlook_text(run: Detectability) -> list[str]:
@@ -137,7 +142,7 @@ def _size(change: Sensitivity, limit: Limit) -> str:
         return "/".join(f"{sign}{number(scale * size, 2)}" for sign, size in sizes.items())
 
     absolute = f"{figures(1)} {change.unit}".rstrip()
-    if not change.value:
+    if not change.value or is_temperature(change.unit):
         return absolute
     share = f"{figures(100 / abs(change.value))} %"
     return share if change.value == 1 and not change.unit else f"{absolute} ({share})"

@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from bgdiag import Rig
 from bgdiag.cli import main
+from tests.bath import BATH
 from tests.conftest import ROOT
 
 TANKS, BRIDGE = (str(ROOT / "models" / name) for name in ("three_tank.yaml", "bridge.yaml"))
@@ -71,3 +72,12 @@ def test_a_netlist_is_checked_too():
 def test_options_that_do_not_go_together(arguments, message):
     result = check(*arguments)
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_a_model_of_parts_is_told_without_causality_or_groups_of_one(tmp_path):
+    (tmp_path / "bath.yaml").write_text(BATH, "utf-8")
+    text = check(tmp_path / "bath.yaml").stdout
+    assert "Set their" not in text and "Dependent" not in text and "Set their effort" in check(TANKS).stdout
+    rows = text.partition("Not told apart")[2].partition("May be mistaken")
+    assert all(" and " in line for line in rows[0].strip().splitlines()) and "for one of cooler" in rows[2]
+    assert "What can be told with q_out fitted too\n\nNever detected" in check(TANKS).stdout
