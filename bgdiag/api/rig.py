@@ -444,9 +444,12 @@ class Rig:
         """
         from bgdiag.isolation.focusing import check_rule
         from bgdiag.isolation.options import Options
+        from bgdiag.report.setup import with_total_delays
 
         check_rule(rule := 3 if rule is None else rule)
-        return self._diagnoser.diagnosis(log, false_alarm_rate, readings, progress, Options(rule, intermittent))
+        found = self._diagnoser.diagnosis(log, false_alarm_rate, readings, progress, Options(rule, intermittent))
+        setup = with_total_delays(found.setup, self.network.inputs)
+        return replace(found, setup=setup, calibrated=self.network.calibrated)
 
     @on_one_thread
     @checked
@@ -457,7 +460,10 @@ class Rig:
             log: A path, a DataFrame, a simulated run or what `read_log` returns.
             false_alarm_rate: The share of healthy logs that may raise an alarm.
         """
-        return self._diagnoser.drift(log, false_alarm_rate)
+        from bgdiag.report.setup import with_total_delays
+
+        found = self._diagnoser.drift(log, false_alarm_rate)
+        return replace(found, setup=with_total_delays(found.setup, self.network.inputs))
 
     def estimate(self, log: Any) -> "Estimates":
         """Estimate the size of every fault mode from one log, healthy or not, with uncertainties and correlations.

@@ -21,6 +21,7 @@ from bgdiag.report import reasons
 from bgdiag.results.diagnosis import Amount, Evidence, Fault, Size, Suspect
 
 _AS_WELL = 0.05  # of a fault mode's probability: another with more fits as well
+_ENDED = 0.9  # of the time from its onset to the log's end: a longer ramp may as well go on
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,8 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     against = change.is_against_wear(best.likelihood.network.parameters[change.mode.parameter].value)
     said = (*beside, *[reasons.AGAINST_WEAR] * against)
     fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes, evidence=evidence)
+    if change.shape.course == "gradual" and times[1] - times[0] < _ENDED * (best.likelihood.clock[-1] - times[0]):
+        fault = replace(fault, ramp_end=times[1])
     return Ranking(fault, strength, tuple(listed))
 
 

@@ -150,6 +150,7 @@ def _continued(alarm: Alarm, detection: Detection, present: bool) -> Fault:
         suspects.sort(key=lambda suspect: alarm.parts.index(suspect.component))
     fault = replace(old, suspects=tuple(suspects) or new.suspects, reasons=() if detection.fits else new.reasons)
     fault = replace(fault, evidence=None)  # it was that of the window with the onset
+    fault = replace(fault, ramp_end=new.ramp_end) if old.course == new.course == "gradual" else fault
     if not new.episodes and (present == alarm.present or new.onset is None):
         return fault
     spans = new.episodes or ((new.onset or 0.0, math.inf),)

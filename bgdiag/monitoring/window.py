@@ -201,7 +201,7 @@ class Window:
             else:
                 schedule.calm(state.passed + (quiet := middle))
         if not state.begun:
-            self.tell([start_event(list(update.record.readings))], rows)
+            self.tell([start_event(list(update.record.readings), calibrated=self._network.calibrated)], rows)
         if last or self._is_time_for_notes(update.record, rows):
             self.tell_notes(update.record.notes, rows)
         row, doubted = state.passed + rows, {(doubt.kind, doubt.columns) for doubt in state.watch.doubts}
@@ -234,7 +234,7 @@ class Window:
         if self._rough is False:
             return False
         if not state.begun:
-            self.tell([start_event(list(record.readings))], rows)
+            self.tell([start_event(list(record.readings), calibrated=self._network.calibrated)], rows)
             state.begun = True
         if self._rough:
             self.tell_notes([Note("rough", count=self._length)], rows)

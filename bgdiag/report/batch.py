@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
 from bgdiag.results.diagnosis import Diagnosis, Fault, Suspect
+from bgdiag.units import is_temperature
 
 _WIDTH = 70
 _TOTALS = {
@@ -51,8 +52,7 @@ def summary_table(rows: Sequence[Row]) -> str:
 
 
 def _finding(fault: Fault, result: Diagnosis) -> str:
-    names = listing([suspect.component for suspect in fault.suspects], "or", most=4)
-    names += _size(fault.suspects[0]) if fault.suspects else ""
+    names = listing([s.component + ("" if i else _size(s)) for i, s in enumerate(fault.suspects)], "or", most=4)
     return names if fault.onset is None else f"{names}, from {time_text(fault.onset, result.start)}"
 
 
@@ -65,7 +65,7 @@ def _size(best: Suspect) -> str:
         size = "up" if best.size.after > best.size.before else "down"
     elif point := best.operating_point:
         return f" ({number(point.value)} {point.unit}, healthy {number(point.healthy)})"
-    elif best.factor is not None:
+    elif best.factor is not None and not is_temperature(best.size.unit):
         size = f"{number(100 * best.factor)} %"
     else:
         size = f"{number(best.size.after)} {best.size.unit}"

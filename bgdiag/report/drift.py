@@ -1,7 +1,7 @@
 """The drift tests of a log as text."""
 
 from bgdiag.common.wording import listing, number
-from bgdiag.report.text import fault_lines
+from bgdiag.report.text import fault_lines, setup_sentences
 from bgdiag.results.diagnosis import Drift, DriftTests
 
 _HEADLINES = {
@@ -14,7 +14,7 @@ _HEADLINES = {
 
 
 def drift_text(result: DriftTests, *, verbose: bool = False) -> str:
-    lines = [f"SETUP   {error.message} {error.remedy}" for error in result.setup]
+    lines = [f"SETUP   {message} {remedy}" for message, remedy in setup_sentences(result.setup)]
     lines += [_HEADLINES[result.verdict], *(f"        {reason}" for reason in result.reasons)]
     lines += [f"        {line}" for fault in result.faults for line in fault_lines(fault, verbose=verbose)]
     for test in result.drift:

@@ -14,11 +14,12 @@ from bgdiag.results.diagnosis import Fault
 from bgdiag.results.events import Event, Kind
 
 ONLY_CHANGES = "The model does not fit, so only changes are seen. Run `bgdiag calibrate` on healthy logs."
+_UNCALIBRATED = "The model was never calibrated: on a real rig, run `bgdiag calibrate` first, or false alarms follow."
 _TITLE = 10
 
 
-def start_event(sensors: Sequence[str]) -> Event:
-    return Event("start", message=f"Watching {listing(sensors)}.")
+def start_event(sensors: Sequence[str], *, calibrated: bool) -> Event:
+    return Event("start", message=f"Watching {listing(sensors)}." + ("" if calibrated else f" {_UNCALIBRATED}"))
 
 
 def note_event(note: Note | str, count: int) -> Event:
@@ -86,7 +87,7 @@ def _lines(event: Event) -> list[str]:
 def _summary(fault: Fault, start: datetime | None) -> str:
     if not fault.suspects:
         return "the model does not fit."
-    text = fault_text(fault, start).replace(", from the start", ", onset not seen")
+    text = fault_text(fault, start).replace(", from the start", ", from the start of the window")
     others = [suspect.component for suspect in fault.suspects[1:]]
     return f"{text}; or {listing(others, 'or', most=6)}." if others else f"{text}."
 

@@ -22,7 +22,7 @@ _SENTENCES: Mapping[NoteKind, str] = {
     "noise": "{subject} shows a noise of {value[0]} all through the log, where the model states {value[1]}. "
     "The log's own noise is used.",
     "beyond_range": "{subject} reaches {value[0]}, beyond the calibrated range of {value[1]} to {value[2]}. "
-    "Small faults may be missed there.",
+    "The model is less certain there, so a fault may be missed.",
     "beyond_jumps": "{subject} jumps by {value[0]} from one row to the next, and in the calibrated runs by {value[1]} "
     "at most. Small faults may be missed just after such a jump.",
     "coarser": "The rows lie further apart than the {times} of the calibrated runs, so small faults may be missed.",

@@ -22,7 +22,7 @@ from bgdiag.report.batch import Row, summary_row
 from bgdiag.report.calibration_charts import curve_chart, run_charts
 from bgdiag.report.diagrams.diagram import Diagram
 from bgdiag.report.diagrams.rendering import can_lay_out
-from bgdiag.report.text import certainty, next_step, time_text
+from bgdiag.report.text import certainty, next_step, setup_sentences, time_text
 from bgdiag.results.calibration import Reportable
 from bgdiag.results.diagnosis import Diagnosis
 from bgdiag.results.trend import Trend
@@ -224,6 +224,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.globals.update(phrases=phrases, listing=listing, time_text=time_text, box=(charts.WIDTH, charts.HEIGHT))
     environment.globals.update(can_lay_out=can_lay_out, certainty=certainty, next_step=next_step)
+    environment.globals.update(setup_sentences=setup_sentences)
     environment.filters["share"] = lambda share: f"{100 * share:.4g}%"
     return environment
 

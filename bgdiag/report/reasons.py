@@ -23,7 +23,7 @@ ROUGH_SIMULATION = (
 _ASSUMED = {
     "integrator": "{} integrates without error",
     "input": "{}, which was not logged, is as the readings suggest",
-    "loop": "the loop through {} settles at the same root throughout",
+    "loop": "the equations of the algebraic loop through {} keep to one of their solutions throughout",
 }
 _MODES = {"stuck": "being stuck", "slow": "a slow response", "dead_band": "a dead band", "bias": "a bias"}
 _MODES |= {mode: mode for mode in ("stiction", "backlash")}
@@ -44,7 +44,7 @@ def disagreement(
     if against[_MOST_CHECKS:]:
         lines.append(f"The same holds for {listing([check.sensor for check in against[_MOST_CHECKS:]])}.")
     if not against:
-        lines.append("The sensors depart from what the inputs predict, though each agrees with the other sensors.")
+        lines.append("The sensors depart from the model, though each agrees with it given the other sensors.")
     suspects = {suspect.component for fault in faults for suspect in fault.suspects}
     agreeing = [c for c in checks if not c.conflicts and c.sensor not in suspects and set(c.clears) & set(cleared)]
     lines += [f"{check.sensor} agrees with {_prediction(check)}." for check in agreeing[:_MOST_CHECKS]]
@@ -55,7 +55,7 @@ def disagreement(
 
 
 def _prediction(check: Check) -> str:
-    return f"what {listing(check.given, most=4) or 'the inputs'} predict{'s' * (len(check.given) == 1)}"
+    return f"the model, given the measured {listing(check.given, most=4)}" if check.given else "the model"
 
 
 def _since(check: Check, faults: Sequence[Fault], start: datetime | None) -> str:
@@ -161,8 +161,8 @@ def second_change(parameter: str) -> str:
 
 def branch(element: str) -> str:
     return (
-        f"The loop through {element} has several stable solutions, and this log does not begin in the one that is "
-        f"reached from no load. If that is itself a fault, give {element} an `initial`."
+        f"The algebraic loop through {element} has several stable solutions, and this log does not begin in the one "
+        f"that is reached from no load. If that is itself a fault, give {element} an `initial`."
     )
 
 

@@ -1,8 +1,9 @@
 """Setup errors, and what was judged, in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
@@ -10,6 +11,8 @@ from bgdiag.results.diagnosis import Amount, Coverage, Slip, SlipKind, Span
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Sensor
+
+_Value = TypeVar("_Value")
 
 BLANK = "Every channel reads 0 from the first row to the last."
 BLANK_REMEDY = "Check that the logger was connected and the rig switched on."
@@ -60,8 +63,7 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
             message = f"{names} {are} logged {number(abs(size))} s {'late' if (size > 0) == sensor else 'early'}."
         stated_time = getattr(meters[0], kind)
         total = size + (stated_time.value if stated_time else 0.0)
-        remedy = f"Give {names} `{kind}: {number(total, 4)} s` in the model"
-        remedy += "." if sensor or size < 0 else ", unless the part that it drives should be quicker than that."
+        remedy = f"Give {names} `{kind}: {number(total, 4)} s` in the model."
     elif kind == "hum":
         message, amount = (
             f"{names} {'carry' if many else 'carries'} a hum of {number(1 / size)} Hz.",
@@ -75,6 +77,39 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
         )
         remedy = "The rows are taken to be evenly spaced."
     return Slip(kind, columns, amount, message, remedy)
+
+
+def with_total_delays(slips: Sequence[Slip], inputs: Mapping[str, "Input"]) -> tuple[Slip, ...]:
+    """Give all the delays of inputs one message and one remedy, with a total for each input.
+
+    The search may find an input's delay in steps, and cannot tell it from a lag of the machine.
+    """
+    delays = [found for found in slips if found.kind == "delay" and found.columns[0] in inputs]
+    totals: dict[str, float] = {}
+    for found in delays:
+        assert found.amount
+        totals |= {name: totals.get(name, 0.0) + found.amount.value for name in found.columns}
+    if not (totals := {name: total for name, total in totals.items() if total}):
+        return tuple(slips)
+    stated = {name: delay.value if (delay := inputs[name].delay) else 0.0 for name in totals}
+    clauses = [
+        f"{listing(names)} {'act' if names[1:] else 'acts'} {number(abs(total))} s "
+        f"{'later' if total > 0 else 'earlier'} than {'the stated `delay` says' if has_delay else 'logged'}"
+        for (total, has_delay), names in _by_value({n: (t, bool(stated[n])) for n, t in totals.items()}).items()
+    ]
+    wanted = _by_value({name: number(total + stated[name], 4) for name, total in totals.items()})
+    remedy = f"give {', and '.join(f'{listing(names)} `delay: {time} s`' for time, names in wanted.items())}"
+    if max(totals.values()) > 0:
+        remedy = (
+            "Run `bgdiag calibrate` on healthy logs: it tells a dead time from a lag of the machine, and learns it. "
+            f"Only if you know that the logger is the cause, {remedy}"
+        )
+    message, remedy = f"{'; '.join(clauses)}.", f"{remedy[0].upper()}{remedy[1:]} in the model."
+    return tuple(replace(found, message=message, remedy=remedy) if found in delays else found for found in slips)
+
+
+def _by_value(values: Mapping[str, _Value]) -> dict[_Value, list[str]]:
+    return {value: [name for name in values if values[name] == value] for value in values.values()}
 
 
 def agreement(judged: Sequence[Coverage], start: datetime | None) -> str:

@@ -2,14 +2,18 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from bgdiag.common.wording import listing, number
-from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, Size, Suspect
+from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, Size, Slip, Suspect
+from bgdiag.units import is_temperature
 
 _MARGIN = 8
 _SURE, _LIKELY = 0.95, 2 / 3
 _CLEAR_LEAD = 3  # a suspect that is so many times as probable as another is told from it
+_ROUGHLY = 0.25  # of the healthy value: a size that is known within this is worth giving
+_TIME_UNITS = {"days": 86400, "h": 3600, "min": 60}
 _STATES = {
     "blocked": "blocked",
     "short": "bypassed: it holds nothing back",
@@ -27,7 +31,7 @@ _TROUBLES = {
 
 def diagnosis_text(result: Diagnosis, *, verbose: bool = False) -> str:
     """What is wrong, how sure that is, and what to do next. `verbose` adds the chi-squares and the focuses."""
-    sections = [("SETUP", [error.message, *filter(None, [error.remedy])]) for error in result.setup]
+    sections = [("SETUP", [*filter(None, sentences)]) for sentences in setup_sentences(result.setup)]
     sections += [("FAULT", fault_lines(fault, result.start, verbose=verbose)) for fault in result.faults]
     sections.append(("Why" if result.faults else result.verdict.upper(), list(result.reasons)))
     if verbose or _is_open(result):
@@ -41,6 +45,11 @@ def diagnosis_text(result: Diagnosis, *, verbose: bool = False) -> str:
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
 
 
+def setup_sentences(slips: Iterable[Slip]) -> list[tuple[str, str]]:
+    """Each message with its remedy, once: the delays of inputs share theirs."""
+    return list(dict.fromkeys((slip.message, slip.remedy) for slip in slips))
+
+
 def _is_open(result: Diagnosis) -> bool:
     """Whether the broken part may well be none of the suspects, so that the focuses matter."""
     covered = (sum(suspect.probability for suspect in fault.suspects) > _LIKELY for fault in result.faults)
@@ -50,6 +59,27 @@ def _is_open(result: Diagnosis) -> bool:
 def next_step(result: Diagnosis) -> str | None:
     faults = [fault for fault in result.faults if fault.suspects]
     first = listing(list(dict.fromkeys(fault.suspects[0].component for fault in faults)))
+    if result.calibrated is False and any(fault.suspects[0].parameter == "unknown" for fault in faults):
+        return (
+            "Run `bgdiag calibrate` on healthy logs first, and diagnose again: this may be the model's own error. "
+            f"If the fault remains, begin with {first}."
+        )
+    sensors = {coverage.sensor for coverage in result.judged}
+    gauges = list(dict.fromkeys(name for fault in faults for name in _alike(fault) if name in sensors))
+    step = _inspection(result, faults, first)
+    if step and gauges:
+        step += f" A cheap first test is to check {listing(gauges, most=4)} against a reference gauge."
+    return step
+
+
+def _alike(fault: Fault) -> list[str]:
+    """The best suspect and those that the log cannot tell from it. Empty if it stands out."""
+    best, *others = fault.suspects
+    close = [suspect.component for suspect in others if _CLEAR_LEAD * suspect.probability > best.probability]
+    return [best.component, *close] if close else []
+
+
+def _inspection(result: Diagnosis, faults: list[Fault], first: str) -> str | None:
     if result.next_probe or result.next_input:
         test = f"log a run in which {result.next_input} varies widely"
         test = f"measure {probe_text(result)}" if result.next_probe else test
@@ -76,9 +106,8 @@ def certainty(fault: Fault) -> str | None:
     if fault.evidence is None:
         return None
     best, *others = fault.suspects
-    close = [suspect.component for suspect in others if _CLEAR_LEAD * suspect.probability > best.probability]
-    if close:
-        return f"This log cannot tell {listing([best.component, *close])} apart."
+    if alike := _alike(fault):
+        return f"This log cannot tell {listing(alike)} apart."
     if others:
         rest = f"{listing([suspect.component for suspect in others], most=4)} {'are' if others[1:] else 'is'}"
         return f"{best.component} is the most likely, but {rest} not ruled out."
@@ -117,8 +146,15 @@ def fault_text(fault: Fault, start: datetime | None = None) -> str:
         when = f"row {fault.row}" if fault.row else time_text(fault.onset, start)
         if fault.onset_span:
             when = "some time in the gap from {} to {}".format(*(time_text(t, start) for t in fault.onset_span))
+        elif fault.ramp_end is not None:
+            how["gradual"] = f"gradually over {_duration(fault.ramp_end - fault.onset)}, from"
         text += f", {how.get(fault.course, 'from')} {when}"
     return text + (_chance(fault.suspects[0]) if fault.suspects[1:] or fault.suspects[0].probability < _SURE else "")
+
+
+def _duration(seconds: float) -> str:
+    unit = next((unit for unit, size in _TIME_UNITS.items() if seconds >= 2 * size), "s")
+    return f"{number(seconds / _TIME_UNITS.get(unit, 1), 2)} {unit}"
 
 
 def suspect_text(suspect: Suspect) -> str:
@@ -138,15 +174,22 @@ def suspect_text(suspect: Suspect) -> str:
         return f"{name} {verb} {number(abs(suspect.effect.value))} {suspect.effect.unit} on average"
     if suspect.parameter == "stuck":
         return f"{name} is stuck at {number(size.after, digits)}{unit}"
-    if size.is_vague:
+    if size.is_vague and not _is_roughly_known(suspect, size):
         return _vague(suspect, size, unit)
     if suspect.parameter in _TROUBLES and suspect.factor is None and not size.before:
         return f"{name} {_TROUBLES[suspect.parameter]} {after}"
-    if suspect.factor is None:
+    if suspect.factor is None or is_temperature(size.unit):
         return f"{name}.{suspect.parameter} went from {number(size.before, digits)} to {after}"
     verb = "fell" if suspect.factor < 1 else "rose"
     share = f"{100 * suspect.factor:.{0 if abs(suspect.factor - 1) > 0.05 else 1}f} %"
+    share = "about " * size.is_vague + share
     return f"{name}.{suspect.parameter} {verb} to {share} (from {number(size.before, digits)} to {after})"
+
+
+def _is_roughly_known(suspect: Suspect, size: Size) -> bool:
+    """Whether a vague size is only small. Far from its healthy value a fault saturates, and ± says nothing there."""
+    linear = suspect.parameter == "bias" or size.uncertainty < _ROUGHLY * abs(size.before)
+    return suspect.bound is None and linear and size.uncertainty < abs(size.after - size.before)
 
 
 def _at_work(point: OperatingPoint, size: Size, bound: float | None) -> str:
@@ -159,7 +202,8 @@ def _at_work(point: OperatingPoint, size: Size, bound: float | None) -> str:
     else:
         amount = f"{'more' if more else 'less'} than {number(point.healthy)} {point.unit}"
     where = f" at {number(point.at.value)} {point.at.unit}" if point.at else ""
-    return f"{_VERBS[point.quantity]} {amount}{where} (healthy: {number(point.healthy)})"
+    healthy = number(point.healthy, 4 if is_temperature(point.unit) else 3)
+    return f"{_VERBS[point.quantity]} {amount}{where} (healthy: {healthy})"
 
 
 def _vague(suspect: Suspect, size: Size, unit: str) -> str:

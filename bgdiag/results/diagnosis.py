@@ -83,6 +83,7 @@ class Fault:
     episode_sizes: tuple[float, ...] = ()  # where they differ: the best suspect's `size.after` in each
     onset_span: Span | None = None  # the gap in the log within which it began
     evidence: Evidence | None = None  # of a fitted fault mode
+    ramp_end: float | None = None  # when a gradual fault reached its full size, if well before the log's end
 
 
 @dataclass(frozen=True)
@@ -224,6 +225,7 @@ class Diagnosis:
     widened: tuple[str, ...] = ()  # the suspects that had to be sought outside the focuses
     unseen: tuple[str, ...] = ()  # without a fault: the parts whose faults this log could not have shown
     doubts: tuple[Doubt, ...] = ()  # what was set aside, and could have hidden a fault
+    calibrated: bool | None = None  # whether the model was; None for a circuit
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""

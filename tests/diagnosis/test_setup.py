@@ -138,6 +138,12 @@ def test_an_onset_in_a_gap_is_a_span():
     assert RIG.diagnose(logged(faults=CLOG)).faults[0].onset_span is None
 
 
+def test_a_gradual_fault_has_an_end_only_if_it_stops_growing():
+    result = RIG.diagnose(logged(faults="valve.a, factor=0.7, onset=600 s, course=gradual, duration=300 s"))
+    assert result.faults[0].ramp_end == pytest.approx(900, abs=40) and result.calibrated is False
+    assert RIG.diagnose(logged(faults="valve.a, factor=0.7, onset=600 s, course=gradual")).faults[0].ramp_end is None
+
+
 def test_a_gauge_that_drops_to_the_end_of_its_range_is_stuck():
     (fault,) = RIG.diagnose(changed(logged(), foot=lambda v: v * (ROWS < 350))).faults
     assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("foot", "stuck")

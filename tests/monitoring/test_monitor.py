@@ -32,6 +32,12 @@ def test_samples_are_pushed_one_by_one_with_or_without_units():
     assert monitor.rows == 130
 
 
+def test_the_start_warns_once_of_a_model_that_was_never_calibrated():
+    assert [event.kind for event in rig().monitor().feed(log(70)) if "never calibrated" in str(event)] == ["start"]
+    calibrated = bgdiag.Rig.from_dict(model() | {"calibration": {"margin": 1}})
+    assert "calibrate" not in str(calibrated.monitor().feed(log(40))[0])
+
+
 def test_a_slow_sample_is_judged_in_its_own_call(monkeypatch):
     monitor, clock = rig().monitor(), iter(range(0, 10**6, 2))
     monitor.feed(BURSTS[:95])

@@ -8,10 +8,14 @@ from click.testing import CliRunner
 
 from bgdiag.cli import main
 from bgdiag.common.wording import number
+from bgdiag.network.continuous import Input, Parameter
 from bgdiag.report import reasons
+from bgdiag.report.batch import summary_row
 from bgdiag.report.page import notebook_html
 from bgdiag.report.phrases import cleared_by, headline
-from bgdiag.results.diagnosis import Check, Diagnosis, Evidence, Fault, Size, Suspect
+from bgdiag.report.setup import slip, with_total_delays
+from bgdiag.report.text import fault_text, suspect_text
+from bgdiag.results.diagnosis import Check, Coverage, Diagnosis, Evidence, Fault, Size, Suspect
 
 
 def result_with(*probabilities, **fields):
@@ -43,6 +47,54 @@ def test_every_fault_comes_with_a_next_step():
     assert "Next    Inspect x. To be sure beforehand, log a run in which u" in str(
         result_with(0.9, 0.1, next_input="u")
     )
+
+
+def test_a_gauge_among_like_suspects_is_to_be_checked():
+    judged = (Coverage("y", ((0, 1),)),)
+    assert "check y against a reference gauge" in str(result_with(0.6, 0.4, judged=judged))
+    assert "reference" not in str(result_with(0.9, 0.1, judged=judged))
+
+
+@pytest.mark.parametrize("calibrated", [False, True, None])
+def test_a_fault_of_no_listed_kind_sends_an_uncalibrated_model_to_calibrate(calibrated):
+    fault = Fault(10.0, "abrupt", (Suspect("x", "unknown", None, 0.1), Suspect("y", "unknown", None, 0.1)))
+    result = Diagnosis("fault", faults=(fault,), model_fits=False, calibrated=calibrated)
+    assert ("Next    Run `bgdiag calibrate`" in str(result)) == (calibrated is False)
+    assert "calibrate" not in str(result_with(0.99, calibrated=calibrated))
+
+
+def test_an_input_has_one_total_delay():
+    inputs = {name: Input(name, name) for name in "uv"} | {"w": Input("w", "w", delay=Parameter("w.delay", 2.0))}
+    steps = slip("delay", [*inputs.values()], 5.0, ""), slip("delay", [inputs["u"]], 20.0, "")
+    result = Diagnosis("healthy", setup=with_total_delays(steps, inputs))
+    assert [found.columns for found in result.setup] == [("u", "v", "w"), ("u",)]
+    for text in (str(result), notebook_html(result)):
+        assert text.count("u acts 25 s later than logged; v acts 5 s later") == text.count("bgdiag calibrate") == 1
+        assert "give u `delay: 25 s`, and v `delay: 5 s`, and w `delay: 7 s` in the model." in text
+    (early,) = with_total_delays([slip("delay", [inputs["u"]], -3.0, "")], inputs)
+    assert (early.message, early.remedy) == ("u acts 3 s earlier than logged.", "Give u `delay: -3 s` in the model.")
+
+
+def test_a_ramp_that_has_ended_says_how_long_it_took():
+    fault = replace(result_with(0.99).faults[0], onset=100.0, course="gradual")
+    assert fault_text(fault).endswith("gradually, from 100 s")
+    assert fault_text(replace(fault, ramp_end=400.0)).endswith("gradually over 5 min, from 100 s")
+
+
+@pytest.mark.parametrize(
+    ("size", "words"),
+    [
+        (Size(1, 0.9, 0.04, ""), "fell to about 90 % (from 1 to 0.9 ± 0.04)"),
+        (Size(10, 1e10, 5e9, "W/K"), "rose, by an amount that the log does not show"),
+        (Size(20, 10, 1, "degC"), "went from 20 to 10 ± 1 degC"),
+    ],
+)
+def test_a_size_is_given_as_far_as_it_means_something(size, words):
+    assert suspect_text(Suspect("x", "a", size.after / size.before, 0.4, size)) == f"x.a {words}"
+
+
+def test_the_summary_has_the_size_beside_its_part():
+    assert summary_row("log", result_with(0.8, 0.1, 0.1)).finding == "x (a 50 %), y or z"
 
 
 def test_a_misfit_beside_a_named_fault_shows_the_focus_and_keeps_the_fault_in_the_headline():

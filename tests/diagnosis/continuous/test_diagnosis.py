@@ -284,7 +284,7 @@ def test_the_result_is_plain_json_and_plain_words(example, log_of):
     assert data["faults"][0]["suspects"][0]["component"] == "valve12"
     for words in (
         "valve12.a fell to 67 %",
-        "h2 departs from what h1 and h3 predict, from about 600 s",
+        "h2 departs from the model, given the measured h1 and h3, from about 600 s",
         "No other part explains the log",
     ):
         assert words in str(result)

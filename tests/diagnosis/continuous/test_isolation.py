@@ -134,7 +134,7 @@ sensors:
     power, resistance = np.tile(np.repeat([200.0, 500], 10), 10), 0.05 * ladder.during(200, 100, factor=2)
     volts = 12 + np.sqrt(144 - resistance * power) + np.random.default_rng(1).normal(0, 0.02, 200)
     (assumption,) = rig.diagnose({"time": np.arange(200), "P": power, "v": volts}).assumptions
-    assert assumption.startswith("the loop through")
+    assert "algebraic loop through" in assumption
     assert example("bridge").diagnose(log_of("bridge", "r5.value, factor=2.5, onset={half}")).assumptions == ()
 
 
