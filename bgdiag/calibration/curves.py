@@ -3,16 +3,21 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.common.arrays import Floats
-from bgdiag.formula.functions import TIME
-from bgdiag.network.continuous import Accuracy, Curve, Network
+from bgdiag.common.measure import Unit
+from bgdiag.formula.functions import TIME, symbol
+from bgdiag.network.continuous import Accuracy, Component, Curve, Network
 from bgdiag.network.loops import leaves_behind
+from bgdiag.units.dimension import KELVIN, PLAIN, Dimension
+from bgdiag.units.parsing import parse
+
+_MOMENTA = Dimension.of(kg=1, m=1, s=-1), Dimension.of(kg=1, m=2, s=-1)
 
 
 @dataclass(eq=False)
@@ -24,6 +29,7 @@ class Prior:
     widest: float = math.inf
     width: float = 0.0  # zero while the correction is not relevant
     curve: Curve | None = None  # None for a lag or a dead time
+    needed: float = SETTINGS.relevance  # twice the log Bayes factor with which it gets in
 
     @cached_property
     def precision(self) -> Floats:
@@ -32,17 +38,66 @@ class Prior:
 
 
 def bending(network: Network) -> dict[str, list[str]]:
-    """By its output, each law that may bend, and the variables that it reads."""
-    drives = {TIME.name, *network.integrators, *(signal.logged for signal in network.inputs.values())}
-    behind = leaves_behind(network.components, list(network.components), drives)
-    moving = {*network.integrators, *(name for name, leaves in zip(network.components, behind, strict=True) if leaves)}
+    """By its output, each law that may bend, and the variables that it reads. That of a mass does not bend."""
+    moving = _moving(network)
     laws = {name: law for name, law in network.components.items() if ":" not in name and law.owner}
     owners = Counter(law.owner for law in laws.values())  # a two-port has two laws, and must conserve power
+    masses = {store.owner for store in network.integrators.values() if _dimension(store.unit) in _MOMENTA}
     return {
-        output: [name for name in law.reads if name in moving and ":" not in name and name != output]
+        output: [name for name in law.reads if name in moving and name != output]
         for output, law in laws.items()
-        if owners[law.owner] == 1 and any(name in network.parameters and ":" not in name for name in law.reads)
+        if owners[law.owner] == 1
+        and law.owner not in masses
+        and _is_constitutive(law, network)
     }
+
+
+def _is_constitutive(law: Component, network: Network) -> bool:
+    """Whether it has a value of its own, or multiplies variables. A junction's balance does neither, and is exact."""
+    has_value = any(name in network.parameters and ":" not in name for name in law.reads)
+    return has_value or (law.law.is_Mul and len(law.reads) > 1)
+
+
+@lru_cache(maxsize=8)
+def curve_variables(network: Network) -> dict[str, list[str]]:
+    """As `bending`. A constant, such as a motor's flux, may follow the variables that it is multiplied with."""
+    found, moving = bending(network), _moving(network)
+    for output in (output for output, reads in found.items() if not reads):
+        readers = (c for c in network.components.values() if output in c.reads and c.output != output)
+        factors = sorted({s.name for c in readers for s in c.law.diff(symbol(output)).free_symbols} & moving)
+        loops = leaves_behind(network.components, factors, {output})
+        found[output] = [name for name, loop in zip(factors, loops, strict=True) if not loop]
+    return found
+
+
+def _moving(network: Network) -> set[str]:
+    """The variables that move: the states, and all that follows from them, the inputs or the time."""
+    drives = {TIME.name, *network.integrators, *(signal.logged for signal in network.inputs.values())}
+    behind = leaves_behind(network.components, list(network.components), drives)
+    moving = (name for name, leaves in zip(network.components, behind, strict=True) if leaves)
+    return {name for name in (*network.integrators, *moving) if ":" not in name}
+
+
+def _dimension(unit: Unit) -> Dimension:
+    return parse(unit.text).dimension if unit.text else PLAIN
+
+
+def temperature_slopes(network: Network, runs: Sequence[Mapping[str, Floats]]) -> Iterator[Prior]:
+    """A straight line for each law with a toleranced value, over each logged temperature that sets the runs apart.
+
+    Warmth changes nearly every value, so this needs less evidence than a curve. `runs` has each one's courses.
+    """
+    toleranced = {name for name, value in network.parameters.items() if value.tolerance}
+    laws = [name for name in bending(network) if toleranced.intersection(network.components[name].reads)]
+    for over in (meter.name for meter in network.meters if _dimension(meter.unit) == KELVIN):
+        courses = [run[over] for run in runs if over in run]
+        if len(courses) < SETTINGS.enough_runs or not np.std([c.mean() for c in courses]) > 2 * max(map(np.std, courses)):
+            continue
+        low, high = min(map(np.min, courses)), max(map(np.max, courses))
+        knots, opposed = np.array([1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low]), 2 * np.eye(2) - 0.9999
+        for output in (name for name in laws if name in runs[0]):
+            prior = _prior("gain", output, over, knots, opposed, SETTINGS.widest_slope)
+            yield replace(prior, needed=SETTINGS.relevance / 4)
 
 
 def smooth_curves(network: Network, courses: Mapping[str, Floats]) -> Iterator[Prior]:
@@ -50,15 +105,18 @@ def smooth_curves(network: Network, courses: Mapping[str, Floats]) -> Iterator[P
 
     `courses` has the values that the variables and the sensors take in the runs.
     """
-    for output, reads in bending(network).items():
+    own = bending(network)
+    for output, reads in curve_variables(network).items():
         if output not in courses:
             continue
         spread, size = float(courses[output].std()), float(np.sqrt(np.mean(courses[output] ** 2)))
+        share = min(2 * spread / size, 1) if own[output] and size else 1.0
         for over in (name for name in reads if name in courses and size):
             if over in network.integrators and np.ptp(courses[over]) < abs(courses[over]).max() / 2:
                 continue  # a store that stays nearly full would slide off its curve if its size moved within tolerance
-            yield from _smooth("gain", output, over, courses[over], SETTINGS.widest_curve * min(2 * spread / size, 1))
-            yield from _smooth("offset", output, over, courses[over], SETTINGS.widest_curve * spread)
+            yield from _smooth("gain", output, over, courses[over], SETTINGS.widest_curve * share)
+            if own[output]:
+                yield from _smooth("offset", output, over, courses[over], SETTINGS.widest_curve * spread)
     for name, sensor in network.sensors.items():
         if name in courses and not sensor.contact:
             accuracy, reading = sensor.accuracy or Accuracy(), float(abs(courses[name] - sensor.unit.offset).max())
@@ -72,8 +130,8 @@ def _smooth(kind: str, target: str, over: str, course: Floats, widest: float) ->
         return
     inner = spaced(course, SETTINGS.knots)
     near = np.outer((-1, 1), SETTINGS.near_zero).ravel() * abs(inner).max()
-    if inner[0] < 2 * near.min() and 2 * near.max() < inner[-1]:
-        inner = np.union1d(inner[abs(inner) > 2 * near.max()], near)
+    if (near := near[(inner[0] < 2 * near) & (2 * near < inner[-1])]).size and near.min() < 0 < near.max():
+        inner = np.union1d(inner[(inner < 2 * near.min()) | (inner > 2 * near.max())], near)
     knots = np.concatenate([inner[:1] - np.ptp(inner) / 2, inner, inner[-1:] + np.ptp(inner) / 2])
     places = np.arange(len(knots)) / SETTINGS.smoothness
     places[[0, -1]] += -1, 1

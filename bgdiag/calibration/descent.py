@@ -67,7 +67,7 @@ class Iterate:
         places, precision = self.unknowns.prior(self.point)
         volume = log_determinant(self.model.information[np.ix_(places, places)] + precision)
         volume += sum(block.volume() + block.linearised.log_variances for block in self.model.blocks)
-        return self.squares + volume - log_determinant(precision) + SETTINGS.relevance * len(self.unknowns.relevant)
+        return self.squares + volume - log_determinant(precision) + sum(p.needed for p in self.unknowns.relevant)
 
     def at(self, point: Floats, pieces: Sequence[Piece]) -> "Iterate":
         """With the rig simulated anew, and the same gains."""

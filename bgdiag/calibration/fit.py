@@ -24,7 +24,7 @@ from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
 from bgdiag.common.threads import in_parallel
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.outliers import wild_rows
-from bgdiag.estimation.slack import with_slack
+from bgdiag.estimation.slack import COARSE, settles_within_a_row, with_slack
 
 _STAGES = ("fitting the values", "learning what the model lacks", "fitting the noise")
 
@@ -98,14 +98,19 @@ class Fitter:
     def _slacken(self) -> None:
         """The solver need only be as exact as the present noise can tell."""
         runs, unknowns = self.runs, Unknowns(self.runs)
-        likelihoods = [runs.likelihood(piece) for piece in runs.pieces]
-
-        def slackened(i: int) -> Piece:
-            hypothesis = unknowns.hypothesis(likelihoods[i], runs.pieces[i], unknowns.point)
-            precision = with_slack(likelihoods[i], hypothesis).precision
-            return replace(runs.pieces[i], slack=precision.slack, most_steps=precision.most_steps)
-
-        runs.pieces = in_parallel(slackened, range(len(likelihoods)))
+        runs.solver_tolerance = 0.0
+        starts = [
+            (likelihood, unknowns.hypothesis(likelihood, piece, unknowns.point))
+            for likelihood, piece in zip(map(runs.likelihood, runs.pieces), runs.pieces, strict=True)
+        ]
+        if all(settles_within_a_row(*start) for start in starts):
+            runs.solver_tolerance = COARSE
+            return
+        found = in_parallel(lambda start: with_slack(*start).precision, starts)
+        runs.pieces = [
+            replace(piece, slack=precision.slack, most_steps=precision.most_steps)
+            for piece, precision in zip(runs.pieces, found, strict=True)
+        ]
 
     def _begin(self) -> None:
         if not self._tried((), np.inf):
@@ -145,7 +150,7 @@ class Fitter:
         return max(SETTINGS.settled * self.last.readings, 1.0)
 
     def _score(self) -> Score:
-        return score(self.last, self.runs)
+        return score(self.last, self.runs, held=self._held)
 
     def _iterate(self, scoring: Scoring, priors: Sequence[Prior]) -> bool:
         """False if not even a short step of the noise, nor none at all, keeps the likelihood up."""

@@ -111,10 +111,15 @@ class Scoring:
         return 0.0, {"gain": SETTINGS.widest_curve, "timing": runs.step}.get(term.kind, math.inf)
 
 
-def score(fit: Iterate, runs: Runs, count: int = SETTINGS.probes) -> Score:
-    """`count` is the number of probes."""
+def score(fit: Iterate, runs: Runs, count: int = SETTINGS.probes, *, held: bool = False) -> Score:
+    """The slope and curvature of the cost in each term of the noise, from `count` probes.
+
+    A common unknown that is `held`, or at a bound, cannot take its share of the residuals. The noise must cover that.
+    """
     model, residuals, (places, precision) = fit.model, fit.residuals, fit.unknowns.prior(fit.point)
-    rests = model.projected(residuals, places, precision, -precision @ fit.point[places])
+    free = ~fit.unknowns.at_a_bound(fit.point)[places] & (not held)
+    drawn, places, precision = precision[free] @ fit.point[places], places[free], precision[np.ix_(free, free)]
+    rests = model.projected(residuals, places, precision, -drawn)
     random, terms = np.random.default_rng(0), list(runs.errors)
     draws = [
         Residual(*(random.choice((-1.0, 1.0), (len(v), count)) for v in (r.innovations, r.drawn))) for r in residuals

@@ -20,6 +20,8 @@ from bgdiag.estimation.least_squares import inverse
 from bgdiag.network.continuous import Input
 from bgdiag.network.corrections import lag_state
 
+_MIMICKED = 0.99  # of an effect's chi-square
+
 
 class _Quadratic(NamedTuple):
     """The runs' cost is x·information·x - 2 pull·x, and a constant."""
@@ -41,12 +43,21 @@ class _Quadratic(NamedTuple):
 
 
 def make_orthogonal(runs: Runs, fit: Iterate) -> None:
-    """No curve may do what its law's own values can, or the logs could fix neither (Plumlee, 2017)."""
-    unknowns = fit.unknowns
+    """No curve may do what its law's own values can, or the logs could fix neither (Plumlee, 2017).
+
+    Nor may it scale its law as a whole where other values can make up for that, as all torques on one shaft can.
+    """
+    unknowns, information = fit.unknowns, fit.model.information
+    of_values = inverse(information[np.ix_(unknowns.common, unknowns.common)])
     for prior in runs.priors:
         if prior.curve and (law := runs.stated.components.get(prior.curve.target)):
-            values = [i for i in unknowns.common if unknowns.names[i] in law.reads]
-            effects = fit.model.information[np.ix_(values, unknowns.places(prior.names))] @ prior.root
+            own = unknowns.places(prior.names)
+            rows = [information[i, own] for i in unknowns.common if unknowns.names[i] in law.reads]
+            level = information[own].sum(0)  # the products with a curve that is the same everywhere
+            mimicked = level[unknowns.common] @ of_values @ level[unknowns.common]
+            if prior.curve.kind == "gain" and not rows and mimicked > _MIMICKED * level[own].sum():
+                rows.append(level[own])
+            effects = np.reshape(rows, (-1, len(own))) @ prior.root if own.size > 2 else np.zeros((0, own.size))
             effects /= np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)
             kept = np.eye(len(prior.names)) - 0.999 * np.linalg.pinv(effects, 1e-3) @ effects  # it stays invertible
             prior.root = prior.root @ kept
@@ -105,9 +116,9 @@ class _Search:
             waiting = [prior for _, prior in found]
             for (gain, width), prior in found:
                 waiting.remove(prior)
-                if gain <= SETTINGS.relevance:
+                if gain <= 0:
                     waiting.clear()
-                if gain <= SETTINGS.relevance or self._admit(prior, width):
+                if gain <= 0 or self._admit(prior, width):
                     break
         self._review(priors)
 
@@ -115,13 +126,13 @@ class _Search:
         for prior in sorted((prior for prior in priors if prior.width), key=lambda prior: prior.curve is None):
             prior.width = 0.0
             ((gain, width),) = self._evidence([prior])
-            if gain > SETTINGS.relevance:
+            if gain > 0:
                 self._admit(prior, width)
 
     def _admit(self, prior: Prior, width: float) -> bool:
         """If its gain on the held-out rows exceeds the standard error of that gain (Breiman and others, 1984)."""
-        targets = [other.curve.target for other in self._runs.relevant if other.curve]
-        if prior.curve and targets.count(prior.curve.target) >= SETTINGS.most_curves:
+        targets = [other.curve.target for other in (*self._runs.relevant, prior) if other.curve and other.names[2:]]
+        if prior.curve and targets.count(prior.curve.target) > SETTINGS.most_curves:
             return False
         without, prior.width = self._held_out(), width
         gains = without - self._held_out()
@@ -136,7 +147,7 @@ class _Search:
         return np.array([self.whole.cost(x) - fold.cost(x) for fold, x in zip(self._folds, points, strict=True)])
 
     def _evidence(self, priors: Sequence[Prior]) -> list[tuple[float, float]]:
-        """Of each, if it were added to those that are in: twice the log Bayes factor, and its best width."""
+        """Of each, if it were added to those that are in: twice its log posterior odds, and its best width."""
         unknowns, (information, pull), found = self.unknowns(), self.whole, []
         places, precision = unknowns.prior(unknowns.point)
         taken = inverse(information[np.ix_(places, places)] + precision) @ information[places]
@@ -157,4 +168,4 @@ def _best_width(prior: Prior, information: Floats, pull: Floats) -> tuple[float,
     variances = np.minimum(np.geomspace(0.1, 1e10, 80) / sizes[-1], prior.widest**2)[:, None]
     ratios = variances * sizes[shown]
     gains = (pulls[shown] ** 2 * variances / (1 + ratios) - np.log1p(ratios)).sum(1)
-    return float(gains.max()), float(np.sqrt(variances[gains.argmax(), 0]))
+    return float(gains.max()) - prior.needed, float(np.sqrt(variances[gains.argmax(), 0]))

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from bgdiag.calibration.curves import Prior, bending
+from bgdiag.calibration.curves import Prior, bending, curve_variables
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.common.arrays import Floats, Ints
 from bgdiag.common.measure import Unit
@@ -85,7 +85,7 @@ class Runs:
         }  # the dead times that move rows
         self.lagged = frozenset[str]()  # the meters on which a lag has been tried
         self.unfixed = frozenset[str]()  # the values that ran away, and are now kept within their tolerance
-        self.rough_share = SETTINGS.rough_share
+        self.rough_share, self.solver_tolerance = SETTINGS.rough_share, 0.0
         self._submodels: dict[object, Submodels] = {}
         self.sampled = sum(len(record.time) for record in records) > SETTINGS.most_rows
         self.pieces = list[Piece]()
@@ -117,27 +117,28 @@ class Runs:
             for (kind, name, of), size in self.errors.items()
             if kind != "noise" and kind != "spread" and of == "size"
         )
-        return NoiseModel(tuple(found), profiles=self.profiles)
+        return NoiseModel(tuple(found), profiles=self.profiles, solver_tolerance=self.solver_tolerance)
 
     def likelihood(self, piece: Piece) -> Likelihood:
         """With sensitivities to the values and to every `error_of`, and with the variables that curves depend on."""
         submodels = self._submodels_of(piece.record)
         submodel = submodels.whole if piece.sensor is None else submodels.checks[piece.sensor]
-        inside, laws = submodel.network, bending(self.stated) if self.correctable else {}
+        inside, laws = submodel.network, curve_variables(self.stated) if self.correctable else {}
         errors = [
             error_of(name)
             for name in dict.fromkeys((*inside.sensors, *inside.inputs, *laws))
             if error_of(name) in inside.parameters
         ]
         variables = dict.fromkeys(name for output, reads in laws.items() for name in (output, *reads))
+        variables |= dict.fromkeys(self.stated.inputs if self.correctable else ())
         shown = [name for name in variables if name in inside.components or name in inside.integrators]
         shown += [sensor.felt for sensor in inside.sensors.values() if self.correctable]
         likelihood = submodels.likelihood(submodel, self._record(piece), errors, shown)
         noise_model, diffuse = self.noise_model(), (d for d in likelihood.noise_model.disturbances if d.is_diffuse)
         noise_model = replace(noise_model, disturbances=(*noise_model.disturbances, *diffuse))
         likelihood = likelihood.with_noise(noise_model, likelihood.record)
-        precision = likelihood.with_precision(piece.share, listed(piece.reach, inside.integrators)).precision
-        return replace(likelihood, precision=replace(precision, slack=piece.slack, most_steps=piece.most_steps))
+        likelihood = likelihood.with_precision(piece.share, listed(piece.reach, inside.integrators))
+        return likelihood.with_solver(slack=self.solver_tolerance or piece.slack, most_steps=piece.most_steps)
 
     def _logged(self, record: Record) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The sensors that a record has, and the inputs that it lacks."""

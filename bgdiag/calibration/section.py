@@ -77,6 +77,7 @@ class Section:
             },
             "scatter": {name: rounded_up(factor) for name, factor in noise_model.scatter.items()},
             "length": noise_model.length and f"{rounded_up(noise_model.length)} s",
+            "solver_tolerance": noise_model.solver_tolerance and f"{noise_model.solver_tolerance:g}",
             "margin": rounded_up(noise_model.margin),
         }
 

@@ -58,6 +58,8 @@ class Settings:
     widest_curve: float = 0.25
     """A curve's prior width at most, as a share of its law's spread. A law that is further off is another law."""
 
+    widest_slope: float = 0.45
+    """The same for a slope over temperature. At its bound the value nearly vanishes at one end, as a leak of cold oil."""
     furthest_curve: float = 2.0
     """A curve's bound, in its widest prior widths: no law can change its sign."""
 

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.runs import Piece, Runs, Term, listed
 from bgdiag.calibration.settings import SETTINGS
-from bgdiag.common.arrays import Floats, Ints
+from bgdiag.common.arrays import Bools, Floats, Ints
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.network.meters import error_parameters
@@ -63,6 +63,9 @@ class Unknowns:
         """The values that are as far out as any first guess may be off. They stand in for something else."""
         scaled = (i for i in self.common.tolist() if self.scales[i])
         return {self.names[i] for i in scaled if math.isclose(abs(point[i]), self._furthest(i), rel_tol=0.01)}
+
+    def at_a_bound(self, point: Floats) -> Bools:
+        return np.asarray(np.isclose(point, self.lower, 1e-3, 0) | np.isclose(point, self.upper, 1e-3, 0))
 
     def _furthest(self, i: int) -> float:
         return math.log(SETTINGS.furthest) / abs(float(self.relative[i]))

@@ -216,8 +216,9 @@ class _Stretch:
             fits = []
             for likelihood, bare in zip(self._likelihoods(mends), self._trial().fits, strict=False):
                 most_steps = min(bare.likelihood.precision.most_steps / 3, _GLANCE_STEPS) if mends else 1e3
-                precision = replace(likelihood.precision, most_steps=most_steps, slack=_GLANCE)
-                likelihood = replace(likelihood, precision=precision, windows=likelihood.windows[[0, -1]])
+                slack = max(_GLANCE, likelihood.precision.slack)
+                likelihood = likelihood.with_solver(slack=slack, most_steps=most_steps)
+                likelihood = replace(likelihood, windows=likelihood.windows[[0, -1]])
                 guess = from_readings(likelihood, likelihood.nominal_hypothesis())
                 fit = Fit.of(likelihood.with_precision(_GLANCE / 10, abs(guess.state), TRACKING), guess)
                 fits.append(replace(fit, cost=Quadratic(fit).solve()[1]) if math.isfinite(fit.cost) else fit)
@@ -238,8 +239,7 @@ class _Stretch:
                 likelihood, guess = likelihood.like(before.likelihood, before.hypothesis)
             else:
                 precision = before.likelihood.precision
-                likelihood = replace(likelihood, precision=replace(likelihood.precision, slack=precision.slack))
-                likelihood, guess = first_guess(likelihood, precision.most_steps / 3)
+                likelihood, guess = first_guess(likelihood.with_solver(slack=precision.slack), precision.most_steps / 3)
             fits.append(optimise(likelihood, guess, to_beat=before.cost if before else math.inf))
         return self._trials.setdefault(mends, self._scored(mends, fits))
 

@@ -32,7 +32,8 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     if not hypothesis.state.size:
         return likelihood, hypothesis
     slack = likelihood.precision.slack
-    likelihood = replace(likelihood, precision=replace(likelihood.precision, most_steps=most_steps, slack=_ROUGH))
+    rough = max(_ROUGH, likelihood.noise_model.solver_tolerance)
+    likelihood = likelihood.with_solver(slack=rough, most_steps=most_steps)
     guess = _tracked(likelihood, from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
@@ -40,7 +41,7 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
-    steps = PATIENCE * (1 + run.steps) * (_ROUGH / max(share, slack)) ** 0.25
+    steps = PATIENCE * (1 + run.steps) * (rough / max(share, slack)) ** 0.25
     likelihood, guesses = likelihood.with_precision(share, run.reach), [guess.hypothesis]
     if start := likelihood.noise_model.start:  # where the calibrated cycle begins
         usual = replace(hypothesis, state=np.array([start.get(name, 0.0) for name in likelihood.program.states]))
@@ -48,8 +49,8 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
         guesses = sorted(
             (usual, *guesses), key=lambda g: _costs(likelihood.sweep(g, np.array([0, 2 * rows])), rows).sum()
         )
-    precision = replace(likelihood.precision, most_steps=min(steps, most_steps), slack=slack)
-    best = _in_best_positions(likelihood := replace(likelihood, precision=precision), guesses[0])
+    likelihood = likelihood.with_solver(slack=slack, most_steps=min(steps, most_steps))
+    best = _in_best_positions(likelihood, guesses[0])
     return replace(likelihood, first_state=best.state), best
 
 

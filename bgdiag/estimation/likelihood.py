@@ -111,6 +111,13 @@ class Likelihood:
         reach = np.maximum(reach, 3 * np.sqrt(self._stationary))  # a disturbance starts at zero, but has its size
         return replace(self, precision=replace(self.precision, share=share, reach=reach, process_noise=noise))
 
+    def with_solver(self, *, slack: float | None = None, most_steps: float | None = None) -> "Likelihood":
+        """With a looser tolerance for the solver, or another limit on its steps in a row."""
+        slack = self.precision.slack if slack is None else slack
+        return replace(
+            self, precision=replace(self.precision, slack=slack, most_steps=most_steps or self.precision.most_steps)
+        )
+
     def tracking(self, process_noise: float) -> "Likelihood":
         """The same, with a filter that keeps closer to the readings."""
         return self.with_precision(self.precision.share, self.precision.reach, process_noise)
@@ -274,7 +281,7 @@ def likelihood_of(
         record=record,
         program=_program(network, outputs, varied, noisy, sloped),
         signals=signals,
-        precision=Precision(1e-4, none, none),
+        precision=Precision(1e-4, none, none, slack=network.noise_model.solver_tolerance),
         sensors=sensors,
         modes=modes,
         assumed=assumed,

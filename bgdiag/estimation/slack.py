@@ -10,9 +10,12 @@ import numpy as np
 
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import PATIENCE, Likelihood
+from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.kernel.runs import Sweep, replay, sweep
 
 _LOOSEST = 3e-3  # of a state's size, in one step
+COARSE = 0.05  # with this the solver steps over what rings within a row, and damps it
+_MANY_STEPS = 8  # to a row
 _FACTOR = 5  # between the tolerances that are tried
 # For a rough model, and for an exact one:
 _FEW_STEPS = 2, 15  # to a row, which are not worth saving
@@ -25,6 +28,8 @@ def with_slack(likelihood: Likelihood, hypothesis: Hypothesis, *, exact: bool = 
     With an `exact` model a fault is told from its twin by very little, so it gets slack only where much is gained.
     """
     program, signals, precision = likelihood.program, likelihood.signals, likelihood.precision
+    if likelihood.noise_model.solver_tolerance:
+        return likelihood
     finer = max(precision.slack / precision.share, 1) ** 0.5
     precision = replace(precision, slack=0.0, most_steps=finer * precision.most_steps)
     if precision.most_steps < PATIENCE * (1 + _FEW_STEPS[exact]) or not hypothesis.state.size:
@@ -47,3 +52,18 @@ def with_slack(likelihood: Likelihood, hypothesis: Hypothesis, *, exact: bool = 
             return replace(likelihood, precision=replace(precision, slack=slack, most_steps=most_steps))
         slack /= _FACTOR
     return replace(likelihood, precision=precision)
+
+
+def settles_within_a_row(likelihood: Likelihood, hypothesis: Hypothesis) -> bool:
+    """Whether the solver spends many steps on transients that the log does not show, so that `COARSE` will do.
+
+    Between two rows the inputs are not known, and the filter's own corrections set a quick mode ringing. To follow
+    that ringing is then no nearer to the truth than to damp it.
+    """
+    usual, coarse = (
+        likelihood.with_solver(slack=slack).sweep(hypothesis, likelihood.windows[[0, -1]])
+        for slack in (_LOOSEST, COARSE)
+    )
+    loss = (coarse.sums.misfit - usual.sums.misfit)[..., [SQUARES, LOG_VARIANCE]].sum()
+    as_good = coarse.rows == likelihood.rows and loss < _UNSEEN[0] ** 2 * usual.sums.misfit[..., COUNT].sum()
+    return bool(as_good and usual.steps > _MANY_STEPS)

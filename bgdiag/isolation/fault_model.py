@@ -15,7 +15,7 @@ from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.formula.functions import TIME
 from bgdiag.isolation.odds import FREEDOM, OWN_ERROR, UNTESTED_ERROR, Odds
-from bgdiag.kernel.ekf import COUNT, SQUARES
+from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
 from bgdiag.network.fault_modes import SLOW, further_modes
 from bgdiag.results.diagnosis import Course
@@ -120,6 +120,7 @@ class FaultModel:
         better, worse = (challenger, holder) if challenger.cost < holder.cost else (holder, challenger)
         overdispersion = 1 + (self._discount(better, worse.hypothesis) - 1) / optimism
         saved = (holder.cost - challenger.cost) / overdispersion
+        saved -= (self._narrowing(challenger, holder) - self._narrowing(holder, challenger)) / overdispersion
         return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
 
     def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
@@ -164,6 +165,18 @@ class FaultModel:
     def listing_margin(self, fit: Fit, healthy: Fit) -> float:
         """A rival that scores within this of the fit is listed."""
         return self.odds(fit, healthy.cost - fit.cost).listed
+
+    def _narrowing(self, faulty: Fit | Proposal, healthy: Fit | Proposal) -> float:
+        """The cost that faults save only by making the rig less sensitive to its noise, which is no evidence of them.
+
+        A controller hides the answer to a disturbance just as well.
+        """
+        smooth = not any(change.mode.switch for change in faulty.hypothesis.changes)
+        if not (self._calibrated and smooth and faulty.hypothesis.changes and not healthy.hypothesis.changes):
+            return 0.0
+        if not (isinstance(faulty, Fit) and isinstance(healthy, Fit)):
+            return 0.0
+        return max(healthy.by_window[..., LOG_VARIANCE].sum() - faulty.by_window[..., LOG_VARIANCE].sum(), 0.0)
 
     def _is_possible(self, change: Change) -> bool:
         """Whether this course of a fault has any prior probability.

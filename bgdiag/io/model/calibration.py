@@ -22,7 +22,7 @@ MOST_OUTLIERS = 0.1
 _KEYS = (
     *("delay", "lag", "gains", "offsets", "values"),
     *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
-    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin", "status"),
+    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin", "status", "solver_tolerance"),
     *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
 )
 _STATUSES = ("converged", "stopped", "poor")
@@ -79,6 +79,7 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         reader.size(node.values.get("length"), "length", _SECONDS),
         {name: reader.size(entry, name, inputs[name].unit) for name, entry in reader.entries("jumps", inputs)},
         poor=bool(status and status.text == "poor"),
+        solver_tolerance=mistakes.positive(node.values.get("solver_tolerance"), "solver_tolerance", 0.0, below=1),
     )
     curves = (*reader.curves("gain", "gains", graph.units, units), *reader.curves("offset", "offsets", None, units))
     mistakes.raise_any()
