@@ -12,7 +12,7 @@ import numpy as np
 
 from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.calibration.comparison import compared, held_out_errors, worst_errors
-from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values, spreads
+from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.folds import Fold, folds, next_day, wander
 from bgdiag.calibration.runs import Progress, Runs
@@ -134,7 +134,7 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     found, (lags, curves) = estimates(fitter, narrow), corrections(fitter)
     delays = {m.name: shift for m in network.meters if not m.delay and (shift := runs.shifts.get(m.name))}
     held = folds(fitter.posterior, _within(progress, 1))
-    runs.errors |= wander(runs, spreads(fitter.last))
+    runs.errors |= wander(runs, fitter.last.spreads())
     if len(read) < SETTINGS.enough_runs:
         runs.errors |= next_day(runs, held)
     noise, noise_model = _noise(runs), _noise_model(runs)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -29,7 +29,11 @@ class Prior:
     widest: float = math.inf
     width: float = 0.0  # zero while the correction is not relevant
     curve: Curve | None = None  # None for a lag or a dead time
-    needed: float = SETTINGS.relevance  # twice the log Bayes factor with which it gets in
+
+    @property
+    def is_slope(self) -> bool:
+        """Whether it is a straight line over a temperature."""
+        return bool(self.curve and self.curve.kind == "gain" and len(self.names) == 2)
 
     @cached_property
     def precision(self) -> Floats:
@@ -82,22 +86,14 @@ def _dimension(unit: Unit) -> Dimension:
     return parse(unit.text).dimension if unit.text else PLAIN
 
 
-def temperature_slopes(network: Network, runs: Sequence[Mapping[str, Floats]]) -> Iterator[Prior]:
-    """A straight line for each law with a toleranced value, over each logged temperature that sets the runs apart.
-
-    Warmth changes nearly every value, so this needs less evidence than a curve. `runs` has each one's courses.
-    """
+def temperature_slopes(network: Network, courses: Mapping[str, Floats]) -> Iterator[Prior]:
+    """A straight line for each law with a toleranced value, over each temperature that is logged."""
     toleranced = {name for name, value in network.parameters.items() if value.tolerance}
     laws = [name for name in bending(network) if toleranced.intersection(network.components[name].reads)]
-    for over in (meter.name for meter in network.meters if _dimension(meter.unit) == KELVIN):
-        courses = [run[over] for run in runs if over in run]
-        if len(courses) < SETTINGS.enough_runs or not np.std([c.mean() for c in courses]) > 2 * max(map(np.std, courses)):
-            continue
-        low, high = min(map(np.min, courses)), max(map(np.max, courses))
-        knots, opposed = np.array([1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low]), 2 * np.eye(2) - 0.9999
-        for output in (name for name in laws if name in runs[0]):
-            prior = _prior("gain", output, over, knots, opposed, SETTINGS.widest_slope)
-            yield replace(prior, needed=SETTINGS.relevance / 4)
+    for over in (m.name for m in network.meters if _dimension(m.unit) == KELVIN and np.ptp(courses.get(m.name, 0))):
+        knots = courses[over].mean() + np.ptp(courses[over]) * np.array([-1.0, 1.0])
+        for output in (name for name in laws if name in courses):
+            yield _prior("gain", output, over, knots, 2 * np.eye(2) - 0.9999, SETTINGS.widest_slope)
 
 
 def smooth_curves(network: Network, courses: Mapping[str, Floats]) -> Iterator[Prior]:

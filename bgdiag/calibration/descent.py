@@ -14,7 +14,7 @@ import numpy as np
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.linearised import Linearised
 from bgdiag.calibration.mixed_model import Block, MixedModel, Residual, log_determinant
-from bgdiag.calibration.runs import Piece, Runs
+from bgdiag.calibration.runs import Piece, Runs, listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import Unknowns
 from bgdiag.common.arrays import Floats, Ints
@@ -67,7 +67,25 @@ class Iterate:
         places, precision = self.unknowns.prior(self.point)
         volume = log_determinant(self.model.information[np.ix_(places, places)] + precision)
         volume += sum(block.volume() + block.linearised.log_variances for block in self.model.blocks)
-        return self.squares + volume - log_determinant(precision) + sum(p.needed for p in self.unknowns.relevant)
+        return self.squares + volume - log_determinant(precision) + SETTINGS.relevance * len(self.unknowns.relevant)
+
+    def own_values(self) -> tuple[Floats, Floats]:
+        """By run and unknown: its value in that run, and the variance of that. NaN where a run has none of its own."""
+        own, variances = np.full((2, self.pieces[-1].run + 1, len(self.point)), np.nan)
+        for piece, block in zip(self.pieces, self.model.blocks, strict=True):
+            places = self.unknowns.places(block.varying)
+            own[piece.run, places] = self.point[places] + listed(piece.own, block.varying)
+            variances[piece.run, places] = np.diagonal(block.covariance)[block.values]
+        return own, variances
+
+    def spreads(self) -> dict[str, float]:
+        """Of the values that plainly differ from run to run: by how many tolerances."""
+        (own, noise), found = self.own_values(), {}
+        for i in self.unknowns.common:
+            values, variances = (column[np.isfinite(own[:, i])] for column in (own[:, i], noise[:, i]))
+            if len(values) > 1 and values.var(ddof=1) / variances.mean() > 1 + SETTINGS.relevance / (len(values) - 1):
+                found[self.unknowns.names[i]] = float(values.std(ddof=1))
+        return found
 
     def at(self, point: Floats, pieces: Sequence[Piece]) -> "Iterate":
         """With the rig simulated anew, and the same gains."""

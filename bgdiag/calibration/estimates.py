@@ -6,9 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.fit import Fitter
-from bgdiag.calibration.runs import listed
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.thresholds import HeldOut
 from bgdiag.common.arrays import Bools, Floats
@@ -26,26 +24,6 @@ _BAND = 2.0  # standard deviations: the tolerance of a correction
 _LAG_TOLERANCE = 0.05  # at least
 
 
-def spreads(fit: Iterate) -> dict[str, float]:
-    """Of the values that plainly differ from run to run: by how many tolerances."""
-    (own, noise), found = _own_values(fit), {}
-    for i in fit.unknowns.common:
-        values, variances = (column[np.isfinite(own[:, i])] for column in (own[:, i], noise[:, i]))
-        if len(values) > 1 and values.var(ddof=1) / variances.mean() > 1 + SETTINGS.relevance / (len(values) - 1):
-            found[fit.unknowns.names[i]] = float(values.std(ddof=1))
-    return found
-
-
-def _own_values(fit: Iterate) -> tuple[Floats, Floats]:
-    """By run and unknown: its value in that run, and the variance of that. NaN where a run does not have its own."""
-    own, noise = np.full((2, fit.pieces[-1].run + 1, len(fit.point)), np.nan)
-    for piece, block in zip(fit.pieces, fit.model.blocks, strict=True):
-        places = fit.unknowns.places(block.varying)
-        own[piece.run, places] = fit.point[places] + listed(piece.own, block.varying)
-        noise[piece.run, places] = np.diagonal(block.covariance)[block.values]
-    return own, noise
-
-
 def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
     fit, runs = fitter.posterior, len(fitter.runs.records)
     unknowns = fit.unknowns
@@ -55,7 +33,7 @@ def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
     deviations = np.sqrt(np.diagonal(inverse(information + precision))) * slopes[places]
     (unknown, ties), varying, found = (
         _open_questions(information, precision, len(unknowns.common)),
-        spreads(fitter.last),
+        fitter.last.spreads(),
         {},
     )
     for j, i in enumerate(unknowns.common):
@@ -132,7 +110,7 @@ def odd_values(fitter: Fitter) -> list[list[str]]:
     """For each run, sentences on its parameters that lie far from those of the other runs."""
     fit, runs = fitter.last, len(fitter.runs.records)
     unknowns, reasons = fit.unknowns, [list[str]() for _ in range(runs)]
-    own, noise = _own_values(fit)
+    own, noise = fit.own_values()
     for run, i in np.argwhere(np.isfinite(own) & ~unknowns.of_meter & (np.isfinite(own).sum(0) > 1)):
         others = np.delete(own[:, i], run)
         usual = np.nanmedian(others)

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
+from scipy.special import betainc
 
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.descent import Iterate
@@ -45,19 +47,17 @@ class _Quadratic(NamedTuple):
 def make_orthogonal(runs: Runs, fit: Iterate) -> None:
     """No curve may do what its law's own values can, or the logs could fix neither (Plumlee, 2017).
 
-    Nor may it scale its law as a whole where other values can make up for that, as all torques on one shaft can.
+    Nor may it take a shape that all values together can mimic, as when every torque on one shaft is scaled alike.
     """
     unknowns, information = fit.unknowns, fit.model.information
     of_values = inverse(information[np.ix_(unknowns.common, unknowns.common)])
     for prior in runs.priors:
-        if prior.curve and (law := runs.stated.components.get(prior.curve.target)):
+        if prior.curve and not prior.is_slope and (law := runs.stated.components.get(prior.curve.target)):
             own = unknowns.places(prior.names)
-            rows = [information[i, own] for i in unknowns.common if unknowns.names[i] in law.reads]
-            level = information[own].sum(0)  # the products with a curve that is the same everywhere
-            mimicked = level[unknowns.common] @ of_values @ level[unknowns.common]
-            if prior.curve.kind == "gain" and not rows and mimicked > _MIMICKED * level[own].sum():
-                rows.append(level[own])
-            effects = np.reshape(rows, (-1, len(own))) @ prior.root if own.size > 2 else np.zeros((0, own.size))
+            whole, cross = information[np.ix_(own, own)], information[np.ix_(unknowns.common, own)]
+            shares, shapes = eigh(cross.T @ of_values @ cross, whole + (1e-6 * whole.max() or 1) * np.eye(len(own)))
+            effects = cross[[unknowns.names[i] in law.reads for i in unknowns.common]]
+            effects = (effects if len(effects) else shapes[:, shares > _MIMICKED].T @ whole) @ prior.root
             effects /= np.linalg.norm(effects, axis=1, keepdims=True).clip(1e-300)
             kept = np.eye(len(prior.names)) - 0.999 * np.linalg.pinv(effects, 1e-3) @ effects  # it stays invertible
             prior.root = prior.root @ kept
@@ -70,7 +70,8 @@ def select(runs: Runs, fit: Iterate) -> dict[str, float]:
     the two differ, and the rows are moved by what the dead time then takes: to half a row of a held input.
     """
     search, shifts = _Search(fit, runs), dict[str, float]()
-    search.run([prior for prior in runs.priors if prior.width or not prior.names[0].endswith(".lag")])
+    _admit_slopes(runs, fit)
+    search.run([p for p in runs.priors if not p.is_slope and (p.width or not p.names[0].endswith(".lag"))])
     best, named = search.whole.best(search.unknowns()), {prior.names[0]: prior for prior in runs.priors}
     for meter in runs.stated.meters:
         delay, lag = (named.get(f"{meter.name}.{kind}") for kind in ("delay", "lag"))
@@ -86,6 +87,30 @@ def select(runs: Runs, fit: Iterate) -> dict[str, float]:
     for prior in (prior for prior in runs.priors if not prior.width):
         runs.point |= dict.fromkeys(prior.names, 0.0)
     return shifts
+
+
+def _admit_slopes(runs: Runs, fit: Iterate) -> None:
+    """A value that differs between the runs in step with a temperature follows that, and the slope stays for good.
+
+    Its evidence would not show this, since each run's own value fits as well until the slope has taken its place.
+    """
+    own, by_run = fit.own_values()[0], {p.run: b.linearised for p, b in zip(fit.pieces, fit.model.blocks, strict=True)}
+    for name in fit.spreads():
+        values, fitting = own[list(by_run), fit.unknowns.place[name]], []
+        for prior in runs.priors:
+            if prior.curve and prior.is_slope and name in runs.stated.components[prior.curve.target].reads:
+                over = prior.curve.over
+                levels = [run.course(over).mean() if over in run.courses else np.nan for run in by_run.values()]
+                fitting.append((0.0 if prior.width else np.nan_to_num(_chance(levels, values), nan=1), prior))
+        chance, prior = min(fitting, key=lambda pair: pair[0], default=(1.0, None))
+        if prior and chance * len(fitting) < SETTINGS.by_chance:
+            prior.width = prior.widest
+
+
+def _chance(x: Sequence[float], y: Floats) -> float:
+    """That two unrelated samples are as closely correlated as these."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return float(betainc(len(y) / 2 - 1, 0.5, 1 - np.corrcoef(x, y)[0, 1] ** 2))
 
 
 def _start_lag(runs: Runs, fit: Iterate, meter: str) -> None:
@@ -116,9 +141,9 @@ class _Search:
             waiting = [prior for _, prior in found]
             for (gain, width), prior in found:
                 waiting.remove(prior)
-                if gain <= 0:
+                if gain <= SETTINGS.relevance:
                     waiting.clear()
-                if gain <= 0 or self._admit(prior, width):
+                if gain <= SETTINGS.relevance or self._admit(prior, width):
                     break
         self._review(priors)
 
@@ -126,12 +151,12 @@ class _Search:
         for prior in sorted((prior for prior in priors if prior.width), key=lambda prior: prior.curve is None):
             prior.width = 0.0
             ((gain, width),) = self._evidence([prior])
-            if gain > 0:
+            if gain > SETTINGS.relevance:
                 self._admit(prior, width)
 
     def _admit(self, prior: Prior, width: float) -> bool:
         """If its gain on the held-out rows exceeds the standard error of that gain (Breiman and others, 1984)."""
-        targets = [other.curve.target for other in (*self._runs.relevant, prior) if other.curve and other.names[2:]]
+        targets = [other.curve.target for other in (*self._runs.relevant, prior) if other.curve and not other.is_slope]
         if prior.curve and targets.count(prior.curve.target) > SETTINGS.most_curves:
             return False
         without, prior.width = self._held_out(), width
@@ -147,7 +172,7 @@ class _Search:
         return np.array([self.whole.cost(x) - fold.cost(x) for fold, x in zip(self._folds, points, strict=True)])
 
     def _evidence(self, priors: Sequence[Prior]) -> list[tuple[float, float]]:
-        """Of each, if it were added to those that are in: twice its log posterior odds, and its best width."""
+        """Of each, if it were added to those that are in: twice the log Bayes factor, and its best width."""
         unknowns, (information, pull), found = self.unknowns(), self.whole, []
         places, precision = unknowns.prior(unknowns.point)
         taken = inverse(information[np.ix_(places, places)] + precision) @ information[places]
@@ -168,4 +193,4 @@ def _best_width(prior: Prior, information: Floats, pull: Floats) -> tuple[float,
     variances = np.minimum(np.geomspace(0.1, 1e10, 80) / sizes[-1], prior.widest**2)[:, None]
     ratios = variances * sizes[shown]
     gains = (pulls[shown] ** 2 * variances / (1 + ratios) - np.log1p(ratios)).sum(1)
-    return float(gains.max()) - prior.needed, float(np.sqrt(variances[gains.argmax(), 0]))
+    return float(gains.max()), float(np.sqrt(variances[gains.argmax(), 0]))

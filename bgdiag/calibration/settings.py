@@ -60,6 +60,8 @@ class Settings:
 
     widest_slope: float = 0.45
     """The same for a slope over temperature. At its bound the value nearly vanishes at one end, as a leak of cold oil."""
+    by_chance: float = 0.02
+    """How often a value may follow a temperature by chance. Warmth changes nearly every value, so this is lenient."""
     furthest_curve: float = 2.0
     """A curve's bound, in its widest prior widths: no law can change its sign."""
 

@@ -67,10 +67,9 @@ def offer_corrections(runs: Runs, passes: Sequence[Linearised]) -> None:
         runs.priors += cycle_curves(sensors, [record.time for record in runs.records], runs.step)
         runs.errors = {term: size for term, size in runs.errors.items() if term.kind != "timing"}
         return
-    by_run = [{name: each.course(name) for name in each.courses} for each in passes]
-    names = dict.fromkeys(name for run in by_run for name in run)
-    courses = {name: np.concatenate([run[name] for run in by_run if name in run]) for name in names}
-    runs.priors += temperature_slopes(runs.stated, by_run)
+    names = dict.fromkeys(name for each in passes for name in each.courses)
+    courses = {name: np.concatenate([each.course(name) for each in passes if name in each.courses]) for name in names}
+    runs.priors += temperature_slopes(runs.stated, courses) if len(runs.records) >= SETTINGS.enough_runs else ()
     for prior in smooth_curves(runs.stated, courses):
         if prior.curve and (runs.pieces[1:] or _passes(courses[prior.curve.over]) >= SETTINGS.fewest_pieces):
             runs.priors.append(prior)

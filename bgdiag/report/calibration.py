@@ -112,7 +112,7 @@ def lack(found: Correction) -> str:
         return f"{name} {'acts' if found.of == 'input' else 'reads'} {time} {'late' if seconds > 0 else 'early'}."
     if found.kind == "lag":
         return f"{name} {'takes effect' if found.of == 'input' else 'follows'} with a lag of {time}."
-    covered = found.points[1:-1] if found.points[0][2] else found.points  # the outer two lie beyond the runs
+    covered = (found.points[0][2] and found.points[1:-1]) or found.points  # the outer two lie beyond the runs
     extremes = sorted({min(covered, key=lambda point: point[1]), max(covered, key=lambda point: point[1])})
     amounts = [
         f"{number(abs(y), 2)} {found.unit} {'more' if y > 0 else 'less'} "
