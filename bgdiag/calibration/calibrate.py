@@ -27,13 +27,16 @@ from bgdiag.common.record import Record
 from bgdiag.common.wording import listing
 from bgdiag.diagnosis.diagnoser import Diagnoser, lacks_inputs
 from bgdiag.diagnosis.setup import Mended, mended
+from bgdiag.estimation.alignment import aligned
+from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.noise_model import logged_course
 from bgdiag.estimation.preprocess import screen
+from bgdiag.estimation.slack import COARSE, settles_within_a_row
 from bgdiag.io.matching import missing_inputs, read_record
 from bgdiag.io.model.calibration import MOST_OUTLIERS
 from bgdiag.io.model.revising import moved, revised
 from bgdiag.io.outputs import CALIBRATED_MODEL, write_output
-from bgdiag.network.continuous import STEP, Network, NoiseModel, Parameter
+from bgdiag.network.continuous import STEP, Input, Network, NoiseModel, Parameter
 from bgdiag.network.disturbances import is_disturbance
 from bgdiag.report.calibration import STOPPED, calibration_text, disagreement
 from bgdiag.report.json import plain
@@ -42,6 +45,7 @@ from bgdiag.results.calibration import Comparison, Estimate, Findings, Noise, Re
 
 FEWEST_ROWS = 10
 _NARROWEST_RANGE, _BEYOND_RANGE = 0.1, 0.2  # of an input's size, and of what the runs cover
+_WIDE_RANGE = 30  # times a sensor's noise: one that moves less marks no duty
 _FEWEST_OUTLIERS = 0.01
 _SHARES = (0.0, 0.65, 0.75, 0.9)  # of the work, at which the fit, the refits, the thresholds and the rest begin
 
@@ -139,6 +143,9 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
         runs.errors |= next_day(runs, held)
     noise, noise_model = _noise(runs), _noise_model(runs)
     first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
+    if _settles(first.network, screen(read[0], first.network)):
+        noise_model = replace(noise_model, solver_tolerance=COARSE)
+        first = _revised(rig, found, noise, writer.entries(delays, lags, curves, noise_model))
     judged = held_out(held, first.network, _within(progress, 2))
     sampled = (screen(record, network) for record in read if runs.sampled)
     wholes = [Fold(i, record, np.arange(len(record.time)), {}, {}) for i, record in enumerate(sampled)]
@@ -167,6 +174,13 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     reasons = (*(lacks if poor else []), *[STOPPED] * fitter.stopped)
     findings = status, reasons, errors, written, noise, margin, tuple(reports), warnings, lacked, tuple(seen or ())
     return Calibration(*findings, section, partial(_compared, read, given.network, fitted.network), fitted)
+
+
+def _settles(network: Network, record: Record) -> bool:
+    """Whether a diagnosis can do with a coarse solver. The calibrated filter excites other transients than the fit's."""
+    submodels = Diagnoser(network).submodels(record)
+    likelihoods = (submodels.likelihood(piece, aligned(record, network)) for piece in submodels.pieces)
+    return all(settles_within_a_row(*first_guess(likelihood)) for likelihood in likelihoods)
 
 
 def _compared(records: Sequence[Record], given: Network, calibrated: Network, run: int) -> list[Comparison]:
@@ -225,14 +239,17 @@ def _noise_model(runs: Runs) -> NoiseModel:
         if share := max(skipped / count for skipped, count in counts):
             outliers[name] = min(max(2 * share, _FEWEST_OUTLIERS), MOST_OUTLIERS)
     ranges, jumps = {}, {}
-    for name, signal in runs.stated.inputs.items():
-        if logged := [record.inputs[name] for record in runs.records if name in record.inputs]:
-            low, high = min(map(np.min, logged)), max(map(np.max, logged))
-            size = max(abs(low - signal.unit.offset), abs(high - signal.unit.offset)) or signal.unit.scale
+    for meter in runs.stated.meters:
+        columns = ((record.inputs if isinstance(meter, Input) else record.readings) for record in runs.records)
+        if logged := [each[meter.name] for each in columns if meter.name in each]:
+            low, high = min(map(np.nanmin, logged)), max(map(np.nanmax, logged))
+            size = max(abs(low - meter.unit.offset), abs(high - meter.unit.offset)) or meter.unit.scale
             room = max(_NARROWEST_RANGE * size - (high - low), _BEYOND_RANGE * (high - low)) / 2
-            ranges[name] = float(low - room), float(high + room)
-            largest = max(abs(np.diff(values)).max() for values in logged)
-            jumps[name] = float(max((1 + _BEYOND_RANGE) * largest, _BEYOND_RANGE * room))
+            if isinstance(meter, Input):
+                largest = max(abs(np.diff(values)).max() for values in logged)
+                jumps[meter.name] = float(max((1 + _BEYOND_RANGE) * largest, _BEYOND_RANGE * room))
+            if isinstance(meter, Input) or high - low > _WIDE_RANGE * runs.first_noise[meter.name]:
+                ranges[meter.name] = float(low - room), float(high + room)
     if any(signal.linear for signal in runs.stated.inputs.values()):  # a line between rows errs with their step
         steps = [course for record in runs.records if (course := logged_course(record, STEP)) is not None]
         ranges[STEP] = 0.0, (1 + _BEYOND_RANGE) * float(np.quantile(np.concatenate(steps), 0.9))

@@ -50,9 +50,7 @@ def bending(network: Network) -> dict[str, list[str]]:
     return {
         output: [name for name in law.reads if name in moving and name != output]
         for output, law in laws.items()
-        if owners[law.owner] == 1
-        and law.owner not in masses
-        and _is_constitutive(law, network)
+        if owners[law.owner] == 1 and law.owner not in masses and _is_constitutive(law, network)
     }
 
 

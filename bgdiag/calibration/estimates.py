@@ -67,7 +67,7 @@ def corrections(fitter: Fitter) -> tuple[dict[str, Parameter], list[Curve]]:
             widths[end] += _off_the_line(curve.knots[::way], values[::way]) if len(values) > 2 else 0.0
         if curve.kind == "gain":
             values = [max(value, -_WIDEST) for value in values]
-            widths = [min(width, _WIDEST * (1 + value)) for width, value in zip(widths, values, strict=True)]
+            widths = [min(width, (1 + value) / 2) for width, value in zip(widths, values, strict=True)]
         curves.append(replace(curve, values=tuple(values), tolerances=() if curve.over == TIME.name else tuple(widths)))
     return lags, curves
 

@@ -17,7 +17,7 @@ from bgdiag.calibration.descent import Iterate
 from bgdiag.calibration.noise import Score, Scoring, score
 from bgdiag.calibration.profiles import offer_profiles
 from bgdiag.calibration.relevance import make_orthogonal, select
-from bgdiag.calibration.runs import Piece, Progress, Runs
+from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.start import offer_corrections, offer_disturbances, start
 from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns

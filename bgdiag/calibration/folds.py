@@ -88,6 +88,8 @@ def wander(runs: Runs, spreads: Mapping[str, float]) -> Errors:
             factor = law.law.as_independent(variable := symbol(value.name), as_Add=False)[1]
             if factor in (variable, 1 / variable) and value.value and law.owner not in runs.stores:
                 share = spreads[value.name] * value.tolerance / abs(value.value)
-                if share > (runs.errors | errors).get(term, 0.0):
-                    errors |= {term: share, term._replace(of="time"): runs.length}
+                size, time = ((runs.errors | errors).get(term._replace(of=of), 0.0) for of in ("size", "time"))
+                if share > size:  # it must move no less from row to row than the error that was fitted
+                    time = min(time * (share / size) ** 2, runs.length) if size else runs.length
+                    errors |= {term: share, term._replace(of="time"): time}
     return errors

@@ -14,7 +14,7 @@ from scipy.special import betainc
 
 from bgdiag.calibration.curves import Prior
 from bgdiag.calibration.descent import Iterate
-from bgdiag.calibration.runs import Runs
+from bgdiag.calibration.runs import Runs, Term
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.unknowns import SHORTEST_LAG, Unknowns
 from bgdiag.common.arrays import Floats
@@ -98,13 +98,19 @@ def _admit_slopes(runs: Runs, fit: Iterate) -> None:
     for name in fit.spreads():
         values, fitting = own[list(by_run), fit.unknowns.place[name]], []
         for prior in runs.priors:
-            if prior.curve and prior.is_slope and name in runs.stated.components[prior.curve.target].reads:
+            if (
+                prior.curve
+                and prior.is_slope
+                and Term("spread", name) in runs.errors
+                and name in runs.stated.components[prior.curve.target].reads
+            ):
                 over = prior.curve.over
                 levels = [run.course(over).mean() if over in run.courses else np.nan for run in by_run.values()]
                 fitting.append((0.0 if prior.width else np.nan_to_num(_chance(levels, values), nan=1), prior))
         chance, prior = min(fitting, key=lambda pair: pair[0], default=(1.0, None))
-        if prior and chance * len(fitting) < SETTINGS.by_chance:
+        if prior and not prior.width and chance * len(fitting) < SETTINGS.by_chance:
             prior.width = prior.widest
+            runs.errors[Term("spread", name)] /= 10  # it grows back if the slope cannot take its place
 
 
 def _chance(x: Sequence[float], y: Floats) -> float:

@@ -1,7 +1,7 @@
 """Where the fit starts: each piece's first state, and the noise and the corrections that are offered to it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
 _LEAST_SWING = 0.003  # of a state's size: a kelvin of an absolute temperature
+_STARTING_ROWS = 3  # a quick state may start anywhere, since it is soon forgotten
+_STILL, _ALIKE = 2, 0.95  # times the noise; a correlation
 _PATIENCE = 3  # lags and curves take further steps to simulate
 
 
@@ -68,14 +70,30 @@ def offer_corrections(runs: Runs, passes: Sequence[Linearised]) -> None:
         runs.errors = {term: size for term, size in runs.errors.items() if term.kind != "timing"}
         return
     names = dict.fromkeys(name for each in passes for name in each.courses)
-    courses = {name: np.concatenate([each.course(name) for each in passes if name in each.courses]) for name in names}
+    courses = {
+        name: np.concatenate([each.course(name)[_STARTING_ROWS:] for each in passes if name in each.courses])
+        for name in names
+    }
     runs.priors += temperature_slopes(runs.stated, courses) if len(runs.records) >= SETTINGS.enough_runs else ()
     for prior in smooth_curves(runs.stated, courses):
-        if prior.curve and (runs.pieces[1:] or _passes(courses[prior.curve.over]) >= SETTINGS.fewest_pieces):
-            runs.priors.append(prior)
+        if prior.curve and not _is_held(course := courses[prior.curve.over], runs, courses):
+            runs.priors += [prior] * (len(runs.pieces) > 1 or _passes(course) >= SETTINGS.fewest_pieces)
     for meter in (meter for meter in runs.stated.meters if not getattr(meter, "contact", False)):
         kinds = (kind for kind in ("delay", "lag") if not getattr(meter, kind))
         runs.priors += [Prior((f"{meter.name}.{kind}",), np.ones((1, 1))) for kind in kinds]
+
+
+def _is_held(course: Floats, runs: Runs, courses: Mapping[str, Floats]) -> bool:
+    """Whether a variable moves only with a sensor whose readings stand still, as under a controller.
+
+    Its course is then the model's error. A curve over it would learn to hide that, and any fault with it.
+    """
+    for name in runs.first_noise.keys() & courses.keys():
+        readings = np.concatenate([record.readings.get(name, []) for record in runs.records])
+        still = np.nanstd(readings) < _STILL * runs.first_noise[name] and len(courses[name]) == len(course)
+        if still and np.ptp(courses[name]) and abs(np.corrcoef(course, courses[name])[0, 1]) > _ALIKE:
+            return True
+    return False
 
 
 def _passes(course: Floats) -> int:

@@ -1,7 +1,7 @@
 """Logs that leave the calibrated duty, where the model's error is not known: it may hide a fault, or pass for one."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
-from bgdiag.estimation.noise_model import beyond_range
+from bgdiag.estimation.noise_model import beyond_jumps, beyond_range, distance
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.conflicts import Residual
 from bgdiag.isolation.fault_model import FaultModel, is_warming
@@ -21,6 +21,8 @@ from bgdiag.report import doubts as words
 from bgdiag.results.verdict import Doubt
 
 GROSS = 0.1  # of a reading: a fault that moves one so far is gross, and so is the model's error one range's width out
+_MUCH = 0.25  # of the rows: after so many beyond the range, the others are no longer as in the healthy runs
+_LEAST_SIZE = 100  # times its noise: what a reading counts as that is held near zero
 _DEAF = 1e3  # times the readings: with so much noise the filter ignores them
 
 
@@ -34,11 +36,11 @@ def hidden_faults(fits: Sequence[Fit], fault_model: FaultModel) -> Iterator[Doub
             network, change = fit.likelihood.network, residual.signature and residual.signature.change
             if change and not is_warming([change], network):
                 yield words.outlasting(change.part)
-        inputs, distance = _beyond(fit.likelihood)
+        inputs, far = _beyond(fit.likelihood)
         if not inputs or not math.isfinite((free := _free_run(fit)).cost):
             continue
         windows, hidden = fit.likelihood.windows[:-1], dict[str, None]()
-        onset = windows[windows <= 2 * int(np.flatnonzero(distance)[0])][-1]
+        onset = windows[windows <= 2 * int(np.flatnonzero(far)[0])][-1]
         if onset == windows[-1]:
             continue
         for part, mode in ((part, mode) for part, mode in fit.likelihood.modes if not mode.switch):
@@ -52,41 +54,49 @@ def hidden_faults(fits: Sequence[Fit], fault_model: FaultModel) -> Iterator[Doub
 
 
 def extrapolated(explanation: Explanation, fault_model: FaultModel) -> list[str]:
-    """The inputs that leave their range, if the alarm rests on those rows alone and the model may be as far off."""
-    healthy = explanation.healthy
-    inputs, distance = _beyond(likelihood := healthy.likelihood)
-    if not inputs or not math.isfinite((free := _free_run(healthy)).cost):
+    """The meters that leave their range, if the alarm rests on that and the model may be as far off there.
+
+    For a sensor it counts where a healthy rig would have gone, since a fault may take the reading itself anywhere.
+    """
+    healthy, best = explanation.healthy, explanation.best
+    likelihood, ranges = healthy.likelihood, healthy.likelihood.noise_model.ranges
+    if not ranges or not np.isfinite(sound := _simulated(healthy, ())).all():
         return []
-    outside, readings = distance > 0, likelihood.signals.readings
-    error = GROSS * min(float(np.sqrt(np.mean(distance[outside] ** 2))), 1.0)
-    faults = likelihood.simulate([healthy.hypothesis], likelihood.program.outputs)[0]
-    best = explanation.best
-    if best.hypothesis.changes:
-        sound = replace(best.hypothesis, changes=())
-        faulty, faults = best.likelihood.simulate([best.hypothesis, sound], best.likelihood.program.outputs)
-        readings = np.where(np.isfinite(readings), faulty, np.nan)
-    effects = np.nan_to_num((readings - faults) / _sizes(free.likelihood))[outside]
-    if np.sqrt((effects**2).mean(0)).max() > error:
+    courses = zip(likelihood.sensors, sound.T, strict=True)
+    sensors = {name: distance(course, *ranges[name]) for name, course in courses if name in ranges}
+    meters, far = _beyond(likelihood, sensors, beyond_jumps(likelihood.noise_model, likelihood.record))
+    if not meters:
         return []
-    within = likelihood.with_readings(np.where(outside[:, None], np.nan, likelihood.signals.readings))
-    if np.isfinite(within.signals.readings).any(0).all():
+    outside, readings, changes = far > 0, likelihood.signals.readings, best.hypothesis.changes
+    effects = _simulated(best, changes) - _simulated(best, ()) if changes else readings - sound
+    shares = np.where(np.isfinite(readings + effects), effects, 0.0)[outside] / _sizes(likelihood)
+    if np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[outside] ** 2)), 1.0):
+        return []
+    within = likelihood.with_readings(np.where(outside[:, None], np.nan, readings))
+    if outside.mean() < _MUCH and np.isfinite(within.signals.readings).any(0).all():
         fit = optimise(within, healthy.hypothesis)
         if math.isfinite(fit.cost) and Residual(fit, fault_model).conflicts:
             return []
-    return inputs
+    return meters
 
 
-def _beyond(likelihood: Likelihood) -> tuple[list[str], Floats]:
-    """The inputs that leave their range; and by row how far, in widths of it."""
-    distances = beyond_range(likelihood.noise_model, likelihood.record)
-    distances = {name: far for name, far in distances.items() if name in likelihood.network.inputs and far.any()}
-    return list(distances), np.sqrt(sum((far**2 for far in distances.values()), np.zeros(likelihood.rows)))
+def _simulated(fit: Fit, changes: tuple[Change, ...]) -> Floats:
+    return fit.likelihood.simulate([replace(fit.hypothesis, changes=changes)], fit.likelihood.program.outputs)[0]
+
+
+def _beyond(likelihood: Likelihood, *further: Mapping[str, Floats]) -> tuple[list[str], Floats]:
+    """The meters that leave their range; and by row how far, in widths of it."""
+    known = {*likelihood.network.inputs, *likelihood.sensors}
+    tables = beyond_range(likelihood.noise_model, likelihood.record), *further
+    found = [(name, far) for table in tables for name, far in table.items() if name in known and far.any()]
+    return list(dict(found)), np.sqrt(sum((far**2 for _, far in found), np.zeros(likelihood.rows)))
 
 
 def _sizes(likelihood: Likelihood) -> Floats:
     """Of each sensor's readings, from the zero of its unit."""
     zeros = [likelihood.network.sensors[name].unit.offset for name in likelihood.sensors]
-    return np.asarray(np.maximum(np.sqrt(np.nanmean((likelihood.signals.readings - zeros) ** 2, axis=0)), 1e-100))
+    sizes = np.sqrt(np.nanmean((likelihood.signals.readings - zeros) ** 2, axis=0))
+    return np.asarray(np.maximum(sizes, _LEAST_SIZE * likelihood.signals.noise))
 
 
 def _free_run(fit: Fit) -> Fit:

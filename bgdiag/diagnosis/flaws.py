@@ -90,7 +90,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
         fewer = [changes[:i] + changes[i + 1 :] for i in range(len(changes))] if changes[1:] else []
         kept = [(), *fewer, *([changes] if changes and best.overdispersion > CLEAN else [])]
         guesses = (replace(guess, changes=some) for some in kept)
-        fits = (optimise(loose, guess, to_beat=fault_model.cost_to_match(best, guess)) for guess in guesses)
+        fits = (optimise(loose, guess, to_beat=fault_model.break_even(best, guess)) for guess in guesses)
         if any(fault_model.beats(fit, best, MARGIN) for fit in fits):
             note = f"{listing(held)} may change between two rows: that fits the log better than a change at the row."
             other = replace(examination, submodels=_loose_regions(submodels, held), record=_with_noise(record, noise))

@@ -16,7 +16,7 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis, stretch_of
 from bgdiag.estimation.noise_model import signals_of
 from bgdiag.kernel.ekf import LOG_VARIANCE, PRODUCTS, SQUARES, SUM, Signals
 from bgdiag.kernel.program import Program
-from bgdiag.kernel.runs import Precision, Sweep, Variant, simulate, sweep
+from bgdiag.kernel.runs import Precision, Sweep, Variant, replay, simulate, sweep
 from bgdiag.network.continuous import Mode, Network, NoiseModel
 from bgdiag.network.disturbances import name_of
 
@@ -205,6 +205,19 @@ class Likelihood:
             gram[places, -1] += descent
             gram[-1, places] += descent
             run.sums.misfit[0, 0, LOG_VARIANCE] -= step @ (arrival.descent + descent)  # cost, but no sensor's misfit
+        return run
+
+    def gains(self, hypothesis: Hypothesis) -> Floats:
+        """The filter's, by row and output, for `replay`. Each ends in the weight that whitens its innovation."""
+        program = self.program
+        gains = np.zeros((self.rows, len(program.outputs), len(program.states) + len(program.noisy) + 1))
+        sweep(program, self.signals, self.variant(hypothesis), self.precision, self.windows[[0, -1]], gains=gains)
+        return gains
+
+    def replay(self, hypothesis: Hypothesis, gains: Floats) -> Sweep:
+        """Filter all rows with the gains held. That takes no sensitivities, and so is several times quicker."""
+        run = replay(self.program, self.signals, self.variant(hypothesis), self.precision, gains)
+        run.sums.innovations[...] /= self.margin
         return run
 
     @property

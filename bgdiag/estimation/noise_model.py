@@ -110,21 +110,23 @@ def noise_scale(noise_model: NoiseModel, record: Record, sensor: str) -> Floats:
     for profile in noise_model.profiles:
         if profile.target == sensor and (over := logged_course(record, profile.over)) is not None:
             scale = scale * np.interp(over, profile.knots, profile.values)
-    distances = *beyond_range(noise_model, record).values(), *_beyond_jumps(noise_model, record).values()
+    distances = *beyond_range(noise_model, record).values(), *beyond_jumps(noise_model, record).values()
     return np.asarray(scale * np.sqrt(1 + sum(far**2 for far in distances)))
 
 
 def beyond_range(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
-    """For each input and the step, by row: how far it lies beyond the healthy runs, in widths of their range."""
-    courses = ((name, logged_course(record, name), ends) for name, ends in noise_model.ranges.items())
-    return {
-        name: np.maximum(np.maximum(low - course, course - high), 0) / (high - low)
-        for name, course, (low, high) in courses
-        if course is not None
-    }
+    """For each input and the step, by row: how far it lies beyond the healthy runs. A fault would move a sensor."""
+    names = (name for name in noise_model.ranges if name in record.inputs or name == STEP)
+    courses = ((name, logged_course(record, name)) for name in names)
+    return {name: distance(course, *noise_model.ranges[name]) for name, course in courses if course is not None}
 
 
-def _beyond_jumps(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
+def distance(values: Floats, low: float, high: float) -> Floats:
+    """From a range, in widths of it."""
+    return np.asarray(np.maximum(np.maximum(low - values, values - high), 0) / (high - low))
+
+
+def beyond_jumps(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
     """For each input, by row: how much further it has just jumped than in the healthy runs, as a multiple of that."""
     found = {}
     for name, most in noise_model.jumps.items():
@@ -137,12 +139,12 @@ def _beyond_jumps(noise_model: NoiseModel, record: Record) -> dict[str, Floats]:
 def range_notes(network: Network, record: Record) -> list[Note]:
     """On each input that leaves the calibrated range, or jumps much further than it did there."""
     notes = []
-    for name, distance in beyond_range(network.noise_model, record).items():
-        if name in network.inputs and distance.any():
-            values = float(record.inputs[name][distance.argmax()]), *network.noise_model.ranges[name]
+    for name, far in beyond_range(network.noise_model, record).items():
+        if name in network.inputs and far.any():
+            values = float(record.inputs[name][far.argmax()]), *network.noise_model.ranges[name]
             notes.append(Note("beyond_range", name, values=values, unit=network.inputs[name].unit))
-    for name, distance in _beyond_jumps(network.noise_model, record).items():
-        if distance.max(initial=0) > 1:
+    for name, far in beyond_jumps(network.noise_model, record).items():
+        if far.max(initial=0) > 1:
             sizes = float(abs(np.diff(record.inputs[name])).max()), network.noise_model.jumps[name]
             notes.append(Note("beyond_jumps", name, values=sizes, unit=replace(network.inputs[name].unit, offset=0.0)))
     if (steps := beyond_range(network.noise_model, record).get(STEP)) is not None and np.median(steps) > 0:

@@ -3,7 +3,6 @@
 On a stiff rig most steps go into transients that have died away by the next row. An error there is never read.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import PATIENCE, Likelihood
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
-from bgdiag.kernel.runs import Sweep, replay, sweep
+from bgdiag.kernel.runs import Sweep
 
 _LOOSEST = 3e-3  # of a state's size, in one step
 COARSE = 0.05  # with this the solver steps over what rings within a row, and damps it
@@ -27,31 +26,27 @@ def with_slack(likelihood: Likelihood, hypothesis: Hypothesis, *, exact: bool = 
 
     With an `exact` model a fault is told from its twin by very little, so it gets slack only where much is gained.
     """
-    program, signals, precision = likelihood.program, likelihood.signals, likelihood.precision
-    if likelihood.noise_model.solver_tolerance:
+    precision = likelihood.precision
+    most_steps = max(precision.slack / precision.share, 1) ** 0.5 * precision.most_steps
+    few_steps = most_steps < PATIENCE * (1 + _FEW_STEPS[exact])
+    if few_steps or likelihood.noise_model.solver_tolerance or not hypothesis.state.size:
         return likelihood
-    finer = max(precision.slack / precision.share, 1) ** 0.5
-    precision = replace(precision, slack=0.0, most_steps=finer * precision.most_steps)
-    if precision.most_steps < PATIENCE * (1 + _FEW_STEPS[exact]) or not hypothesis.state.size:
-        return likelihood
-    variant = likelihood.variant(hypothesis)
-    gains = np.zeros((likelihood.rows, len(program.outputs), len(program.states) + len(program.noisy) + 1))
-    sweep(program, signals, variant, replace(precision, slack=_LOOSEST), likelihood.windows[[0, -1]], gains=gains)
+    likelihood = likelihood.with_solver(slack=0.0, most_steps=most_steps)
+    gains = likelihood.with_solver(slack=_LOOSEST).gains(hypothesis)
     readings, unseen = (gains[..., -1] > 0).sum(0).clip(1), _UNSEEN[exact]
 
     @cache
     def run(slack: float) -> Sweep:
-        return replay(program, signals, variant, replace(precision, slack=slack), gains)
+        return likelihood.with_solver(slack=slack).replay(hypothesis, gains)
 
     slack = _LOOSEST
     while slack > precision.share:
         loose, tight = run(slack), run(max(slack / _FACTOR**2, precision.share))
         errors = np.nan_to_num(loose.sums.innovations - tight.sums.innovations)
         if loose.rows == tight.rows == likelihood.rows and ((errors**2).sum(0) / readings).max() < unseen**2:
-            most_steps = min(precision.most_steps, PATIENCE * (1 + loose.steps))
-            return replace(likelihood, precision=replace(precision, slack=slack, most_steps=most_steps))
+            return likelihood.with_solver(slack=slack, most_steps=min(most_steps, PATIENCE * (1 + loose.steps)))
         slack /= _FACTOR
-    return replace(likelihood, precision=precision)
+    return likelihood
 
 
 def settles_within_a_row(likelihood: Likelihood, hypothesis: Hypothesis) -> bool:

@@ -40,13 +40,12 @@ class Residual:
     fit: Fit
     fault_model: FaultModel
     share: float = 1.0  # of the false-alarm rate, for innovations that stray
-    optimism: float = 1.0
 
     @cached_property
     def conflicts(self) -> bool:
         if self._strays:
             return True
-        return self.signature is not None and self.fault_model.beats(self.signature, self.fit, optimism=self.optimism)
+        return self.signature is not None and self.fault_model.beats(self.signature, self.fit)
 
     @cached_property
     def scan(self) -> Scan:

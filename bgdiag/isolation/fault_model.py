@@ -67,7 +67,7 @@ class FaultModel:
             for mode in modes:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._time, self._length = time, network.noise_model.length
-        self._calibrated, self._wariness = network.calibrated, 1.0
+        self._calibrated, self._wariness, self._optimism = network.calibrated, 1.0, 1.0
         self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
         self._share = RIVAL if self.cyclic else _REMAINDER
@@ -77,6 +77,12 @@ class FaultModel:
         """For other rows of the same log."""
         other = copy(self)
         other._time = time
+        return other
+
+    def with_optimism(self, optimism: float) -> "FaultModel":
+        """For a search under way. Further faults may yet explain the misfit, so it counts so many times less."""
+        other = copy(self)
+        other._optimism = optimism
         return other
 
     def half_as_wary(self) -> "FaultModel | None":
@@ -107,50 +113,39 @@ class FaultModel:
         """-2 log of the posterior probability, but for a constant. The lower score is the likelier hypothesis."""
         return candidate.cost / overdispersion + self.threshold(candidate.hypothesis.changes)
 
-    def beats(
-        self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, optimism: float = 1.0
-    ) -> bool:
-        """True if the challenger has the higher posterior probability, by at least `margin`.
+    def break_even(
+        self, fit: Fit | Proposal, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None
+    ) -> float:
+        """The cost at which the hypothesis `other` is as probable as this fit, or less so by `margin`.
 
-        Where misfit is left, differences of cost are divided by its overdispersion, as in a quasi-likelihood.
-        `optimism` weakens that discount while the search may still find a fault that explains the misfit.
+        This is the one rule of acceptance. The difference of the priors is scaled by the overdispersion that the fit
+        leaves, as in a quasi-likelihood. A final answer is also held against the `healthy` fit, so that no fault is
+        named for what is only another's inexactness, or for a gain that is no evidence.
         """
+        changes, discount = fit.hypothesis.changes, _overdispersion(fit)
+        if self._calibrated and not other.changes:  # a calibrated model fits a healthy rig, so a misfit is evidence
+            discount = 1.0 if healthy and changes and healthy.misfits(self.rate) else min(discount, NOISIEST)
+        price = (1 + (discount - 1) / self._optimism) * (self._dearer(fit.hypothesis, other) + margin)
+        if healthy is None or not isinstance(fit, Fit) or len(other.changes) >= len(changes):
+            return fit.cost + price
+        if other.changes:
+            return fit.cost + max(price, self._remainder(fit, healthy))
+        return fit.cost + price + self._narrowing(fit, healthy)
+
+    def beats(
+        self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, healthy: Fit | None = None
+    ) -> bool:
+        """True if the challenger has the higher posterior probability, by at least `margin`."""
         if not math.isfinite(challenger.cost + holder.cost):
             return challenger.cost < holder.cost
-        better, worse = (challenger, holder) if challenger.cost < holder.cost else (holder, challenger)
-        overdispersion = 1 + (self._discount(better, worse.hypothesis) - 1) / optimism
-        saved = (holder.cost - challenger.cost) / overdispersion
-        saved -= (self._narrowing(challenger, holder) - self._narrowing(holder, challenger)) / overdispersion
-        return margin + self._dearer(challenger.hypothesis, holder.hypothesis) < saved
-
-    def accepts(self, challenger: Fit, holder: Fit, healthy: Fit) -> bool:
-        """Whether the search's final answer changes from `holder` to `challenger`.
-
-        This is `beats`, with one more condition. A real fault follows its fault mode only roughly, and a second fault
-        could fit what is left over. So it must explain more than `_remainder`.
-        """
-        fewer, more = sorted((challenger, holder), key=lambda fit: len(fit.hypothesis.changes))
-        further = len(more.hypothesis.changes) > len(fewer.hypothesis.changes) > 0
-        if further and fewer.cost - more.cost < self._remainder(more, healthy):
-            return fewer is challenger
-        if self._calibrated and more.hypothesis.changes and not fewer.hypothesis.changes and fewer.misfits(self.rate):
-            return self.score(challenger) < self.score(holder)  # the alarm stands anyway, and only its name is open
-        return self.beats(challenger, holder)
+        if challenger.cost < holder.cost:
+            return holder.cost > self.break_even(challenger, holder.hypothesis, margin, healthy=healthy)
+        return challenger.cost < self.break_even(holder, challenger.hypothesis, -margin, healthy=healthy)
 
     def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
-        """False if so little misfit is left that `accepts` would refuse any further fault, and the search can end."""
+        """False if so little misfit is left that no further fault could break even, and the search can end."""
         left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
         return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
-
-    def cost_to_match(self, fit: Fit, other: Hypothesis, margin: float = 0.0, *, healthy: Fit | None = None) -> float:
-        """The cost that the hypothesis `other` must reach to score within `margin` of this fit.
-
-        An optimiser can give up on a rival that will not get there. With `healthy`, the condition of `accepts` counts
-        too.
-        """
-        spare = self._discount(fit, other) * (self._dearer(fit.hypothesis, other) + margin)
-        fewer = healthy is not None and 0 < len(other.changes) < len(fit.hypothesis.changes)
-        return fit.cost + (max(spare, self._remainder(fit, healthy)) if healthy and fewer else spare)
 
     def odds(self, fit: Fit, strength: float) -> Odds:
         """Between this fit, whose fault lowers the cost by `strength`, and its rivals."""
@@ -166,17 +161,14 @@ class FaultModel:
         """A rival that scores within this of the fit is listed."""
         return self.odds(fit, healthy.cost - fit.cost).listed
 
-    def _narrowing(self, faulty: Fit | Proposal, healthy: Fit | Proposal) -> float:
-        """The cost that faults save only by making the rig less sensitive to its noise, which is no evidence of them.
+    def _narrowing(self, fit: Fit, healthy: Fit) -> float:
+        """The cost that faults save only by making the rig less sensitive to its disturbances.
 
-        A controller hides the answer to a disturbance just as well.
+        That is no evidence of them, since a controller hides the answer to a disturbance just as well.
         """
-        smooth = not any(change.mode.switch for change in faulty.hypothesis.changes)
-        if not (self._calibrated and smooth and faulty.hypothesis.changes and not healthy.hypothesis.changes):
+        if not self._calibrated or any(change.mode.switch for change in fit.hypothesis.changes):
             return 0.0
-        if not (isinstance(faulty, Fit) and isinstance(healthy, Fit)):
-            return 0.0
-        return max(healthy.by_window[..., LOG_VARIANCE].sum() - faulty.by_window[..., LOG_VARIANCE].sum(), 0.0)
+        return max(healthy.by_window[..., LOG_VARIANCE].sum() - fit.by_window[..., LOG_VARIANCE].sum(), 0.0)
 
     def _is_possible(self, change: Change) -> bool:
         """Whether this course of a fault has any prior probability.
@@ -190,14 +182,6 @@ class FaultModel:
             if brief if mode.switch else self.cyclic:
                 return False
         return shape.course in self.courses and _middle(shape) >= 2 * self.earliest
-
-    def _discount(self, candidate: Fit | Proposal, other: Hypothesis) -> float:
-        """The overdispersion by which a lead over `other` is divided.
-
-        Against no fault it is limited: a calibrated model fits a healthy rig, so a large misfit is evidence of a fault.
-        """
-        most = NOISIEST if self._calibrated and not other.changes else math.inf
-        return min(_overdispersion(candidate), most)
 
     def _factor(self, change: Change) -> float:
         """By how much calibration has raised this fault's threshold."""

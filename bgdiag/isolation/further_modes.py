@@ -52,7 +52,8 @@ def reconsidered(
     """None unless a further fault mode rivals the `best` fit, or explains what that leaves."""
     calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
     doubtful = best.overdispersion > CLEAN and (not calibrated or bool(best.misfits(fault_model.rate)))
-    doubtful |= len(best.hypothesis.changes) != 1
+    courses = [change.shape.course for change in best.hypothesis.changes]
+    doubtful = len(courses) != 1 or (doubtful and ("intermittent" in courses or fault_model.leaves_room(best, healthy)))
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
     # rests on linearisation, in which a closed contact has no say.
     if not doubtful and options.linearisation_error * (healthy.cost - best.cost) > fault_model.listing_margin(
@@ -84,11 +85,11 @@ def reconsidered(
     ]
     former, rivals = best, list[str]()
     for proposal in leaders[: options.guesses]:
-        limit = fault_model.cost_to_match(best, proposal.hypothesis, margin)
+        limit = fault_model.break_even(best, proposal.hypothesis, margin)
         rival = optimise(best.likelihood, proposal.hypothesis, to_beat=limit)
         if rival.cost < limit and is_physical(rival.hypothesis, best.likelihood):
             rivals.append(proposal.change.part)
-            best = rival if fault_model.accepts(rival, best, healthy) else best
+            best = rival if fault_model.beats(rival, best, healthy=healthy) else best
     if doubtful and best.overdispersion > CLEAN:
         rivals += [p.change.part for p in _proposals(best, modes) if fault_model.beats(p, best)]
     return Reconsidered(healthy, former, best, tuple(rivals)) if rivals else None

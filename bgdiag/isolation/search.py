@@ -35,6 +35,7 @@ class Search:
 
     def __init__(self, healthy: Fit, fault_model: FaultModel, options: Options) -> None:
         self.healthy, self._fault_model, self._options = healthy, fault_model, options
+        self._hopeful = fault_model.with_optimism(options.optimism)
         self.suspects, self.widened = set[str](), False
         self._work, self._limit = healthy.likelihood.work, healthy.likelihood.work.blocks + options.budget
         self._fits: dict[frozenset[object], Fit] = {}
@@ -73,8 +74,8 @@ class Search:
         if as_many and (stands := self._stands(challenger)) != self._stands(holder):
             return stands
         if final:
-            return self._fault_model.accepts(challenger, holder, self.healthy)
-        return self._fault_model.beats(challenger, holder, optimism=self._options.optimism)
+            return self._fault_model.beats(challenger, holder, healthy=self.healthy)
+        return self._hopeful.beats(challenger, holder)
 
     def _stands(self, fit: Fit) -> bool:
         """Whether its faults pass their threshold against the healthy rig."""
@@ -83,7 +84,7 @@ class Search:
     def residual(self, fit: Fit) -> Residual:
         if id(fit) not in self._residuals:
             self._residuals = {key: known for key, known in self._residuals.items() if known.fit is self.healthy}
-            self._residuals[id(fit)] = Residual(fit, self._fault_model, optimism=self._options.optimism)
+            self._residuals[id(fit)] = Residual(fit, self._hopeful)
         return self._residuals[id(fit)]
 
     def widen(self, best: Fit) -> bool:
@@ -102,7 +103,7 @@ class Search:
         if len(fit.hypothesis.changes) == 1:  # two faults may cancel so far that neither shows rightly alone
             doubt = self._options.linearisation_error * (self.healthy.cost - fit.cost)
             both = pairs(fit, self.suspects, self._options.guesses)
-            both = [p for p in both if p.cost < self._fault_model.cost_to_match(best or fit, p.hypothesis) + doubt]
+            both = [p for p in both if p.cost < self._fault_model.break_even(best or fit, p.hypothesis) + doubt]
             pair = self._best_of(fit, both)
             best = self.improve(pair) if pair and self.accepts(pair, best or fit, final=False) else best
         return best if best and self._fault_model.score(best) < self._fault_model.score(fit) - 1 else None
@@ -124,7 +125,7 @@ class Search:
         if i not in self._rivals or self._rivals[i][0] is not fit:
             near, far, fault_model = list[Fit](), list[Fit](), self._fault_model
             for rival in self._swaps(fit, i, True):
-                if rival.cost < fault_model.cost_to_match(
+                if rival.cost < fault_model.break_even(
                     fit, rival.hypothesis, 2 * fault_model.listing_margin(fit, self.healthy)
                 ):
                     near.append(rival)
@@ -139,7 +140,7 @@ class Search:
         """The fits one move away: with a fault dropped, two merged, episodes resized, an edge shifted or a fault
         swapped.
         """
-        limit = partial(self._fault_model.cost_to_match, fit, healthy=self.healthy if final else None)
+        limit = partial(self._fault_model.break_even, fit, healthy=self.healthy if final else None)
         yield from (self._fit(fit, fewer, limit(fewer)) for fewer in moves.drops(fit, limit))
         yield from (self._fit(fit, merged, limit(merged), anew=True) for merged in moves.merges(fit))
         for proposal in resizings(fit):
@@ -170,7 +171,7 @@ class Search:
         best: tuple[Fit, Fit | Proposal] | None = None
         for attempt in close:
             ahead = (look_on and self.residual(attempt).signature) or attempt
-            if best is None or self._fault_model.beats(ahead, best[1], optimism=self._options.optimism):
+            if best is None or self._hopeful.beats(ahead, best[1]):
                 best = attempt, ahead
         return best and best[0]
 
@@ -208,7 +209,7 @@ class Search:
         if final:
             scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)
         for proposal in chain(self._allowed(offered), self._known_instead(fit, i) if final else (), scanned):
-            limit = fault_model.cost_to_match(fit, proposal.hypothesis, margin)
+            limit = fault_model.break_even(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
             misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + (rival.cost != proposal.cost)
             if math.isfinite(rival.cost) and (_key(proposal.change) != _key(change) or rival.cost < fit.cost):
@@ -242,7 +243,7 @@ class Search:
                 credible &= bool(margin) and (
                     new.shape.course != "intermittent" or new.shape.course == change.shape.course
                 )
-            allowed = fault_model.cost_to_match(fit, proposal.hypothesis, margin) + doubt * credible
+            allowed = fault_model.break_even(fit, proposal.hypothesis, margin) + doubt * credible
             akin = new.mode == change.mode or new.shape.course == change.shape.course
             if proposal.cost < allowed and (proposal is leader or akin):
                 others = others if new.part == change.part else set()

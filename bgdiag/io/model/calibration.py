@@ -62,8 +62,8 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
             group: dict[str, Any] = inputs if name in inputs else sensors
             meters[name] = group[name] = replace(group[name], **{key: reader.time(entry, f"{name}.{key}")})
     ranges = {}
-    for name, entry in reader.entries("range", [*inputs, "step"]):
-        ranges[name if name in inputs else STEP] = reader.range(entry, name, units[name if name in inputs else STEP])
+    for name, entry in reader.entries("range", [*meters, "step"]):
+        ranges[name if name in meters else STEP] = reader.range(entry, name, units[name if name in meters else STEP])
     amounts = {name: mistakes.amount(entry, name) for name, entry in reader.entries("start")}
     if (status := mistakes.text(node.values.get("status"), f"{SECTION}.status")) and status.text not in _STATUSES:
         mistakes.add(status.source, f"{SECTION}.status is {listing(_STATUSES, 'or')}.{offer(status.text, _STATUSES)}")

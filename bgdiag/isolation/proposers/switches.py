@@ -15,10 +15,10 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.initial_state import TRACKING
-from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.odds import MARGIN
 from bgdiag.isolation.proposers.episodes import MOST_EPISODES, stretches
+from bgdiag.kernel.ekf import SQUARES
 from bgdiag.network.continuous import LARGE, LIMIT, Mode
 from bgdiag.network.fault_modes import position_of
 
@@ -68,7 +68,7 @@ def limits_instead(fit: Fit, replaced: int) -> Iterator[Proposal]:
     rest = _without(fit, replaced)
     for part, mode in fit.likelihood.modes:
         for size in _limit_sizes(fit, mode) if mode != old.mode else ():
-            proposal = _timed(fit.likelihood, rest, Change(part, mode, old.shape, size, old.penalty))
+            proposal = _timed(fit, rest, Change(part, mode, old.shape, size, old.penalty))
             if proposal.cost < _NEAR * fit.cost + MARGIN:
                 yield proposal
 
@@ -90,13 +90,21 @@ def _limit_sizes(fit: Fit, mode: Mode) -> list[float]:
     return [healthy * (factor - 1) for name, factor in zip(mode.limits, (1 / LIMIT, LIMIT), strict=True) if name]
 
 
-def _timed(likelihood: Likelihood, rest: Hypothesis, change: Change) -> Proposal:
-    """With its jumps as they are or up to a row earlier: what a state shows in one row, it has felt before."""
-    shape, proposals = change.shape, []
+def _timed(known: Fit, rest: Hypothesis, change: Change) -> Proposal:
+    """With its jumps as they are or up to a row earlier: what a state shows in one row, it has felt before.
+
+    No other timing is tried for a fault that fits far worse than the `known` one even away from its jumps.
+    """
+    likelihood, shape, proposals = known.likelihood, change.shape, []
+    near = np.add.outer(np.searchsorted(likelihood.windows, shape.jumps), (-2, -1, 0))
+    away = ~np.isin(np.arange(len(known.by_window)), near)
     for ticks in (0, 0.05, 1, 2) if shape.jumps and likelihood.program.states else (0,):
         earlier = replace(shape, edges=tuple(max(edge - ticks, 0.0) for edge in shape.edges))
         fit = Fit.of(likelihood, _with(rest, replace(change, shape=earlier)))
         proposals.append(Proposal(fit.hypothesis, Quadratic(fit).solve()[1] if math.isfinite(fit.cost) else math.inf))
+        loss = (fit.by_window - known.by_window)[away][..., SQUARES].sum()
+        if min(loss, min(proposal.cost for proposal in proposals) - known.cost) > _NEAR * abs(known.cost):
+            break
     return min(proposals, key=lambda proposal: proposal.cost)
 
 
@@ -118,7 +126,8 @@ def _best_place(gain: Callable[[float], float], last: int) -> float:
 
 class _Votes:
     def __init__(self, fit: Fit, rest: Hypothesis) -> None:
-        self._likelihood, self._tracking, self._rest = fit.likelihood, fit.likelihood.tracking(TRACKING), rest
+        self._fit, self._tracking, self._rest = fit, fit.likelihood.tracking(TRACKING), rest
+        self._gains = self._tracking.gains(rest)
         innovations = self._innovations()
         self._without = (innovations**2).sum(1)
         self._least = _PROMISING * (np.nansum(self._without) - np.count_nonzero(innovations))
@@ -158,13 +167,13 @@ class _Votes:
 
     def _proposal(self, change: Change, gain: float, sized: bool) -> Proposal:
         shape = change.shape
-        penalty = len(shape.jumps) * edge_penalty(self._likelihood.rows) - 2 * math.log(COURSE_PRIORS[shape.course])
+        penalty = len(shape.jumps) * edge_penalty(self._fit.likelihood.rows) - 2 * math.log(COURSE_PRIORS[shape.course])
         penalty += size_penalty(math.sqrt(gain)) if sized else 0
-        return _timed(self._likelihood, self._rest, replace(change, penalty=penalty))
+        return _timed(self._fit, self._rest, replace(change, penalty=penalty))
 
     def _innovations(self, *changes: Change) -> Floats:
         """Zero where there is no reading, and NaN from where the rig cannot be simulated."""
-        run = self._tracking.sweep(_with(self._rest, *changes), self._tracking.windows[[0, -1]], keep=True)
+        run = self._tracking.replay(_with(self._rest, *changes), self._gains)
         innovations = np.nan_to_num(run.sums.innovations)
         innovations[run.rows :] = np.nan
         return innovations
