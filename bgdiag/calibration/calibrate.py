@@ -20,7 +20,7 @@ from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.settings import SETTINGS
 from bgdiag.calibration.status import shortcomings
 from bgdiag.calibration.summary import described, visible
-from bgdiag.calibration.thresholds import RATE, held_out, with_thresholds
+from bgdiag.calibration.thresholds import RATE, held_out, unchecked, with_thresholds
 from bgdiag.common.arguments import checked
 from bgdiag.common.errors import BgdiagError, Mistake, checked_path
 from bgdiag.common.record import Record
@@ -153,8 +153,12 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     progress("simulating the held-out runs", _SHARES[3])
     errors, by_run = held_out_errors(held, given.network, first.network)
     noise_model = with_thresholds(noise_model, judged, len(held) // len(read), wholly)
-    raised = replace(first.network.noise_model, thresholds=noise_model.thresholds)
-    seen = visible(replace(first.network, noise_model=raised), screen(read[0], first.network))
+    raised = replace(first.network.noise_model, thresholds=noise_model.thresholds, scatter=noise_model.scatter)
+    judging = replace(first.network, noise_model=raised)
+    noise_model, seen = (
+        replace(noise_model, unchecked=unchecked(judged, judging)),
+        visible(judging, screen(read[0], judging)),
+    )
     poor, lacks = shortcomings(errors, noise, judged if seen is not None else ())
     status: Status = "poor" if poor else "stopped" if fitter.stopped else "converged"
     section = writer.entries(delays, lags, curves, noise_model) | ({} if status == "converged" else {"status": status})
@@ -177,7 +181,7 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
 
 
 def _settles(network: Network, record: Record) -> bool:
-    """Whether a diagnosis can do with a coarse solver. The calibrated filter excites other transients than the fit's."""
+    """Whether a diagnosis can do with a coarse solver. Its filter excites other transients than that of the fit."""
     submodels = Diagnoser(network).submodels(record)
     likelihoods = (submodels.likelihood(piece, aligned(record, network)) for piece in submodels.pieces)
     return all(settles_within_a_row(*first_guess(likelihood)) for likelihood in likelihoods)
@@ -191,7 +195,8 @@ def _mended(network: Network, records: Sequence[Record]) -> list[Mended]:
     """Dead times and lags are not sought here, since they are learnt."""
     diagnoser, found = Diagnoser(network), list[Mended]()
     for record in records:
-        usual = min((other.mismatch for other in found if not other.slips), default=0.0)
+        sound = (other.mismatch for other in found if not other.slips and math.isfinite(other.mismatch))
+        usual = min(sound, default=0.0)
         found.append(mended(network, record, diagnoser.submodels(record), timing=False, usual=usual))
     return found
 

@@ -95,21 +95,16 @@ def _admit_slopes(runs: Runs, fit: Iterate) -> None:
     Its evidence would not show this, since each run's own value fits as well until the slope has taken its place.
     """
     own, by_run = fit.own_values()[0], {p.run: b.linearised for p, b in zip(fit.pieces, fit.model.blocks, strict=True)}
-    for name in fit.spreads():
+    slopes = [(prior, prior.curve) for prior in runs.priors if prior.curve and prior.is_slope]
+    for name in (name for name in fit.spreads() if Term("spread", name) in runs.errors):
         values, fitting = own[list(by_run), fit.unknowns.place[name]], []
-        for prior in runs.priors:
-            if (
-                prior.curve
-                and prior.is_slope
-                and Term("spread", name) in runs.errors
-                and name in runs.stated.components[prior.curve.target].reads
-            ):
-                over = prior.curve.over
-                levels = [run.course(over).mean() if over in run.courses else np.nan for run in by_run.values()]
+        for prior, curve in slopes:
+            if name in runs.stated.components[curve.target].reads:
+                levels = [r.course(curve.over).mean() if curve.over in r.courses else np.nan for r in by_run.values()]
                 fitting.append((0.0 if prior.width else np.nan_to_num(_chance(levels, values), nan=1), prior))
-        chance, prior = min(fitting, key=lambda pair: pair[0], default=(1.0, None))
-        if prior and not prior.width and chance * len(fitting) < SETTINGS.by_chance:
-            prior.width = prior.widest
+        chance, best = min(fitting, key=lambda pair: pair[0], default=(1.0, None))
+        if best and not best.width and chance * len(fitting) < SETTINGS.by_chance:
+            best.width = best.widest
             runs.errors[Term("spread", name)] /= 10  # it grows back if the slope cannot take its place
 
 

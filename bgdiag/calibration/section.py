@@ -77,6 +77,8 @@ class Section:
             },
             "scatter": {name: rounded_up(factor) for name, factor in noise_model.scatter.items()},
             "length": noise_model.length and f"{rounded_up(noise_model.length)} s",
+            "overdispersion": noise_model.overdispersion > 1 and rounded_up(noise_model.overdispersion),
+            "unchecked": list(noise_model.unchecked),
             "solver_tolerance": noise_model.solver_tolerance and f"{noise_model.solver_tolerance:g}",
             "margin": rounded_up(noise_model.margin),
         }

@@ -59,7 +59,7 @@ class Settings:
     """A curve's prior width at most, as a share of its law's spread. A law that is further off is another law."""
 
     widest_slope: float = 0.45
-    """The same for a slope over temperature. At its bound the value nearly vanishes at one end, as a leak of cold oil."""
+    """The same for a slope over temperature. At its bound the value nearly vanishes, as a leak of cold oil does."""
     by_chance: float = 0.02
     """How often a value may follow a temperature by chance. Warmth changes nearly every value, so this is lenient."""
     furthest_curve: float = 2.0

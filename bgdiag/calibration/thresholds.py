@@ -17,11 +17,12 @@ from bgdiag.common.errors import BgdiagError
 from bgdiag.common.threads import in_parallel
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.estimation.alignment import aligned
-from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.fit import CLEAN, Fit
 from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.isolation.conflicts import cut_checks
 from bgdiag.isolation.fault_model import NOISIEST, FaultModel
 from bgdiag.isolation.moves import offers
 from bgdiag.kernel.ekf import COUNT, SQUARES
@@ -107,7 +108,21 @@ def with_thresholds(
     for name, factor in (item for each in wholes for item in each.scatter.items()):
         wider[name] = max(wider.get(name, 0.0), factor * math.exp(usual))
     wider = {name: factor for name, factor in wider.items() if factor > _NEGLIGIBLE}
-    return replace(noise_model, thresholds=thresholds, scatter=wider)
+    left = median([each.fit.overdispersion for each in found] or [1.0])
+    return replace(noise_model, thresholds=thresholds, scatter=wider, overdispersion=left if left > CLEAN else 1.0)
+
+
+def unchecked(found: Sequence[HeldOut], network: Network) -> tuple[str, ...]:
+    """The sensors that conflict with what the others predict, in the first run that was held out.
+
+    The noise was fitted to the whole model. A piece of it may lack what holds it on course, as a piston does whose
+    position is to follow from its pressures alone.
+    """
+    diagnoser, fault_model, names = Diagnoser(network), FaultModel(network, RATE), list[str]()
+    for fit in (each.fit for each in found[:1]):
+        if not (submodels := diagnoser.submodels(fit.likelihood.record)).local:
+            names += [r.fit.likelihood.sensors[0] for r in cut_checks(fit, submodels, fault_model) if r.conflicts]
+    return tuple(names)
 
 
 def _student(threshold: float, samples: float, share: float) -> float:

@@ -17,6 +17,8 @@ from bgdiag.diagnosis.flaws import forgiven
 from bgdiag.diagnosis.setup import mended
 from bgdiag.estimation.alignment import aligned
 from bgdiag.estimation.dropouts import rows_of
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.noise_model import range_notes
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.preprocess import screen
@@ -81,10 +83,10 @@ class Diagnoser:
         options: Options | None = None,
     ) -> Examination:
         check_rate(false_alarm_rate)
-        submodels, record = self.prepared(log, readings)
+        submodels, record, near = self.prepared(log, readings)
         fault_model = FaultModel(submodels.network, false_alarm_rate, time=record.time)
         options = replace(options or Options(), further_modes=True)
-        return self.examined(Examination(submodels, record, fault_model, progress, options))
+        return self.examined(Examination(submodels, record, fault_model, progress, options, near=near))
 
     def examined(self, examination: Examination) -> Examination:
         examination = forgiven(examination)
@@ -93,11 +95,13 @@ class Diagnoser:
             examination.explanations = [e for e in found if not is_warming(e.best.hypothesis.changes, self._network)]
         return examination
 
-    def prepared(self, log: Any, readings: Mapping[str, Any] | None = None) -> tuple[Submodels, Record]:
-        """A log as it is fitted, and what it is fitted with."""
-        submodels = self.submodels(record := self.record(log, readings))
-        record = with_transients(submodels, record) if self._network.calibrated else record
-        return submodels, without_outliers(submodels, record)
+    def prepared(self, log: Any, readings: Mapping[str, Any] | None = None) -> tuple[Submodels, Record, list[Fit]]:
+        """What a log is fitted with, the log as it is fitted, and the fits that judged its spikes and outliers."""
+        submodels, network = self.submodels(record := self.record(log, readings)), self._network
+        if not (network.calibrated and (network.noise_model.outliers or any(record.spikes.values()))):
+            return submodels, record, []
+        fits = [fit_healthy(submodels.likelihood(piece, record)) for piece in submodels.pieces]
+        return submodels, without_outliers(fits, with_transients(fits, record)), fits
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         network = self._network

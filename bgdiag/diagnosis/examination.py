@@ -1,6 +1,6 @@
 """One log held against one rig: the checks of its sensors, and an explanation for each submodel that conflicts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,6 +34,7 @@ class Examination:
     progress: Progress | None = None
     options: Options = field(default_factory=Options)
     discrepancy: Discrepancy | None = None  # if the model did not fit, and its error was learnt from this log
+    near: Sequence[Fit] = ()  # the healthy fits from before some readings were skipped or put back
     guess: Hypothesis | None = None  # at the faults of a rig that is fitted whole
 
     @cached_property
@@ -43,7 +44,7 @@ class Examination:
         for i, submodel in enumerate(pieces):
             likelihood = self.submodels.likelihood(submodel, self.record)
             self._follow(likelihood.work, "checking", i, len(pieces))
-            fits.append(fit_healthy(likelihood))
+            fits.append(fit_healthy(likelihood, self.near[i] if self.near else None))
         return fits
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from bgdiag.common.arrays import Ints
 from bgdiag.common.record import Record
 from bgdiag.diagnosis.ranking import rankings
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.likelihood import likelihood_of
 from bgdiag.estimation.submodels import Submodels
@@ -31,7 +31,7 @@ def from_excerpt(healthy: Fit, fault_model: FaultModel, submodels: Submodels, op
     start = optimise(*short.like(likelihood, healthy.hypothesis))
     in_excerpt = fault_model.with_time(short.record.time)
     found = isolate(start, in_excerpt, submodels, options) if math.isfinite(start.cost) else None
-    if found is None or not found.rivals or found.best.overdispersion > CLEAN:
+    if found is None or not found.rivals or not found.best.is_clean:
         return None
     best = _on_the_whole(found.best, healthy, rows)
     if not math.isfinite(best.cost):

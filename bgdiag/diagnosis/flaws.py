@@ -88,7 +88,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
         loose, guess = loose.like(best.likelihood, best.hypothesis)
         changes = guess.changes
         fewer = [changes[:i] + changes[i + 1 :] for i in range(len(changes))] if changes[1:] else []
-        kept = [(), *fewer, *([changes] if changes and best.overdispersion > CLEAN else [])]
+        kept = [(), *fewer, *([changes] if changes and not best.is_clean else [])]
         guesses = (replace(guess, changes=some) for some in kept)
         fits = (optimise(loose, guess, to_beat=fault_model.break_even(best, guess)) for guess in guesses)
         if any(fault_model.beats(fit, best, MARGIN) for fit in fits):

@@ -144,7 +144,7 @@ class _Stretch:
         self._trials = {(): self._scored((), [fits[i] for i in self._pieces])}
         self._far_off = any(map(is_far_off, fits.values()))
         self.mismatch = self._trial().overdispersion
-        self._is_usual = self.mismatch < _ALIKE * usual
+        self._is_usual = self.mismatch < max(_ALIKE * usual, submodels.stated.noise_model.overdispersion)
 
     def mends(self) -> tuple[Mend, ...]:
         """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""

@@ -68,6 +68,11 @@ class Fit:
         """What differences of cost are to be divided by, given the misfit that is left. 1 for a model that is right."""
         return self.overdispersion_after(0.0)
 
+    @property
+    def is_clean(self) -> bool:
+        """Whether it leaves about as little misfit as a healthy run does."""
+        return self.overdispersion < CLEAN * self.likelihood.noise_model.overdispersion
+
     def overdispersion_after(self, gain: float) -> float:
         """The same, once a further fault has lowered the cost by so much."""
         slow, quick = (max(excess - gain, 0.0) for excess in self.excess)

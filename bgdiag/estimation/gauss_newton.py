@@ -8,7 +8,7 @@ import numpy as np
 
 from bgdiag.estimation.breakdown import breakdown
 from bgdiag.estimation.edges import Plan, reshape
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
@@ -23,13 +23,17 @@ _FAR_BETTER = 10  # in misfit: two solutions of a loop lie much further apart th
 _SETTLED = 0.15
 
 
-def fit_healthy(likelihood: Likelihood) -> Fit:
-    """The assumptions that fit best without any fault, from no guess at all."""
+def fit_healthy(likelihood: Likelihood, near: Fit | None = None) -> Fit:
+    """The assumptions that fit best without any fault: from no guess, or from a fit of nearly the same readings."""
+    if near and not near.likelihood.branches:
+        likelihood = replace(likelihood, first_state=near.likelihood.first_state)
+        if math.isfinite((fit := optimise(*likelihood.like(near.likelihood, near.hypothesis))).cost):
+            return fit
     likelihood, guess = first_guess(likelihood)
     fit = optimise(with_slack(likelihood, guess, exact=not likelihood.network.calibrated), guess)
     if not math.isfinite(fit.cost):
         raise breakdown(likelihood, guess)
-    if fit.overdispersion > CLEAN:
+    if not fit.is_clean:
         for other in other_solutions(likelihood, fit.hypothesis):
             rival = optimise(*first_guess(other))
             if math.isfinite(rival.cost) and _FAR_BETTER * _opening(rival) < _opening(fit):

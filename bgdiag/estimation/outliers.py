@@ -9,22 +9,24 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bgdiag.common.arrays import Floats, Ints
 from bgdiag.common.record import Note, Record
-from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.likelihood import Likelihood
-from bgdiag.estimation.submodels import Submodels
 
 _WILD = 5  # standard deviations
 _NEAR = 3  # rows on either side
 _PASSES = 3  # a wild reading throws the filter, and may hide the next
 
 
-def without_outliers(submodels: Submodels, record: Record) -> Record:
-    """Skip the wildest readings, up to the share that the model's calibration allows, and say so."""
-    share, found = submodels.network.noise_model.outliers, dict[str, Ints]()
-    for submodel in submodels.pieces if share else ():
-        fit = fit_healthy(submodels.likelihood(submodel, record))
-        found |= wild_rows(fit.likelihood, fit.hypothesis, share)
+def without_outliers(fits: Iterable[Fit], record: Record) -> Record:
+    """Skip the wildest readings, up to the share that the model's calibration allows, and say so.
+
+    `fits` are the healthy ones of the rig's pieces, to this record or to one that lacks a few of its readings.
+    """
+    found = dict[str, Ints]()
+    for fit in (fit for fit in fits if fit.likelihood.noise_model.outliers):
+        likelihood = fit.likelihood.with_readings(np.column_stack([record.readings[n] for n in fit.likelihood.sensors]))
+        found |= wild_rows(likelihood, fit.hypothesis, likelihood.noise_model.outliers)
     notes = [Note("outliers", name, tuple(record.time[rows])) for name, rows in found.items()]
     return replace(skipping(record, found), notes=(*record.notes, *notes))
 

@@ -1,24 +1,24 @@
 """Pulses of one row that are the rig's own. Only a model that knows the rig well tells them from a meter's spikes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from bgdiag.common.arrays import Ints
 from bgdiag.common.record import Record
-from bgdiag.estimation.gauss_newton import fit_healthy
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.preprocess import restored
 from bgdiag.estimation.signals import sharp_bends
-from bgdiag.estimation.submodels import Submodels
 
 
-def with_transients(submodels: Submodels, record: Record) -> Record:
+def with_transients(fits: Iterable[Fit], record: Record) -> Record:
     """With those spikes put back that lie where the model turns sharply: a worn part may show in that row alone.
 
     A log may also begin in such a turn.
     """
     true: dict[str, set[int]] = {}
-    for submodel in submodels.pieces:
-        if spiky := [name for name in submodel.network.sensors if record.spikes.get(name)]:
-            fit = fit_healthy(submodels.likelihood(submodel, record))
+    for fit in fits:
+        if spiky := [name for name in fit.likelihood.sensors if record.spikes.get(name)]:
             likelihood = fit.likelihood
             (run,) = likelihood.simulate([fit.hypothesis], likelihood.program.outputs)
             turns = [likelihood.record.time[:1]]

@@ -11,8 +11,10 @@ import numpy as np
 
 from bgdiag.common.arrays import Bools, Floats
 from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, Scan
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.submodels import Submodels
 from bgdiag.isolation import focusing
 from bgdiag.isolation.assumptions import Assumption, assumptions
 from bgdiag.isolation.fault_model import FaultModel
@@ -128,6 +130,20 @@ class Residual:
             elif best and not proposal.change.mode.switch and proposal.cost > best.cost + MARGIN:
                 break
         return best and replace(best, overdispersion=fit.overdispersion_after(fit.cost - best.cost))
+
+
+def cut_checks(fit: Fit, submodels: Submodels, fault_model: FaultModel) -> list[Residual]:
+    """Each sensor predicted from the others, with the fit's faults put in. A sensor that is stuck predicts no other."""
+    likelihood, starts = fit.likelihood, []
+    for name in likelihood.sensors if likelihood.sensors[1:] else ():
+        if name not in likelihood.noise_model.unchecked:
+            cut = submodels.likelihood(submodels.checks[name], likelihood.record)
+            cut, guess = replace(cut, hints=likelihood.hints).like(likelihood, fit.hypothesis)
+            changes = tuple(change for change in guess.changes if change.part in cut.network.parts)
+            if all(change.mode in cut.network.parts[change.part].modes for change in changes):
+                starts.append((cut, replace(guess, changes=changes)))
+    fits = (optimise(*start) for start in starts)
+    return [Residual(each, fault_model, 1 / len(likelihood.sensors)) for each in fits if math.isfinite(each.cost)]
 
 
 class Sets:

@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from bgdiag.common.arrays import Floats
-from bgdiag.estimation.fit import CLEAN, SLOW_FREEDOM, Fit
+from bgdiag.estimation.fit import SLOW_FREEDOM, Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
@@ -145,6 +145,7 @@ class FaultModel:
     def leaves_room(self, fit: Fit, healthy: Fit) -> bool:
         """False if so little misfit is left that no further fault could break even, and the search can end."""
         left = max(*fit.excess, fit.by_window[..., SQUARES].sum() - fit.by_window[..., COUNT].sum())
+        left -= SLOW_FREEDOM * (fit.likelihood.noise_model.overdispersion - 1)
         return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
 
     def odds(self, fit: Fit, strength: float) -> Odds:
@@ -217,7 +218,7 @@ class FaultModel:
             return RIVAL * (healthy.cost - fit.cost)
         echoes = any(_echoes(one.shape, other.shape) for one, other in permutations(fit.hypothesis.changes, 2))
         strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
-        return self._share * strength * (echoes or not self._exact or fit.overdispersion > CLEAN)
+        return self._share * strength * (echoes or not self._exact or not fit.is_clean)
 
     def _wear_prior(self, change: Change) -> float:
         return -2 * math.log(_AGAINST_WEAR) * change.is_against_wear(self._nominal.get(change.mode.parameter, 0.0))

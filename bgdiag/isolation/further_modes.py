@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from bgdiag.common.arrays import Floats
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, Scan
 from bgdiag.estimation.hypothesis import Hypothesis
@@ -51,7 +51,7 @@ def reconsidered(
 ) -> Reconsidered | None:
     """None unless a further fault mode rivals the `best` fit, or explains what that leaves."""
     calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
-    doubtful = best.overdispersion > CLEAN and (not calibrated or bool(best.misfits(fault_model.rate)))
+    doubtful = not best.is_clean and (not calibrated or bool(best.misfits(fault_model.rate)))
     courses = [change.shape.course for change in best.hypothesis.changes]
     doubtful = len(courses) != 1 or (doubtful and ("intermittent" in courses or fault_model.leaves_room(best, healthy)))
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
@@ -90,7 +90,7 @@ def reconsidered(
         if rival.cost < limit and is_physical(rival.hypothesis, best.likelihood):
             rivals.append(proposal.change.part)
             best = rival if fault_model.beats(rival, best, healthy=healthy) else best
-    if doubtful and best.overdispersion > CLEAN:
+    if doubtful and not best.is_clean:
         rivals += [p.change.part for p in _proposals(best, modes) if fault_model.beats(p, best)]
     return Reconsidered(healthy, former, best, tuple(rivals)) if rivals else None
 

@@ -1,14 +1,12 @@
 """Roos's loop on a rig: check, focus, fit the parts in focus, put the fault in and check again."""
 
-import math
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from bgdiag.estimation.fit import CLEAN, Fit
-from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.isolation.assumptions import Assumption
-from bgdiag.isolation.conflicts import Member, Residual, Sets, check_of
+from bgdiag.isolation.conflicts import Member, Sets, check_of, cut_checks
 from bgdiag.isolation.fault_model import FaultModel
 from bgdiag.isolation.further_modes import Reconsidered, reconsidered
 from bgdiag.isolation.hints import with_hints
@@ -98,12 +96,12 @@ class _Loop:
             fit = more or search.improve(fit)
             best = fit if search.accepts(fit, best) else best
             courses = [change.shape.course for change in fit.hypothesis.changes]
-            if reconsiders and courses == ["intermittent"] and fit.overdispersion > CLEAN:
+            if reconsiders and courses == ["intermittent"] and not fit.is_clean:
                 reconsiders = False
                 second = reconsidered(search.healthy, fit, search.suspects, self._fault_model, options)
                 if second and second.best.overdispersion < max(_FAR_BETTER * fit.overdispersion, CLEAN):
                     return best, second
-            fit = with_hints(fit) if fit.overdispersion > CLEAN else fit
+            fit = with_hints(fit) if not fit.is_clean else fit
         return best, None
 
     def _round(self, fit: Fit) -> Fit | None:
@@ -113,7 +111,7 @@ class _Loop:
             return None
         if search.widened or (search.exhausted and self.focuses):
             return search.add(uncut)
-        sets = Sets([uncut, *self._cut(fit)])
+        sets = Sets([uncut, *(cut_checks(fit, self._submodels, self._fault_model) if self._submodels else ())])
         if self.since is None:
             self.checks, self.since = sets.checks(), check_of(uncut).conflicts[0][0]
         for _ in range(_TRIES):  # if a focus holds nothing that helps, the same conflicts have another
@@ -136,16 +134,3 @@ class _Loop:
             self.search.suspects.update(*parts)
             if any(parts) or not assumed:  # an assumption alone in focus was fitted, and left the conflict standing
                 return
-
-    def _cut(self, fit: Fit) -> Iterator[Residual]:
-        """Each sensor's check, with the fit's faults put in. A sensor that is stuck predicts no other."""
-        likelihood, submodels = fit.likelihood, self._submodels
-        for name in likelihood.sensors if submodels and likelihood.sensors[1:] else ():
-            assert submodels is not None
-            cut = submodels.likelihood(submodels.checks[name], likelihood.record)
-            cut, guess = replace(cut, hints=likelihood.hints).like(likelihood, fit.hypothesis)
-            changes = tuple(change for change in guess.changes if change.part in cut.network.parts)
-            if all(change.mode in cut.network.parts[change.part].modes for change in changes):
-                fitted = optimise(cut, replace(guess, changes=changes))
-                if math.isfinite(fitted.cost):
-                    yield Residual(fitted, self._fault_model, 1 / len(likelihood.sensors))

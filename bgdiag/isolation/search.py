@@ -148,7 +148,7 @@ class Search:
             enough = fit.overdispersion_after(fit.cost - proposal.cost) < max(CLEAN, fit.overdispersion / 2)
             if enough and not self.exhausted and self._fault_model.beats(proposal, fit, 1.0):
                 yield optimise(fit.likelihood, proposal.hypothesis)
-        if fit.overdispersion > CLEAN and not self.exhausted:
+        if not fit.is_clean and not self.exhausted:
             yield from moves.shifts(fit)
         for i in range(len(fit.hypothesis.changes) if final or not self.exhausted else 0):
             yield from self.rivals(fit, i) if final else self._swaps(fit, i, False)
@@ -163,11 +163,11 @@ class Search:
         for proposal in takewhile(lambda _: not self.exhausted, self._allowed(proposals)):
             attempts.append(attempt := self._fit(fit, proposal.hypothesis, least))
             least = min(least, attempt.cost)
-            if attempt.overdispersion < CLEAN and self.accepts(attempt, fit):
+            if attempt.is_clean and self.accepts(attempt, fit):
                 break
         close = [attempt for attempt in attempts if attempt.cost - least < _CLOSE * abs(least)]
         close = [attempt for attempt in close if self._stands(attempt)] or close
-        look_on = close[1:] and all(attempt.overdispersion > CLEAN for attempt in close)
+        look_on = close[1:] and all(not attempt.is_clean for attempt in close)
         best: tuple[Fit, Fit | Proposal] | None = None
         for attempt in close:
             ahead = (look_on and self.residual(attempt).signature) or attempt
@@ -199,11 +199,11 @@ class Search:
         scanned: Iterator[Proposal]
         scanned = (moves.as_power(fit, change, p) for p in _unique(self._replacements(fit, i, margin), change))
         if not final:
-            worth = fit.cost - (max(fit.excess) / 2 if fit.overdispersion > CLEAN else -math.inf)
+            worth = fit.cost - (max(fit.excess) / 2 if not fit.is_clean else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
         affordable = not self.exhausted or change.mode.switch
         offered = chain(moves.offers(fit, modes, i) if affordable else (), limits_instead(fit, i) if final else ())
-        if final or (fit.overdispersion > CLEAN and not self.exhausted):
+        if final or (not fit.is_clean and not self.exhausted):
             offered = chain(moves.jolts(fit, modes, i), offered)
         misses = 0
         if final:
@@ -239,7 +239,7 @@ class Search:
         for proposal in proposals:
             new, leader = proposal.change, leaders.setdefault(proposal.change.mode, proposal)
             credible = new.part in self.suspects and (is_large(fit, change) or not is_large(fit, new, LARGE**2))
-            if fit.overdispersion < CLEAN:  # a rival must then be near exact, and episodes only flatter a scan
+            if fit.is_clean:  # a rival must then be near exact, and episodes only flatter a scan
                 credible &= bool(margin) and (
                     new.shape.course != "intermittent" or new.shape.course == change.shape.course
                 )
@@ -248,7 +248,7 @@ class Search:
             if proposal.cost < allowed and (proposal is leader or akin):
                 others = others if new.part == change.part else set()
                 yield proposal
-        if margin and fit.overdispersion > CLEAN:  # the rig did not run as this fit has it, so the scan may be far off
+        if margin and not fit.is_clean:  # the rig did not run as this fit has it, so the scan may be far off
             ranked = self._allowed(scan.ranked(fit.cost + most, fit.likelihood.network.parts.keys() - {change.part}))
             lasting = (p for p in ranked if p.change.shape.course != "intermittent")
             yield from islice((p for p in lasting if leaders.setdefault(p.change.mode, p) is p), self._options.guesses)

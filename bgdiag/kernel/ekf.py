@@ -126,6 +126,9 @@ def run(
             for i in range(kalman.dependence.shape[0]):
                 for j in range(kalman.dependence.shape[1]):
                     sums.transition[block, i, j] = kalman.dependence[i, j]
+            for i in range(sums.gram.shape[1] if sums.gram.shape[0] else 0):
+                for j in range(i):
+                    sums.gram[block, j, i] = sums.gram[block, i, j]
             set_identity(kalman.dependence, 1.0)
             block += 1
     return rows
@@ -250,10 +253,11 @@ def _replay(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: i
 
 @inlined
 def _add_square(gram: Floats, line: Floats, weight: float) -> None:
+    """To the lower triangle only, which is mirrored at the block's end."""
     for j in range(gram.shape[0]):
         factor = weight * line[j]
         if factor != 0:
-            add_scaled(gram[j], factor, line, gram.shape[1])
+            add_scaled(gram[j], factor, line, j + 1)
 
 
 @inner

@@ -20,6 +20,8 @@ from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.common.record import Note, Record
 from bgdiag.diagnosis.diagnoser import Diagnoser
 from bgdiag.diagnosis.examination import Examination
+from bgdiag.estimation.fit import Fit
+from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.outliers import without_outliers
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.io import journal as journals
@@ -241,6 +243,7 @@ class Monitor:
 
     def _take_up(self, state: Checkpoint) -> None:
         self._learnt: Diagnoser | None = None  # with the error of a rough model
+        self._healthy: list[Fit] = []  # the last fits that judged outliers, from which the next ones start
         self._state, self._sampler = state, Sampler(self._network, self._options, state.origin)
         weak = weakref.proxy(self)  # with no circle of references, a monitor that is dropped frees its state at once
         prepare, is_rough = partial(Monitor._prepare, weak), partial(Monitor._is_rough, weak)
@@ -301,7 +304,16 @@ class Monitor:
         diagnoser = self._learnt if self._learnt and reference is not None else self._diagnoser
         record = diagnoser.record(self._sampler.record(rows, self._source))
         submodels = diagnoser.submodels(record)
-        return without_outliers(submodels, record), submodels
+        if not submodels.network.noise_model.outliers:
+            return record, submodels
+        near = {
+            tuple(fit.likelihood.sensors): fit
+            for fit in self._healthy
+            if fit.likelihood.record.time[0] == record.time[0] and 2 * fit.likelihood.rows > len(record.time)
+        }
+        likelihoods = (submodels.likelihood(piece, record) for piece in submodels.pieces)
+        self._healthy = [fit_healthy(each, near.get(tuple(each.sensors))) for each in likelihoods]
+        return without_outliers(self._healthy, record), submodels
 
     def _is_rough(self, rows: Floats, last: bool) -> bool | None:
         if len(rows) < (FEWEST_ROWS if last else _OPENING):

@@ -265,6 +265,8 @@ class NoiseModel:
     length: float = 0.0  # of a healthy run, in seconds: the thresholds hold for logs up to so long. 0 is any
     jumps: Mapping[str, float] = field(default_factory=dict)  # by input: its largest step from row to row in those runs
     poor: bool = False  # the calibrated model simulates healthy runs badly
+    overdispersion: float = 1.0  # that a healthy run still shows
+    unchecked: tuple[str, ...] = ()  # the sensors that the others fail to predict even in a healthy run
     solver_tolerance: float = 0.0  # with which it was calibrated, if that is too coarse to follow quick transients
 
     def of(self, kind: str) -> dict[str, Disturbance]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 
@@ -57,13 +58,13 @@ class Information:
 
 def information(diagnoser: Diagnoser, modes: Sequence[WearMode], log: Record) -> Information:
     """Fit one log, and linearise its likelihood in the sizes of the fault `modes`."""
-    submodels, record = diagnoser.prepared(log)
+    submodels, record, near = diagnoser.prepared(log)
     place = {mode.definition.parameter: i for i, mode in enumerate(modes)}
     matrix, pull, effects = np.zeros((len(modes), len(modes))), np.zeros(len(modes)), np.ones(len(modes))
     fault_model, moved, overdispersion = FaultModel(submodels.network, _RATE), set[int](), 1.0
     found, fits = doubts.of_log(record, submodels.stated, _RATE), list[Fit]()
-    for piece in submodels.pieces:
-        healthy = fit_healthy(submodels.likelihood(piece, record))
+    for piece, start in zip_longest(submodels.pieces, near):
+        healthy = fit_healthy(submodels.likelihood(piece, record), start)
         present = {mode.parameter for _, mode in healthy.likelihood.modes}
         own = [mode for mode in modes if mode.definition.parameter in present]
         at, fit = [place[mode.definition.parameter] for mode in own], _relinearised(healthy, own)

@@ -1,6 +1,7 @@
 import numpy as np
 
 import bgdiag
+from bgdiag.estimation.gauss_newton import fit_healthy
 from bgdiag.estimation.preprocess import screen
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.estimation.transients import with_transients
@@ -28,5 +29,6 @@ def test_a_pulse_where_the_model_turns_stays_and_a_spike_elsewhere_goes():
     record.readings["current"][40] += 0.5
     record = screen(record, rig.network)
     assert set(record.spikes["current"]) == {0, 20, 40}
-    kept = with_transients(Submodels(rig.network, ["current"]), record)
+    submodels = Submodels(rig.network, ["current"])
+    kept = with_transients([fit_healthy(submodels.likelihood(submodels.whole, record))], record)
     assert np.flatnonzero(np.isnan(kept.readings["current"])).tolist() == [40]

@@ -22,7 +22,8 @@ MOST_OUTLIERS = 0.1
 _KEYS = (
     *("delay", "lag", "gains", "offsets", "values"),
     *("process_noise", "gauss_markov", "timing", "unlogged", "noise_profiles", "outliers"),
-    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin", "status", "solver_tolerance"),
+    *("range", "jumps", "start", "thresholds", "scatter", "length", "margin", "status"),
+    *("overdispersion", "unchecked", "solver_tolerance"),
     *("wander", "slow_noise"),  # the first release's names for `process_noise` and `gauss_markov`
 )
 _STATUSES = ("converged", "stopped", "poor")
@@ -67,6 +68,9 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
     amounts = {name: mistakes.amount(entry, name) for name, entry in reader.entries("start")}
     if (status := mistakes.text(node.values.get("status"), f"{SECTION}.status")) and status.text not in _STATUSES:
         mistakes.add(status.source, f"{SECTION}.status is {listing(_STATUSES, 'or')}.{offer(status.text, _STATUSES)}")
+    unchecked = mistakes.texts(node.values.get("unchecked"), f"{SECTION}.unchecked")
+    for text in (text for text in unchecked if text.text not in sensors):
+        reader.unknown(text.source, "unchecked", text.text, sensors)
     noise_model = NoiseModel(
         tuple(_disturbances(reader, graph)),
         outliers,
@@ -79,6 +83,8 @@ def with_calibration(mistakes: Mistakes, node: Node | None, graph: BondGraph, va
         reader.size(node.values.get("length"), "length", _SECONDS),
         {name: reader.size(entry, name, inputs[name].unit) for name, entry in reader.entries("jumps", inputs)},
         poor=bool(status and status.text == "poor"),
+        overdispersion=mistakes.positive(node.values.get("overdispersion"), "overdispersion", 1.0, below=1e100),
+        unchecked=tuple(text.text for text in unchecked),
         solver_tolerance=mistakes.positive(node.values.get("solver_tolerance"), "solver_tolerance", 0.0, below=1),
     )
     curves = (*reader.curves("gain", "gains", graph.units, units), *reader.curves("offset", "offsets", None, units))

@@ -8,7 +8,7 @@ from itertools import accumulate, combinations
 import numpy as np
 
 from bgdiag.common.arrays import Bools, Floats
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.quadratic import Quadratic
@@ -27,7 +27,7 @@ def of_a_sensor(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | Non
     excess = np.maximum(sums[:, SQUARES] - sums[:, COUNT] * fit.scatter[0].clip(max=1), 0)
     name = likelihood.sensors[i := int(excess.argmax())]
     mode = next((mode for part, mode in modes if part == name and mode.name == "bias"), None)
-    if replaced is not None or mode is None or fit.overdispersion < CLEAN or excess[i] < _MOSTLY * excess.sum():
+    if replaced is not None or mode is None or fit.is_clean or excess[i] < _MOSTLY * excess.sum():
         return
     readings, noise = likelihood.signals.readings, likelihood.signals.noise[i] * likelihood.margin
     blind = likelihood.with_readings(np.where(np.arange(len(excess)) == i, np.nan, readings))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty
 from bgdiag.estimation.hypothesis import REVERSAL, Change, Hypothesis, Shape
@@ -21,7 +21,7 @@ def proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None)
     others = tuple(change for i, change in enumerate(fit.hypothesis.changes) if i != replaced)
     state = fit.hypothesis.state if likelihood.first_state is None else likelihood.first_state
     rest = Hypothesis(state, likelihood.nominal, others)
-    for part, mode in modes if fit.overdispersion > CLEAN else ():
+    for part, mode in modes if not fit.is_clean else ():
         if not mode.reversible or part not in likelihood.sensors or any(c.part == part for c in others):
             continue
         i, zero = likelihood.sensors.index(part), likelihood.network.sensors[part].unit.offset

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bgdiag.common.arrays import Floats
-from bgdiag.estimation.fit import CLEAN, Fit
+from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import COURSE_PRIORS, Proposal, edge_penalty, size_penalty
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
@@ -29,7 +29,7 @@ def shifted(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None) -
     """As a further fault, or in the place of one, for each parameter that decides when a latch turns."""
     likelihood, network = fit.likelihood, fit.likelihood.network
     margins = [str(latch.becomes) for latch in network.latches if latch.is_condition]
-    if not margins or fit.overdispersion < CLEAN:
+    if not margins or fit.is_clean:
         return
     deciding = set().union(*leaves_behind(network.components, margins, network.parameters))
     others = tuple(change for i, change in enumerate(fit.hypothesis.changes) if i != replaced)

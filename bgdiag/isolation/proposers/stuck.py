@@ -114,8 +114,12 @@ def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
         and _frozenness(likelihood, part, Shape("abrupt", (2.0 * rows[same - 1],))) < -MARGIN
     ):
         still = same
+    elif still >= _FEWEST_ROWS and likelihood.network.calibrated:
+        expected = likelihood.simulate([fit.hypothesis], likelihood.program.outputs)[0][rows[:still], i]
+        if np.mean((expected - backwards[:still].mean()) ** 2) < _STILL * likelihood.signals.noise[i] ** 2:
+            return  # the rig itself stays there
     at_most = fit.sums.misfit[fit.sums.edges[1:] > 2 * rows[still - 1], i, SQUARES].sum() - scatter[still - 1]
-    if _LONG * len(rows) < still < len(rows) and fit.overdispersion > CLEAN:
+    if _LONG * len(rows) < still < len(rows) and not fit.is_clean:
         # A filter that keeps to the stuck readings leaves the misfit on the other sensors, so the whole fit must tell.
         shape, level = Shape("abrupt", (2.0 * rows[still - 1],)), float(backwards[:still].mean())
         change = _stuck(likelihood, part, mode, shape, level, max(fit.excess))
@@ -140,7 +144,7 @@ def _instead(fit: Fit, i: int, mode: Mode) -> Iterator[Proposal]:
     """
     likelihood, changes = fit.likelihood, fit.hypothesis.changes
     part, others = changes[i].part, changes[:i] + changes[i + 1 :]
-    bent = fit.overdispersion > CLEAN and not changes[i].mode.switch
+    bent = not fit.is_clean and not changes[i].mode.switch
     column, without = likelihood.sensors.index(part), replace(fit.hypothesis, changes=others)
     blind = likelihood
     if bent and likelihood.sensors[1:]:
