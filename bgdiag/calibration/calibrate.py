@@ -155,10 +155,8 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     noise_model = with_thresholds(noise_model, judged, len(held) // len(read), wholly)
     raised = replace(first.network.noise_model, thresholds=noise_model.thresholds, scatter=noise_model.scatter)
     judging = replace(first.network, noise_model=raised)
-    noise_model, seen = (
-        replace(noise_model, unchecked=unchecked(judged, judging)),
-        visible(judging, screen(read[0], judging)),
-    )
+    noise_model = replace(noise_model, unchecked=unchecked(judged, judging))
+    seen = visible(judging, screen(read[0], judging))
     poor, lacks = shortcomings(errors, noise, judged if seen is not None else ())
     status: Status = "poor" if poor else "stopped" if fitter.stopped else "converged"
     section = writer.entries(delays, lags, curves, noise_model) | ({} if status == "converged" else {"status": status})

@@ -23,12 +23,13 @@ from bgdiag.estimation.glr import Scan
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.conflicts import cut_checks
-from bgdiag.isolation.fault_model import NOISIEST, FaultModel
+from bgdiag.isolation.fault_model import NOISIEST, RULED_OUT, FaultModel
 from bgdiag.isolation.moves import offers
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Disturbance, Network, NoiseModel
 
 RATE = 1e-3  # the false-alarm rate at which the factors are found
+_GONE = 0.4  # of a value: the scan's first step towards zero, or towards infinity
 _NEGLIGIBLE = 1.05  # a smaller factor is not written
 
 
@@ -43,6 +44,7 @@ class HeldOut:
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
+    silencing: Collection[str]  # the signatures that fit far better with their value gone, or grown without bound
     slow: Mapping[str, float]  # by signature: the share of its doubt that is due to Gauss-Markov noise
 
 
@@ -99,10 +101,14 @@ def with_thresholds(
         )
         least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
         thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
+    # Where a controller holds a reading still, every run also fits a rig on which that reading cannot move.
+    ruled_out = [name for name in constant if len(found) > 2 and all(name in each.silencing for each in found)]
+    thresholds = {name: factors for name, factors in thresholds.items() if name not in ruled_out}
     # A rare event that mimics one fault in these runs may mimic another in the next, so each shares in the worst.
     shared = math.sqrt(max((change for _, change in thresholds.values()), default=1.0))
     thresholds = {name: (start, max(change, shared)) for name, (start, change) in thresholds.items()}
     thresholds = {name: factors for name, factors in thresholds.items() if max(factors) > _NEGLIGIBLE}
+    thresholds |= dict.fromkeys(ruled_out, (RULED_OUT, RULED_OUT))
     usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
     wider = {name: _beyond_all(factors, usual) for name, factors in scatter.items()}
     for name, factor in (item for each in wholes for item in each.scatter.items()):
@@ -154,6 +160,7 @@ def _slow_shares(fit: Fit) -> dict[str, float]:
 def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_model: FaultModel) -> HeldOut:
     likelihood, quadratic = fit.likelihood, Quadratic(fit)
     healthy, constant, changing = quadratic.solve()[1], dict[str, tuple[float, float]](), dict[str, float]()
+    silencing = list[str]()
     scanned = Scan(quadratic, likelihood.modes).proposals() if likelihood.modes else []
     for proposal in (*scanned, *offers(fit, likelihood.modes)):
         change, gain = proposal.change, max(healthy - proposal.cost, 0.0)
@@ -161,12 +168,15 @@ def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_mod
         gain /= min(fit.overdispersion_after(gain), NOISIEST)
         if change.shape.course == "constant":
             constant[name] = max(constant.get(name, (0.0, 0.0)), (gain, limit))
+            value = likelihood.nominal[likelihood.index[change.mode.parameter]]
+            if change.mode.kind == "scale" and gain > limit and abs(change.size) > _GONE * abs(value):
+                silencing.append(name)
         else:
             changing[name] = max(changing.get(name, 0.0), gain / limit)
     totals = fit.by_window.sum(0)
     residual = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))
     residuals = dict(zip(likelihood.sensors, residual.tolist(), strict=True))
-    return HeldOut(run, fit, behind, constant, changing, residuals, _scatter(fit), _slow_shares(fit))
+    return HeldOut(run, fit, behind, constant, changing, residuals, _scatter(fit), silencing, _slow_shares(fit))
 
 
 def _scatter(fit: Fit) -> dict[str, float]:

@@ -70,8 +70,10 @@ def extrapolated(explanation: Explanation, fault_model: FaultModel) -> list[str]
     outside, readings, changes = far > 0, likelihood.signals.readings, best.hypothesis.changes
     effects = _simulated(best, changes) - _simulated(best, ()) if changes else readings - sound
     shares = np.where(np.isfinite(readings + effects), effects, 0.0)[outside] / _sizes(likelihood)
-    if np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[outside] ** 2)), 1.0):
-        return []
+    gross = np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[outside] ** 2)), 1.0)
+    values = best.likelihood.network.parameters
+    if gross and not (changes and all(c.is_against_wear(values[c.mode.parameter].value) for c in changes)):
+        return []  # a part that seems better than it was has only been tried harder
     within = likelihood.with_readings(np.where(outside[:, None], np.nan, readings))
     if outside.mean() < _MUCH and np.isfinite(within.signals.readings).any(0).all():
         fit = optimise(within, healthy.hypothesis)

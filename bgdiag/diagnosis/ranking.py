@@ -72,8 +72,10 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     for fit, at in fits:
         score = fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes)
         scores.setdefault(fit.hypothesis.changes[at].part, []).append((score, fit, at))
-    # A part's prior is no evidence, so the fault's own error does not weaken it.
-    priors = {part: math.log(max(network.parts[part].prior, 1e-300)) for part in network.parts if part in scores}
+    # The prior of a part and of its fault's size is no evidence, so the fault's own error does not weaken it.
+    likeliest = {part: min(found, key=lambda each: each[0]) for part, found in scores.items()}
+    sizes = {part: fault_model.size_prior(fit.hypothesis.changes[at]) for part, (_, fit, at) in likeliest.items()}
+    priors = {p: math.log(max(network.parts[p].prior, 1e-300)) - sizes[p] / 2 for p in network.parts if p in scores}
     totals = {part: 2 * (priors[part] - np.logaddexp.reduce([-s / 2 for s, *_ in scores[part]])) for part in priors}
     leader, rivalling = min(totals, key=totals.__getitem__), {fit.hypothesis.changes[at].part for fit, at in serious}
     logs = {
@@ -103,11 +105,11 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     onset = None if change.shape.course == "constant" else times[0]
     first, *others = map(_suspect, listed)
     suspects = (with_bound(first, listed[0].fit, listed[0].position, mean_effect), *others)
-    sizes = _episode_sizes(listed[0])
-    beside = reasons.beside(suspects[0], sizes, meters_alike(listed[0].fit, listed[0].position))
+    levels = _episode_sizes(listed[0])
+    beside = reasons.beside(suspects[0], levels, meters_alike(listed[0].fit, listed[0].position))
     against = change.is_against_wear(best.likelihood.network.parameters[change.mode.parameter].value)
     said = (*beside, *[reasons.AGAINST_WEAR] * against)
-    fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=sizes, evidence=evidence)
+    fault = Fault(onset, change.shape.course, suspects, tuple(episodes), said, episode_sizes=levels, evidence=evidence)
     if change.shape.course == "gradual" and times[1] - times[0] < _ENDED * (best.likelihood.clock[-1] - times[0]):
         fault = replace(fault, ramp_end=times[1])
     return Ranking(fault, strength, tuple(listed))

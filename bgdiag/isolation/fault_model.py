@@ -25,6 +25,7 @@ _AGAINST_WEAR = 0.01  # as likely as a change in the direction of wear
 _REMAINDER = 0.05  # of a fault's chi-square: what its fault mode may leave unexplained, on a rig that is not exact
 NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
 RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
+RULED_OUT = 1e6  # as a factor on a threshold: the fault mode is not tried at all
 _ECHO_TICKS = 12
 # No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
 _MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
@@ -103,7 +104,7 @@ class FaultModel:
     def prior(self, changes: Iterable[Change]) -> float:
         """-2 log of their prior odds."""
         return sum(
-            self._log_priors[change.part] + change.penalty + self._size_prior(change) + self._wear_prior(change)
+            self._log_priors[change.part] + change.penalty + self.size_prior(change)
             if self._is_possible(change)
             else math.inf
             for change in changes
@@ -130,7 +131,7 @@ class FaultModel:
             return fit.cost + price
         if other.changes:
             return fit.cost + max(price, self._remainder(fit, healthy))
-        return fit.cost + price + self._narrowing(fit, healthy)
+        return fit.cost + price + 2 * self._narrowing(fit, healthy)
 
     def beats(
         self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, healthy: Fit | None = None
@@ -165,7 +166,8 @@ class FaultModel:
     def _narrowing(self, fit: Fit, healthy: Fit) -> float:
         """The cost that faults save only by making the rig less sensitive to its disturbances.
 
-        That is no evidence of them, since a controller hides the answer to a disturbance just as well.
+        That is no evidence of them, since a controller hides the answer to a disturbance just as well. What else they
+        save may then have the same cause, so it must be more than this.
         """
         if not self._calibrated or any(change.mode.switch for change in fit.hypothesis.changes):
             return 0.0
@@ -178,6 +180,8 @@ class FaultModel:
         calibrated rig, a part that is a few rows late for its command is not taken for stuck.
         """
         shape, mode = change.shape, change.mode
+        if self._factors.get(f"{change.part}.{mode.name}", (1.0,))[0] >= RULED_OUT:
+            return False
         if shape.course == "intermittent" and (self.cyclic or (self._calibrated and mode in self._rarities)):
             brief = min(np.diff(shape.edges)[::2], default=math.inf) <= _ECHO_TICKS
             if brief if mode.switch else self.cyclic:
@@ -220,15 +224,15 @@ class FaultModel:
         strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
         return self._share * strength * (echoes or not self._exact or not fit.is_clean)
 
-    def _wear_prior(self, change: Change) -> float:
-        return -2 * math.log(_AGAINST_WEAR) * change.is_against_wear(self._nominal.get(change.mode.parameter, 0.0))
-
-    def _size_prior(self, change: Change) -> float:
-        if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
-            return self._rarities.get(change.mode, 0.0)
-        factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
-        factor = min(factor, 10) if change.mode.limits[1] else factor  # and so is an open or a short
-        return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
+    def size_prior(self, change: Change) -> float:
+        """Of a fault's size and direction. A large one is rare, and so is one against the direction of wear."""
+        mode, healthy = change.mode, self._nominal.get(change.mode.parameter, 0.0)
+        wear = -2 * math.log(2 * _AGAINST_WEAR if change.is_against_wear(healthy) else 1 + abs(mode.wear))
+        if mode.kind != "scale" or not healthy:
+            return wear * (mode.kind != "added") + self._rarities.get(mode, 0.0)
+        factor = max(1 + change.size / healthy, 0.1)  # a full blockage is common
+        factor = min(factor, 10) if mode.limits[1] else factor  # and so is an open or a short
+        return wear + 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
 
 
 def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:

@@ -21,7 +21,7 @@ from bgdiag.isolation.fault_model import FaultModel, is_physical
 from bgdiag.isolation.moves import offers
 from bgdiag.isolation.options import Options
 from bgdiag.isolation.proposers.stuck import standstill
-from bgdiag.isolation.proposers.switches import limits
+from bgdiag.isolation.proposers.switches import limits, lowered
 from bgdiag.network.continuous import Mode, Network
 from bgdiag.network.fault_modes import (
     follower_of,
@@ -76,6 +76,8 @@ def reconsidered(
             (part, mode) for name in parts for part, mode in best.likelihood.modes if part == name and any(mode.limits)
         ]
         proposals += limits(best, able[:_MOST_PARTS])
+    if doubtful and "intermittent" in courses:
+        proposals += lowered(best, _unseen_values(healthy, healthy.cost - best.cost)[:_MOST_PARTS])
     enough, margin = healthy.cost - _PROMISING * (healthy.cost - best.cost), fault_model.listing_margin(best, healthy)
     ranked = sorted(
         (p for p in proposals if p.cost < enough and fault_model.score(p) < math.inf), key=fault_model.score
@@ -93,6 +95,17 @@ def reconsidered(
     if doubtful and not best.is_clean:
         rivals += [p.change.part for p in _proposals(best, modes) if fault_model.beats(p, best)]
     return Reconsidered(healthy, former, best, tuple(rivals)) if rivals else None
+
+
+def _unseen_values(healthy: Fit, gain: float) -> list[tuple[str, Mode]]:
+    """Those that could not gain so much on the linearised rig even by halving, the least seen first."""
+    likelihood, scan = healthy.likelihood, Scan(Quadratic(healthy), healthy.likelihood.modes)
+    shown = {
+        (part, mode): products.sum() * (likelihood.nominal[likelihood.index[mode.parameter]] / 2) ** 2
+        for (part, mode), products in zip(scan.modes, scan.hessians, strict=True)
+        if mode.kind == "scale" and not mode.stores
+    }
+    return sorted((pair for pair in shown if shown[pair] < gain), key=shown.__getitem__)
 
 
 def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], rival: Fit | None = None) -> list[Proposal]:

@@ -30,7 +30,7 @@ def smallest_shown(quadratic: Quadratic, threshold: Callable[[float], float], si
     states = range(len(quadratic.trust))
     hessian[states, states] -= quadratic.trust  # it shortens one step of a fit, but any starting state is allowed
     bounds[0][states], bounds[1][states] = -math.inf, math.inf
-    if not hessian[last, last] > 0:
+    if not hessian[last, last] > 0 or threshold(0.0) == math.inf:
         return None
 
     def surplus(size: float) -> float:
