@@ -14,7 +14,7 @@ from bgdiag.estimation.hypothesis import Change, Hypothesis
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation import moves
 from bgdiag.isolation.conflicts import Residual
-from bgdiag.isolation.fault_model import RIVAL, FaultModel, is_physical
+from bgdiag.isolation.fault_model import NOISIEST, RIVAL, FaultModel, is_physical
 from bgdiag.isolation.odds import MARGIN
 from bgdiag.isolation.options import Options
 from bgdiag.isolation.pairs import pairs
@@ -78,8 +78,8 @@ class Search:
         return self._hopeful.beats(challenger, holder)
 
     def _stands(self, fit: Fit) -> bool:
-        """Whether its faults pass their threshold against the healthy rig."""
-        return self._fault_model.score(fit) < self.healthy.cost
+        """Whether it would raise an alarm as it is."""
+        return self._fault_model.beats(fit, self.healthy, healthy=self.healthy)
 
     def residual(self, fit: Fit) -> Residual:
         if id(fit) not in self._residuals:
@@ -179,7 +179,10 @@ class Search:
         """Proposals for one more fault, from the scan and from the proposers."""
         fit, options = residual.fit, self._options
         limit = fit.cost - self._fault_model.least_threshold
-        ranked = tee(_varied(self._allowed(residual.scan.ranked(limit, self.suspects))))
+        found = self._allowed(residual.scan.ranked(limit, self.suspects))
+        if fit.likelihood.noise_model.thresholds:  # the scan knows nothing of these
+            found = iter(sorted(found, key=lambda p: self._fault_model.score(p, min(fit.overdispersion, NOISIEST))))
+        ranked = tee(_varied(found))
         # A part with little say can mimic anything, at a size far beyond where linearisation holds. It comes last.
         scanned = list(islice((p for p in ranked[0] if not is_large(fit, p.change)), options.guesses))
         scanned += [p for p in islice(ranked[1], options.guesses) if is_large(fit, p.change)]
