@@ -36,12 +36,14 @@ class Score:
     def eliminations(self, most: float) -> list[dict[Term, float]]:
         """Backward elimination: after each error that goes, the factor on every variance. The others make up for it.
 
-        An error goes if that costs less than `most`. A slow one has few degrees of freedom, and need only fill them.
+        An error goes if that costs less than `most`. A sensor's slow one has few degrees of freedom, and need only
+        fill them. A law's gets no such benefit, since it may look just like a fault of that law's neighbours.
         """
         sizes = [i for i, term in enumerate(self.terms) if term.of == "size"]
         terms, information = [self.terms[i] for i in sizes], self.information[np.ix_(sizes, sizes)]
         information = information + np.diag(1e-4 + _DAMPING * np.diagonal(information))
-        allowed, found = np.clip(self.freedom[sizes] / 4, 1e-2, most), list[dict[Term, float]]()
+        least = [1e-2 if term.kind == "sensor" else SETTINGS.needed for term in terms]
+        allowed, found = np.clip(self.freedom[sizes] / 4, least, most), list[dict[Term, float]]()
         left = [i for i, term in enumerate(terms) if term.kind not in ("noise", "input", "spread")]
         free, loss = np.isin(range(len(terms)), left), 0.0
         lower, upper = -0.9 * free, SETTINGS.most_change * free

@@ -67,10 +67,12 @@ def extrapolated(explanation: Explanation, fault_model: FaultModel) -> list[str]
     meters, far = _beyond(likelihood, sensors, beyond_jumps(likelihood.noise_model, likelihood.record))
     if not meters:
         return []
-    outside, readings, changes = far > 0, likelihood.signals.readings, best.hypothesis.changes
+    windows = likelihood.windows // 2  # what is set off beyond the range takes a while to die away
+    outside = np.repeat(np.maximum.reduceat(far, windows[:-1]) > 0, np.diff(windows))
+    readings, changes = likelihood.signals.readings, best.hypothesis.changes
     effects = _simulated(best, changes) - _simulated(best, ()) if changes else readings - sound
     shares = np.where(np.isfinite(readings + effects), effects, 0.0)[outside] / _sizes(likelihood)
-    gross = np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[outside] ** 2)), 1.0)
+    gross = np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[far > 0] ** 2)), 1.0)
     values = best.likelihood.network.parameters
     if gross and not (changes and all(c.is_against_wear(values[c.mode.parameter].value) for c in changes)):
         return []  # a part that seems better than it was has only been tried harder

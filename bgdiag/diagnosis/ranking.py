@@ -84,6 +84,9 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     # None of these: a fault of no listed kind stands level with one that leaves a rival's share of the misfit.
     left = max(best.excess)
     none = odds.log_weight((RIVAL * (most + left) - left) / best.overdispersion)
+    if network.calibrated and not changes[1:]:  # an alarm just above its threshold may be the model's error, too
+        lead = explanation.healthy.cost - fault_model.break_even(best, without.hypothesis, healthy=explanation.healthy)
+        none = np.logaddexp(none, odds.log_weight(max(lead, 0) / best.overdispersion))
     total = np.logaddexp.reduce([*logs.values(), none])
     total = max(total, np.logaddexp.reduce([*logs.values()]) + math.log(2)) if explanation.exhausted else total
     ordered = [_candidate(scores[part], math.exp(logs.get(part, -math.inf) - total), odds) for part in priors]

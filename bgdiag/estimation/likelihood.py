@@ -38,10 +38,11 @@ class Work:
     """
 
     blocks: int = 0
+    size: float = 0.0  # of all those runs together, in runs of the usual size
     listener: Callable[[int], None] | None = None  # it is told the count after each run
 
-    def add(self, blocks: int) -> None:
-        self.blocks += blocks
+    def add(self, blocks: int, size: float) -> None:
+        self.blocks, self.size = self.blocks + blocks, self.size + size
         if self.listener:
             self.listener(self.blocks)
 
@@ -189,7 +190,7 @@ class Likelihood:
         run = sweep(self.program, signals, self.variant(hypothesis), self.precision, grid, keep=keep)
         slowness = max(PATIENCE * (1 + run.steps) / self.precision.most_steps, 1)
         size = len(signals.time) * self.program.width * (1 + run.steps * len(self.program.states)) / _USUAL_SIZE
-        self.work.add(round(max(len(grid), WINDOWS) * np.clip(size, 1, _DEAREST * slowness)))
+        self.work.add(round(max(len(grid), WINDOWS) * np.clip(size, 1, _DEAREST * slowness)), size)
         if self.diffuse:  # their spread is arbitrary, so a fault must gain nothing by narrowing it
             run.sums.misfit[..., LOG_VARIANCE] = 0
         if self.margin != 1:  # as if every error were so many times as large

@@ -26,6 +26,7 @@ _REMAINDER = 0.05  # of a fault's chi-square: what its fault mode may leave unex
 NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
 RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
 RULED_OUT = 1e6  # as a factor on a threshold: the fault mode is not tried at all
+_DISTRUST = 3
 _ECHO_TICKS = 12
 # No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
 _MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
@@ -131,7 +132,7 @@ class FaultModel:
             return fit.cost + price
         if other.changes:
             return fit.cost + max(price, self._remainder(fit, healthy))
-        return fit.cost + price + 2 * self._narrowing(fit, healthy)
+        return fit.cost + price + self._narrowing(fit, healthy)
 
     def beats(
         self, challenger: Fit | Proposal, holder: Fit | Proposal, margin: float = 0.0, *, healthy: Fit | None = None
@@ -164,14 +165,16 @@ class FaultModel:
         return self.odds(fit, healthy.cost - fit.cost).listed
 
     def _narrowing(self, fit: Fit, healthy: Fit) -> float:
-        """The cost that faults save only by making the rig less sensitive to its disturbances.
+        """The cost that faults save only by narrowing a predicted variance that was wider than this log needs.
 
         That is no evidence of them, since a controller hides the answer to a disturbance just as well. What else they
-        save may then have the same cause, so it must be more than this.
+        save may then have the same cause, so it must be several times as much.
         """
         if not self._calibrated or any(change.mode.switch for change in fit.hypothesis.changes):
             return 0.0
-        return max(healthy.by_window[..., LOG_VARIANCE].sum() - fit.by_window[..., LOG_VARIANCE].sum(), 0.0)
+        before, after = healthy.by_window.sum(0), fit.by_window.sum(0)
+        spare = np.maximum(1 - before[:, SQUARES] / np.maximum(before[:, COUNT], 1), 0)  # of the variance
+        return _DISTRUST * max(float(spare @ (before - after)[:, LOG_VARIANCE]), 0.0)
 
     def _is_possible(self, change: Change) -> bool:
         """Whether this course of a fault has any prior probability.

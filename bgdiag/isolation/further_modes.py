@@ -53,7 +53,8 @@ def reconsidered(
     calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
     doubtful = not best.is_clean and (not calibrated or bool(best.misfits(fault_model.rate)))
     courses = [change.shape.course for change in best.hypothesis.changes]
-    doubtful = len(courses) != 1 or (doubtful and ("intermittent" in courses or fault_model.leaves_room(best, healthy)))
+    episodic = "intermittent" in courses and (calibrated or doubtful)  # episodes can fit a lasting fault well enough
+    doubtful = len(courses) != 1 or episodic or (doubtful and fault_model.leaves_room(best, healthy))
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
     # rests on linearisation, in which a closed contact has no say.
     if not doubtful and options.linearisation_error * (healthy.cost - best.cost) > fault_model.listing_margin(
@@ -76,7 +77,7 @@ def reconsidered(
             (part, mode) for name in parts for part, mode in best.likelihood.modes if part == name and any(mode.limits)
         ]
         proposals += limits(best, able[:_MOST_PARTS])
-    if doubtful and "intermittent" in courses:
+    if episodic:
         proposals += lowered(best, _unseen_values(healthy, healthy.cost - best.cost)[:_MOST_PARTS])
     enough, margin = healthy.cost - _PROMISING * (healthy.cost - best.cost), fault_model.listing_margin(best, healthy)
     ranked = sorted(

@@ -11,6 +11,7 @@ from bgdiag.common.arrays import Floats
 from bgdiag.common.errors import BgdiagError
 from bgdiag.common.record import Note, Record
 from bgdiag.common.threads import on_one_thread
+from bgdiag.estimation.alignment import usual_step
 from bgdiag.estimation.likelihood import ArrivalCost
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.monitoring.alarms import AlarmLog
@@ -31,6 +32,8 @@ _FEWEST, _FEWEST_TO_FIND_NOISE, _FEWEST_FOR_NOTES = 32, 100, 200  # rows
 _FIRST_GAP = 8  # rows from an alarm to the next review. Each later one comes after twice as many
 _CALM = 16  # rows without a doubt, after which the next is diagnosed at once
 _LONGEST_BACKOFF = 64
+_SECONDS_A_RUN = 0.08  # what a full diagnosis takes in all, for each run of the usual size that it makes
+_TOLERABLE_LAG = 5  # seconds: after a longer diagnosis the next waits until the stream has been caught up with
 _MOST_TOPICS = 1000
 _PARTICULARS = re.compile(r"\(.*\)|: at .*|\b\d[\d.,e+-]*(?: s\b)?|\band\b|\bmore\b|\W")  # of a log reader's remark
 
@@ -306,6 +309,12 @@ class Window:
         elif not row < schedule.due < math.inf:
             schedule.gap = min(2 * schedule.gap, 2 * self._length)
             schedule.due = row + schedule.gap
+        # Counted in work and not by the clock, so that the same rows give the same events on any machine.
+        seconds = _SECONDS_A_RUN * sum(review.fit.likelihood.work.size for review in reviews) - _TOLERABLE_LAG
+        if (rest := math.ceil(seconds / usual_step(update.record.time))) > 0:
+            rest = min(rest, self._length)
+            schedule.due = max(schedule.due, row + rest)
+            schedule.doubted, schedule.backoff = row, max(schedule.backoff, rest)
 
     def _slide(self, count: int) -> None:
         state, record = self._state, self._record
