@@ -16,6 +16,7 @@ from bgdiag.network.corrections import mean_state
 from bgdiag.network.disturbances import name_of
 
 _UNSTATED_NOISE = 1e-5  # of a reading's size
+_TAILS = 4  # standard deviations, beyond which a sensor that is known for outliers has Student's tails
 _AFTER_JUMP = 4  # rows, in which a jump may set off what is too quick for gentler runs to show
 
 
@@ -61,6 +62,7 @@ def signals_of(
         breaks=breaks,
         variances=_further_variances(network, noise_model, record, scales),
         resets=resets,
+        tails=np.array([_TAILS * noise_model.margin if name in noise_model.outliers else np.inf for name in sensors]),
     )
     return signals, tuple(noisy)
 

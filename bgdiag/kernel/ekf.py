@@ -17,6 +17,7 @@ from bgdiag.kernel.rodas4 import Solver, advance
 
 # Sums over whitened innovations. PRODUCTS is of each with the one before; LOG_VARIANCE is relative to the noise.
 COUNT, SUM, SQUARES, PRODUCTS, LOG_VARIANCE = range(5)
+_MEMORY = 100  # readings
 
 
 class Signals(NamedTuple):
@@ -29,6 +30,7 @@ class Signals(NamedTuple):
     breaks: Bools  # by row: the state is unknown here
     variances: Floats = np.zeros((0, 0))  # rows by outputs, on top of the noise; it and `resets` may have no rows
     resets: Bools = np.zeros((0, 0), bool)  # rows by states: the state starts again from zero after this reading
+    tails: Floats = np.zeros(0)  # by output: the whitened innovation beyond which it counts by its logarithm
 
 
 class Filter(NamedTuple):
@@ -44,6 +46,7 @@ class Filter(NamedTuple):
     scratch: Floats
     work: Floats  # rows: the state's correction, the gain, the innovation's dependence
     previous: Floats  # by output: the last whitened innovation
+    usual: Floats  # by output: the mean square of the recent ones
     process_noise: Floats  # by state: the standard deviation that each row adds, as a share of `reach`
     reach: Floats  # by state: the largest size so far
     precision: float  # the solver's tolerance as a share of `reach`
@@ -215,22 +218,33 @@ def _measure(kalman: Filter, signals: Signals, sums: Sums, values: Floats, row: 
         if kalman.gains.shape[0]:
             add_scaled(kalman.gains[row, i], weight, gain, size)
             kalman.gains[row, i, size] = math.sqrt(weight)
+        whitened, misfit = innovation * math.sqrt(weight), sums.misfit[block, i]
+        wild = _wildness(kalman, i, whitened, signals.tails[i]) if i < signals.tails.size else 1.0
         if sums.lines.shape[0]:
             add_scaled(sums.lines[row, i], math.sqrt(weight), line, width + 1)
         else:
-            _add_square(sums.gram[block], line, weight)
-        whitened, misfit = innovation * math.sqrt(weight), sums.misfit[block, i]
+            _add_square(sums.gram[block], line, weight / wild**2)
+        if sums.innovations.shape[0]:
+            sums.innovations[row, i], sums.log_variances[row, i] = whitened, -math.log(weight)
+        if wild > 1:
+            whitened *= math.sqrt(1 + 2 * math.log(wild)) / wild
         misfit[COUNT] += 1
         misfit[SUM] += whitened
         misfit[SQUARES] += whitened * whitened
         misfit[PRODUCTS] += whitened * kalman.previous[i]
         misfit[LOG_VARIANCE] -= math.log(weight * signals.noise[i] ** 2)
         kalman.previous[i] = whitened
-        if sums.innovations.shape[0]:
-            sums.innovations[row, i], sums.log_variances[row, i] = whitened, -math.log(weight)
     n = kalman.reach.size
     for j in range(size):
         values[j if j < n else kalman.noisy[j - n]] += correction[j]
+
+
+@inlined
+def _wildness(kalman: Filter, i: int, whitened: float, tails: float) -> float:
+    """How many times an innovation exceeds its sensor's tails. These widen with a misfit that lasts, as a fault's."""
+    wild: float = max(abs(whitened) / (tails * math.sqrt(max(kalman.usual[i], 1.0))), 1.0)
+    kalman.usual[i] += ((whitened / wild) ** 2 - kalman.usual[i]) / _MEMORY
+    return wild
 
 
 @inner

@@ -132,6 +132,7 @@ def _run(
         scratch=zeros((size, width)),
         work=zeros((3, width + 1)),
         previous=zeros(outputs),
+        usual=np.ones(outputs),
         process_noise=precision.process_noise,
         reach=precision.reach.copy(),
         precision=max(precision.share, precision.slack),
