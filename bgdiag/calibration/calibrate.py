@@ -5,16 +5,16 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
-from itertools import chain
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from bgdiag.bondgraph.graph import BondGraph, Included
 from bgdiag.calibration.comparison import compared, held_out_errors, worst_errors
-from bgdiag.calibration.estimates import corrections, estimates, odd_fits, odd_simulations, odd_values
+from bgdiag.calibration.estimates import corrections, estimates
 from bgdiag.calibration.fit import Fitter
 from bgdiag.calibration.folds import Fold, folds, next_day, wander
+from bgdiag.calibration.outlying import differences
 from bgdiag.calibration.runs import Progress, Runs
 from bgdiag.calibration.section import Section, rounded_up
 from bgdiag.calibration.settings import SETTINGS
@@ -95,37 +95,39 @@ class Calibration(Reportable, Generic[Rig]):
 
 
 def calibrate(rig: Rig, logs: Any, narrow: bool, keep_all: bool, progress: Progress) -> Calibration[Rig]:
-    """A run that is unlike the others is left out if the model of the others finds a clear fault in it.
+    """Calibrate on all the logs, and again without an outlying run that proves to hold a fault.
 
-    It stays if one model simulates all the runs about as well. It then only went where the others did not.
+    Such a run is left out if the model of the other runs finds a clear fault in it. It stays if one model simulates all
+    the runs about as well, for then it only went where the others did not.
     """
     records = _read(logs, rig.network)
     result = _calibrated(rig, records, narrow, progress)
-    odd = [i for i, run in enumerate(result.runs) if run.odd]
-    if keep_all or not odd:
+    outlying = [i for i, run in enumerate(result.runs) if run.odd]
+    if keep_all or not outlying:
         return result
-    split = 2 * len(odd) >= len(records)
-    odd = odd[: len(records) // 2]
-    others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
+    split = 2 * len(outlying) >= len(records)
+    outlying = outlying[: len(records) // 2]
+    others = _calibrated(rig, [r for i, r in enumerate(records) if i not in outlying], narrow, progress)
     network = others.rig.network
     judge = Diagnoser(replace(network, noise_model=replace(network.noise_model, margin=math.sqrt(SETTINGS.clear))))
-    if not (odd := [i for i in odd if judge.diagnosis(records[i], RATE).faults]):
+    if not (outlying := [i for i in outlying if judge.diagnosis(records[i], RATE).faults]):
         return result
-    usual = worst_errors([r for i, r in enumerate(records) if i not in odd], network)
+    usual = worst_errors([r for i, r in enumerate(records) if i not in outlying], network)
     together = worst_errors(records, result.rig.network)
     if all(together[name] < SETTINGS.compatible * error < math.inf for name, error in usual.items()):
         return replace(result, runs=tuple(replace(run, odd=False, reasons=()) for run in result.runs))
     if split:
         raise BgdiagError(disagreement(result.runs))
-    if len(others.runs) + len(odd) < len(records):
-        others = _calibrated(rig, [r for i, r in enumerate(records) if i not in odd], narrow, progress)
+    if len(others.runs) + len(outlying) < len(records):
+        others = _calibrated(rig, [r for i, r in enumerate(records) if i not in outlying], narrow, progress)
     runs = list(others.runs)
-    for i in odd:
+    for i in outlying:
         runs.insert(i, replace(result.runs[i], used=False))
     return replace(others, runs=tuple(runs), _compared=partial(_compared, records, rig.network, others.rig.network))
 
 
 def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progress) -> Calibration[Rig]:
+    """Fit the runs, judge the fit on held-out ones, and write what was learnt into the model."""
     given = rig
     rig = _revised(rig, {}, {}, {}) if rig.network.calibrated else rig
     network, writer = rig.network, Section(rig.graph, rig.network)
@@ -161,10 +163,9 @@ def _calibrated(rig: Rig, read: Sequence[Record], narrow: bool, progress: Progre
     status: Status = "poor" if poor else "stopped" if fitter.stopped else "converged"
     section = writer.entries(delays, lags, curves, noise_model) | ({} if status == "converged" else {"status": status})
     fitted = _revised(rig, found, noise, section)
-    oddities = zip(odd_values(fitter), odd_fits(judged, len(read)), odd_simulations(by_run, len(read)), strict=True)
     reports = (
-        RunReport(r.source, any(odd), tuple(chain(*odd)), notes_text(r.notes), setup.slips)
-        for r, odd, setup in zip(runs.records, oddities, setups, strict=True)
+        RunReport(record.source, bool(why), why, notes_text(record.notes), setup.errors)
+        for record, why, setup in zip(runs.records, differences(fitter, judged, by_run), setups, strict=True)
     )
     written = {
         name: replace(estimate, tolerance=float(f"{p.tolerance / abs(p.unit.scale):.12g}"))
@@ -190,10 +191,10 @@ def _compared(records: Sequence[Record], given: Network, calibrated: Network, ru
 
 
 def _mended(network: Network, records: Sequence[Record]) -> list[Mended]:
-    """Dead times and lags are not sought here, since they are learnt."""
+    """Each record without its setup errors. Dead times and lags are not sought here, since they are learnt."""
     diagnoser, found = Diagnoser(network), list[Mended]()
     for record in records:
-        sound = (other.mismatch for other in found if not other.slips and math.isfinite(other.mismatch))
+        sound = (other.mismatch for other in found if not other.errors and math.isfinite(other.mismatch))
         usual = min(sound, default=0.0)
         found.append(mended(network, record, diagnoser.submodels(record), timing=False, usual=usual))
     return found
@@ -232,6 +233,7 @@ def _noise(runs: Runs) -> dict[str, Noise]:
 
 
 def _noise_model(runs: Runs) -> NoiseModel:
+    """The fitted noise, with the share of outliers and the duty that the runs covered."""
     outliers = {}
     for name in runs.first_noise:
         counts = [

@@ -1,22 +1,19 @@
 """From the fit to what an engineer reads: values, uncertainties, tolerances, and what the logs leave open."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bgdiag.calibration.fit import Fitter
-from bgdiag.calibration.settings import SETTINGS
-from bgdiag.calibration.thresholds import HeldOut
 from bgdiag.common.arrays import Bools, Floats
-from bgdiag.common.wording import number
 from bgdiag.estimation.least_squares import inverse
 from bgdiag.formula.functions import TIME
 from bgdiag.network.continuous import Curve, Parameter
 from bgdiag.results.calibration import Estimate
 
-_COVER = 3.3  # standard deviations hold all but one run in a thousand
+COVER = 3.3  # standard deviations hold all but one run in a thousand
 _VAGUE = 100  # times the prior's width: as good as no prior
 _TIED = 0.02  # a correlation, where no prior tells the parameters apart
 _WIDEST = 0.9  # of a value that must keep its sign
@@ -40,9 +37,9 @@ def estimates(fitter: Fitter, narrow: bool) -> dict[str, Estimate]:
         parameter, uncertainty = fitter.runs.stated.parameters[unknowns.names[i]], deviations[j]
         width, spread = _kept_width(parameter, values[i], uncertainty), varying.get(parameter.name, 0.0) * slopes[i]
         if narrow and not unknown[j]:  # a spread below one run's own uncertainty would not have shown
-            width = min(width, _COVER * math.sqrt(runs + 1) * uncertainty)
+            width = min(width, COVER * math.sqrt(runs + 1) * uncertainty)
         widest = _WIDEST * abs(values[i]) if unknowns.scales[i] else math.inf
-        width = max(width, min(_reach(runs) * spread, widest))
+        width = max(width, min(reach(runs) * spread, widest))
         others = tuple(unknowns.names[places[k]] for k in np.flatnonzero(ties[j]) if k != j)
         found[parameter.name] = _estimate(parameter, values[i], uncertainty, spread, width, not unknown[j], others)
     return found
@@ -77,55 +74,6 @@ def _off_the_line(knots: Sequence[float], values: Sequence[float]) -> float:
     return abs(values[0] - values[1] - (values[2] - values[1]) / (knots[2] - knots[1]) * (knots[0] - knots[1]))
 
 
-def odd_fits(found: Sequence[HeldOut], runs: int) -> list[list[str]]:
-    """For each run, sentences on how it fits worse than the others."""
-    reasons: list[list[str]] = [[] for _ in range(runs)]
-    for own in found if runs > 2 else ():
-        others = [other for other in found if other.run != own.run]
-        usual = float(np.median([max(other.changing.values(), default=0.0) for other in others]))
-        worst = max(own.changing, key=own.changing.__getitem__, default=None)
-        if worst and own.changing[worst] > max(SETTINGS.outlying[1] * usual, SETTINGS.clear):
-            reasons[own.run].append(f"It looks as if {worst.rpartition('.')[0]} had a fault.")
-        for name, size in own.residual.items():
-            usual = float(np.median([other.residual.get(name, size) for other in others]))
-            if size > max(SETTINGS.outlying[2] * usual, 1.0) and usual > 0:
-                reasons[own.run].append(
-                    f"{name} strays {size / usual:.1f} times as far from the model as in the others."
-                )
-    return reasons
-
-
-def odd_simulations(errors: Mapping[str, Mapping[int, float]], runs: int) -> list[list[str]]:
-    """The same, from each sensor's error in a free simulation. A fault can pass for slow noise, but not there."""
-    reasons: list[list[str]] = [[] for _ in range(runs)]
-    for name, by_run in errors.items():
-        for run, error in by_run.items() if len(by_run) > 2 else ():
-            usual = float(np.median([size for other, size in by_run.items() if other != run]))
-            if error > SETTINGS.outlying[1] * usual > 0:
-                reasons[run].append(f"{name} is simulated {error / usual:.1f} times as far off as in the others.")
-    return reasons
-
-
-def odd_values(fitter: Fitter) -> list[list[str]]:
-    """For each run, sentences on its parameters that lie far from those of the other runs."""
-    fit, runs = fitter.last, len(fitter.runs.records)
-    unknowns, reasons = fit.unknowns, [list[str]() for _ in range(runs)]
-    own, noise = fit.own_values()
-    for run, i in np.argwhere(np.isfinite(own) & ~unknowns.of_meter & (np.isfinite(own).sum(0) > 1)):
-        others = np.delete(own[:, i], run)
-        usual = np.nanmedian(others)
-        scatter = 1.48 * np.nanmedian(abs(others - usual)) * _reach(runs - 1) / _COVER
-        if abs(own[run, i] - usual) > max(SETTINGS.outlying[0] * math.sqrt(scatter**2 + noise[run, i]), 2.0):
-            unit = fitter.runs.stated.parameters[unknowns.names[i]].unit
-            here, there = (
-                (unknowns.values(np.full(len(fit.point), v))[i] - unit.offset) / unit.scale
-                for v in (own[run, i], usual)
-            )
-            amount = f"{number(here, 4)} {unit.text}".rstrip()
-            reasons[run].append(f"{unknowns.names[i]} is {amount} in it, and about {number(there, 4)} in the others.")
-    return reasons
-
-
 def _open_questions(information: Floats, precision: Floats, values: int) -> tuple[Bools, Bools]:
     """Which values the logs alone leave less certain than they were, and which of those they tie together."""
     vague, prior = precision.copy(), np.diagonal(precision)[:values] ** -0.5
@@ -137,15 +85,15 @@ def _open_questions(information: Floats, precision: Floats, values: int) -> tupl
     return unknown, tied & tied[:, None] & (abs(alone) / width / width[:, None] > _TIED)
 
 
-def _reach(runs: int) -> float:
+def reach(runs: int) -> float:
     """How many of the spreads seen in so few runs a further one may lie from their mean."""
-    return _COVER * math.sqrt((1 + 1 / runs) * (1 + 2 / max(runs - 1, 1)))
+    return COVER * math.sqrt((1 + 1 / runs) * (1 + 2 / max(runs - 1, 1)))
 
 
 def _kept_width(parameter: Parameter, value: float, uncertainty: float) -> float:
     """A tolerance in % stays so many %, unless the value has come to lie near zero."""
     before, after = parameter.value - parameter.unit.offset, value - parameter.unit.offset
-    if parameter.in_percent and after / before > 0 and abs(after) > min(_COVER * uncertainty, abs(before) / 2):
+    if parameter.in_percent and after / before > 0 and abs(after) > min(COVER * uncertainty, abs(before) / 2):
         return parameter.tolerance * after / before
     return parameter.tolerance
 

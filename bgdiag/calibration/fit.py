@@ -30,9 +30,10 @@ _STAGES = ("fitting the values", "learning what the model lacks", "fitting the n
 
 
 class Fitter:
-    """It leaves its result in `runs`. `posterior` is the last iterate in which the values were free.
+    """Fits the `runs`, and leaves its result in them.
 
-    Unless asked to `narrow`, no sensor's noise is taken to be less than the model states.
+    `posterior` is the last iterate in which the values were free. Unless asked to `narrow`, no sensor's noise is taken
+    to be less than the model states.
     """
 
     def __init__(self, runs: Runs, narrow: bool, progress: Progress) -> None:
@@ -77,7 +78,7 @@ class Fitter:
         self._review_profiles()
 
     def _add_disturbances(self) -> None:
-        """Far too much of them throws a nonlinear rig about, and scoring then finds no way down. So they shrink."""
+        """Offer process noise and noise on the laws, scaled down until the filter copes with them."""
         runs, before, cost = self.runs, set(self.runs.errors), self._cost
         offer_disturbances(runs)
         self._force(runs.relevant)
@@ -89,7 +90,7 @@ class Fitter:
                 return
 
     def _review_profiles(self) -> None:
-        """The noise within the rig may have taken their place."""
+        """Drop each noise profile that the noise within the rig has made needless."""
         runs = self.runs
         for profile in runs.profiles:
             runs.profiles = tuple(other for other in runs.profiles if other is not profile)
@@ -119,6 +120,7 @@ class Fitter:
             raise breakdown(likelihood, unknowns.hypothesis(likelihood, runs.pieces[0], unknowns.point))
 
     def _descend(self, stage: int) -> None:
+        """Iterate until the cost settles, or until the stage's iterations or its share of the work are spent."""
         iterations, scoring = SETTINGS.iterations[stage], Scoring(self.runs, self._narrow, spreading=self._held)
         for i in range(iterations):
             self._progress(_STAGES[stage], (sum(SETTINGS.iterations[:stage]) + i) / sum(SETTINGS.iterations))
@@ -179,7 +181,7 @@ class Fitter:
         return True
 
     def _force(self, priors: Sequence[Prior]) -> None:
-        """Whatever it costs, if the rig can still be simulated."""
+        """Take an iteration whatever it costs, provided that the rig can still be simulated."""
         self._tried(priors, np.inf)
 
     def _restore(self) -> None:
@@ -205,7 +207,7 @@ class Fitter:
             self._tried(runs.relevant, -SETTINGS.relevance)
 
     def _drop_idle_noise(self) -> None:
-        """The curvature understates an error that a few events show beyond doubt, so the loss is checked."""
+        """Drop the errors that the runs do not need, and check the loss: their curvature can understate it."""
         runs, eliminations = self.runs, self._score().eliminations(max(SETTINGS.needed, self._enough))
         for count in dict.fromkeys(math.ceil(len(eliminations) / part) for part in (1, 2, 4) if eliminations):
             factors = eliminations[count - 1]
@@ -215,7 +217,7 @@ class Fitter:
                 return
 
     def _skip_outliers(self) -> None:
-        """What is wild at the same time in several runs is the machine's doing, and stays."""
+        """Skip each run's wild readings, unless several runs have them at the same time of a machine's cycle."""
         runs, unknowns, found = self.runs, self.last.unknowns, []
         for piece in runs.pieces:
             likelihood = runs.likelihood(piece)

@@ -22,6 +22,8 @@ from bgdiag.formula.functions import symbol
 
 @dataclass(frozen=True)
 class Fold:
+    """A run, or a stretch of one, that is held out."""
+
     run: int
     whole: Record
     rows: Ints  # those that are held out
@@ -39,7 +41,7 @@ class Fold:
 
 
 def folds(fit: Iterate, progress: Progress) -> list[Fold]:
-    """The refits start from the fit, and keep its corrections, its noise and the filter's gains."""
+    """Refit the values without each fold. The corrections, the noise and the filter's gains stay as they are."""
     unknowns, found, refits = fit.unknowns, [], list(fit.without_each())
     for i, (piece, rows, others) in enumerate(refits):
         progress("refitting without each run", i / len(refits))

@@ -65,7 +65,10 @@ class FirstDiagnoser(Diagnoser):
 
 
 def as_exact(examination: Examination) -> Examination | None:
-    """None if the log strays from the model from its opening on, and no fault or two account for that."""
+    """The examination with the model taken as exact, or None if the model is too rough for that.
+
+    It is so if the log strays from the model from its opening on, and no fault or two account for that.
+    """
     if len(examination.record.time) < FEWEST_ROWS:
         return forgiven(examination)
     if not (doubtful := ill_fitting(examination, _OPENING)):
@@ -87,6 +90,7 @@ def ill_fitting(examination: Examination, share: float) -> list[Submodel]:
 
 
 def have_causes(examination: Examination, pieces: Iterable[Submodel], share: float) -> bool:
+    """Whether a fault or two explain this first `share` of the log, in each of these pieces."""
     return all(_has_cause(_opening(examination, piece, share), examination) for piece in pieces)
 
 
@@ -148,7 +152,10 @@ def _head(record: Record, rows: int) -> Record:
 
 
 def as_rough(exact: Examination) -> Examination | None:
-    """With the model's error learnt, and only changes for faults. None if that network cannot be fitted."""
+    """An examination with the model's error learnt from the log, in which only changes count as faults.
+
+    Returns None if the rig is too wide for that, or cannot be fitted.
+    """
     stated, whole, rate = exact.submodels, _settled(exact.record), exact.fault_model.rate
     record, submodels = (
         _head(whole, _MOST_ROWS),

@@ -61,9 +61,10 @@ def error_of(target: str) -> str:
 
 
 class Runs:
-    """`point` holds what is common to the runs: values in tolerances, lags and dead times in steps, curves in SI.
+    """The records, cut into pieces, and the present state of their fit.
 
-    A record that is `suspect` may hold faults. It comes aligned, and is fitted in the pieces of a diagnosis.
+    `point` holds what is common to the runs: values in tolerances, lags and dead times in steps, curves in SI. A record
+    that is `suspect` may hold faults. It comes aligned, and is fitted in the pieces of a diagnosis.
     """
 
     def __init__(self, network: Network, records: Sequence[Record], *, suspect: bool = False) -> None:
@@ -153,7 +154,7 @@ class Runs:
         return self._submodels[key]
 
     def _network(self) -> Network:
-        """A dead time's parameter holds only what is left of it once the rows are moved."""
+        """The stated network with the relevant corrections. A dead time holds only what moving the rows has left."""
         network, learnt = self.stated, {prior.names[0] for prior in self.relevant}
         meters: dict[str, dict[str, Any]] = {
             m.name: {"delay": None} if m.name in self.shifts else {} for m in network.meters

@@ -49,7 +49,7 @@ class HeldOut:
 
 
 def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
-    """`network` is the calibrated one."""
+    """Search each fold for every fault, with the calibrated `network` and the values of the fold's refit."""
     diagnoser, jobs = Diagnoser(network), []
     progress("setting the thresholds", 0.0)
     for fold in folds:
@@ -69,10 +69,12 @@ def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> lis
 def with_thresholds(
     noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut] = ()
 ) -> NoiseModel:
-    """What differs between the blocks of one run may differ between runs too, and would not average out in them.
+    """The noise model with each fault mode's threshold raised above what the held-out runs show of it.
 
-    The worst block does not count: it is where the others never went, and the model that is kept has been there.
-    `wholes` are the runs of which only stretches were fitted. A rare event between those must not raise an alarm.
+    A single run is held out in several `blocks`. What differs between those may differ between runs too, and would not
+    average out. The worst block does not count: it is where the others never went, and the model that is kept has been
+    there. `wholes` are the runs of which only stretches were fitted, since a rare event between those must not raise an
+    alarm.
     """
     constant = defaultdict[str, list[tuple[float, float]]](list)
     changing, scatter = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)

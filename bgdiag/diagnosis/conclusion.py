@@ -18,17 +18,17 @@ from bgdiag.network.disturbances import is_disturbance
 from bgdiag.report import reasons
 from bgdiag.report.doubts import alarm_beyond
 from bgdiag.report.notes import notes_text
-from bgdiag.results.diagnosis import Check, Diagnosis, Discrepancy, Drift, DriftTests, Slip, Trace
+from bgdiag.results.diagnosis import Check, Diagnosis, Discrepancy, Drift, DriftTests, SetupError, Trace
 from bgdiag.results.verdict import verdict
 
 _NOISY = 1.25  # times the stated noise: worth a warning
 _LEAST_INFORMATION = 0.005  # bits: less than it takes to rule out the least likely suspect that is listed
 
 
-def diagnosis(examination: Examination, slips: Sequence[Slip] = ()) -> Diagnosis:
-    """`slips` were mended in the log before it was examined."""
+def diagnosis(examination: Examination, errors: Sequence[SetupError] = ()) -> Diagnosis:
+    """The result of an examination, with its verdict. `errors` are the setup errors that were mended before it."""
     submodels, fault_model = examination.submodels, examination.fault_model
-    found = [*doubts.of_setup(slips), *doubts.of_log(examination.record, submodels.stated, fault_model.rate)]
+    found = [*doubts.of_setup(errors), *doubts.of_log(examination.record, submodels.stated, fault_model.rate)]
     if examination.explanations:
         result = _with_faults(examination)
         beyond = [duty.extrapolated(explanation, fault_model) for explanation in examination.explanations]
@@ -47,10 +47,11 @@ def diagnosis(examination: Examination, slips: Sequence[Slip] = ()) -> Diagnosis
     )
     messages = tuple(doubt.message for doubt in found)
     told = messages if decided == "unknown" else (*result.reasons, *messages)
-    return replace(result, verdict=decided, reasons=told, doubts=tuple(found), setup=tuple(slips))
+    return replace(result, verdict=decided, reasons=told, doubts=tuple(found), setup=tuple(errors))
 
 
 def _blameless(examination: Examination) -> Diagnosis:
+    """A result that names no part, to be filled in."""
     record = examination.record
     return Diagnosis("healthy", warnings=notes_text(record.notes), log=record.source, start=record.start)
 
@@ -146,7 +147,7 @@ def _confirmations(examination: Examination) -> list[Check]:
 
 
 def _traces(fitted: Iterable[Fit], *, drifting: bool = False) -> tuple[Trace, ...]:
-    """Each sensor's, from the last of the fitted that predicts it."""
+    """Each sensor's trace for the plots, from the last of the fits that predicts it."""
     return tuple({n: trace for fit in fitted for n, trace in traces(fit, drifting=drifting).items()}.values())
 
 

@@ -13,7 +13,7 @@ from bgdiag.io.alignment import GAP
 from bgdiag.network.continuous import Network
 from bgdiag.report import doubts, setup
 from bgdiag.report.notes import notes_text
-from bgdiag.results.diagnosis import Coverage, Diagnosis, Fault, Slip, Span
+from bgdiag.results.diagnosis import Coverage, Diagnosis, Fault, SetupError, Span
 from bgdiag.results.verdict import verdict
 
 _EDGE = 3  # rows: an onset as near as this to a gap may lie anywhere in it
@@ -23,11 +23,11 @@ def blank(record: Record, network: Network) -> Diagnosis | None:
     """The result for a log that holds nothing but zeros."""
     if len(record.time) < FEWEST or from_zero(record, network)[0].any():
         return None
-    slip = Slip("blank", (*record.inputs, *record.readings), None, setup.BLANK, setup.BLANK_REMEDY)
+    error = SetupError("blank", (*record.inputs, *record.readings), None, setup.BLANK, setup.BLANK_REMEDY)
     doubt = doubts.blank()
     return Diagnosis(
         verdict(fault=False, doubts=[doubt]),
-        setup=(slip,),
+        setup=(error,),
         doubts=(doubt,),
         reasons=(doubt.message,),
         warnings=notes_text(record.notes),
@@ -37,7 +37,7 @@ def blank(record: Record, network: Network) -> Diagnosis | None:
 
 
 def with_coverage(result: Diagnosis, record: Record) -> Diagnosis:
-    """`record` is the one that was judged."""
+    """The result with the spans in which each sensor of the judged `record` was read."""
     times = {name: record.time[np.isfinite(values)] for name, values in record.readings.items()}
     times = {name: time for name, time in times.items() if time.size}
     spans = {name: _spans(time) for name, time in times.items()}

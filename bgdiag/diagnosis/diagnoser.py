@@ -40,7 +40,7 @@ _KEPT_REGIONS = 16
 
 
 class Diagnoser:
-    """Keeps what one log's diagnosis has compiled for the next."""
+    """Diagnoses logs of one network, and keeps what it has compiled for the next log."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -69,9 +69,9 @@ class Diagnoser:
         return replace(result, verdict=decided, reasons=told, doubts=(doubt, *result.doubts)), examination
 
     def _judged(self, record: Record, *arguments: Any) -> tuple[Diagnosis, Examination | None]:
-        slips, network, record, _ = mended(self._network, record, self.submodels(record))
+        errors, network, record, _ = mended(self._network, record, self.submodels(record))
         examination = (self if network is self._network else type(self)(network)).examination(record, *arguments)
-        result = with_coverage(diagnosis(examination, slips), examination.record)
+        result = with_coverage(diagnosis(examination, errors), examination.record)
         return as_logged(result, record, network.sensors), examination
 
     def examination(
@@ -82,6 +82,7 @@ class Diagnoser:
         progress: Progress | None = None,
         options: Options | None = None,
     ) -> Examination:
+        """Fit a log and isolate its faults. `readings` are further ones, typed in for its last row."""
         check_rate(false_alarm_rate)
         submodels, record, near = self.prepared(log, readings)
         fault_model = FaultModel(submodels.network, false_alarm_rate, time=record.time)
@@ -89,6 +90,7 @@ class Diagnoser:
         return self.examined(Examination(submodels, record, fault_model, progress, options, near=near))
 
     def examined(self, examination: Examination) -> Examination:
+        """The examination with the logger's flaws allowed for, and without changes that are only warming."""
         examination = forgiven(examination)
         if self._network.calibrated:
             found = examination.explanations
@@ -104,6 +106,7 @@ class Diagnoser:
         return submodels, without_outliers(fits, with_transients(fits, record)), fits
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
+        """A log read, screened and put on the rig's own time, with a note on all that was changed."""
         network = self._network
         record = log if isinstance(log, Record) else read_record(log, network)
         record = _with_readings(screen(record, network), network, readings or {})
@@ -119,6 +122,7 @@ class Diagnoser:
         return aligned(replace(record, notes=(*record.notes, *range_notes(network, record))), network)
 
     def submodels(self, record: Record) -> Submodels:
+        """The pieces of the rig for the sensors and inputs that this record has."""
         measured = tuple(name for name in self._network.sensors if name in record.readings)
         unknown = tuple(name for name in self._network.inputs if name not in record.inputs)
         if (measured, unknown) not in self._submodels:
@@ -134,7 +138,7 @@ def check_rate(false_alarm_rate: float) -> None:
 
 
 def lacks_inputs(record: Record, network: Network) -> bool:
-    """Whether too many are not logged. An unused column of nearly an input's name is more likely a slip."""
+    """Whether the log lacks too many inputs to be judged, or has one under a misspelt name."""
     unknown = [signal.column for name, signal in network.inputs.items() if name not in record.inputs]
     return len(unknown) >= max(len(record.readings), 1) or any(
         did_you_mean(column, record.unused) for column in unknown

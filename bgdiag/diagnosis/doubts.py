@@ -18,7 +18,7 @@ from bgdiag.isolation.conflicts import Residual
 from bgdiag.isolation.fault_model import FaultModel
 from bgdiag.network.continuous import Network
 from bgdiag.report import doubts as words
-from bgdiag.results.diagnosis import Slip
+from bgdiag.results.diagnosis import SetupError
 from bgdiag.results.verdict import Doubt
 
 _SHORT_END, _LONGEST_END = 0.02, 500  # of the log, and in steps: channels seldom stop in the same instant
@@ -30,14 +30,14 @@ _Test = Callable[[Note, Record, Network], Doubt | None]
 
 
 def of_log(record: Record, network: Network, rate: float) -> list[Doubt]:
-    """Those that need no fit. `record` is screened, and `rate` is the share of sound logs that may be doubted."""
+    """The doubts that need no fit. `record` is screened, and `rate` is the share of sound logs that may be doubted."""
     notes = (note for note in record.notes if isinstance(note, Note))
     tested = (test(note, record, network) for note in notes if (test := TESTS[note.kind]))
     return [*filter(None, tested), *_silent_sensors(record, network), *_dropouts(record, network, rate)]
 
 
 def of_fits(fits: Iterable[Fit], fault_model: FaultModel) -> Iterator[Doubt]:
-    """Readings that are pinned where the model states no `range`, unless the rig itself stays there."""
+    """A doubt for each sensor that seems to clip where the model states no `range`, unless the rig stays there."""
     for fit in fits:
         likelihood = fit.likelihood
         for note in likelihood.record.notes:
@@ -51,13 +51,13 @@ def of_fits(fits: Iterable[Fit], fault_model: FaultModel) -> Iterator[Doubt]:
                     yield words.clipped(note)
 
 
-def of_setup(slips: Iterable[Slip]) -> list[Doubt]:
-    """A slip that a broken part would explain as well stands until the model says which it is."""
-    return [words.setup(slip) for slip in slips if slip.parts]
+def of_setup(errors: Iterable[SetupError]) -> list[Doubt]:
+    """A setup error that a broken part would explain as well stands until the model says which it is."""
+    return [words.setup(error) for error in errors if error.parts]
 
 
 def of_coverage(submodels: Submodels, unseen: Sequence[str]) -> Iterator[Doubt]:
-    """`unseen` are the parts whose faults the log could not have shown."""
+    """A doubt if the log could show few parts' faults, or lacks a sensor. `unseen` are the parts that it could not."""
     network = submodels.stated
     meters = {meter.name for meter in network.meters}
     # A leak has no size of its own to go by, and so would count as seen even in an empty tank.

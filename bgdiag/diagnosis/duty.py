@@ -27,9 +27,10 @@ _DEAF = 1e3  # times the readings: with so much noise the filter ignores them
 
 
 def hidden_faults(fits: Sequence[Fit], fault_model: FaultModel) -> Iterator[Doubt]:
-    """If a gross fault that sets in beyond the calibrated range would have raised no alarm.
+    """The doubts of a log without an alarm.
 
-    And if a fault would be named, but that it lasts longer than the calibrated runs did.
+    One is that a gross fault beyond the calibrated range would have raised none. The other is that a fault would be
+    named, if it did not last longer than the calibrated runs.
     """
     for fit in fits:
         if (bolder := fault_model.half_as_wary()) and (residual := Residual(fit, bolder)).conflicts:
@@ -104,7 +105,7 @@ def _sizes(likelihood: Likelihood) -> Floats:
 
 
 def _free_run(fit: Fit) -> Fit:
-    """The rig on its own, with its sensitivities in shares of the readings."""
+    """The fit of a filter that ignores the readings, with its sensitivities in shares of those."""
     signals = fit.likelihood.signals._replace(noise=_DEAF * _sizes(fit.likelihood))
     return Fit.of(replace(fit.likelihood, signals=signals, arrival=None), fit.hypothesis)
 

@@ -23,7 +23,10 @@ _WORTH_IT = 0.3  # of the log: a longer excerpt saves too little
 
 
 def from_excerpt(healthy: Fit, fault_model: FaultModel, submodels: Submodels, options: Options) -> Explanation | None:
-    """None if the log is short or has no conflict, or if the excerpt shows no fault that fits it."""
+    """Seek the faults in an excerpt, and confirm them on the whole log.
+
+    Returns None if the log is short or has no conflict, or if no fault fits the excerpt.
+    """
     likelihood = healthy.likelihood
     if likelihood.rows < _LONG or (rows := _rows(Residual(healthy, fault_model))) is None:
         return None
@@ -60,7 +63,7 @@ def _rows(residual: Residual) -> Ints | None:
 
 
 def cut_to(record: Record, rows: Ints) -> Record:
-    """After each cut the rig's state is found anew."""
+    """The record with only these rows. After each cut the rig's state is found anew."""
     breaks = np.isin(rows, record.breaks) | (np.diff(rows, prepend=-1) > 1)
     return replace(
         record,

@@ -22,6 +22,8 @@ _MANY = 3  # so many faults at once may as well be one of no listed kind
 
 @dataclass(frozen=True)
 class Finding:
+    """The faults of one submodel, and what they leave unexplained."""
+
     rankings: tuple[Ranking, ...]
     fit: Fit
     misfit: tuple[str, ...] = ()  # the sensors that no listed fault mode brings down to their noise
@@ -77,7 +79,7 @@ def finding(explanation: Explanation, fault_model: FaultModel) -> Finding:
 
 
 def _doubted(ranking: Ranking, named: Sequence[Ranking], focus: Sequence[str]) -> Ranking:
-    """The probability that the suspects leave goes to the rest of the focus, which may have failed in no listed way."""
+    """The ranking with the rest of the focus as further suspects, which may have failed in no listed mode."""
     listed, suspects = {s.component for each in named for s in each.fault.suspects}, ranking.fault.suspects
     rest = [part for part in dict.fromkeys(focus) if part not in listed]
     each = min((1 - sum(s.probability for s in suspects)) / max(len(rest), 1), suspects[-1].probability)

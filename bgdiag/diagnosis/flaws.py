@@ -30,7 +30,7 @@ _TIMING = 0.5  # of an input's step: how far its mean over the stretch may be fr
 
 
 def forgiven(examination: Examination) -> Examination:
-    """The examination anew, with each flaw allowed for that the log shows."""
+    """The examination made anew wherever a flaw of the logger explains the log better than a fault does."""
     for amend in (_with_jolts, _with_loose_timing, _without_glitches):
         examination = amend(examination) if examination.explanations else examination
     examination.record = restored(examination.record, _predicted_spikes(examination))
@@ -70,7 +70,7 @@ def _with_jolts(examination: Examination) -> Examination:
 
 
 def _with_loose_timing(examination: Examination) -> Examination:
-    """A logger seldom samples just as an input changes. That is assumed only where it explains the log better."""
+    """Let held inputs change between two rows, if that explains the log better than a change at the row."""
     submodels, record, fault_model = examination.submodels, examination.record, examination.fault_model
     network = submodels.network
     held = tuple(
@@ -101,7 +101,7 @@ def _with_loose_timing(examination: Examination) -> Examination:
 
 
 def _fits_as_well(strict: Likelihood, loose: Fit) -> bool:
-    """Looseness may only have helped the search to faults that fit without it too."""
+    """Whether the faults that were found with loose timing fit as well with strict timing."""
     modes = {mode for _, mode in strict.modes}
     if strict.sensors != loose.likelihood.sensors or any(c.mode not in modes for c in loose.hypothesis.changes):
         return False
@@ -147,7 +147,7 @@ def _loose_regions(submodels: Submodels, names: tuple[str, ...]) -> Submodels:
 
 
 def _without_glitches(examination: Examination) -> Examination:
-    """A few readings in a row that the model alone shows to be wild."""
+    """Skip a few readings in a row that only the model shows to be wild."""
     record, found = examination.record, dict[str, Ints]()
     for healthy, best in ((explanation.healthy, explanation.best) for explanation in examination.explanations):
         lasting = tuple(change for change in best.hypothesis.changes if not _is_glitch(best, change))

@@ -12,8 +12,8 @@ from bgdiag.estimation.hum import hum
 from bgdiag.estimation.signals import regular_time
 from bgdiag.network.continuous import Input, Network, Parameter, Sensor
 from bgdiag.network.corrections import with_lags
-from bgdiag.report.setup import slip
-from bgdiag.results.diagnosis import Slip, SlipKind
+from bgdiag.report.setup import setup_error
+from bgdiag.results.diagnosis import SetupError, SetupErrorKind
 from bgdiag.units.parsing import parse
 
 TIME_UNITS = {"ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600, "day": 1 / 86400, "": 1e-3}
@@ -32,7 +32,7 @@ _KINDS_OF_UNIT = (
 class Mend:
     """The log's numbers are `factor * true + offset`, in the model's units, or are late or filtered by `seconds`."""
 
-    kind: SlipKind
+    kind: SetupErrorKind
     columns: tuple[str, ...] = ()
     factor: float = 1.0
     offset: float = 0.0
@@ -87,11 +87,11 @@ class Mend:
             return 0.3 * self.seconds
         return 0.1 * self.seconds / self.rows if self.rows % 1 else 0.0
 
-    def slip(self, network: Network, twins: Iterable[str] = ()) -> Slip:
+    def setup_error(self, network: Network, twins: Iterable[str] = ()) -> SetupError:
         """`twins` are parts whose fault was found to fit as well."""
         meters = [meter_of(network, name) for name in self.columns]
         size = {"scale": self.factor, "time": self.factor, "offset": self.offset}.get(self.kind, self.seconds)
-        found = slip(self.kind, meters, size, self.unit)
+        found = setup_error(self.kind, meters, size, self.unit)
         if self.kind not in _LIKE_A_FAULT:
             return found
         parts = (part for name in self.columns for part in _behind(network, name))

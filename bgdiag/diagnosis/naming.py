@@ -14,7 +14,7 @@ _AT_THE_END = 0.02  # of a valve's travel
 
 
 def named(suspect: Suspect, fit: Fit, position: int, others: Iterable[str]) -> Suspect:
-    """`others` are the part's other fault modes that fit as well."""
+    """The suspect under the trade's name for its fault. `others` are the part's other modes that fit as well."""
     likelihood, change, names = fit.likelihood, fit.hypothesis.changes[position], [suspect.parameter]
     command, size = likelihood.network.parts[change.part].command, suspect.size
     assert size

@@ -40,6 +40,8 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Ranking:
+    """One fault as the result reports it, with the fit behind each of its suspects."""
+
     fault: Fault
     strength: float  # how much worse the fit would be without it
     candidates: tuple[Candidate, ...]
@@ -60,6 +62,7 @@ def rankings(explanation: Explanation, fault_model: FaultModel) -> list[Ranking]
 
 
 def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranking:
+    """Turn the best fit and its rivals for the i-th fault into suspects with probabilities."""
     best, rivals, without = explanation.best, explanation.rivals[i], explanation.healthy
     changes, network = best.hypothesis.changes, best.likelihood.network
     if changes[1:]:

@@ -1,8 +1,8 @@
 """The search for setup errors: a mismatch that is there throughout may be the log's, and no part's.
 
 Each mend is tried on a short stretch at the log's start, by the likelihood of the healthy rig. Mends are added while
-they help, and then each must stand on its own (stepwise selection; Efroymson, 1960). Gross slips are many, so each gets
-one run of the filter, and only the best few a fit.
+they help, and then each must stand on its own (stepwise selection; Efroymson, 1960). Gross errors are many, so each
+gets one run of the filter, and only the best few a fit.
 """
 
 import math
@@ -33,10 +33,10 @@ from bgdiag.estimation.slack import with_slack
 from bgdiag.estimation.submodels import Submodels
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network
-from bgdiag.results.diagnosis import Slip
+from bgdiag.results.diagnosis import SetupError
 
 _FEWEST_ROWS, _USUAL_ROWS, _MOST_ROWS = 30, 150, 400  # of a stretch
-_MOST_SLIPS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
+_MOST_ERRORS, _MOST_PIECES, _MOST_SENSORS = 3, 3, 6
 # Falls in cost, over the overdispersion that is left. Where the model is rough, that counts the misfit as 20 errors:
 # a mend then must remove a third of it to be followed up, and three quarters to be told.
 _HINT, _PROOF, _TIE = 10, 60, 4
@@ -52,7 +52,7 @@ _UNEXPLAINED = 0.25  # of the readings' variance: a model that leaves more has n
 
 
 class Mended(NamedTuple):
-    slips: tuple[Slip, ...]
+    errors: tuple[SetupError, ...]
     network: Network
     record: Record
     mismatch: float = 0.0  # of the model and the log as it was read: about 1 if the model is right
@@ -61,11 +61,11 @@ class Mended(NamedTuple):
 def mended(
     network: Network, record: Record, submodels: Submodels | None = None, *, timing: bool = True, usual: float = 0.0
 ) -> Mended:
-    """The slips in a record as it was read, and the network and record without them.
+    """Find the setup errors in a record as it was read, and return the network and record without them.
 
     `submodels` are those of the network and this record, if they are at hand. Without `timing`, no delay or lag is
-    sought, and so the network stays as it is. `usual` is the mismatch of another run, which had no slip. A run that
-    fits about as well has no wrong column either.
+    sought, and so the network stays as it is. `usual` is the mismatch of another run, which had no setup error. A run
+    that fits about as well has no wrong column either.
     """
     running = without_idle_rows(record, network)
     unknown = [name for name in network.inputs if name not in record.inputs]
@@ -77,11 +77,11 @@ def mended(
         mismatch, mends = stretch.mismatch, stretch.mends()
         if mends and not _Stretch(submodels, running, slice(-_MOST_ROWS, None)).bears_out(mends):
             mends = ()
-    slips = tuple(mend.slip(network, stretch.twins.get(mend, ())) for mend in mends)
+    errors = tuple(mend.setup_error(network, stretch.twins.get(mend, ())) for mend in mends)
     for mend in mends:
         network, record = mend.on_network(network), mend.on_record(running, network)
         running = record
-    return Mended(slips, network, record, mismatch)
+    return Mended(errors, network, record, mismatch)
 
 
 def _first_rows(record: Record) -> slice:
@@ -93,6 +93,8 @@ def _first_rows(record: Record) -> slice:
 
 
 class _Trial(NamedTuple):
+    """Some mends, and the healthy fits of the stretch with them made."""
+
     mends: tuple[Mend, ...]
     fits: list[Fit]
     cost: float
@@ -147,7 +149,10 @@ class _Stretch:
         self._is_usual = self.mismatch < max(_ALIKE * usual, submodels.stated.noise_model.overdispersion)
 
     def mends(self) -> tuple[Mend, ...]:
-        """With the stated tolerances, which pin a factor down best; or else with the values taken for guesses."""
+        """The mends that the stretch needs.
+
+        They are sought with the stated tolerances, which pin a factor down best, and then with the values as guesses.
+        """
         found = self._selected() if self._pieces else ()
         if not self._pieces or self._network.calibrated or not any(map(is_far_off, self._trial(*found).fits)):
             return found
@@ -158,21 +163,21 @@ class _Stretch:
 
     def _selected(self) -> tuple[Mend, ...]:
         found = self._trial()
-        for _ in range(_MOST_SLIPS):
+        for _ in range(_MOST_ERRORS):
             best = self._step(found)
             if not best.beats(found, _HINT) or (best.mends[-1].kind == "delay" and not self._is_pinned(best)):
                 break
             found = best
         while doubtful := [mend for mend in found.mends if not self._stands(mend, found)]:
             found = self._trial(*(mend for mend in found.mends if mend != doubtful[-1]))
-        slips = [mend for mend in found.mends if mend.kind not in ("jitter", "hum")]
-        flawed = self._trial(*(mend for mend in found.mends if mend not in slips))
-        if slips[1:] and not all(found.beats(rival, 2 * _HINT) for rival in self._faults(flawed, slips[0])):
+        errors = [mend for mend in found.mends if mend.kind not in ("jitter", "hum")]
+        flawed = self._trial(*(mend for mend in found.mends if mend not in errors))
+        if errors[1:] and not all(found.beats(rival, 2 * _HINT) for rival in self._faults(flawed, errors[0])):
             return flawed.mends  # each needs the others, but one fault does the work of them all
         return found.mends
 
     def bears_out(self, mends: Sequence[Mend]) -> bool:
-        """What only holds for a part of the log is no slip."""
+        """Whether this stretch allows the mends that another needs. A setup error holds throughout a log."""
         bare = self._trial()
         return not self._pieces or bare.overdispersion > CLEAN or not bare.beats(self._trial(*mends), _PROOF)
 
@@ -187,7 +192,7 @@ class _Stretch:
         return bool(opening._pieces) and opening._trial().is_clean
 
     def _has_plain_fault(self, found: _Trial) -> bool:
-        """Whether a fault that is too small for a slip leaves nothing over. One must beat that to stand."""
+        """Whether one ordinary fault explains the stretch fully, and is too small to be a wrong unit or zero."""
         for fit in found.fits:
             if not math.isfinite(fit.cost):
                 return False
@@ -196,7 +201,7 @@ class _Stretch:
                 likeliest = islice((p for p in ranked if p.change.shape.course != "intermittent"), _SHORTLIST)
                 hopeful = (p for p in likeliest if fit.cost - p.cost > max(fit.excess) / 2)
                 rivals = (optimise(fit.likelihood, proposal.hypothesis) for proposal in hopeful)
-                if not any(_mismatch(rival) < _CLEAN and not _may_be_a_slip(rival) for rival in rivals):
+                if not any(_mismatch(rival) < _CLEAN and not _may_be_a_setup_error(rival) for rival in rivals):
                     return False
         return True
 
@@ -211,7 +216,7 @@ class _Stretch:
             yield replace(likelihood, tolerances=np.maximum(likelihood.tolerances, guessed))
 
     def _glance(self, *mends: Mend) -> _Trial:
-        """What one run promises, from the state that the first readings give."""
+        """A cheap estimate of the fit with these mends: one run of the filter, and one linearised step."""
         if mends not in self._glances:
             fits = []
             for likelihood, bare in zip(self._likelihoods(mends), self._trial().fits, strict=False):
@@ -262,9 +267,9 @@ class _Stretch:
 
     @staticmethod
     def _scored(mends: tuple[Mend, ...], fits: list[Fit]) -> _Trial:
-        """A fit's cost leaves out the readings' own noise, which screening may raise to cover a slip.
+        """Compare the fits on one scale, though screening may have raised the readings' noise to cover an error.
 
-        Nor is it a merit to fit more closely than that noise, as a mend does that only shrinks the readings.
+        It is no merit to fit more closely than that noise, as a mend does that only shrinks the readings.
         """
         signals = [fit.likelihood.signals for fit in fits]
         noise = sum(2 * np.isfinite(s.readings).sum(0) @ np.log(s.noise) for s in signals)
@@ -281,6 +286,7 @@ class _Stretch:
         return best
 
     def _candidates(self, found: _Trial) -> Iterator[_Trial]:
+        """The best trial with one further mend of each kind: a flaw of the signal, a wrong column, or a delay."""
         tried = {(mend.kind, mend.columns) for mend in found.mends}
 
         def trials(mends: Iterable[Mend]) -> Iterator[_Trial]:
@@ -396,7 +402,7 @@ class _Stretch:
         return all(trial.beats(self._trial(*others, mend.times(ratio)), 1) for ratio in ratios)
 
     def _stands(self, mend: Mend, found: _Trial) -> bool:
-        """It is needed, the result makes sense, and no part's fault does as well."""
+        """Whether a mend is needed, gives a sensible fit, and does better than every part's fault."""
         others = [other for other in found.mends if other != mend]
         without = self._trial(*others)
         if mend.kind in ("jitter", "hum") and found.overdispersion <= CLEAN:
@@ -410,7 +416,7 @@ class _Stretch:
         return all(found.beats(rival, _TIE) for rival in self._faults(without, mend))
 
     def _faults(self, healthy: _Trial, mend: Mend) -> Iterator[_Trial]:
-        """Each fault mode, from the start; but for those that are the slip itself by another name."""
+        """The stretch fitted with each fault mode from its start, but for those that are this mend by another name."""
         for i, fit in enumerate(healthy.fits):
             for part, mode in fit.likelihood.modes if math.isfinite(fit.cost) else ():
                 guess = replace(fit.hypothesis, changes=(Change(part, mode, Shape(), 0.0),))
@@ -436,7 +442,7 @@ def _descent(tried: Callable[[Mend], _Trial], start: Mend, scales: list[Mend], r
     return scales[at]
 
 
-def _may_be_a_slip(fit: Fit) -> bool:
+def _may_be_a_setup_error(fit: Fit) -> bool:
     """Whether its fault is as large as a wrong unit, or is a bias that a wrong zero would give too."""
     likelihood, (change,) = fit.likelihood, fit.hypothesis.changes
     if change.mode.kind == "scale":
@@ -469,5 +475,5 @@ def _moves(fits: Iterable[Fit]) -> bool:
 
 
 def is_far_off(fit: Fit) -> bool:
-    """As after a wrong sign or unit, or with values that are mere guesses."""
+    """Whether a fit misses much of the readings, as after a wrong sign or unit, or with values that are guesses."""
     return not math.isfinite(fit.cost) or bool(_unexplained(fit).max() > _UNEXPLAINED / 5)

@@ -17,7 +17,10 @@ _DECADES, _HALVINGS = 8, 8  # below the fitted size, in which a bound is sought
 
 
 def with_operating_point(suspect: Suspect, fit: Fit, position: int) -> Suspect:
-    """Taken where the healthy part does half of its work: at the median of its law, weighted by itself."""
+    """Add what the part does with and without its fault, at a typical point of its work.
+
+    That point is where the healthy part does half of its work: the median of its law's output, weighted by itself.
+    """
     likelihood, changes = fit.likelihood, fit.hypothesis.changes
     network, mode = likelihood.network, changes[position].mode
     if not (law := mode.characteristic) or not suspect.factor or not suspect.size:
@@ -53,7 +56,10 @@ def in_customary_unit(effect: Amount | None, fit: Fit, change: Change) -> Amount
 
 
 def with_bound(suspect: Suspect, fit: Fit, position: int, effect_of: Callable[[Fit, Change], Amount | None]) -> Suspect:
-    """From the profile likelihood. Beyond some size a fault does no more harm, and the cost is no parabola there."""
+    """Add the least size that the log allows, where it gives no greatest.
+
+    Beyond some size a fault does no more harm, so the bound is taken from the profile likelihood.
+    """
     change, size = fit.hypothesis.changes[position], suspect.size
     if size is None or not size.is_vague or change.mode.switch:
         return suspect

@@ -12,9 +12,10 @@ from bgdiag.results.diagnosis import Trace
 
 
 def traces(fit: Fit, *, drifting: bool = False) -> dict[str, Trace]:
-    """The filter follows the readings until the first fault; from there the healthy rig runs on its own.
+    """By sensor, the lines of its plot.
 
-    With `drifting` it runs on its own throughout, with each source of drift as stated.
+    The healthy line follows the readings until the first fault, and runs free from there. With `drifting` it runs free
+    throughout, with each source of drift as stated.
     """
     likelihood, hypothesis = fit.likelihood, fit.hypothesis
     healthy = followed = fit.by_row.predicted

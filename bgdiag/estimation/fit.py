@@ -22,6 +22,8 @@ _CHANCE = 3  # standard deviations of a statistic that are put down to noise
 
 @dataclass(frozen=True)
 class Fit:
+    """A hypothesis, the filter's sums over the log under it, and its cost."""
+
     likelihood: Likelihood
     hypothesis: Hypothesis
     sums: Sums

@@ -48,7 +48,7 @@ def _opening(fit: Fit) -> float:
 
 @np.errstate(over="ignore", invalid="ignore")  # a wild fit is not finite, and loses
 def optimise(likelihood: Likelihood, hypothesis: Hypothesis, *, to_beat: float = math.inf) -> Fit:
-    """Gives up as soon as the cost plainly will not come below `to_beat`."""
+    """Fit a hypothesis's assumptions, sizes and edges. It gives up once the cost plainly stays above `to_beat`."""
     fit = Fit.of(likelihood, hypothesis)
     for _ in range(_MOST_STEPS if math.isfinite(fit.cost) else 0):
         plans = [Plan.of(fit, fit.hypothesis.changes)]

@@ -48,6 +48,8 @@ class _Terms:
 
 
 class Scan:
+    """Tries each of the `modes` as one further fault, on the linearised rig of a `quadratic`."""
+
     def __init__(self, quadratic: Quadratic, modes: Sequence[tuple[str, Mode]]) -> None:
         self.quadratic, self.modes = quadratic, [(part, mode) for part, mode in modes if not mode.switch]
         self._covariance = inverse(quadratic.hessian)
@@ -104,6 +106,7 @@ class Scan:
         )
 
     def propose(self, i: int, shape: Shape, penalty: float) -> Proposal:
+        """The i-th mode with this shape, at its best size and with the assumptions refitted."""
         quadratic, fit = self.quadratic, self.quadratic.fit
         change = Change(*self.modes[i], shape, 0.0)
         terms, profile = self._terms_of(i, change)
@@ -188,10 +191,10 @@ def _cautious(fit: Fit, change: Change, size: float) -> float:
 
 
 def edge_penalty(rows: int) -> float:
-    """Of one edge of an episode, which could have been at any row."""
+    """-2 log of the prior of one edge of an episode, which could have been at any row."""
     return 2 * math.log(max(rows / 2, 3))
 
 
 def size_penalty(score: float) -> float:
-    """Of a size that is `score` standard deviations from zero: Laplace's approximation, for a log-uniform prior."""
+    """-2 log of the prior of a size that is `score` standard deviations from zero, by Laplace's approximation."""
     return 2 * math.log(2 * math.log(_SIZE_RANGE) * max(score, 1.0) / math.sqrt(2 * math.pi))

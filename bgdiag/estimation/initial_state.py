@@ -27,7 +27,7 @@ _SOLVER_ERROR = 0.02  # in noise widths, for one step
 
 
 def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps) -> tuple[Likelihood, Hypothesis]:
-    """The likelihood with a fitting precision and its `first_state`, and the guess."""
+    """The likelihood with a precision that suits this log, and a hypothesis to start its fit from."""
     hypothesis = likelihood.nominal_hypothesis()
     if not hypothesis.state.size:
         return likelihood, hypothesis

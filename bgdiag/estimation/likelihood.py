@@ -63,6 +63,8 @@ class ArrivalCost:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
+    """A network and a record, compiled and laid out for the filter. `sweep` holds a hypothesis against them."""
+
     network: Network
     noise_model: NoiseModel
     record: Record
@@ -103,9 +105,10 @@ class Likelihood:
         return [state for state in states if state in self.network.integrators]
 
     def with_precision(self, share: float, reach: Floats, process_noise: float | None = None) -> "Likelihood":
-        """`process_noise` is a share of each state's reach, in each row.
+        """With the solver's tolerance as a `share` of each state's `reach`, which is its usual size.
 
-        By default it allows for the solver's own error, which also keeps an unstable rig on track.
+        `process_noise` is a share of that reach too, in each row. By default it allows for the solver's own error,
+        which also keeps an unstable rig on track.
         """
         diffuse = np.isin(list(self.network.integrators), self.diffuse)
         noise = np.where(diffuse, _DIFFUSE, 0.1 * share if process_noise is None else process_noise)
@@ -152,6 +155,7 @@ class Likelihood:
         return np.unique(np.clip(np.concatenate(edges), 0, 2 * self.rows))
 
     def variant(self, hypothesis: Hypothesis) -> Variant:
+        """A hypothesis as the kernel takes it: with the value of each faulty parameter at every tick."""
         changes: dict[str, Floats] = {}
         delays = np.zeros(self.rows if hypothesis.changes else 0)
         for change in hypothesis.changes:
@@ -276,7 +280,7 @@ class Likelihood:
 def likelihood_of(
     network: Network, record: Record, also_varied: Sequence[str] = (), shown: Sequence[str] = ()
 ) -> Likelihood:
-    """It predicts all of the network's sensors that the record has.
+    """The likelihood of all the network's sensors that the record has.
 
     `also_varied` asks for further sensitivities, and `shown` for the predictions of further variables.
     """

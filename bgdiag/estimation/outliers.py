@@ -32,6 +32,7 @@ def without_outliers(fits: Iterable[Fit], record: Record) -> Record:
 
 
 def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
+    """The record without these rows of each sensor."""
     readings = dict(record.readings)
     for name, skipped in rows.items():
         readings[name] = readings[name].copy()
@@ -40,7 +41,7 @@ def skipping(record: Record, rows: Mapping[str, Ints]) -> Record:
 
 
 def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, shares: Mapping[str, float]) -> dict[str, Ints]:
-    """By sensor, up to its share of its readings."""
+    """By sensor, the rows of its outliers under this hypothesis, up to its share of its readings."""
     likelihood = likelihood.with_readings(readings := likelihood.signals.readings.copy())
     counts = zip(likelihood.sensors, np.isfinite(readings).sum(0), strict=False)
     allowed = [math.ceil(shares.get(name, 0.0) * count) for name, count in counts]

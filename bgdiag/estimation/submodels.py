@@ -28,7 +28,10 @@ MOST_WIDTH = 600
 
 
 class Submodels:
-    """An input that is `unknown` becomes a disturbance: as the noise model has learnt it, or else a diffuse one."""
+    """The whole rig and its cuts, for logs that have the `measured` sensors and lack the `unknown` inputs.
+
+    Such an input becomes a disturbance: as the noise model has learnt it, or else a diffuse one.
+    """
 
     def __init__(self, network: Network, measured: Collection[str], unknown: Collection[str] = ()) -> None:
         learnt, noise_model = network.noise_model.of("input"), network.noise_model
@@ -91,6 +94,7 @@ class Submodels:
     def likelihood(
         self, submodel: Submodel, record: Record, also_varied: Iterable[str] = (), shown: Iterable[str] = ()
     ) -> Likelihood:
+        """The likelihood of a record under one submodel, which is driven by the readings at its cuts."""
         if width(submodel) > MOST_WIDTH:
             message = (
                 f"{listing(list(submodel.network.sensors), most=4)} can only be predicted from {width(submodel)} "
@@ -117,6 +121,7 @@ def _suspecting(submodel: Submodel, suspects: Collection[str]) -> Submodel:
 
 
 def width(submodel: Submodel) -> int:
+    """The number of a submodel's states and of its parameters that can move."""
     network = submodel.network
     moving = {mode.parameter for part in network.parts.values() for mode in part.modes}
     points = {name for curve in network.corrections for name in curve.points}  # they cost little, being sparse

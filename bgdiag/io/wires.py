@@ -139,7 +139,7 @@ def _match(wires: _Wires, source: str, columns: Iterable[_WireValues]) -> Observ
     strangers = [header for header in strangers if not time_rank(header)]
     if unread := [network.names[part] for part in network.inputs if part not in found]:
         for name in unread[:_MOST_COMPARED]:
-            if hint := did_you_mean(name, strangers):  # a slip would hide every fault that this input could excuse
+            if hint := did_you_mean(name, strangers):  # a typo would hide every fault that this input could excuse
                 raise BgdiagError(Mistake(f"the log has no column '{name}'.{hint} Rename it, or remove it.", file))
         notes.append(f"The log has no readings of {listing(unread)}, so each value was taken to be possible.")
     if strangers:

@@ -25,6 +25,7 @@ class Assumption:
 
 
 def assumptions(fit: Fit) -> list[Assumption]:
+    """Those on which this fit's predictions rest."""
     network = fit.likelihood.network
     unknown = (n for n, d in network.noise_model.of("input").items() if name_of(d, "state") in network.integrators)
     return [
@@ -35,7 +36,7 @@ def assumptions(fit: Fit) -> list[Assumption]:
 
 
 def drifting_states(fit: Fit) -> list[str]:
-    """Those that remember an error for long, if an input is stated to be inexact."""
+    """The states that can drift: they remember an error for long, and an input is stated to be inexact."""
     likelihood = fit.likelihood
     logged = (signal for name, signal in likelihood.network.inputs.items() if not name.endswith(":cut"))
     if not (likelihood.network.integrators and any(signal.noise or signal.accuracy for signal in logged)):

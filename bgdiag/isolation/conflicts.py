@@ -59,7 +59,7 @@ class Residual:
 
     @cached_property
     def extent(self) -> Bools:
-        """The windows in which the conflict's cause may be at work. The others confirm."""
+        """The windows in which the conflict's cause may be at work. In the others this check is a confirmation."""
         likelihood, signature = self.fit.likelihood, self.signature if self.conflicts else None
         windows = np.zeros(len(likelihood.windows) - 1, bool)
         if signature is not None:
@@ -94,7 +94,7 @@ class Residual:
 
     @cached_property
     def strength(self) -> float:
-        """Of the conflict, as a chi-square."""
+        """The size of the conflict as a chi-square, or zero if there is none."""
         if not self.conflicts or (signature := self.signature) is None:
             return max(self.fit.excess) * self.conflicts
         change = signature.change
@@ -164,7 +164,7 @@ class Sets:
         self._confirmed = [self._mask_free(residual) for residual in residuals]
 
     def focuses(self, rule: int, intermittent: bool, without: Collection[Member] = ()) -> list[list[Member]]:
-        """`without` are those that have had their turn, and did not remove these conflicts."""
+        """The focuses that a rule leaves. `without` has the members that were tried and did not explain the log."""
         conflicts = []
         for residual, assumed in self._conflicts:
             sets = ([part for part in residual.parts if _sizes(residual, part)], residual.parts)
@@ -184,7 +184,7 @@ class Sets:
         return [[self._members[number] for number in members(focus)] for focus in found]
 
     def checks(self) -> list[Check]:
-        """Those of single sensors."""
+        """The checks of single sensors, as the result reports them."""
         pairs = zip(self._residuals, self._confirmed, strict=True)
         return [check_of(r, () if r.conflicts else parts) for r, parts in pairs if len(r.fit.likelihood.sensors) == 1]
 
@@ -220,6 +220,7 @@ def _sizes(residual: Residual, part: str) -> dict[Mode, float]:
 
 
 def check_of(residual: Residual, clears: Iterable[str] = ()) -> Check:
+    """A single sensor's residual as the result reports it, with the parts that it `clears`."""
     likelihood = residual.fit.likelihood
     bounds = likelihood.clock[likelihood.windows]
     return Check(

@@ -39,13 +39,18 @@ _DEAF = 1e3  # times the cone's width: a noise with which the filter does not he
 
 
 def may_drift(healthy: Fit) -> bool:
+    """Whether any integrator could drift, so that `drift_tests` is worth its time."""
     return bool(drifting_states(healthy) or _pure_integrators(healthy))
 
 
 def drift_tests(
     healthy: Fit, fault_model: FaultModel, *, faulty: Fit | None = None, walks: bool = False
 ) -> list[Drift]:
-    """`faulty` is the best fit, if the assumptions could not remove the conflict, so that nothing is mere drift."""
+    """Estimate each integrator's rate error, and say whether it is drift.
+
+    If the log has a fault, `faulty` is its best fit, and nothing counts as mere drift. With `walks` each test also gets
+    the data for a plot.
+    """
     likelihood, share = healthy.likelihood, healthy.likelihood.precision.share
     states = _states(likelihood.network)
     loose = likelihood_of(_with_rate_errors(likelihood.network), likelihood.record, [_error(s) for s in states])
@@ -81,7 +86,7 @@ def meters_alike(fit: Fit, position: int) -> Iterator[tuple[str, Amount]]:
 
 
 def _states(network: Network) -> list[str]:
-    """The rig's own: a meter's lag or mean is no integrator."""
+    """The states of the rig itself, without those of a meter's lag or mean."""
     meters = {meter.name for meter in network.meters}
     moving = (i for i in network.integrators.values() if not i.becomes)
     return [i.state for i in moving if not is_disturbance(i.state) and i.owner not in meters]
@@ -110,12 +115,12 @@ def _with_exact_inputs(network: Network) -> Network:
 
 
 def _meter_errors(network: Network) -> dict[str, str]:
-    """Each with its input."""
+    """By the parameter of a meter's error, the input that it belongs to."""
     return {p.name: signal.name for signal in network.inputs.values() for p in error_parameters(signal).values()}
 
 
 def sources_of_drift(likelihood: Likelihood, state: str | None = None) -> list[str]:
-    """Of one integrator, or of all."""
+    """The toleranced parameters and meter errors that feed one integrator's rate, or that of any."""
     network = likelihood.network
     rates = [network.integrators[name].rate for name in ([state] if state else _states(network))]
     read = {name for c in needed(without_losses(network), rates) for name in c.reads}
@@ -162,7 +167,7 @@ def _walks_by_tolerance(fit: Fit, state: str, fault_model: FaultModel) -> bool:
 
 
 def _test(fit: Fit, finer: Fit, state: str, fault_model: FaultModel) -> tuple[Drift, float]:
-    """Also how many standard deviations the error is from zero."""
+    """The test of one integrator, and by how many standard deviations its rate error differs from zero."""
     likelihood = fit.likelihood
     integrator = likelihood.network.integrators[state]
     unit = familiar(si_unit(parse(f"{integrator.unit.text or 1}/s").dimension), likelihood.network)
@@ -194,13 +199,13 @@ def _estimate(fit: Fit, state: str) -> tuple[float, float, Quadratic]:
 
 
 def _threshold(fault_model: FaultModel) -> float:
-    """Of a constant fault."""
+    """The chi-square that a constant fault needs for an alarm."""
     threshold = fault_model.least_threshold - 2 * math.log(COURSE_PRIORS["constant"])
     return threshold + size_penalty(math.sqrt(threshold))
 
 
 def _walk(likelihood: Likelihood, start: Hypothesis, state: str, test: Drift) -> Walk | None:
-    """At the sensor that shows the integrator's error best, from a run that heeds no reading."""
+    """How a free simulation walks away from the sensor that shows this integrator best, with the allowed cone."""
     if test.error is None:
         return None
     index, sources, signals = likelihood.index, sources_of_drift(likelihood, state), likelihood.signals

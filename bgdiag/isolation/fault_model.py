@@ -76,7 +76,7 @@ class FaultModel:
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
 
     def with_time(self, time: Floats) -> "FaultModel":
-        """For other rows of the same log."""
+        """The same fault model for other rows of the log, which have this `time`."""
         other = copy(self)
         other._time = time
         return other
@@ -88,7 +88,10 @@ class FaultModel:
         return other
 
     def half_as_wary(self) -> "FaultModel | None":
-        """Of a log that outlasts the calibrated runs: with the root of the factor for that. None for another log."""
+        """A bolder fault model for a log that outlasts the calibrated runs, or None for any other log.
+
+        A fault's threshold then rises only with the root of its duration. What only this model finds is a doubt.
+        """
         if self._time is None or not 0 < 2 * self._length < np.ptp(self._time):
             return None
         other = copy(self)
@@ -151,7 +154,7 @@ class FaultModel:
         return self._exact or not fit.hypothesis.changes or left > self._share * (healthy.cost - fit.cost)
 
     def odds(self, fit: Fit, strength: float) -> Odds:
-        """Between this fit, whose fault lowers the cost by `strength`, and its rivals."""
+        """How leads in cost become probabilities near this fit, whose fault lowers the cost by `strength`."""
         if not max(fit.excess) and not self._calibrated:
             return Odds()
         own = UNTESTED_ERROR if self.cyclic or self.earliest else OWN_ERROR
@@ -260,7 +263,7 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
 
 
 def is_warming(changes: Collection[Change], network: Network, tolerances: float = 1) -> bool:
-    """Whether these are all slow, and within so many tolerances. A real rig's values move so as it warms up."""
+    """Whether these changes are all gradual and within so many `tolerances`, as when a rig warms up."""
     widths = {name: tolerances * parameter.tolerance for name, parameter in network.parameters.items()}
     slight = (c.shape.course == "gradual" and abs(c.size) < widths.get(c.mode.parameter, 0) for c in changes)
     return bool(changes) and all(slight)

@@ -1,6 +1,7 @@
-"""A second look, once the ordinary fault modes have had their turn: does a part stick, hesitate or have play?
+"""The search for the further fault modes: a part that sticks, responds slowly, or has dead band or backlash.
 
-Only then, and only for the parts in question, does the likelihood get the laws and states that this takes.
+It follows that for the ordinary modes. Only then, and only for the parts in question, does the likelihood get the laws
+and states that these modes need.
 """
 
 import math
@@ -49,7 +50,10 @@ class Reconsidered:
 def reconsidered(
     healthy: Fit, best: Fit, suspects: Collection[str], fault_model: FaultModel, options: Options
 ) -> Reconsidered | None:
-    """None unless a further fault mode rivals the `best` fit, or explains what that leaves."""
+    """Try the further modes of the `suspects`, and of other parts if the `best` fit is in doubt.
+
+    Returns None unless one of them rivals that fit, or explains what it leaves.
+    """
     calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
     doubtful = not best.is_clean and (not calibrated or bool(best.misfits(fault_model.rate)))
     courses = [change.shape.course for change in best.hypothesis.changes]
@@ -110,7 +114,7 @@ def _unseen_values(healthy: Fit, gain: float) -> list[tuple[str, Mode]]:
 
 
 def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], rival: Fit | None = None) -> list[Proposal]:
-    """One more fault than `fit` has. `rival` has one more too, and what cannot come near it is left out."""
+    """Proposals with one more fault than `fit`. Those that cannot come near the `rival` are left out."""
     smooth = [(part, mode) for part, mode in modes if not mode.switch]
     scanned = Scan(Quadratic(fit), smooth).ranked(fit.cost) if smooth else ()
     # Episodes fit a linearised rig more easily than the real one. If they are right, a later swap finds them.
@@ -151,7 +155,7 @@ class _Widened:
         self.likelihood = likelihood.with_precision(narrow.precision.share, reach)
 
     def fit(self, narrow: Fit) -> Fit:
-        """A fit of the narrow likelihood, as one of this."""
+        """The same hypothesis as a fit of the widened likelihood."""
         assert self.likelihood
         old = narrow.hypothesis
         parameters = np.append(old.parameters, self.likelihood.nominal[len(old.parameters) :])

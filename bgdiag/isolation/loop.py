@@ -21,6 +21,8 @@ _FAR_BETTER = 0.25  # of the misfit
 
 @dataclass(frozen=True)
 class Explanation:
+    """What the loop found in one submodel: the fit without faults, the best fit, and how it got there."""
+
     healthy: Fit
     best: Fit
     rivals: tuple[tuple[Fit, ...], ...] = ()  # for each fault, the fits with another in its place, which is their last
@@ -71,6 +73,8 @@ def isolate(
 
 
 class _Loop:
+    """One search, and the focuses, assumptions and checks that its rounds have gathered."""
+
     def __init__(self, healthy: Fit, fault_model: FaultModel, submodels: Submodels | None, options: Options) -> None:
         self._fault_model, self._submodels, self._options = fault_model, submodels, options
         self.search = Search(healthy, fault_model, options)
@@ -105,7 +109,7 @@ class _Loop:
         return best, None
 
     def _round(self, fit: Fit) -> Fit | None:
-        """With one more fault, from the focus that the conflicts give once the fit's own are put in."""
+        """Check with the fit's faults put in, focus, and return the fit with one more fault from that focus."""
         search, uncut = self.search, self.search.residual(fit)
         if not uncut.conflicts:
             return None

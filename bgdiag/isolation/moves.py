@@ -35,6 +35,7 @@ _NEAR = 0.3  # the share of the misfit that must lie just around a jump for it t
 
 
 def offers(fit: Fit, modes: Sequence[tuple[str, Mode]], replaced: int | None = None) -> list[Proposal]:
+    """What all proposers suggest for these modes: as a further fault, or in the place of the `replaced` one."""
     return [proposal for proposer in PROPOSERS for proposal in proposer(fit, modes, replaced)]
 
 
@@ -107,7 +108,10 @@ def jolts(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> Iterator[Propo
 
 
 def shifts(fit: Fit) -> Iterator[Fit]:
-    """Linearisation cannot see across a law's kink, so a jump with the misfit around it is tried at other rows."""
+    """The fit with one jump moved to other rows, if the misfit gathers around that jump.
+
+    The linearised rig cannot see across a law's kink, so this is a pattern search on the full one.
+    """
     grid, misfit, span = fit.sums.edges, fit.sums.misfit.sum(1), fit.likelihood.windows[1]
     excess, changes = np.maximum(misfit[:, SQUARES] - misfit[:, COUNT], 0), fit.hypothesis.changes
     read_off = [c.mode.switch and c.part in fit.likelihood.sensors for c in changes]  # a stuck sensor's edges are

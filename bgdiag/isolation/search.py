@@ -167,10 +167,10 @@ class Search:
                 break
         close = [attempt for attempt in attempts if attempt.cost - least < _CLOSE * abs(least)]
         close = [attempt for attempt in close if self._stands(attempt)] or close
-        look_on = close[1:] and all(not attempt.is_clean for attempt in close)
+        looks_ahead = close[1:] and all(not attempt.is_clean for attempt in close)
         best: tuple[Fit, Fit | Proposal] | None = None
         for attempt in close:
-            ahead = (look_on and self.residual(attempt).signature) or attempt
+            ahead = (looks_ahead and self.residual(attempt).signature) or attempt
             if best is None or self._hopeful.beats(ahead, best[1]):
                 best = attempt, ahead
         return best and best[0]

@@ -52,7 +52,7 @@ def smallest_fault(healthy: Fit, change: Change, fault_model: FaultModel) -> flo
 
 
 def unseen_parts(fits: Iterable[Fit], parts: Iterable[str], fault_model: FaultModel) -> list[str]:
-    """Those of which no fault mode would have shown in these fits, at any onset: not even all of a value."""
+    """The `parts` that these fits could not have found broken, even by the whole of a value and at the best onset."""
     seen = set()
     for fit in fits:
         likelihood, scan = fit.likelihood, Scan(Quadratic(fit), fit.likelihood.modes)

@@ -37,7 +37,7 @@ def summary_row(log: str, result: Diagnosis | None, error: str | None = None) ->
         findings = [drift.integrator for drift in result.drift if drift.drifts]
     doubts = (doubt for doubt in result.doubts if doubt.kind != "setup")
     findings += [f"{d.kind.replace('_', ' ')} {listing(d.columns, most=4)}".rstrip() for d in doubts]
-    findings += [f"setup: {slip.kind} {listing(slip.columns, most=4)}".rstrip() for slip in result.setup]
+    findings += [f"setup: {error.kind} {listing(error.columns, most=4)}".rstrip() for error in result.setup]
     return Row(log, result.verdict, "; ".join(findings))
 
 

@@ -94,7 +94,7 @@ def visible_table(findings: Findings) -> list[tuple[str, ...]]:
 
 
 def cautions(findings: Findings) -> list[str]:
-    setup = [f"{run.log}: {slip.message} {slip.remedy}".lstrip(": ") for run in findings.runs for slip in run.setup]
+    setup = [f"{run.log}: {error.message} {error.remedy}".lstrip(": ") for run in findings.runs for error in run.setup]
     outlying = [
         f"{run.log} is unlike the other runs. {' '.join(run.reasons)} It has been used all the same, which makes "
         "faults harder to see: leave it out unless you know that it is healthy."

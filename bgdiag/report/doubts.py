@@ -7,7 +7,7 @@ from bgdiag.common.record import Note
 from bgdiag.common.wording import listing
 from bgdiag.report.notes import values_text
 from bgdiag.report.text import time_text
-from bgdiag.results.diagnosis import Fault, Slip
+from bgdiag.results.diagnosis import Fault, SetupError
 from bgdiag.results.verdict import Doubt
 
 TOO_FEW_ROWS = Doubt("not_judged", (), "Too few rows have come to judge the rig. Let it run for longer.")
@@ -50,10 +50,12 @@ def noisy(note: Note) -> Doubt:
     return Doubt("noisy", (note.subject,), f"{what} Check the gauge and its wiring, or correct its `noise`.")
 
 
-def setup(slip: Slip) -> Doubt:
-    what = f"A fault of {listing(slip.parts, 'or')} would look the same as the setup error in {listing(slip.columns)}."
+def setup(error: SetupError) -> Doubt:
+    what = (
+        f"A fault of {listing(error.parts, 'or')} would look the same as the setup error in {listing(error.columns)}."
+    )
     remedy = "If the setup is wrong, correct the model or the log. If it is right, look for that fault."
-    return Doubt("setup", slip.columns, f"{what} {remedy}")
+    return Doubt("setup", error.columns, f"{what} {remedy}")
 
 
 def blank() -> Doubt:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from bgdiag.common.wording import listing, number
 from bgdiag.report.text import time_text
-from bgdiag.results.diagnosis import Amount, Coverage, Slip, SlipKind, Span
+from bgdiag.results.diagnosis import Amount, Coverage, SetupError, SetupErrorKind, Span
 
 if TYPE_CHECKING:
     from bgdiag.network.continuous import Input, Sensor
@@ -18,7 +18,7 @@ BLANK = "Every channel reads 0 from the first row to the last."
 BLANK_REMEDY = "Check that the logger was connected and the rig switched on."
 
 
-def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: str) -> Slip:
+def setup_error(kind: SetupErrorKind, meters: Sequence["Input | Sensor"], size: float, unit: str) -> SetupError:
     """`size` is a factor, an offset in the meters' unit, or a time. The numbers seem to be in `unit`."""
     columns = tuple(meter.name for meter in meters)
     names, many = listing(columns), len(meters) > 1
@@ -76,21 +76,21 @@ def slip(kind: SlipKind, meters: Sequence["Input | Sensor"], size: float, unit: 
             Amount(size, "s"),
         )
         remedy = "The rows are taken to be evenly spaced."
-    return Slip(kind, columns, amount, message, remedy)
+    return SetupError(kind, columns, amount, message, remedy)
 
 
-def with_total_delays(slips: Sequence[Slip], inputs: Mapping[str, "Input"]) -> tuple[Slip, ...]:
+def with_total_delays(errors: Sequence[SetupError], inputs: Mapping[str, "Input"]) -> tuple[SetupError, ...]:
     """Give all the delays of inputs one message and one remedy, with a total for each input.
 
     The search may find an input's delay in steps, and cannot tell it from a lag of the machine.
     """
-    delays = [found for found in slips if found.kind == "delay" and found.columns[0] in inputs]
+    delays = [found for found in errors if found.kind == "delay" and found.columns[0] in inputs]
     totals: dict[str, float] = {}
     for found in delays:
         assert found.amount
         totals |= {name: totals.get(name, 0.0) + found.amount.value for name in found.columns}
     if not (totals := {name: total for name, total in totals.items() if total}):
-        return tuple(slips)
+        return tuple(errors)
     stated = {name: delay.value if (delay := inputs[name].delay) else 0.0 for name in totals}
     clauses = [
         f"{listing(names)} {'act' if names[1:] else 'acts'} {number(abs(total))} s "
@@ -105,7 +105,7 @@ def with_total_delays(slips: Sequence[Slip], inputs: Mapping[str, "Input"]) -> t
             f"Only if you know that the logger is the cause, {remedy}"
         )
     message, remedy = f"{'; '.join(clauses)}.", f"{remedy[0].upper()}{remedy[1:]} in the model."
-    return tuple(replace(found, message=message, remedy=remedy) if found in delays else found for found in slips)
+    return tuple(replace(found, message=message, remedy=remedy) if found in delays else found for found in errors)
 
 
 def _by_value(values: Mapping[str, _Value]) -> dict[_Value, list[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from bgdiag.common.wording import listing, number
-from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, Size, Slip, Suspect
+from bgdiag.results.diagnosis import Diagnosis, Evidence, Fault, OperatingPoint, SetupError, Size, Suspect
 from bgdiag.units import is_temperature
 
 _MARGIN = 8
@@ -45,9 +45,9 @@ def diagnosis_text(result: Diagnosis, *, verbose: bool = False) -> str:
     return "\n".join(lines) if result.faults or result.reasons else "\n".join([result.verdict.upper(), *lines])
 
 
-def setup_sentences(slips: Iterable[Slip]) -> list[tuple[str, str]]:
+def setup_sentences(errors: Iterable[SetupError]) -> list[tuple[str, str]]:
     """Each message with its remedy, once: the delays of inputs share theirs."""
-    return list(dict.fromkeys((slip.message, slip.remedy) for slip in slips))
+    return list(dict.fromkeys((error.message, error.remedy) for error in errors))
 
 
 def _is_open(result: Diagnosis) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from bgdiag.common.arrays import Floats
-from bgdiag.results.diagnosis import Slip
+from bgdiag.results.diagnosis import SetupError
 
 Status = Literal["converged", "stopped", "poor"]
 
@@ -42,8 +42,8 @@ class RunReport:
     odd: bool  # unlike the other runs
     reasons: tuple[str, ...]  # in what way
     warnings: tuple[str, ...]  # what was mended or skipped in the log
-    setup: tuple[Slip, ...] = ()  # these were mended first
-    used: bool = True  # an odd run is left out, unless all were to be kept
+    setup: tuple[SetupError, ...] = ()  # these were mended first
+    used: bool = True  # an outlying run is left out, unless all were to be kept
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Course = Literal["abrupt", "gradual", "intermittent", "constant"]
-SlipKind = Literal["swapped", "sign", "scale", "offset", "time", "delay", "lag", "jitter", "hum", "blank"]
+SetupErrorKind = Literal["swapped", "sign", "scale", "offset", "time", "delay", "lag", "jitter", "hum", "blank"]
 Span = tuple[float, float]
 
 
@@ -113,10 +113,10 @@ class Drift:
 
 
 @dataclass(frozen=True)
-class Slip:
+class SetupError:
     """A mistake of wiring or export, or a flaw of the logger, which is no fault of the rig."""
 
-    kind: SlipKind
+    kind: SetupErrorKind
     columns: tuple[str, ...]  # under the model's names
     amount: Amount | None = None
     message: str = ""
@@ -134,7 +134,7 @@ class DriftTests:
     log: str = ""
     faults: tuple[Fault, ...] = ()
     reasons: tuple[str, ...] = ()  # why the verdict is `misfit` or `unknown`
-    setup: tuple[Slip, ...] = ()
+    setup: tuple[SetupError, ...] = ()
     doubts: tuple[Doubt, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -220,7 +220,7 @@ class Diagnosis:
     start: datetime | None = None  # the date at time 0, if the log has dates
     probe_row: int | None = None  # in a circuit's log of several rows, where `next_probe` tells most, from 1
     traces: tuple[Trace, ...] = field(default=(), repr=False, compare=False)
-    setup: tuple[Slip, ...] = ()  # the rest of the result is of the log with these mended
+    setup: tuple[SetupError, ...] = ()  # the rest of the result is of the log with these mended
     judged: tuple[Coverage, ...] = ()
     widened: tuple[str, ...] = ()  # the suspects that had to be sought outside the focuses
     unseen: tuple[str, ...] = ()  # without a fault: the parts whose faults this log could not have shown

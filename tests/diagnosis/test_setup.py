@@ -45,8 +45,8 @@ def changed(record, **columns):
     return replace(record, inputs=inputs, readings=readings)
 
 
-def slips(record):
-    return [(s.kind, *s.columns) for s in mended(RIG.network, record, RIG._diagnoser.submodels(record)).slips]
+def setup_errors(record):
+    return [(s.kind, *s.columns) for s in mended(RIG.network, record, RIG._diagnoser.submodels(record)).errors]
 
 
 def late(values):
@@ -72,10 +72,10 @@ SPOILT = [
 ]
 
 
-@pytest.mark.parametrize(("spoil", "slip", "size"), SPOILT, ids=[" ".join(case[1]) for case in SPOILT])
-def test_a_slip_is_named_and_a_later_fault_is_found_through_it(spoil, slip, size):
+@pytest.mark.parametrize(("spoil", "error", "size"), SPOILT, ids=[" ".join(case[1]) for case in SPOILT])
+def test_a_setup_error_is_named_and_a_later_fault_is_found_through_it(spoil, error, size):
     result = RIG.diagnose(spoil(logged(faults=CLOG)))
-    assert [(s.kind, *s.columns) for s in result.setup] == [slip]
+    assert [(s.kind, *s.columns) for s in result.setup] == [error]
     assert size is None or result.setup[0].amount.value == pytest.approx(size, rel=0.02)
     assert [fault.suspects[0].component for fault in result.faults] == ["valve"]
     assert result.faults[0].onset == pytest.approx(1200, abs=15)
@@ -88,18 +88,18 @@ def test_a_filtered_sensor_gets_the_line_that_mends_it():
     assert remedy.startswith("Give high `lag: ")
 
 
-def test_a_slip_is_found_with_a_rough_model_and_none_is_invented():
+def test_a_setup_error_is_found_with_a_rough_model_and_none_is_invented():
     rough = bgdiag.Rig.from_text(
         MODEL.replace("flow: feed}", "flow: feed*(feed/q0)^0.1}").replace("{rho", "{q0: 40 mL/s, rho")
     )
     record = logged(rough, parameters={"drain.a": "0.26 cm^2"})
-    assert slips(record) == []
-    assert slips(changed(record, high=lambda v: 100 * v)) == [("scale", "high")]
+    assert setup_errors(record) == []
+    assert setup_errors(changed(record, high=lambda v: 100 * v)) == [("scale", "high")]
 
 
 @pytest.mark.parametrize("fault", ["high.gain, factor=1.2", "high.gain, factor=0.15", "upper.A, factor=1.5"])
-def test_a_fault_from_the_start_is_no_slip(fault):
-    assert slips(logged(faults=fault)) == []
+def test_a_fault_from_the_start_is_no_setup_error(fault):
+    assert setup_errors(logged(faults=fault)) == []
 
 
 def test_stamps_that_are_uneven_and_true_are_kept():
@@ -107,12 +107,12 @@ def test_stamps_that_are_uneven_and_true_are_kept():
     run = RIG.simulate(
         {"feed": feed}, time=(3.0 * ROWS + JITTER)[1:] * bgdiag.units("s"), initial="steady", noise=True, seed=1
     )
-    assert ("jitter",) not in slips(read_record(run, RIG.network))
+    assert ("jitter",) not in setup_errors(read_record(run, RIG.network))
 
 
-def test_calibration_mends_a_slip_and_does_not_learn_it_as_noise():
+def test_calibration_mends_a_setup_error_and_does_not_learn_it_as_noise():
     found = RIG.calibrate(swapped(logged()))
-    assert [slip.kind for slip in found.runs[0].setup] == ["swapped"] and "high and low are swapped" in str(found)
+    assert [error.kind for error in found.runs[0].setup] == ["swapped"] and "high and low are swapped" in str(found)
     assert found.noise["high"].value == pytest.approx(0.03, rel=0.3)
 
 
@@ -149,7 +149,7 @@ def test_a_gauge_that_drops_to_the_end_of_its_range_is_stuck():
     assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("foot", "stuck")
 
 
-def test_a_sensor_that_is_saturated_throughout_lets_no_slip_pass_unchecked():
+def test_a_sensor_that_is_saturated_throughout_lets_no_setup_error_pass_unchecked():
     record = changed(logged(), foot=lambda v: 0 * v + 1e4, high=lambda v: v + 0.2 * np.sin(ROWS / 9))
     rig = bgdiag.Rig.from_text(MODEL.replace("[0 mbar, 100 mbar]", "[0 mbar, 1 mbar]"))
-    assert not [slip for slip in mended(rig.network, record).slips if slip.kind != "hum"]
+    assert not [error for error in mended(rig.network, record).errors if error.kind != "hum"]

@@ -5,11 +5,13 @@ from pathlib import Path
 import bgdiag
 from bgdiag.report.batch import summary_row, summary_table
 from bgdiag.report.phrases import fleet_headline
-from bgdiag.results.diagnosis import Coverage, Diagnosis, Slip
+from bgdiag.results.diagnosis import Coverage, Diagnosis, SetupError
 
 MODEL = Path(__file__).parents[2] / "models" / "three_tank.yaml"
-SLIP = Slip("sign", ("h<1>",), None, "h<1> is reversed.", "Swap its wires.")
-MISFIT = Diagnosis("misfit", reasons=("It is off.",), setup=(SLIP,), judged=(Coverage("h1", ((0, 9),)),), log="a.csv")
+REVERSED = SetupError("sign", ("h<1>",), None, "h<1> is reversed.", "Swap its wires.")
+MISFIT = Diagnosis(
+    "misfit", reasons=("It is off.",), setup=(REVERSED,), judged=(Coverage("h1", ((0, 9),)),), log="a.csv"
+)
 
 
 def test_a_misfit_and_its_slips_show_in_every_form(tmp_path):

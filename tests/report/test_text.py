@@ -13,7 +13,7 @@ from bgdiag.report import reasons
 from bgdiag.report.batch import summary_row
 from bgdiag.report.page import notebook_html
 from bgdiag.report.phrases import cleared_by, headline
-from bgdiag.report.setup import slip, with_total_delays
+from bgdiag.report.setup import setup_error, with_total_delays
 from bgdiag.report.text import fault_text, suspect_text
 from bgdiag.results.diagnosis import Check, Coverage, Diagnosis, Evidence, Fault, Size, Suspect
 
@@ -65,13 +65,13 @@ def test_a_fault_of_no_listed_kind_sends_an_uncalibrated_model_to_calibrate(cali
 
 def test_an_input_has_one_total_delay():
     inputs = {name: Input(name, name) for name in "uv"} | {"w": Input("w", "w", delay=Parameter("w.delay", 2.0))}
-    steps = slip("delay", [*inputs.values()], 5.0, ""), slip("delay", [inputs["u"]], 20.0, "")
+    steps = setup_error("delay", [*inputs.values()], 5.0, ""), setup_error("delay", [inputs["u"]], 20.0, "")
     result = Diagnosis("healthy", setup=with_total_delays(steps, inputs))
     assert [found.columns for found in result.setup] == [("u", "v", "w"), ("u",)]
     for text in (str(result), notebook_html(result)):
         assert text.count("u acts 25 s later than logged; v acts 5 s later") == text.count("bgdiag calibrate") == 1
         assert "give u `delay: 25 s`, and v `delay: 5 s`, and w `delay: 7 s` in the model." in text
-    (early,) = with_total_delays([slip("delay", [inputs["u"]], -3.0, "")], inputs)
+    (early,) = with_total_delays([setup_error("delay", [inputs["u"]], -3.0, "")], inputs)
     assert (early.message, early.remedy) == ("u acts 3 s earlier than logged.", "Give u `delay: -3 s` in the model.")
 
 

@@ -89,6 +89,7 @@ def standing_still(likelihood: Likelihood) -> list[Change]:
 
 
 def _input_to_the_end(fit: Fit, part: str, mode: Mode, replaced: int | None) -> Iterator[Proposal]:
+    """Propose that an input's meter is stuck, from the row on which its values stand still."""
     likelihood = fit.likelihood
     values = likelihood.record.inputs[part]
     if row := standstill(values, likelihood.network.inputs[part].noise):
@@ -100,7 +101,7 @@ def _input_to_the_end(fit: Fit, part: str, mode: Mode, replaced: int | None) -> 
 
 
 def _to_the_end(fit: Fit, part: str, mode: Mode) -> Iterator[Proposal]:
-    """If a constant fits the sensor's last readings better than the fit does."""
+    """Propose a sensor that is stuck to the log's end, if a constant fits its last readings better than the fit."""
     likelihood, least = fit.likelihood, max(edge_penalty(fit.likelihood.rows), _WORTH * fit.excess[0])
     i = likelihood.sensors.index(part)
     rows = np.flatnonzero(np.isfinite(likelihood.signals.readings[:, i]))[::-1]
@@ -196,6 +197,7 @@ def _spells(readings: Floats, errors: Floats, threshold: float) -> Iterator[tupl
 
 
 def _stuck(likelihood: Likelihood, part: str, mode: Mode, shape: Shape, level: float, gain: float) -> Change:
+    """A stuck sensor as a fault, with the penalty for its onsets and levels."""
     levels = (len(shape.edges) + 1) // 2
     penalty = levels * size_penalty(math.sqrt(max(gain, 0) / levels)) - 2 * math.log(COURSE_PRIORS[shape.course])
     penalty += len(shape.jumps) * edge_penalty(likelihood.rows)

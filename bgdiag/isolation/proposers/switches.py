@@ -95,6 +95,7 @@ def _is_extreme(fit: Fit, change: Change) -> bool:
 
 
 def is_large(fit: Fit, change: Change, beyond: float = LARGE) -> bool:
+    """Whether a change multiplies its parameter by more than `beyond`."""
     healthy = fit.hypothesis.parameters[fit.likelihood.index[change.mode.parameter]]
     return bool(change.mode.kind == "scale" and healthy and change.size / healthy > beyond)
 
@@ -139,6 +140,8 @@ def _best_place(gain: Callable[[float], float], last: int) -> float:
 
 
 class _Votes:
+    """Compares the rig with and without a fault row by row, to find the times at which the fault is there."""
+
     def __init__(self, fit: Fit, rest: Hypothesis) -> None:
         self._fit, self._tracking, self._rest = fit, fit.likelihood.tracking(TRACKING), rest
         self._gains = self._tracking.gains(rest)

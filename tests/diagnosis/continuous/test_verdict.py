@@ -147,11 +147,11 @@ def test_an_input_or_the_whole_logger_that_stops(rig):
     assert kinds(rig.diagnose(frozen)) == [("stalled",)]
 
 
-def test_a_slip_that_a_broken_part_would_explain_names_that_part(rig):
+def test_a_setup_error_that_a_broken_part_would_explain_names_that_part(rig):
     log = log_for(rig)
     result = rig.diagnose(log.assign(**{"u [V]": 10 * log["u [V]"]}))
     assert (result.verdict, result.faults) == ("unknown", ())
-    assert [(slip.kind, slip.parts[0]) for slip in result.setup] == [("scale", "supply")]
+    assert [(error.kind, error.parts[0]) for error in result.setup] == [("scale", "supply")]
     assert rig.diagnose(log.rename(columns={"v0 [V]": "v1 [V]", "v1 [V]": "v0 [V]"})).verdict == "healthy"
 
 
