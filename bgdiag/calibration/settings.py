@@ -123,9 +123,6 @@ class Settings:
     above_held_out: tuple[float, float] = (3.5, 2.0)
     """A threshold, over the mean and the worst that held-out runs show. For an exact model that is the usual one."""
 
-    fewest_samples: int = 15
-    """Of a slow noise, that a threshold reckons with. Fewer would hide even gross faults."""
-
     outlying: tuple[float, float, float] = (5.0, 3.0, 1.5)
     """A run is looked into if a value lies so many standard deviations from the others', or if it has so many times
     their evidence of a fault or their simulation's error, or their scatter.

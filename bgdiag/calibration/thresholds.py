@@ -26,7 +26,7 @@ from bgdiag.isolation.conflicts import cut_checks
 from bgdiag.isolation.fault_model import NOISIEST, RULED_OUT, FaultModel
 from bgdiag.isolation.moves import offers
 from bgdiag.kernel.ekf import COUNT, SQUARES
-from bgdiag.network.continuous import Disturbance, Network, NoiseModel
+from bgdiag.network.continuous import Network, NoiseModel
 
 RATE = 1e-3  # the false-alarm rate at which the factors are found
 _GONE = 0.4  # of a value: the scan's first step towards zero, or towards infinity
@@ -45,7 +45,6 @@ class HeldOut:
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
     silencing: Collection[str]  # the signatures that fit far better with their value gone, or grown without bound
-    slow: Mapping[str, float]  # by signature: the share of its doubt that is due to Gauss-Markov noise
 
 
 def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
@@ -84,10 +83,7 @@ def with_thresholds(
             changing[name].append(each.changing.get(name, 0.0))
         for name, factor in each.scatter.items():
             scatter[name].append(factor)
-    thresholds, duration = {}, noise_model.length * len({each.run for each in found})
-    # An error that lasts through a run stands for a value's spread, and its time was not fitted.
-    times = [d.time for d in noise_model.disturbances if _is_slow(d) and d.time < noise_model.length / 2]
-    samples = duration / 2 / median(times or [SETTINGS.longest_time * noise_model.length])
+    thresholds = {}
     for name, pairs in sorted(constant.items()):
         kept = -1 if blocks > 1 and len(pairs) > 2 else None
         (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
@@ -101,8 +97,7 @@ def with_thresholds(
             needed / limits.max(),
             max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * worst),
         )
-        least = _student(float(limits.max()), samples, float(np.mean([each.slow.get(name, 0.0) for each in found])))
-        thresholds[name] = max(float(factors[0]), least), max(float(factors[1]), least)
+        thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
     # Where a controller holds a reading still, every run also fits a rig on which that reading cannot move.
     ruled_out = [name for name in constant if len(found) > 2 and all(name in each.silencing for each in found)]
     thresholds = {name: factors for name, factors in thresholds.items() if name not in ruled_out}
@@ -133,32 +128,6 @@ def unchecked(found: Sequence[HeldOut], network: Network) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _student(threshold: float, samples: float, share: float) -> float:
-    """The factor on a chi-square's threshold, if a share of its variance is known from only so many samples.
-
-    The statistic then follows Student's distribution, with Satterthwaite's (1946) degrees of freedom.
-    """
-    freedom = max(samples / max(share, 1e-3) ** 2, SETTINGS.fewest_samples)
-    return freedom * math.expm1(threshold / freedom) / threshold
-
-
-def _is_slow(disturbance: Disturbance) -> bool:
-    return disturbance.kind in ("sensor", "gain")
-
-
-def _slow_shares(fit: Fit) -> dict[str, float]:
-    """From what is known of a step in mid-run, with the slow noise and without it."""
-    likelihood, model = fit.likelihood, fit.likelihood.noise_model
-    if not (likelihood.modes and any(map(_is_slow, model.disturbances))):
-        return {}
-    faint = tuple(replace(d, size=1e-3 * d.size) if _is_slow(d) else d for d in model.disturbances)
-    white = Fit.of(likelihood.with_noise(replace(model, disturbances=faint), likelihood.record), fit.hypothesis)
-    scans, half = [Scan(Quadratic(each), likelihood.modes) for each in (fit, white)], len(fit.sums.edges) // 2
-    known, at_best = (np.array([products[half:, half:].sum() for products in scan.hessians]) for scan in scans)
-    shares = np.nan_to_num(1 - known / np.where(at_best > 0, at_best, np.nan)).clip(0, 1)
-    return {f"{part}.{mode.name}": float(share) for (part, mode), share in zip(scans[0].modes, shares, strict=True)}
-
-
 def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_model: FaultModel) -> HeldOut:
     likelihood, quadratic = fit.likelihood, Quadratic(fit)
     healthy, constant, changing = quadratic.solve()[1], dict[str, tuple[float, float]](), dict[str, float]()
@@ -178,7 +147,7 @@ def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_mod
     totals = fit.by_window.sum(0)
     residual = np.sqrt(totals[:, SQUARES] / np.maximum(totals[:, COUNT], 1))
     residuals = dict(zip(likelihood.sensors, residual.tolist(), strict=True))
-    return HeldOut(run, fit, behind, constant, changing, residuals, _scatter(fit), silencing, _slow_shares(fit))
+    return HeldOut(run, fit, behind, constant, changing, residuals, _scatter(fit), silencing)
 
 
 def _scatter(fit: Fit) -> dict[str, float]:

@@ -31,7 +31,7 @@ _TIMING = 0.5  # of an input's step: how far its mean over the stretch may be fr
 
 def forgiven(examination: Examination) -> Examination:
     """The examination made anew wherever a flaw of the logger explains the log better than a fault does."""
-    for amend in (_with_jolts, _with_loose_timing, _without_glitches):
+    for amend in (_with_loose_timing, _without_glitches):
         examination = amend(examination) if examination.explanations else examination
     examination.record = restored(examination.record, _predicted_spikes(examination))
     return examination
@@ -47,26 +47,6 @@ def _predicted_spikes(examination: Examination) -> dict[str, list[int]]:
             if rows := [row for row, value in spikes.items() if abs(value - fit.by_row.predicted[row, i]) < near]:
                 found[name] = rows
     return found
-
-
-def _with_jolts(examination: Examination) -> Examination:
-    """What looks like a spike just where a fault begins or ends may be its doing, and tells when exactly that was."""
-    record, bests = examination.record, [explanation.best for explanation in examination.explanations]
-    jumps = [jump / 2 for best in bests for change in best.hypothesis.changes for jump in change.shape.jumps]
-    known = _predicted_spikes(examination)
-    jolts = {
-        name: rows
-        for name, spikes in record.spikes.items()
-        if (rows := [r for r in spikes if r not in known.get(name, ()) and any(abs(r - jump) <= 1.5 for jump in jumps)])
-    }
-    if not jolts:
-        return examination
-    other = replace(examination, record=restored(record, jolts))
-    faults = sum(len(best.hypothesis.changes) for best in bests)
-    simple = sum(len(explanation.rivals) for explanation in other.explanations) <= faults
-    return (
-        other if simple and not any(e.best.misfits(other.fault_model.rate) for e in other.explanations) else examination
-    )
 
 
 def _with_loose_timing(examination: Examination) -> Examination:

@@ -1,6 +1,5 @@
 """The hypotheses next to a fit: with a fault dropped, two merged, an edge shifted, or one that no scan can find."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
@@ -10,7 +9,7 @@ import numpy as np
 from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.gauss_newton import optimise
 from bgdiag.estimation.glr import Proposal, edge_penalty
-from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape, stretch_of
+from bgdiag.estimation.hypothesis import Hypothesis, Shape, stretch_of
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.proposers import episodes, reversals, set_points, stuck, switches
 from bgdiag.kernel.ekf import COUNT, SQUARES
@@ -62,49 +61,6 @@ def merges(fit: Fit) -> Iterator[Hypothesis]:
                 merged = replace(kept, shape=Shape("intermittent", tuple(edges)), penalty=penalty)
                 rest = (change for change in fit.hypothesis.changes if change is not kept and change is not other)
                 yield replace(fit.hypothesis, changes=(*rest, merged))
-
-
-def transfers(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> list[Proposal]:
-    """Where one parameter changes several times, each other parameter with the same changes, the best first."""
-    changes, found = fit.hypothesis.changes, []
-    own = [*(c for j, c in enumerate(changes) if j != i and c.mode == changes[i].mode), changes[i]]
-    rest = [change for change in changes if change.mode != changes[i].mode]
-    for part, mode in modes if own[1:] and not own[0].mode.switch else ():
-        if part != own[0].part and not mode.switch:
-            quadratic = Quadratic(fit, [*rest, *(replace(c, part=part, mode=mode, size=0.0) for c in own)])
-            step, cost = quadratic.solve()
-            found.append(Proposal(quadratic.moved(step), cost))
-    return sorted(found, key=lambda proposal: proposal.cost)
-
-
-def as_power(fit: Fit, old: Change, proposal: Proposal) -> Proposal:
-    """A factor in the place of another, as a power of it. The scan's straight line would miss a twin in a product."""
-    new, (*rest, _) = proposal.change, proposal.hypothesis.changes
-    was, now = (float(fit.hypothesis.parameters[fit.likelihood.index[c.mode.parameter]]) for c in (old, new))
-    if not (old.mode.kind == new.mode.kind == "scale" and was and now) or old.mode == new.mode:
-        return proposal
-    if not (0.3 < (factor := 1 + old.size / was) < 3 and factor != 1 and abs(new.size / now) < 0.75):
-        return proposal
-    size = now * (factor ** (new.size / now * factor / (factor - 1)) - 1)
-    return replace(proposal, hypothesis=replace(proposal.hypothesis, changes=(*rest, replace(new, size=size))))
-
-
-def jolts(fit: Fit, modes: Sequence[tuple[str, Mode]], i: int) -> Iterator[Proposal]:
-    """In the place of brief episodes, a store that changes where they begin: its jolt looks like a brief, vast flow.
-
-    The scan misses it, since a jolt is far from linear. So the store is tried at half and at twice its value.
-    """
-    likelihood, changes = fit.likelihood, fit.hypothesis.changes
-    old, rest = changes[i], changes[:i] + changes[i + 1 :]
-    edges, window = old.shape.edges, likelihood.windows[1]
-    if old.shape.course == "intermittent" and edges[0] > 0 and min(edges[1:], default=math.inf) - edges[0] < window:
-        penalty = max(old.penalty - (len(edges) - 1) * edge_penalty(likelihood.rows), 0.0)
-        for part, mode in ((part, mode) for part, mode in modes if mode.stores and not mode.switch):
-            value = float(fit.hypothesis.parameters[likelihood.index[mode.parameter]])
-            tried = (Change(part, mode, Shape("abrupt", edges[:1]), size, penalty) for size in (-value / 2, value))
-            fits = (Fit.of(likelihood, replace(fit.hypothesis, changes=(*rest, change))) for change in tried)
-            best = min(fits, key=lambda other: other.cost)
-            yield Proposal(best.hypothesis, best.cost)
 
 
 def shifts(fit: Fit) -> Iterator[Fit]:

@@ -199,19 +199,14 @@ class Search:
         change, fault_model = fit.hypothesis.changes[i], self._fault_model
         modes = [(part, mode) for part, mode in fit.likelihood.modes if part in self.suspects]
         margin = fault_model.listing_margin(fit, self.healthy) if final else 0.0
-        scanned: Iterator[Proposal]
-        scanned = (moves.as_power(fit, change, p) for p in _unique(self._replacements(fit, i, margin), change))
+        scanned = _unique(self._replacements(fit, i, margin), change)
         if not final:
             worth = fit.cost - (max(fit.excess) / 2 if not fit.is_clean else -math.inf)
             scanned = islice(_varied(p for p in scanned if p.cost < worth), self._options.guesses)
         affordable = not self.exhausted or change.mode.switch
         offered = chain(moves.offers(fit, modes, i) if affordable else (), limits_instead(fit, i) if final else ())
-        if final or (not fit.is_clean and not self.exhausted):
-            offered = chain(moves.jolts(fit, modes, i), offered)
         misses = 0
-        if final:
-            scanned = chain(self._allowed(moves.transfers(fit, modes, i)[: self._options.guesses]), scanned)
-        for proposal in chain(self._allowed(offered), self._known_instead(fit, i) if final else (), scanned):
+        for proposal in chain(self._allowed(offered), scanned):
             limit = fault_model.break_even(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
             misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + (rival.cost != proposal.cost)
@@ -219,14 +214,6 @@ class Search:
                 yield _with_last(rival, proposal.change)
             if misses >= self._patience:
                 return
-
-    def _known_instead(self, fit: Fit, i: int) -> list[Proposal]:
-        """Other parts that were fitted on the way and came close. The scan from here may no longer see them."""
-        if len(fit.hypothesis.changes) > 1:
-            return []
-        part, near = fit.hypothesis.changes[i].part, fit.cost + RIVAL * (self.healthy.cost - fit.cost)
-        singles = (known for known in self._fits.values() if len(known.hypothesis.changes) == 1 and known.cost < near)
-        return [Proposal(known.hypothesis, known.cost) for known in singles if known.hypothesis.parts != {part}]
 
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
         """The scan's proposals that may score within `margin` of the fit, and the best other suspect in any case."""
