@@ -48,6 +48,7 @@ class Linearised:
         floors = 2 * np.log([floor[name] for name in likelihood.sensors])  # so that a skipped reading changes little
         self.log_variances = float((run.sums.log_variances[:, :sensors] - floors)[self._read].sum())
         self.courses = dict(zip((*likelihood.sensors, *program.outputs[sensors:]), run.sums.predicted.T, strict=True))
+        self.courses = {**likelihood.record.inputs, **self.courses}  # also one that no law reads, as a temperature
         self.filled = np.ptp(run.sums.states, axis=0) < abs(run.sums.states).max(0) / 2
         self.work = rows * (1 + run.steps) * self.size * program.width
         self.sound = run.rows == rows and math.isfinite(self._lines.sum() + self._transition.sum() + self.log_variances)

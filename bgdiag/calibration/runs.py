@@ -131,7 +131,6 @@ class Runs:
             if error_of(name) in inside.parameters
         ]
         variables = dict.fromkeys(name for output, reads in laws.items() for name in (output, *reads))
-        variables |= dict.fromkeys(self.stated.inputs if self.correctable else ())
         shown = [name for name in variables if name in inside.components or name in inside.integrators]
         shown += [sensor.felt for sensor in inside.sensors.values() if self.correctable]
         likelihood = submodels.likelihood(submodel, self._record(piece), errors, shown)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from statistics import median
 
 import numpy as np
@@ -44,7 +45,9 @@ class HeldOut:
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
-    silencing: Collection[str]  # the signatures that fit far better with their value gone, or grown without bound
+    silencing: Collection[
+        str
+    ]  # the signatures that fit as well or better with their value gone, or grown without bound
 
 
 def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
@@ -131,7 +134,9 @@ def unchecked(found: Sequence[HeldOut], network: Network) -> tuple[str, ...]:
 def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_model: FaultModel) -> HeldOut:
     likelihood, quadratic = fit.likelihood, Quadratic(fit)
     healthy, constant, changing = quadratic.solve()[1], dict[str, tuple[float, float]](), dict[str, float]()
-    silencing = list[str]()
+    zeros = [likelihood.network.sensors[name].unit.offset for name in likelihood.sensors]
+    at_zero = np.nanmean((likelihood.signals.readings - zeros) ** 2, axis=0) < (2 * likelihood.signals.noise) ** 2
+    silencing = [f"{name}.gain" for name in compress(likelihood.sensors, at_zero)]
     scanned = Scan(quadratic, likelihood.modes).proposals() if likelihood.modes else []
     for proposal in (*scanned, *offers(fit, likelihood.modes)):
         change, gain = proposal.change, max(healthy - proposal.cost, 0.0)

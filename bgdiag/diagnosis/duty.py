@@ -72,7 +72,8 @@ def extrapolated(explanation: Explanation, fault_model: FaultModel) -> list[str]
     outside = np.repeat(np.maximum.reduceat(far, windows[:-1]) > 0, np.diff(windows))
     readings, changes = likelihood.signals.readings, best.hypothesis.changes
     effects = _simulated(best, changes) - _simulated(best, ()) if changes else readings - sound
-    shares = np.where(np.isfinite(readings + effects), effects, 0.0)[outside] / _sizes(likelihood)
+    shares = np.where(np.isfinite(readings + effects), effects, 0.0)[outside]
+    shares /= np.maximum(_sizes(likelihood), _LEAST_SIZE * likelihood.signals.noise)
     gross = np.sqrt((shares**2).mean(0)).max() > GROSS * min(np.sqrt(np.mean(far[far > 0] ** 2)), 1.0)
     values = best.likelihood.network.parameters
     if gross and not (changes and all(c.is_against_wear(values[c.mode.parameter].value) for c in changes)):
@@ -101,7 +102,7 @@ def _sizes(likelihood: Likelihood) -> Floats:
     """Of each sensor's readings, from the zero of its unit."""
     zeros = [likelihood.network.sensors[name].unit.offset for name in likelihood.sensors]
     sizes = np.sqrt(np.nanmean((likelihood.signals.readings - zeros) ** 2, axis=0))
-    return np.asarray(np.maximum(sizes, _LEAST_SIZE * likelihood.signals.noise))
+    return np.asarray(np.maximum(sizes, 1e-100))
 
 
 def _free_run(fit: Fit) -> Fit:

@@ -384,3 +384,65 @@ def test_a_value_that_differs_between_runs_may_wander_within_one():
     rig = Rig.from_text(RESISTOR).calibrate(runs).rig
     verdicts = [rig.diagnose(lamp_log(9, bend=0, factor=np.linspace(1, most, ROWS))).verdict for most in (1.015, 1.2)]
     assert verdicts == ["healthy", "fault"]
+
+
+MOTOR = """
+inputs: {w: {unit: rad/s}, i: {unit: A}, T: {unit: degC}}
+elements:
+  flux: {kind: signal, value: psi, psi: 0.2 Wb ± 2 %}
+sensors:
+  emf: {measures: flux*w, unit: V, noise: 20 mV, suspect: false}
+  torque: {measures: flux*i, unit: N*m, noise: 2 mN*m, suspect: false}
+"""
+
+
+def motor_log(seed, celsius=20.0, *, factor=1.0, saturation=0.0):
+    """Magnets lose 0.11 % for each kelvin, and iron saturates with the current."""
+    random = np.random.default_rng(seed)
+    w, i = (np.repeat(random.uniform(*ends, ROWS // 3), 3) for ends in ((50, 200), (1, 10)))
+    psi = factor * 0.2 * (1 - 0.0011 * (celsius - 50)) * (1 - saturation * (i / 10) ** 2)
+    emf, torque = psi * w + random.normal(0, 0.02, ROWS), psi * i + random.normal(0, 2e-3, ROWS)
+    return pd.DataFrame({"time": np.arange(ROWS), "w": w, "i": i, "T": celsius, "emf": emf, "torque": torque})
+
+
+def test_a_value_that_differs_between_runs_with_their_temperature_follows_it():
+    found = Rig.from_text(MOTOR).calibrate([motor_log(seed, 20 + 20 * seed) for seed in range(4)])
+    ((cold, high, _), (hot, low, _)) = next(c.points for c in found.corrections if c.over == "T")
+    assert (low - high) / (hot - cold) == pytest.approx(-0.11, rel=0.05)
+    assert found.rig.diagnose(motor_log(8, 85)).verdict == "healthy"
+    # This is within what the runs differ by, and shows only against their temperatures.
+    assert first_suspect(found.rig.diagnose(motor_log(9, 25, factor=0.95))).component == "flux"
+
+
+def test_a_constant_follows_a_variable_that_it_is_multiplied_with():
+    found = Rig.from_text(MOTOR).calibrate([motor_log(seed, saturation=0.08) for seed in range(3)])
+    assert [(c.target, c.over) for c in found.corrections] == [("flux", "i")]
+    assert found.simulated["emf"].after < 0.05 < 0.5 < found.simulated["emf"].before
+
+
+BALANCE = """
+inputs: {u: {unit: V, noise: 50 mV}, load: {unit: A}}
+elements:
+  supply: {kind: Se, effort: u, suspect: false}
+  line: {kind: R, value: 2 ohm ± 2 %}
+  sink: {kind: Sf, flow: -load, suspect: false}
+  loop: {kind: 1}
+  end: {kind: 0}
+bonds: [supply -> loop -> line, loop -> end, sink -> end]
+sensors: {v: {measures: end.e, unit: V, noise: 20 mV}}
+"""
+
+
+def regulated_log(seed, ohms=2.0):
+    """A regulator sets the supply so that the line's far end stays at zero."""
+    random = np.random.default_rng(seed)
+    load = np.repeat(random.uniform(1, 5, ROWS // 10), 10)
+    u = ohms * load + 0.1 * np.sin(np.arange(ROWS) / 9 + seed) + random.normal(0, 0.05, ROWS)
+    return pd.DataFrame({"time": np.arange(ROWS), "u": u, "load": load, "v": random.normal(0, 0.02, ROWS)})
+
+
+def test_a_reading_that_a_controller_holds_is_not_blamed_for_standing_still():
+    found = Rig.from_text(BALANCE).calibrate([regulated_log(seed) for seed in range(4)])
+    assert not [c for c in found.corrections if c.target == "v"]
+    assert found.rig.diagnose(regulated_log(8)).verdict == "healthy"
+    assert first_suspect(found.rig.diagnose(regulated_log(9, ohms=2.5))).component == "line"

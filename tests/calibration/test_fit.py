@@ -74,6 +74,20 @@ def test_the_score_of_the_noise_agrees_with_finite_differences():
     assert -2 * found.descent == pytest.approx(slopes, rel=0.02, abs=0.6)
 
 
+def test_the_score_of_the_noise_covers_what_held_values_leave():
+    runs = fitted(filter_rig(), [filter_log(seed) for seed in range(2)])
+    runs.point = {name: value + 0.5 for name, value in runs.point.items()}
+    runs.errors = errors = {term: size for term, size in runs.errors.items() if term.kind == "noise"}
+    found = score(Iterate.of(runs, runs.relevant).descended(held=True), runs, count=300, held=True)
+
+    def cost(term, log):
+        runs.errors = errors | {term: errors[term] * np.exp(log / 2)}
+        return Iterate.of(runs, runs.relevant).descended(held=True).cost()
+
+    slopes = np.array([(cost(term, 0.05) - cost(term, -0.05)) / 0.1 for term in found.terms])
+    assert abs(slopes).max() > 200 and -2 * found.descent == pytest.approx(slopes, rel=0.02, abs=5)
+
+
 def test_a_value_stays_within_its_bounds():
     logs = [lamp_log(seed, bend=0, factor=1.5) for seed in range(3)]
     rigs = (Rig.from_text(RESISTOR + bounds) for bounds in ("", "bounds: {lamp.g: [50 mS, 0.12 S]}"))

@@ -14,6 +14,7 @@ from bgdiag.estimation.hypothesis import Change, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.estimation.signals import FEWEST, follows
+from bgdiag.isolation.fault_model import RULED_OUT
 from bgdiag.isolation.odds import MARGIN
 from bgdiag.kernel.ekf import COUNT, SQUARES
 from bgdiag.network.continuous import Mode
@@ -49,7 +50,7 @@ def _is_held(likelihood: Likelihood, stuck: Change, agrees: bool = False) -> boo
     """Whether a controller keeps the reading still: it flickers on, and either never left its level or moves an input.
 
     If a controller's own sensor stuck, the command would run away. A dead gauge flickers around zero too, so that
-    level counts only if the model `agrees` with it.
+    level counts only if the model `agrees` with it, or if calibration found the healthy runs there.
     """
     record, ticks = likelihood.record, np.arange(2 * likelihood.rows + 1)
     read = np.isfinite(readings := record.readings[stuck.part])
@@ -60,6 +61,7 @@ def _is_held(likelihood: Likelihood, stuck: Change, agrees: bool = False) -> boo
         record.inputs[name][on] for name in likelihood.network.inputs if name in record.inputs and ":" not in name
     ]
     level = abs(readings[on].mean() - likelihood.network.sensors[stuck.part].unit.offset) > _JUMP * scatter
+    agrees |= likelihood.noise_model.thresholds.get(f"{stuck.part}.gain", (1.0,))[0] >= RULED_OUT
     steady = (level or agrees) and readings[read].var() < _STILL * scatter**2
     return bool(steady) or follows(readings[on], inputs)
 

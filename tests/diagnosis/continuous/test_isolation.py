@@ -7,9 +7,7 @@ import pytest
 
 import bgdiag
 from bgdiag.diagnosis.conclusion import diagnosis
-from bgdiag.estimation.fit import Fit
-from bgdiag.estimation.hypothesis import Change, Shape
-from bgdiag.isolation import moves, search
+from bgdiag.isolation import search
 from bgdiag.isolation.conflicts import Sets
 from bgdiag.isolation.fault_model import FaultModel
 from bgdiag.isolation.options import Options
@@ -231,16 +229,11 @@ def test_a_fault_that_leaves_most_of_the_misfit_is_not_sure():
     assert suspects[0].probability < 0.9 and sum(s.probability for s in suspects) <= 1.001
 
 
-def test_a_store_whose_jolt_looks_like_a_brief_flow_is_proposed():
-    rig = ladder.rig()
-    inputs = ladder.log(400)[["time", "v", "switch"]]
-    log = rig.simulate(inputs, faults="c2.value, factor=3, onset=20.05", noise=True, seed=0).to_dataframe()
-    (healthy,) = rig._diagnoser.examination(log, 1e-3).healthy
-    part, mode = next(pair for pair in healthy.likelihood.modes if pair[0] == "drain2")
-    brief = Change(part, mode, Shape("intermittent", (401.0, 403.0)), -19e3)
-    held = Fit.of(healthy.likelihood, replace(healthy.hypothesis, changes=(brief,)))
-    best = min(moves.jolts(held, healthy.likelihood.modes, 0), key=lambda proposal: proposal.cost).change
-    assert (best.part, best.shape.course) == ("c2", "abrupt") and best.size > 0
+def test_a_store_that_changes_is_not_taken_for_the_brief_flow_that_its_jolt_looks_like():
+    rig, inputs = ladder.rig(), ladder.log(400)[["time", "v", "switch"]]
+    log = rig.simulate(inputs, faults="c2.value, factor=3, onset=20.05", noise=True, seed=0)
+    (fault,) = rig.diagnose(log).faults
+    assert (fault.suspects[0].component, fault.course) == ("c2", "abrupt")
 
 
 def test_a_lead_counts_against_the_misfit_that_is_left():

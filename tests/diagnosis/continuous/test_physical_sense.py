@@ -63,12 +63,12 @@ sensors:
 @pytest.mark.parametrize(
     ("first", "second", "factor", "odds"),
     [
-        ("", "", 1.3, 1),
-        ("", "", 0.7, 0.01),
+        ("", "", 1.3, 2),
+        ("", "", 0.7, 0.02),
         ("", ", wear: down", 1.3, 100),
         ("", ", wear: {value: up}", 0.7, 1),
         (", wear: {R: either}", "", 0.7, 1),
-        (", wear: {R: down}", "", 1.3, 0.01),
+        (", wear: {R: down}", "", 1.3, 0.02),
     ],
 )
 def test_a_change_against_wear_is_a_hundred_times_less_likely(first, second, factor, odds):

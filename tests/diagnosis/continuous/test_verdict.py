@@ -199,7 +199,7 @@ def test_a_reading_that_a_controller_holds_is_not_stuck(rig):
 def test_beyond_the_calibrated_duty(rig, calibrated):
     assert calibrated.diagnose(log_for(rig, 5, volts=(10, 26))).verdict == "healthy"
     bent = calibrated.diagnose(log_for(rig, 5, "load0.value, factor=0.8, onset=0", volts=(40, 60)))
-    assert (bent.verdict, bent.faults, kinds(bent)) == ("unknown", (), [("beyond_duty", "u")])
+    assert (bent.verdict, bent.faults, kinds(bent)) == ("unknown", (), [("beyond_duty", "u", "v0", "v1")])
     assert calibrated.diagnose(log_for(rig, 5, "load0.value, factor=0.2, onset=0", volts=(40, 60))).verdict == "fault"
     assert calibrated.diagnose(log_for(rig, 5, "load0.value, factor=0.8, onset=0")).verdict == "fault"
     assert kinds(calibrated.diagnose(log_for(rig, 5, volts=(0.02, 0.1))))[0][0] in ("beyond_duty", "idle")
