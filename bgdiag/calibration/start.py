@@ -14,6 +14,7 @@ from bgdiag.common.arrays import Floats
 from bgdiag.estimation.hypothesis import Hypothesis
 from bgdiag.estimation.initial_state import first_guess
 from bgdiag.estimation.likelihood import Likelihood
+from bgdiag.estimation.signals import swings
 from bgdiag.network.continuous import Disturbance
 from bgdiag.network.disturbances import name_of
 
@@ -77,7 +78,8 @@ def offer_corrections(runs: Runs, passes: Sequence[Linearised]) -> None:
     runs.priors += temperature_slopes(runs.stated, courses) if len(runs.records) >= SETTINGS.enough_runs else ()
     for prior in smooth_curves(runs.stated, courses):
         if prior.curve and not _is_held(course := courses[prior.curve.over], runs, courses):
-            runs.priors += [prior] * (len(runs.pieces) > 1 or _passes(course) >= SETTINGS.fewest_pieces)
+            swept = runs.pieces[1:] or swings(course) >= SETTINGS.fewest_pieces  # or else its curve would be a clock
+            runs.priors += [prior] if swept else []
     for meter in (meter for meter in runs.stated.meters if not getattr(meter, "contact", False)):
         kinds = (kind for kind in ("delay", "lag") if not getattr(meter, kind))
         runs.priors += [Prior((f"{meter.name}.{kind}",), np.ones((1, 1))) for kind in kinds]
@@ -94,12 +96,6 @@ def _is_held(course: Floats, runs: Runs, courses: Mapping[str, Floats]) -> bool:
         if still and np.ptp(courses[name]) and abs(np.corrcoef(course, courses[name])[0, 1]) > _ALIKE:
             return True
     return False
-
-
-def _passes(course: Floats) -> int:
-    """How often a variable crosses the middle third of its range. Over one that does so seldom, a curve is a clock."""
-    low, high = np.quantile([course.min(), course.max()], [1 / 3, 2 / 3])
-    return int(np.count_nonzero(np.diff(course[(course < low) | (course > high)] > high)))
 
 
 def offer_disturbances(runs: Runs) -> None:

@@ -11,6 +11,7 @@ from bgdiag.estimation.fit import Fit
 from bgdiag.estimation.hypothesis import Hypothesis, Shape
 from bgdiag.estimation.least_squares import scaled
 from bgdiag.estimation.quadratic import Quadratic
+from bgdiag.estimation.signals import swings
 from bgdiag.isolation.odds import MARGIN
 from bgdiag.isolation.probing import Probe
 from bgdiag.network.continuous import Network, Sensor
@@ -32,14 +33,14 @@ def probes(candidates: Sequence[Candidate], network: Network) -> list[Probe]:
 
 
 def inputs_to_move(candidates: Sequence[Candidate], names: Sequence[str]) -> list[Probe]:
-    """What the present sensors would tell in a further run in which one input swings widely."""
+    """What the present sensors would tell in a further run in which one input swings widely, unless it has."""
     fit = candidates[0].fit
     likelihood, found = fit.likelihood, []
     hypotheses = [_lasting(candidate.fit.hypothesis) for candidate in candidates]
     sensors = [likelihood.network.sensors[name] for name in likelihood.sensors]
     high = np.arange(likelihood.rows) * _SWINGS // likelihood.rows % 2 == 1
     for column, name in enumerate(likelihood.network.inputs):
-        if name in names and not is_disturbance(name):
+        if name in names and not is_disturbance(name) and swings(likelihood.signals.drive[:, column]) < _SWINGS - 1:
             drive = likelihood.signals.drive.copy()
             unit, least, most = likelihood.network.inputs[name].unit, drive[:, column].min(), drive[:, column].max()
             if least == most:  # it never moved: try half as much, or one of its units if it was off

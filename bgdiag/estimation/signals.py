@@ -54,6 +54,12 @@ def follows(values: Floats, inputs: Sequence[Floats]) -> bool:
     return False
 
 
+def swings(values: Floats) -> int:
+    """How often a signal crosses the middle third of its range."""
+    low, high = np.quantile([values.min(), values.max()], [1 / 3, 2 / 3])
+    return int(np.count_nonzero(np.diff(values[(values < low) | (values > high)] > high)))
+
+
 def _differences(time: Floats, values: Floats) -> Floats:
     """Of each row of windows, the divided difference that polynomials of lower order miss, scaled for white noise."""
     time = (time - time[:, :1]) / (time[:, -1:] - time[:, :1])

@@ -249,7 +249,7 @@ def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:
         sets_in = change.shape.course in ("abrupt", "gradual") and not mode.switch and likelihood.arrival is None
         if calibrated and sets_in and _middle(change.shape) < likelihood.windows[1]:
             return False  # so few rows are spent on the starting state, and show no healthy value: it is from the start
-        if mode.kind == "scale" and healthy and not mode.limits[1]:
+        if mode.kind == "scale" and healthy and (change.shape.course == "gradual" or not mode.limits[1]):
             most = _MOST_STORE_OR_GAIN if mode.stores or mode.name == "gain" else _MOST_FACTOR
             if 1 + change.size / healthy > most:
                 return False
