@@ -21,8 +21,9 @@ from bgdiag.estimation.quadratic import Quadratic
 from bgdiag.isolation.fault_model import FaultModel, is_physical
 from bgdiag.isolation.moves import offers
 from bgdiag.isolation.options import Options
+from bgdiag.isolation.proposers.lowered import lowered
 from bgdiag.isolation.proposers.stuck import standstill
-from bgdiag.isolation.proposers.switches import limits, lowered
+from bgdiag.isolation.proposers.switches import limits
 from bgdiag.network.continuous import Mode, Network
 from bgdiag.network.fault_modes import (
     follower_of,
@@ -57,7 +58,10 @@ def reconsidered(
     calibrated = best.likelihood.network.calibrated  # it is then known how well a healthy run fits
     doubtful = not best.is_clean and (not calibrated or bool(best.misfits(fault_model.rate)))
     courses = [change.shape.course for change in best.hypothesis.changes]
-    episodic = "intermittent" in courses and (calibrated or doubtful)  # episodes can fit a lasting fault well enough
+    # Episodes can fit a lasting fault well enough, if the model is not exact or each has a size of its own.
+    episodic = any(
+        c.shape.course == "intermittent" and (calibrated or doubtful or c.shape.levels) for c in best.hypothesis.changes
+    )
     doubtful = len(courses) != 1 or episodic or (doubtful and fault_model.leaves_room(best, healthy))
     # One strong fault that fits to the noise leaves no room for another part. With doubt, even the focus may err: it
     # rests on linearisation, in which a closed contact has no say.
@@ -81,8 +85,8 @@ def reconsidered(
             (part, mode) for name in parts for part, mode in best.likelihood.modes if part == name and any(mode.limits)
         ]
         proposals += limits(best, able[:_MOST_PARTS])
-    if episodic:
-        proposals += lowered(best, _unseen_values(healthy, healthy.cost - best.cost)[:_MOST_PARTS])
+    if doubtful and courses:
+        proposals += lowered(healthy, best)
     enough, margin = healthy.cost - _PROMISING * (healthy.cost - best.cost), fault_model.listing_margin(best, healthy)
     ranked = sorted(
         (p for p in proposals if p.cost < enough and fault_model.score(p) < math.inf), key=fault_model.score
@@ -100,17 +104,6 @@ def reconsidered(
     if doubtful and not best.is_clean:
         rivals += [p.change.part for p in _proposals(best, modes) if fault_model.beats(p, best)]
     return Reconsidered(healthy, former, best, tuple(rivals)) if rivals else None
-
-
-def _unseen_values(healthy: Fit, gain: float) -> list[tuple[str, Mode]]:
-    """Those that could not gain so much on the linearised rig even by halving, the least seen first."""
-    likelihood, scan = healthy.likelihood, Scan(Quadratic(healthy), healthy.likelihood.modes)
-    shown = {
-        (part, mode): products.sum() * (likelihood.nominal[likelihood.index[mode.parameter]] / 2) ** 2
-        for (part, mode), products in zip(scan.modes, scan.hessians, strict=True)
-        if mode.kind == "scale" and not mode.stores
-    }
-    return sorted((pair for pair in shown if shown[pair] < gain), key=shown.__getitem__)
 
 
 def _proposals(fit: Fit, modes: Sequence[tuple[str, Mode]], rival: Fit | None = None) -> list[Proposal]:

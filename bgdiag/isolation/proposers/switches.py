@@ -7,7 +7,6 @@ readings. Each row then votes by its innovations, and the Viterbi algorithm find
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -26,7 +25,6 @@ from bgdiag.network.fault_modes import position_of
 _NEAR = 2  # times a fit's cost: a rival beyond it is not fitted
 _PROMISING = 0.1  # of the misfit: a fault that would explain less waits until the others are found
 _RIVALLING = 0.6  # of what the faults explain whose place it would take
-_LOWERED = (0.75, 0.55, 0.4, 0.28, 0.2, 0.14)  # as factors
 _WILD = 1e100  # a row's vote, at most
 
 
@@ -58,18 +56,6 @@ def limits(fit: Fit, modes: Sequence[tuple[str, Mode]]) -> Iterator[Proposal]:
     for part, mode in modes:
         for size in _limit_sizes(fit, mode):
             yield from votes.proposals(Change(part, mode, Shape(), 0.0), [size])
-
-
-def lowered(fit: Fit, modes: Sequence[tuple[str, Mode]]) -> Iterator[Proposal]:
-    """In the place of episodes, a value that has fallen for good and shows only at times, as a belt's grip does.
-
-    A healthy rig never reaches such a limit, so its linearisation says nothing of it.
-    """
-    votes = _Votes(fit, replace(fit.hypothesis, changes=()))
-    for part, mode in modes:
-        healthy = float(fit.hypothesis.parameters[fit.likelihood.index[mode.parameter]])
-        found = votes.proposals(Change(part, mode, Shape(), 0.0), [healthy * (factor - 1) for factor in _LOWERED])
-        yield from islice(found, 1)
 
 
 def limits_instead(fit: Fit, replaced: int) -> Iterator[Proposal]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bgdiag import BgdiagError, Rig, load
@@ -176,3 +177,24 @@ def test_of_three_gross_faults_none_is_given_as_the_sure_answer():
     result = rig.diagnose(rig.simulate(MODELS / "logs/three_tank_inputs.csv", faults=faults, **settings).to_dataframe())
     assert {"pump1", "drain", "h3"} <= {s.component for fault in result.faults for s in fault.suspects}
     assert len(result.faults) == 3 or "Several parts may have failed at once" in str(result)
+
+
+CLIPPER = """
+inputs: {u: {unit: V}}
+elements:
+  amplifier: {kind: signal, value: "min(k*u, most)", k: 2 ± 2 %, most: 12 V ± 2 %}
+  supply: {kind: Se, effort: amplifier, suspect: false}
+  load: {kind: R, value: 10 ohm ± 2 %}
+bonds: [supply -> load]
+sensors: {i: {measures: load.f, unit: A, noise: 5 mA}}
+"""
+
+
+@pytest.mark.parametrize("onset", [0, 150])
+def test_a_limit_that_a_healthy_rig_never_reaches_is_found_when_it_has_fallen(onset):
+    random, time = np.random.default_rng(0), np.arange(300)
+    u = np.repeat(random.uniform(1, 5, 30), 10)
+    i = np.minimum(2 * u, np.where(time >= onset, 7.5, 12)) / 10 + random.normal(0, 5e-3, 300)
+    (fault,) = Rig.from_text(CLIPPER).diagnose(pd.DataFrame({"time": time, "u": u, "i": i})).faults
+    assert (fault.suspects[0].component, fault.suspects[0].parameter) == ("amplifier", "most")
+    assert fault.suspects[0].size.after == pytest.approx(7.5, rel=0.03)
