@@ -209,7 +209,7 @@ class Search:
         affordable = not self.exhausted or change.mode.switch
         offered = chain(moves.offers(fit, modes, i) if affordable else (), limits_instead(fit, i) if final else ())
         misses = 0
-        for proposal in chain(self._allowed(offered), scanned):
+        for proposal in chain(self._allowed(offered), self._known_instead(fit) if final else (), scanned):
             limit = fault_model.break_even(fit, proposal.hypothesis, margin)
             rival = self._fit(fit, proposal.hypothesis, limit, anew=bool(proposal.change.mode.switch))
             misses = 0 if rival.cost < limit or proposal.change.mode.switch else misses + (rival.cost != proposal.cost)
@@ -217,6 +217,14 @@ class Search:
                 yield _with_last(rival, proposal.change)
             if misses >= self._patience:
                 return
+
+    def _known_instead(self, fit: Fit) -> list[Proposal]:
+        """Other parts that came close to a single fault on the way. The scan from here may no longer see them."""
+        if len(fit.hypothesis.changes) > 1:
+            return []
+        near = fit.cost + RIVAL * (self.healthy.cost - fit.cost)
+        singles = (known for known in self._fits.values() if len(known.hypothesis.changes) == 1 and known.cost < near)
+        return [Proposal(k.hypothesis, k.cost) for k in singles if k.hypothesis.parts != fit.hypothesis.parts]
 
     def _replacements(self, fit: Fit, i: int, margin: float) -> Iterator[Proposal]:
         """The scan's proposals that may score within `margin` of the fit, and the best other suspect in any case."""
