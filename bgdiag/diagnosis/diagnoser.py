@@ -103,7 +103,9 @@ class Diagnoser:
         if not (network.calibrated and (network.noise_model.outliers or any(record.spikes.values()))):
             return submodels, record, []
         fits = [fit_healthy(submodels.likelihood(piece, record)) for piece in submodels.pieces]
-        return submodels, without_outliers(fits, with_transients(fits, record)), fits
+        if (whole := with_transients(fits, record)).spikes != record.spikes:  # a start may be far off without them
+            fits = [fit_healthy(submodels.likelihood(piece, whole)) for piece in submodels.pieces]
+        return submodels, without_outliers(fits, whole), fits
 
     def record(self, log: Any, readings: Mapping[str, Any] | None = None) -> Record:
         """A log read, screened and put on the rig's own time, with a note on all that was changed."""

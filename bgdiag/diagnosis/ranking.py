@@ -75,10 +75,10 @@ def _ranking(explanation: Explanation, i: int, fault_model: FaultModel) -> Ranki
     for fit, at in fits:
         score = fit.cost / best.overdispersion + fault_model.prior(fit.hypothesis.changes)
         scores.setdefault(fit.hypothesis.changes[at].part, []).append((score, fit, at))
-    # The prior of a part and of its fault's size is no evidence, so the fault's own error does not weaken it.
+    # The prior of a part and of its direction of wear is no evidence, so the fault's own error does not weaken it.
     likeliest = {part: min(found, key=lambda each: each[0]) for part, found in scores.items()}
-    sizes = {part: fault_model.size_prior(fit.hypothesis.changes[at]) for part, (_, fit, at) in likeliest.items()}
-    priors = {p: math.log(max(network.parts[p].prior, 1e-300)) - sizes[p] / 2 for p in network.parts if p in scores}
+    wear = {part: fault_model.wear_prior(fit.hypothesis.changes[at]) for part, (_, fit, at) in likeliest.items()}
+    priors = {p: math.log(max(network.parts[p].prior, 1e-300)) - wear[p] / 2 for p in network.parts if p in scores}
     totals = {part: 2 * (priors[part] - np.logaddexp.reduce([-s / 2 for s, *_ in scores[part]])) for part in priors}
     leader, rivalling = min(totals, key=totals.__getitem__), {fit.hypothesis.changes[at].part for fit, at in serious}
     logs = {

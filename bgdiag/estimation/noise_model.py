@@ -52,6 +52,7 @@ def signals_of(
     resets = np.zeros((rows if record.resets else 0, len(network.integrators)), bool)
     for name, ends in record.resets.items():
         resets[ends] |= np.array([state == mean_state(name) for state in network.integrators], bool)
+    heavy = () if network.cyclic else noise_model.outliers  # in a cycle a fault may show in single rows alone
     signals = Signals(
         time=np.array(record.time, float),
         drive=drive,
@@ -62,7 +63,7 @@ def signals_of(
         breaks=breaks,
         variances=_further_variances(network, noise_model, record, scales),
         resets=resets,
-        tails=np.array([_TAILS * noise_model.margin if name in noise_model.outliers else np.inf for name in sensors]),
+        tails=np.array([_TAILS * noise_model.margin if name in heavy else np.inf for name in sensors]),
     )
     return signals, tuple(noisy)
 

@@ -21,12 +21,11 @@ _PASSES = 3  # a wild reading throws the filter, and may hide the next
 def without_outliers(fits: Iterable[Fit], record: Record) -> Record:
     """Skip the wildest readings, up to the share that the model's calibration allows, and say so.
 
-    `fits` are the healthy ones of the rig's pieces, to this record or to one that lacks a few of its readings.
+    `fits` are the healthy ones of the rig's pieces.
     """
     found = dict[str, Ints]()
     for fit in (fit for fit in fits if fit.likelihood.noise_model.outliers):
-        likelihood = fit.likelihood.with_readings(np.column_stack([record.readings[n] for n in fit.likelihood.sensors]))
-        found |= wild_rows(likelihood, fit.hypothesis, likelihood.noise_model.outliers)
+        found |= wild_rows(fit.likelihood, fit.hypothesis, fit.likelihood.noise_model.outliers)
     notes = [Note("outliers", name, tuple(record.time[rows])) for name, rows in found.items()]
     return replace(skipping(record, found), notes=(*record.notes, *notes))
 

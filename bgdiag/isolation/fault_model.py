@@ -13,7 +13,6 @@ from bgdiag.estimation.glr import COURSE_PRIORS, Proposal
 from bgdiag.estimation.hypothesis import Change, Hypothesis, Shape
 from bgdiag.estimation.likelihood import Likelihood
 from bgdiag.estimation.quadratic import Quadratic
-from bgdiag.formula.functions import TIME
 from bgdiag.isolation.odds import FREEDOM, OWN_ERROR, UNTESTED_ERROR, Odds
 from bgdiag.kernel.ekf import COUNT, LOG_VARIANCE, SQUARES
 from bgdiag.network.continuous import Network, NoiseModel
@@ -70,7 +69,7 @@ class FaultModel:
                 self._factors.setdefault(f"{part.name}.{mode.name}", (max(tried)[0], max(pair[1] for pair in tried)))
         self._time, self._length = time, network.noise_model.length
         self._calibrated, self._wariness, self._optimism = network.calibrated, 1.0, 1.0
-        self.cyclic = any(curve.over == TIME.name and curve.target in network.sensors for curve in network.corrections)
+        self.cyclic = network.cyclic
         # A cycle's curves mend the readings and not the physics, so a fault's effect is as far off as ever.
         self._share = RIVAL if self.cyclic else _REMAINDER
         self.least_threshold = min(self._log_priors.values(), default=-2 * math.log(false_alarm_rate))
@@ -108,7 +107,7 @@ class FaultModel:
     def prior(self, changes: Iterable[Change]) -> float:
         """-2 log of their prior odds."""
         return sum(
-            self._log_priors[change.part] + change.penalty + self.size_prior(change)
+            self._log_priors[change.part] + change.penalty + self._size_prior(change) + self.wear_prior(change)
             if self._is_possible(change)
             else math.inf
             for change in changes
@@ -230,15 +229,19 @@ class FaultModel:
         strength = max([healthy.cost - fit.cost, *(_effects(fit) if self._calibrated else ())])
         return self._share * strength * (echoes or not self._exact or not fit.is_clean)
 
-    def size_prior(self, change: Change) -> float:
-        """Of a fault's size and direction. A large one is rare, and so is one against the direction of wear."""
-        mode, healthy = change.mode, self._nominal.get(change.mode.parameter, 0.0)
-        wear = -2 * math.log(2 * _AGAINST_WEAR if change.is_against_wear(healthy) else 1 + abs(mode.wear))
-        if mode.kind != "scale" or not healthy:
-            return wear * (mode.kind != "added") + self._rarities.get(mode, 0.0)
-        factor = max(1 + change.size / healthy, 0.1)  # a full blockage is common
-        factor = min(factor, 10) if mode.limits[1] else factor  # and so is an open or a short
-        return wear + 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
+    def wear_prior(self, change: Change) -> float:
+        """Of a fault's direction, beside that of a value which may go either way."""
+        if change.mode.kind == "added":  # a leak can only grow
+            return 0.0
+        against = change.is_against_wear(self._nominal.get(change.mode.parameter, 0.0))
+        return -2 * math.log(2 * _AGAINST_WEAR if against else 1 + abs(change.mode.wear))
+
+    def _size_prior(self, change: Change) -> float:
+        if change.mode.kind != "scale" or not self._nominal[change.mode.parameter]:
+            return self._rarities.get(change.mode, 0.0)
+        factor = max(1 + change.size / self._nominal[change.mode.parameter], 0.1)  # a full blockage is common
+        factor = min(factor, 10) if change.mode.limits[1] else factor  # and so is an open or a short
+        return 2 * math.log1p((math.log(factor) / math.log(_USUAL_FACTOR)) ** 2)
 
 
 def is_physical(hypothesis: Hypothesis, likelihood: Likelihood) -> bool:

@@ -294,5 +294,10 @@ class Network:
         return [*self.inputs.values(), *self.sensors.values()]
 
     @property
+    def cyclic(self) -> bool:
+        """Whether it was calibrated on runs of one cycle, so that its sensors are corrected over the time."""
+        return any(curve.over == TIME.name and curve.target in self.sensors for curve in self.corrections)
+
+    @property
     def latches(self) -> list[Integrator]:
         return [integrator for integrator in self.integrators.values() if integrator.becomes]
