@@ -13,6 +13,7 @@ from typing import Literal
 import sympy
 
 from bgdiag.common.measure import Unit
+from bgdiag.formula.functions import TIME
 
 DEFAULT_PRIOR = 1e-3
 STEP = ":step"  # the time between rows, on which a log's errors may depend
