@@ -166,6 +166,10 @@ class FaultModel:
         """A rival that scores within this of the fit is listed."""
         return self.odds(fit, healthy.cost - fit.cost).listed
 
+    def only_narrows(self, fit: Fit, healthy: Fit) -> bool:
+        """True if all that these faults save may be due to a narrower predicted variance."""
+        return self._narrowing(fit, healthy) > max(healthy.cost - fit.cost, 0.0)
+
     def _narrowing(self, fit: Fit, healthy: Fit) -> float:
         """The cost that faults save only by narrowing a predicted variance that was wider than this log needs.
 

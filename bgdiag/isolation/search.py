@@ -125,6 +125,8 @@ class Search:
         if i not in self._rivals or self._rivals[i][0] is not fit:
             near, far, fault_model = list[Fit](), list[Fit](), self._fault_model
             for rival in self._swaps(fit, i, True):
+                if rival.cost < fit.cost and fault_model.only_narrows(rival, self.healthy):
+                    continue  # it would be ranked first, on a lead that is no evidence
                 if rival.cost < fault_model.break_even(
                     fit, rival.hypothesis, 2 * fault_model.listing_margin(fit, self.healthy)
                 ):

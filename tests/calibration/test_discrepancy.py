@@ -446,3 +446,12 @@ def test_a_reading_that_a_controller_holds_is_not_blamed_for_standing_still():
     assert not [c for c in found.corrections if c.target == "v"]
     assert found.rig.diagnose(regulated_log(8)).verdict == "healthy"
     assert first_suspect(found.rig.diagnose(regulated_log(9, ohms=2.5))).component == "line"
+
+
+def test_a_steady_run_does_not_pass_for_a_greater_inertia(shared):
+    """More inertia would smooth the logged current's noise away, as the speed controller does. That is no evidence."""
+    machines = shared / "machines"
+    model = Rig.from_text((machines / "drive_by_hand" / "model.yaml").read_text())
+    rig = model.calibrate(sorted((machines / "drive" / "healthy").glob("*.csv"))).rig
+    faults = rig.diagnose(machines / "drive" / "logs" / "02.csv").faults
+    assert "impeller" not in [suspect.component for fault in faults for suspect in fault.suspects]
