@@ -15,7 +15,6 @@ import pandas as pd
 
 import bgdiag
 from bgdiag.estimation.submodels import Submodels
-from bgdiag.isolation.loop import _Loop
 
 ROWS, STEP = 1200, 2.0
 AREA, DRAIN, VALVE = 0.015, 1.5e-5, 4e-6  # m^2
@@ -71,7 +70,7 @@ def timed(tanks, focusing):
     with ExitStack() as stack:
         if not focusing:
             stack.enter_context(patch.object(Submodels, "local", False))
-            stack.enter_context(patch.object(_Loop, "_cut", lambda *_: ()))
+            stack.enter_context(patch("bgdiag.isolation.loop.cut_checks", lambda *_: ()))
         for _ in range(2):
             table, start = log(tanks, tanks // 2, random), time.process_time()
             try:
