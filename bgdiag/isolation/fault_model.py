@@ -25,8 +25,8 @@ _REMAINDER = 0.05  # of a fault's chi-square: what its fault mode may leave unex
 NOISIEST = 3.0  # times the calibrated variance: a healthy run's, at most
 RIVAL = 1 / 3  # of what a fault explains: another that explains less is no rival, however poorly both fit
 RULED_OUT = 1e6  # as a factor on a threshold: the fault mode is not tried at all
-_DISTRUST = 3
-_ECHO_TICKS = 12
+_DISTRUST = 3  # times the cost that a fault saves by narrowing a variance: what it must save in all
+_ECHO_TICKS = 12  # jumps that lie so close, which is six rows, are taken for one event
 # No part's factor rises beyond these, unless it can fail open or short; no bias is so many times the largest reading.
 _MOST_FACTOR, _MOST_STORE_OR_GAIN, _MOST_BIAS = 100, 12, 10
 

@@ -184,15 +184,15 @@ class Search:
         found = self._allowed(residual.scan.ranked(limit, self.suspects))
         if fit.likelihood.noise_model.thresholds:  # the scan knows nothing of these
             found = iter(sorted(found, key=lambda p: self._fault_model.score(p, min(fit.overdispersion, NOISIEST))))
-        found, again = tee(found)
-        ranked = tee(_varied(found))
+        # The scan refines each proposal only when it is asked for, so all three readers share one pass over it.
+        modest, best, lasting = tee(found, 3)
         # A part with little say can mimic anything, at a size far beyond where linearisation holds. It comes last.
-        scanned = list(islice((p for p in ranked[0] if not is_large(fit, p.change)), options.guesses))
-        scanned += [p for p in islice(ranked[1], options.guesses) if is_large(fit, p.change)]
+        scanned = list(islice((p for p in _varied(modest) if not is_large(fit, p.change)), options.guesses))
+        scanned += [p for p in islice(_varied(best), options.guesses) if is_large(fit, p.change)]
         limit = min([limit, *(fit.cost - options.linearisation_error * (fit.cost - p.cost) for p in scanned)])
         offered = (p for p in residual.offers if p.cost < limit and p.change.part in self.suspects)
         # An onset may slide to the log's start as it is fitted, where it is not allowed. So that case is always tried.
-        from_start = islice((p for p in again if p.change.shape.course == "constant"), 1)
+        from_start = islice((p for p in lasting if p.change.shape.course == "constant"), 1)
         return chain(offered, scanned, (p for p in from_start if not any(p is other for other in scanned)))
 
     def _swaps(self, fit: Fit, i: int, final: bool) -> Iterator[Fit]:
