@@ -21,6 +21,7 @@ from bgdiag.report import doubts as words
 from bgdiag.results.verdict import Doubt
 
 GROSS = 0.1  # of a reading: a fault that moves one so far is gross, and so is the model's error one range's width out
+_SLIGHT = 0.2  # of the range's width. A slighter excursion is blamed only for hiding a fault that is so much larger
 _MUCH = 0.25  # of the rows: after so many beyond the range, the others are no longer as in the healthy runs
 _LEAST_SIZE = 100  # times its noise: what a reading counts as that is held near zero
 _DEAF = 1e3  # times the readings: with so much noise the filter ignores them
@@ -46,7 +47,7 @@ def hidden_faults(fits: Sequence[Fit], fault_model: FaultModel) -> Iterator[Doub
             continue
         for part, mode in ((part, mode) for part, mode in fit.likelihood.modes if not mode.switch):
             change = Change(part, mode, Shape("abrupt", (float(onset),)) if onset else Shape(), 1.0)
-            gross = GROSS / max(_effect(free, change), 1e-300)
+            gross = GROSS * max(_SLIGHT / far.max(), 1) / max(_effect(free, change), 1e-300)
             most = abs(fit.likelihood.nominal[fit.likelihood.index[mode.parameter]]) if mode.kind == "scale" else 1e100
             if gross < most and (smallest_fault(fit, change, fault_model) or math.inf) > gross:
                 hidden[part] = None

@@ -205,6 +205,13 @@ def test_beyond_the_calibrated_duty(rig, calibrated):
     assert kinds(calibrated.diagnose(log_for(rig, 5, volts=(0.02, 0.1))))[0][0] in ("beyond_duty", "idle")
 
 
+@pytest.mark.parametrize(("top", "verdict"), [(21, "healthy"), (40, "unknown")])
+def test_a_slight_excursion_is_not_blamed_for_what_wide_tolerances_hide(rig, top, verdict):
+    loose = bgdiag.Rig.from_text(rig.text.replace("2 %", "15 %") + "calibration: {range: {u: [3 V, 19 V]}}\n")
+    result = loose.diagnose(log_for(rig, 5, volts=(19.2, top)))
+    assert result.verdict == verdict and any("calibrated range" in warning for warning in result.warnings)
+
+
 def test_a_log_is_no_blinder_for_being_longer(rig, calibrated):
     log = log_for(rig, 6, "r0.value, factor=1.03, onset=3160", rows=16_000)
     for part in (log[-ROWS:], log):
