@@ -120,13 +120,18 @@ class Settings:
     prior_runs: int = 4
     """Degrees of freedom on top of the held-out runs', since all fault signatures are scattered much alike."""
 
-    above_held_out: tuple[float, float] = (3.5, 2.0)
+    above_mean: float = 3.5
+    above_worst: float = 2.0
     """A threshold, over the mean and the worst that held-out runs show. For an exact model that is the usual one."""
 
-    outlying: tuple[float, float, float] = (5.0, 3.0, 1.5)
-    """A run is looked into if a value lies so many standard deviations from the others', or if it has so many times
-    their evidence of a fault or their simulation's error, or their scatter.
-    That only starts the test by the other runs' model."""
+    outlying_value: float = 5.0
+    """Standard deviations from the other runs' values. Like the next two, it only starts the test by their model."""
+
+    outlying_error: float = 3.0
+    """Times the other runs' evidence of a fault, or their simulation's error."""
+
+    outlying_scatter: float = 1.5
+    """Times the other runs' scatter about the filter's predictions."""
 
     clear: float = 4.0
     """Times its threshold: the evidence of a fault that leaves a run out. A model of few runs gives weaker alarms on

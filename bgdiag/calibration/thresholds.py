@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 from bgdiag.calibration.folds import Fold
 from bgdiag.calibration.runs import Progress
 from bgdiag.calibration.settings import SETTINGS
+from bgdiag.common.arrays import Floats
 from bgdiag.common.errors import BgdiagError
 from bgdiag.common.threads import in_parallel
 from bgdiag.diagnosis.diagnoser import Diagnoser
@@ -41,13 +42,11 @@ class HeldOut:
     run: int
     fit: Fit
     behind: Mapping[str, Collection[str]]  # by sensor: the parts between it and the other meters
-    constant: Mapping[str, tuple[float, float]]  # by signature: its likelihood ratio from the start, and its threshold
+    constant: Mapping[str, tuple[float, float]]  # by signature: its z-score from the start, and its threshold
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
-    silencing: Collection[
-        str
-    ]  # the signatures that fit as well or better with their value gone, or grown without bound
+    silencing: Collection[str]  # the signatures that fit no worse with their value gone, or grown without bound
 
 
 def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> list[HeldOut]:
@@ -71,51 +70,70 @@ def held_out(folds: Sequence[Fold], network: Network, progress: Progress) -> lis
 def with_thresholds(
     noise_model: NoiseModel, found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut] = ()
 ) -> NoiseModel:
-    """The noise model with each fault mode's threshold raised above what the held-out runs show of it.
+    """The noise model with its limits raised above what the held-out runs show: of each fault mode, and of misfit.
 
-    A single run is held out in several `blocks`. What differs between those may differ between runs too, and would not
-    average out. The worst block does not count: it is where the others never went, and the model that is kept has been
-    there. `wholes` are the runs of which only stretches were fitted, since a rare event between those must not raise an
-    alarm.
+    Args:
+        noise_model: As it was fitted.
+        found: The held-out runs, or their blocks.
+        blocks: Into how many each run was cut.
+        wholes: The runs of which only stretches were fitted. A rare event between those must not raise an alarm.
     """
-    constant = defaultdict[str, list[tuple[float, float]]](list)
-    changing, scatter = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
-    for each in found:
-        for name in each.constant.keys() | each.changing.keys():
-            constant[name].append(each.constant.get(name, (0.0, 1.0)))
-            changing[name].append(each.changing.get(name, 0.0))
-        for name, factor in each.scatter.items():
-            scatter[name].append(factor)
-    thresholds = {}
-    for name, pairs in sorted(constant.items()):
-        kept = -1 if blocks > 1 and len(pairs) > 2 else None
-        (gains, limits), changes = np.array(sorted(pairs)[:kept]).T, sorted(changing[name])[:kept]
-        variance = gains.mean() + (blocks - 1) * max(gains.mean() - 1, 0)
-        needed = max(
-            stdtrit(len(gains) + SETTINGS.prior_runs, RATE / 2) ** 2 * variance,
-            SETTINGS.above_held_out[1] * gains.max(),
-        )
-        worst = max(*changes, *(each.changing.get(name, 0.0) for each in wholes), 0.0)
-        factors = (
-            needed / limits.max(),
-            max(SETTINGS.above_held_out[0] * np.mean(changes), SETTINGS.above_held_out[1] * worst),
-        )
-        thresholds[name] = max(float(factors[0]), 1.0), max(float(factors[1]), 1.0)
-    # Where a controller holds a reading still, every run also fits a rig on which that reading cannot move.
-    ruled_out = [name for name in constant if len(found) > 2 and all(name in each.silencing for each in found)]
-    thresholds = {name: factors for name, factors in thresholds.items() if name not in ruled_out}
-    # A rare event that mimics one fault in these runs may mimic another in the next, so each shares in the worst.
-    shared = math.sqrt(max((change for _, change in thresholds.values()), default=1.0))
-    thresholds = {name: (start, max(change, shared)) for name, (start, change) in thresholds.items()}
-    thresholds = {name: factors for name, factors in thresholds.items() if max(factors) > _NEGLIGIBLE}
-    thresholds |= dict.fromkeys(ruled_out, (RULED_OUT, RULED_OUT))
-    usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
-    wider = {name: _beyond_all(factors, usual) for name, factors in scatter.items()}
-    for name, factor in (item for each in wholes for item in each.scatter.items()):
-        wider[name] = max(wider.get(name, 0.0), factor * math.exp(usual))
-    wider = {name: factor for name, factor in wider.items() if factor > _NEGLIGIBLE}
     left = median([each.fit.overdispersion for each in found] or [1.0])
-    return replace(noise_model, thresholds=thresholds, scatter=wider, overdispersion=left if left > CLEAN else 1.0)
+    thresholds, scatter = _thresholds(found, blocks, wholes), _allowed_scatter(found, wholes)
+    return replace(noise_model, thresholds=thresholds, scatter=scatter, overdispersion=left if left > CLEAN else 1.0)
+
+
+def _thresholds(found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut]) -> dict[str, tuple[float, float]]:
+    """By signature, the factors on its threshold: for a fault from the start, and for a change.
+
+    Of a run's blocks the worst does not count: it is where the others never went, and the model that is kept has been
+    there.
+    """
+    factors, ruled_out = dict[str, tuple[float, float]](), list[str]()
+    for name in sorted({name for each in found for name in (*each.constant, *each.changing)}):
+        # Where a controller holds a reading still, every run also fits a rig on which that reading cannot move.
+        if len(found) > 2 and all(name in each.silencing for each in found):
+            ruled_out.append(name)
+            continue
+        shown = [each for each in found if name in each.constant or name in each.changing]
+        kept = -1 if blocks > 1 and len(shown) > 2 else None
+        constant = sorted((each.constant.get(name, (0.0, 1.0)) for each in shown), key=lambda pair: abs(pair[0]))
+        scores, limits = np.array(constant[:kept]).T
+        changes = sorted(each.changing.get(name, 0.0) for each in shown)[:kept]
+        worst = max([*changes, *(each.changing.get(name, 0.0) for each in wholes)])
+        change = max(SETTINGS.above_mean * fmean(changes), SETTINGS.above_worst * worst)
+        factors[name] = max(_from_start(scores, blocks) / float(limits.max()), 1.0), max(change, 1.0)
+    # A rare event that mimics one fault in these runs may mimic another in the next, so each shares in the worst.
+    shared = math.sqrt(max((change for _, change in factors.values()), default=1.0))
+    factors = {name: (start, max(change, shared)) for name, (start, change) in factors.items()}
+    raised = {name: pair for name, pair in factors.items() if max(pair) > _NEGLIGIBLE}
+    return raised | dict.fromkeys(ruled_out, (RULED_OUT, RULED_OUT))
+
+
+def _from_start(scores: Floats, blocks: int) -> float:
+    """The likelihood ratio that a healthy run seldom exceeds, from the z-scores of held-out runs or `blocks` of one.
+
+    Their scatter is known from few runs, and so gets Student's wide margin. What differs between blocks may differ
+    between runs too, and would not average out. An error of the model that all show alike is no matter of chance, and
+    needs only room to grow with the duty.
+    """
+    count, square = len(scores), float(np.mean(scores**2))
+    common = max(scores.mean() ** 2 - max(scores.var(ddof=1), 1) / count, 0.0) if count > 2 else 0.0
+    variance = max(square - common, min(square, 1))
+    by_chance = stdtrit(count + SETTINGS.prior_runs, RATE / 2) ** 2 * (variance + (blocks - 1) * max(variance - 1, 0))
+    return float(max(by_chance + SETTINGS.above_mean * blocks * common, SETTINGS.above_worst * (scores**2).max()))
+
+
+def _allowed_scatter(found: Sequence[HeldOut], wholes: Sequence[HeldOut]) -> dict[str, float]:
+    """By sensor, the factor on its errors that a healthy run's misfit seldom exceeds."""
+    scatter = defaultdict[str, list[float]](list)
+    for name, factor in (item for each in found for item in each.scatter.items()):
+        scatter[name].append(factor)
+    usual = median([float(np.log(factors).std(ddof=1)) for factors in scatter.values() if factors[1:]] or [0.1])
+    allowed = {name: _beyond_all(factors, usual) for name, factors in scatter.items()}
+    for name, factor in (item for each in wholes for item in each.scatter.items()):
+        allowed[name] = max(allowed.get(name, 0.0), factor * math.exp(usual))
+    return {name: factor for name, factor in allowed.items() if factor > _NEGLIGIBLE}
 
 
 def unchecked(found: Sequence[HeldOut], network: Network) -> tuple[str, ...]:
@@ -143,7 +161,8 @@ def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_mod
         name, limit = f"{change.part}.{change.mode.name}", fault_model.prior([change])
         gain /= min(fit.overdispersion_after(gain), NOISIEST)
         if change.shape.course == "constant":
-            constant[name] = max(constant.get(name, (0.0, 0.0)), (gain, limit))
+            if gain >= constant.get(name, (0.0,))[0] ** 2:
+                constant[name] = math.copysign(math.sqrt(gain), change.size), limit
             value = likelihood.nominal[likelihood.index[change.mode.parameter]]
             if change.mode.kind == "scale" and gain > limit and abs(change.size) > _GONE * abs(value):
                 silencing.append(name)
