@@ -19,6 +19,7 @@ from bgdiag.network.continuous import Disturbance, Input, Sensor
 from bgdiag.network.disturbances import name_of
 
 _CHUNK = 256  # rows at a time, to bound the memory
+_CLEAR = 10  # noise widths
 
 
 class Linearised:
@@ -189,7 +190,19 @@ def _rate(likelihood: Likelihood, meter: Input | Sensor, step: float) -> Floats 
     if error_of(meter.name) not in likelihood.column or meter.name not in {*likelihood.sensors, *record.inputs}:
         return None
     if isinstance(meter, Sensor):
-        return step * slopes(record.time, record.readings[meter.name])
+        noise = likelihood.signals.noise[likelihood.sensors.index(meter.name)]
+        return step * _smooth_slopes(record.time, record.readings[meter.name], noise)
     values, spans = record.inputs[meter.name], np.append(np.diff(record.time), step)
     rate = slopes(record.time, values) if meter.linear else np.diff(values, prepend=values[0]) / spans
     return np.asarray(step * rate)
+
+
+def _smooth_slopes(time: Floats, readings: Floats, noise: float) -> Floats:
+    """Over as many rows as a reading takes to move well beyond its noise. A noisy slope would hide a slow one's lag."""
+    found, read = slopes(time, readings), np.isfinite(readings)
+    values, width = readings[read], 1
+    while 16 * width < len(values) and np.std(values[2 * width :] - values[: -2 * width]) < _CLEAR * noise:
+        width *= 2
+    window = np.hanning(2 * width + 1)
+    found[read] = np.convolve(np.pad(found[read], width, "reflect"), window / window.sum(), "valid")
+    return found

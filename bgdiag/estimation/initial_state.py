@@ -37,7 +37,7 @@ def first_guess(likelihood: Likelihood, most_steps: float = Precision.most_steps
     guess = _tracked(likelihood, from_readings(likelihood, hypothesis))
     if guess.poor:  # a law may mislead far from where it works, so start where the rig itself would go
         starts = from_readings(likelihood, _at_rest(likelihood, hypothesis)), hypothesis
-        guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda guess: guess.cost)
+        guess = min(guess, *(_tracked(likelihood, start) for start in starts), key=lambda each: (each.loose, each.cost))
     likelihood = likelihood.with_precision(_COARSE, abs(guess.hypothesis.state), TRACKING)
     run = likelihood.sweep(guess.hypothesis, np.array([0, 2, 2 * min(likelihood.rows, 20 * _FIRST_ROWS)]))
     share = _share(likelihood, run)
@@ -79,24 +79,30 @@ def _in_best_positions(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypoth
 class _Guess(NamedTuple):
     hypothesis: Hypothesis
     cost: float
-    poor: bool  # the readings are far off, or so is a state, whose process noise then excuses any reading
+    poor: bool  # the readings are far off, or it is loose
+    loose: bool  # a state has run away, and its process noise excuses any reading. Its cost then says nothing
 
 
 def from_readings(likelihood: Likelihood, hypothesis: Hypothesis) -> Hypothesis:
     """The state that fits each sensor's first reading."""
-    first = int(np.isfinite(likelihood.signals.readings).argmax(0).max()) + 1
+    firsts = np.isfinite(readings := likelihood.signals.readings).argmax(0)
     likelihood = likelihood.with_precision(_COARSE, np.zeros(len(hypothesis.state)), 0.0)
     state, parameters = hypothesis.state.copy(), hypothesis.parameters.copy()
     for name, values in {**likelihood.record.readings, **likelihood.record.inputs}.items():
         state[np.isin(likelihood.program.states, [lag_state(name), mean_state(name)])] = values[np.isfinite(values)][0]
     parameters[[name == DYNAMICS for name in likelihood.index]] = 0  # else a lag's own state would explain its reading
-    found = _settled(likelihood, Hypothesis(state, parameters), min(first, _FIRST_ROWS), each_sensor=True)
+    start = Hypothesis(state, parameters)
+    if firsts.any():  # from no load, such as 0 K, the rig may not even get to its first readings
+        early = readings.copy()
+        early[0] = readings[firsts, range(len(firsts))]
+        start = _settled(likelihood.with_readings(early), start, 1, each_sensor=True).hypothesis
+    found = _settled(likelihood, start, min(int(firsts.max()) + 1, _FIRST_ROWS), each_sensor=True)
     return replace(hypothesis, state=found.hypothesis.state)
 
 
 def _tracked(likelihood: Likelihood, hypothesis: Hypothesis) -> _Guess:
     """The state that fits the first rows, while the filter keeps to the readings."""
-    guess, rows = _Guess(hypothesis, math.inf, True), min(likelihood.rows, _FIRST_ROWS)
+    guess, rows = _Guess(hypothesis, math.inf, True, True), min(likelihood.rows, _FIRST_ROWS)
     for _ in range(2):  # the second time without the swing that a wrong hidden state gave the first
         start = guess.hypothesis
         likelihood = likelihood.with_precision(_COARSE, abs(start.state), TRACKING)
@@ -143,8 +149,8 @@ def _settled(likelihood: Likelihood, hypothesis: Hypothesis, rows: int, *, each_
         else:
             break
     sums, cost = run.sums.misfit[0].sum(0), float(_costs(run, rows).sum())
-    close = sums[SQUARES] <= _POOR * sums[COUNT] and sums[LOG_VARIANCE] <= _LOOSE * sums[COUNT]
-    return _Guess(hypothesis, cost, not (close and math.isfinite(cost)))
+    loose = not (sums[LOG_VARIANCE] <= _LOOSE * sums[COUNT] and math.isfinite(cost))
+    return _Guess(hypothesis, cost, loose or sums[SQUARES] > _POOR * sums[COUNT], loose)
 
 
 def _costs(run: Sweep, rows: int) -> Floats:

@@ -49,7 +49,8 @@ def wild_rows(likelihood: Likelihood, hypothesis: Hypothesis, shares: Mapping[st
         innovations = likelihood.sweep(hypothesis, likelihood.windows[[0, -1]], keep=True).sums.innovations
         innovations = innovations[:, : len(found)]
         new = [list(_wildest(column * likelihood.margin)) for column in innovations.T]
-        # In a machine's cycle a fault may show in one row alone, but then in several sensors at once.
+        # A fault may show in one row alone, but then in several sensors at once. Such a row stays, once a calibration
+        # has learnt from the healthy runs which of them repeat.
         shared = ((abs(innovations) > _WILD).sum(1) > 1) & bool(likelihood.noise_model.start)
         new = [[row for row in rows if not shared[row]] for rows in new]
         if not any(new):
