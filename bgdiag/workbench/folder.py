@@ -14,14 +14,12 @@ from typing import IO, Any
 from bgdiag.common.errors import BgdiagError, Mistake
 from bgdiag.common.wording import listing
 from bgdiag.io.atomic import unwritable, write_atomically
+from bgdiag.io.logs.formats import SUFFIXES
 from bgdiag.io.model import LARGEST_FILE
 from bgdiag.io.text import read_text
 
 MODELS = (".yaml", ".yml", ".bench")
-LOGS = (
-    *(".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".xlsx", ".xlsm", ".xls", ".parquet", ".mat", ".tdms"),
-    *(".mf4", ".mdf", ".asc", ".blf", ".gz", ".bz2", ".xz", ".zip"),
-)
+LOGS = (*SUFFIXES.split(), ".gz", ".bz2", ".xz", ".zip")
 DATABASES = (".dbc",)  # of the signals in CAN logs
 LARGEST_UPLOAD = 500_000_000  # bytes
 MOST_ENTRIES = 20_000  # files that are looked at

@@ -47,7 +47,7 @@ _PACKED: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_SUFFIXES = ".csv .tsv .txt .dat .log .lvm .xlsx .xlsm .xls .parquet .mat .tdms .mf4 .mdf .asc .blf"
+SUFFIXES = ".csv .tsv .txt .dat .log .lvm .xlsx .xlsm .xls .parquet .mat .tdms .mf4 .mdf .asc .blf"
 
 
 def read_folder(folder: str, options: ReadOptions) -> list[LogTable]:
@@ -78,12 +78,12 @@ def read_file(source: str, options: ReadOptions) -> list[LogTable]:
 
 def _read_all(names: Iterable[str], read: Callable[[str], list[LogTable]], source: str) -> list[LogTable]:
     """The logs among the files of a folder or an archive."""
-    ending = rf"(?:{'|'.join(map(re.escape, _SUFFIXES.split()))})(?:\.(?:gz|bz2|xz))?"
+    ending = rf"(?:{'|'.join(map(re.escape, SUFFIXES.split()))})(?:\.(?:gz|bz2|xz))?"
     logs = [
         name for name in sorted(names) if re.fullmatch(rf"(?i)(?![.~]|readme|licen).*{ending}", PurePath(name).name)
     ]
     if not logs:
-        raise BgdiagError(Mistake(f"holds no log. Put in it files that end in {_SUFFIXES}", source))
+        raise BgdiagError(Mistake(f"holds no log. Put in it files that end in {SUFFIXES}", source))
     limits.check(len(logs), limits.FILES, "files", source)
     tables: list[LogTable] = []
     empty: dict[str, NoTable] = {}
