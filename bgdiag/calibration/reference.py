@@ -45,6 +45,7 @@ _ROUGH_BUDGET = 0.15  # of the usual one: a run over the log costs several times
 _CAUTION = 2.0  # on thresholds: the noise was fitted with the likeliest change in, which flatters that
 _CHANGES: tuple[Course, ...] = ("abrupt", "gradual", "intermittent")
 _PLAIN = 3  # standard deviations
+_FREED = 0.99  # of a prior's weight: without it, what only the tolerances hold is seen to be open
 
 
 class FirstDiagnoser(Diagnoser):
@@ -220,7 +221,10 @@ def _with_learnt(runs: Runs, fits: Iterable[Fit]) -> Network:
 
 
 def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
-    """A value or a lag is told only if the log fixes it, with all the others left free."""
+    """A value or a lag is told only if the log fixes it, with all the others left free.
+
+    A meter's gain is never told: it sets the scale of all else, which one log cannot fix.
+    """
     stated, step = exact.submodels.stated, usual_step(exact.record.time)
     shown = {name: trace for fit in exact.healthy for name, trace in traces(fit).items()}
     noises = {
@@ -232,13 +236,16 @@ def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
         sensors[name] = Amount(size, trace.unit), float(size * abs(stated.sensors[name].unit.scale) / noises[name])
     for fit in fits:
         likelihood, quadratic = fit.likelihood, Quadratic(fit)
-        doubts = _PLAIN * np.sqrt(abs(np.diagonal(inverse(quadratic.hessian))[quadratic.assumed]))
+        hessian, free = quadratic.hessian.copy(), np.arange(quadratic.assumed.start, quadratic.assumed.stop)
+        of_rig = np.isin(likelihood.assumed, list(stated.parameters))
+        hessian[free, free] -= _FREED * of_rig / likelihood.tolerances**2
+        doubts = _PLAIN * np.sqrt(abs(np.diagonal(inverse(hessian))[free]))
         for name, at, doubt in zip(likelihood.assumed, likelihood.assumed_at, doubts, strict=True):
             value, given = float(fit.hypothesis.parameters[at]), stated.parameters.get(name)
             if given is None and name.endswith(".lag") and value > doubt + step / 4:
                 lags[name.removesuffix(".lag")] = value
-            elif given and given.value and abs(value - given.value) > doubt + given.tolerance:
-                values[name.replace(":", ".")] = value / given.value
+            elif given and given.value and ":" not in name and abs(value - given.value) > doubt + given.tolerance:
+                values[name] = value / given.value
     worst = sorted(sensors.items(), key=lambda item: -item[1][1])
     sensors = dict(item for item in worst if item is worst[0] or item[1][1] > _PLAIN / 2)
     return Discrepancy(sensors, values, lags, tuple(shown.values()))

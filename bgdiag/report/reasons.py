@@ -21,7 +21,7 @@ ROUGH_SIMULATION = (
     "A law switches back and forth so fast that the simulation is inaccurate. Smooth its step, for example with tanh."
 )
 _ASSUMED = {
-    "integrator": "{} integrates without error",
+    "integrator": "{} is not slowly filled or drained by anything that the model lacks",
     "input": "{}, which was not logged, is as the readings suggest",
     "loop": "the equations of the algebraic loop through {} keep to one of their solutions throughout",
 }
@@ -44,7 +44,7 @@ def disagreement(
     if against[_MOST_CHECKS:]:
         lines.append(f"The same holds for {listing([check.sensor for check in against[_MOST_CHECKS:]])}.")
     if not against:
-        lines.append("The sensors depart from the model, though each agrees with it given the other sensors.")
+        lines.append("The readings depart from the model as a whole. No check of a single sensor shows where.")
     suspects = {suspect.component for fault in faults for suspect in fault.suspects}
     agreeing = [c for c in checks if not c.conflicts and c.sensor not in suspects and set(c.clears) & set(cleared)]
     lines += [f"{check.sensor} agrees with {_prediction(check)}." for check in agreeing[:_MOST_CHECKS]]

@@ -234,14 +234,16 @@ def time_text(seconds: float, start: datetime | None = None) -> str:
 
 
 def _assemblies(fault: Fault) -> list[str]:
-    """A sentence on the whole unit to swap, if the likeliest suspects lie within one."""
+    """A sentence on the whole unit to swap, if the fault is likely to lie within one."""
     chances: dict[str, float] = defaultdict(float)
     for suspect in fault.suspects:
         chances[suspect.assembly or suspect.component] += suspect.probability
     name = max(chances, key=chances.__getitem__)
     if not any(suspect.assembly == name for suspect in fault.suspects):
         return []
-    return [f"The unit to swap is {name}" + (f" [{100 * chances[name]:.0f} %]." if len(chances) > 1 else ".")]
+    if len(chances) == 1:
+        return [f"The unit to swap is {name}."]
+    return [f"The unit to swap is {name} [{100 * chances[name]:.0f} %]."] if chances[name] > _LIKELY else []
 
 
 def _chance(suspect: Suspect) -> str:

@@ -212,5 +212,5 @@ class Runner:
             and self.units.get(f"{i.owner}.e", self.units.get(i.owner, Unit())).text == "K"
         ]
         if cold:
-            message = f"{listing(cold)} will start at absolute zero. Give each an 'initial', such as 20 degC."
-            warnings.warn(message, stacklevel=5)
+            remedy = "Give each an 'initial', such as 20 degC, or start from the steady state (`--steady`)."
+            warnings.warn(f"{listing(cold)} will start at absolute zero. {remedy}", stacklevel=5)

@@ -102,9 +102,10 @@ def test_an_integrators_assumption_in_focus_is_drift_if_it_removes_the_conflict(
     rig, log = example("buffer_tank"), log_of("buffer_tank", vary=False)
     log.iloc[:, 1] *= 1.008
     result = rig.diagnose(log)
-    assert (result.verdict, result.assumptions) == ("drift", ("tank integrates without error",))
+    assumed = ("tank is not slowly filled or drained by anything that the model lacks",)
+    assert (result.verdict, result.assumptions) == ("drift", assumed)
     result = rig.diagnose(log_of("buffer_tank", "base.leak, value=1 m^3/h, onset={half}"))
-    assert (result.verdict, result.assumptions) == ("fault", ("tank integrates without error",))
+    assert (result.verdict, result.assumptions) == ("fault", assumed)
 
 
 def test_an_unknown_input_is_an_assumption_in_focus_only_where_it_feeds_the_conflict(example, log_of):
