@@ -288,6 +288,15 @@ submodels:
       - shaft -> self -> nut
       - shaft -> friction
 
+  drum:
+    about: A winch's drum, a conveyor's pulley, a wheel or a pinion, which turns rotation into travel without slip
+    ports: {shaft: rotation, rim: translation}
+    parameters:
+      r: {unit: mm, above: 0, about: radius}
+    elements:
+      self: {kind: TF, value: r, r: r}
+    bonds: [shaft -> self -> rim]
+
   encoder:
     about: The angle of a shaft in whole counts, as a signal
     ports: {at: rotation}

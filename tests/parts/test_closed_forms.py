@@ -425,6 +425,12 @@ CASES = {
            z: {kind: rotary_friction, from: w, drag: 0.5 N*m}""",
         "s.e", "N*m", 1000 * 0.005 / (2 * pi) + 0.2 * pi + 0.5,
     ),
+    "a drum pulls": Case(
+        """s: {kind: speed_source, at: w, speed: 10 rad/s}
+           x: {kind: drum, shaft: w, rim: v, r: 80 mm}
+           y: {kind: damper, from: v, b: 100 N*s/m}""",
+        "s.e", "N*m", 100 * 10 * 0.08**2,
+    ),
     "a block warms": Case(
         """s: {kind: heater, at: a, power: 200 W, duty: 50 %}
            x: {kind: thermal_mass, at: a, C: 10 J/K, initial: 20 degC}

@@ -163,6 +163,7 @@ PARTS = {
     "backlash": ("from: a, gap: 90 deg, k: 1 N*m/rad", "turn", "part.torque", "0.01 N*m", "part.gap"),
     "free_play": ("from: a, gap: 0.2 m, k: 1 N/m", "move", "part.force", "1 mN", "part.gap"),
     "gearbox": ("from: a, to: b, ratio: 2", "spin fan", "b.f", "0.1 rad/s", "part.ratio"),
+    "drum": ("shaft: a, rim: b, r: 2 mm", "spin dashpot", "b.f", "0.2 mm/s", "part.r"),
     "ball_screw": ("shaft: a, nut: b, lead: 10 mm/rev", "spin dashpot", "b.f", "0.2 mm/s", "part.lead"),
     "encoder": ("at: a, counts: 10000", "spin", "part.count", "20 ", "part.angle.gain"),
     "force_source": ("at: b, force: newton*x", "dashpot", "b.f", "2 mm/s", "part.gain"),

@@ -234,6 +234,7 @@ _MECHANICAL = {
         rectangle(-2, -11, 14, 11, GREY),
         ports=("shaft", "nut"),
     ),
+    "drum": _in_line(16, Circle(0, 16, GREY), Circle(0, 1.5, INK), line(0, -16, 24, -16), ports=("shaft", "rim")),
     "fan": _standing(Circle(-27j, 17), line(-12, -21, -12, -33, 12, -21, 12, -33, fill=GREY)),
     "encoder": _standing(Circle(-25j, 15), line(-10, -21, -5, -21, -5, -30, 0, -30, 0, -21, 5, -21, 5, -30, 10, -30)),
     "force_source": _source("F"),
