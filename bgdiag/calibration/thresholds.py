@@ -42,7 +42,7 @@ class HeldOut:
     run: int
     fit: Fit
     behind: Mapping[str, Collection[str]]  # by sensor: the parts between it and the other meters
-    constant: Mapping[str, tuple[float, float]]  # by signature: its z-score from the start, and its threshold
+    constant: Mapping[str, tuple[float, float]]  # by signature: its likelihood ratio from the start, and its threshold
     changing: Mapping[str, float]  # the best of the other courses, over its threshold
     residual: Mapping[str, float]  # by sensor, in standard deviations
     scatter: Mapping[str, float]  # the factor on a sensor's errors that leaves no misfit
@@ -97,12 +97,11 @@ def _thresholds(found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut]
             continue
         shown = [each for each in found if name in each.constant or name in each.changing]
         kept = -1 if blocks > 1 and len(shown) > 2 else None
-        constant = sorted((each.constant.get(name, (0.0, 1.0)) for each in shown), key=lambda pair: abs(pair[0]))
-        scores, limits = np.array(constant[:kept]).T
+        ratios, limits = np.array(sorted(each.constant.get(name, (0.0, 1.0)) for each in shown)[:kept]).T
         changes = sorted(each.changing.get(name, 0.0) for each in shown)[:kept]
         worst = max([*changes, *(each.changing.get(name, 0.0) for each in wholes)])
         change = max(SETTINGS.above_mean * fmean(changes), SETTINGS.above_worst * worst)
-        factors[name] = max(_from_start(scores, blocks) / float(limits.max()), 1.0), max(change, 1.0)
+        factors[name] = max(_from_start(ratios, blocks) / float(limits.max()), 1.0), max(change, 1.0)
     # A rare event that mimics one fault in these runs may mimic another in the next, so each shares in the worst.
     shared = math.sqrt(max((change for _, change in factors.values()), default=1.0))
     factors = {name: (start, max(change, shared)) for name, (start, change) in factors.items()}
@@ -110,18 +109,16 @@ def _thresholds(found: Sequence[HeldOut], blocks: int, wholes: Sequence[HeldOut]
     return raised | dict.fromkeys(ruled_out, (RULED_OUT, RULED_OUT))
 
 
-def _from_start(scores: Floats, blocks: int) -> float:
-    """The likelihood ratio that a healthy run seldom exceeds, from the z-scores of held-out runs or `blocks` of one.
+def _from_start(ratios: Floats, blocks: int) -> float:
+    """The likelihood ratio that a healthy run seldom exceeds, from those of held-out runs or of `blocks` of one.
 
     Their scatter is known from few runs, and so gets Student's wide margin. What differs between blocks may differ
-    between runs too, and would not average out. An error of the model that all show alike is no matter of chance, and
-    needs only room to grow with the duty.
+    between runs too, and would not average out. An error that all of them show alike gets that margin as well, since
+    it grows with the duty.
     """
-    count, square = len(scores), float(np.mean(scores**2))
-    common = max(scores.mean() ** 2 - max(scores.var(ddof=1), 1) / count, 0.0) if count > 2 else 0.0
-    variance = max(square - common, min(square, 1))
-    by_chance = stdtrit(count + SETTINGS.prior_runs, RATE / 2) ** 2 * (variance + (blocks - 1) * max(variance - 1, 0))
-    return float(max(by_chance + SETTINGS.above_mean * blocks * common, SETTINGS.above_worst * (scores**2).max()))
+    variance = ratios.mean() + (blocks - 1) * max(ratios.mean() - 1, 0)
+    by_chance = stdtrit(len(ratios) + SETTINGS.prior_runs, RATE / 2) ** 2 * variance
+    return float(max(by_chance, SETTINGS.above_worst * ratios.max()))
 
 
 def _allowed_scatter(found: Sequence[HeldOut], wholes: Sequence[HeldOut]) -> dict[str, float]:
@@ -161,8 +158,7 @@ def _judged(run: int, fit: Fit, behind: Mapping[str, Collection[str]], fault_mod
         name, limit = f"{change.part}.{change.mode.name}", fault_model.prior([change])
         gain /= min(fit.overdispersion_after(gain), NOISIEST)
         if change.shape.course == "constant":
-            if gain >= constant.get(name, (0.0,))[0] ** 2:
-                constant[name] = math.copysign(math.sqrt(gain), change.size), limit
+            constant[name] = max(constant.get(name, (0.0, 0.0)), (gain, limit))
             value = likelihood.nominal[likelihood.index[change.mode.parameter]]
             if change.mode.kind == "scale" and gain > limit and abs(change.size) > _GONE * abs(value):
                 silencing.append(name)

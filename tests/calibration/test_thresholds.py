@@ -11,10 +11,5 @@ USUAL = 25  # about the threshold of an exact model, which is never lowered
 @pytest.mark.parametrize(("mean", "spread"), [(0, 1), (0, 5), (2, 1), (7, 1), (7, 3)])
 def test_a_further_healthy_run_seldom_exceeds_the_threshold(mean, spread):
     runs = np.random.default_rng(1).normal(mean, spread, (1500, 6 + 200))
-    rate = np.mean([each[6:] ** 2 > max(_from_start(each[:6], 1), USUAL) for each in runs])
-    assert rate < 10 * RATE
-
-
-def test_an_error_that_all_runs_share_does_not_blind_as_much_as_their_scatter_does():
-    alike = np.array([6.2, 6.8, 6.9, 7.1])
-    assert 2 * alike.max() ** 2 < _from_start(alike, 1) < _from_start(alike * [1, -1, 1, -1], 1) / 4
+    rate = np.mean([each[6:] ** 2 > max(_from_start(each[:6] ** 2, 1), USUAL) for each in runs])
+    assert rate < 5 * RATE
