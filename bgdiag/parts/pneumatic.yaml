@@ -57,6 +57,17 @@ submodels:
       - from -> path -> to, self
     outputs: {free_air: self.f/rho_air, standard_air: self.f/rho_ref}
 
+  compressor:
+    about: Delivers the same flow of free air at any pressure, as a piston or a screw nearly does
+    ports: {to: pneumatic}
+    parameters:
+      delivery: {unit: L/s, above: 0, about: free air delivered}
+      load: {unit: "", default: "1", least: 0, most: 1, about: "0 is off and 1 is full load"}
+      <<: *air
+    elements:
+      self: {kind: Sf, flow: load*delivery*rho_air, delivery: delivery, wear: down}
+    bonds: [self -> to]
+
   air_supply:
     about: Holds a node at a given pressure
     ports: {at: pneumatic}

@@ -425,6 +425,11 @@ CASES = {
            z: {kind: rotary_friction, from: w, drag: 0.5 N*m}""",
         "s.e", "N*m", 1000 * 0.005 / (2 * pi) + 0.2 * pi + 0.5,
     ),
+    "a compressor fills a vessel": Case(
+        """s: {kind: compressor, to: a, delivery: 4 L/s, load: 50 %, atmosphere: 1 bar}
+           x: {kind: air_volume, at: a, V: 10 L, atmosphere: 1 bar}""",
+        "a.e", "bar", lambda t: 0.2 * t,
+    ),
     "a drum pulls": Case(
         """s: {kind: speed_source, at: w, speed: 10 rad/s}
            x: {kind: drum, shaft: w, rim: v, r: 80 mm}

@@ -172,6 +172,7 @@ PARTS = {
     "speed_source": ("at: b, speed: radps*x", "fan", "b.f", "0.002 rad/s", "part.gain"),
     "air_volume": ("at: b, V: 0.2 L, initial: 3 bar", "air feed", "b.e", "5 mbar", "part.V"),
     "air_restriction": ("from: a, C: 1 L/(s*bar)", "air", "part.free_air", "5 mL/s", "part.C"),
+    "compressor": ("to: b, delivery: 0.3 L/s, load: x", "nozzle", "b.e", "2 mbar", "part.delivery"),
     "air_supply": ("at: b, pressure: bar*x", "nozzle", "b.e", "2 mbar", "part.gain"),
     "thermal_mass": ("at: a, C: 1 J/K, initial: 20 degC", "heat", "a.e", "0.01 K", "part.value"),
     "conduction": ("from: a, to: b, G: 1 W/K", "warm room", "part.f", "0.1 W", "part.G"),
