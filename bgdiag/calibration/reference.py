@@ -1,6 +1,7 @@
 """One log as its own reference: the error of a rough model is the same throughout, and a fault is what changes."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -29,13 +30,14 @@ from bgdiag.isolation.search import Search
 from bgdiag.kernel.ekf import COUNT, PRODUCTS, SQUARES
 from bgdiag.network.continuous import Network
 from bgdiag.network.cuts import Submodel
-from bgdiag.network.fault_modes import further_modes
+from bgdiag.network.fault_modes import BACKLASH, DEAD_BAND, SLOW, STICTION, further_modes
 from bgdiag.results.diagnosis import Amount, Course, Discrepancy
 
 FEWEST_ROWS, _MOST_ROWS = 50, 4000  # that are learnt from
 _OPENING = 0.1  # of the log: a change needs so much before it, to be held against
 _CORRELATION = 0.05  # from row to row, beyond chance: what a right model may leave
 _MOST_CAUSES = 2  # where a log is off from its start, more faults than this are the model's own error
+_LEFT_OUT = {SLOW, DEAD_BAND, STICTION, BACKLASH}  # every real part has some of these, and few first models do
 _QUARTER = 0.25
 _FOREIGN = 0.25  # of the readings' variance
 _FIRST_READINGS = 3
@@ -68,19 +70,22 @@ class FirstDiagnoser(Diagnoser):
 def as_exact(examination: Examination) -> Examination | None:
     """The examination with the model taken as exact, or None if the model is too rough for that.
 
-    It is so if the log strays from the model from its opening on, and no fault or two account for that.
+    It is too rough if the log strays from it from the start, and no fault or two account for that. A quiet opening
+    may fit any model, so the faults that are found also tell whether it strays from the start.
     """
     if len(examination.record.time) < FEWEST_ROWS:
         return forgiven(examination)
-    if not (doubtful := ill_fitting(examination, _OPENING)):
-        return forgiven(examination)
+    doubtful = ill_fitting(examination, _OPENING)
     if not have_causes(examination, doubtful, _QUARTER):
         return None
     examination = forgiven(examination)
     bests = [explanation.best for explanation in examination.explanations]
     changes = [change for best in bests for change in best.hypothesis.changes]
+    from_start = {change.mode.name for change in changes if change.shape.course == "constant"}
+    if not (doubtful or from_start):
+        return examination
     fits = all(_is_noise(fit, examination) for fit in bests or examination.healthy)
-    return examination if fits and len(changes) <= _MOST_CAUSES else None
+    return examination if fits and len(changes) <= _MOST_CAUSES and not from_start & _LEFT_OUT else None
 
 
 def ill_fitting(examination: Examination, share: float) -> list[Submodel]:
@@ -223,13 +228,14 @@ def _with_learnt(runs: Runs, fits: Iterable[Fit]) -> Network:
 def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
     """A value or a lag is told only if the log fixes it, with all the others left free.
 
-    A meter's gain is never told: it sets the scale of all else, which one log cannot fix.
+    A meter's own values are not told: its gain sets the scale of all else, which one log cannot fix.
     """
     stated, step = exact.submodels.stated, usual_step(exact.record.time)
     shown = {name: trace for fit in exact.healthy for name, trace in traces(fit).items()}
     noises = {
         n: v for fit in exact.healthy for n, v in zip(fit.likelihood.sensors, fit.likelihood.signals.noise, strict=True)
     }
+    of_meters = {name for name in stated.parameters if re.split("[.:]", name)[0] in {*stated.sensors, *stated.inputs}}
     sensors, values, lags = {}, {}, {}
     for name, trace in shown.items():
         size = float(np.sqrt(np.nanmean((trace.measured - trace.healthy) ** 2)))
@@ -244,7 +250,7 @@ def _discrepancy(exact: Examination, fits: Sequence[Fit]) -> Discrepancy:
             value, given = float(fit.hypothesis.parameters[at]), stated.parameters.get(name)
             if given is None and name.endswith(".lag") and value > doubt + step / 4:
                 lags[name.removesuffix(".lag")] = value
-            elif given and given.value and ":" not in name and abs(value - given.value) > doubt + given.tolerance:
+            elif given and given.value and name not in of_meters and abs(value - given.value) > doubt + given.tolerance:
                 values[name] = value / given.value
     worst = sorted(sensors.items(), key=lambda item: -item[1][1])
     sensors = dict(item for item in worst if item is worst[0] or item[1][1] > _PLAIN / 2)

@@ -36,7 +36,8 @@ def diagnosis(examination: Examination, errors: Sequence[SetupError] = ()) -> Di
             found.append(alarm_beyond(list(dict.fromkeys(chain(*beyond))), result.faults))
             result = replace(_blameless(examination), traces=_traces(examination.healthy))
     elif examination.discrepancy:
-        result = _misfit(examination, examination.discrepancy)
+        retimed = any(error.kind in ("lag", "delay") for error in errors)  # lags on top of that would contradict it
+        result = _misfit(examination, replace(examination.discrepancy, lags={}) if retimed else examination.discrepancy)
     else:
         result = _without_fault(examination)
         found += doubts.of_fits(examination.healthy, fault_model)

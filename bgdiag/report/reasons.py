@@ -50,7 +50,7 @@ def disagreement(
     lines += [f"{check.sensor} agrees with {_prediction(check)}." for check in agreeing[:_MOST_CHECKS]]
     if sound := [check.sensor for check in against if check.sensor in cleared]:
         subject = f"The sensors {listing(sound)} read" if sound[1:] else f"The sensor {sound[0]} reads"
-        lines.append(f"{subject} correctly: it is the rig that has changed.")
+        lines.append(f"{subject} correctly: the cause lies elsewhere.")
     return lines
 
 

@@ -22,6 +22,22 @@ def rough_log(rows=ROWS, seed=0, r1=1.0):
     return log
 
 
+@pytest.mark.parametrize("bend", [0.0, 0.004], ids=["a dead band", "a dead band and a bent law"])
+def test_a_log_that_opens_quietly_does_not_make_a_rough_model_pass_for_exact(bend):
+    rig = bgdiag.Rig.from_text("""
+        inputs: {u: {}}
+        elements:
+          mains: {kind: pressure_source, at: main, pressure: 2 bar, suspect: false}
+          valve: {kind: proportional_valve, from: main, opening: u, a: 20 mm^2 ± 3 %, rho: 1000 kg/m^3}
+        sensors: {flow: {measures: valve.f, unit: mL/s, noise: 0.2 mL/s, suspect: false}}
+    """)
+    random = np.random.default_rng(0)
+    u = np.append(np.full(60, 0.5), random.uniform(0.2, 0.9, 12).repeat(20))
+    flow = 400 * (u - 0.01 + bend * np.sin(25 * (u - 0.5))) + random.normal(0, 0.2, ROWS)
+    result = rig.diagnose(pd.DataFrame({"time": np.arange(ROWS), "u": u, "flow": flow}))
+    assert (result.verdict, result.faults) == ("misfit", ())
+
+
 def test_a_rough_model_blames_no_part_and_says_how_to_calibrate():
     result = ladder.rig().diagnose(rough_log())
     assert (result.verdict, result.faults, result.model_fits) == ("misfit", (), False)
