@@ -213,7 +213,7 @@ class Fitter:
             factors = eliminations[count - 1]
             kept = {term: size for term, size in runs.errors.items() if factors[term._replace(of="size")] > 0}
             runs.errors = {term: size * math.sqrt(factors.get(term, 1.0)) for term, size in kept.items()}
-            if self._tried(runs.relevant, SETTINGS.needed * count + self._enough):
+            if self._tried(runs.relevant, count + max(SETTINGS.needed, self._enough)):  # an idle one gains about 1
                 return
 
     def _skip_outliers(self) -> None:

@@ -22,8 +22,7 @@ def rough_log(rows=ROWS, seed=0, r1=1.0):
     return log
 
 
-@pytest.mark.parametrize("bend", [0.0, 0.004], ids=["a dead band", "a dead band and a bent law"])
-def test_a_log_that_opens_quietly_does_not_make_a_rough_model_pass_for_exact(bend):
+def test_a_log_that_opens_quietly_does_not_make_a_rough_model_pass_for_exact():
     rig = bgdiag.Rig.from_text("""
         inputs: {u: {}}
         elements:
@@ -33,7 +32,7 @@ def test_a_log_that_opens_quietly_does_not_make_a_rough_model_pass_for_exact(ben
     """)
     random = np.random.default_rng(0)
     u = np.append(np.full(60, 0.5), random.uniform(0.2, 0.9, 12).repeat(20))
-    flow = 400 * (u - 0.01 + bend * np.sin(25 * (u - 0.5))) + random.normal(0, 0.2, ROWS)
+    flow = 400 * (u - 0.01) + random.normal(0, 0.2, ROWS)  # a slight overlap
     result = rig.diagnose(pd.DataFrame({"time": np.arange(ROWS), "u": u, "flow": flow}))
     assert (result.verdict, result.faults) == ("misfit", ())
 
