@@ -81,11 +81,22 @@ def as_exact(examination: Examination) -> Examination | None:
     examination = forgiven(examination)
     bests = [explanation.best for explanation in examination.explanations]
     changes = [change for best in bests for change in best.hypothesis.changes]
-    from_start = {change.mode.name for change in changes if change.shape.course == "constant"}
-    if not (doubtful or from_start):
+    from_start = any(change.shape.course == "constant" for change in changes)
+    if not doubtful and (not from_start or all(_is_noise(fit, examination) for fit in examination.healthy)):
         return examination
     fits = all(_is_noise(fit, examination) for fit in bests or examination.healthy)
-    return examination if fits and len(changes) <= _MOST_CAUSES and not from_start & _LEFT_OUT else None
+    return examination if fits and len(changes) <= _MOST_CAUSES and not _needs_left_out(examination) else None
+
+
+def _needs_left_out(examination: Examination) -> bool:
+    """Whether a fault from the start is of a kind that models leave out, and no other kind fits in its place."""
+    return any(
+        change.shape.course == "constant"
+        and change.mode.name in _LEFT_OUT
+        and not any(r.hypothesis.changes[-1].mode.name not in _LEFT_OUT and _is_noise(r, examination) for r in rivals)
+        for explanation in examination.explanations
+        for change, rivals in zip(explanation.best.hypothesis.changes, explanation.rivals, strict=True)
+    )
 
 
 def ill_fitting(examination: Examination, share: float) -> list[Submodel]:
