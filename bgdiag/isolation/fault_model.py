@@ -176,7 +176,8 @@ class FaultModel:
         That is no evidence of them, since a controller hides the answer to a disturbance just as well. What else they
         save may then have the same cause, so it must be several times as much.
         """
-        if not self._calibrated or any(change.mode.switch for change in fit.hypothesis.changes):
+        frozen = any(change.mode.switch and change.part in fit.likelihood.sensors for change in fit.hypothesis.changes)
+        if not self._calibrated or frozen:  # a stuck sensor shows itself by just that
             return 0.0
         before, after = healthy.by_window.sum(0), fit.by_window.sum(0)
         spare = np.maximum(1 - before[:, SQUARES] / np.maximum(before[:, COUNT], 1), 0)  # of the variance
