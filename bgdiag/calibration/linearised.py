@@ -20,7 +20,6 @@ from bgdiag.network.disturbances import name_of
 
 _CHUNK = 256  # rows at a time, to bound the memory
 _CLEAR = 10  # noise widths
-_WIDTHS = (32, 16, 8, 4, 2, 1)  # rows to either side
 
 
 class Linearised:
@@ -199,12 +198,13 @@ def _rate(likelihood: Likelihood, meter: Input | Sensor, step: float) -> Floats 
 
 
 def _smooth_slopes(time: Floats, readings: Floats, noise: float) -> Floats:
-    """At each row, over as few rows as show a move beyond the noise. A noisy slope would hide a slow sensor's lag."""
+    """Smoothed if a reading hardly ever moves clearly from row to row. Its noise would else hide its lag."""
     found, read = slopes(time, readings), np.isfinite(readings)
-    values, rough, smooth = readings[read], found[read], np.zeros(read.sum())
-    for width in _WIDTHS:
-        window, around = np.hanning(2 * width + 1), np.pad(values, width, "edge")
-        clear = (abs(around[2 * width :] - around[: -2 * width]) > _CLEAR * noise) | (width == _WIDTHS[0])
-        smooth[clear] = np.convolve(np.pad(rough, width, "reflect"), window / window.sum(), "valid")[clear]
-    found[read] = smooth
+    values, width = readings[read], 1
+    if len(values) < 3 or np.quantile(abs(values[2:] - values[:-2]), 0.99) > _CLEAR * noise:
+        return found
+    while 16 * width < len(values) and np.std(values[2 * width :] - values[: -2 * width]) < _CLEAR * noise:
+        width *= 2
+    window = np.hanning(2 * width + 1)
+    found[read] = np.convolve(np.pad(found[read], width, "reflect"), window / window.sum(), "valid")
     return found

@@ -167,7 +167,10 @@ _FLUID = {
     "flow_source": _in_line(16, Circle(0, 16), line(16, 0, 6, -6, 6, 6, fill=INK)),
     "pressure_source": _standing(line(0, -10, -9, -27, 9, -27, fill=INK), hangs=True),
     "compressor": Symbol(
-        [line(0, 0, 0, -10), Circle(-26j, 16), line(0, -10, -6, -20, 6, -20, fill=WHITE)], {"to": Pin(0, DOWN)}, False, True
+        [line(0, 0, 0, -10), Circle(-26j, 16), line(0, -10, -6, -20, 6, -20, fill=WHITE)],
+        {"to": Pin(0, DOWN)},
+        False,
+        True,
     ),
     "air_supply": _standing(line(0, -10, -9, -27, 9, -27, fill=WHITE), hangs=True),
     "filter": _in_line(16, _DIAMOND, line(0, -16, 0, 16, dashed=True)),
