@@ -95,7 +95,7 @@ def _needs_left_out(examination: Examination) -> bool:
         and change.mode.name in _LEFT_OUT
         and not any(r.hypothesis.changes[-1].mode.name not in _LEFT_OUT and _is_noise(r, examination) for r in rivals)
         for explanation in examination.explanations
-        for change, rivals in zip(explanation.best.hypothesis.changes, explanation.rivals, strict=True)
+        for change, rivals in zip(explanation.best.hypothesis.changes, explanation.rivals, strict=False)
     )
 
 
